@@ -1,0 +1,111 @@
+// The lazy update: each point is sent to its root, and one scan over the points and then the
+// triangles closes the gaps.
+
+fn targets_of(triangle: u32) -> vec3u {
+    let corners = corners_of(triangle);
+    return vec3u(target_of(corners.x), target_of(corners.y), target_of(corners.z));
+}
+
+// A point remembers its failed edges until something near it changes.
+fn next_tag(point: u32) -> u32 {
+    var tag = points[point].tag;
+    if (tag & ~FLAGS) != 0u {
+        var forgets = state.plan.amnesty != 0u || moved[point].tag != NONE;
+        let row = row_of(point);
+        for (var slot = row.x; slot < row.y; slot++) {
+            forgets = forgets || moved[wedge_at(slot).next].tag != NONE;
+        }
+        tag &= select(0xffffffffu, FLAGS, forgets);
+    }
+    return tag;
+}
+
+// Runs before `flag_points` only because the two together would need nine buffers.
+@compute @workgroup_size(GROUP_SIZE)
+fn find_failures(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < state.progress.points {
+        var failure = 0u;
+        if mark_of(point) == MARK_FAILED && members[point].next == NONE {
+            failure = failure_bit(point, links[point].parent);
+        }
+        atomicStore(&marks[point], failure);
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn flag_points(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < state.progress.points {
+        points[point].tag = next_tag(point) | atomicExchange(&marks[point], MARK_ABSENT);
+        counts[count_slot(point)] = u32(target_of(point) == point);
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
+    let triangle = thread_index(id);
+    if triangle < state.progress.triangles {
+        counts[count_slot(state.progress.points + triangle)] = u32(are_distinct(targets_of(triangle)));
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn gather_points(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < state.progress.points && target_of(point) == point {
+        spare_points[scanned(point)] = Carried(Point(moved[point].position, points[point].tag), origins[point]);
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
+    let triangle = thread_index(id);
+    if triangle >= state.progress.triangles {
+        return;
+    }
+    let targets = targets_of(triangle);
+    if are_distinct(targets) {
+        let first = 3u * (scanned(state.progress.points + triangle) - scanned(state.progress.points));
+        for (var side = 0u; side < 3u; side++) {
+            spare_triangles[first + side] = scanned(targets[side]);
+            if settings.source_vertices > 0u {
+                spare_triangles[vertex_slot(first + side)] = leader_of(triangles[vertex_slot(3u * triangle + side)]);
+            }
+        }
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn move_homes(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < settings.source_points {
+        source_points[point].tag = scanned(target_of(source_points[point].tag));
+    }
+}
+
+// The host cannot swap buffers, since it does not know which of the passes that it recorded ran.
+@compute @workgroup_size(GROUP_SIZE)
+fn store_points(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < state.progress.points {
+        let carried = spare_points[point];
+        points[point] = carried.point;
+        origins[point] = carried.origin;
+        moved[point] = Point(carried.point.position, NONE);
+        counts[count_slot(point)] = 0u;
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn store_triangles(@builtin(global_invocation_id) id: vec3u) {
+    let triangle = thread_index(id);
+    if triangle < state.progress.triangles {
+        for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
+            triangles[corner] = spare_triangles[corner];
+            if settings.source_vertices > 0u {
+                triangles[vertex_slot(corner)] = spare_triangles[vertex_slot(corner)];
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+// Splits the forest into trees under the threshold, and places each tree's new point.
+
+// The summed quadrics of a tree about its root, and the best place for its point.
+struct Sum { quadric: Quadric, pull: vec3f, cost_at_root: f32, offset: vec3f, cost: f32 }
+
+fn sum_with(sum: Sum, quadric: Quadric, offset: vec3f, locked: bool) -> Sum {
+    let own_pull = quadric_times(quadric, offset);
+    let total = add_quadrics(sum.quadric, quadric);
+    let pull = sum.pull + own_pull;
+    let cost_at_root = sum.cost_at_root + dot(own_pull, offset);
+    let best = select(solve(total, pull), vec3f(), locked);
+    return Sum(total, pull, cost_at_root, best, abs(cost_at_root - dot(pull, best)));
+}
+
+fn fits(sum: Sum) -> bool {
+    let max_distance = select(HUGE, settings.goal.threshold, settings.goal.threshold >= 0.0);
+    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance;
+}
+
+// Whether the point heads a whole tree of the forest.
+fn is_top(point: u32) -> bool {
+    let parent = links[point].parent;
+    if parent == NONE {
+        return !is_inert(quadrics[point]);
+    }
+    return links[parent].parent == point && point < parent;
+}
+
+// A point's possible children, one at each slot from x up to y.
+fn child_slots(point: u32, top: u32) -> vec2u {
+    let row = row_of(point);
+    if has_flag(point, COMPLEX) {
+        return vec2u(row.y, row.y + u32(point == top && links[point].parent != NONE));
+    }
+    return vec2u(row.x, row.y + u32(has_flag(point, BORDER)));
+}
+
+fn candidate_at(point: u32, slot: u32) -> u32 {
+    if slot < row_of(point).y {
+        return wedge_at(slot).next;
+    }
+    if has_flag(point, COMPLEX) {
+        return links[point].parent;
+    }
+    return border_neighbours(point).y;
+}
+
+// Grows a tree from each top, and another from each child that would not fit.
+@compute @workgroup_size(GROUP_SIZE)
+fn grow(@builtin(global_invocation_id) id: vec3u) {
+    let top = thread_index(id);
+    if top >= state.progress.points || !is_top(top) {
+        return;
+    }
+    var pending: array<u32, MAX_PENDING>;
+    pending[0] = top;
+    var pending_count = 1u;
+    while pending_count > 0u {
+        pending_count--;
+        let root = pending[pending_count];
+        let centre = points[root].position;
+        var sum = Sum(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
+        var size = 1u;
+        var on_border = u32(has_flag(root, BORDER));
+        var tail = root;
+        members[root].next = NONE;
+        for (var member = root; member != NONE; member = members[member].next) {
+            let slots = child_slots(member, top);
+            for (var slot = slots.x; slot < slots.y; slot++) {
+                let child = candidate_at(member, slot);
+                if links[child].parent != member || child == top {
+                    continue;
+                }
+                let grown = sum_with(sum, quadrics[child], points[child].position - centre, has_flag(root, LOCKED));
+                if fits(grown) && size < state.plan.max_members {
+                    sum = grown;
+                    size++;
+                    on_border += u32(has_flag(child, BORDER));
+                    members[tail].next = child;
+                    members[child].next = NONE;
+                    tail = child;
+                } else if pending_count < MAX_PENDING {
+                    pending[pending_count] = child;
+                    pending_count++;
+                }
+            }
+        }
+        if size > 1u {
+            var removed = 2u * (size - 1u) - (max(on_border, 1u) - 1u);
+            if has_flag(root, COMPLEX) {
+                removed = triangles_on(root, tail);
+            }
+            members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
+            for (var member = root; member != NONE; member = members[member].next) {
+                moved[member] = Point(centre + sum.offset, root);
+            }
+            atomicStore(&marks[root], MARK_UNCHECKED);
+        }
+    }
+}

@@ -1,0 +1,42 @@
+// The link condition where more than two triangles share an edge.
+
+fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
+    let row = row_of(point);
+    var count = 0u;
+    for (var slot = row.x; slot < row.y; slot++) {
+        let wedge = wedge_at(slot);
+        count += u32(touches(wedge, second) && touches(wedge, third));
+    }
+    return count;
+}
+
+fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
+    let there = triangles_on(other, neighbour);
+    return there == 0u || (triangles_among(root, other, neighbour) == 1u && (triangles_on(root, neighbour) == 2u || there == 2u));
+}
+
+fn outranks(neighbour: u32, root: u32) -> bool {
+    return moved[neighbour].tag < root && has_flag(neighbour, COMPLEX);
+}
+
+// The mark that the pair at `root` earns by its topology.
+fn junction_mark(root: u32) -> u32 {
+    let other = members[root].next;
+    var mark = MARK_VALID;
+    for (var member = root; member != NONE; member = members[member].next) {
+        let row = row_of(member);
+        for (var slot = row.x; slot < row.y; slot++) {
+            let wedge = wedge_at(slot);
+            if member == root {
+                let doubles = triangles_among(other, wedge.next, wedge.previous) > 0u;
+                if doubles || !joins_safely(root, other, wedge.next) || !joins_safely(root, other, wedge.previous) {
+                    return MARK_INVALID;
+                }
+            }
+            if outranks(wedge.next, root) || outranks(wedge.previous, root) {
+                mark = MARK_SURPLUS;
+            }
+        }
+    }
+    return mark;
+}

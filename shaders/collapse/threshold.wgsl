@@ -1,0 +1,31 @@
+// The automatic threshold: a percentile of the points' cheapest edges. One workgroup.
+
+var<workgroup> histogram: array<atomic<u32>, BINS>;
+var<workgroup> sample_count: atomic<u32>;
+
+// The first bin at which the running sum reaches `wanted`, or else the last, and the sum before it.
+fn bin_reaching(wanted: u32) -> vec2u {
+    var bin = 0u;
+    var before = 0u;
+    for (; bin < BINS - 1u && before + atomicLoad(&histogram[bin]) < wanted; bin++) {
+        before += atomicLoad(&histogram[bin]);
+    }
+    return vec2u(bin, before);
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn find_threshold(@builtin(local_invocation_index) thread: u32) {
+    let count = control.progress.points;
+    let stride = divide_up(count, THRESHOLD_SAMPLES);
+    for (var sample = thread; sample < count / stride; sample += GROUP_SIZE) {
+        let link = links[sample * stride + (hash(sample) >> 8u) % stride];
+        if link.parent != NONE {
+            atomicAdd(&histogram[link.key >> DIGIT_BITS], 1u);
+            atomicAdd(&sample_count, 1u);
+        }
+    }
+    workgroupBarrier();
+    if thread == 0u {
+        control.threshold = bin_reaching(u32(f32(atomicLoad(&sample_count)) * control.plan.share) + 1u).x;
+    }
+}

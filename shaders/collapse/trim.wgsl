@@ -1,0 +1,64 @@
+// Lands on the target by giving up the dearest valid trees: a radix selection of two digits.
+
+fn trims(now: State) -> bool {
+    return now.phase == PHASE_FIRST_ROUND && now.plan.quota < now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
+}
+
+fn is_candidate(root: u32) -> bool {
+    return trims(state) && root < state.progress.points && mark_of(root) == MARK_VALID;
+}
+
+// Moves the tally into the workgroup's histogram, and leaves it empty for the next digit.
+fn take_bins(thread: u32) {
+    for (var bin = thread; bin < BINS; bin += GROUP_SIZE) {
+        atomicStore(&histogram[bin], atomicExchange(&tally.bins[bin], 0u));
+    }
+    workgroupBarrier();
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn tally_high_digits(@builtin(global_invocation_id) id: vec3u) {
+    let root = thread_index(id);
+    if is_candidate(root) {
+        let summary = members[root].summary;
+        atomicAdd(&tally.bins[summary >> (8u + DIGIT_BITS)], summary & 0xffu);
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn cut_high_digit(@builtin(local_invocation_index) thread: u32) {
+    take_bins(thread);
+    if thread == 0u {
+        let reached = bin_reaching(control.plan.quota);
+        control.cut = reached.x << DIGIT_BITS;
+        control.before_cut = reached.y;
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn tally_low_digits(@builtin(global_invocation_id) id: vec3u) {
+    let root = thread_index(id);
+    if is_candidate(root) {
+        let summary = members[root].summary;
+        let low_digit = (summary >> 8u) - state.cut;
+        if low_digit < BINS {
+            atomicAdd(&tally.bins[low_digit], summary & 0xffu);
+        }
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn cut_low_digit(@builtin(local_invocation_index) thread: u32) {
+    take_bins(thread);
+    if thread == 0u {
+        control.cut |= bin_reaching(control.plan.quota - control.before_cut).x;
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn trim(@builtin(global_invocation_id) id: vec3u) {
+    let root = thread_index(id);
+    if is_candidate(root) && (members[root].summary >> 8u) > state.cut {
+        atomicStore(&marks[root], MARK_SURPLUS);
+    }
+}

@@ -1,0 +1,84 @@
+// Finds the spot of a triangle that is farthest from the searched surface, sampling densely only
+// where it could matter.
+
+struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, on_border: bool }
+// The distance is zero if no spot comes near the error.
+struct Spot { position: vec3f, distance: f32 }
+
+fn spot_on(corners: mat3x3f, weights: vec2f) -> vec3f {
+    return corners[0] + (corners[1] - corners[0]) * weights.x + (corners[2] - corners[0]) * weights.y;
+}
+
+// Whether the centre, or the middle of a side that this probe owns, passes `enough`.
+fn stands_out(probe: Probe, enough: f32) -> bool {
+    var start = probe.start;
+    for (var index = 0u; index < 4u; index++) {
+        if index == 0u || probe.own_sides[index - 1u] {
+            let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
+            let sample = spot_on(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
+            let near = descend(sample, start);
+            start = select(start, near, index == 0u);
+            if distance_from(sample, near, enough) > enough {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+// One of six steps, along a side of the triangle or against it.
+fn climb_direction(index: u32) -> vec2f {
+    let side = select(select(vec2f(-1.0, 1.0), vec2f(0.0, 1.0), index < 4u), vec2f(1.0, 0.0), index < 2u);
+    return select(-side, side, index % 2u == 0u);
+}
+
+fn farthest(probe: Probe, error: f32) -> Spot {
+    if !probe.on_border && !stands_out(probe, error * GRID_SHARE) {
+        return Spot();
+    }
+    var start = probe.start;
+    var worst = error * CLIMB_SHARE;
+    var peak = vec2f(-1.0);
+    var stride = 1.0 / f32(GRID_CELLS);
+    for (var row = 0u; row <= GRID_CELLS; row++) {
+        for (var column = 0u; column <= GRID_CELLS - row; column++) {
+            let weights = vec2f(f32(column), f32(row)) * stride;
+            let sample = spot_on(probe.corners, weights);
+            start = descend(sample, start);
+            let distance = distance_from(sample, start, worst);
+            if distance > worst {
+                worst = distance;
+                peak = weights;
+            }
+        }
+    }
+    if peak.x < 0.0 {
+        return Spot();
+    }
+    for (var step = 0u; step < CLIMB_STEPS; step++) {
+        stride *= 0.5;
+        let centre = peak;
+        for (var direction = 0u; direction < 6u; direction++) {
+            let free = max(centre + climb_direction(direction) * stride, vec2f());
+            let weights = free / max(free.x + free.y, 1.0);
+            let sample = spot_on(probe.corners, weights);
+            start = descend(sample, start);
+            let distance = distance_from(sample, start, worst);
+            if distance > worst {
+                worst = distance;
+                peak = weights;
+            }
+        }
+    }
+    return Spot(spot_on(probe.corners, peak), worst);
+}
+
+fn largest_so_far() -> f32 {
+    return max(bitcast<f32>(atomicLoad(&tally.largest)), NOISE);
+}
+
+fn report(distance: f32) {
+    if distance > largest_so_far() {
+        atomicMax(&tally.largest, bitcast<u32>(distance));
+    }
+}

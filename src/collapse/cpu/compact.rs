@@ -1,0 +1,74 @@
+//! The lazy update: a remap table sends each point to its root, and scans close the gaps.
+
+use rayon::prelude::*;
+
+use super::{Collapse, target_of, transfer::leader_of};
+use crate::{
+    collapse::state::{failure_bit, mark},
+    mesh::{NONE, Point},
+    parallel::{CHUNK, Subset, fill},
+};
+
+impl Collapse {
+    pub(crate) fn compact(&mut self) {
+        let mut next = std::mem::take(&mut self.spare);
+        let (surface, moved) = (self.mesh.surface(), &self.moved);
+        let points = Subset::new(moved.len(), |point| target_of(moved, point) == point);
+        let ranks = points.ranks();
+        let mut remap = Vec::new();
+        fill(&mut remap, moved.len(), |point| ranks[target_of(moved, point) as usize]);
+        let remapped =
+            |triangle: u32| surface.triangles[triangle as usize].map(|point| remap[point as usize]);
+        let triangles = Subset::new(surface.triangles.len(), |triangle| {
+            let [a, b, c] = remapped(triangle);
+            (a != b) & (b != c) & (c != a)
+        });
+
+        points.gather_into(&mut next.points, |point| Point {
+            tag: self.next_tag(point),
+            ..moved[point as usize]
+        });
+        triangles.gather_into(&mut next.triangles, remapped);
+        if surface.has_attributes() {
+            triangles.gather_into(&mut next.vertices, |triangle| {
+                surface.vertices[triangle as usize]
+                    .map(|vertex| leader_of(|vertex| self.leaders[vertex as usize], vertex))
+            });
+        }
+        self.mesh.origins = points.gather(|point| self.mesh.origins[point as usize]);
+        self.mesh.homes.par_chunks_mut(CHUNK).for_each(|homes| {
+            homes.iter_mut().for_each(|home| *home = remap[*home as usize]);
+        });
+
+        if let Some(mut last) = self.mesh.current.take() {
+            next.rows = std::mem::take(&mut last.rows);
+            self.spare = last;
+        }
+        next.rebuild_rows();
+        self.mesh.current = Some(next);
+    }
+
+    /// A point remembers its failed edges until something near it changes. Otherwise the same
+    /// tree would be chosen and cancelled in every pass.
+    #[inline]
+    fn next_tag(&self, point: u32) -> u32 {
+        let (surface, origins) = (self.mesh.surface(), &self.mesh.origins);
+        let mut tag = surface.point(point).tag;
+        if tag & !Point::FLAGS != 0 {
+            let has_moved = |point: u32| self.moved[point as usize].tag != NONE;
+            if self.plan.amnesty != 0
+                || has_moved(point)
+                || surface.rows.wedges(point).iter().any(|wedge| has_moved(wedge.next))
+            {
+                tag &= Point::FLAGS;
+            }
+        }
+        if self.marks[point as usize] == mark::FAILED && self.members[point as usize].next == NONE {
+            tag |= failure_bit(
+                origins[point as usize],
+                origins[self.links[point as usize].parent as usize],
+            );
+        }
+        tag
+    }
+}

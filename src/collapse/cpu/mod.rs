@@ -1,0 +1,175 @@
+//! Tree collapse on all cores. Each file here is the twin of a shader of the same name.
+
+mod cancel;
+mod compact;
+mod cost;
+mod grow;
+mod junction;
+mod limit;
+pub(crate) mod quadric;
+mod quadrics;
+mod threshold;
+mod transfer;
+mod trim;
+mod validate;
+
+use std::sync::Arc;
+
+use bytemuck::Zeroable;
+use glam::Vec4;
+
+use self::quadric::Quadric;
+use super::{
+    Advance,
+    rules::{Goal, Plan, Progress},
+    state::{Link, Member},
+};
+use crate::{
+    deviation::{Boxes, Comparison, Searchable},
+    mesh::{NONE, Point, Snapshot, Source, Surface},
+    parallel::tabulate,
+};
+
+/// The mesh between passes.
+pub(crate) struct Working {
+    pub source: Arc<Source>,
+    source_boxes: Boxes,
+    /// None until the first pass, which reads the source's.
+    current: Option<Surface>,
+    pub lanes: Vec<Vec4>,
+    /// See [`Comparison`].
+    pub homes: Vec<u32>,
+    pub origins: Vec<u32>,
+}
+
+impl Working {
+    #[inline]
+    pub fn surface(&self) -> &Surface {
+        self.current.as_ref().unwrap_or(&self.source.surface)
+    }
+
+    fn comparison<'a>(&'a self, level: Searchable<'a>) -> Comparison<'a> {
+        let surface = &self.source.surface;
+        let source = Searchable { surface, points: &surface.points, boxes: &self.source_boxes };
+        Comparison { source, level, homes: &self.homes, origins: &self.origins }
+    }
+}
+
+pub(crate) struct Collapse {
+    pub mesh: Working,
+    pub progress: Progress,
+    pub goal: Goal,
+    pub plan: Plan,
+    /// The highest bin of costs that a tree may reach.
+    pub threshold: u32,
+    pub quadrics: Vec<Quadric>,
+    pub links: Vec<Link>,
+    /// Where each point goes, tagged with the root of its tree if it has one.
+    pub moved: Vec<Point>,
+    pub members: Vec<Member>,
+    pub marks: Vec<u32>,
+    /// For each vertex, itself or a lower one that it has merged with.
+    leaders: Vec<u32>,
+    sums: Vec<Vec4>,
+    /// The surface before last, kept for its memory.
+    spare: Surface,
+}
+
+impl Collapse {
+    pub fn new(source: Arc<Source>) -> Self {
+        let surface = &source.surface;
+        let count = surface.points.len();
+        Self {
+            progress: Progress::at_start(surface),
+            goal: Goal::zeroed(),
+            plan: Plan::zeroed(),
+            threshold: 0,
+            quadrics: Vec::new(),
+            links: Vec::new(),
+            moved: Vec::new(),
+            members: Vec::new(),
+            marks: Vec::new(),
+            leaders: tabulate(source.vertex_count(), |vertex| vertex),
+            sums: Vec::new(),
+            spare: Surface::default(),
+            mesh: Working {
+                source_boxes: Boxes::fit(&surface.triangles, [&surface.points]),
+                current: None,
+                lanes: tabulate(source.lanes.len(), |slot| source.lanes[slot as usize]),
+                homes: tabulate(count, |point| point),
+                origins: tabulate(count, |point| point),
+                source,
+            },
+        }
+    }
+
+    /// Runs one pass, or measures the level if `goal` is reached.
+    pub fn advance(&mut self, goal: Goal) -> Advance {
+        self.goal = goal;
+        if !self.progress.is_finished(&goal) {
+            self.pass();
+            return Advance::Working;
+        }
+        let Surface { points, triangles, vertices, .. } = self.mesh.surface();
+        let mesh = self.mesh.source.rebuild(&Snapshot {
+            points,
+            triangles,
+            vertices,
+            lanes: &self.mesh.lanes,
+        });
+        Advance::Arrived { mesh, progress: self.progress, squared_error: self.measure() }
+    }
+
+    pub fn pass(&mut self) {
+        self.plan = self.progress.plan(&self.goal);
+        self.quadrics();
+        self.cost();
+        self.threshold();
+        self.grow();
+        let surface = self.mesh.surface();
+        let boxes = self
+            .goal
+            .is_limited()
+            .then(|| Boxes::fit(&surface.triangles, [&surface.points, &self.moved]));
+        for round in 0.. {
+            boxes.iter().for_each(|boxes| self.limit(boxes));
+            self.validate();
+            if round == 0 {
+                self.trim();
+            }
+            if self.cancel() > 0 {
+                continue;
+            }
+            boxes.iter().for_each(|boxes| self.limit_source_triangles(boxes));
+            if boxes.is_none() || self.cancel() == 0 {
+                break;
+            }
+        }
+        self.transfer();
+        self.compact();
+        self.progress.finish_pass(&self.goal, self.mesh.surface());
+    }
+
+    /// The largest squared distance between the mesh and its source.
+    pub fn measure(&self) -> f32 {
+        let surface = self.mesh.surface();
+        let boxes = Boxes::fit(&surface.triangles, [&surface.points]);
+        self.mesh
+            .comparison(Searchable { surface, points: &surface.points, boxes: &boxes })
+            .largest(self.goal.least_error)
+    }
+}
+
+/// The point that `point` becomes: the root of its tree, or itself.
+#[inline]
+fn target_of(moved: &[Point], point: u32) -> u32 {
+    let root = moved[point as usize].tag;
+    std::hint::select_unpredictable(root == NONE, point, root)
+}
+
+#[inline]
+fn members_of(members: &[Member], root: u32) -> impl Iterator<Item = u32> {
+    std::iter::successors(Some(root), |&member| {
+        Some(members[member as usize].next).filter(|&next| next != NONE)
+    })
+}

@@ -1,0 +1,136 @@
+//! Each point's quadric, from the triangles round it as they are now.
+
+use glam::{Vec3A, Vec4};
+
+use super::{Collapse, quadric::Quadric};
+use crate::{
+    collapse::state::{
+        BORDER_WEIGHT, LEAST_STIFFNESS, MAX_VALENCE, SEAM_WEIGHT, SLIVER, STIFFNESS,
+    },
+    mesh::{Point, Surface, Wedge},
+    parallel::fill,
+};
+
+impl Collapse {
+    pub(crate) fn quadrics(&mut self) {
+        let surface = self.mesh.surface();
+        let weights: Vec<f32> = self
+            .mesh
+            .source
+            .lane_weights
+            .iter()
+            .map(|weight| weight.at(self.progress.triangles))
+            .collect();
+        let lanes = &self.mesh.lanes;
+        fill(&mut self.quadrics, surface.points.len(), |point| {
+            let (centre, wedges) = (surface.point(point), surface.rows.wedges(point));
+            if wedges.len() > MAX_VALENCE as usize {
+                return Quadric::INERT;
+            }
+            let (mut quadric, mut area) = (Quadric::default(), 0.0);
+            for wedge in wedges {
+                let (first, second) = sides(surface, point, wedge);
+                let normal = first.cross(second);
+                let length = (normal.length_squared() + f32::MIN_POSITIVE).sqrt();
+                quadric += Quadric::plane(normal, 0.5 / length);
+                area += 0.5 * length;
+            }
+            if centre.is(Point::BORDER | Point::COMPLEX) || is_on_seam(surface, point) {
+                quadric += edge_planes(surface, point);
+            }
+            for (lane, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+                quadric += attribute_quadric(surface, point, |vertex| {
+                    lanes[vertex as usize * weights.len() + lane]
+                }) * weight;
+            }
+            let stiffness = STIFFNESS * quadric.diagonal.truncate().element_sum() + LEAST_STIFFNESS;
+            // Weighing by area alone gives the best mean, but sacrifices small sharp features.
+            Quadric { diagonal: (quadric.diagonal + stiffness).with_w(area), ..quadric }
+                * (1.0 / area.sqrt().sqrt())
+        });
+    }
+}
+
+#[inline]
+pub(super) fn sides(surface: &Surface, point: u32, wedge: &Wedge) -> (Vec3A, Vec3A) {
+    let centre = surface.point(point).at();
+    (surface.point(wedge.next).at() - centre, surface.point(wedge.previous).at() - centre)
+}
+
+#[inline]
+pub(super) fn is_sliver(first: Vec3A, second: Vec3A, normal: Vec3A) -> bool {
+    let size = first.length_squared() + second.length_squared();
+    normal.length_squared() <= SLIVER * size * size
+}
+
+#[inline]
+fn is_on_seam(surface: &Surface, point: u32) -> bool {
+    surface.has_attributes() && {
+        let (corners, vertices) = (surface.rows.corners(point), surface.vertices.as_flattened());
+        corners.iter().any(|&corner| vertices[corner as usize] != vertices[corners[0] as usize])
+    }
+}
+
+/// Planes that stand on the point's border and seam edges, and so hold those lines in place.
+fn edge_planes(surface: &Surface, point: u32) -> Quadric {
+    let wedges = surface.rows.wedges(point);
+    let vertex = |slot: usize| match surface.has_attributes() {
+        true => surface.vertices.as_flattened()[surface.rows.corners(point)[slot] as usize],
+        false => 0,
+    };
+    let mut quadric = Quadric::default();
+    for (slot, wedge) in wedges.iter().enumerate() {
+        let (first, second) = sides(surface, point, wedge);
+        let normal = first.cross(second).normalize_or_zero();
+        let before = wedges.iter().position(|other| other.previous == wedge.next);
+        let after = wedges.iter().position(|other| other.next == wedge.previous);
+        for (side, across) in [(first, before), (second, after)] {
+            let weight = match across {
+                None => BORDER_WEIGHT,
+                Some(other) if vertex(other) != vertex(slot) => SEAM_WEIGHT,
+                Some(_) => 0.0,
+            };
+            quadric += Quadric::plane(side.cross(normal), weight);
+        }
+    }
+    quadric
+}
+
+/// Hoppe's attribute quadric with the attribute's value eliminated. What remains, for each vertex
+/// of the point, is the spread of its triangles' gradients about their mean.
+fn attribute_quadric(surface: &Surface, point: u32, value: impl Fn(u32) -> Vec4) -> Quadric {
+    let (wedges, corners) = (surface.rows.wedges(point), surface.rows.corners(point));
+    let mut quadric = Quadric::default();
+    let mut waiting = u32::MAX >> (32 - wedges.len());
+    while waiting != 0 {
+        let vertex = surface.vertices_from(corners[waiting.trailing_zeros() as usize])[0];
+        let (mut mean, mut area) = ([Vec4::ZERO; 3], 0.0);
+        for slot in waiting.trailing_zeros() as usize..wedges.len() {
+            let [own, next, previous] = surface.vertices_from(corners[slot]);
+            if own != vertex {
+                continue;
+            }
+            waiting &= !(1 << slot);
+            let (first, second) = sides(surface, point, &wedges[slot]);
+            let normal = first.cross(second);
+            if is_sliver(first, second, normal) {
+                continue;
+            }
+            let dual = normal / normal.length_squared();
+            let (to_next, to_previous) = (second.cross(dual), dual.cross(first));
+            let (next, previous) = (value(next) - value(own), value(previous) - value(own));
+            // Welford's update: a plain sum of squares would cancel to noise on an even gradient.
+            let [x, y, z] = [0, 1, 2]
+                .map(|axis| next * to_next[axis] + previous * to_previous[axis] - mean[axis]);
+            let weight = 0.5 * normal.length();
+            let share = weight / (area + weight);
+            quadric += Quadric::new(
+                Vec3A::new(x.dot(x), y.dot(y), z.dot(z)),
+                Vec3A::new(x.dot(y), y.dot(z), z.dot(x)),
+            ) * (area * share);
+            mean = [mean[0] + x * share, mean[1] + y * share, mean[2] + z * share];
+            area += weight;
+        }
+    }
+    quadric
+}

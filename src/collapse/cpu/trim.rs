@@ -1,0 +1,42 @@
+//! Lands on the target by giving up the dearest valid trees.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Collapse, threshold::bin_reaching};
+use crate::{
+    collapse::state::{BINS, DIGIT_BITS, mark},
+    parallel::{Shared, Subset},
+};
+
+impl Collapse {
+    pub(crate) fn trim(&mut self) {
+        if !self.plan.may_overshoot(self.progress.triangles) {
+            return;
+        }
+        let valid =
+            Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::VALID);
+        let key = |root: u32| self.members[root as usize].summary >> 8;
+        let tally = |bin_of: &(dyn Fn(u32) -> Option<u32> + Sync)| {
+            let mut histogram = [0; BINS as usize];
+            let bins = Shared::new(&mut histogram);
+            valid.for_each(|root| {
+                if let Some(bin) = bin_of(key(root)) {
+                    bins.words(bin)[0]
+                        .fetch_add(self.members[root as usize].summary & 0xff, Relaxed);
+                }
+            });
+            histogram
+        };
+        let (high, before) = bin_reaching(&tally(&|key| Some(key >> DIGIT_BITS)), self.plan.quota);
+        let (low, _) = bin_reaching(
+            &tally(&|key| (key >> DIGIT_BITS == high).then_some(key % BINS)),
+            self.plan.quota - before,
+        );
+        let marks = Shared::new(&mut self.marks);
+        valid.for_each(|root| {
+            if key(root) > (high << DIGIT_BITS | low) {
+                marks.set(root, mark::SURPLUS);
+            }
+        });
+    }
+}

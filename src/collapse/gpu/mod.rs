@@ -1,0 +1,198 @@
+//! Tree collapse in compute shaders.
+//!
+//! The mesh and its counts stay on the device. The host records as many passes as a goal should
+//! take, asks how far they came, and then has the level measured and fetches it.
+
+mod buffers;
+mod layout;
+mod program;
+mod runner;
+mod shaders;
+#[cfg(test)]
+mod tests;
+
+use std::{mem::offset_of, sync::Arc};
+
+use bytemuck::Zeroable;
+
+use self::{
+    buffers::{Buffers, bytes},
+    layout::{MAX_LANES, Settings, State, Tally, phase},
+    runner::{Runner, Transfers},
+};
+use super::{
+    Advance,
+    rules::{Goal, Progress},
+};
+use crate::{
+    gpu::{Gpu, Readback},
+    mesh::{Point, Snapshot, Source},
+};
+
+pub(crate) struct Collapse {
+    runner: Runner,
+    source: Arc<Source>,
+    /// As the device last reported it.
+    progress: Progress,
+    stage: Stage,
+}
+
+enum Stage {
+    AwaitingGoal,
+    Recording { passes_left: u32 },
+    AwaitingState(Readback),
+    AwaitingLevel(Readback),
+}
+
+impl Collapse {
+    pub fn new(gpu: &Gpu, source: Arc<Source>) -> Result<Self, String> {
+        if source.lane_weights.len() > MAX_LANES {
+            return Err(format!("the mesh has more than {MAX_LANES} blended attributes"));
+        }
+        let (surface, progress) = (&source.surface, Progress::at_start(&source.surface));
+        let mut settings = Settings {
+            source_points: progress.points,
+            source_triangles: progress.triangles,
+            source_vertices: source.vertex_count() as u32,
+            lane_count: source.lane_weights.len() as u32,
+            ..Settings::zeroed()
+        };
+        for (slot, weight) in settings.lane_weights.iter_mut().zip(&source.lane_weights) {
+            *slot = [weight.fixed, weight.shared, 0.0, 0.0];
+        }
+
+        let mut runner = Runner::new(gpu, Buffers::new(gpu, &source)?);
+        let corner_bytes = bytes::<[u32; 3]>(surface.triangles.len());
+        runner.write("settings", 0, &[settings])?;
+        runner.write("points", 0, &surface.points)?;
+        runner.write("triangles", 0, &surface.triangles)?;
+        runner.write("triangles", corner_bytes, &surface.vertices)?;
+        runner.write("lanes", 0, &source.lanes)?;
+        let copies = &[
+            ("triangles", Some(corner_bytes), "source_mesh", 0),
+            (
+                "rows",
+                Some(bytes::<u32>(surface.points.len() + 1) + corner_bytes),
+                "source_mesh",
+                corner_bytes,
+            ),
+            ("boxes", None, "source_boxes", 0),
+        ];
+        runner.run(&program::set_up(), &Transfers { copies, reads: &[] }, progress.triangles)?;
+        Ok(Self { runner, source, progress, stage: Stage::AwaitingGoal })
+    }
+
+    /// Makes at most one submission. `goal` may change only after an arrival.
+    pub fn advance(&mut self, goal: Goal) -> Result<Advance, String> {
+        self.runner.gpu.poll(wgpu::PollType::Poll, &self.runner.failure);
+        self.runner.failure.check()?;
+        self.stage = match &self.stage {
+            Stage::AwaitingGoal => {
+                self.runner.write("settings", offset_of!(Settings, goal) as u64, &[goal])?;
+                Stage::Recording { passes_left: self.progress.likely_passes(&goal) }
+            }
+            &Stage::Recording { passes_left } => self.record_pass(&goal, passes_left - 1)?,
+            Stage::AwaitingState(readback) | Stage::AwaitingLevel(readback)
+                if !readback.has_arrived()? =>
+            {
+                return Ok(Advance::Waiting);
+            }
+            Stage::AwaitingState(readback) => {
+                let state: State = readback.read(0)[0];
+                self.check(&state)?;
+                self.progress = state.progress;
+                match self.progress.is_finished(&goal) {
+                    true => Stage::AwaitingLevel(self.request_level()?),
+                    false => Stage::Recording { passes_left: self.progress.likely_passes(&goal) },
+                }
+            }
+            Stage::AwaitingLevel(readback) => {
+                let arrival = self.read_level(readback)?;
+                self.stage = Stage::AwaitingGoal;
+                return Ok(arrival);
+            }
+        };
+        Ok(Advance::Working)
+    }
+
+    /// Blocks until the device has done what was submitted.
+    pub fn wait(&self) {
+        self.runner.gpu.poll(wgpu::PollType::wait_indefinitely(), &self.runner.failure);
+    }
+
+    fn record_pass(&mut self, goal: &Goal, passes_left: u32) -> Result<Stage, String> {
+        let program = program::pass(goal.is_limited(), self.source.surface.has_attributes());
+        let state = [("state", 0..bytes::<State>(1))];
+        let reads = if passes_left == 0 { &state[..] } else { &[] };
+        let readback = self.runner.run(
+            &program,
+            &Transfers { copies: &[], reads },
+            self.progress.triangles,
+        )?;
+        Ok(if passes_left == 0 {
+            Stage::AwaitingState(readback)
+        } else {
+            Stage::Recording { passes_left }
+        })
+    }
+
+    /// A faulty driver must not send the host out of bounds, or round for ever.
+    fn check(&self, state: &State) -> Result<(), String> {
+        let (before, now) = (self.progress, state.progress);
+        let is_plausible = (1..=before.triangles).contains(&now.triangles)
+            && (3..=before.points).contains(&now.points)
+            && state.phase <= phase::SETTLED;
+        is_plausible
+            .then_some(())
+            .ok_or_else(|| format!("the device reported impossible counts: {now:?}"))
+    }
+
+    fn request_level(&mut self) -> Result<Readback, String> {
+        let source = &self.source.surface;
+        let corner_bytes = bytes::<[u32; 3]>(self.progress.triangles as usize);
+        let first_vertex = bytes::<[u32; 3]>(source.triangles.len());
+        let largest = offset_of!(Tally, largest) as u64;
+        let reads = &[
+            ("tally", largest..largest + bytes::<f32>(1)),
+            ("points", 0..bytes::<Point>(self.progress.points as usize)),
+            ("triangles", 0..corner_bytes),
+            (
+                "triangles",
+                first_vertex..first_vertex + if source.has_attributes() { corner_bytes } else { 0 },
+            ),
+            ("lanes", 0..bytes::<[f32; 4]>(self.source.lanes.len())),
+        ];
+        self.runner.run(
+            &program::measure(),
+            &Transfers { copies: &[], reads },
+            source.triangles.len() as u32,
+        )
+    }
+
+    fn read_level(&self, readback: &Readback) -> Result<Advance, String> {
+        let squared_error: f32 = readback.read(0)[0];
+        let snapshot = Snapshot {
+            points: &readback.read(1),
+            triangles: &readback.read(2),
+            vertices: &readback.read(3),
+            lanes: &readback.read(4),
+        };
+        let all_below = |triangles: &[[u32; 3]], count: usize| {
+            triangles
+                .as_flattened()
+                .iter()
+                .fold(true, |all, &index| all & ((index as usize) < count))
+        };
+        let is_sound = all_below(snapshot.triangles, snapshot.points.len())
+            && all_below(snapshot.vertices, self.source.vertex_count())
+            && snapshot.points.iter().all(|point| point.position.is_finite());
+        if !is_sound {
+            return Err("the device returned a malformed mesh".to_owned());
+        }
+        Ok(Advance::Arrived {
+            mesh: self.source.rebuild(&snapshot),
+            progress: self.progress,
+            squared_error,
+        })
+    }
+}

@@ -1,0 +1,143 @@
+//! The order of the kernels, as plain data.
+
+use super::shaders::{MAIN, TO_SOURCE};
+use crate::gpu::Shader;
+
+/// Rounds of checking recorded for each pass. Nearly every pass settles within them.
+const ROUNDS: usize = 4;
+
+/// What a dispatch has a thread for. The device knows how many that is.
+#[derive(Clone, Copy)]
+pub(super) enum Extent {
+    OneGroup,
+    Points,
+    Triangles,
+    SourcePoints,
+    SourceTriangles,
+    Scan,
+    Leaves,
+    Twigs,
+}
+use Extent::{Leaves, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles, Twigs};
+
+impl Extent {
+    pub const NAMES: [(Self, &str); 8] = [
+        (OneGroup, "ONE_GROUP"),
+        (Points, "POINTS"),
+        (Triangles, "TRIANGLES"),
+        (SourcePoints, "SOURCE_POINTS"),
+        (SourceTriangles, "SOURCE_TRIANGLES"),
+        (Scan, "SCAN"),
+        (Leaves, "LEAVES"),
+        (Twigs, "TWIGS"),
+    ];
+    /// Bytes for each in the `extents` buffer.
+    pub const STRIDE: u64 = 16;
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Dispatch {
+    pub shader: &'static Shader,
+    pub entry: &'static str,
+    /// None for a kernel of `control.wgsl`, which always runs, on one thread.
+    pub extent: Option<Extent>,
+}
+
+const fn over(extent: Extent, entry: &'static str) -> Dispatch {
+    Dispatch { shader: &MAIN, entry, extent: Some(extent) }
+}
+
+const fn to_source(extent: Extent, entry: &'static str) -> Dispatch {
+    Dispatch { shader: &TO_SOURCE, entry, extent: Some(extent) }
+}
+
+const fn control(entry: &'static str) -> Dispatch {
+    Dispatch { shader: &MAIN, entry, extent: None }
+}
+
+type Stage = &'static [Dispatch];
+
+const SCAN: Stage = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
+const BOXES: Stage =
+    &[over(Leaves, "fit_leaves"), over(Twigs, "fit_twigs"), over(OneGroup, "fit_trunk")];
+const LIMIT: Stage = &[
+    to_source(Triangles, "limit_level_triangles"),
+    to_source(Points, "limit_level_points"),
+    over(SourcePoints, "limit_source_points"),
+];
+const CONFIRM: Stage = &[
+    control("begin_confirming"),
+    over(SourceTriangles, "limit_source_triangles"),
+    over(Points, "cancel"),
+    control("end_confirming"),
+];
+const TRIM: Stage = &[
+    over(Points, "tally_high_digits"),
+    over(OneGroup, "cut_high_digit"),
+    over(Points, "tally_low_digits"),
+    over(OneGroup, "cut_low_digit"),
+    over(Points, "trim"),
+];
+const TRANSFER: Stage = &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
+
+fn adjacency() -> Vec<Dispatch> {
+    let fill =
+        [over(Points, "start_rows"), over(Triangles, "fill_rows"), over(Points, "order_rows")];
+    [&[over(Triangles, "count_rows")], SCAN, &fill].concat()
+}
+
+fn compact() -> Vec<Dispatch> {
+    let flag = [
+        over(Points, "find_failures"),
+        over(Points, "flag_points"),
+        over(Triangles, "flag_triangles"),
+    ];
+    let gather = [
+        over(Points, "gather_points"),
+        over(Triangles, "gather_triangles"),
+        over(SourcePoints, "move_homes"),
+    ];
+    let store =
+        [control("end_commit"), over(Points, "store_points"), over(Triangles, "store_triangles")];
+    [&flag, SCAN, &gather, &store].concat()
+}
+
+pub(super) fn set_up() -> Vec<Dispatch> {
+    [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BOXES].concat()
+}
+
+pub(super) fn pass(limited: bool, with_attributes: bool) -> Vec<Dispatch> {
+    let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
+    let mut program = vec![
+        control("begin_pass"),
+        over(Points, "find_quadrics"),
+        over(Points, "find_costs"),
+        over(OneGroup, "find_threshold"),
+        over(Points, "grow"),
+    ];
+    program.extend(only_if(limited, BOXES));
+    program.push(control("begin_rounds"));
+    for round in 0..ROUNDS {
+        program.extend(only_if(limited, LIMIT));
+        program.push(over(Points, "validate"));
+        program.extend(only_if(round == 0, TRIM));
+        program.extend([over(Points, "cancel"), control("end_round")]);
+    }
+    program.extend(only_if(limited, CONFIRM));
+    program.push(control("begin_commit"));
+    program.extend(only_if(with_attributes, TRANSFER));
+    program.extend(compact());
+    program.extend(adjacency());
+    program
+}
+
+pub(super) fn measure() -> Vec<Dispatch> {
+    let samples = [
+        over(SourcePoints, "measure_source_points"),
+        to_source(Points, "measure_level_points"),
+        control("end_measuring_points"),
+        to_source(Triangles, "measure_level_triangles"),
+        over(SourceTriangles, "measure_source_triangles"),
+    ];
+    [&[control("begin_measuring")], BOXES, &samples].concat()
+}

@@ -1,0 +1,145 @@
+//! How much a pass may remove, and when to stop.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::mesh::Surface;
+
+/// The most points in one tree.
+pub(crate) const MAX_MEMBERS: u32 = 8;
+/// The share of points whose cheapest edge is under the automatic threshold, far from the goal.
+/// What these passes get wrong is small beside the error to come.
+pub(crate) const EARLY_SHARE: f32 = 0.9;
+/// The same once less than [`LATE_PART`] of the triangles is to go. These passes decide the
+/// error, and are the cheap ones.
+pub(crate) const LATE_SHARE: f32 = 0.5;
+pub(crate) const LATE_PART: f32 = 0.8;
+/// The same under an error limit, where the goal's count is unknown.
+pub(crate) const LIMITED_SHARE: f32 = 0.75;
+/// Removing a part of the triangles takes about twice that share of the points. Asking for more
+/// leaves a choice, and lands in one pass.
+pub(crate) const SHARE_PER_PART: f32 = 2.6;
+pub(crate) const LEAST_SHARE: f32 = 0.03;
+/// Passes in a row that may achieve next to nothing before a job gives up.
+pub(crate) const PATIENCE: u32 = 12;
+pub(crate) const LIMITED_PATIENCE: u32 = 3;
+/// A pass achieves next to nothing if it removes no more than the triangles over the first of
+/// these, nor than those still to go over the second. Under an error limit the third applies.
+pub(crate) const IDLE_DIVISOR: u32 = 1000;
+pub(crate) const IDLE_QUOTA_DIVISOR: u32 = 8;
+pub(crate) const LIMITED_IDLE_DIVISOR: u32 = 200;
+/// Passes aim below the goal by the goal over this, to allow for trees that are cancelled after
+/// the count is taken.
+pub(crate) const SLACK_DIVISOR: u32 = 100;
+/// The part of an error limit that samples may use. The rest covers what lies between them.
+pub(crate) const LIMIT_MARGIN: f32 = 0.9;
+
+/// Where a run of passes should end. Distances are squared, in working units.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Goal {
+    pub triangles: u32,
+    /// No sample may lie farther than this from the other surface. Negative for no limit.
+    pub limit: f32,
+    /// The largest mean distance of a tree's point from its planes. Negative for automatic.
+    pub threshold: f32,
+    /// No lower error is reported. It keeps a chain's errors in order, and shortens searches.
+    pub least_error: f32,
+}
+
+impl Goal {
+    pub fn is_limited(&self) -> bool {
+        self.limit >= 0.0
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Progress {
+    pub triangles: u32,
+    pub points: u32,
+    pub passes: u32,
+    /// Passes in a row that achieved next to nothing.
+    pub idle: u32,
+}
+
+/// The settings of one pass.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Plan {
+    /// Triangles to remove at most, give or take one tree.
+    pub quota: u32,
+    /// The share of points whose cheapest edge should be under the threshold.
+    pub share: f32,
+    pub max_members: u32,
+    /// Nonzero to forget which edges have failed, in case they failed only in company.
+    pub amnesty: u32,
+}
+
+impl Plan {
+    /// Trees of [`MAX_MEMBERS`] leave an eighth of the points, so a larger quota is out of reach.
+    pub fn may_overshoot(&self, triangles: u32) -> bool {
+        self.quota < triangles - triangles / MAX_MEMBERS
+    }
+}
+
+impl Progress {
+    pub fn at_start(surface: &Surface) -> Self {
+        Self {
+            triangles: surface.triangles.len() as u32,
+            points: surface.points.len() as u32,
+            passes: 0,
+            idle: 0,
+        }
+    }
+
+    /// How many passes to record before asking the device. One too many costs less than asking twice.
+    #[cfg(feature = "gpu")]
+    pub fn likely_passes(&self, goal: &Goal) -> u32 {
+        const MOST: u32 = 8;
+        const KEPT_BY_A_PASS: f32 = 0.7;
+        if goal.is_limited() || self.idle > 0 {
+            return MOST / 2;
+        }
+        let passes = (goal.triangles as f32 / self.triangles as f32).log(KEPT_BY_A_PASS);
+        (passes.ceil() as u32 + 1).min(MOST)
+    }
+
+    pub fn is_finished(&self, goal: &Goal) -> bool {
+        self.triangles <= goal.triangles
+            || self.idle >= if goal.is_limited() { LIMITED_PATIENCE } else { PATIENCE }
+    }
+
+    pub fn plan(&self, goal: &Goal) -> Plan {
+        let slack = goal.triangles / SLACK_DIVISOR;
+        let quota = self.triangles - goal.triangles + slack;
+        let part = quota as f32 / self.triangles as f32;
+        let wanted = SHARE_PER_PART * part + LEAST_SHARE;
+        let most = match (goal.is_limited(), part > LATE_PART) {
+            (true, _) => LIMITED_SHARE,
+            (false, true) => EARLY_SHARE,
+            (false, false) => LATE_SHARE,
+        };
+        let share = match goal.threshold >= 0.0 {
+            true => 1.0,
+            false => (wanted.min(most) * (1 << self.idle) as f32).min(1.0),
+        };
+        // A large tree could overshoot a small goal, and fails more often than a pair.
+        let max_members = match (self.idle, part <= LATE_PART) {
+            (1.., _) => 2,
+            (0, true) => (2 + slack / 2).min(MAX_MEMBERS),
+            (0, false) => MAX_MEMBERS,
+        };
+        Plan { quota, share, max_members, amnesty: u32::from(self.idle == PATIENCE / 2) }
+    }
+
+    pub fn finish_pass(&mut self, goal: &Goal, surface: &Surface) {
+        let removed = self.triangles - surface.triangles.len() as u32;
+        let worthwhile = match goal.is_limited() {
+            true => self.triangles / LIMITED_IDLE_DIVISOR,
+            false => (self.triangles / IDLE_DIVISOR)
+                .min((self.triangles - goal.triangles) / IDLE_QUOTA_DIVISOR),
+        };
+        let idle = if removed > worthwhile { 0 } else { self.idle + 1 };
+        *self = Self { passes: self.passes + 1, idle, ..Self::at_start(surface) };
+    }
+}

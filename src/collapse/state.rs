@@ -1,0 +1,79 @@
+//! What a pass keeps for each point, and the constants that its kernels share.
+
+use bytemuck::{Pod, Zeroable};
+
+/// A point with more triangles sits out the pass, and no tree may leave a point with more.
+/// This bounds the work of every kernel.
+pub(crate) const MAX_VALENCE: u32 = 32;
+/// Rejected children that wait to become roots. Any more sit out the pass.
+pub(crate) const MAX_PENDING: u32 = 16;
+/// The weight of the plane that stands on a border edge, times the edge's squared length.
+pub(crate) const BORDER_WEIGHT: f32 = 2.0;
+/// The same for each side of a seam.
+pub(crate) const SEAM_WEIGHT: f32 = 0.5;
+/// The share of a quadric that resists any movement. It makes every solve well posed, pulls a
+/// tree on a flat region to its centre, and ranks short edges first there.
+pub(crate) const STIFFNESS: f32 = 3e-6;
+/// The same for a point whose triangles have no area.
+pub(crate) const LEAST_STIFFNESS: f32 = 1e-14;
+/// A triangle whose squared height is under this share of its squared length has no useful
+/// normal or gradient.
+pub(crate) const SLIVER: f32 = 1e-8;
+/// The squared cosine of the largest turn that a triangle may make in one pass.
+pub(crate) const MIN_TURN_COSINE: f32 = 0.0625;
+/// Points that the threshold is estimated from.
+pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
+/// A key is two digits of this many bits: the top of a cost, then a hash to break ties.
+pub(crate) const DIGIT_BITS: u32 = 11;
+pub(crate) const BINS: u32 = 1 << DIGIT_BITS;
+
+/// A point's place in the forest.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Link {
+    /// The other end of its cheapest edge, or none.
+    pub parent: u32,
+    /// The key of that edge.
+    pub key: u32,
+}
+
+/// A point's place in a tree. It has meaning only for members of trees.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Member {
+    /// The next member, in a list that starts at the root.
+    pub next: u32,
+    /// At the root: the tree's key, shifted left by a byte that counts the triangles it removes.
+    pub summary: u32,
+}
+
+/// What is to become of a point's tree. Marks are kept at the root, and a higher one wins.
+pub(crate) mod mark {
+    /// The point is no root.
+    pub const ABSENT: u32 = 0;
+    pub const VALID: u32 = 1;
+    pub const UNCHECKED: u32 = 2;
+    /// Valid, but more than the pass needs.
+    pub const SURPLUS: u32 = 3;
+    pub const INVALID: u32 = 4;
+    pub const CANCELLED: u32 = 5;
+    /// Set on each member of a tree that was cancelled as invalid.
+    pub const FAILED: u32 = 6;
+}
+
+pub(crate) fn hash(value: u32) -> u32 {
+    let value = value.wrapping_mul(0x9e37_79b1);
+    (value ^ value >> 15).wrapping_mul(0x85eb_ca6b)
+}
+
+/// Orders costs to within an eighth, and by chance within that. The chance keeps a smooth slope
+/// of costs from linking the whole mesh into a few long trees.
+pub(crate) fn key(cost: f32, salt: u32) -> u32 {
+    (cost.to_bits() >> (31 - DIGIT_BITS) & (BINS - 1)) << DIGIT_BITS
+        | hash(salt) >> (32 - DIGIT_BITS)
+}
+
+/// The bit of a point's tag that remembers a failure of the edge between points of these origins.
+pub(crate) fn failure_bit(first_origin: u32, second_origin: u32) -> u32 {
+    0x100 << ((hash(first_origin ^ second_origin) >> 16) % 24)
+}

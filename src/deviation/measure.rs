@@ -1,0 +1,104 @@
+//! Which spots of a level and its source are compared.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use glam::Vec3A;
+
+use super::{LARGE_SHARE, NOISE, Searchable, sampling::Probe};
+use crate::{mesh::Point, parallel::for_each_index};
+
+/// A level and its source, with where to start looking for each in the other.
+pub(crate) struct Comparison<'a> {
+    pub source: Searchable<'a>,
+    pub level: Searchable<'a>,
+    /// For each source point, the level's point that it merged into.
+    pub homes: &'a [u32],
+    /// For each point of the level, a source point that merged into it.
+    pub origins: &'a [u32],
+}
+
+impl Comparison<'_> {
+    /// The largest squared distance either way, or `floor` if that is more.
+    pub fn largest(&self, floor: f32) -> f32 {
+        let largest = AtomicU32::new(floor.to_bits());
+        let so_far = || f32::from_bits(largest.load(Relaxed)).max(NOISE);
+        let report = |distance: f32| {
+            if distance > so_far() {
+                largest.fetch_max(distance.to_bits(), Relaxed);
+            }
+        };
+        for_each_index(self.homes.len(), |point| report(self.source_point(point, so_far())));
+        for_each_index(self.origins.len(), |point| report(self.level_point(point, so_far())));
+
+        // Where triangles are sampled depends on this value, so it must not vary with timing.
+        let at_points = so_far();
+        let report_spot = |spot: Option<(f32, Vec3A)>| {
+            spot.into_iter().for_each(|(distance, _)| report(distance))
+        };
+        for_each_index(self.level.surface.triangles.len(), |triangle| {
+            report_spot(
+                self.level_triangle(self.level.surface.triangles[triangle as usize], at_points),
+            )
+        });
+        for_each_index(self.source.surface.triangles.len(), |triangle| {
+            report_spot(self.source_triangle(triangle, at_points, LARGE_SHARE))
+        });
+        f32::from_bits(largest.into_inner())
+    }
+
+    #[inline]
+    pub fn source_point(&self, point: u32, enough: f32) -> f32 {
+        self.level.distance(self.source.at(point), self.homes[point as usize], enough)
+    }
+
+    pub fn level_point(&self, point: u32, enough: f32) -> f32 {
+        let sample = self.level.at(point);
+        self.source.distance(
+            sample,
+            self.source.descend(sample, self.origins[point as usize]),
+            enough,
+        )
+    }
+
+    /// The triangle has these points of the level as its corners.
+    pub fn level_triangle(&self, points: [u32; 3], error: f32) -> Option<(f32, Vec3A)> {
+        let [a, b, c] = points;
+        let on_border = points
+            .iter()
+            .filter(|&&point| self.level.surface.point(point).is(Point::BORDER | Point::COMPLEX))
+            .count()
+            > 1;
+        let probe = Probe {
+            corners: points.map(|point| self.level.at(point)),
+            start: self.origins[a as usize],
+            own_sides: [a < b, b < c, c < a],
+            on_border,
+        };
+        probe.farthest(&self.source, error)
+    }
+
+    /// The corners of a source triangle speak for it, unless its squared size reaches
+    /// `large_share` of the level's there.
+    #[inline]
+    pub fn source_triangle(
+        &self,
+        triangle: u32,
+        error: f32,
+        large_share: f32,
+    ) -> Option<(f32, Vec3A)> {
+        let points = self.source.surface.triangles[triangle as usize];
+        let starts = points.map(|point| self.homes[point as usize]);
+        if (starts[0] == starts[1]) & (starts[1] == starts[2]) {
+            return None;
+        }
+        let corners = points.map(|point| self.source.at(point));
+        let size = |[a, b, c]: [Vec3A; 3]| {
+            a.distance_squared(b) + b.distance_squared(c) + c.distance_squared(a)
+        };
+        if size(corners) < large_share * size(starts.map(|point| self.level.at(point))) {
+            return None;
+        }
+        Probe { corners, start: starts[0], own_sides: [true; 3], on_border: false }
+            .farthest(&self.level, error)
+    }
+}

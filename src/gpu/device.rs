@@ -1,0 +1,144 @@
+use std::{
+    collections::VecDeque,
+    pin::pin,
+    sync::{Arc, Mutex},
+    task::{Context, Poll, Waker},
+};
+
+use super::{GROUP_SIZE, STORAGE_BUFFERS, kernel::KernelCache, submit::Submission};
+
+/// A device for the GPU back end. Clones share it, and its compiled shaders.
+#[derive(Clone)]
+pub struct Gpu(pub(super) Arc<Inner>);
+
+pub(super) struct Inner {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    info: wgpu::AdapterInfo,
+    pub kernels: Mutex<KernelCache>,
+    /// On a renderer's device, work waits here until the renderer's thread submits it.
+    pub outbox: Option<Mutex<VecDeque<Submission>>>,
+}
+
+/// No usable GPU was found.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(
+    "no GPU adapter with compute shaders was found ({0}); on Debian and Ubuntu the package \
+     mesa-vulkan-drivers provides one, in software if need be"
+)]
+pub struct NoGpu(String);
+
+impl Gpu {
+    /// Opens the best adapter, for use without Bevy. It blocks, so it is absent on the web.
+    ///
+    /// # Errors
+    /// If there is no adapter that meets WebGPU's default limits.
+    #[cfg(not(target_family = "wasm"))]
+    pub fn request() -> Result<Self, NoGpu> {
+        let instance =
+            wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let options = wgpu::RequestAdapterOptions {
+            power_preference: wgpu::PowerPreference::HighPerformance,
+            ..Default::default()
+        };
+        let adapter = pollster::block_on(instance.request_adapter(&options))
+            .map_err(|_| NoGpu("no driver answered".to_owned()))?;
+        let offered = adapter.limits();
+        let required_limits = wgpu::Limits {
+            max_buffer_size: offered.max_buffer_size,
+            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
+            ..wgpu::Limits::default()
+        };
+        let descriptor = wgpu::DeviceDescriptor {
+            label: Some("autolod"),
+            required_limits,
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|error| NoGpu(error.to_string()))?;
+        Ok(Self::new(device, queue, None))
+    }
+
+    /// Uses a renderer's device. Nothing runs until [`Self::submit_waiting`] is called.
+    #[cfg(feature = "bevy")]
+    pub(crate) fn borrowed(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        Self::new(device, queue, Some(Mutex::default()))
+    }
+
+    fn new(
+        device: wgpu::Device,
+        queue: wgpu::Queue,
+        outbox: Option<Mutex<VecDeque<Submission>>>,
+    ) -> Self {
+        Self(Arc::new(Inner {
+            info: device.adapter_info(),
+            device,
+            queue,
+            kernels: Mutex::default(),
+            outbox,
+        }))
+    }
+
+    /// The adapter's name, as its driver gives it.
+    pub fn name(&self) -> &str {
+        &self.0.info.name
+    }
+
+    /// False for an adapter that runs shaders on the CPU.
+    pub fn is_hardware(&self) -> bool {
+        self.0.info.device_type != wgpu::DeviceType::Cpu
+    }
+
+    pub(crate) fn device(&self) -> &wgpu::Device {
+        &self.0.device
+    }
+
+    pub(crate) fn queue(&self) -> &wgpu::Queue {
+        &self.0.queue
+    }
+
+    /// Refuses a device that cannot run our kernels on a buffer of this size.
+    pub(crate) fn check_limits(&self, largest_buffer: u64) -> Result<(), String> {
+        let limits = self.device().limits();
+        if limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS
+            || limits.max_compute_invocations_per_workgroup < GROUP_SIZE
+        {
+            return Err(format!(
+                "{} has no compute shaders with {STORAGE_BUFFERS} storage buffers",
+                self.name()
+            ));
+        }
+        let limit =
+            limits.max_buffer_size.min(limits.max_storage_buffer_binding_size).min(u32::MAX.into());
+        if largest_buffer > limit {
+            return Err(format!(
+                "the mesh needs a buffer of {largest_buffer} bytes, and {} allows {limit}",
+                self.name()
+            ));
+        }
+        Ok(())
+    }
+
+    /// Returns any error that `work` causes. An error that nothing catches would quit a Bevy app.
+    pub(crate) fn guarded<T>(&self, work: impl FnOnce() -> T) -> Result<T, String> {
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let scopes = [Validation, OutOfMemory, Internal]
+            .map(|filter| self.device().push_error_scope(filter));
+        let mut result = Ok(work());
+        for scope in scopes.into_iter().rev() {
+            // Only the web answers later. There the failure shows when a readback fails.
+            if let Poll::Ready(Some(error)) =
+                pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
+            {
+                result = result.and(Err(error.to_string()));
+            }
+        }
+        result
+    }
+}
+
+impl std::fmt::Debug for Gpu {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_tuple("Gpu").field(&self.name()).finish()
+    }
+}

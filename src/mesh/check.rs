@@ -1,0 +1,77 @@
+use rayon::prelude::*;
+
+use super::{TriangleMesh, attribute::Values};
+use crate::parallel::CHUNK;
+
+/// Corner indices and their sums must fit 32 bits.
+const MAX_ELEMENTS: usize = 1 << 30;
+
+/// Why a mesh cannot be simplified.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "each message documents its variant")]
+pub enum MeshError {
+    #[error("the mesh is empty: it has no triangles")]
+    Empty,
+    #[error("every triangle of the mesh has two corners at one position")]
+    Degenerate,
+    #[error("the mesh has more than {MAX_ELEMENTS} vertices or indices")]
+    TooLarge,
+    #[error("the mesh has {count} indices, which is not a multiple of three")]
+    PartialTriangle { count: usize },
+    #[error(
+        "index {index} of triangle {triangle} is out of range: the mesh has {vertices} vertices"
+    )]
+    IndexOutOfRange { triangle: usize, index: u32, vertices: usize },
+    #[error("the position of vertex {vertex} is NaN or infinite")]
+    NonFinitePosition { vertex: usize },
+    #[error(
+        "attribute {attribute} has {bytes} bytes, not {stride} for each of {vertices} vertices"
+    )]
+    AttributeLength { attribute: usize, bytes: usize, stride: usize, vertices: usize },
+    #[error(
+        "attribute {attribute} needs one to four floats, or at least one byte, for each vertex"
+    )]
+    AttributeWidth { attribute: usize },
+}
+
+pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
+    let vertices = mesh.positions.len();
+    if mesh.indices.is_empty() {
+        return Err(MeshError::Empty);
+    }
+    if vertices.max(mesh.indices.len()) > MAX_ELEMENTS {
+        return Err(MeshError::TooLarge);
+    }
+    if !mesh.indices.len().is_multiple_of(3) {
+        return Err(MeshError::PartialTriangle { count: mesh.indices.len() });
+    }
+    if let Some(corner) = first_where(&mesh.indices, |index| index >= vertices as u32) {
+        return Err(MeshError::IndexOutOfRange {
+            triangle: corner / 3,
+            index: mesh.indices[corner],
+            vertices,
+        });
+    }
+    if let Some(coordinate) = first_where(mesh.positions.as_flattened(), |value| !value.is_finite())
+    {
+        return Err(MeshError::NonFinitePosition { vertex: coordinate / 3 });
+    }
+    for (attribute, values) in mesh.attributes.iter().enumerate() {
+        let (bytes, stride) = (values.bytes().len(), values.stride());
+        if stride == 0 || matches!(values.0, Values::Blended { width: 5.., .. }) {
+            return Err(MeshError::AttributeWidth { attribute });
+        }
+        if Some(bytes) != stride.checked_mul(vertices) {
+            return Err(MeshError::AttributeLength { attribute, bytes, stride, vertices });
+        }
+    }
+    Ok(())
+}
+
+fn first_where<T: Copy + Sync>(values: &[T], is_bad: impl Fn(T) -> bool + Sync) -> Option<usize> {
+    // A fold has no early exit, so it is vectorised.
+    let any_bad = |chunk: &[T]| chunk.iter().fold(false, |found, &value| found | is_bad(value));
+    let start = values.par_chunks(CHUNK).position_first(any_bad)? * CHUNK;
+    values[start..].iter().position(|&value| is_bad(value)).map(|offset| start + offset)
+}

@@ -1,0 +1,130 @@
+//! Joins equal vertices and puts the mesh in spatial order, both with one sort.
+//!
+//! The order keeps neighbours close in memory whatever the input's order was, and makes runs of
+//! consecutive triangles usable as the leaves of a search tree.
+
+use std::cmp::Ordering;
+
+use glam::{UVec3, Vec3};
+use rayon::prelude::*;
+
+use super::{Point, Surface, TriangleMesh};
+use crate::parallel::{CHUNK, Shared, Subset, radix_sort, tabulate};
+
+const CELL_BITS: u32 = 10;
+
+pub(super) struct Welded {
+    /// Unclassified, and without rows.
+    pub surface: Surface,
+    /// For each distinct vertex, one of the input's that equals it.
+    pub input_vertices: Vec<u32>,
+    /// Working units in one of the model's.
+    pub scale: f32,
+}
+
+pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
+    let position = |vertex: u32| Vec3::from(mesh.positions[vertex as usize]);
+    let (low, high) = bounds(&mesh.positions);
+    let scale = working_scale(low, high);
+    let cells_in_unit =
+        ((1 << CELL_BITS) - 1) as f32 / (high * scale - low * scale).max_element().max(1.0);
+    let keyed = tabulate(mesh.positions.len(), |vertex| {
+        [morton_code(((position(vertex) * scale - low * scale) * cells_in_unit).as_uvec3()), vertex]
+    });
+    let mut order = radix_sort(&keyed, 3 * CELL_BITS, |[cell, _]| *cell);
+    drop(keyed);
+
+    // Adding zero makes -0.0 equal to 0.0.
+    let by_position = |a: u32, b: u32| {
+        let bits = |vertex| (position(vertex) + 0.0).to_array().map(f32::to_bits);
+        bits(a).cmp(&bits(b))
+    };
+    let by_attributes = |a: u32, b: u32| {
+        let mut orders = mesh
+            .attributes
+            .iter()
+            .map(|attribute| attribute.bytes_of(a).cmp(attribute.bytes_of(b)));
+        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    };
+    order.par_chunk_by_mut(|a, b| a[0] == b[0]).filter(|cell| cell.len() > 1).for_each(|cell| {
+        cell.sort_by(|a, b| by_position(a[1], b[1]).then_with(|| by_attributes(a[1], b[1])));
+    });
+
+    let input_at = |slot: u32| order[slot as usize][1];
+    let starts_point = |slot: u32| {
+        slot == 0
+            || order[slot as usize - 1][0] != order[slot as usize][0]
+            || by_position(input_at(slot - 1), input_at(slot)).is_ne()
+    };
+    let number_inputs = |firsts: &Subset| {
+        let ranks = firsts.ranks();
+        let mut numbers = vec![0; order.len()];
+        let slots = Shared::new(&mut numbers);
+        crate::parallel::for_each_index(order.len(), |slot| {
+            slots.set(input_at(slot), ranks[slot as usize])
+        });
+        numbers
+    };
+
+    let first_of_point = Subset::new(order.len(), starts_point);
+    let points =
+        first_of_point.gather(|slot| Point { position: position(input_at(slot)) * scale, tag: 0 });
+    let point_of = number_inputs(&first_of_point);
+    let corners: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
+    let renumber = |triangle: u32, numbers: &[u32]| {
+        corners[triangle as usize].map(|vertex| numbers[vertex as usize])
+    };
+    let proper = Subset::new(corners.len(), |triangle| {
+        let [a, b, c] = renumber(triangle, &point_of);
+        (a != b) & (b != c) & (c != a)
+    });
+    let point_bits = points.len().next_power_of_two().ilog2();
+    let lowest = |[a, b, c]: &[u32; 3]| *a.min(b).min(c);
+
+    let mut surface = Surface { points, ..Surface::default() };
+    if mesh.attributes.is_empty() {
+        surface.triangles = radix_sort(
+            &proper.gather(|triangle| renumber(triangle, &point_of)),
+            point_bits,
+            lowest,
+        );
+        return Welded { surface, input_vertices: Vec::new(), scale };
+    }
+    let first_of_vertex = Subset::new(order.len(), |slot| {
+        starts_point(slot) || by_attributes(input_at(slot - 1), input_at(slot)).is_ne()
+    });
+    let vertex_of = number_inputs(&first_of_vertex);
+    let both =
+        proper.gather(|triangle| [renumber(triangle, &point_of), renumber(triangle, &vertex_of)]);
+    let both = radix_sort(&both, point_bits, |[points, _]| lowest(points));
+    surface.triangles = tabulate(both.len(), |triangle| both[triangle as usize][0]);
+    surface.vertices = tabulate(both.len(), |triangle| both[triangle as usize][1]);
+    Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale }
+}
+
+fn bounds(positions: &[[f32; 3]]) -> (Vec3, Vec3) {
+    let empty = (Vec3::INFINITY, Vec3::NEG_INFINITY);
+    let join = |a: (Vec3, Vec3), b: (Vec3, Vec3)| (a.0.min(b.0), a.1.max(b.1));
+    let of_chunk =
+        |chunk: &[[f32; 3]]| chunk.iter().map(|&at| (at.into(), at.into())).fold(empty, join);
+    positions.par_chunks(CHUNK).map(of_chunk).reduce(|| empty, join)
+}
+
+/// Brings the mesh to about a thousand units across, where products of eight lengths still fit an
+/// `f32`. It is a power of two, so a point that never moves comes back bit for bit.
+fn working_scale(low: Vec3, high: Vec3) -> f32 {
+    let extent = (high.as_dvec3() - low.as_dvec3()).max_element();
+    let reach = f64::from(low.abs().max(high.abs()).max_element());
+    let exponent = (10.0 - extent.log2().ceil()).min(60.0 - reach.log2().ceil());
+    2f32.powi(exponent.clamp(-120.0, 120.0) as i32)
+}
+
+fn morton_code(cell: UVec3) -> u32 {
+    let mut bits = cell.min(UVec3::splat((1 << CELL_BITS) - 1));
+    for (shift, mask) in
+        [(16u32, 0x0300_00ff), (8, 0x0300_f00f), (4, 0x030c_30c3), (2, 0x0924_9249u32)]
+    {
+        bits = (bits | bits << shift) & mask;
+    }
+    bits.x | bits.y << 1 | bits.z << 2
+}

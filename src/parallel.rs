@@ -1,0 +1,304 @@
+//! Data-parallel building blocks whose results do not depend on the number of threads.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use bytemuck::Pod;
+use rayon::prelude::*;
+
+/// Elements in one task: enough to hide the cost of scheduling it.
+pub(crate) const CHUNK: usize = 2048;
+
+/// Calls `body` with each index below `count`.
+pub(crate) fn for_each_index(count: usize, body: impl Fn(u32) + Sync) {
+    (0..count.div_ceil(CHUNK)).into_par_iter().for_each(|chunk| {
+        (chunk * CHUNK..count.min((chunk + 1) * CHUNK)).for_each(|index| body(index as u32));
+    });
+}
+
+/// Gives `values` this length and leaves its contents unspecified.
+pub(crate) fn reuse<T: Pod>(values: &mut Vec<T>, len: usize) {
+    if len <= values.capacity() {
+        values.resize(len, T::zeroed());
+    } else {
+        // Fresh zero pages are first touched by the threads that fill them.
+        *values = bytemuck::zeroed_vec(len);
+    }
+}
+
+/// Replaces `values` with `value` of each index below `count`.
+pub(crate) fn fill<T: Pod + Send>(
+    values: &mut Vec<T>,
+    count: usize,
+    value: impl Fn(u32) -> T + Sync,
+) {
+    reuse(values, count);
+    values.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, slots)| {
+        for (index, slot) in ((chunk * CHUNK) as u32..).zip(slots) {
+            *slot = value(index);
+        }
+    });
+}
+
+/// Collects `value` of each index below `count`.
+pub(crate) fn tabulate<T: Pod + Send>(count: usize, value: impl Fn(u32) -> T + Sync) -> Vec<T> {
+    let mut values = Vec::new();
+    fill(&mut values, count, value);
+    values
+}
+
+/// Cuts `values` into consecutive slices of the given lengths.
+pub(crate) fn split<T>(
+    mut values: &mut [T],
+    lengths: impl Iterator<Item = usize>,
+) -> Vec<&mut [T]> {
+    lengths.map(|len| values.split_off_mut(..len).unwrap_or_default()).collect()
+}
+
+/// An array that every thread may write to, as a shader does to a storage buffer.
+///
+/// Each word is accessed atomically. An element of several words needs a single owner.
+pub(crate) struct Shared<'a, T> {
+    words: &'a [AtomicU32],
+    element: std::marker::PhantomData<T>,
+}
+
+impl<'a, T: Pod> Shared<'a, T> {
+    const WORDS: usize = size_of::<T>() / 4;
+
+    #[expect(unsafe_code, reason = "`AtomicU32::from_mut_slice` is not stable")]
+    pub(crate) fn new(values: &'a mut [T]) -> Self {
+        const { assert!(align_of::<AtomicU32>() == align_of::<u32>()) };
+        let words: &mut [u32] = bytemuck::cast_slice_mut(values);
+        // SAFETY: the types have one layout, and the exclusive borrow rules out plain access.
+        let words = unsafe { &*(std::ptr::from_mut(words) as *const [AtomicU32]) };
+        Self { words, element: std::marker::PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn words(&self, index: u32) -> &[AtomicU32] {
+        let start = index as usize * Self::WORDS;
+        &self.words[start..start + Self::WORDS]
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, index: u32) -> T {
+        let mut value = T::zeroed();
+        let parts: &mut [u32] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut value));
+        for (part, word) in parts.iter_mut().zip(self.words(index)) {
+            *part = word.load(Relaxed);
+        }
+        value
+    }
+
+    #[inline]
+    pub(crate) fn set(&self, index: u32, value: T) {
+        let parts: &[u32] = bytemuck::cast_slice(std::slice::from_ref(&value));
+        for (part, word) in parts.iter().zip(self.words(index)) {
+            word.store(*part, Relaxed);
+        }
+    }
+}
+
+impl Shared<'_, u32> {
+    /// Raises an element to at least `value`.
+    #[inline]
+    pub(crate) fn raise(&self, index: u32, value: u32) {
+        if self.get(index) < value {
+            self.words[index as usize].fetch_max(value, Relaxed);
+        }
+    }
+}
+
+/// A subset of indices with its prefix sums: the scan behind every compaction.
+pub(crate) struct Subset {
+    bits: Vec<u64>,
+    /// Members in each chunk of indices.
+    counts: Vec<usize>,
+    universe: usize,
+}
+
+impl Subset {
+    const WORDS_IN_CHUNK: usize = CHUNK / 64;
+
+    pub(crate) fn new(universe: usize, contains: impl Fn(u32) -> bool + Sync) -> Self {
+        let mut bits = vec![0u64; universe.div_ceil(64)];
+        let chunks = bits.par_chunks_mut(Self::WORDS_IN_CHUNK).enumerate();
+        let counts = chunks
+            .map(|(chunk, words)| {
+                for (first, word) in (chunk * CHUNK..).step_by(64).zip(words.iter_mut()) {
+                    *word = (0..64.min(universe - first)).fold(0, |word, bit| {
+                        word | u64::from(contains((first + bit) as u32)) << bit
+                    });
+                }
+                words.iter().map(|word| word.count_ones() as usize).sum()
+            })
+            .collect();
+        Self { bits, counts, universe }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.counts.iter().sum()
+    }
+
+    pub(crate) fn for_each(&self, body: impl Fn(u32) + Sync) {
+        self.bits
+            .par_chunks(Self::WORDS_IN_CHUNK)
+            .enumerate()
+            .for_each(|(chunk, words)| Self::visit(chunk, words, &body));
+    }
+
+    #[inline]
+    fn visit(chunk: usize, words: &[u64], mut body: impl FnMut(u32)) {
+        for (first, &word) in ((chunk * CHUNK) as u32..).step_by(64).zip(words) {
+            let mut rest = word;
+            while rest != 0 {
+                body(first + rest.trailing_zeros());
+                rest &= rest - 1;
+            }
+        }
+    }
+
+    /// Replaces `values` with `value` of each member, in order.
+    pub(crate) fn gather_into<T: Pod + Send>(
+        &self,
+        values: &mut Vec<T>,
+        value: impl Fn(u32) -> T + Sync,
+    ) {
+        reuse(values, self.len());
+        let parts = split(values, self.counts.iter().copied()).into_par_iter();
+        parts.zip(self.bits.par_chunks(Self::WORDS_IN_CHUNK)).enumerate().for_each(
+            |(chunk, (slots, words))| {
+                let mut slot = 0;
+                Self::visit(chunk, words, |member| {
+                    slots[slot] = value(member);
+                    slot += 1;
+                });
+            },
+        );
+    }
+
+    pub(crate) fn gather<T: Pod + Send>(&self, value: impl Fn(u32) -> T + Sync) -> Vec<T> {
+        let mut values = Vec::new();
+        self.gather_into(&mut values, value);
+        values
+    }
+
+    /// For each index, the place among the members of the last one at or before it.
+    pub(crate) fn ranks(&self) -> Vec<u32> {
+        let firsts = exclusive_sums(self.counts.iter().copied());
+        let mut ranks = vec![0; self.universe];
+        let chunks = ranks.par_chunks_mut(CHUNK).zip(self.bits.par_chunks(Self::WORDS_IN_CHUNK));
+        chunks.zip(firsts).for_each(|((ranks, words), first)| {
+            let mut rank = (first as u32).wrapping_sub(1);
+            for (ranks, word) in ranks.chunks_mut(64).zip(words) {
+                for (bit, slot) in ranks.iter_mut().enumerate() {
+                    rank = rank.wrapping_add((word >> bit) as u32 & 1);
+                    *slot = rank;
+                }
+            }
+        });
+        ranks
+    }
+}
+
+pub(crate) fn exclusive_sums(counts: impl Iterator<Item = usize>) -> Vec<usize> {
+    counts.scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect()
+}
+
+/// Sorts by a key below `2^bits`, keeping the order of equals.
+///
+/// One shared pass on the top digit leaves buckets that each thread finishes in its own cache.
+pub(crate) fn radix_sort<T: Pod + Send + Sync>(
+    values: &[T],
+    bits: u32,
+    key: impl Fn(&T) -> u32 + Sync,
+) -> Vec<T> {
+    const DIGIT: u32 = 10;
+    let top_bits = bits.min(DIGIT).min(values.len().max(1).ilog2().saturating_sub(6));
+    let low_bits = bits - top_bits;
+    let bucket = |value: &T| (u64::from(key(value)) >> low_bits) as usize;
+
+    let share = values.len().div_ceil(4 * rayon::current_num_threads()).max(8 * CHUNK);
+    let mut cursors: Vec<Vec<u32>> = values
+        .par_chunks(share)
+        .map(|values| {
+            let mut counts = vec![0; 1 << top_bits];
+            values.iter().for_each(|value| counts[bucket(value)] += 1);
+            counts
+        })
+        .collect();
+    let mut sizes = vec![0; 1 << top_bits];
+    let mut total = 0;
+    for (bucket, size) in sizes.iter_mut().enumerate() {
+        for cursors in &mut cursors {
+            *size += cursors[bucket] as usize;
+            total += std::mem::replace(&mut cursors[bucket], total);
+        }
+    }
+
+    let mut sorted: Vec<T> = bytemuck::zeroed_vec(values.len());
+    let slots = Shared::new(&mut sorted);
+    values.par_chunks(share).zip(cursors).for_each(|(values, mut cursors)| {
+        for value in values {
+            let cursor = &mut cursors[bucket(value)];
+            slots.set(*cursor, *value);
+            *cursor += 1;
+        }
+    });
+
+    let digit_bits = low_bits.div_ceil(low_bits.div_ceil(DIGIT + 1).max(1)).max(1);
+    split(&mut sorted, sizes.into_iter()).into_par_iter().for_each_init(
+        Vec::new,
+        |spare, values| {
+            if values.len() < 128 {
+                return values.sort_by_key(&key);
+            }
+            for shift in (0..low_bits).step_by(digit_bits as usize) {
+                let digit = |value: &T| (key(value) >> shift) as usize & ((1 << digit_bits) - 1);
+                let mut cursors = [0u32; 2 << DIGIT];
+                values.iter().for_each(|value| cursors[digit(value)] += 1);
+                let mut total = 0;
+                for cursor in &mut cursors[..1 << digit_bits] {
+                    total += std::mem::replace(cursor, total);
+                }
+                spare.clear();
+                spare.extend_from_slice(values);
+                for value in spare.iter() {
+                    let cursor = &mut cursors[digit(value)];
+                    values[*cursor as usize] = *value;
+                    *cursor += 1;
+                }
+            }
+        },
+    );
+    sorted
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scrambled(index: u32) -> u32 {
+        index.wrapping_mul(0x9e37_79b1).rotate_left(13).wrapping_mul(0x85eb_ca6b)
+    }
+
+    #[test]
+    fn radix_sort_matches_a_stable_sort() {
+        for (count, bits) in [(0, 5), (1, 1), (100, 30), (5_000, 3), (70_000, 17), (300_000, 30)] {
+            let mut values = tabulate(count, |index| [scrambled(index) >> (32 - bits), index]);
+            let sorted = radix_sort(&values, bits, |value| value[0]);
+            values.sort_by_key(|value| value[0]);
+            assert!(sorted == values, "{count} keys of {bits} bits");
+        }
+    }
+
+    #[test]
+    fn a_subset_ranks_its_members_in_order() {
+        let contains = |index| scrambled(index) % 3 == 1;
+        let subset = Subset::new(10_001, contains);
+        let members = subset.gather(|index| index);
+        assert_eq!(members, (0..10_001).filter(|&index| contains(index)).collect::<Vec<_>>());
+        let ranks = subset.ranks();
+        assert!((0..).zip(&members).all(|(rank, &member)| ranks[member as usize] == rank));
+    }
+}

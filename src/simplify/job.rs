@@ -1,0 +1,201 @@
+//! Turns a target or a chain into goals for a back end, one step at a time.
+
+use std::sync::Arc;
+
+use super::{Backend, Level, Simplifier, SimplifyError, Target, engine::Engine};
+use crate::{
+    TriangleMesh,
+    collapse::{
+        Advance,
+        rules::{Goal, LIMIT_MARGIN},
+    },
+    mesh::Source,
+};
+
+/// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
+const SMALLEST_LEVEL: u32 = 45;
+/// A level that stalls above this share of the last is not worth its memory.
+const USEFUL_RATIO: f32 = 0.8;
+
+#[derive(Clone, Copy)]
+pub(super) enum Request {
+    One(Target),
+    Chain,
+}
+
+/// The state of a [`Job`] after a step.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Step {
+    /// There is more to do: step again.
+    Working,
+    /// The GPU has yet to answer: step again later.
+    Waiting,
+    /// The levels, finest first.
+    Done(Vec<Level>),
+}
+
+/// A simplification in progress. Drop it to cancel it.
+pub struct Job {
+    source: Arc<Source>,
+    engine: Engine,
+    may_fall_back: bool,
+    request: Request,
+    first_goal: Goal,
+    /// None once the job is done.
+    goal: Option<Goal>,
+    levels: Vec<Level>,
+}
+
+impl Job {
+    pub(super) fn new(
+        settings: &Simplifier,
+        mesh: &TriangleMesh,
+        request: Request,
+    ) -> Result<Self, SimplifyError> {
+        if let Some(threshold) =
+            settings.threshold.filter(|threshold| !(0.0..=f32::INFINITY).contains(threshold))
+        {
+            return Err(SimplifyError::Setting(format!(
+                "the threshold must not be negative, but is {threshold}"
+            )));
+        }
+        let source = Arc::new(Source::new(mesh, settings.lock_border)?);
+        let squared = |distance: f32| (distance * source.scale).powi(2).min(1e30);
+        let triangles = source.surface.triangles.len();
+        let wanted = match request {
+            Request::One(Target::Triangles(count)) => count,
+            Request::One(Target::Ratio(ratio)) => {
+                (mesh.triangle_count() as f64 * ratio + 1e-6) as usize
+            }
+            Request::One(Target::Vertices(count)) => triangles_for(
+                count,
+                triangles,
+                source.vertex_count().max(source.surface.points.len()),
+            ),
+            Request::One(Target::MaxError(_)) => 1,
+            Request::Chain => triangles / 2,
+        };
+        let goal = Goal {
+            triangles: wanted.clamp(1, triangles) as u32,
+            limit: match request {
+                Request::One(Target::MaxError(error)) => squared(error * LIMIT_MARGIN),
+                _ => -1.0,
+            },
+            threshold: settings.threshold.map_or(-1.0, squared),
+            least_error: 0.0,
+        };
+        Ok(Self {
+            engine: choose_engine(settings, &source)?,
+            source,
+            may_fall_back: settings.backend == Backend::Auto,
+            request,
+            first_goal: goal,
+            goal: (matches!(request, Request::One(_)) || goal.triangles >= SMALLEST_LEVEL)
+                .then_some(goal),
+            levels: Vec::new(),
+        })
+    }
+
+    /// Does a bounded slice of the work, such as one pass. It never waits for the GPU.
+    ///
+    /// # Errors
+    /// If the GPU was demanded and failed.
+    pub fn step(&mut self) -> Result<Step, SimplifyError> {
+        let Some(goal) = self.goal else {
+            return Ok(Step::Done(std::mem::take(&mut self.levels)));
+        };
+        match self.engine.advance(goal) {
+            Ok(Advance::Working) => {}
+            Ok(Advance::Waiting) => return Ok(Step::Waiting),
+            Ok(Advance::Arrived { mesh, progress, squared_error }) => {
+                let level = Level {
+                    mesh,
+                    error: squared_error.sqrt() / self.source.scale,
+                    passes: progress.passes,
+                    reached_target: goal.is_limited() || progress.triangles <= goal.triangles,
+                    backend: self.engine.backend(),
+                };
+                self.goal = self.accept(level).map(|triangles| Goal {
+                    triangles,
+                    least_error: squared_error,
+                    ..goal
+                });
+            }
+            Err(_) if self.may_fall_back => {
+                self.engine = Engine::on_cpu(self.source.clone());
+                self.goal = Some(self.first_goal);
+                self.levels.clear();
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(Step::Working)
+    }
+
+    /// Keeps the level if it is wanted, and returns the next triangle count to aim for.
+    fn accept(&mut self, mut level: Level) -> Option<u32> {
+        let (triangles, vertices) = (level.mesh.triangle_count(), level.mesh.positions().len());
+        let stalled = !level.reached_target;
+        match self.request {
+            Request::One(Target::Vertices(count)) => {
+                // Seams and borders keep vertices longer than triangles, so the first aim is high.
+                if vertices > count && !stalled && triangles > 1 {
+                    return Some(triangles_for(count, triangles, vertices).max(1) as u32);
+                }
+                level.reached_target = vertices <= count;
+                self.levels.push(level);
+                None
+            }
+            Request::One(_) => {
+                self.levels.push(level);
+                None
+            }
+            Request::Chain => {
+                let last = self
+                    .levels
+                    .last()
+                    .map_or(self.source.surface.triangles.len(), |last| last.mesh.triangle_count());
+                if triangles as f32 <= last as f32 * USEFUL_RATIO {
+                    self.levels.push(level);
+                }
+                Some(triangles as u32 / 2).filter(|&half| !stalled && half >= SMALLEST_LEVEL)
+            }
+        }
+    }
+
+    pub(super) fn finish(mut self) -> Result<Vec<Level>, SimplifyError> {
+        loop {
+            match self.step()? {
+                Step::Working => {}
+                Step::Waiting => self.engine.wait(),
+                Step::Done(levels) => return Ok(levels),
+            }
+        }
+    }
+}
+
+fn triangles_for(wanted_vertices: usize, triangles: usize, vertices: usize) -> usize {
+    (wanted_vertices.min(vertices) as u64 * triangles as u64 / vertices as u64) as usize
+}
+
+fn choose_engine(settings: &Simplifier, source: &Arc<Source>) -> Result<Engine, SimplifyError> {
+    #[cfg(feature = "gpu")]
+    if let Some(gpu) = &settings.gpu {
+        /// Below this, a pass takes the CPU less time than a GPU takes to answer.
+        const WORTH_A_TRIP: usize = 20_000;
+        let is_worth_it = gpu.is_hardware() && source.surface.triangles.len() >= WORTH_A_TRIP;
+        if settings.backend == Backend::Gpu || (settings.backend == Backend::Auto && is_worth_it) {
+            match crate::collapse::gpu::Collapse::new(gpu, source.clone()) {
+                Ok(collapse) => return Ok(Engine::Gpu(Box::new(collapse))),
+                Err(reason) if settings.backend == Backend::Gpu => {
+                    return Err(SimplifyError::Gpu(reason));
+                }
+                Err(_) => {}
+            }
+        }
+    }
+    match settings.backend {
+        Backend::Gpu => Err(SimplifyError::Gpu("no device was given to the simplifier".to_owned())),
+        Backend::Auto | Backend::Cpu => Ok(Engine::on_cpu(source.clone())),
+    }
+}

@@ -1,0 +1,19 @@
+use super::Backend;
+use crate::TriangleMesh;
+
+/// A simplified mesh, and how it came about.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Level {
+    /// The triangles, with all the source's attributes.
+    pub mesh: TriangleMesh,
+    /// The largest distance between this surface and the source's, both ways, in the source's
+    /// units. It is measured, and never falls along a chain.
+    pub error: f32,
+    /// Collapse passes since the source.
+    pub passes: u32,
+    /// False if the mesh is above its target count because no valid collapse was left.
+    pub reached_target: bool,
+    /// What made it: [`Backend::Gpu`] or [`Backend::Cpu`].
+    pub backend: Backend,
+}

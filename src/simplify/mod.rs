@@ -1,0 +1,29 @@
+//! Settings, results and jobs: the simplifier as a program without Bevy uses it.
+
+mod engine;
+mod job;
+mod level;
+mod simplifier;
+mod target;
+
+pub use job::{Job, Step};
+pub use level::Level;
+pub use simplifier::{Backend, Simplifier};
+pub use target::Target;
+
+use crate::MeshError;
+
+/// Why a mesh was not simplified.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SimplifyError {
+    /// The mesh is malformed.
+    #[error(transparent)]
+    Mesh(#[from] MeshError),
+    /// A target or a setting is out of range.
+    #[error("{0}")]
+    Setting(String),
+    /// [`Backend::Gpu`] was asked for, and there is no GPU or it failed.
+    #[error("the GPU back end cannot run: {0}")]
+    Gpu(String),
+}

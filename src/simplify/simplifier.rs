@@ -1,0 +1,100 @@
+use super::{Job, Level, SimplifyError, Target, job::Request};
+use crate::TriangleMesh;
+
+/// Where a mesh is simplified.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[non_exhaustive]
+pub enum Backend {
+    /// A hardware GPU if there is one and the mesh is worth the trip, and otherwise the CPU.
+    /// Work that fails on the GPU is done again on the CPU.
+    #[default]
+    Auto,
+    /// Compute shaders, even on a software adapter.
+    Gpu,
+    /// All cores.
+    Cpu,
+}
+
+/// Simplifies meshes, with no need of Bevy.
+///
+/// The same mesh and settings give the same result on one back end, with any number of threads.
+/// CPU work runs on the caller's [rayon](https://docs.rs/rayon) pool.
+#[derive(Clone, Debug, Default)]
+pub struct Simplifier {
+    pub(super) backend: Backend,
+    pub(super) lock_border: bool,
+    pub(super) threshold: Option<f32>,
+    #[cfg(feature = "gpu")]
+    pub(super) gpu: Option<crate::Gpu>,
+}
+
+impl Simplifier {
+    /// Chooses the back end. [`Backend::Gpu`] fails rather than fall back.
+    #[must_use]
+    pub fn with_backend(mut self, backend: Backend) -> Self {
+        self.backend = backend;
+        self
+    }
+
+    /// Provides the device for the GPU back end. Without one, [`Backend::Auto`] means the CPU.
+    #[cfg(feature = "gpu")]
+    #[must_use]
+    pub fn with_gpu(mut self, gpu: crate::Gpu) -> Self {
+        self.gpu = Some(gpu);
+        self
+    }
+
+    /// Keeps every open edge exactly as it is, so that neighbouring meshes still meet.
+    #[must_use]
+    pub fn with_locked_border(mut self, locked: bool) -> Self {
+        self.lock_border = locked;
+        self
+    }
+
+    /// Replaces the automatic threshold that splits the forest of edges into trees.
+    ///
+    /// Points then merge wherever the new point lies within `distance` of their triangles'
+    /// planes, as a root mean square in the mesh's units. A high value takes fewer passes and
+    /// gives a worse mesh; a low one stops short of the target.
+    #[must_use]
+    pub fn with_threshold(mut self, distance: f32) -> Self {
+        self.threshold = Some(distance);
+        self
+    }
+
+    /// Makes one level, and blocks until it is done.
+    ///
+    /// # Errors
+    /// If the mesh or a setting is invalid, or the GPU was demanded and cannot do the work.
+    pub fn simplify(&self, mesh: &TriangleMesh, target: Target) -> Result<Level, SimplifyError> {
+        let mut levels = self.start(mesh, target)?.finish()?;
+        Ok(levels.swap_remove(0))
+    }
+
+    /// Makes levels that each have half the triangles of the last, down to about 64, and blocks
+    /// until they are done. The source is not among them, so a very small mesh has none.
+    ///
+    /// # Errors
+    /// As for [`simplify`](Self::simplify).
+    pub fn chain(&self, mesh: &TriangleMesh) -> Result<Vec<Level>, SimplifyError> {
+        self.start_chain(mesh)?.finish()
+    }
+
+    /// Checks and welds the mesh, and returns the rest of [`simplify`](Self::simplify) as a job.
+    ///
+    /// # Errors
+    /// As for [`simplify`](Self::simplify).
+    pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
+        target.check()?;
+        Job::new(self, mesh, Request::One(target))
+    }
+
+    /// Checks and welds the mesh, and returns the rest of [`chain`](Self::chain) as a job.
+    ///
+    /// # Errors
+    /// As for [`simplify`](Self::simplify).
+    pub fn start_chain(&self, mesh: &TriangleMesh) -> Result<Job, SimplifyError> {
+        Job::new(self, mesh, Request::Chain)
+    }
+}

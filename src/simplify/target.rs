@@ -1,0 +1,33 @@
+use super::SimplifyError;
+
+/// How far to simplify.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Target {
+    /// At most this many triangles.
+    Triangles(usize),
+    /// At most this many vertices, counting those that seams double.
+    Vertices(usize),
+    /// At most this share of the source's triangles: above 0, and up to 1.
+    Ratio(f64),
+    /// As few triangles as keep the surface within this distance of the source, in its units.
+    MaxError(f32),
+}
+
+impl Target {
+    pub(super) fn check(self) -> Result<(), SimplifyError> {
+        let problem = match self {
+            Self::Triangles(0) | Self::Vertices(0) => {
+                "the target count must be at least 1".to_owned()
+            }
+            Self::Ratio(ratio) if !(ratio > 0.0 && ratio <= 1.0) => {
+                format!("the ratio must be above 0 and at most 1, not {ratio}")
+            }
+            Self::MaxError(error) if !(0.0..f32::INFINITY).contains(&error) => {
+                format!("the largest error must be finite and not negative, not {error}")
+            }
+            _ => return Ok(()),
+        };
+        Err(SimplifyError::Setting(problem))
+    }
+}
