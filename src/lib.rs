@@ -1,4 +1,55 @@
 //! Levels of detail for Bevy, generated at run time in compute shaders.
+//!
+//! # In a Bevy app
+//!
+//! Add `AutoLodPlugin`, and tag a mesh, or any ancestor of meshes, with `AutoLod`. The source
+//! shows until its levels are ready. From then on each entity shows the coarsest level whose error
+//! covers less than a pixel.
+//!
+//! ```no_run
+//! # #[cfg(feature = "bevy")] {
+//! use bevy::prelude::*;
+//! use bevy_autolod::prelude::*;
+//!
+//! fn spawn(mut commands: Commands, mut meshes: ResMut<Assets<Mesh>>) {
+//!     let ball = meshes.add(Sphere::new(1.0).mesh().uv(256, 128));
+//!     commands.spawn((Mesh3d(ball), AutoLod::default()));
+//! }
+//!
+//! App::new()
+//!     .add_plugins((DefaultPlugins, AutoLodPlugin::default()))
+//!     .add_systems(Startup, spawn)
+//!     .run();
+//! # }
+//! ```
+//!
+//! # Without Bevy
+//!
+//! A [`Simplifier`] works on plain arrays.
+//!
+//! ```
+//! use bevy_autolod::{Simplifier, Target, TriangleMesh};
+//!
+//! // A square, as four triangles round its centre.
+//! let corners = [[0.0, 0.0], [2.0, 0.0], [2.0, 2.0], [0.0, 2.0], [1.0, 1.0]];
+//! let positions = corners.map(|[x, y]| [x, y, 0.0]).to_vec();
+//! let mesh = TriangleMesh::new(positions, vec![0, 1, 4, 1, 2, 4, 2, 3, 4, 3, 0, 4]);
+//!
+//! let level = Simplifier::default().simplify(&mesh, Target::Triangles(2))?;
+//! assert_eq!(level.mesh.triangle_count(), 2);
+//! assert!(level.error < 1e-3);
+//! # Ok::<(), bevy_autolod::SimplifyError>(())
+//! ```
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `bevy` (default) | the plugin; implies `gpu` |
+//! | `morph` (default) | morph targets in levels; implies `bevy` |
+//! | `gpu` | the compute-shader back end |
+//! | `cli` | the `autolod` command; implies `gpu` |
+//! | `demo` | the parts of Bevy that the examples and tests need |
 
 mod collapse;
 mod deviation;
@@ -9,9 +60,22 @@ pub mod formats;
 mod gpu;
 mod mesh;
 mod parallel;
+#[cfg(feature = "bevy")]
+mod plugin;
 mod simplify;
 
 #[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
+#[cfg(feature = "bevy")]
+pub use plugin::{
+    AutoLod, AutoLodJobs, AutoLodPlugin, AutoLodSettings, AutoLodSource, AutoLodState,
+    AutoLodSystems, LodChain, LodLevel,
+};
 pub use simplify::{Backend, Job, Level, Simplifier, SimplifyError, Step, Target};
+
+/// What most Bevy apps need.
+#[cfg(feature = "bevy")]
+pub mod prelude {
+    pub use crate::{AutoLod, AutoLodPlugin, AutoLodSettings, AutoLodSource, Backend};
+}

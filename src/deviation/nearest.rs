@@ -82,9 +82,9 @@ impl Searchable<'_> {
                     (level, node) = (level - 1, node * size);
                     continue;
                 }
-                for triangle in node * size..triangles.len().min((node + 1) * size) {
-                    let distance =
-                        triangle_distance(sample, triangles[triangle].map(|point| self.at(point)));
+                for (triangle, corners) in (node * size..).zip(&triangles[node * size..]).take(size)
+                {
+                    let distance = triangle_distance(sample, corners.map(|point| self.at(point)));
                     if distance < best {
                         (best, nearest) = (distance, triangle as u32);
                     }

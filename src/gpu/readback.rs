@@ -9,8 +9,11 @@ use bytemuck::Pod;
 
 use super::Gpu;
 
+/// Set by whichever thread learns that a buffer is mapped.
+type Outcome = Arc<OnceLock<Result<(), wgpu::BufferAsyncError>>>;
+
 pub(crate) struct Readback {
-    parts: Vec<(wgpu::Buffer, Arc<OnceLock<Result<(), wgpu::BufferAsyncError>>>)>,
+    parts: Vec<(wgpu::Buffer, Outcome)>,
 }
 
 impl Readback {

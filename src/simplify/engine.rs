@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Backend, SimplifyError};
+use super::{Backend, Simplifier, SimplifyError};
 use crate::{
     collapse::{Advance, cpu, rules::Goal},
     mesh::Source,
@@ -15,6 +15,25 @@ pub(super) enum Engine {
 }
 
 impl Engine {
+    pub fn choose(settings: &Simplifier, source: &Arc<Source>) -> Result<Self, SimplifyError> {
+        #[cfg(feature = "gpu")]
+        if let Some(gpu) = &settings.gpu {
+            /// Below this, the CPU finishes within the few frames that a GPU takes to answer.
+            const WORTH_A_TRIP: usize = 20_000;
+            let is_worth_it = gpu.is_hardware() && source.surface.triangles.len() >= WORTH_A_TRIP;
+            if settings.backend == Backend::Gpu
+                || (settings.backend == Backend::Auto && is_worth_it)
+            {
+                let collapse = crate::collapse::gpu::Collapse::new(gpu, source.clone());
+                return Ok(Self::Gpu(Box::new(collapse.map_err(SimplifyError::Gpu)?)));
+            }
+        }
+        match settings.backend {
+            Backend::Gpu => Err(SimplifyError::Gpu("there is no device".to_owned())),
+            Backend::Auto | Backend::Cpu => Ok(Self::on_cpu(source.clone())),
+        }
+    }
+
     pub fn on_cpu(source: Arc<Source>) -> Self {
         Self::Cpu(Box::new(cpu::Collapse::new(source)))
     }

@@ -40,6 +40,7 @@ pub struct Job {
     source: Arc<Source>,
     engine: Engine,
     may_fall_back: bool,
+    gpu_failure: Option<SimplifyError>,
     request: Request,
     first_goal: Goal,
     /// None once the job is done.
@@ -85,10 +86,17 @@ impl Job {
             threshold: settings.threshold.map_or(-1.0, squared),
             least_error: 0.0,
         };
+        let may_fall_back = settings.backend == Backend::Auto || settings.always_falls_back;
+        let (engine, gpu_failure) = match Engine::choose(settings, &source) {
+            Ok(engine) => (engine, None),
+            Err(error) if may_fall_back => (Engine::on_cpu(source.clone()), Some(error)),
+            Err(error) => return Err(error),
+        };
         Ok(Self {
-            engine: choose_engine(settings, &source)?,
+            engine,
             source,
-            may_fall_back: settings.backend == Backend::Auto,
+            may_fall_back,
+            gpu_failure,
             request,
             first_goal: goal,
             goal: (matches!(request, Request::One(_)) || goal.triangles >= SMALLEST_LEVEL)
@@ -122,7 +130,8 @@ impl Job {
                     ..goal
                 });
             }
-            Err(_) if self.may_fall_back => {
+            Err(error) if self.may_fall_back => {
+                self.gpu_failure = Some(error);
                 self.engine = Engine::on_cpu(self.source.clone());
                 self.goal = Some(self.first_goal);
                 self.levels.clear();
@@ -130,6 +139,16 @@ impl Job {
             Err(error) => return Err(error),
         }
         Ok(Step::Working)
+    }
+
+    /// What is doing the work: [`Backend::Gpu`] or [`Backend::Cpu`].
+    pub fn backend(&self) -> Backend {
+        self.engine.backend()
+    }
+
+    /// Why the CPU took over from the GPU, if it did.
+    pub fn gpu_failure(&self) -> Option<&SimplifyError> {
+        self.gpu_failure.as_ref()
     }
 
     /// Keeps the level if it is wanted, and returns the next triangle count to aim for.
@@ -176,26 +195,4 @@ impl Job {
 
 fn triangles_for(wanted_vertices: usize, triangles: usize, vertices: usize) -> usize {
     (wanted_vertices.min(vertices) as u64 * triangles as u64 / vertices as u64) as usize
-}
-
-fn choose_engine(settings: &Simplifier, source: &Arc<Source>) -> Result<Engine, SimplifyError> {
-    #[cfg(feature = "gpu")]
-    if let Some(gpu) = &settings.gpu {
-        /// Below this, a pass takes the CPU less time than a GPU takes to answer.
-        const WORTH_A_TRIP: usize = 20_000;
-        let is_worth_it = gpu.is_hardware() && source.surface.triangles.len() >= WORTH_A_TRIP;
-        if settings.backend == Backend::Gpu || (settings.backend == Backend::Auto && is_worth_it) {
-            match crate::collapse::gpu::Collapse::new(gpu, source.clone()) {
-                Ok(collapse) => return Ok(Engine::Gpu(Box::new(collapse))),
-                Err(reason) if settings.backend == Backend::Gpu => {
-                    return Err(SimplifyError::Gpu(reason));
-                }
-                Err(_) => {}
-            }
-        }
-    }
-    match settings.backend {
-        Backend::Gpu => Err(SimplifyError::Gpu("no device was given to the simplifier".to_owned())),
-        Backend::Auto | Backend::Cpu => Ok(Engine::on_cpu(source.clone())),
-    }
 }

@@ -25,6 +25,7 @@ pub struct Simplifier {
     pub(super) backend: Backend,
     pub(super) lock_border: bool,
     pub(super) threshold: Option<f32>,
+    pub(super) always_falls_back: bool,
     #[cfg(feature = "gpu")]
     pub(super) gpu: Option<crate::Gpu>,
 }
@@ -60,6 +61,13 @@ impl Simplifier {
     #[must_use]
     pub fn with_threshold(mut self, distance: f32) -> Self {
         self.threshold = Some(distance);
+        self
+    }
+
+    /// Lets the CPU take over even from [`Backend::Gpu`].
+    #[cfg(feature = "bevy")]
+    pub(crate) fn with_fallback(mut self) -> Self {
+        self.always_falls_back = true;
         self
     }
 
