@@ -51,6 +51,10 @@
 //! | `cli` | the `autolod` command; implies `gpu` |
 //! | `demo` | the parts of Bevy that the examples and tests need |
 
+// Lets unit tests share the integration tests' shapes.
+#[cfg(all(test, feature = "gpu"))]
+extern crate self as bevy_autolod;
+
 mod collapse;
 mod deviation;
 #[cfg(feature = "cli")]

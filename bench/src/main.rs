@@ -156,3 +156,40 @@ fn meshoptimizer(mesh: &TriangleMesh, target: usize) -> Outcome {
     );
     Ok((TriangleMesh::new(mesh.positions().to_vec(), indices), None))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The beetle is left out: meshoptimizer reaches its count there only by changing its topology.
+    const SURFACES: [&str; 7] =
+        ["bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
+
+    #[test]
+    #[ignore = "needs the corpus and a GPU adapter"]
+    fn the_error_on_the_corpus_is_about_half_of_meshoptimizers() {
+        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus/surfaces");
+        let files = SURFACES.map(|name| folder.join(name).with_extension("ply"));
+        let meshes: Vec<_> = models::load(&files, 0).map(|model| model.unwrap().1).collect();
+        let on_gpu =
+            Simplifier::default().with_backend(Backend::Gpu).with_gpu(Gpu::request().unwrap());
+        let contenders = [ours("CPU", Simplifier::default()), ours("GPU", on_gpu)];
+        for divisor in [10, 100] {
+            let mean_errors = |simplify: &dyn Fn(&TriangleMesh, usize) -> Outcome| {
+                let errors = meshes.iter().map(|mesh| {
+                    let level = simplify(mesh, mesh.triangle_count() / divisor).unwrap().0;
+                    glam::DVec2::from(Surface::new(mesh).compare(&Surface::new(&level), SAMPLES))
+                });
+                errors.product::<glam::DVec2>().powf(1.0 / meshes.len() as f64)
+            };
+            let baseline = mean_errors(&meshoptimizer);
+            for (label, simplify) in &contenders {
+                let [rms, largest] = (mean_errors(simplify) / baseline).to_array();
+                assert!(
+                    rms <= 0.55 && largest <= 1.1,
+                    "{label} at 1/{divisor}: RMS {rms}, largest {largest}"
+                );
+            }
+        }
+    }
+}

@@ -6,6 +6,8 @@ mod readback;
 mod submit;
 
 pub use device::{Gpu, NoGpu};
+#[cfg(test)]
+pub(crate) use kernel::Reflection;
 pub(crate) use kernel::{Kernel, Shader};
 pub(crate) use readback::Readback;
 pub(crate) use submit::Failure;

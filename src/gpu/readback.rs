@@ -2,6 +2,7 @@
 
 use std::{
     ops::Range,
+    panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, OnceLock},
 };
 
@@ -55,10 +56,15 @@ impl Readback {
     }
 
     /// Only after [`Self::has_arrived`].
-    pub fn read<T: Pod>(&self, part: usize) -> Vec<T> {
-        match &self.parts[part].0 {
-            staging if staging.size() == 0 => Vec::new(),
-            staging => bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..)),
+    pub fn read<T: Pod>(&self, part: usize) -> Result<Vec<T>, String> {
+        let staging = &self.parts[part].0;
+        if staging.size() == 0 {
+            return Ok(Vec::new());
         }
+        // wgpu offers no way to ask whether the device is still there, and panics if it is not.
+        catch_unwind(AssertUnwindSafe(|| {
+            bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..))
+        }))
+        .map_err(|_| "the device was lost".to_owned())
     }
 }

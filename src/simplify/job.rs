@@ -182,7 +182,7 @@ impl Job {
         }
     }
 
-    pub(super) fn finish(mut self) -> Result<Vec<Level>, SimplifyError> {
+    pub(crate) fn finish(mut self) -> Result<Vec<Level>, SimplifyError> {
         loop {
             match self.step()? {
                 Step::Working => {}

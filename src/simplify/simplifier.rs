@@ -65,7 +65,7 @@ impl Simplifier {
     }
 
     /// Lets the CPU take over even from [`Backend::Gpu`].
-    #[cfg(feature = "bevy")]
+    #[cfg(any(feature = "bevy", all(test, feature = "gpu")))]
     pub(crate) fn with_fallback(mut self) -> Self {
         self.always_falls_back = true;
         self

@@ -98,7 +98,7 @@ impl Collapse {
                 return Ok(Advance::Waiting);
             }
             Stage::AwaitingState(readback) => {
-                let state: State = readback.read(0)[0];
+                let state: State = readback.read(0)?[0];
                 self.check(&state)?;
                 self.progress = state.progress;
                 match self.progress.is_finished(&goal) {
@@ -170,12 +170,12 @@ impl Collapse {
     }
 
     fn read_level(&self, readback: &Readback) -> Result<Advance, String> {
-        let squared_error: f32 = readback.read(0)[0];
+        let squared_error: f32 = readback.read(0)?[0];
         let snapshot = Snapshot {
-            points: &readback.read(1),
-            triangles: &readback.read(2),
-            vertices: &readback.read(3),
-            lanes: &readback.read(4),
+            points: &readback.read(1)?,
+            triangles: &readback.read(2)?,
+            vertices: &readback.read(3)?,
+            lanes: &readback.read(4)?,
         };
         let all_below = |triangles: &[[u32; 3]], count: usize| {
             triangles

@@ -2,6 +2,7 @@
 
 mod columns;
 mod read;
+mod text;
 mod write;
 
 use crate::TriangleMesh;

@@ -6,12 +6,15 @@ use std::{
 
 use ply_rs_bw::{
     parser::{ParseError, Parser, Reader},
-    ply::{ElementDef, Header, Property, PropertyAccess, PropertyAccessResult, PropertyType},
+    ply::{
+        ElementDef, Encoding, Header, Property, PropertyAccess, PropertyAccessResult, PropertyType,
+    },
 };
 
 use super::{
     Ply,
     columns::{Column, into_attributes, take},
+    text::parse_row,
 };
 use crate::{TriangleMesh, formats::FormatError};
 
@@ -97,6 +100,10 @@ impl Input {
         if element.properties.is_empty() {
             return Ok(());
         }
+        if self.header.encoding == Encoding::Ascii {
+            return (0..element.count)
+                .try_for_each(|index| take(index, self.text_row(element, index)?));
+        }
         for first in (0..element.count).step_by(BATCH) {
             let batch = ElementDef { count: BATCH.min(element.count - first), ..element.clone() };
             let rows = Parser::<Row>::new()
@@ -111,6 +118,19 @@ impl Input {
             (first..).zip(rows).try_for_each(|(index, row)| take(index, row))?;
         }
         Ok(())
+    }
+
+    fn text_row(&mut self, element: &ElementDef, index: usize) -> Result<Row, FormatError> {
+        let (file, mut line) = (self.reader.get_mut(), Vec::new());
+        while line.trim_ascii().is_empty() && file.read_until(b'\n', &mut line)? > 0 {}
+        parse_row(&String::from_utf8_lossy(&line), element).map(Row).map_err(|problem| {
+            match line.ends_with(b"\n") && !line.trim_ascii().is_empty() {
+                true => FormatError::Invalid(format!("in {} {index}, {problem}", element.name)),
+                false => {
+                    FormatError::CutOff(format!("{} {index} of {}", element.name, element.count))
+                }
+            }
+        })
     }
 
     fn vertices(
@@ -201,7 +221,7 @@ fn scalar(property: &Property) -> Option<f64> {
 }
 
 fn explain(reader: &mut Reader<BufReader<File>>, error: &ParseError, part: String) -> FormatError {
-    // Text that stops in the middle of a line looks like a syntax error.
+    // A header that stops in the middle of a line looks like a syntax error.
     let at_end = reader.get_mut().fill_buf().is_ok_and(<[u8]>::is_empty);
     match error.kind() == ErrorKind::UnexpectedEof || at_end {
         true => FormatError::CutOff(part),

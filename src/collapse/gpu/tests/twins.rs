@@ -1,0 +1,311 @@
+//! Runs the shipped program and the CPU back end in step, and compares them after each kernel.
+//!
+//! The device then gets the CPU's result, so that a difference in rounding cannot grow.
+
+use std::{fmt::Debug, sync::Arc};
+
+use bytemuck::Pod;
+use glam::Vec4;
+
+use super::shapes;
+use crate::{
+    Gpu, TriangleMesh,
+    collapse::{
+        cpu::{self, quadric::Quadric},
+        gpu::{
+            self,
+            buffers::bytes,
+            layout::{State, phase},
+            program::{self, Dispatch},
+            runner::Transfers,
+        },
+        rules::Goal,
+        state::{Link, Member, mark},
+    },
+    deviation::{Bounds, Boxes},
+    mesh::{NONE, Point, Source},
+};
+
+/// Devices round differently, which may tip a decision that hangs on a float.
+const TIPPED_SHARE: f32 = 0.01;
+
+struct Twins {
+    cpu: cpu::Collapse,
+    gpu: gpu::Collapse,
+    /// What is left of the pass.
+    program: Vec<Dispatch>,
+}
+
+impl Twins {
+    fn read<T: Pod>(&mut self, name: &str, first_byte: u64, count: usize) -> Vec<T> {
+        let reads = &[(name, first_byte..first_byte + bytes::<T>(count))];
+        let readback = self.gpu.runner.run(&[], &Transfers { copies: &[], reads }, 0).unwrap();
+        self.gpu.wait();
+        self.gpu.runner.failure.check().unwrap();
+        assert!(readback.has_arrived().unwrap());
+        readback.read(0).unwrap()
+    }
+
+    fn state(&mut self) -> State {
+        self.read("state", 0, 1)[0]
+    }
+
+    /// Runs the program up to and including the next dispatch of `entry`.
+    fn run_through(&mut self, entry: &str) {
+        let end = self.program.iter().position(|dispatch| dispatch.entry == entry).unwrap();
+        let part: Vec<Dispatch> = self.program.drain(..=end).collect();
+        self.gpu.runner.run(&part, &Transfers::default(), 0).unwrap();
+    }
+
+    #[track_caller]
+    fn compare<T: Pod + Debug>(
+        &mut self,
+        name: &str,
+        expected: &[T],
+        share: f32,
+        agree: impl Fn(usize, &T, &T) -> bool,
+    ) {
+        let found: Vec<T> = self.read(name, 0, expected.len());
+        let wrong: Vec<usize> = (0..found.len())
+            .filter(|&index| !agree(index, &found[index], &expected[index]))
+            .collect();
+        let allowed = (share * found.len() as f32) as usize;
+        assert!(
+            wrong.len() <= allowed,
+            "{} {name} differ, first {:?} for {:?}",
+            wrong.len(),
+            found[wrong[0]],
+            expected[wrong[0]]
+        );
+        self.gpu.runner.write(name, 0, expected).unwrap();
+    }
+
+    #[track_caller]
+    fn compare_exactly<T: Pod + Debug + PartialEq>(&mut self, name: &str, expected: &[T]) {
+        self.compare(name, expected, 0.0, |_, found, expected| found == expected);
+    }
+
+    #[track_caller]
+    fn compare_marks(&mut self, share: f32) {
+        self.compare("marks", &self.cpu.marks.clone(), share, |_, found, expected| {
+            found == expected
+        });
+    }
+
+    fn select(&mut self) {
+        self.cpu.plan = self.cpu.progress.plan(&self.cpu.goal);
+        self.run_through("begin_pass");
+        let (found, expected) = (self.state().plan, self.cpu.plan);
+        assert!((found.share - expected.share).abs() < 1e-6);
+        self.cpu.plan.share = found.share;
+        assert_eq!(found, self.cpu.plan);
+
+        self.cpu.quadrics();
+        self.run_through("find_quadrics");
+        self.compare(
+            "quadrics",
+            &self.cpu.quadrics.clone(),
+            0.0,
+            |_, found: &Quadric, expected| {
+                let slack = 1e-3 * expected.diagonal.abs().max_element();
+                found.diagonal.abs_diff_eq(expected.diagonal, slack)
+                    && found.mixed.truncate().abs_diff_eq(expected.mixed.truncate(), slack)
+            },
+        );
+
+        self.cpu.cost();
+        self.run_through("find_costs");
+        self.compare(
+            "links",
+            &self.cpu.links.clone(),
+            TIPPED_SHARE,
+            |_, found: &Link, expected| found == expected,
+        );
+
+        self.cpu.threshold();
+        self.run_through("find_threshold");
+        assert_eq!(self.state().threshold, self.cpu.threshold);
+
+        self.cpu.grow();
+        self.run_through("grow");
+        let moved = self.cpu.moved.clone();
+        self.compare(
+            "members",
+            &self.cpu.members.clone(),
+            TIPPED_SHARE,
+            |point, found: &Member, expected| match moved[point].tag {
+                NONE => true,
+                root => {
+                    found.next == expected.next
+                        && (root as usize != point
+                            || found.summary & 0xff == expected.summary & 0xff)
+                }
+            },
+        );
+        self.compare("moved", &moved, TIPPED_SHARE, |_, found: &Point, expected| {
+            found.tag == expected.tag && found.position.distance(expected.position) < 1.0
+        });
+        self.compare_marks(TIPPED_SHARE);
+    }
+
+    /// Returns the number of trees cancelled.
+    fn cancel(&mut self) -> usize {
+        let cancelled = self.cpu.cancel();
+        self.run_through("cancel");
+        self.compare_exactly("moved", &self.cpu.moved.clone());
+        self.compare_marks(0.0);
+        cancelled
+    }
+
+    fn validate(&mut self) {
+        let limited = self.cpu.goal.is_limited();
+        let surface = self.cpu.mesh.surface();
+        let boxes = Boxes::fit(&surface.triangles, [&surface.points, &self.cpu.moved]);
+        if limited {
+            self.run_through("fit_trunk");
+            self.compare("boxes", &boxes.0.concat(), 0.0, |_, found: &Bounds, expected| {
+                (found.low, found.high) == (expected.low, expected.high)
+            });
+        }
+        let whole_pass = program::pass(limited, self.cpu.mesh.surface().has_attributes());
+        for round in 0.. {
+            if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
+                self.run_through("order_rows");
+                self.program = whole_pass.clone();
+            }
+            if limited {
+                self.cpu.limit(&boxes);
+                self.run_through("limit_source_points");
+                self.compare_marks(TIPPED_SHARE);
+            }
+            self.cpu.validate();
+            self.run_through("validate");
+            self.compare_marks(TIPPED_SHARE);
+            if round == 0 {
+                self.cpu.trim();
+                self.run_through("trim");
+                self.compare_marks(0.0);
+            }
+            let cancelled = self.cancel();
+            self.run_through("end_round");
+            assert_eq!(self.state().phase == phase::SETTLED, cancelled == 0);
+            if cancelled == 0 && limited {
+                self.cpu.limit_source_triangles(&boxes);
+                self.run_through("limit_source_triangles");
+                self.compare_marks(TIPPED_SHARE);
+            }
+            if cancelled == 0 && (!limited || self.cancel() == 0) {
+                return;
+            }
+        }
+    }
+
+    fn commit(&mut self) {
+        self.cpu.transfer();
+        self.cpu.compact();
+        self.cpu.progress.finish_pass(&self.cpu.goal, self.cpu.mesh.surface());
+        self.run_through("order_rows");
+        assert_eq!(self.state().progress, self.cpu.progress);
+
+        let (surface, source) = (self.cpu.mesh.surface().clone(), self.cpu.mesh.source.clone());
+        self.compare("lanes", &self.cpu.mesh.lanes.clone(), 0.0, |_, found: &Vec4, expected| {
+            found.abs_diff_eq(*expected, 1e-3)
+        });
+        self.compare_exactly("points", &surface.points);
+        self.compare_exactly("origins", &self.cpu.mesh.origins.clone());
+        self.compare_exactly("triangles", &surface.triangles);
+        let vertices: Vec<[u32; 3]> = self.read(
+            "triangles",
+            bytes::<[u32; 3]>(source.surface.triangles.len()),
+            surface.vertices.len(),
+        );
+        assert!(vertices == surface.vertices);
+        let homes: Vec<Point> = self.read("source_points", 0, source.surface.points.len());
+        assert!(homes.iter().map(|point| &point.tag).eq(&self.cpu.mesh.homes));
+
+        let starts: Vec<u32> = self.read("rows", 0, surface.points.len() + 1);
+        let corners: Vec<u32> =
+            self.read("rows", bytes::<u32>(homes.len() + 1), 3 * surface.triangles.len());
+        for (point, row) in (0..).zip(starts.windows(2)) {
+            let wedges = surface.rows.wedges(point);
+            let next =
+                |&corner: &u32| surface.triangles[corner as usize / 3][(corner as usize + 1) % 3];
+            let mut found: Vec<u32> =
+                corners[row[0] as usize..row[1] as usize].iter().map(next).collect();
+            let mut expected: Vec<u32> = wedges.iter().map(|wedge| wedge.next).collect();
+            if wedges.len() > crate::collapse::state::MAX_VALENCE as usize {
+                found.sort_unstable();
+                expected.sort_unstable();
+            }
+            assert_eq!(found, expected, "the row of point {point}");
+        }
+    }
+
+    fn measure(&mut self) {
+        self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
+        let (found, expected) = (self.read::<f32>("tally", 4, 1)[0], self.cpu.measure());
+        assert!(
+            (found - expected).abs() <= 0.02 * expected,
+            "a squared error of {found} for {expected}"
+        );
+    }
+}
+
+/// Returns how many trees failed on the way.
+fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: f32) -> usize {
+    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
+    let source = Arc::new(Source::new(mesh, lock_border).unwrap());
+    let mut twins = Twins {
+        cpu: cpu::Collapse::new(source.clone()),
+        gpu: gpu::Collapse::new(&GPU, source.clone()).unwrap(),
+        program: Vec::new(),
+    };
+    let goal = Goal { triangles, limit, threshold: -1.0, least_error: 0.0 };
+    twins.cpu.goal = goal;
+    twins.gpu.runner.write("settings", 0, &[goal]).unwrap();
+    let mut failures = 0;
+    loop {
+        twins.program = program::pass(goal.is_limited(), source.surface.has_attributes());
+        if twins.cpu.progress.is_finished(&goal) {
+            twins.run_through("order_rows");
+            assert_eq!(
+                twins.state().progress,
+                twins.cpu.progress,
+                "the device stops when the host does"
+            );
+            assert!(twins.cpu.progress.passes > 1);
+            return failures;
+        }
+        twins.select();
+        twins.validate();
+        failures += twins.cpu.marks.iter().filter(|&&found| found == mark::FAILED).count();
+        twins.commit();
+        twins.measure();
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn on_a_closed_surface_of_many_scan_blocks() {
+    run(&shapes::rock(150, 1), false, 9000, -1.0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn on_seams_and_attributes() {
+    run(&shapes::globe(24), false, 200, -1.0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn on_borders_and_junctions_until_nothing_is_valid() {
+    let mesh = shapes::joined(&[shapes::book(16, 1), shapes::torus(12, 0.1)]);
+    assert!(run(&mesh, false, 1, -1.0) > 0);
+    assert!(run(&mesh, true, 1, -1.0) > 0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn under_an_error_limit() {
+    assert!(run(&shapes::hills(40, 1), false, 1, 4.0) > 0);
+}

@@ -1,0 +1,202 @@
+//! `autolod simplify`, run as a user would.
+
+use std::{
+    fmt::Write,
+    fs,
+    process::{Command, Output},
+};
+
+use bevy_autolod::formats::ply::Ply;
+use serde_json::Value;
+use tempfile::TempDir;
+
+use crate::support::{largest_distance, shapes, topology::open_edges};
+
+const TRIANGLE: &str = "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n\
+    element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n";
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn with(input: impl AsRef<[u8]>) -> Self {
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("in.ply"), input).unwrap();
+        Self(folder)
+    }
+
+    fn command(&self, flags: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_autolod"));
+        command
+            .current_dir(self.0.path())
+            .args(["simplify", "in.ply", "-o", "out.ply"])
+            .args(flags.split_whitespace());
+        command
+    }
+
+    fn run(&self, flags: &str) -> Output {
+        self.command(flags).output().unwrap()
+    }
+
+    fn summary(&self, flags: &str) -> Value {
+        let output = self.run(&format!("--json {flags}"));
+        assert!(output.status.success(), "{}", stderr(&output));
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
+    fn file(&self, name: &str) -> Ply {
+        Ply::read(&self.0.path().join(name)).unwrap()
+    }
+}
+
+fn stderr(output: &Output) -> String {
+    String::from_utf8_lossy(&output.stderr).into_owned()
+}
+
+/// 400 quads, with a colour and a label at each vertex.
+fn hills() -> String {
+    let mut text = "ply\nformat ascii 1.0\ncomment by nobody\nelement vertex 441\nproperty float x\nproperty float y\nproperty double z\n\
+        property uchar red\nproperty uchar green\nproperty uchar blue\nproperty int label\n\
+        element face 400\nproperty list uchar int vertex_indices\nend_header\n".to_owned();
+    let mesh = shapes::hills(20, 1);
+    mesh.positions()
+        .iter()
+        .for_each(|[x, y, z]| writeln!(text, "{x} {y} {z} 255 51 0 123456789").unwrap());
+    mesh.indices().chunks(6).for_each(|cell| {
+        writeln!(text, "4 {} {} {} {}", cell[0], cell[1], cell[2], cell[5]).unwrap()
+    });
+    text
+}
+
+#[test]
+fn the_summary_describes_the_file_that_was_written() {
+    let folder = Folder::with(hills());
+    let summary = folder.summary("--ratio 0.25 --method tree --backend cpu --threads 3 --repeat 2");
+    let keys: Vec<_> = summary.as_object().unwrap().keys().collect();
+    assert_eq!(keys.len(), 6);
+    let level = folder.file("out.ply").mesh;
+    assert!((196..=200).contains(&level.triangle_count()));
+    assert_eq!(
+        (&summary["source_triangles"], &summary["triangles"]),
+        (&800.into(), &level.triangle_count().into())
+    );
+    assert_eq!(summary["backend"], "cpu");
+    assert!(
+        summary["passes"].as_u64().unwrap() > 0 && summary["milliseconds"].as_f64().unwrap() > 0.0
+    );
+    let honesty =
+        summary["error"].as_f64().unwrap() / largest_distance(&folder.file("in.ply").mesh, &level);
+    assert!((0.7..2.0).contains(&honesty), "{honesty}");
+}
+
+#[test]
+fn vertex_properties_and_comments_are_kept() {
+    let folder = Folder::with(hills());
+    folder.summary("--triangles 100");
+    let level = folder.file("out.ply").mesh;
+    assert_eq!(
+        level.attributes()[0].floats().unwrap(),
+        [1.0, 0.2, 0.0].repeat(level.positions().len())
+    );
+    assert_eq!(
+        level.attributes()[1].bytes(),
+        123_456_789f64.to_ne_bytes().repeat(level.positions().len())
+    );
+    let text =
+        String::from_utf8_lossy(&fs::read(folder.0.path().join("out.ply")).unwrap()).into_owned();
+    assert!(
+        text.contains("comment by nobody")
+            && text.contains("property uchar red")
+            && text.contains("property int label")
+    );
+}
+
+#[test]
+fn each_target_is_obeyed() {
+    let folder = Folder::with(hills());
+    let source = folder.file("in.ply").mesh;
+    folder.summary("--vertices 100");
+    assert!((95..=100).contains(&folder.file("out.ply").mesh.positions().len()));
+    folder.summary("--max-error 0.01");
+    assert!((0.005..=0.01).contains(&largest_distance(&source, &folder.file("out.ply").mesh)));
+    let output = folder.run("--triangles 10 --lock-border");
+    assert!(
+        output.status.success() && stderr(&output).contains("warning: stopped above the target")
+    );
+    assert_eq!(open_edges(&folder.file("out.ply").mesh), open_edges(&source));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_gpu_runs_when_asked_for() {
+    let summary = Folder::with(hills()).summary("--triangles 200 --backend gpu");
+    assert_eq!(summary["backend"], "gpu");
+    assert!((196..=200).contains(&summary["triangles"].as_u64().unwrap()));
+}
+
+#[test]
+fn without_an_adapter_gpu_fails_and_auto_does_not() {
+    let folder = Folder::with(hills());
+    let run = |flags| folder.command(flags).env("WGPU_BACKEND", "noop").output().unwrap();
+    let refused = run("--backend gpu");
+    assert_eq!(refused.status.code(), Some(1));
+    assert!(stderr(&refused).contains("mesa-vulkan-drivers"));
+    assert!(run("--backend auto").status.success());
+}
+
+#[test]
+fn bad_input_exits_with_1_and_leaves_the_output_alone() {
+    let binary = {
+        let folder = Folder::with(hills());
+        folder.summary("");
+        fs::read(folder.0.path().join("out.ply")).unwrap()
+    };
+    let edited = |from, to| TRIANGLE.replace(from, to).into_bytes();
+    let cases = [
+        (edited("3 0 1 2", "3 0 1 7"), "index 7 of triangle 0 is out of range"),
+        (edited("3 0 1 2", "3 0 1 -1"), "out of range"),
+        (edited("\n1 0 0", "\n1 nan 0"), "NaN"),
+        (edited("\n1 0 0", "\n1 1e99 0"), "infinite"),
+        (edited("3 0 1 2\n", "3 0 1 two\n"), "two"),
+        (edited("face 1", "face 0"), "empty"),
+        (edited("3 0 1 2", "2 0 1"), "line list"),
+        (edited("element face", "element edge"), "line list"),
+        (edited("float z", "float w"), "x, y or z"),
+        (edited("face 1", "face 4000000000"), "cut off"),
+        (edited(" 1 2\n", " 1"), "cut off"),
+        (binary[..40].to_vec(), "cut off"),
+        (binary[..binary.len() / 3].to_vec(), "cut off"),
+        (binary[..binary.len() - 1].to_vec(), "cut off"),
+        (b"solid cube\n".to_vec(), "not a PLY"),
+        (Vec::new(), "empty"),
+    ];
+    for (input, cause) in cases {
+        let folder = Folder::with(input);
+        fs::write(folder.0.path().join("out.ply"), "precious").unwrap();
+        let output = folder.run("");
+        assert_eq!(output.status.code(), Some(1), "{cause}");
+        assert!(
+            stderr(&output).contains("in.ply") && stderr(&output).contains(cause),
+            "{:?} lacks {cause:?}",
+            stderr(&output)
+        );
+        assert_eq!(fs::read_to_string(folder.0.path().join("out.ply")).unwrap(), "precious");
+    }
+}
+
+#[test]
+fn bad_usage_exits_with_2() {
+    let folder = Folder::with(TRIANGLE);
+    for flags in [
+        "--ratio 0",
+        "--ratio 2",
+        "--ratio nan",
+        "--triangles 0",
+        "--max-error=-1",
+        "--ratio 0.5 --triangles 3",
+        "--threads 0",
+        "--repeat 0",
+        "--method magic",
+    ] {
+        assert_eq!(folder.run(flags).status.code(), Some(2), "{flags}");
+    }
+}

@@ -1,0 +1,13 @@
+//! One binary, since each would link Bevy.
+
+mod attributes;
+mod bad_input;
+#[cfg(feature = "cli")]
+mod command;
+#[cfg(feature = "cli")]
+mod corpus;
+#[cfg(feature = "bevy")]
+mod plugin;
+mod properties;
+mod support;
+mod targets;

@@ -1,0 +1,115 @@
+//! The main job: a glTF scene, levels from compute shaders on Bevy's device, and a picture.
+
+use std::sync::mpsc;
+
+use bevy::{
+    camera::RenderTarget,
+    log::LogPlugin,
+    prelude::*,
+    render::{
+        RenderPlugin,
+        render_resource::TextureFormat,
+        view::screenshot::{Screenshot, ScreenshotCaptured},
+    },
+    window::ExitCondition,
+    winit::WinitPlugin,
+};
+use bevy_autolod::prelude::*;
+
+use super::Steps;
+
+const SIZE: u32 = 96;
+
+fn rendering() -> App {
+    let plugins = DefaultPlugins
+        .set(WindowPlugin {
+            primary_window: None,
+            exit_condition: ExitCondition::DontExit,
+            ..default()
+        })
+        .set(RenderPlugin { synchronous_pipeline_compilation: true, ..default() })
+        .disable::<WinitPlugin>()
+        .disable::<LogPlugin>();
+    let mut app = App::new();
+    app.add_plugins((plugins, AutoLodPlugin::default())).insert_resource(ClearColor(Color::BLACK));
+    while app.plugins_state() == bevy::app::PluginsState::Adding {
+        std::thread::yield_now();
+    }
+    app.finish();
+    app.cleanup();
+    app
+}
+
+fn picture(app: &mut App, target: &Handle<Image>) -> Vec<[u8; 4]> {
+    (0..4).for_each(|_| app.update());
+    let (sender, receiver) = mpsc::channel();
+    let send = move |captured: On<ScreenshotCaptured>| {
+        sender.send(captured.image.data.clone().unwrap()).unwrap()
+    };
+    app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
+    let arrived = (0..1000).find_map(|_| {
+        app.update();
+        receiver.try_recv().ok()
+    });
+    arrived.unwrap().as_chunks().0.to_vec()
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
+    let mut app = rendering();
+    let scene =
+        app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset("urn.gltf"));
+    app.world_mut()
+        .spawn((WorldAssetRoot(scene.clone()), AutoLod::default().with_backend(Backend::Gpu)));
+    while !app.world().resource::<AssetServer>().is_loaded_with_dependencies(&scene) {
+        assert!(
+            !app.world()
+                .resource::<AssetServer>()
+                .recursive_dependency_load_state(&scene)
+                .is_failed()
+        );
+        app.update();
+    }
+    app.settle();
+
+    let world = app.world_mut();
+    let parts: Vec<Entity> =
+        world.query_filtered::<Entity, With<AutoLodSource>>().iter(world).collect();
+    assert_eq!(parts.len(), 2);
+    let target = world.resource_mut::<Assets<Image>>().add(Image::new_target_texture(
+        SIZE,
+        SIZE,
+        TextureFormat::Rgba8UnormSrgb,
+        None,
+    ));
+    let view = Transform::from_xyz(0.0, 0.9, 2.0).looking_at(Vec3::Y * 0.6, Vec3::Y);
+    world.spawn((Camera3d::default(), RenderTarget::from(target.clone()), view));
+    world.spawn((DirectionalLight::default(), view));
+    let coarse = picture(&mut app, &target);
+    for &part in &parts {
+        let chain = app.chain(part).unwrap();
+        assert_eq!(chain.backend(), Backend::Gpu);
+        assert!(chain.levels()[app.level(part)].triangles * 16 < chain.levels()[0].triangles);
+    }
+
+    app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = 0.0;
+    let full = picture(&mut app, &target);
+    assert!(parts.iter().all(|&part| app.level(part) == 0));
+    assert!(app.should_exit().is_none());
+
+    let covered = |picture: &[[u8; 4]]| {
+        picture.iter().filter(|pixel| pixel[..3].iter().any(|&channel| channel > 16)).count()
+    };
+    let differs = |(one, other): &(&[u8; 4], &[u8; 4])| {
+        (0..3).any(|channel| one[channel].abs_diff(other[channel]) > 48)
+    };
+    let (area, changed) = (covered(&full), full.iter().zip(&coarse).filter(differs).count());
+    assert!(area > 1000, "{area} pixels show the model");
+    assert!(
+        covered(&coarse).abs_diff(area) * 30 < area,
+        "{} pixels in place of {area}",
+        covered(&coarse)
+    );
+    assert!(coarse != full && changed * 20 < area, "{changed} of {area} pixels changed");
+}

@@ -1,0 +1,165 @@
+//! What holds for every mesh and target, tried on seeded random ones.
+
+use bevy_autolod::{Simplifier, Target, TriangleMesh};
+use glam::Vec3;
+use proptest::{
+    prelude::*,
+    test_runner::{Config, RngSeed, TestRunner},
+};
+
+use crate::support::{
+    assert_sound, largest_distance, on_each_backend, on_threads, shapes, topology::open_edges,
+};
+
+on_each_backend!(
+    any_ratio_keeps_the_topology_and_an_honest_error,
+    any_soup_keeps_its_topology,
+    a_smooth_surface_lands_within_two_percent_of_its_target,
+    a_heightfield_never_turns_over,
+    a_locked_border_stays_bit_for_bit,
+    an_error_limit_holds,
+    two_runs_agree,
+);
+
+fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 16,
+        ..Config::default()
+    };
+    let outcome = TestRunner::new(config).run(&strategy, |value| {
+        test(value);
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Shape {
+    kind: u32,
+    size: u32,
+    seed: u32,
+}
+
+fn any_shape() -> impl Strategy<Value = Shape> {
+    (0..6u32, 6..20u32, any::<u32>()).prop_map(|(kind, size, seed)| Shape { kind, size, seed })
+}
+
+impl Shape {
+    fn mesh(self) -> TriangleMesh {
+        let Self { kind, size, seed } = self;
+        match kind {
+            0 => shapes::hills(size, seed),
+            1 => shapes::rock(size, seed),
+            2 => shapes::torus(size, 0.25 + 0.2 * shapes::noise(seed, 0)),
+            3 => shapes::book(size, seed),
+            4 => shapes::joined(&[
+                shapes::torus(size, 0.1),
+                shapes::hills(size, seed),
+                shapes::rock(3, seed),
+            ]),
+            _ => {
+                // Punched-out triangles leave holes, and points where two holes touch.
+                let rock = shapes::rock(size, seed);
+                let kept = (0..)
+                    .zip(rock.indices().chunks(3))
+                    .filter(|(triangle, _)| shapes::noise(seed, *triangle) < 0.9);
+                TriangleMesh::new(
+                    rock.positions().to_vec(),
+                    kept.flat_map(|(_, corners)| corners).copied().collect(),
+                )
+            }
+        }
+    }
+}
+
+fn any_ratio_keeps_the_topology_and_an_honest_error(simplifier: Simplifier) {
+    check(48, (any_shape(), 0.0..0.95f64), |(shape, root)| {
+        let (mesh, ratio) = (shape.mesh(), root * root + 0.001);
+        let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
+        assert_sound(&mesh, &level);
+        let target = ((mesh.triangle_count() as f64 * ratio) as usize).max(1);
+        assert_eq!(level.reached_target, level.mesh.triangle_count() <= target);
+    });
+}
+
+/// Random extra triangles make duplicates, fins, back-to-back faces and worse.
+fn any_soup_keeps_its_topology(simplifier: Simplifier) {
+    let extras = prop::collection::vec((0..60u32, 0..12u32, 0..12u32), 1..30);
+    check(32, (any::<u32>(), extras), |(seed, extras)| {
+        let hills = shapes::hills(8, seed);
+        let extras = extras
+            .iter()
+            .flat_map(|&(first, second, third)| [first, first + second, first + third]);
+        let mesh = TriangleMesh::new(
+            hills.positions().to_vec(),
+            hills.indices().iter().copied().chain(extras).collect(),
+        );
+        assert_sound(&mesh, &simplifier.simplify(&mesh, Target::Triangles(1)).unwrap());
+    });
+}
+
+fn a_smooth_surface_lands_within_two_percent_of_its_target(simplifier: Simplifier) {
+    check(16, (any::<u32>(), any::<bool>(), 100..3000usize), |(seed, closed, target)| {
+        let mesh = if closed { shapes::rock(30, seed) } else { shapes::hills(42, seed) };
+        let count =
+            simplifier.simplify(&mesh, Target::Triangles(target)).unwrap().mesh.triangle_count();
+        assert!(count <= target && count * 100 >= target * 98, "{count}");
+    });
+}
+
+fn a_heightfield_never_turns_over(simplifier: Simplifier) {
+    check(16, (any::<u32>(), 0.02..0.5f64), |(seed, ratio)| {
+        let level =
+            simplifier.simplify(&shapes::hills(32, seed), Target::Ratio(ratio)).unwrap().mesh;
+        for corners in level.indices().as_chunks::<3>().0 {
+            let [a, b, c] = corners.map(|index| Vec3::from(level.positions()[index as usize]));
+            assert!((b - a).cross(c - a).z > 0.0, "{a} {b} {c}");
+        }
+    });
+}
+
+fn a_locked_border_stays_bit_for_bit(simplifier: Simplifier) {
+    let simplifier = simplifier.with_locked_border(true);
+    check(16, (any_shape(), 0.01..0.6f64), |(shape, ratio)| {
+        let mesh = shape.mesh();
+        let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
+        assert_sound(&mesh, &level);
+        assert!(level.mesh.triangle_count() < mesh.triangle_count());
+        assert_eq!(open_edges(&level.mesh), open_edges(&mesh));
+    });
+}
+
+fn an_error_limit_holds(simplifier: Simplifier) {
+    check(16, (any_shape(), 0.002..0.2f32), |(shape, limit)| {
+        let mesh = shape.mesh();
+        let level = simplifier.simplify(&mesh, Target::MaxError(limit)).unwrap();
+        assert_sound(&mesh, &level);
+        let measured = largest_distance(&mesh, &level.mesh);
+        assert!(
+            level.error <= limit && measured <= limit.into(),
+            "reported {}, measured {measured}",
+            level.error
+        );
+    });
+}
+
+fn two_runs_agree(simplifier: Simplifier) {
+    let mesh = shapes::globe(48);
+    assert!(simplifier.chain(&mesh).unwrap() == simplifier.chain(&mesh).unwrap());
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    for (mesh, target) in
+        [(shapes::globe(120), Target::Ratio(0.03)), (shapes::book(64, 1), Target::MaxError(0.002))]
+    {
+        let on =
+            |threads| on_threads(threads, |simplifier| simplifier.simplify(&mesh, target).unwrap());
+        let alone = on(1);
+        assert!(alone.mesh.triangle_count() < mesh.triangle_count() / 4);
+        assert!([2, 3, 16].into_iter().all(|threads| on(threads) == alone));
+    }
+}

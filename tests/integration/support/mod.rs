@@ -1,0 +1,72 @@
+pub mod distance;
+pub mod shapes;
+pub mod topology;
+
+use bevy_autolod::{Level, Simplifier, TriangleMesh};
+
+use self::{distance::Surface, topology::Topology};
+
+/// Makes a CPU test and a GPU test of each function that takes a [`Simplifier`].
+macro_rules! on_each_backend {
+    ($($test:ident),* $(,)?) => {
+        mod cpu {
+            $(#[test]
+            fn $test() {
+                super::$test(bevy_autolod::Simplifier::default());
+            })*
+        }
+        #[cfg(feature = "gpu")]
+        mod gpu {
+            $(#[test]
+            #[ignore = "needs a GPU adapter"]
+            fn $test() {
+                super::$test(crate::support::on_gpu());
+            })*
+        }
+    };
+}
+pub(crate) use on_each_backend;
+
+#[cfg(feature = "gpu")]
+pub fn on_gpu() -> Simplifier {
+    use bevy_autolod::{Backend, Gpu};
+    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
+    Simplifier::default().with_backend(Backend::Gpu).with_gpu(GPU.clone())
+}
+
+pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + Send) -> T {
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .build()
+        .unwrap()
+        .install(|| work(Simplifier::default()))
+}
+
+pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
+    Surface::new(source).compare(&Surface::new(level), 20_000).1
+}
+
+/// What every level promises, whatever its target.
+#[track_caller]
+pub fn assert_sound(source: &TriangleMesh, level: &Level) {
+    let (before, after) = (Topology::of(source), Topology::of(&level.mesh));
+    assert_eq!(after.euler_by_part, before.euler_by_part, "Euler characteristics");
+    assert!(after.non_manifold_edges <= before.non_manifold_edges, "{after:?} from {before:?}");
+    assert!(after.misoriented_edges <= before.misoriented_edges, "{after:?} from {before:?}");
+    assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
+    if before.non_manifold_edges == 0 {
+        assert_eq!(after.holes, before.holes, "holes");
+    }
+
+    let mut used = vec![false; level.mesh.positions().len()];
+    level.mesh.indices().iter().for_each(|&index| used[index as usize] = true);
+    assert!(!used.is_empty() && !used.contains(&false), "every vertex is used");
+    assert!(level.mesh.positions().as_flattened().iter().all(|value| value.is_finite()));
+
+    let noise = 1e-6 * Surface::new(source).diagonal();
+    let (reported, measured) = (f64::from(level.error), largest_distance(source, &level.mesh));
+    assert!(
+        reported + noise >= 0.7 * measured && reported <= 2.0 * measured + noise,
+        "reported {reported}, measured {measured}"
+    );
+}

@@ -1,0 +1,104 @@
+//! Generated meshes. The library's own tests use this file too.
+
+use std::f32::consts::{PI, TAU};
+
+use bevy_autolod::{Attribute, Role, TriangleMesh};
+use glam::{Vec2, Vec3};
+
+/// A repeatable value from -1 to 1.
+pub fn noise(seed: u32, index: u32) -> f32 {
+    let mixed = (seed.wrapping_mul(0x632b_e5ab) ^ index).wrapping_mul(0x9e37_79b1);
+    ((mixed ^ mixed >> 16).wrapping_mul(0x7feb_352d) >> 8) as f32 / (1 << 23) as f32 - 1.0
+}
+
+fn lattice(columns: u32, rows: u32) -> impl Iterator<Item = Vec2> {
+    (0..=rows).flat_map(move |row| {
+        (0..=columns)
+            .map(move |column| Vec2::new(column as f32 / columns as f32, row as f32 / rows as f32))
+    })
+}
+
+/// The unit square, cut into cells and laid out by `place`. Where it meets itself, vertices double.
+pub fn sheet(columns: u32, rows: u32, place: impl Fn(Vec2) -> Vec3) -> TriangleMesh {
+    let cells =
+        (0..rows).flat_map(|row| (0..columns).map(move |column| row * (columns + 1) + column));
+    let indices = cells.flat_map(|low| {
+        [low, low + 1, low + columns + 2, low, low + columns + 2, low + columns + 1]
+    });
+    TriangleMesh::new(
+        lattice(columns, rows).map(|uv| place(uv).into()).collect(),
+        indices.collect(),
+    )
+}
+
+pub fn hill_height(uv: Vec2, seed: u32) -> f32 {
+    let wave = |octave: u32| {
+        (uv.dot(Vec2::new(noise(seed, octave), noise(seed, 9 + octave))) * 5.0 * octave as f32)
+            .sin()
+            * 0.05
+            / octave as f32
+    };
+    (1..=4).map(wave).sum()
+}
+
+/// A heightfield over the unit square, facing +z.
+pub fn hills(cells: u32, seed: u32) -> TriangleMesh {
+    sheet(cells, cells, |uv| uv.extend(hill_height(uv, seed)))
+}
+
+pub fn on_sphere(uv: Vec2) -> Vec3 {
+    let (turn, ring) = (TAU * uv.x.fract(), (PI * uv.y.fract()).sin());
+    Vec3::new(ring * turn.cos(), ring * turn.sin(), -(PI * uv.y).cos())
+}
+
+/// Closed once welded, with degenerate triangles at its poles.
+pub fn rock(rows: u32, seed: u32) -> TriangleMesh {
+    sheet(2 * rows, rows, |uv| {
+        let direction = on_sphere(uv);
+        direction * (1.0 + 2.0 * hill_height(direction.truncate() + direction.z, seed))
+    })
+}
+
+/// A unit sphere with normals, and texture coordinates that have a seam.
+pub fn globe(rows: u32) -> TriangleMesh {
+    let uvs = || lattice(2 * rows, rows);
+    sheet(2 * rows, rows, on_sphere)
+        .with_attribute(Attribute::blended(
+            Role::Normal,
+            3,
+            uvs().flat_map(|uv| on_sphere(uv).to_array()).collect(),
+        ))
+        .with_attribute(Attribute::blended(
+            Role::TexCoord,
+            2,
+            uvs().flat_map(|uv| uv.to_array()).collect(),
+        ))
+}
+
+pub fn torus(rows: u32, thickness: f32) -> TriangleMesh {
+    sheet(2 * rows, rows, |uv| {
+        let (around, across) =
+            (Vec2::from_angle(TAU * uv.x.fract()), Vec2::from_angle(TAU * uv.y.fract()));
+        (around * (1.0 + thickness * across.x)).extend(thickness * across.y)
+    })
+}
+
+/// Three pages that share a spine of non-manifold edges.
+pub fn book(cells: u32, seed: u32) -> TriangleMesh {
+    let page = |turn: f32| {
+        sheet(cells, cells, |uv| {
+            (Vec2::from_angle(turn + hill_height(uv, seed)) * uv.x).extend(uv.y)
+        })
+    };
+    joined(&[page(0.0), page(2.0), page(4.0)])
+}
+
+/// Only the positions and triangles of the parts.
+pub fn joined(parts: &[TriangleMesh]) -> TriangleMesh {
+    let (mut positions, mut indices) = (Vec::new(), Vec::new());
+    for part in parts {
+        indices.extend(part.indices().iter().map(|index| index + positions.len() as u32));
+        positions.extend(part.positions());
+    }
+    TriangleMesh::new(positions, indices)
+}

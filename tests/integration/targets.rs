@@ -1,0 +1,125 @@
+//! Each kind of target and setting, on a mesh where the right answer is known.
+
+use bevy_autolod::{Simplifier, Step, Target, TriangleMesh};
+use glam::{Vec2, Vec3};
+
+use crate::support::{assert_sound, largest_distance, on_each_backend, shapes, topology::Topology};
+
+on_each_backend!(
+    a_flat_square_keeps_its_outline,
+    a_vertex_target_counts_doubled_vertices,
+    a_target_above_the_count_changes_no_position,
+    a_torus_stops_where_topology_forbids_and_says_so,
+    a_junction_reduces_with_its_pages,
+    a_threshold_set_by_hand_trades_passes_for_error,
+    a_chain_halves_down_to_about_64,
+    a_job_takes_many_steps,
+    the_size_of_a_model_changes_nothing,
+    a_crowded_point_is_no_obstacle,
+);
+
+fn a_flat_square_keeps_its_outline(simplifier: Simplifier) {
+    let square = shapes::sheet(20, 20, |uv| uv.extend(0.0));
+    let level = simplifier.simplify(&square, Target::MaxError(1e-4)).unwrap();
+    assert!(level.mesh.triangle_count() <= 8, "{}", level.mesh.triangle_count());
+    assert!(largest_distance(&square, &level.mesh) <= 1e-4);
+}
+
+fn a_vertex_target_counts_doubled_vertices(simplifier: Simplifier) {
+    let level = simplifier.simplify(&shapes::globe(32), Target::Vertices(300)).unwrap();
+    assert!(level.reached_target);
+    assert!(
+        (290..=300).contains(&level.mesh.positions().len()),
+        "{}",
+        level.mesh.positions().len()
+    );
+}
+
+fn a_target_above_the_count_changes_no_position(simplifier: Simplifier) {
+    let hills = shapes::hills(8, 1);
+    let level = simplifier.simplify(&hills, Target::Triangles(1000)).unwrap();
+    assert_eq!((level.mesh.triangle_count(), level.passes, level.error), (128, 0, 0.0));
+    assert!(level.mesh.positions().iter().all(|position| hills.positions().contains(position)));
+}
+
+fn a_torus_stops_where_topology_forbids_and_says_so(simplifier: Simplifier) {
+    let torus = shapes::torus(16, 0.3);
+    let level = simplifier.simplify(&torus, Target::Triangles(4)).unwrap();
+    assert_sound(&torus, &level);
+    assert!(!level.reached_target);
+    assert!((14..40).contains(&level.mesh.triangle_count()), "{}", level.mesh.triangle_count());
+}
+
+fn a_junction_reduces_with_its_pages(simplifier: Simplifier) {
+    let book = shapes::book(32, 1);
+    let level = simplifier.simplify(&book, Target::Triangles(60)).unwrap();
+    assert_sound(&book, &level);
+    assert!(level.reached_target);
+    assert!((1..10).contains(&Topology::of(&level.mesh).non_manifold_edges));
+}
+
+fn a_threshold_set_by_hand_trades_passes_for_error(simplifier: Simplifier) {
+    let rock = shapes::rock(48, 1);
+    let run = |simplifier: Simplifier| simplifier.simplify(&rock, Target::Ratio(0.1)).unwrap();
+    let automatic = run(simplifier.clone());
+    let (high, low) =
+        (run(simplifier.clone().with_threshold(10.0)), run(simplifier.with_threshold(1e-3)));
+    assert!(high.reached_target && high.passes < automatic.passes && high.error > automatic.error);
+    assert!(!low.reached_target && low.error < automatic.error);
+}
+
+fn a_chain_halves_down_to_about_64(simplifier: Simplifier) {
+    let torus = shapes::torus(32, 0.3);
+    let levels = simplifier.chain(&torus).unwrap();
+    assert_eq!(levels.len(), 6);
+    let (mut triangles, mut error) = (torus.triangle_count(), 0.0);
+    for level in &levels {
+        assert_sound(&torus, level);
+        assert!((triangles * 48 / 100..=triangles / 2).contains(&level.mesh.triangle_count()));
+        assert!(level.error > error);
+        (triangles, error) = (level.mesh.triangle_count(), level.error);
+    }
+    assert!(simplifier.chain(&shapes::hills(4, 1)).unwrap().is_empty());
+}
+
+fn a_job_takes_many_steps(simplifier: Simplifier) {
+    let rock = shapes::rock(24, 1);
+    let mut job = simplifier.start(&rock, Target::Ratio(0.1)).unwrap();
+    let mut steps = 0;
+    let levels = loop {
+        match job.step().unwrap() {
+            Step::Done(levels) => break levels,
+            Step::Working => steps += 1,
+            _ => std::thread::yield_now(),
+        }
+    };
+    assert!(steps >= levels[0].passes);
+    assert!(levels == [simplifier.simplify(&rock, Target::Ratio(0.1)).unwrap()]);
+}
+
+fn the_size_of_a_model_changes_nothing(simplifier: Simplifier) {
+    let rock = shapes::rock(16, 1);
+    let usual = simplifier.simplify(&rock, Target::Ratio(0.2)).unwrap();
+    for scale in [2f32.powi(-60), 2f32.powi(100)] {
+        let positions = rock.positions().iter().map(|position| position.map(|value| value * scale));
+        let level = simplifier
+            .simplify(
+                &TriangleMesh::new(positions.collect(), rock.indices().to_vec()),
+                Target::Ratio(0.2),
+            )
+            .unwrap();
+        assert_eq!(
+            (level.mesh.indices(), level.error),
+            (usual.mesh.indices(), usual.error * scale)
+        );
+    }
+}
+
+fn a_crowded_point_is_no_obstacle(simplifier: Simplifier) {
+    let cone = shapes::sheet(2000, 1, |uv| {
+        (Vec2::from_angle(std::f32::consts::TAU * uv.x.fract()) * uv.y).extend(0.0) - Vec3::Z * uv.y
+    });
+    let level = simplifier.simplify(&cone, Target::Triangles(20)).unwrap();
+    assert_sound(&cone, &level);
+    assert!(level.reached_target);
+}
