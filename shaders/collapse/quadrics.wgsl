@@ -16,22 +16,37 @@ fn own_vertex(slot: u32) -> u32 {
     return triangles[vertex_slot(rows[slot])];
 }
 
-// Planes that stand on the point's border and seam edges, and so hold those lines in place.
+fn direction_of(normal: vec3f) -> vec3f {
+    return normal / sqrt(length_squared(normal) + TINY);
+}
+
+// The weight of the plane on the edge between two wedges of a point.
+fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
+    if across == NONE {
+        return BORDER_WEIGHT;
+    }
+    if own_vertex(across) != own_vertex(slot) {
+        return SEAM_WEIGHT;
+    }
+    let fold = min(dot(normal, direction_of(sides_at(point, wedge_at(across)).normal)), 0.0);
+    return FOLD_WEIGHT * (fold * fold);
+}
+
+// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
 fn edge_planes(point: u32, row: vec2u) -> Quadric {
     var quadric = Quadric();
     for (var slot = row.x; slot < row.y; slot++) {
         let wedge = wedge_at(slot);
-        var weights = vec2f(BORDER_WEIGHT);
-        // Backwards, so that the first match wins where an edge has several.
-        for (var other = row.y - 1u; other >= row.x; other--) {
-            let across = wedge_at(other);
-            let weight = select(0.0, SEAM_WEIGHT, own_vertex(other) != own_vertex(slot));
-            weights = select(weights, vec2f(weight), vec2(across.previous == wedge.next, across.next == wedge.previous));
+        var across = vec2u(NONE);
+        for (var other = row.x; other < row.y; other++) {
+            let beside = wedge_at(other);
+            let shares = vec2(beside.previous == wedge.next, beside.next == wedge.previous);
+            across = min(across, select(vec2u(NONE), vec2u(other), shares));
         }
         let sides = sides_at(point, wedge);
-        let normal = sides.normal / sqrt(length_squared(sides.normal) + TINY);
-        quadric = add_quadrics(quadric, plane_quadric(cross(sides.first, normal), weights.x));
-        quadric = add_quadrics(quadric, plane_quadric(cross(sides.second, normal), weights.y));
+        let normal = direction_of(sides.normal);
+        quadric = add_quadrics(quadric, plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)));
+        quadric = add_quadrics(quadric, plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)));
     }
     return quadric;
 }
@@ -91,15 +106,18 @@ fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
     }
     var quadric = Quadric();
     var area = 0.0;
+    var facing = vec3f();
     var has_edges = has_flag(point, BORDER | COMPLEX);
     for (var slot = row.x; slot < row.y; slot++) {
         let normal = sides_at(point, wedge_at(slot)).normal;
         let size = sqrt(length_squared(normal) + TINY);
-        quadric = add_quadrics(quadric, plane_quadric(normal, 0.5 / size));
+        let direction = normal * (1.0 / size);
+        quadric = add_quadrics(quadric, plane_quadric(direction, 0.5 * size));
+        facing += direction;
         area += 0.5 * size;
         has_edges = has_edges || own_vertex(slot) != own_vertex(row.x);
     }
-    if has_edges {
+    if has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x) {
         quadric = add_quadrics(quadric, edge_planes(point, row));
     }
     for (var lane = 0u; lane < settings.lane_count; lane++) {

@@ -8,9 +8,14 @@ pub(crate) const MAX_VALENCE: u32 = 32;
 /// Rejected children that wait to become roots. Any more sit out the pass.
 pub(crate) const MAX_PENDING: u32 = 16;
 /// The weight of the plane that stands on a border edge, times the edge's squared length.
-pub(crate) const BORDER_WEIGHT: f32 = 2.0;
+pub(crate) const BORDER_WEIGHT: f32 = 0.5;
 /// The same for each side of a seam.
 pub(crate) const SEAM_WEIGHT: f32 = 0.5;
+/// The same for each side of an edge that folds right back, fading out towards a right angle.
+/// The planes of a thin plate's two faces would otherwise let its rim slide inwards for free.
+pub(crate) const FOLD_WEIGHT: f32 = 0.5;
+/// A point is searched for folds if the mean of its unit normals is shorter than this.
+pub(crate) const FOLD_SPREAD: f32 = 0.75;
 /// The share of a quadric that resists any movement. It makes every solve well posed, pulls a
 /// tree on a flat region to its centre, and ranks short edges first there.
 pub(crate) const STIFFNESS: f32 = 3e-6;
@@ -20,7 +25,7 @@ pub(crate) const LEAST_STIFFNESS: f32 = 1e-14;
 /// normal or gradient.
 pub(crate) const SLIVER: f32 = 1e-8;
 /// The squared cosine of the largest turn that a triangle may make in one pass.
-pub(crate) const MIN_TURN_COSINE: f32 = 0.0625;
+pub(crate) const MIN_TURN_COSINE: f32 = 0.25;
 /// Points that the threshold is estimated from.
 pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
 /// A key is two digits of this many bits: the top of a cost, then a hash to break ties.

@@ -7,6 +7,7 @@ use crate::support::{assert_sound, largest_distance, on_each_backend, shapes, to
 
 on_each_backend!(
     a_flat_square_keeps_its_outline,
+    a_thin_plate_keeps_its_rim,
     a_vertex_target_counts_doubled_vertices,
     a_target_above_the_count_changes_no_position,
     a_torus_stops_where_topology_forbids_and_says_so,
@@ -23,6 +24,16 @@ fn a_flat_square_keeps_its_outline(simplifier: Simplifier) {
     let level = simplifier.simplify(&square, Target::MaxError(1e-4)).unwrap();
     assert!(level.mesh.triangle_count() <= 8, "{}", level.mesh.triangle_count());
     assert!(largest_distance(&square, &level.mesh) <= 1e-4);
+}
+
+fn a_thin_plate_keeps_its_rim(simplifier: Simplifier) {
+    // Beside a rough part, shrinking the plate is by far the cheapest way to lose triangles.
+    let plate = shapes::sheet(48, 24, |uv| {
+        shapes::on_sphere(uv) * Vec3::new(1.0, 1.0, 1e-3) + 3.0 * Vec3::Z
+    });
+    let mesh = shapes::joined(&[plate, shapes::rock(24, 1)]);
+    let level = simplifier.simplify(&mesh, Target::Ratio(0.1)).unwrap();
+    assert!(level.error < 0.08, "{}", level.error);
 }
 
 fn a_vertex_target_counts_doubled_vertices(simplifier: Simplifier) {

@@ -5,7 +5,8 @@ use glam::{Vec3A, Vec4};
 use super::{Collapse, quadric::Quadric};
 use crate::{
     collapse::state::{
-        BORDER_WEIGHT, LEAST_STIFFNESS, MAX_VALENCE, SEAM_WEIGHT, SLIVER, STIFFNESS,
+        BORDER_WEIGHT, FOLD_SPREAD, FOLD_WEIGHT, LEAST_STIFFNESS, MAX_VALENCE, SEAM_WEIGHT, SLIVER,
+        STIFFNESS,
     },
     mesh::{Point, Surface, Wedge},
     parallel::fill,
@@ -27,15 +28,18 @@ impl Collapse {
             if wedges.len() > MAX_VALENCE as usize {
                 return Quadric::INERT;
             }
-            let (mut quadric, mut area) = (Quadric::default(), 0.0);
+            let (mut quadric, mut area, mut facing) = (Quadric::default(), 0.0, Vec3A::ZERO);
             for wedge in wedges {
                 let (first, second) = sides(surface, point, wedge);
                 let normal = first.cross(second);
                 let length = (normal.length_squared() + f32::MIN_POSITIVE).sqrt();
-                quadric += Quadric::plane(normal, 0.5 / length);
+                let direction = normal * length.recip();
+                quadric += Quadric::plane(direction, 0.5 * length);
+                facing += direction;
                 area += 0.5 * length;
             }
-            if centre.is(Point::BORDER | Point::COMPLEX) || is_on_seam(surface, point) {
+            let may_fold = facing.length() < FOLD_SPREAD * wedges.len() as f32;
+            if may_fold || centre.is(Point::BORDER | Point::COMPLEX) || is_on_seam(surface, point) {
                 quadric += edge_planes(surface, point);
             }
             for (lane, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
@@ -71,7 +75,7 @@ fn is_on_seam(surface: &Surface, point: u32) -> bool {
     }
 }
 
-/// Planes that stand on the point's border and seam edges, and so hold those lines in place.
+/// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
 fn edge_planes(surface: &Surface, point: u32) -> Quadric {
     let wedges = surface.rows.wedges(point);
     let vertex = |slot: usize| match surface.has_attributes() {
@@ -88,7 +92,11 @@ fn edge_planes(surface: &Surface, point: u32) -> Quadric {
             let weight = match across {
                 None => BORDER_WEIGHT,
                 Some(other) if vertex(other) != vertex(slot) => SEAM_WEIGHT,
-                Some(_) => 0.0,
+                Some(other) => {
+                    let (first, second) = sides(surface, point, &wedges[other]);
+                    FOLD_WEIGHT
+                        * normal.dot(first.cross(second).normalize_or_zero()).min(0.0).powi(2)
+                }
             };
             quadric += Quadric::plane(side.cross(normal), weight);
         }
