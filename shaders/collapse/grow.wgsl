@@ -12,6 +12,14 @@ fn sum_with(sum: Sum, quadric: Quadric, offset: vec3f, locked: bool) -> Sum {
     return Sum(total, pull, cost_at_root, best, abs(cost_at_root - dot(pull, best)));
 }
 
+// The final offset, given the members' mean. Where the planes meet exactly, it stays there.
+fn refined(sum: Sum, middle: vec3f) -> vec3f {
+    let trace = sum.quadric.diagonal.x + sum.quadric.diagonal.y + sum.quadric.diagonal.z;
+    let rise = quadric_times(sum.quadric, sum.offset - middle) / trace;
+    let size = length_squared(rise);
+    return sum.offset + rise * (BULGE * sqrt(min(size, sum.cost / trace) / (size + TINY)));
+}
+
 fn fits(sum: Sum) -> bool {
     let max_distance = select(HUGE, settings.goal.threshold, settings.goal.threshold >= 0.0);
     return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance;
@@ -62,6 +70,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
         var sum = Sum(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
         var size = 1u;
         var on_border = u32(has_flag(root, BORDER));
+        var offsets = vec3f();
         var tail = root;
         members[root].next = NONE;
         for (var member = root; member != NONE; member = members[member].next) {
@@ -75,6 +84,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 if fits(grown) && size < state.plan.max_members {
                     sum = grown;
                     size++;
+                    offsets += points[child].position - centre;
                     on_border += u32(has_flag(child, BORDER));
                     members[tail].next = child;
                     members[child].next = NONE;
@@ -91,8 +101,9 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 removed = triangles_on(root, tail);
             }
             members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
+            let position = select(centre + refined(sum, offsets / f32(size)), centre, has_flag(root, LOCKED));
             for (var member = root; member != NONE; member = members[member].next) {
-                moved[member] = Point(centre + sum.offset, root);
+                moved[member] = Point(position, root);
             }
             atomicStore(&marks[root], MARK_UNCHECKED);
         }

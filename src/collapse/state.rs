@@ -21,6 +21,9 @@ pub(crate) const FOLD_SPREAD: f32 = 0.75;
 pub(crate) const STIFFNESS: f32 = 3e-6;
 /// The same for a point whose triangles have no area.
 pub(crate) const LEAST_STIFFNESS: f32 = 1e-14;
+/// A point that fits the old planes best still leaves its larger triangles inside a curved
+/// surface. It goes on outwards by this share of its rise, or of its distance from the planes.
+pub(crate) const BULGE: f32 = 0.15;
 /// A triangle whose squared height is under this share of its squared length has no useful
 /// normal or gradient.
 pub(crate) const SLIVER: f32 = 1e-8;

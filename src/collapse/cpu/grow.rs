@@ -6,7 +6,7 @@ use super::{Collapse, quadric::Quadric};
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{DIGIT_BITS, Link, MAX_PENDING, MAX_VALENCE, Member, key, mark},
+        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, MAX_VALENCE, Member, key, mark},
     },
     mesh::{NONE, Point, Surface},
     parallel::{Shared, Subset, fill, reuse},
@@ -65,6 +65,15 @@ impl Sum {
         let offset = if locked { Vec3A::ZERO } else { quadric.solve(pull) };
         Self { quadric, pull, cost_at_root, offset, cost: (cost_at_root - pull.dot(offset)).abs() }
     }
+
+    /// The final offset, given the members' mean. Where the planes meet exactly, it stays there.
+    fn refined(&self, middle: Vec3A) -> Vec3A {
+        let trace = self.quadric.diagonal.truncate().element_sum();
+        let rise = self.quadric.times(self.offset - middle) / trace;
+        let length = rise.length_squared();
+        self.offset
+            + rise * (BULGE * (length.min(self.cost / trace) / (length + f32::MIN_POSITIVE)).sqrt())
+    }
 }
 
 impl Forest<'_> {
@@ -118,7 +127,14 @@ impl Forest<'_> {
                 }
             }
             if size > 1 {
-                self.plant(&tree[..size], centre + sum.offset, sum.cost);
+                let offsets =
+                    tree[1..size].iter().map(|&member| self.surface.point(member).at() - centre);
+                let position = if locked {
+                    centre
+                } else {
+                    centre + sum.refined(offsets.sum::<Vec3A>() / size as f32)
+                };
+                self.plant(&tree[..size], position, sum.cost);
             }
         }
     }
