@@ -35,7 +35,8 @@ fn fill_rows(@builtin(global_invocation_id) id: vec3u) {
     if triangle < state.progress.triangles {
         for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
             let point = triangles[corner];
-            let slot = atomicLoad(&cursors[point / SCAN_BLOCK]) + atomicAdd(&cursors[count_slot(point)], 1u);
+            let slot = atomicLoad(&cursors[point / SCAN_BLOCK])
+                + atomicAdd(&cursors[count_slot(point)], 1u);
             rows[settings.source_points + 1u + slot] = corner;
         }
     }

@@ -20,7 +20,8 @@ fn next_tag(point: u32) -> u32 {
     return tag;
 }
 
-// Runs before `flag_points` only because the two together would need nine buffers.
+// Leaves in `marks` the bit that each point gains. It is apart from `flag_points` only because the
+// two together would need nine buffers.
 @compute @workgroup_size(GROUP_SIZE)
 fn find_failures(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -46,7 +47,8 @@ fn flag_points(@builtin(global_invocation_id) id: vec3u) {
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
-        counts[count_slot(state.progress.points + triangle)] = u32(are_distinct(targets_of(triangle)));
+        let survives = are_distinct(targets_of(triangle));
+        counts[count_slot(state.progress.points + triangle)] = u32(survives);
     }
 }
 
@@ -54,7 +56,10 @@ fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn gather_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && target_of(point) == point {
-        spare_points[scanned(point)] = Carried(Point(moved[point].position, points[point].tag), origins[point]);
+        spare_points[scanned(point)] = Carried(
+            Point(moved[point].position, points[point].tag),
+            origins[point],
+        );
     }
 }
 
@@ -66,11 +71,13 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
     let targets = targets_of(triangle);
     if are_distinct(targets) {
-        let first = 3u * (scanned(state.progress.points + triangle) - scanned(state.progress.points));
+        let first =
+            3u * (scanned(state.progress.points + triangle) - scanned(state.progress.points));
         for (var side = 0u; side < 3u; side++) {
             spare_triangles[first + side] = scanned(targets[side]);
             if settings.source_vertices > 0u {
-                spare_triangles[vertex_slot(first + side)] = leader_of(triangles[vertex_slot(3u * triangle + side)]);
+                let vertex = triangles[vertex_slot(3u * triangle + side)];
+                spare_triangles[vertex_slot(first + side)] = leader_of(vertex);
             }
         }
     }

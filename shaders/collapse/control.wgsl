@@ -22,14 +22,16 @@ fn is_limited() -> bool {
 }
 
 fn is_finished(progress: Progress) -> bool {
-    return progress.triangles <= settings.goal.triangles || progress.idle >= select(PATIENCE, LIMITED_PATIENCE, is_limited());
+    return progress.triangles <= settings.goal.triangles
+        || progress.idle >= select(PATIENCE, LIMITED_PATIENCE, is_limited());
 }
 
 fn plan_for(progress: Progress) -> Plan {
     let slack = settings.goal.triangles / SLACK_DIVISOR;
     let quota = progress.triangles - settings.goal.triangles + slack;
     let part = f32(quota) / f32(progress.triangles);
-    let most = select(select(LATE_SHARE, EARLY_SHARE, part > LATE_PART), LIMITED_SHARE, is_limited());
+    let most =
+        select(select(LATE_SHARE, EARLY_SHARE, part > LATE_PART), LIMITED_SHARE, is_limited());
     let share = min(min(SHARE_PER_PART * part + LEAST_SHARE, most) * f32(1u << progress.idle), 1.0);
     let members = select(MAX_MEMBERS, min(2u + slack / 2u, MAX_MEMBERS), part <= LATE_PART);
     return Plan(
@@ -66,7 +68,8 @@ fn begin_rounds() {
 @compute @workgroup_size(1)
 fn end_round() {
     if control.phase != PHASE_BETWEEN_PASSES {
-        control.phase = select(PHASE_LATER_ROUND, PHASE_SETTLED, atomicExchange(&tally.cancelled, 0u) == 0u);
+        control.phase =
+            select(PHASE_LATER_ROUND, PHASE_SETTLED, atomicExchange(&tally.cancelled, 0u) == 0u);
     }
     size_dispatches(control.phase == PHASE_LATER_ROUND);
 }
@@ -97,7 +100,10 @@ fn end_commit() {
         let point_count = scanned(before.points);
         let triangle_count = scanned(control.scan_length) - point_count;
         let worthwhile = select(
-            min(before.triangles / IDLE_DIVISOR, (before.triangles - settings.goal.triangles) / IDLE_QUOTA_DIVISOR),
+            min(
+                before.triangles / IDLE_DIVISOR,
+                (before.triangles - settings.goal.triangles) / IDLE_QUOTA_DIVISOR,
+            ),
             before.triangles / LIMITED_IDLE_DIVISOR,
             is_limited(),
         );

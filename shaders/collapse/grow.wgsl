@@ -22,7 +22,8 @@ fn refined(sum: Sum, middle: vec3f) -> vec3f {
 
 fn fits(sum: Sum) -> bool {
     let max_distance = select(HUGE, settings.goal.threshold, settings.goal.threshold >= 0.0);
-    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance;
+    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold
+        && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance;
 }
 
 // Whether the point heads a whole tree of the forest.
@@ -80,7 +81,12 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 if links[child].parent != member || child == top {
                     continue;
                 }
-                let grown = sum_with(sum, quadrics[child], points[child].position - centre, has_flag(root, LOCKED));
+                let grown = sum_with(
+                    sum,
+                    quadrics[child],
+                    points[child].position - centre,
+                    has_flag(root, LOCKED),
+                );
                 if fits(grown) && size < state.plan.max_members {
                     sum = grown;
                     size++;
@@ -101,7 +107,8 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 removed = triangles_on(root, tail);
             }
             members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
-            let position = select(centre + refined(sum, offsets / f32(size)), centre, has_flag(root, LOCKED));
+            let position =
+                select(centre + refined(sum, offsets / f32(size)), centre, has_flag(root, LOCKED));
             for (var member = root; member != NONE; member = members[member].next) {
                 moved[member] = Point(position, root);
             }

@@ -12,7 +12,9 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
 
 fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
     let there = triangles_on(other, neighbour);
-    return there == 0u || (triangles_among(root, other, neighbour) == 1u && (triangles_on(root, neighbour) == 2u || there == 2u));
+    let here = triangles_on(root, neighbour);
+    let between = triangles_among(root, other, neighbour);
+    return there == 0u || (between == 1u && (here == 2u || there == 2u));
 }
 
 fn outranks(neighbour: u32, root: u32) -> bool {
@@ -29,7 +31,10 @@ fn junction_mark(root: u32) -> u32 {
             let wedge = wedge_at(slot);
             if member == root {
                 let doubles = triangles_among(other, wedge.next, wedge.previous) > 0u;
-                if doubles || !joins_safely(root, other, wedge.next) || !joins_safely(root, other, wedge.previous) {
+                if doubles
+                    || !joins_safely(root, other, wedge.next)
+                    || !joins_safely(root, other, wedge.previous)
+                {
                     return MARK_INVALID;
                 }
             }

@@ -13,7 +13,10 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
         changed = changed || (trees[side] != NONE && mark_of(trees[side]) >= MARK_UNCHECKED);
     }
     let targets = select(trees, ids, trees == vec3u(NONE));
-    if changed && are_distinct(targets) && level_triangle(targets, settings.goal.limit).distance > settings.goal.limit {
+    if changed
+        && are_distinct(targets)
+        && level_triangle(targets, settings.goal.limit).distance > settings.goal.limit
+    {
         for (var side = 0u; side < 3u; side++) {
             raise_mark(trees[side], MARK_INVALID);
         }
@@ -23,7 +26,10 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(GROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < state.progress.points && mark_of(point) == MARK_UNCHECKED && level_point(point, settings.goal.limit) > settings.goal.limit {
+    if point < state.progress.points
+        && mark_of(point) == MARK_UNCHECKED
+        && level_point(point, settings.goal.limit) > settings.goal.limit
+    {
         raise_mark(point, MARK_INVALID);
     }
 }

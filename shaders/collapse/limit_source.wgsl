@@ -14,7 +14,9 @@ fn restore_nearest(sample: vec3f) {
 @compute @workgroup_size(GROUP_SIZE)
 fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < settings.source_points && source_point(point, settings.goal.limit) > settings.goal.limit {
+    if point < settings.source_points
+        && source_point(point, settings.goal.limit) > settings.goal.limit
+    {
         restore_nearest(source_points[point].position);
     }
 }

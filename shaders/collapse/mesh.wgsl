@@ -10,7 +10,10 @@ fn row_of(point: u32) -> vec2u {
 
 fn other_corners(corner: u32) -> vec2u {
     let side = corner % 3u;
-    return vec2u(select(corner + 1u, corner - 2u, side == 2u), select(corner - 1u, corner + 2u, side == 0u));
+    return vec2u(
+        select(corner + 1u, corner - 2u, side == 2u),
+        select(corner - 1u, corner + 2u, side == 0u),
+    );
 }
 
 fn wedge_at(slot: u32) -> Wedge {
@@ -23,7 +26,11 @@ fn touches(wedge: Wedge, point: u32) -> bool {
 }
 
 fn corners_of(triangle: u32) -> vec3u {
-    return vec3u(triangles[3u * triangle], triangles[3u * triangle + 1u], triangles[3u * triangle + 2u]);
+    return vec3u(
+        triangles[3u * triangle],
+        triangles[3u * triangle + 1u],
+        triangles[3u * triangle + 2u],
+    );
 }
 
 fn are_distinct(three: vec3u) -> bool {
@@ -38,7 +45,11 @@ fn vertex_slot(corner: u32) -> u32 {
 fn vertices_at(slot: u32) -> vec3u {
     let corner = rows[slot];
     let others = other_corners(corner);
-    return vec3u(triangles[vertex_slot(corner)], triangles[vertex_slot(others.x)], triangles[vertex_slot(others.y)]);
+    return vec3u(
+        triangles[vertex_slot(corner)],
+        triangles[vertex_slot(others.x)],
+        triangles[vertex_slot(others.y)],
+    );
 }
 
 fn has_flag(point: u32, flags: u32) -> bool {

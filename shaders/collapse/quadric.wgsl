@@ -18,12 +18,15 @@ fn is_inert(quadric: Quadric) -> bool {
 }
 
 fn quadric_cost(quadric: Quadric, offset: vec3f) -> f32 {
-    let terms = quadric.diagonal.xyz * (offset * offset) + quadric.mixed.xyz * ((offset + offset) * offset.yzx);
+    let terms = quadric.diagonal.xyz * (offset * offset)
+        + quadric.mixed.xyz * ((offset + offset) * offset.yzx);
     return terms.x + terms.y + terms.z;
 }
 
 fn quadric_times(quadric: Quadric, offset: vec3f) -> vec3f {
-    return quadric.diagonal.xyz * offset + quadric.mixed.xyz * offset.yzx + (quadric.mixed.xyz * offset).zxy;
+    return quadric.diagonal.xyz * offset
+        + quadric.mixed.xyz * offset.yzx
+        + (quadric.mixed.xyz * offset).zxy;
 }
 
 // Inverts `quadric_times` by LDLt, which stays accurate on nearly flat regions.
@@ -37,7 +40,8 @@ fn solve(quadric: Quadric, right: vec3f) -> vec3f {
     let rest = mixed.y - z_on_x * mixed.x;
     let z_on_y = rest * second;
     let forward = right.y - y_on_x * right.x;
-    let z = (right.z - z_on_x * right.x - z_on_y * forward) / (diagonal.z - z_on_x * mixed.z - z_on_y * rest);
+    let z = (right.z - z_on_x * right.x - z_on_y * forward)
+        / (diagonal.z - z_on_x * mixed.z - z_on_y * rest);
     let y = forward * second - z_on_y * z;
     return vec3f(right.x * first - y_on_x * y - z_on_x * z, y, z);
 }

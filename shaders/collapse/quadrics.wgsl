@@ -45,8 +45,14 @@ fn edge_planes(point: u32, row: vec2u) -> Quadric {
         }
         let sides = sides_at(point, wedge);
         let normal = direction_of(sides.normal);
-        quadric = add_quadrics(quadric, plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)));
-        quadric = add_quadrics(quadric, plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)));
+        quadric = add_quadrics(
+            quadric,
+            plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)),
+        );
+        quadric = add_quadrics(
+            quadric,
+            plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)),
+        );
     }
     return quadric;
 }
@@ -84,7 +90,10 @@ fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
             let z = next * to_next.z + previous * to_previous.z - mean[2];
             let weight = 0.5 * length(sides.normal);
             let share = weight / (area + weight);
-            let spread = Quadric(vec4f(dot(x, x), dot(y, y), dot(z, z), 0.0), vec4f(dot(x, y), dot(y, z), dot(z, x), 0.0));
+            let spread = Quadric(
+                vec4f(dot(x, x), dot(y, y), dot(z, z), 0.0),
+                vec4f(dot(x, y), dot(y, z), dot(z, x), 0.0),
+            );
             quadric = add_quadrics(quadric, scale_quadric(spread, area * share));
             mean += mat3x4f(x, y, z) * share;
             area += weight;
@@ -121,12 +130,17 @@ fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
         quadric = add_quadrics(quadric, edge_planes(point, row));
     }
     for (var lane = 0u; lane < settings.lane_count; lane++) {
-        let weight = settings.lane_weights[lane].x + settings.lane_weights[lane].y / f32(state.progress.triangles);
+        let weight = settings.lane_weights[lane].x
+            + settings.lane_weights[lane].y / f32(state.progress.triangles);
         if weight > 0.0 {
-            quadric = add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
+            quadric =
+                add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
         }
     }
     let diagonal = quadric.diagonal.xyz;
     let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + LEAST_STIFFNESS;
-    quadrics[point] = scale_quadric(Quadric(vec4f(diagonal + stiffness, area), quadric.mixed), 1.0 / sqrt(sqrt(area)));
+    quadrics[point] = scale_quadric(
+        Quadric(vec4f(diagonal + stiffness, area), quadric.mixed),
+        1.0 / sqrt(sqrt(area)),
+    );
 }

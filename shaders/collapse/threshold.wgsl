@@ -26,6 +26,7 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     }
     workgroupBarrier();
     if thread == 0u {
-        control.threshold = bin_reaching(u32(f32(atomicLoad(&sample_count)) * control.plan.share) + 1u).x;
+        control.threshold =
+            bin_reaching(u32(f32(atomicLoad(&sample_count)) * control.plan.share) + 1u).x;
     }
 }

@@ -38,7 +38,8 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
                 continue;
             }
             let area = length(sides.normal);
-            let across = cross(sides.normal / area, moved[member].position - points[member].position);
+            let across =
+                cross(sides.normal / area, moved[member].position - points[member].position);
             let vertices = vertices_at(slot);
             let first_sum = leader_of(vertices.x) * (settings.lane_count + 1u);
             sums[first_sum] += area;

@@ -2,12 +2,18 @@
 
 // Whether the triangle flips or flattens, and the tree of `member` moves it the most.
 fn turns(member: u32, wedge: Wedge) -> bool {
-    let before = mat3x3f(points[member].position, points[wedge.next].position, points[wedge.previous].position);
-    let after = mat3x3f(moved[member].position, moved[wedge.next].position, moved[wedge.previous].position);
+    let before = mat3x3f(
+        points[member].position,
+        points[wedge.next].position,
+        points[wedge.previous].position,
+    );
+    let after =
+        mat3x3f(moved[member].position, moved[wedge.next].position, moved[wedge.previous].position);
     let old_normal = cross(before[1] - before[0], before[2] - before[0]);
     let new_normal = cross(after[1] - after[0], after[2] - after[0]);
     let agreement = dot(old_normal, new_normal);
-    let keeps_facing = agreement * abs(agreement) > MIN_TURN_COSINE * length_squared(old_normal) * length_squared(new_normal);
+    let keeps_facing = agreement * abs(agreement)
+        > MIN_TURN_COSINE * length_squared(old_normal) * length_squared(new_normal);
     if keeps_facing && !is_sliver(after[1] - after[0], after[2] - after[0], new_normal) {
         return false;
     }

@@ -37,10 +37,18 @@ fn scan_run(thread: u32, first: u32, end: u32, zeros: u32) -> u32 {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn scan_elements(@builtin(global_invocation_id) id: vec3u, @builtin(local_invocation_index) thread: u32) {
+fn scan_elements(
+    @builtin(global_invocation_id) id: vec3u,
+    @builtin(local_invocation_index) thread: u32,
+) {
     let element = thread_index(id) * SCAN_RUN;
     let zeros = count_slot(state.scan_length);
-    let sum = scan_run(thread, count_slot(element), min(count_slot(element + SCAN_RUN), zeros + 1u), zeros);
+    let sum = scan_run(
+        thread,
+        count_slot(element),
+        min(count_slot(element + SCAN_RUN), zeros + 1u),
+        zeros,
+    );
     if thread == GROUP_SIZE - 1u && element / SCAN_BLOCK <= state.scan_length / SCAN_BLOCK {
         counts[element / SCAN_BLOCK] = sum;
     }

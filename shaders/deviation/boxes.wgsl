@@ -7,7 +7,11 @@ fn level_length(triangle_count: u32, level: u32) -> u32 {
 
 fn fit_parent(children_start: u32, child_count: u32, parent: u32) {
     var bounds = Bounds(vec3f(HUGE), vec3f(-HUGE));
-    for (var child = parent * BRANCHING; child < min((parent + 1u) * BRANCHING, child_count); child++) {
+    for (
+        var child = parent * BRANCHING;
+        child < min((parent + 1u) * BRANCHING, child_count);
+        child++
+    ) {
         let inner = boxes[children_start + child];
         bounds = Bounds(min(bounds.low, inner.low), max(bounds.high, inner.high));
     }
@@ -21,7 +25,11 @@ fn fit_leaves(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     var bounds = Bounds(vec3f(HUGE), vec3f(-HUGE));
-    for (var corner = 3u * leaf * BRANCHING; corner < 3u * min((leaf + 1u) * BRANCHING, state.progress.triangles); corner++) {
+    for (
+        var corner = 3u * leaf * BRANCHING;
+        corner < 3u * min((leaf + 1u) * BRANCHING, state.progress.triangles);
+        corner++
+    ) {
         let before = points[triangles[corner]].position;
         let after = moved[triangles[corner]].position;
         bounds = Bounds(min(bounds.low, min(before, after)), max(bounds.high, max(before, after)));

@@ -12,7 +12,11 @@ fn project(offset: vec3f, first_side: vec3f, second_side: vec3f) -> Foot {
     let across = cross(normal, offset);
     let raw = max(vec2f(dot(across, second_side), -dot(across, first_side)), vec2f());
     let weights = raw * (1.0 / max(raw.x + raw.y, length_squared(normal) + TINY));
-    return Foot(length_squared(offset - first_side * weights.x - second_side * weights.y), weights.x, weights.y);
+    return Foot(
+        length_squared(offset - first_side * weights.x - second_side * weights.y),
+        weights.x,
+        weights.y,
+    );
 }
 
 fn segment_distance(offset: vec3f, side: vec3f) -> f32 {
@@ -24,13 +28,18 @@ fn triangle_distance(sample: vec3f, triangle: u32) -> f32 {
     let a = searched_point(searched_corner(3u * triangle));
     let b = searched_point(searched_corner(3u * triangle + 1u));
     let c = searched_point(searched_corner(3u * triangle + 2u));
-    let rim = min(min(segment_distance(sample - a, b - a), segment_distance(sample - b, c - b)), segment_distance(sample - c, a - c));
+    let rim = min(
+        min(segment_distance(sample - a, b - a), segment_distance(sample - b, c - b)),
+        segment_distance(sample - c, a - c),
+    );
     return min(rim, project(sample - a, b - a, c - a).distance);
 }
 
 fn searched_fan(point: u32) -> vec2u {
     let start = searched_row(point);
-    return vec2u(start, min(searched_row(point + 1u), start + WALK_WEDGES)) + settings.source_points + 1u;
+    return vec2u(start, min(searched_row(point + 1u), start + WALK_WEDGES))
+        + settings.source_points
+        + 1u;
 }
 
 fn searched_wedge(slot: u32) -> Wedge {
@@ -73,14 +82,19 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
     var node = 0u;
     for (var step = 0u; step < SEARCH_STEPS; step++) {
         let bounds = searched_box(start + node);
-        if length_squared(max(max(bounds.low - sample, sample - bounds.high), vec3f())) < nearest.distance {
+        let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
+        if length_squared(gap) < nearest.distance {
             if level > 0u {
                 level--;
                 start -= level_length(count, level);
                 node *= BRANCHING;
                 continue;
             }
-            for (var triangle = node * BRANCHING; triangle < min((node + 1u) * BRANCHING, count); triangle++) {
+            for (
+                var triangle = node * BRANCHING;
+                triangle < min((node + 1u) * BRANCHING, count);
+                triangle++
+            ) {
                 let distance = triangle_distance(sample, triangle);
                 if distance < nearest.distance {
                     nearest = Nearest(distance, triangle);
@@ -90,7 +104,9 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
                 break;
             }
         }
-        while level < top && (node % BRANCHING == BRANCHING - 1u || node + 1u == level_length(count, level)) {
+        while level < top
+            && (node % BRANCHING == BRANCHING - 1u || node + 1u == level_length(count, level))
+        {
             start += level_length(count, level);
             level++;
             node /= BRANCHING;
@@ -113,7 +129,11 @@ fn distance_from(sample: vec3f, start: u32, enough: f32) -> f32 {
         point = NONE;
         for (var slot = fan.x; slot < fan.y; slot++) {
             let wedge = searched_wedge(slot);
-            let foot = project(sample - centre, searched_point(wedge.next) - centre, searched_point(wedge.previous) - centre);
+            let foot = project(
+                sample - centre,
+                searched_point(wedge.next) - centre,
+                searched_point(wedge.previous) - centre,
+            );
             if foot.distance <= enough {
                 return foot.distance;
             }

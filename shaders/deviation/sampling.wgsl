@@ -6,7 +6,9 @@ struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, on_border: b
 struct Spot { position: vec3f, distance: f32 }
 
 fn spot_on(corners: mat3x3f, weights: vec2f) -> vec3f {
-    return corners[0] + (corners[1] - corners[0]) * weights.x + (corners[2] - corners[0]) * weights.y;
+    return corners[0]
+        + (corners[1] - corners[0]) * weights.x
+        + (corners[2] - corners[0]) * weights.y;
 }
 
 // Whether the centre, or the middle of a side that this probe owns, passes `enough`.
@@ -28,7 +30,8 @@ fn stands_out(probe: Probe, enough: f32) -> bool {
 
 // One of six steps, along a side of the triangle or against it.
 fn climb_direction(index: u32) -> vec2f {
-    let side = select(select(vec2f(-1.0, 1.0), vec2f(0.0, 1.0), index < 4u), vec2f(1.0, 0.0), index < 2u);
+    let side =
+        select(select(vec2f(-1.0, 1.0), vec2f(0.0, 1.0), index < 4u), vec2f(1.0, 0.0), index < 2u);
     return select(-side, side, index % 2u == 0u);
 }
 

@@ -18,7 +18,9 @@ fn source_point(point: u32, enough: f32) -> f32 {
 }
 
 fn size_of(corners: mat3x3f) -> f32 {
-    return length_squared(corners[0] - corners[1]) + length_squared(corners[1] - corners[2]) + length_squared(corners[2] - corners[0]);
+    return length_squared(corners[0] - corners[1])
+        + length_squared(corners[1] - corners[2])
+        + length_squared(corners[2] - corners[0]);
 }
 
 // The corners of a source triangle speak for it, unless its squared size reaches `large_share` of

@@ -12,7 +12,9 @@ fn level_point(point: u32, enough: f32) -> f32 {
 }
 
 fn level_triangle(ids: vec3u, error: f32) -> Spot {
-    let on_border = u32(has_flag(ids.x, BORDER | COMPLEX)) + u32(has_flag(ids.y, BORDER | COMPLEX)) + u32(has_flag(ids.z, BORDER | COMPLEX));
+    let on_border = u32(has_flag(ids.x, BORDER | COMPLEX))
+        + u32(has_flag(ids.y, BORDER | COMPLEX))
+        + u32(has_flag(ids.z, BORDER | COMPLEX));
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
     return farthest(Probe(corners, origins[ids.x], (ids < ids.yzx), (on_border > 1u)), error);
 }
