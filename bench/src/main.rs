@@ -161,9 +161,8 @@ fn meshoptimizer(mesh: &TriangleMesh, target: usize) -> Outcome {
 mod tests {
     use super::*;
 
-    /// The beetle is left out: meshoptimizer reaches its count there only by changing its topology.
-    const SURFACES: [&str; 7] =
-        ["bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
+    const SURFACES: [&str; 8] =
+        ["beetle", "bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
 
     #[test]
     #[ignore = "needs the corpus and a GPU adapter"]

@@ -6,7 +6,8 @@ fn initialise(@builtin(global_invocation_id) id: vec3u) {
     if point < state.progress.points {
         let position = points[point].position;
         origins[point] = point;
-        source_points[point] = Point(position, point);
+        let on_border = select(0u, ON_BORDER, has_flag(point, BORDER | COMPLEX));
+        source_points[point] = Point(position, point | on_border);
         moved[point] = Point(position, NONE);
     }
 }
@@ -42,7 +43,7 @@ fn fill_rows(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Threads fill a row in any order, and sums of floats depend on it. No sum reads a crowded row.
+// Threads fill a row in any order, and sums of floats depend on it. No kernel walks a crowded row.
 @compute @workgroup_size(GROUP_SIZE)
 fn order_rows(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);

@@ -87,7 +87,8 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn move_homes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        source_points[point].tag = scanned(target_of(source_points[point].tag));
+        let home = scanned(target_of(home_of(point)));
+        source_points[point].tag = home | (source_points[point].tag & ON_BORDER);
     }
 }
 

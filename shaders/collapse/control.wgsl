@@ -17,10 +17,6 @@ fn size_dispatches(runs: bool) {
     extents[EXTENT_TWIGS] = grid_for(on * divide_up(leaves, BRANCHING));
 }
 
-fn is_limited() -> bool {
-    return settings.goal.limit >= 0.0;
-}
-
 fn is_finished(progress: Progress) -> bool {
     return progress.triangles <= settings.goal.triangles
         || progress.idle >= select(PATIENCE, LIMITED_PATIENCE, is_limited());

@@ -4,7 +4,7 @@ fn cheaper(best: Link, point: u32, own: Point, quadric: Quadric, neighbour: u32)
     let other = points[neighbour];
     let other_quadric = quadrics[neighbour];
     let failed = (own.tag | other.tag) & select(0u, ~FLAGS, state.plan.amnesty == 0u);
-    if is_inert(other_quadric) || ((own.tag ^ other.tag) & COMPLEX) != 0u {
+    if is_inert(other_quadric) || (own.tag & ~other.tag & COMPLEX) != 0u {
         return best;
     }
     if failed != 0u && (failed & failure_bit(point, neighbour)) != 0u {
@@ -31,13 +31,16 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     let quadric = quadrics[point];
     var best = Link(NONE, NONE);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
-        // Off a plain fan, a point leaves only along a border or a junction.
-        let is_plain = (own.tag & (BORDER | COMPLEX)) == 0u;
-        let row = row_of(point);
-        for (var end = 2u * row.x; end < 2u * row.y; end += select(1u, 2u, is_plain)) {
-            let wedge = wedge_at(end / 2u);
-            let neighbour = select(wedge.previous, wedge.next, end % 2u == 0u);
-            if is_plain || triangles_on(point, neighbour) != 2u {
+        // A point leaves along a junction, a border or a change of winding, if it lies on one.
+        let ends = 2u * row_of(point);
+        let is_inner = (own.tag & (BORDER | COMPLEX)) == 0u;
+        var is_free = true;
+        for (var end = ends.x; !is_inner && end < ends.y; end++) {
+            is_free = is_free && is_plain_edge(point, end_at(end));
+        }
+        for (var end = ends.x; end < ends.y; end += select(1u, 2u, is_inner)) {
+            let neighbour = end_at(end);
+            if is_free || !is_plain_edge(point, neighbour) {
                 best = cheaper(best, point, own, quadric, neighbour);
             }
         }

@@ -12,12 +12,14 @@ fn sum_with(sum: Sum, quadric: Quadric, offset: vec3f, locked: bool) -> Sum {
     return Sum(total, pull, cost_at_root, best, abs(cost_at_root - dot(pull, best)));
 }
 
-// The final offset, given the members' mean. Where the planes meet exactly, it stays there.
-fn refined(sum: Sum, middle: vec3f) -> vec3f {
+// The final offset, given the mean of the members' and the sum of their squares. Where the planes
+// meet exactly, as at a corner, it stays there.
+fn refined(sum: Sum, middle: vec3f, spread: f32) -> vec3f {
     let trace = sum.quadric.diagonal.x + sum.quadric.diagonal.y + sum.quadric.diagonal.z;
     let rise = quadric_times(sum.quadric, sum.offset - middle) / trace;
+    let residual = max(sum.cost / trace - STIFFNESS * spread, 0.0);
     let size = length_squared(rise);
-    return sum.offset + rise * (BULGE * sqrt(min(size, sum.cost / trace) / (size + TINY)));
+    return sum.offset + rise * (BULGE * sqrt(min(size, residual) / (size + TINY)));
 }
 
 fn fits(sum: Sum) -> bool {
@@ -35,23 +37,13 @@ fn is_top(point: u32) -> bool {
     return links[parent].parent == point && point < parent;
 }
 
-// A point's possible children, one at each slot from x up to y.
-fn child_slots(point: u32, top: u32) -> vec2u {
-    let row = row_of(point);
-    if has_flag(point, COMPLEX) {
-        return vec2u(row.y, row.y + u32(point == top && links[point].parent != NONE));
+// Whether the neighbour at `end` came earlier in the row that starts at `first`.
+fn is_repeat(first: u32, end: u32) -> bool {
+    var repeats = false;
+    for (var earlier = first; earlier < end; earlier++) {
+        repeats = repeats || end_at(earlier) == end_at(end);
     }
-    return vec2u(row.x, row.y + u32(has_flag(point, BORDER)));
-}
-
-fn candidate_at(point: u32, slot: u32) -> u32 {
-    if slot < row_of(point).y {
-        return wedge_at(slot).next;
-    }
-    if has_flag(point, COMPLEX) {
-        return links[point].parent;
-    }
-    return border_neighbours(point).y;
+    return repeats;
 }
 
 // Grows a tree from each top, and another from each child that would not fit.
@@ -69,16 +61,20 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
         let root = pending[pending_count];
         let centre = points[root].position;
         var sum = Sum(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
+        let max_members = select(state.plan.max_members, 2u, has_flag(root, COMPLEX));
         var size = 1u;
         var on_border = u32(has_flag(root, BORDER));
         var offsets = vec3f();
+        var spread = 0.0;
         var tail = root;
         members[root].next = NONE;
         for (var member = root; member != NONE; member = members[member].next) {
-            let slots = child_slots(member, top);
-            for (var slot = slots.x; slot < slots.y; slot++) {
-                let child = candidate_at(member, slot);
-                if links[child].parent != member || child == top {
+            let ends = 2u * row_of(member);
+            let is_inner = !has_flag(member, BORDER | COMPLEX);
+            for (var end = ends.x; end < ends.y; end += select(1u, 2u, is_inner)) {
+                let child = end_at(end);
+                let is_child = links[child].parent == member && child != top;
+                if !is_child || (!is_inner && is_repeat(ends.x, end)) {
                     continue;
                 }
                 let grown = sum_with(
@@ -87,10 +83,11 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                     points[child].position - centre,
                     has_flag(root, LOCKED),
                 );
-                if fits(grown) && size < state.plan.max_members {
+                if fits(grown) && size < max_members {
                     sum = grown;
                     size++;
                     offsets += points[child].position - centre;
+                    spread += length_squared(points[child].position - centre);
                     on_border += u32(has_flag(child, BORDER));
                     members[tail].next = child;
                     members[child].next = NONE;
@@ -107,8 +104,8 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 removed = triangles_on(root, tail);
             }
             members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
-            let position =
-                select(centre + refined(sum, offsets / f32(size)), centre, has_flag(root, LOCKED));
+            let offset = refined(sum, offsets / f32(size), spread);
+            let position = select(centre + offset, centre, has_flag(root, LOCKED));
             for (var member = root; member != NONE; member = members[member].next) {
                 moved[member] = Point(position, root);
             }

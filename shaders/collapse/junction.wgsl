@@ -1,4 +1,4 @@
-// The link condition where more than two triangles share an edge.
+// The link condition for a point whose triangles do not form one fan.
 
 fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
     let row = row_of(point);
@@ -18,7 +18,8 @@ fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
 }
 
 fn outranks(neighbour: u32, root: u32) -> bool {
-    return moved[neighbour].tag < root && has_flag(neighbour, COMPLEX);
+    let tree = moved[neighbour].tag;
+    return tree < root && has_flag(tree, COMPLEX);
 }
 
 // The mark that the pair at `root` earns by its topology.

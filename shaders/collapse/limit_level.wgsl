@@ -15,7 +15,7 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let targets = select(trees, ids, trees == vec3u(NONE));
     if changed
         && are_distinct(targets)
-        && level_triangle(targets, settings.goal.limit).distance > settings.goal.limit
+        && level_triangle(targets, settings.goal.limit, false).distance > settings.goal.limit
     {
         for (var side = 0u; side < 3u; side++) {
             raise_mark(trees[side], MARK_INVALID);

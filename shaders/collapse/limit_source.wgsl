@@ -25,7 +25,7 @@ fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        let spot = source_triangle(triangle, settings.goal.limit, LIMITED_LARGE_SHARE);
+        let spot = source_triangle(triangle, settings.goal.limit, false);
         if spot.distance > settings.goal.limit {
             restore_nearest(spot.position);
         }

@@ -65,19 +65,21 @@ fn triangles_on(point: u32, neighbour: u32) -> u32 {
     return count;
 }
 
-// The two neighbours along the border of a point whose triangles form one open fan.
-fn border_neighbours(point: u32) -> vec2u {
+// Both other points of each wedge in turn: ends 2 * slot and 2 * slot + 1 belong to `slot`.
+fn end_at(end: u32) -> u32 {
+    let others = other_corners(rows[end / 2u]);
+    return triangles[select(others.y, others.x, end % 2u == 0u)];
+}
+
+// Whether the edge has one triangle on each side, and they are wound alike.
+fn is_plain_edge(point: u32, neighbour: u32) -> bool {
     let row = row_of(point);
-    var first = point;
-    var ends = 0u;
+    var sides = vec2u();
     for (var slot = row.x; slot < row.y; slot++) {
         let wedge = wedge_at(slot);
-        ends ^= wedge.next ^ wedge.previous;
-        if triangles_on(point, wedge.next) == 1u {
-            first = wedge.next;
-        }
+        sides += vec2u(vec2u(wedge.next, wedge.previous) == vec2u(neighbour));
     }
-    return vec2u(first, ends ^ first);
+    return all(sides == vec2u(1u));
 }
 
 fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
@@ -89,6 +91,17 @@ fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
 fn target_of(point: u32) -> u32 {
     let root = moved[point].tag;
     return select(root, point, root == NONE);
+}
+
+fn is_limited() -> bool {
+    return settings.goal.limit >= 0.0;
+}
+
+// In the tag of a source point, beside its home.
+const ON_BORDER = 0x80000000u;
+
+fn home_of(source_point: u32) -> u32 {
+    return source_points[source_point].tag & ~ON_BORDER;
 }
 
 fn mark_of(point: u32) -> u32 {

@@ -37,9 +37,9 @@ fn triangle_distance(sample: vec3f, triangle: u32) -> f32 {
 
 fn searched_fan(point: u32) -> vec2u {
     let start = searched_row(point);
-    return vec2u(start, min(searched_row(point + 1u), start + WALK_WEDGES))
-        + settings.source_points
-        + 1u;
+    let end = searched_row(point + 1u);
+    let is_crowded = end - start > WALK_WEDGES;
+    return vec2u(start, select(end, start, is_crowded)) + settings.source_points + 1u;
 }
 
 fn searched_wedge(slot: u32) -> Wedge {
@@ -80,7 +80,8 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
     var nearest = Nearest(bound, NONE);
     var level = top;
     var node = 0u;
-    for (var step = 0u; step < SEARCH_STEPS; step++) {
+    var step = 0u;
+    for (; step < SEARCH_STEPS; step++) {
         let bounds = searched_box(start + node);
         let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
         if length_squared(gap) < nearest.distance {
@@ -101,7 +102,7 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
                 }
             }
             if nearest.distance <= enough {
-                break;
+                return nearest;
             }
         }
         while level < top
@@ -112,9 +113,14 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
             node /= BRANCHING;
         }
         if level == top {
-            break;
+            return nearest;
         }
         node++;
+    }
+    // Lavapipe ends all loops once a thread has run 65,535 iterations. What a search found by then
+    // means nothing, so the sample is dropped.
+    if step < SEARCH_STEPS {
+        return Nearest(0.0, NONE);
     }
     return nearest;
 }
@@ -143,5 +149,6 @@ fn distance_from(sample: vec3f, start: u32, enough: f32) -> f32 {
             }
         }
     }
+    best = min(best, length_squared(searched_point(start) - sample));
     return search(sample, best, enough).distance;
 }

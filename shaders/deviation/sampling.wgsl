@@ -1,7 +1,8 @@
 // Finds the spot of a triangle that is farthest from the searched surface, sampling densely only
 // where it could matter.
 
-struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, on_border: bool }
+// `cells` is the most along a side of its grid, or zero to use a grid only if it stands out.
+struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, cells: u32 }
 // The distance is zero if no spot comes near the error.
 struct Spot { position: vec3f, distance: f32 }
 
@@ -35,16 +36,31 @@ fn climb_direction(index: u32) -> vec2f {
     return select(-side, side, index % 2u == 0u);
 }
 
+fn cells_for(on_border: bool, thorough: bool) -> u32 {
+    return select(select(0u, BORDER_CELLS, on_border), THOROUGH_CELLS, thorough);
+}
+
+fn squared_sides(corners: mat3x3f) -> vec3f {
+    return vec3f(
+        length_squared(corners[0] - corners[1]),
+        length_squared(corners[1] - corners[2]),
+        length_squared(corners[2] - corners[0]),
+    );
+}
+
 fn farthest(probe: Probe, error: f32) -> Spot {
-    if !probe.on_border && !stands_out(probe, error * GRID_SHARE) {
+    if probe.cells == 0u && !stands_out(probe, error * GRID_SHARE) {
         return Spot();
     }
     var start = probe.start;
     var worst = error * CLIMB_SHARE;
     var peak = vec2f(-1.0);
-    var stride = 1.0 / f32(GRID_CELLS);
-    for (var row = 0u; row <= GRID_CELLS; row++) {
-        for (var column = 0u; column <= GRID_CELLS - row; column++) {
+    let sides = squared_sides(probe.corners);
+    let wanted = 2.0 * sqrt(max(max(sides.x, sides.y), sides.z) / max(error, NOISE)) + 1.0;
+    let cells = u32(min(wanted, f32(max(probe.cells, GRID_CELLS))));
+    var stride = 1.0 / f32(cells);
+    for (var row = 0u; row <= cells; row++) {
+        for (var column = 0u; column <= cells - row; column++) {
             let weights = vec2f(f32(column), f32(row)) * stride;
             let sample = spot_on(probe.corners, weights);
             start = descend(sample, start);

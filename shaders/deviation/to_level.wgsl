@@ -14,27 +14,24 @@ fn searched_box(node: u32) -> Bounds { return boxes[node]; }
 fn searched_triangle_count() -> u32 { return state.progress.triangles; }
 
 fn source_point(point: u32, enough: f32) -> f32 {
-    return distance_from(source_points[point].position, source_points[point].tag, enough);
+    return distance_from(source_points[point].position, home_of(point), enough);
 }
 
-fn size_of(corners: mat3x3f) -> f32 {
-    return length_squared(corners[0] - corners[1])
-        + length_squared(corners[1] - corners[2])
-        + length_squared(corners[2] - corners[0]);
-}
-
-// The corners of a source triangle speak for it, unless its squared size reaches `large_share` of
-// the level's there.
-fn source_triangle(triangle: u32, error: f32, large_share: f32) -> Spot {
+// The corners of an inner source triangle speak for it, unless it is about as large as the level's.
+fn source_triangle(triangle: u32, error: f32, thorough: bool) -> Spot {
     let a = source_points[source_mesh[3u * triangle]];
     let b = source_points[source_mesh[3u * triangle + 1u]];
     let c = source_points[source_mesh[3u * triangle + 2u]];
+    let homes = vec3u(a.tag, b.tag, c.tag) & vec3u(~ON_BORDER);
     let corners = mat3x3f(a.position, b.position, c.position);
-    let homes = mat3x3f(moved[a.tag].position, moved[b.tag].position, moved[c.tag].position);
-    if (a.tag == b.tag && b.tag == c.tag) || size_of(corners) < large_share * size_of(homes) {
+    let there = mat3x3f(moved[homes.x].position, moved[homes.y].position, moved[homes.z].position);
+    let cells = cells_for(((a.tag | b.tag | c.tag) & ON_BORDER) != 0u, thorough);
+    let large_share = select(LARGE_SHARE, LIMITED_LARGE_SHARE, is_limited());
+    let is_small = dot(squared_sides(corners) - large_share * squared_sides(there), vec3f(1)) < 0.0;
+    if cells == 0u && (all(homes == homes.yzx) || is_small) {
         return Spot();
     }
-    return farthest(Probe(corners, a.tag, vec3(true), false), error);
+    return farthest(Probe(corners, homes.x, vec3(true), cells), error);
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -49,6 +46,6 @@ fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        report(source_triangle(triangle, state.error_at_points, LARGE_SHARE).distance);
+        report(source_triangle(triangle, state.error_at_points, is_limited()).distance);
     }
 }

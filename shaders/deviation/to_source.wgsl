@@ -11,12 +11,11 @@ fn level_point(point: u32, enough: f32) -> f32 {
     return distance_from(sample, descend(sample, origins[point]), enough);
 }
 
-fn level_triangle(ids: vec3u, error: f32) -> Spot {
-    let on_border = u32(has_flag(ids.x, BORDER | COMPLEX))
-        + u32(has_flag(ids.y, BORDER | COMPLEX))
-        + u32(has_flag(ids.z, BORDER | COMPLEX));
+fn level_triangle(ids: vec3u, error: f32, thorough: bool) -> Spot {
+    let flags = points[ids.x].tag | points[ids.y].tag | points[ids.z].tag;
+    let cells = cells_for((flags & (BORDER | COMPLEX)) != 0u, thorough);
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
-    return farthest(Probe(corners, origins[ids.x], (ids < ids.yzx), (on_border > 1u)), error);
+    return farthest(Probe(corners, origins[ids.x], (ids < ids.yzx), cells), error);
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -31,6 +30,6 @@ fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
-        report(level_triangle(corners_of(triangle), state.error_at_points).distance);
+        report(level_triangle(corners_of(triangle), state.error_at_points, is_limited()).distance);
     }
 }

@@ -21,7 +21,7 @@ pub(crate) const SHARE_PER_PART: f32 = 2.6;
 pub(crate) const LEAST_SHARE: f32 = 0.03;
 /// Passes in a row that may achieve next to nothing before a job gives up.
 pub(crate) const PATIENCE: u32 = 12;
-pub(crate) const LIMITED_PATIENCE: u32 = 3;
+pub(crate) const LIMITED_PATIENCE: u32 = 5;
 /// A pass achieves next to nothing if it removes no more than the triangles over the first of
 /// these, nor than those still to go over the second. Under an error limit the third applies.
 pub(crate) const IDLE_DIVISOR: u32 = 1000;

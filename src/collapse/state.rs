@@ -5,6 +5,7 @@ use bytemuck::{Pod, Zeroable};
 /// A point with more triangles sits out the pass, and no tree may leave a point with more.
 /// This bounds the work of every kernel.
 pub(crate) const MAX_VALENCE: u32 = 32;
+const _: () = assert!(crate::deviation::WALK_WEDGES <= MAX_VALENCE, "only these rows are ordered");
 /// Rejected children that wait to become roots. Any more sit out the pass.
 pub(crate) const MAX_PENDING: u32 = 16;
 /// The weight of the plane that stands on a border edge, times the edge's squared length.

@@ -4,8 +4,14 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use glam::Vec3A;
 
-use super::{LARGE_SHARE, NOISE, Searchable, sampling::Probe};
-use crate::{mesh::Point, parallel::for_each_index};
+use super::{
+    BORDER_CELLS, LARGE_SHARE, LIMITED_LARGE_SHARE, NOISE, Searchable, THOROUGH_CELLS,
+    sampling::Probe,
+};
+use crate::{
+    mesh::{Point, Surface},
+    parallel::for_each_index,
+};
 
 /// A level and its source, with where to start looking for each in the other.
 pub(crate) struct Comparison<'a> {
@@ -19,7 +25,7 @@ pub(crate) struct Comparison<'a> {
 
 impl Comparison<'_> {
     /// The largest squared distance either way, or `floor` if that is more.
-    pub fn largest(&self, floor: f32) -> f32 {
+    pub fn largest(&self, floor: f32, effort: Effort) -> f32 {
         let largest = AtomicU32::new(floor.to_bits());
         let so_far = || f32::from_bits(largest.load(Relaxed)).max(NOISE);
         let report = |distance: f32| {
@@ -36,12 +42,14 @@ impl Comparison<'_> {
             spot.into_iter().for_each(|(distance, _)| report(distance))
         };
         for_each_index(self.level.surface.triangles.len(), |triangle| {
-            report_spot(
-                self.level_triangle(self.level.surface.triangles[triangle as usize], at_points),
-            )
+            report_spot(self.level_triangle(
+                self.level.surface.triangles[triangle as usize],
+                at_points,
+                effort,
+            ))
         });
         for_each_index(self.source.surface.triangles.len(), |triangle| {
-            report_spot(self.source_triangle(triangle, at_points, LARGE_SHARE))
+            report_spot(self.source_triangle(triangle, at_points, effort))
         });
         f32::from_bits(largest.into_inner())
     }
@@ -61,44 +69,71 @@ impl Comparison<'_> {
     }
 
     /// The triangle has these points of the level as its corners.
-    pub fn level_triangle(&self, points: [u32; 3], error: f32) -> Option<(f32, Vec3A)> {
+    pub fn level_triangle(
+        &self,
+        points: [u32; 3],
+        error: f32,
+        effort: Effort,
+    ) -> Option<(f32, Vec3A)> {
         let [a, b, c] = points;
-        let on_border = points
-            .iter()
-            .filter(|&&point| self.level.surface.point(point).is(Point::BORDER | Point::COMPLEX))
-            .count()
-            > 1;
         let probe = Probe {
             corners: points.map(|point| self.level.at(point)),
             start: self.origins[a as usize],
             own_sides: [a < b, b < c, c < a],
-            on_border,
+            cells: effort.cells(self.level.surface, points),
         };
         probe.farthest(&self.source, error)
     }
 
-    /// The corners of a source triangle speak for it, unless its squared size reaches
-    /// `large_share` of the level's there.
+    /// The corners of an inner source triangle speak for it, unless it is about as large as the
+    /// level's there.
     #[inline]
     pub fn source_triangle(
         &self,
         triangle: u32,
         error: f32,
-        large_share: f32,
+        effort: Effort,
     ) -> Option<(f32, Vec3A)> {
         let points = self.source.surface.triangles[triangle as usize];
-        let starts = points.map(|point| self.homes[point as usize]);
-        if (starts[0] == starts[1]) & (starts[1] == starts[2]) {
-            return None;
-        }
-        let corners = points.map(|point| self.source.at(point));
+        let homes = points.map(|point| self.homes[point as usize]);
+        let cells = effort.cells(self.source.surface, points);
         let size = |[a, b, c]: [Vec3A; 3]| {
             a.distance_squared(b) + b.distance_squared(c) + c.distance_squared(a)
         };
-        if size(corners) < large_share * size(starts.map(|point| self.level.at(point))) {
+        let corners = || points.map(|point| self.source.at(point));
+        let large_share = if effort == Effort::Quick { LARGE_SHARE } else { LIMITED_LARGE_SHARE };
+        let is_small = || {
+            (homes[0] == homes[1]) & (homes[1] == homes[2])
+                || size(corners()) < large_share * size(homes.map(|point| self.level.at(point)))
+        };
+        if cells == 0 && is_small() {
             return None;
         }
-        Probe { corners, start: starts[0], own_sides: [true; 3], on_border: false }
+        Probe { corners: corners(), start: homes[0], own_sides: [true; 3], cells }
             .farthest(&self.level, error)
+    }
+}
+
+/// How closely triangles are sampled.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    /// For a level's error.
+    Quick,
+    /// For a pass under an error limit.
+    Limited,
+    /// For the result of an error limit, which is a promise.
+    Thorough,
+}
+
+impl Effort {
+    /// See [`Probe::cells`]. Distance rises steeply into a hole, so a few samples could miss it.
+    #[inline]
+    fn cells(self, surface: &Surface, points: [u32; 3]) -> u32 {
+        let flags = points.iter().fold(0, |flags, &point| flags | surface.point(point).tag);
+        match self {
+            Self::Thorough => THOROUGH_CELLS,
+            _ if flags & (Point::BORDER | Point::COMPLEX) != 0 => BORDER_CELLS,
+            _ => 0,
+        }
     }
 }

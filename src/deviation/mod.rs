@@ -11,14 +11,14 @@ mod sampling;
 #[cfg(feature = "gpu")]
 pub(crate) use boxes::Bounds;
 pub(crate) use boxes::Boxes;
-pub(crate) use measure::Comparison;
+pub(crate) use measure::{Comparison, Effort};
 pub(crate) use nearest::Searchable;
 
 /// Triangles in a leaf of the box tree, and children of every other node.
 pub(crate) const BRANCHING: u32 = 8;
 /// Fans that a search walks through before it turns to the tree.
 pub(crate) const WALK_STEPS: u32 = 4;
-/// Wedges of one fan that a walk looks at.
+/// A walk passes over a fan with more wedges. The GPU leaves such rows in no fixed order.
 pub(crate) const WALK_WEDGES: u32 = 32;
 /// Steps from point to nearer point before a walk.
 pub(crate) const DESCENT_STEPS: u32 = 256;
@@ -29,12 +29,15 @@ pub(crate) const SEARCH_STEPS: u32 = 4096;
 pub(crate) const GRID_SHARE: f32 = 0.16;
 /// A grid sample past this share of the squared error is followed uphill to its peak.
 pub(crate) const CLIMB_SHARE: f32 = 0.45;
-/// Grid cells along the side of a triangle.
+/// The most grid cells along a side: of a triangle that stands out, of one at a border, and of
+/// any in a thorough measurement.
 pub(crate) const GRID_CELLS: u32 = 6;
+pub(crate) const BORDER_CELLS: u32 = 10;
+pub(crate) const THOROUGH_CELLS: u32 = 20;
 pub(crate) const CLIMB_STEPS: u32 = 4;
 /// A source triangle is sampled if its squared size reaches this share of the level's there.
 pub(crate) const LARGE_SHARE: f32 = 0.25;
-/// The same under an error limit, which is a promise.
+/// The same under an error limit.
 pub(crate) const LIMITED_LARGE_SHARE: f32 = 0.06;
 /// Squared distances below this, in working units, are rounding noise.
 pub(crate) const NOISE: f32 = 1e-7;

@@ -22,7 +22,7 @@ impl Searchable<'_> {
     #[inline]
     fn fan(&self, point: u32) -> &[Wedge] {
         let wedges = self.surface.rows.wedges(point);
-        &wedges[..wedges.len().min(WALK_WEDGES as usize)]
+        if wedges.len() > WALK_WEDGES as usize { &[] } else { wedges }
     }
 
     /// Follows edges from `point` for as long as that gets nearer to `sample`.
@@ -67,7 +67,7 @@ impl Searchable<'_> {
             }
             point = onward;
         }
-        self.search(sample, best, enough).0
+        self.search(sample, best.min(self.at(start).distance_squared(sample)), enough).0
     }
 
     /// The nearest triangle within `best` and its distance, or the first one within `enough`.

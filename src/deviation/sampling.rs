@@ -3,7 +3,7 @@
 
 use glam::{Vec2, Vec3A};
 
-use super::{CLIMB_SHARE, CLIMB_STEPS, GRID_CELLS, GRID_SHARE, Searchable};
+use super::{CLIMB_SHARE, CLIMB_STEPS, GRID_CELLS, GRID_SHARE, NOISE, Searchable};
 
 /// A triangle of one surface, to be held against the other.
 pub(super) struct Probe {
@@ -12,8 +12,8 @@ pub(super) struct Probe {
     pub start: u32,
     /// Which sides, each from a corner to the next, no neighbouring probe samples.
     pub own_sides: [bool; 3],
-    /// A border can span a narrow notch that the first few samples would miss.
-    pub on_border: bool,
+    /// The most cells along a side of its grid, or zero to use a grid only if it stands out.
+    pub cells: u32,
 }
 
 impl Probe {
@@ -30,7 +30,7 @@ impl Probe {
         let mut start = self.start;
         let enough = error * GRID_SHARE;
         let midpoints = [Vec2::new(0.5, 0.0), Vec2::splat(0.5), Vec2::new(0.0, 0.5)];
-        let stands_out = self.on_border
+        let stands_out = self.cells > 0
             || distance_from(&mut start, Vec2::splat(1.0 / 3.0), enough) > enough
             || (0..3).any(|side| {
                 self.own_sides[side]
@@ -42,9 +42,13 @@ impl Probe {
 
         let mut worst = error * CLIMB_SHARE;
         let mut peak = None;
-        let cell = 1.0 / GRID_CELLS as f32;
-        for row in 0..=GRID_CELLS {
-            for column in 0..=GRID_CELLS - row {
+        // Distance changes no faster than position, so cells of half the error hide little.
+        let longest = a.distance_squared(b).max(b.distance_squared(c)).max(c.distance_squared(a));
+        let wanted = 2.0 * (longest / error.max(NOISE)).sqrt() + 1.0;
+        let cells = wanted.min(self.cells.max(GRID_CELLS) as f32) as u32;
+        let cell = 1.0 / cells as f32;
+        for row in 0..=cells {
+            for column in 0..=cells - row {
                 let weights = Vec2::new(column as f32, row as f32) * cell;
                 let distance = distance_from(&mut start, weights, worst);
                 if distance > worst {

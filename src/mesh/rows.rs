@@ -51,6 +51,19 @@ impl Rows {
             .count() as u32
     }
 
+    /// Whether the edge has one triangle on each side, and they are wound alike.
+    pub fn is_plain_edge(&self, point: u32, neighbour: u32) -> bool {
+        let count = |end: fn(&Wedge) -> u32| {
+            self.wedges(point).iter().filter(|wedge| end(wedge) == neighbour).count()
+        };
+        count(|wedge| wedge.next) == 1 && count(|wedge| wedge.previous) == 1
+    }
+
+    /// Both other points of each triangle round `point`, so most come twice.
+    pub fn ends(&self, point: u32) -> &[u32] {
+        bytemuck::cast_slice(self.wedges(point))
+    }
+
     /// The two neighbours along the border of a point whose triangles form one open fan.
     pub fn border_neighbours(&self, point: u32) -> [u32; 2] {
         let wedges = self.wedges(point);

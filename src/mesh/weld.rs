@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use glam::{UVec3, Vec3};
+use glam::{UVec3, Vec3, Vec3A};
 use rayon::prelude::*;
 
 use super::{Point, Surface, TriangleMesh};
@@ -24,7 +24,7 @@ pub(super) struct Welded {
 
 pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
     let position = |vertex: u32| Vec3::from(mesh.positions[vertex as usize]);
-    let (low, high) = bounds(&mesh.positions);
+    let (low, high) = bounds(mesh);
     let scale = working_scale(low, high);
     let cells_in_unit =
         ((1 << CELL_BITS) - 1) as f32 / (high * scale - low * scale).max_element().max(1.0);
@@ -102,12 +102,16 @@ pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
     Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale }
 }
 
-fn bounds(positions: &[[f32; 3]]) -> (Vec3, Vec3) {
-    let empty = (Vec3::INFINITY, Vec3::NEG_INFINITY);
-    let join = |a: (Vec3, Vec3), b: (Vec3, Vec3)| (a.0.min(b.0), a.1.max(b.1));
-    let of_chunk =
-        |chunk: &[[f32; 3]]| chunk.iter().map(|&at| (at.into(), at.into())).fold(empty, join);
-    positions.par_chunks(CHUNK).map(of_chunk).reduce(|| empty, join)
+/// Of the vertices in use: a stray one far away must not cost the others their precision.
+fn bounds(mesh: &TriangleMesh) -> (Vec3, Vec3) {
+    let empty = (Vec3A::INFINITY, Vec3A::NEG_INFINITY);
+    let join = |a: (Vec3A, Vec3A), b: (Vec3A, Vec3A)| (a.0.min(b.0), a.1.max(b.1));
+    let of_chunk = |indices: &[u32]| {
+        let positions = indices.iter().map(|&index| Vec3A::from(mesh.positions[index as usize]));
+        positions.map(|at| (at, at)).fold(empty, join)
+    };
+    let (low, high) = mesh.indices.par_chunks(CHUNK).map(of_chunk).reduce(|| empty, join);
+    (low.into(), high.into())
 }
 
 /// Brings the mesh to about a thousand units across, where products of eight lengths still fit an

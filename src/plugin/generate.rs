@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use bevy::{
-    asset::StrongHandle,
+    asset::{RenderAssetUsages, StrongHandle},
     platform::collections::{HashMap, HashSet},
     prelude::*,
 };
@@ -100,8 +100,13 @@ pub(super) fn generate(
             return true;
         }
         match &mut entry.status {
-            Status::Waiting if running < MAX_RUNNING => {
-                if let Some(mesh) = meshes.get(*mesh) {
+            Status::Waiting => {
+                // The renderer takes the data of a mesh that is for it alone after this frame.
+                let may_start = |mesh: &&Mesh| {
+                    running < MAX_RUNNING
+                        || !mesh.asset_usage.contains(RenderAssetUsages::MAIN_WORLD)
+                };
+                if let Some(mesh) = meshes.get(*mesh).filter(may_start) {
                     let mut simplifier = Simplifier::default()
                         .with_backend(tag.backend)
                         .with_locked_border(tag.lock_border)
@@ -134,7 +139,7 @@ pub(super) fn generate(
                     }
                 }
             }
-            Status::Waiting | Status::Settled => {}
+            Status::Settled => {}
         }
         true
     });

@@ -1,6 +1,9 @@
 //! Keeps each mesh entity's components in step with the tag that governs it.
 
-use bevy::{ecs::entity::EntityHashSet, prelude::*};
+use bevy::{
+    ecs::{entity::EntityHashSet, entity_disabling::Disabled},
+    prelude::*,
+};
 
 use super::{AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain};
 
@@ -12,14 +15,17 @@ type Tracked = (Option<Ref<'static, AutoLodSource>>, Option<&'static AutoLodStat
 pub(super) fn find_changes(
     retagged: Query<Entity, Retagged>,
     remeshed: Query<(Entity, &Mesh3d, Tracked), Remeshed>,
-    children: Query<&Children>,
+    children: Query<&Children, Allow<Disabled>>,
     mut untagged: RemovedComponents<AutoLod>,
     mut orphaned: RemovedComponents<ChildOf>,
+    mut enabled: RemovedComponents<Disabled>,
     mut unmeshed: RemovedComponents<Mesh3d>,
 ) -> EntityHashSet {
     let mut changed = EntityHashSet::default();
     let mut subtrees: Vec<Entity> =
         retagged.iter().chain(untagged.read()).chain(orphaned.read()).collect();
+    // Queries miss whatever happens to an entity while it is disabled.
+    subtrees.extend(enabled.read());
     while let Some(entity) = subtrees.pop() {
         if changed.insert(entity) {
             subtrees.extend(children.get(entity).into_iter().flatten());
@@ -40,8 +46,8 @@ pub(super) fn find_changes(
 pub(super) fn reconcile(
     In(changed): In<EntityHashSet>,
     mut entities: Query<(Option<&mut Mesh3d>, Tracked)>,
-    tags: Query<&AutoLod>,
-    parents: Query<&ChildOf>,
+    tags: Query<&AutoLod, Allow<Disabled>>,
+    parents: Query<&ChildOf, Allow<Disabled>>,
     chains: Res<Assets<LodChain>>,
     mut jobs: ResMut<AutoLodJobs>,
     mut commands: Commands,

@@ -15,7 +15,21 @@ pub(super) enum Engine {
 }
 
 impl Engine {
-    pub fn choose(settings: &Simplifier, source: &Arc<Source>) -> Result<Self, SimplifyError> {
+    /// The engine, and why it is not the GPU if that was wanted.
+    pub fn start(
+        settings: &Simplifier,
+        source: &Arc<Source>,
+    ) -> Result<(Self, Option<SimplifyError>), SimplifyError> {
+        match Self::choose(settings, source) {
+            Ok(engine) => Ok((engine, None)),
+            Err(error) if settings.may_fall_back() => {
+                Ok((Self::on_cpu(source.clone()), Some(error)))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn choose(settings: &Simplifier, source: &Arc<Source>) -> Result<Self, SimplifyError> {
         #[cfg(feature = "gpu")]
         if let Some(gpu) = &settings.gpu {
             /// Below this, the CPU finishes within the few frames that a GPU takes to answer.

@@ -9,6 +9,7 @@ use crate::{
         Advance,
         rules::{Goal, LIMIT_MARGIN},
     },
+    deviation::NOISE,
     mesh::Source,
 };
 
@@ -16,6 +17,10 @@ use crate::{
 const SMALLEST_LEVEL: u32 = 45;
 /// A level that stalls above this share of the last is not worth its memory.
 const USEFUL_RATIO: f32 = 0.8;
+
+/// Each retry under an error limit narrows it by this much.
+const RETRY_MARGIN: f32 = 0.75;
+const MAX_RETRIES: u32 = 8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Request {
@@ -39,7 +44,9 @@ pub enum Step {
 pub struct Job {
     source: Arc<Source>,
     engine: Engine,
-    may_fall_back: bool,
+    settings: Simplifier,
+    /// Runs so far that broke their error limit.
+    retries: u32,
     gpu_failure: Option<SimplifyError>,
     request: Request,
     first_goal: Goal,
@@ -86,16 +93,12 @@ impl Job {
             threshold: settings.threshold.map_or(-1.0, squared),
             least_error: 0.0,
         };
-        let may_fall_back = settings.backend == Backend::Auto || settings.always_falls_back;
-        let (engine, gpu_failure) = match Engine::choose(settings, &source) {
-            Ok(engine) => (engine, None),
-            Err(error) if may_fall_back => (Engine::on_cpu(source.clone()), Some(error)),
-            Err(error) => return Err(error),
-        };
+        let (engine, gpu_failure) = Engine::start(settings, &source)?;
         Ok(Self {
             engine,
             source,
-            may_fall_back,
+            settings: settings.clone(),
+            retries: 0,
             gpu_failure,
             request,
             first_goal: goal,
@@ -117,20 +120,28 @@ impl Job {
             Ok(Advance::Working) => {}
             Ok(Advance::Waiting) => return Ok(Step::Waiting),
             Ok(Advance::Arrived { mesh, progress, squared_error }) => {
+                let error = self.error(&goal, progress.triangles, squared_error);
                 let level = Level {
                     mesh,
-                    error: squared_error.sqrt() / self.source.scale,
+                    error,
                     passes: progress.passes,
-                    reached_target: goal.is_limited() || progress.triangles <= goal.triangles,
+                    reached_target: match self.request {
+                        Request::One(Target::MaxError(limit)) => error <= limit,
+                        _ => progress.triangles <= goal.triangles,
+                    },
                     backend: self.engine.backend(),
                 };
+                if goal.is_limited() && !level.reached_target {
+                    self.retry()?;
+                    return Ok(Step::Working);
+                }
                 self.goal = self.accept(level).map(|triangles| Goal {
                     triangles,
                     least_error: squared_error,
                     ..goal
                 });
             }
-            Err(error) if self.may_fall_back => {
+            Err(error) if self.settings.may_fall_back() => {
                 self.gpu_failure = Some(error);
                 self.engine = Engine::on_cpu(self.source.clone());
                 self.goal = Some(self.first_goal);
@@ -149,6 +160,29 @@ impl Job {
     /// Why the CPU took over from the GPU, if it did.
     pub fn gpu_failure(&self) -> Option<&SimplifyError> {
         self.gpu_failure.as_ref()
+    }
+
+    /// A measured error in the model's units.
+    fn error(&self, goal: &Goal, triangles: u32, squared_error: f32) -> f32 {
+        if triangles as usize == self.source.surface.triangles.len() {
+            return 0.0;
+        }
+        // What lies under the noise is unknown, and an error of zero would show at any distance.
+        let noise = if goal.is_limited() { NOISE.min(goal.limit) } else { NOISE };
+        squared_error.max(noise).sqrt() / self.source.scale
+    }
+
+    /// Starts again with more margin, after the closer look at the end found what passes missed.
+    fn retry(&mut self) -> Result<(), SimplifyError> {
+        self.retries += 1;
+        self.first_goal.limit *= RETRY_MARGIN.powi(2);
+        if self.retries == MAX_RETRIES {
+            // The source itself is within any limit.
+            self.first_goal.triangles = self.source.surface.triangles.len() as u32;
+        }
+        (self.engine, self.gpu_failure) = Engine::start(&self.settings, &self.source)?;
+        self.goal = Some(self.first_goal);
+        Ok(())
     }
 
     /// Keeps the level if it is wanted, and returns the next triangle count to aim for.

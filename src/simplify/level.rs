@@ -12,7 +12,7 @@ pub struct Level {
     pub error: f32,
     /// Collapse passes since the source.
     pub passes: u32,
-    /// False if the mesh is above its target count because no valid collapse was left.
+    /// False if the mesh is above its target count because no further valid collapse was found.
     pub reached_target: bool,
     /// What made it: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub backend: Backend,

@@ -25,7 +25,7 @@ pub struct Simplifier {
     pub(super) backend: Backend,
     pub(super) lock_border: bool,
     pub(super) threshold: Option<f32>,
-    pub(super) always_falls_back: bool,
+    always_falls_back: bool,
     #[cfg(feature = "gpu")]
     pub(super) gpu: Option<crate::Gpu>,
 }
@@ -69,6 +69,10 @@ impl Simplifier {
     pub(crate) fn with_fallback(mut self) -> Self {
         self.always_falls_back = true;
         self
+    }
+
+    pub(super) fn may_fall_back(&self) -> bool {
+        self.backend == Backend::Auto || self.always_falls_back
     }
 
     /// Makes one level, and blocks until it is done.

@@ -184,6 +184,18 @@ fn bad_input_exits_with_1_and_leaves_the_output_alone() {
 }
 
 #[test]
+fn what_the_result_cannot_hold_is_named() {
+    let far = TRIANGLE
+        .replace("float", "double")
+        .replace("\n0 0 0\n1 0 0\n0 1 0", "\n0 0 5400000.1\n1 0 5400000.1\n0 1 5400000.1");
+    assert!(stderr(&Folder::with(far).run("--ratio 1")).contains("leaves out precision"));
+    let painted = TRIANGLE
+        .replace("end_header", "property uchar red\nend_header")
+        .replace("3 0 1 2", "3 0 1 2 255");
+    assert!(stderr(&Folder::with(painted).run("--ratio 1")).contains("the face property `red`"));
+}
+
+#[test]
 fn bad_usage_exits_with_2() {
     let folder = Folder::with(TRIANGLE);
     for flags in [

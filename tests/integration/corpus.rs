@@ -25,8 +25,8 @@ fn check(simplifier: &Simplifier) {
             println!("{name}: {count} of {target}");
             assert_sound(&mesh, &level);
             assert_eq!(level.reached_target, count <= target);
-            // The beetle's holes and closed pockets alone take about a tenth of its triangles.
-            let most = if name == "beetle" { mesh.triangle_count() / 9 } else { target };
+            // The beetle's holes and closed pockets alone take about 200 triangles.
+            let most = if name == "beetle" { 210 } else { target };
             assert!(count <= most && count * 100 >= target * 98);
         }
     }

@@ -17,12 +17,15 @@ on_each_backend!(
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
     a_crowded_point_is_no_obstacle,
+    faces_wound_backwards_are_no_obstacle,
+    a_stray_vertex_changes_nothing,
+    a_far_part_does_not_make_the_error_vanish,
 );
 
 fn a_flat_square_keeps_its_outline(simplifier: Simplifier) {
     let square = shapes::sheet(20, 20, |uv| uv.extend(0.0));
     let level = simplifier.simplify(&square, Target::MaxError(1e-4)).unwrap();
-    assert!(level.mesh.triangle_count() <= 8, "{}", level.mesh.triangle_count());
+    assert!(level.mesh.triangle_count() <= 4, "{}", level.mesh.triangle_count());
     assert!(largest_distance(&square, &level.mesh) <= 1e-4);
 }
 
@@ -133,4 +136,32 @@ fn a_crowded_point_is_no_obstacle(simplifier: Simplifier) {
     let level = simplifier.simplify(&cone, Target::Triangles(20)).unwrap();
     assert_sound(&cone, &level);
     assert!(level.reached_target);
+}
+
+fn faces_wound_backwards_are_no_obstacle(simplifier: Simplifier) {
+    let torus = shapes::torus(32, 0.3);
+    let faces = (0..).zip(torus.indices().as_chunks::<3>().0);
+    let indices = faces.flat_map(
+        |(face, &[a, b, c])| if shapes::noise(1, face) > 0.8 { [a, c, b] } else { [a, b, c] },
+    );
+    let mesh = TriangleMesh::new(torus.positions().to_vec(), indices.collect());
+    let level = simplifier.simplify(&mesh, Target::Ratio(0.2)).unwrap();
+    assert_sound(&mesh, &level);
+    assert!(level.reached_target, "{}", level.mesh.triangle_count());
+}
+
+fn a_stray_vertex_changes_nothing(simplifier: Simplifier) {
+    let rock = shapes::rock(16, 1);
+    let run = |mesh: &TriangleMesh| simplifier.simplify(mesh, Target::Ratio(0.1)).unwrap();
+    for distance in [1e5, -3e38] {
+        let positions = [rock.positions(), &[[distance; 3]]].concat();
+        assert!(run(&TriangleMesh::new(positions, rock.indices().to_vec())) == run(&rock));
+    }
+}
+
+fn a_far_part_does_not_make_the_error_vanish(simplifier: Simplifier) {
+    let speck = shapes::sheet(1, 1, |uv| uv.extend(1e6));
+    let mesh = shapes::joined(&[shapes::rock(16, 1), speck]);
+    let level = simplifier.simplify(&mesh, Target::Ratio(0.5)).unwrap();
+    assert!(f64::from(level.error) >= largest_distance(&mesh, &level.mesh));
 }

@@ -6,7 +6,8 @@ use std::{
 };
 
 use bevy_autolod::{
-    Backend, Gpu, Level, Simplifier, SimplifyError, Target, TriangleMesh, formats::ply::Ply,
+    Attribute, Backend, Gpu, Level, Simplifier, SimplifyError, Target, TriangleMesh,
+    formats::ply::Ply,
 };
 
 use crate::{
@@ -47,7 +48,7 @@ pub fn run(arguments: &Simplify) -> Result<(), String> {
             (false, None) => "",
         };
         eprintln!(
-            "warning: stopped above the target, at {} triangles: any further collapse would {cause}flip a triangle or change the topology",
+            "warning: stopped above the target, at {} triangles: every further collapse that was tried would {cause}flip a triangle or change the topology",
             level.mesh.triangle_count()
         );
     }
@@ -83,7 +84,8 @@ fn compile_shaders(simplifier: &Simplifier, target: Target) {
     let square = TriangleMesh::new(
         vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
         vec![0, 1, 2, 0, 2, 3],
-    );
+    )
+    .with_attribute(Attribute::copied(1, vec![0; 4]));
     let target = if matches!(target, Target::MaxError(_)) { target } else { Target::Triangles(1) };
     // A failure here recurs in the real run, which reports it or falls back.
     let _ = simplifier.clone().with_backend(Backend::Gpu).simplify(&square, target);

@@ -18,13 +18,14 @@ impl Collapse {
             if own.is(Point::LOCKED) || quadric.is_inert() {
                 return Link { parent: NONE, key: NONE };
             }
-            // Both ends of an edge rank it alike, so the only cycles are pairs.
+            // Both ends of an edge rank it alike, so cycles are pairs, with rare exceptions
+            // that have no top and sit out the pass.
             let ranked = |neighbour: u32| {
                 let (other, other_quadric) =
                     (surface.point(neighbour), &quadrics[neighbour as usize]);
                 let failed = (own.tag | other.tag) & failures;
                 if other_quadric.is_inert()
-                    || (own.tag ^ other.tag) & Point::COMPLEX != 0
+                    || own.tag & !other.tag & Point::COMPLEX != 0
                     || failed != 0
                         && failed
                             & failure_bit(origins[point as usize], origins[neighbour as usize])
@@ -43,14 +44,15 @@ impl Collapse {
                 u64::from(key(cost, (point + neighbour) ^ salt)) << 32 | u64::from(neighbour)
             };
             let best = if own.is(Point::COMPLEX) {
-                let neighbours = surface
-                    .rows
-                    .wedges(point)
-                    .iter()
-                    .flat_map(|wedge| [wedge.next, wedge.previous]);
-                let along_junction = neighbours
-                    .filter(|&neighbour| surface.rows.triangles_on(point, neighbour) != 2);
-                along_junction.map(ranked).min().unwrap_or(u64::MAX)
+                // It leaves along a junction, a border or a change of winding, if it lies on one.
+                let ends = || surface.rows.ends(point).iter().copied();
+                let is_plain = |&neighbour: &u32| surface.rows.is_plain_edge(point, neighbour);
+                let is_free = ends().all(|neighbour| is_plain(&neighbour));
+                ends()
+                    .filter(|neighbour| is_free || !is_plain(neighbour))
+                    .map(ranked)
+                    .min()
+                    .unwrap_or(u64::MAX)
             } else if own.is(Point::BORDER) {
                 // Leaving only along the border keeps a tree's border points in one run.
                 let [first, last] = surface.rows.border_neighbours(point);

@@ -6,11 +6,14 @@ use super::{Collapse, quadric::Quadric};
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, MAX_VALENCE, Member, key, mark},
+        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, MAX_VALENCE, Member, STIFFNESS, key, mark},
     },
     mesh::{NONE, Point, Surface},
     parallel::{Shared, Subset, fill, reuse},
 };
+
+/// Every end of a point's wedges, and a slot that is written and not counted.
+const MAX_CHILDREN: usize = 2 * MAX_VALENCE as usize + 1;
 
 impl Collapse {
     pub(crate) fn grow(&mut self) {
@@ -66,13 +69,19 @@ impl Sum {
         Self { quadric, pull, cost_at_root, offset, cost: (cost_at_root - pull.dot(offset)).abs() }
     }
 
-    /// The final offset, given the members' mean. Where the planes meet exactly, it stays there.
-    fn refined(&self, middle: Vec3A) -> Vec3A {
+    /// The final offset, given those of the other members. Where the planes meet exactly, as at a
+    /// corner, it stays there.
+    fn refined(&self, offsets: impl Iterator<Item = Vec3A>) -> Vec3A {
+        let (total, spread, count) =
+            offsets.fold((Vec3A::ZERO, 0.0, 1.0), |(total, spread, count), offset| {
+                (total + offset, spread + offset.length_squared(), count + 1.0)
+            });
         let trace = self.quadric.diagonal.truncate().element_sum();
-        let rise = self.quadric.times(self.offset - middle) / trace;
+        let rise = self.quadric.times(self.offset - total / count) / trace;
+        // Part of the cost is only stiffness, and no distance from the planes.
+        let residual = (self.cost / trace - STIFFNESS * spread).max(0.0);
         let length = rise.length_squared();
-        self.offset
-            + rise * (BULGE * (length.min(self.cost / trace) / (length + f32::MIN_POSITIVE)).sqrt())
+        self.offset + rise * (BULGE * (length.min(residual) / (length + f32::MIN_POSITIVE)).sqrt())
     }
 }
 
@@ -90,6 +99,7 @@ impl Forest<'_> {
     fn split(&self, top: u32) {
         let mut pending = [top; MAX_PENDING as usize];
         let mut pending_count = 1;
+        let mut children = [0; MAX_CHILDREN];
         while pending_count > 0 {
             pending_count -= 1;
             let root = pending[pending_count];
@@ -103,9 +113,10 @@ impl Forest<'_> {
                 cost: 0.0,
             };
             let mut tree = [root; MAX_MEMBERS as usize];
+            let max_members =
+                if self.surface.point(root).is(Point::COMPLEX) { 2 } else { self.max_members };
             let (mut size, mut visited) = (1, 0);
             while visited < size {
-                let mut children = [0; MAX_VALENCE as usize + 2];
                 let child_count = self.children(tree[visited], top, &mut children);
                 visited += 1;
                 for &child in &children[..child_count] {
@@ -117,7 +128,7 @@ impl Forest<'_> {
                     let fits = key(grown.cost, 0) >> DIGIT_BITS <= self.threshold
                         && grown.cost / grown.quadric.area().max(f32::MIN_POSITIVE)
                             <= self.max_distance;
-                    if fits && size < self.max_members {
+                    if fits && size < max_members {
                         (sum, tree[size]) = (grown, child);
                         size += 1;
                     } else if pending_count < pending.len() {
@@ -129,11 +140,7 @@ impl Forest<'_> {
             if size > 1 {
                 let offsets =
                     tree[1..size].iter().map(|&member| self.surface.point(member).at() - centre);
-                let position = if locked {
-                    centre
-                } else {
-                    centre + sum.refined(offsets.sum::<Vec3A>() / size as f32)
-                };
+                let position = if locked { centre } else { centre + sum.refined(offsets) };
                 self.plant(&tree[..size], position, sum.cost);
             }
         }
@@ -141,26 +148,20 @@ impl Forest<'_> {
 
     /// Lists the neighbours whose cheapest edge leads to `point`, and returns their number.
     #[inline]
-    fn children(
-        &self,
-        point: u32,
-        top: u32,
-        children: &mut [u32; MAX_VALENCE as usize + 2],
-    ) -> usize {
-        if self.surface.point(point).is(Point::COMPLEX) {
-            // Such a point merges only with one that picked it in return.
-            children[0] = self.links[point as usize].parent;
-            return usize::from(point == top && children[0] != NONE);
-        }
+    fn children(&self, point: u32, top: u32, children: &mut [u32; MAX_CHILDREN]) -> usize {
         let mut count = 0;
         let mut consider = |neighbour: u32| {
             children[count] = neighbour;
             count +=
                 usize::from((self.links[neighbour as usize].parent == point) & (neighbour != top));
         };
-        self.surface.rows.wedges(point).iter().for_each(|wedge| consider(wedge.next));
-        if self.surface.point(point).is(Point::BORDER) {
-            consider(self.surface.rows.border_neighbours(point)[1]);
+        if self.surface.point(point).is(Point::BORDER | Point::COMPLEX) {
+            let ends = self.surface.rows.ends(point);
+            (0..ends.len())
+                .filter(|&slot| !ends[..slot].contains(&ends[slot]))
+                .for_each(|slot| consider(ends[slot]));
+        } else {
+            self.surface.rows.wedges(point).iter().for_each(|wedge| consider(wedge.next));
         }
         count
     }

@@ -1,4 +1,4 @@
-//! The link condition where more than two triangles share an edge.
+//! The link condition for a point whose triangles do not form one fan.
 //!
 //! A ring round such a point says nothing, so these points merge only in pairs, and never beside
 //! another such pair. The ordinary link condition then holds, and to the trees round it the pair
@@ -40,7 +40,7 @@ pub(super) fn junction_mark(
     });
     let outranks = |neighbour: u32| {
         let tree = moved[neighbour as usize].tag;
-        tree < root && surface.point(neighbour).is(Point::COMPLEX)
+        tree < root && surface.point(tree).is(Point::COMPLEX)
     };
     let yields = members_of(members, root)
         .flat_map(|member| rows.wedges(member))

@@ -25,7 +25,7 @@ use super::{
     state::{Link, Member},
 };
 use crate::{
-    deviation::{Boxes, Comparison, Searchable},
+    deviation::{Boxes, Comparison, Effort, Searchable},
     mesh::{NONE, Point, Snapshot, Source, Surface},
     parallel::tabulate,
 };
@@ -156,7 +156,10 @@ impl Collapse {
         let boxes = Boxes::fit(&surface.triangles, [&surface.points]);
         self.mesh
             .comparison(Searchable { surface, points: &surface.points, boxes: &boxes })
-            .largest(self.goal.least_error)
+            .largest(
+                self.goal.least_error,
+                if self.goal.is_limited() { Effort::Thorough } else { Effort::Quick },
+            )
     }
 }
 

@@ -97,7 +97,7 @@ fn constants() -> String {
     export!("", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
     export!("", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
     export!("", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
-    export!("", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE);
+    export!("", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE, BORDER_CELLS, THOROUGH_CELLS);
     export!("MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!("PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
     for (extent, name) in Extent::NAMES {

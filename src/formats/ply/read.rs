@@ -81,6 +81,7 @@ impl Ply {
         let axes = take(&mut columns, &["x", "y", "z"]).ok_or_else(|| {
             FormatError::Invalid("the vertices lack an x, y or z property".to_owned())
         })?;
+        left_out.extend(lost_precision(&axes));
         let positions = (0..axes[0].values.len())
             .map(|vertex| [0, 1, 2].map(|axis| axes[axis].values[vertex] as f32));
         let (groups, attributes): (_, Vec<_>) = into_attributes(columns).into_iter().unzip();
@@ -209,6 +210,23 @@ impl Input {
         };
         Err(FormatError::Invalid(reason.to_owned()))
     }
+}
+
+/// Survey coordinates far from the origin need more than an `f32` has.
+fn lost_precision(axes: &[Column]) -> Option<String> {
+    let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
+    let extent = largest(
+        &mut axes
+            .iter()
+            .flat_map(|axis| axis.values.iter().map(|value| (value - axis.values[0]).abs())),
+    );
+    let rounding = largest(
+        &mut axes
+            .iter()
+            .flat_map(|axis| &axis.values)
+            .map(|&value| (f64::from(value as f32) - value).abs()),
+    );
+    (rounding > 1e-5 * extent).then(|| format!("precision: 32-bit floats move its positions by up to {rounding:.1e}, beyond the reported error; move the model nearer to the origin"))
 }
 
 fn scalar(property: &Property) -> Option<f64> {

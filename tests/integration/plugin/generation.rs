@@ -1,4 +1,4 @@
-use bevy::{mesh::MeshPlugin, prelude::*};
+use bevy::{ecs::entity_disabling::Disabled, mesh::MeshPlugin, prelude::*};
 use bevy_autolod::{AutoLodJobs, AutoLodState, LodChain, prelude::*};
 
 use super::{Steps, ahead, ball, headless};
@@ -99,6 +99,25 @@ fn the_game_may_replace_or_edit_the_source() {
     app.settle();
     assert_eq!(source_triangles(&app), 320);
     assert!(app.level(entity) > 0);
+}
+
+#[test]
+fn changes_to_a_disabled_entity_count_once_it_is_enabled() {
+    let (mut app, _) = headless();
+    let source = app.add_mesh(ball());
+    let entity = app.spawn_tagged(&source, ahead(500.0));
+    let enable_later = |app: &mut App| {
+        (0..3).for_each(|_| app.update());
+        app.world_mut().entity_mut(entity).remove::<Disabled>().insert(ahead(500.0));
+        app.settle();
+    };
+    app.world_mut().entity_mut(entity).insert(Disabled);
+    enable_later(&mut app);
+    assert!(app.level(entity) > 0);
+
+    app.world_mut().entity_mut(entity).insert(Disabled).remove::<AutoLod>();
+    enable_later(&mut app);
+    assert_eq!(app.shown(entity), source);
 }
 
 #[test]

@@ -93,6 +93,16 @@ pub fn book(cells: u32, seed: u32) -> TriangleMesh {
     joined(&[page(0.0), page(2.0), page(4.0)])
 }
 
+/// Drops one triangle in twenty, which leaves holes, and points where two holes touch.
+pub fn punched(mesh: &TriangleMesh, seed: u32) -> TriangleMesh {
+    let kept =
+        (0..).zip(mesh.indices().chunks(3)).filter(|(triangle, _)| noise(seed, *triangle) < 0.9);
+    TriangleMesh::new(
+        mesh.positions().to_vec(),
+        kept.flat_map(|(_, corners)| corners).copied().collect(),
+    )
+}
+
 /// Only the positions and triangles of the parts.
 pub fn joined(parts: &[TriangleMesh]) -> TriangleMesh {
     let (mut positions, mut indices) = (Vec::new(), Vec::new());

@@ -221,7 +221,9 @@ impl Twins {
         );
         assert!(vertices == surface.vertices);
         let homes: Vec<Point> = self.read("source_points", 0, source.surface.points.len());
-        assert!(homes.iter().map(|point| &point.tag).eq(&self.cpu.mesh.homes));
+        assert!(
+            homes.iter().map(|point| point.tag << 1 >> 1).eq(self.cpu.mesh.homes.iter().copied())
+        );
 
         let starts: Vec<u32> = self.read("rows", 0, surface.points.len() + 1);
         let corners: Vec<u32> =
@@ -299,7 +301,7 @@ fn on_seams_and_attributes() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn on_borders_and_junctions_until_nothing_is_valid() {
-    let mesh = shapes::joined(&[shapes::book(16, 1), shapes::torus(12, 0.1)]);
+    let mesh = shapes::joined(&[shapes::book(16, 1), shapes::punched(&shapes::torus(12, 0.1), 1)]);
     assert!(run(&mesh, false, 1, -1.0) > 0);
     assert!(run(&mesh, true, 1, -1.0) > 0);
 }
