@@ -54,9 +54,14 @@ pub fn app_for_this_machine(assets: &Path) -> App {
 fn app(assets: &Path, output: Output) -> App {
     let mut app = App::new();
     app.insert_resource(output);
+    let filter = match output {
+        // These complain that there is no renderer, which the user has been told.
+        Output::Text => "bevy_render=off,bevy_gizmos_render=off,bevy_gltf=error".to_owned(),
+        _ => LogPlugin::default().filter,
+    };
     let plugins = DefaultPlugins
         .set(AssetPlugin { file_path: assets.to_string_lossy().into_owned(), ..default() })
-        .set(LogPlugin { level: bevy::log::Level::WARN, ..default() });
+        .set(LogPlugin { level: bevy::log::Level::WARN, filter, ..default() });
     if output == Output::Window {
         app.add_plugins(plugins);
         return app;

@@ -43,7 +43,21 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + 
 }
 
 pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
-    Surface::new(source).compare(&Surface::new(level), 20_000).1
+    with_border_samples(source).compare(&with_border_samples(level), 20_000).1
+}
+
+/// Where a border has moved by a hair, no area sample falls in the gap. Corners are always
+/// measured, so this adds triangles of no size along the borders.
+fn with_border_samples(mesh: &TriangleMesh) -> Surface {
+    let (mut positions, mut indices) = (mesh.positions().to_vec(), mesh.indices().to_vec());
+    for edge in topology::open_edges(mesh) {
+        let [from, to] = edge.map(|place| glam::Vec3::from(place.map(f32::from_bits)));
+        for step in 1..32u8 {
+            indices.extend([positions.len() as u32; 3]);
+            positions.push(from.lerp(to, f32::from(step) / 32.0).into());
+        }
+    }
+    Surface::new(&TriangleMesh::new(positions, indices))
 }
 
 /// What every level promises, whatever its target.
