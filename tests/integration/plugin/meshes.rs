@@ -32,6 +32,7 @@ fn levels_of(mesh: Mesh) -> Vec<Mesh> {
     levels
 }
 
+#[cfg(feature = "morph")]
 fn positions(mesh: &Mesh) -> Vec<Vec3> {
     mesh.attribute(Mesh::ATTRIBUTE_POSITION)
         .unwrap()
