@@ -40,9 +40,11 @@ impl Twins {
     fn read<T: Pod>(&mut self, name: &str, first_byte: u64, count: usize) -> Vec<T> {
         let reads = &[(name, first_byte..first_byte + bytes::<T>(count))];
         let readback = self.gpu.runner.run(&[], &Transfers { copies: &[], reads }, 0).unwrap();
-        self.gpu.wait();
-        self.gpu.runner.failure.check().unwrap();
-        assert!(readback.has_arrived().unwrap());
+        // The tests share a device, so another's thread may be the one to deliver it.
+        while !readback.has_arrived().unwrap() {
+            self.gpu.wait();
+            self.gpu.runner.failure.check().unwrap();
+        }
         readback.read(0).unwrap()
     }
 
