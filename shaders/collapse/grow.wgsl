@@ -77,17 +77,13 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 if !is_child || (!is_inner && is_repeat(ends.x, end)) {
                     continue;
                 }
-                let grown = sum_with(
-                    sum,
-                    quadrics[child],
-                    points[child].position - centre,
-                    has_flag(root, LOCKED),
-                );
+                let step = points[child].position - centre;
+                let grown = sum_with(sum, quadrics[child], step, has_flag(root, LOCKED));
                 if fits(grown) && size < max_members {
                     sum = grown;
                     size++;
-                    offsets += points[child].position - centre;
-                    spread += length_squared(points[child].position - centre);
+                    offsets += step;
+                    spread += length_squared(step);
                     on_border += u32(has_flag(child, BORDER));
                     members[tail].next = child;
                     members[child].next = NONE;

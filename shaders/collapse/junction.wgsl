@@ -12,9 +12,12 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
 
 fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
     let there = triangles_on(other, neighbour);
+    if there == 0u {
+        return true;
+    }
     let here = triangles_on(root, neighbour);
     let between = triangles_among(root, other, neighbour);
-    return there == 0u || (between == 1u && (here == 2u || there == 2u));
+    return between == 1u && (here == 2u || there == 2u);
 }
 
 fn outranks(neighbour: u32, root: u32) -> bool {

@@ -64,15 +64,6 @@ impl Rows {
         bytemuck::cast_slice(self.wedges(point))
     }
 
-    /// The two neighbours along the border of a point whose triangles form one open fan.
-    pub fn border_neighbours(&self, point: u32) -> [u32; 2] {
-        let wedges = self.wedges(point);
-        let opens_fan = |wedge: &&Wedge| wedges.iter().all(|other| other.previous != wedge.next);
-        let first = wedges.iter().find(opens_fan).map_or(point, |wedge| wedge.next);
-        // Every other neighbour appears twice and cancels.
-        [first, wedges.iter().fold(first, |rest, wedge| rest ^ wedge.next ^ wedge.previous)]
-    }
-
     /// Each task owns a run of points and visits only the blocks of triangles that touch it.
     /// That needs no atomics and no sorting, and wastes little since both are in spatial order.
     pub fn rebuild(&mut self, point_count: usize, triangles: &[[u32; 3]], with_corners: bool) {

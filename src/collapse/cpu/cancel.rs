@@ -21,12 +21,7 @@ impl Collapse {
             for member in members_of(&self.members, root) {
                 marks.set(member, outcome);
                 moved.set(member, Point { tag: NONE, ..*surface.point(member) });
-                for neighbour in surface
-                    .rows
-                    .wedges(member)
-                    .iter()
-                    .flat_map(|wedge| [wedge.next, wedge.previous])
-                {
+                for &neighbour in surface.rows.ends(member) {
                     let tree = moved.get(neighbour).tag;
                     if tree != NONE {
                         marks.raise(tree, mark::UNCHECKED);

@@ -43,8 +43,9 @@ impl Collapse {
                 };
                 u64::from(key(cost, (point + neighbour) ^ salt)) << 32 | u64::from(neighbour)
             };
-            let best = if own.is(Point::COMPLEX) {
+            let best = if own.is(Point::BORDER | Point::COMPLEX) {
                 // It leaves along a junction, a border or a change of winding, if it lies on one.
+                // That keeps a tree's border points in one run.
                 let ends = || surface.rows.ends(point).iter().copied();
                 let is_plain = |&neighbour: &u32| surface.rows.is_plain_edge(point, neighbour);
                 let is_free = ends().all(|neighbour| is_plain(&neighbour));
@@ -53,10 +54,6 @@ impl Collapse {
                     .map(ranked)
                     .min()
                     .unwrap_or(u64::MAX)
-            } else if own.is(Point::BORDER) {
-                // Leaving only along the border keeps a tree's border points in one run.
-                let [first, last] = surface.rows.border_neighbours(point);
-                ranked(first).min(ranked(last))
             } else {
                 surface
                     .rows

@@ -43,8 +43,8 @@ pub(super) fn junction_mark(
         tree < root && surface.point(tree).is(Point::COMPLEX)
     };
     let yields = members_of(members, root)
-        .flat_map(|member| rows.wedges(member))
-        .any(|wedge| outranks(wedge.next) || outranks(wedge.previous));
+        .flat_map(|member| rows.ends(member))
+        .any(|&neighbour| outranks(neighbour));
     match (is_valid, yields) {
         (false, _) => mark::INVALID,
         (true, true) => mark::SURPLUS,
