@@ -57,6 +57,7 @@ extern crate self as bevy_autolod;
 
 mod collapse;
 mod deviation;
+mod finish;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod formats;
@@ -76,6 +77,9 @@ pub use plugin::{
     AutoLod, AutoLodJobs, AutoLodPlugin, AutoLodSettings, AutoLodSource, AutoLodState,
     AutoLodSystems, LodChain, LodLevel,
 };
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use simplify::model;
 pub use simplify::{Backend, Job, Level, Simplifier, SimplifyError, Step, Target};
 
 /// What most Bevy apps need.

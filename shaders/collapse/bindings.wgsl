@@ -5,6 +5,8 @@ struct Point { position: vec3f, tag: u32 }
 struct Quadric { diagonal: vec4f, mixed: vec4f }
 struct Link { parent: u32, key: u32 }
 struct Member { next: u32, summary: u32 }
+struct Part { cost: f32, size: f32, crowd: u32 }
+struct Remnant { triangles: atomic<u32>, root: atomic<u32> }
 struct Bounds { low: vec3f, high: vec3f }
 struct Carried { point: Point, origin: u32 }
 struct Goal { triangles: u32, limit: f32, threshold: f32, least_error: f32 }
@@ -19,6 +21,9 @@ struct Settings {
     // Zero when there are no attributes.
     source_vertices: u32,
     lane_count: u32,
+    motion_lanes: u32,
+    part_count: u32,
+    padding: vec2u,
     // A fixed and a shared weight for each lane.
     lane_weights: array<vec4f, MAX_LANES>,
 }
@@ -80,3 +85,8 @@ struct Tally {
 // The source's point at each corner, then a copy of its `rows`.
 @group(0) @binding(23) var<storage, read_write> source_mesh: array<u32>;
 @group(0) @binding(24) var<storage, read_write> source_boxes: array<Bounds>;
+
+@group(0) @binding(25) var<storage, read_write> parts: array<Part>;
+@group(0) @binding(26) var<storage, read_write> remnants: array<Remnant>;
+// For each source point, its part if that may go.
+@group(0) @binding(27) var<storage, read_write> point_parts: array<u32>;

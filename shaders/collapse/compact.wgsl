@@ -86,8 +86,11 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(GROUP_SIZE)
 fn move_homes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < settings.source_points {
-        let home = scanned(target_of(home_of(point)));
+    if point < settings.source_points && home_of(point) != DROPPED {
+        var home = target_of(home_of(point));
+        if home != DROPPED {
+            home = scanned(home);
+        }
         source_points[point].tag = home | (source_points[point].tag & ON_BORDER);
     }
 }

@@ -23,9 +23,8 @@ fn refined(sum: Sum, middle: vec3f, spread: f32) -> vec3f {
 }
 
 fn fits(sum: Sum) -> bool {
-    let max_distance = select(HUGE, settings.goal.threshold, settings.goal.threshold >= 0.0);
     return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold
-        && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance;
+        && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance();
 }
 
 // Whether the point heads a whole tree of the forest.

@@ -87,7 +87,7 @@ fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
     return length_squared(normal) <= SLIVER * size * size;
 }
 
-// The point that `point` becomes: the root of its tree, or itself.
+// The point that `point` becomes: the root of its tree, or itself, unless it is dropped.
 fn target_of(point: u32) -> u32 {
     let root = moved[point].tag;
     return select(root, point, root == NONE);
@@ -95,6 +95,11 @@ fn target_of(point: u32) -> u32 {
 
 fn is_limited() -> bool {
     return settings.goal.limit >= 0.0;
+}
+
+fn max_distance() -> f32 {
+    let limit = select(HUGE, settings.goal.limit, is_limited() && settings.lane_count > 0u);
+    return select(limit, settings.goal.threshold, settings.goal.threshold >= 0.0);
 }
 
 // In the tag of a source point, beside its home.

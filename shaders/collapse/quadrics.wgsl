@@ -62,6 +62,7 @@ fn lane_of(vertex: u32, lane: u32) -> vec4f {
 }
 
 // For each vertex of the point, the spread of its triangles' gradients about their mean.
+// Motion has no seams.
 fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
     var quadric = Quadric();
     var waiting = 0xffffffffu >> (32u - (row.y - row.x));
@@ -72,7 +73,7 @@ fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
         var area = 0.0;
         for (var slot = start; slot < row.y; slot++) {
             let vertices = vertices_at(slot);
-            if vertices.x != vertex {
+            if vertices.x != vertex && lane >= settings.motion_lanes {
                 continue;
             }
             waiting &= ~(1u << (slot - row.x));
@@ -137,6 +138,8 @@ fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
                 add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
         }
     }
+    let exponent = extractBits(bitcast<i32>(points[point].tag), IMPORTANCE_SHIFT, 5u);
+    quadric = scale_quadric(quadric, bitcast<f32>((127 + exponent) << 23u));
     let diagonal = quadric.diagonal.xyz;
     let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + LEAST_STIFFNESS;
     quadrics[point] = scale_quadric(

@@ -19,7 +19,7 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     let stride = divide_up(count, THRESHOLD_SAMPLES);
     for (var sample = thread; sample < count / stride; sample += GROUP_SIZE) {
         let link = links[sample * stride + (hash(sample) >> 8u) % stride];
-        if link.parent != NONE {
+        if link.key != NONE {
             atomicAdd(&histogram[link.key >> DIGIT_BITS], 1u);
             atomicAdd(&sample_count, 1u);
         }

@@ -1,6 +1,6 @@
 // Carries attributes to the trees' new points. A tree's thread owns the vertices of its points.
 
-// `leaders` holds how far down the next vertex is, so that a zeroed buffer merges nothing.
+// `leaders` holds how far down the next vertex is, with wrapping, so that zeros merge nothing.
 fn leader_of(start: u32) -> u32 {
     var vertex = start;
     while leaders[vertex] != 0u {
@@ -11,6 +11,16 @@ fn leader_of(start: u32) -> u32 {
 
 fn is_root(point: u32) -> bool {
     return point < state.progress.points && moved[point].tag == point;
+}
+
+// The vertices of a locked point stay as they are.
+fn is_pinned(root: u32, vertex: u32) -> bool {
+    let row = row_of(root);
+    var found = false;
+    for (var slot = row.x; has_flag(root, LOCKED) && slot < row.y; slot++) {
+        found = found || own_vertex(slot) == vertex;
+    }
+    return found;
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -26,7 +36,13 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
                 let vertices = vertices_at(slot);
                 let first = leader_of(vertices.x);
                 let second = leader_of(vertices.y);
-                leaders[max(first, second)] = max(first, second) - min(first, second);
+                let low = min(first, second);
+                let high = max(first, second);
+                if !is_pinned(root, high) {
+                    leaders[high] = high - low;
+                } else if !is_pinned(root, low) {
+                    leaders[low] = low - high;
+                }
             }
         }
     }
@@ -34,14 +50,15 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
             let sides = sides_at(member, wedge_at(slot));
-            if is_sliver(sides.first, sides.second, sides.normal) {
+            let vertices = vertices_at(slot);
+            let leader = leader_of(vertices.x);
+            if is_sliver(sides.first, sides.second, sides.normal) || is_pinned(root, leader) {
                 continue;
             }
             let area = length(sides.normal);
             let across =
                 cross(sides.normal / area, moved[member].position - points[member].position);
-            let vertices = vertices_at(slot);
-            let first_sum = leader_of(vertices.x) * (settings.lane_count + 1u);
+            let first_sum = leader * (settings.lane_count + 1u);
             sums[first_sum] += area;
             for (var lane = 0u; lane < settings.lane_count; lane++) {
                 let own = lane_of(vertices.x, lane);
@@ -53,11 +70,38 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
+// All vertices of a point move together, or its seams would open in motion.
+fn store_motion(root: u32, lane: u32) {
+    var area = 0.0;
+    var total = vec4f();
+    for (var member = root; member != NONE; member = members[member].next) {
+        let row = row_of(member);
+        for (var slot = row.x; slot < row.y; slot++) {
+            let first_sum = own_vertex(slot) * (settings.lane_count + 1u);
+            area += sums[first_sum].x;
+            total += sums[first_sum + 1u + lane];
+        }
+    }
+    var value = lane_of(own_vertex(row_of(root).x), lane);
+    if area > 0.0 && !has_flag(root, LOCKED) {
+        value = total / area;
+    }
+    for (var member = root; member != NONE; member = members[member].next) {
+        let row = row_of(member);
+        for (var slot = row.x; slot < row.y; slot++) {
+            lanes[own_vertex(slot) * settings.lane_count + lane] = value;
+        }
+    }
+}
+
 @compute @workgroup_size(GROUP_SIZE)
 fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if !is_root(root) {
         return;
+    }
+    for (var lane = 0u; lane < settings.motion_lanes; lane++) {
+        store_motion(root, lane);
     }
     for (var member = root; member != NONE; member = members[member].next) {
         let row = row_of(member);
@@ -67,7 +111,10 @@ fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
             let area = sums[first_sum].x;
             if area > 0.0 {
                 for (var lane = 0u; lane < settings.lane_count; lane++) {
-                    lanes[vertex * settings.lane_count + lane] = sums[first_sum + 1u + lane] / area;
+                    if lane >= settings.motion_lanes {
+                        let value = sums[first_sum + 1u + lane] / area;
+                        lanes[vertex * settings.lane_count + lane] = value;
+                    }
                     sums[first_sum + 1u + lane] = vec4f();
                 }
                 sums[first_sum] = vec4f();

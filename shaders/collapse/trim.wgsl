@@ -1,8 +1,8 @@
 // Lands on the target by giving up the dearest valid trees: a radix selection of two digits.
 
 fn trims(now: State) -> bool {
-    return now.phase == PHASE_FIRST_ROUND
-        && now.plan.quota < now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
+    let most = now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
+    return now.phase == PHASE_FIRST_ROUND && (settings.part_count > 0u || now.plan.quota < most);
 }
 
 fn is_candidate(root: u32) -> bool {

@@ -14,6 +14,9 @@ fn searched_box(node: u32) -> Bounds { return boxes[node]; }
 fn searched_triangle_count() -> u32 { return state.progress.triangles; }
 
 fn source_point(point: u32, enough: f32) -> f32 {
+    if home_of(point) == DROPPED {
+        return 0.0;
+    }
     return distance_from(source_points[point].position, home_of(point), enough);
 }
 
@@ -23,6 +26,9 @@ fn source_triangle(triangle: u32, error: f32, thorough: bool) -> Spot {
     let b = source_points[source_mesh[3u * triangle + 1u]];
     let c = source_points[source_mesh[3u * triangle + 2u]];
     let homes = vec3u(a.tag, b.tag, c.tag) & vec3u(~ON_BORDER);
+    if homes.x == DROPPED {
+        return Spot();
+    }
     let corners = mat3x3f(a.position, b.position, c.position);
     let there = mat3x3f(moved[homes.x].position, moved[homes.y].position, moved[homes.z].position);
     let cells = cells_for(((a.tag | b.tag | c.tag) & ON_BORDER) != 0u, thorough);

@@ -17,7 +17,7 @@ pub(crate) enum Advance {
     #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU is waited for"))]
     Waiting,
     Arrived {
-        mesh: crate::TriangleMesh,
+        draft: crate::mesh::Draft,
         progress: rules::Progress,
         squared_error: f32,
     },

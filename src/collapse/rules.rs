@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::mesh::Surface;
+use crate::mesh::{Source, Surface};
 
 /// The most points in one tree.
 pub(crate) const MAX_MEMBERS: u32 = 8;
@@ -50,6 +50,21 @@ impl Goal {
     pub fn is_limited(&self) -> bool {
         self.limit >= 0.0
     }
+
+    /// An error limit is a promise about distance, which a part that goes could break.
+    pub fn drops_parts(&self, source: &Source) -> bool {
+        !self.is_limited() && !source.parts.is_empty()
+    }
+
+    /// The largest mean cost of a tree. Samples see only the shape, so this is what holds
+    /// attributes to an error limit.
+    pub fn max_distance(&self, has_lanes: bool) -> f32 {
+        match (self.threshold >= 0.0, self.is_limited() && has_lanes) {
+            (true, _) => self.threshold,
+            (false, true) => self.limit,
+            (false, false) => f32::MAX,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -76,9 +91,10 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    /// Trees of [`MAX_MEMBERS`] leave an eighth of the points, so a larger quota is out of reach.
-    pub fn may_overshoot(&self, triangles: u32) -> bool {
-        self.quota < triangles - triangles / MAX_MEMBERS
+    /// Trees of [`MAX_MEMBERS`] leave an eighth of the points, so a larger quota is out of reach
+    /// unless parts go.
+    pub fn may_overshoot(&self, triangles: u32, has_parts: bool) -> bool {
+        has_parts || self.quota < triangles - triangles / MAX_MEMBERS
     }
 }
 

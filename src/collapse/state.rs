@@ -30,6 +30,12 @@ pub(crate) const BULGE: f32 = 0.15;
 pub(crate) const SLIVER: f32 = 1e-8;
 /// The squared cosine of the largest turn that a triangle may make in one pass.
 pub(crate) const MIN_TURN_COSINE: f32 = 0.25;
+/// A part may be dropped once it has no more triangles than this, or than the goal over the
+/// divisor. A larger one could overshoot the goal, so it waits until nothing else is left.
+pub(crate) const PART_TRIANGLES: u32 = 32;
+pub(crate) const PART_DIVISOR: u32 = 50;
+/// A member of a crowd collapses no further than this, so that a leaf's texture is not cut.
+pub(crate) const LEAF_TRIANGLES: u32 = 2;
 /// Points that the threshold is estimated from.
 pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
 /// A key is two digits of this many bits: the top of a cost, then a hash to break ties.
@@ -54,6 +60,15 @@ pub(crate) struct Member {
     pub next: u32,
     /// At the root: the tree's key, shifted left by a byte that counts the triangles it removes.
     pub summary: u32,
+}
+
+/// What is left of a part in this pass.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Remnant {
+    pub triangles: u32,
+    /// The point that stands for it among the trees.
+    pub root: u32,
 }
 
 /// What is to become of a point's tree. Marks are kept at the root, and a higher one wins.

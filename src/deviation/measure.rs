@@ -9,7 +9,7 @@ use super::{
     sampling::Probe,
 };
 use crate::{
-    mesh::{Point, Surface},
+    mesh::{DROPPED, Point, Surface},
     parallel::for_each_index,
 };
 
@@ -17,7 +17,7 @@ use crate::{
 pub(crate) struct Comparison<'a> {
     pub source: Searchable<'a>,
     pub level: Searchable<'a>,
-    /// For each source point, the level's point that it merged into.
+    /// For each source point, the level's point that it merged into. Dropped parts are left out.
     pub homes: &'a [u32],
     /// For each point of the level, a source point that merged into it.
     pub origins: &'a [u32],
@@ -56,7 +56,10 @@ impl Comparison<'_> {
 
     #[inline]
     pub fn source_point(&self, point: u32, enough: f32) -> f32 {
-        self.level.distance(self.source.at(point), self.homes[point as usize], enough)
+        match self.homes[point as usize] {
+            DROPPED => 0.0,
+            home => self.level.distance(self.source.at(point), home, enough),
+        }
     }
 
     pub fn level_point(&self, point: u32, enough: f32) -> f32 {
@@ -106,7 +109,7 @@ impl Comparison<'_> {
             (homes[0] == homes[1]) & (homes[1] == homes[2])
                 || size(corners()) < large_share * size(homes.map(|point| self.level.at(point)))
         };
-        if cells == 0 && is_small() {
+        if homes[0] == DROPPED || cells == 0 && is_small() {
             return None;
         }
         Probe { corners: corners(), start: homes[0], own_sides: [true; 3], cells }
@@ -132,7 +135,7 @@ impl Effort {
         let flags = points.iter().fold(0, |flags, &point| flags | surface.point(point).tag);
         match self {
             Self::Thorough => THOROUGH_CELLS,
-            _ if flags & (Point::BORDER | Point::COMPLEX) != 0 => BORDER_CELLS,
+            _ if flags & Point::OPEN != 0 => BORDER_CELLS,
             _ => 0,
         }
     }

@@ -4,15 +4,21 @@
 //! enough. Nearly all stop in the fan where they start; the rest are finished exactly in a tree.
 
 mod boxes;
+mod looks;
+mod matching;
 mod measure;
 mod nearest;
+mod posed;
 mod sampling;
 
 #[cfg(feature = "gpu")]
 pub(crate) use boxes::Bounds;
 pub(crate) use boxes::Boxes;
+pub(crate) use looks::Samples;
+pub(crate) use matching::{Match, Matcher, Spot};
 pub(crate) use measure::{Comparison, Effort};
 pub(crate) use nearest::Searchable;
+pub(crate) use posed::Sweep;
 
 /// Triangles in a leaf of the box tree, and children of every other node.
 pub(crate) const BRANCHING: u32 = 8;

@@ -1,6 +1,6 @@
 //! The distance from a position to a surface. All distances are squared.
 
-use glam::Vec3A;
+use glam::{Vec3, Vec3A};
 
 use super::{BRANCHING, Boxes, DESCENT_STEPS, SEARCH_STEPS, WALK_STEPS, WALK_WEDGES};
 use crate::mesh::{NONE, Point, Surface, Wedge};
@@ -131,9 +131,32 @@ fn project(offset: Vec3A, first_side: Vec3A, second_side: Vec3A) -> Foot {
     }
 }
 
-fn segment_distance(offset: Vec3A, side: Vec3A) -> f32 {
+/// The distance from a segment, and how far along it the nearest spot lies.
+fn segment_foot(offset: Vec3A, side: Vec3A) -> (f32, f32) {
     let along = (offset.dot(side) / (side.length_squared() + f32::MIN_POSITIVE)).clamp(0.0, 1.0);
-    (offset - side * along).length_squared()
+    ((offset - side * along).length_squared(), along)
+}
+
+fn segment_distance(offset: Vec3A, side: Vec3A) -> f32 {
+    segment_foot(offset, side).0
+}
+
+/// The nearest spot of a triangle, as a weight for each corner. At a corner they are exact.
+pub(super) fn nearest_weights(sample: Vec3A, corners: [Vec3A; 3]) -> Vec3 {
+    let [a, b, c] = corners;
+    let foot = project(sample - a, b - a, c - a);
+    let inner = Vec3::new(1.0 - foot.first - foot.second, foot.first, foot.second);
+    if inner.min_element() > 1e-4 {
+        return inner;
+    }
+    let mut best = (foot.distance, inner.max(Vec3::ZERO));
+    for (from, to) in [(0, 1), (1, 2), (2, 0)] {
+        let (distance, along) = segment_foot(sample - corners[from], corners[to] - corners[from]);
+        if distance <= best.0 {
+            best = (distance, Vec3::AXES[from] * (1.0 - along) + Vec3::AXES[to] * along);
+        }
+    }
+    best.1
 }
 
 fn triangle_distance(sample: Vec3A, [a, b, c]: [Vec3A; 3]) -> f32 {

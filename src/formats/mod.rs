@@ -1,8 +1,12 @@
 //! Mesh files, for the command and the benchmark. This is not a stable interface.
 
+mod file;
+pub mod gltf;
 pub mod ply;
 
 use std::io;
+
+pub use file::{File, Kind};
 
 /// Why a file could not be read.
 #[derive(Debug, thiserror::Error)]

@@ -1,69 +1,170 @@
-use std::sync::Arc;
+use std::{cmp::Ordering, sync::Arc};
+
+/// Directions that agree to one part in this many are equal. Exporters leave such noise between
+/// the copies of a vertex, and each would count as a seam.
+const DIRECTION_STEPS: f32 = 4096.0;
 
 /// What a blended [`Attribute`] means, which decides how it is weighed and kept valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
-    /// A shading normal. It counts in the cost and stays unit length.
+    /// A shading normal. It stays unit length, and a flat-shaded mesh stays flat-shaded.
     Normal,
     /// A unit direction, with the handedness in its fourth component.
     Tangent,
-    /// Texture coordinates. They count in the cost.
+    /// Texture coordinates.
     TexCoord,
-    /// A colour of about 0 to 1. It counts in the cost and stays within the source's range.
+    /// A colour of about 0 to 1. It stays within the source's range.
     Color,
+    /// How far a morph target moves the position, at full weight.
+    Displacement,
     /// Any other smooth quantity. It stays within the source's range.
     Other,
 }
 
 /// One value for each vertex of a [`TriangleMesh`](crate::TriangleMesh).
 #[derive(Clone, Debug, PartialEq)]
-pub struct Attribute(pub(crate) Values);
+pub struct Attribute {
+    pub(crate) values: Values,
+    pub(crate) weight: f32,
+}
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Values {
     Blended { role: Role, width: usize, floats: Arc<Vec<f32>> },
     Copied { stride: usize, bytes: Arc<Vec<u8>> },
+    Skin(Skin),
+}
+
+/// `width` joints for each vertex, and as many weights.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Skin {
+    pub width: usize,
+    pub joints: Arc<Vec<u16>>,
+    pub weights: Arc<Vec<f32>>,
+}
+
+impl Skin {
+    /// The joints that move a vertex, with their weights.
+    pub fn influences(&self, vertex: u32) -> impl Iterator<Item = (u16, f32)> + Clone {
+        let slots = vertex as usize * self.width..(vertex as usize + 1) * self.width;
+        let all = slots.map(|slot| (self.joints[slot], self.weights[slot]));
+        all.filter(|(_, weight)| *weight > 0.0 && weight.is_finite())
+    }
 }
 
 impl Attribute {
     /// Values that vary smoothly over a triangle: `width` floats a vertex, from one to four.
     pub fn blended(role: Role, width: usize, floats: Vec<f32>) -> Self {
-        Self(Values::Blended { role, width, floats: Arc::new(floats) })
+        let weight = if matches!(role, Role::Tangent | Role::Other) { 0.0 } else { 1.0 };
+        Self { values: Values::Blended { role, width, floats: Arc::new(floats) }, weight }
     }
 
-    /// Values that must never be mixed, such as joint indices: `stride` bytes a vertex.
+    /// Values that must never be mixed, such as labels: `stride` bytes a vertex.
     ///
     /// A vertex of a level takes all its copied attributes from one vertex of the source.
     pub fn copied(stride: usize, bytes: Vec<u8>) -> Self {
-        Self(Values::Copied { stride, bytes: Arc::new(bytes) })
+        Self { values: Values::Copied { stride, bytes: Arc::new(bytes) }, weight: 0.0 }
     }
 
-    /// The values of a blended attribute.
+    /// The joints that move each vertex: `width` indices a vertex, and a weight for each.
+    ///
+    /// A new vertex takes the joints that weigh most at its place, with weights that sum to one.
+    pub fn skin(width: usize, joints: Vec<u16>, weights: Vec<f32>) -> Self {
+        let skin = Skin { width, joints: Arc::new(joints), weights: Arc::new(weights) };
+        Self { values: Values::Skin(skin), weight: 1.0 }
+    }
+
+    /// Sets how much a change in this attribute counts in the cost, beside a change of shape.
+    ///
+    /// The default is 1, or 0 for [`Role::Tangent`] and [`Role::Other`]. At 1, the whole range of
+    /// such an attribute counts as much as that of a colour. Copied values never count.
+    #[must_use]
+    pub fn with_weight(mut self, weight: f32) -> Self {
+        self.weight = weight;
+        self
+    }
+
+    /// The values of a blended attribute, or the weights of a skin.
     pub fn floats(&self) -> Option<&[f32]> {
-        match &self.0 {
+        match &self.values {
             Values::Blended { floats, .. } => Some(floats),
+            Values::Skin(skin) => Some(&skin.weights),
             Values::Copied { .. } => None,
         }
     }
 
-    /// The values of either kind of attribute, as they lie in memory.
+    /// The joint indices of a skin.
+    pub fn joints(&self) -> Option<&[u16]> {
+        self.as_skin().map(|skin| skin.joints.as_slice())
+    }
+
+    /// The values, or a skin's weights, as they lie in memory.
     pub fn bytes(&self) -> &[u8] {
-        match &self.0 {
-            Values::Blended { floats, .. } => bytemuck::cast_slice(floats),
+        match &self.values {
             Values::Copied { bytes, .. } => bytes,
+            _ => bytemuck::cast_slice(self.floats().unwrap_or_default()),
         }
+    }
+
+    pub(crate) fn role(&self) -> Option<Role> {
+        match self.values {
+            Values::Blended { role, .. } => Some(role),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn as_skin(&self) -> Option<&Skin> {
+        match &self.values {
+            Values::Skin(skin) => Some(skin),
+            _ => None,
+        }
+    }
+
+    /// Whether it says where the vertex goes when the mesh is animated.
+    pub(crate) fn is_motion(&self) -> bool {
+        self.as_skin().is_some() || self.role() == Some(Role::Displacement)
     }
 
     /// Bytes for each vertex.
     pub(crate) fn stride(&self) -> usize {
-        match self.0 {
-            Values::Blended { width, .. } => width.saturating_mul(4),
+        match self.values {
+            Values::Blended { width, .. } | Values::Skin(Skin { width, .. }) => {
+                width.saturating_mul(4)
+            }
             Values::Copied { stride, .. } => stride,
         }
     }
 
     pub(crate) fn bytes_of(&self, vertex: u32) -> &[u8] {
         &self.bytes()[vertex as usize * self.stride()..][..self.stride()]
+    }
+
+    /// A blended value, padded with zeros.
+    pub(crate) fn lane_of(&self, vertex: u32) -> glam::Vec4 {
+        let floats: &[f32] = bytemuck::cast_slice(self.bytes_of(vertex));
+        let lane = glam::Vec4::from(std::array::from_fn(|at| *floats.get(at).unwrap_or(&0.0)));
+        // Exporters leave NaN tangents on slivers. Blending would spread them.
+        glam::Vec4::select(lane.is_finite_mask(), lane, glam::Vec4::ZERO)
+    }
+
+    /// An order of vertices in which those that look and move alike are equal.
+    pub(crate) fn compare(&self, first: u32, second: u32) -> Ordering {
+        match &self.values {
+            Values::Copied { .. } => self.bytes_of(first).cmp(self.bytes_of(second)),
+            Values::Skin(skin) => {
+                let bits = |(joint, weight): (u16, f32)| (joint, weight.to_bits());
+                skin.influences(first).map(bits).cmp(skin.influences(second).map(bits))
+            }
+            Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
+                let steps = |vertex| (self.lane_of(vertex) * DIRECTION_STEPS).round().as_ivec4();
+                steps(first).to_array().cmp(&steps(second).to_array())
+            }
+            Values::Blended { .. } => {
+                // Adding zero makes -0.0 equal to 0.0.
+                let bits = |vertex| (self.lane_of(vertex) + 0.0).to_array().map(f32::to_bits);
+                bits(first).cmp(&bits(second))
+            }
+        }
     }
 }

@@ -1,10 +1,12 @@
 use rayon::prelude::*;
 
-use super::{TriangleMesh, attribute::Values};
+use super::{Attribute, TriangleMesh, Values};
 use crate::parallel::CHUNK;
 
 /// Corner indices and their sums must fit 32 bits.
 const MAX_ELEMENTS: usize = 1 << 30;
+/// Squared, it must leave room for the rest of a cost.
+const MAX_WEIGHT: f32 = 1000.0;
 
 /// Why a mesh cannot be simplified.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -33,6 +35,14 @@ pub enum MeshError {
         "attribute {attribute} needs one to four floats, or at least one byte, for each vertex"
     )]
     AttributeWidth { attribute: usize },
+    #[error("the weight of attribute {attribute} must be from 0 to {MAX_WEIGHT}")]
+    AttributeWeight { attribute: usize },
+    #[error("the mesh has {count} {what}, and needs {needed}")]
+    Count { what: &'static str, count: usize, needed: usize },
+    #[error("the mesh has more than one skin")]
+    SecondSkin,
+    #[error("the importance of vertex {vertex} is negative or NaN")]
+    Importance { vertex: usize },
 }
 
 pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
@@ -59,14 +69,31 @@ pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
     }
     for (attribute, values) in mesh.attributes.iter().enumerate() {
         let (bytes, stride) = (values.bytes().len(), values.stride());
-        if stride == 0 || matches!(values.0, Values::Blended { width: 5.., .. }) {
+        if stride == 0 || matches!(values.values, Values::Blended { width: 5.., .. }) {
             return Err(MeshError::AttributeWidth { attribute });
         }
         if Some(bytes) != stride.checked_mul(vertices) {
             return Err(MeshError::AttributeLength { attribute, bytes, stride, vertices });
         }
+        if !(0.0..=MAX_WEIGHT).contains(&values.weight) {
+            return Err(MeshError::AttributeWeight { attribute });
+        }
     }
-    Ok(())
+    let mut skins = mesh.attributes.iter().filter_map(Attribute::as_skin);
+    let counts = [
+        skins.next().map(|skin| ("joint indices", skin.joints.len(), skin.weights.len())),
+        mesh.locks.as_ref().map(|locks| ("locks", locks.len(), vertices)),
+        mesh.importance.as_ref().map(|values| ("importance values", values.len(), vertices)),
+    ];
+    if let Some((what, count, needed)) = counts.into_iter().flatten().find(|(_, a, b)| a != b) {
+        return Err(MeshError::Count { what, count, needed });
+    }
+    if skins.next().is_some() {
+        return Err(MeshError::SecondSkin);
+    }
+    let importance = mesh.importance.as_deref().unwrap_or_default();
+    first_where(importance, |value| value.is_nan() || value < 0.0)
+        .map_or(Ok(()), |vertex| Err(MeshError::Importance { vertex }))
 }
 
 fn first_where<T: Copy + Sync>(values: &[T], is_bad: impl Fn(T) -> bool + Sync) -> Option<usize> {

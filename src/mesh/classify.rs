@@ -8,15 +8,20 @@ use crate::parallel::CHUNK;
 /// Above this many triangles, sorting a fan beats searching it.
 const SHORT_FAN: usize = 16;
 
-pub(super) fn classify(surface: &mut Surface, lock_border: bool) {
+pub(super) fn classify(surface: &mut Surface) {
     let Surface { points, rows, .. } = surface;
     points.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, points)| {
         for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
-            point.tag = class_of(rows.wedges(index));
-            if lock_border && point.is(Point::BORDER | Point::COMPLEX) {
-                point.tag |= Point::LOCKED;
-            }
+            point.tag = point.tag & !Point::OPEN | class_of(rows.wedges(index));
         }
+    });
+}
+
+/// Locks the open points that lie on another mesh, or all of them.
+pub(super) fn lock_open_points(surface: &mut Surface, all: bool) {
+    surface.points.par_iter_mut().with_min_len(CHUNK).for_each(|point| {
+        let is_held = (all || point.is(Point::JOINED)) && point.is(Point::OPEN);
+        point.tag = point.tag & Point::FLAGS | if is_held { Point::LOCKED } else { 0 };
     });
 }
 

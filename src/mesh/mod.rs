@@ -6,17 +6,38 @@
 mod attribute;
 mod check;
 mod classify;
-mod rebuild;
+mod draft;
+mod frame;
+#[cfg(any(feature = "bevy", feature = "cli"))]
+mod joins;
+mod lanes;
+mod layers;
+mod mend;
+#[cfg(any(feature = "bevy", feature = "cli"))]
+mod packing;
+mod parts;
 mod rows;
+mod skeleton;
 mod source;
 mod surface;
 mod triangle_mesh;
 mod weld;
 
 pub use attribute::{Attribute, Role};
+pub(crate) use attribute::{Skin, Values};
 pub use check::MeshError;
-pub(crate) use rebuild::Snapshot;
+pub(crate) use draft::{Draft, Snapshot};
+pub(crate) use frame::Frame;
+#[cfg(feature = "bevy")]
+pub(crate) use joins::JOIN_TOLERANCE;
+#[cfg(any(feature = "bevy", feature = "cli"))]
+pub(crate) use joins::find_joins;
+pub(crate) use lanes::{Carrier, Lanes};
+#[cfg(any(feature = "bevy", feature = "cli"))]
+pub(crate) use packing::{Packing, unstrip};
+pub(crate) use parts::{Bulk, Part, Parts};
 pub(crate) use rows::{Rows, Wedge};
+pub(crate) use skeleton::{POSES, Skeleton};
 pub(crate) use source::Source;
-pub(crate) use surface::{NONE, Point, Surface};
+pub(crate) use surface::{DROPPED, NONE, Point, Surface};
 pub use triangle_mesh::TriangleMesh;

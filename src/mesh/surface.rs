@@ -1,11 +1,14 @@
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
+use rayon::prelude::*;
 
 use super::Rows;
-use crate::parallel::{Subset, tabulate};
+use crate::parallel::{CHUNK, Subset, tabulate};
 
 /// Stands for no point, vertex or tree.
 pub(crate) const NONE: u32 = u32::MAX;
+/// Where the points of a part go when it is dropped. It leaves the top bit for a flag.
+pub(crate) const DROPPED: u32 = NONE >> 1;
 
 /// A position with one word beside it, so that a single load fetches both.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -23,7 +26,25 @@ impl Point {
     pub const BORDER: u32 = 2;
     /// Its triangles do not form one fan.
     pub const COMPLEX: u32 = 4;
+    pub const OPEN: u32 = Self::BORDER | Self::COMPLEX;
+    /// Above those three, five bits hold the signed exponent of [`Point::importance`].
+    pub const IMPORTANCE_SHIFT: u32 = 3;
     pub const FLAGS: u32 = 0xff;
+    /// It lies on another mesh of its model. That becomes a lock, or is cleared.
+    pub(super) const JOINED: u32 = 0x100;
+
+    /// The bits of a tag for a point whose errors count so many times.
+    pub(super) fn importance_bits(importance: f32) -> u32 {
+        let exponent = (2.0 * importance.log2()).round().clamp(-16.0, 15.0) as i32;
+        (exponent << Self::IMPORTANCE_SHIFT) as u32 & Self::FLAGS
+    }
+
+    /// The factor on its squared errors.
+    #[inline]
+    pub fn importance(&self) -> f32 {
+        let exponent = i32::from(self.tag as i8) >> Self::IMPORTANCE_SHIFT;
+        f32::from_bits(((127 + exponent) as u32) << 23)
+    }
 
     pub fn new(position: Vec3A, tag: u32) -> Self {
         Self { position: position.into(), tag }
@@ -78,6 +99,15 @@ impl Surface {
         }
     }
 
+    pub fn area_of(&self, corners: &[u32; 3]) -> f32 {
+        let [a, b, c] = corners.map(|point| self.point(point).at());
+        0.5 * (b - a).cross(c - a).length()
+    }
+
+    pub fn area(&self) -> f32 {
+        ordered_sum(&self.triangles, |corners| self.area_of(corners))
+    }
+
     #[inline]
     pub fn point(&self, index: u32) -> &Point {
         &self.points[index as usize]
@@ -91,4 +121,11 @@ impl Surface {
         let first = corner as usize % 3;
         [twice[first], twice[first + 1], twice[first + 2]]
     }
+}
+
+/// Adds in a fixed order, so that rounding does not depend on the number of threads.
+pub(super) fn ordered_sum(triangles: &[[u32; 3]], term: impl Fn(&[u32; 3]) -> f32 + Sync) -> f32 {
+    let sums: Vec<f32> =
+        triangles.par_chunks(CHUNK).map(|chunk| chunk.iter().map(&term).sum()).collect();
+    sums.iter().sum()
 }

@@ -9,12 +9,23 @@ pub struct TriangleMesh {
     pub(crate) positions: Vec<[f32; 3]>,
     pub(crate) indices: Vec<u32>,
     pub(crate) attributes: Vec<Attribute>,
+    pub(crate) locks: Option<Vec<bool>>,
+    pub(crate) importance: Option<Vec<f32>>,
+    /// Which vertices lie on another mesh of the same model. Those on an open edge are locked.
+    pub(crate) joins: Option<Vec<bool>>,
 }
 
 impl TriangleMesh {
     /// A mesh with three `indices` into `positions` for each triangle.
     pub fn new(positions: Vec<[f32; 3]>, indices: Vec<u32>) -> Self {
-        Self { positions, indices, attributes: Vec::new() }
+        Self {
+            positions,
+            indices,
+            attributes: Vec::new(),
+            locks: None,
+            importance: None,
+            joins: None,
+        }
     }
 
     /// Adds a value for each vertex. Levels have the same attributes in the same order.
@@ -22,6 +33,27 @@ impl TriangleMesh {
     pub fn with_attribute(mut self, attribute: Attribute) -> Self {
         self.attributes.push(attribute);
         self
+    }
+
+    /// Says for each vertex whether it is locked. A locked vertex is in every level, at its place
+    /// and with its attributes.
+    #[must_use]
+    pub fn with_locks(mut self, locks: Vec<bool>) -> Self {
+        self.locks = Some(locks);
+        self
+    }
+
+    /// Says for each vertex how many times an error there counts in the cost: 1 is usual, and more
+    /// keeps more triangles. Values take effect from 1/256 to 180, in steps of √2.
+    #[must_use]
+    pub fn with_importance(mut self, importance: Vec<f32>) -> Self {
+        self.importance = Some(importance);
+        self
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn check(&self) -> Result<(), super::MeshError> {
+        super::check::check(self)
     }
 
     /// The position of each vertex.

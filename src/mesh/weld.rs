@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use glam::{UVec3, Vec3, Vec3A};
 use rayon::prelude::*;
 
-use super::{Point, Surface, TriangleMesh};
+use super::{Attribute, Frame, Point, Surface, TriangleMesh};
 use crate::parallel::{CHUNK, Shared, Subset, radix_sort, tabulate};
 
 const CELL_BITS: u32 = 10;
@@ -20,12 +20,17 @@ pub(super) struct Welded {
     pub input_vertices: Vec<u32>,
     /// Working units in one of the model's.
     pub scale: f32,
+    /// The corner of the bounds, in the model's units.
+    pub low: Vec3,
 }
 
-pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
+/// Vertices are told apart by `attributes`. Those that move apart are different points.
+pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
+    let (motion, looks): (Vec<&Attribute>, Vec<_>) =
+        attributes.iter().partition(|attribute| attribute.is_motion());
     let position = |vertex: u32| Vec3::from(mesh.positions[vertex as usize]);
     let (low, high) = bounds(mesh);
-    let scale = working_scale(low, high);
+    let scale = Frame::scale_for(low, high);
     let cells_in_unit =
         ((1 << CELL_BITS) - 1) as f32 / (high * scale - low * scale).max_element().max(1.0);
     let keyed = tabulate(mesh.positions.len(), |vertex| {
@@ -39,22 +44,37 @@ pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
         let bits = |vertex| (position(vertex) + 0.0).to_array().map(f32::to_bits);
         bits(a).cmp(&bits(b))
     };
-    let by_attributes = |a: u32, b: u32| {
-        let mut orders = mesh
-            .attributes
-            .iter()
-            .map(|attribute| attribute.bytes_of(a).cmp(attribute.bytes_of(b)));
+    let by = |attributes: &[&Attribute], a: u32, b: u32| {
+        let mut orders = attributes.iter().map(|attribute| attribute.compare(a, b));
         orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
     };
     order.par_chunk_by_mut(|a, b| a[0] == b[0]).filter(|cell| cell.len() > 1).for_each(|cell| {
-        cell.sort_by(|a, b| by_position(a[1], b[1]).then_with(|| by_attributes(a[1], b[1])));
+        cell.sort_by(|&[_, a], &[_, b]| {
+            by_position(a, b).then_with(|| by(&motion, a, b)).then_with(|| by(&looks, a, b))
+        });
     });
 
     let input_at = |slot: u32| order[slot as usize][1];
-    let starts_point = |slot: u32| {
+    let starts_place = |slot: u32| {
         slot == 0
+            || slot as usize == order.len()
             || order[slot as usize - 1][0] != order[slot as usize][0]
             || by_position(input_at(slot - 1), input_at(slot)).is_ne()
+    };
+    let starts_point =
+        |slot: u32| starts_place(slot) || by(&motion, input_at(slot - 1), input_at(slot)).is_ne();
+    let is_plain = motion.is_empty()
+        && mesh.locks.is_none()
+        && mesh.joins.is_none()
+        && mesh.importance.is_none();
+    let tag_from = |first: u32| {
+        if is_plain {
+            return 0;
+        }
+        let end = (first + 1..).find(|&slot| starts_point(slot)).unwrap_or(first);
+        // Points that share a place until they move must go on sharing it.
+        let is_shared = !starts_place(first) || !starts_place(end);
+        tag_of(mesh, (first..end).map(input_at)) | if is_shared { Point::LOCKED } else { 0 }
     };
     let number_inputs = |firsts: &Subset| {
         let ranks = firsts.ranks();
@@ -67,8 +87,8 @@ pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
     };
 
     let first_of_point = Subset::new(order.len(), starts_point);
-    let points =
-        first_of_point.gather(|slot| Point { position: position(input_at(slot)) * scale, tag: 0 });
+    let points = first_of_point
+        .gather(|slot| Point { position: position(input_at(slot)) * scale, tag: tag_from(slot) });
     let point_of = number_inputs(&first_of_point);
     let corners: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
     let renumber = |triangle: u32, numbers: &[u32]| {
@@ -82,16 +102,16 @@ pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
     let lowest = |[a, b, c]: &[u32; 3]| *a.min(b).min(c);
 
     let mut surface = Surface { points, ..Surface::default() };
-    if mesh.attributes.is_empty() {
+    if attributes.is_empty() {
         surface.triangles = radix_sort(
             &proper.gather(|triangle| renumber(triangle, &point_of)),
             point_bits,
             lowest,
         );
-        return Welded { surface, input_vertices: Vec::new(), scale };
+        return Welded { surface, input_vertices: Vec::new(), scale, low };
     }
     let first_of_vertex = Subset::new(order.len(), |slot| {
-        starts_point(slot) || by_attributes(input_at(slot - 1), input_at(slot)).is_ne()
+        starts_point(slot) || by(&looks, input_at(slot - 1), input_at(slot)).is_ne()
     });
     let vertex_of = number_inputs(&first_of_vertex);
     let both =
@@ -99,7 +119,21 @@ pub(super) fn weld(mesh: &TriangleMesh) -> Welded {
     let both = radix_sort(&both, point_bits, |[points, _]| lowest(points));
     surface.triangles = tabulate(both.len(), |triangle| both[triangle as usize][0]);
     surface.vertices = tabulate(both.len(), |triangle| both[triangle as usize][1]);
-    Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale }
+    Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale, low }
+}
+
+/// What the user has said of these vertices of one point.
+fn tag_of(mesh: &TriangleMesh, vertices: impl Iterator<Item = u32> + Clone) -> u32 {
+    let flag_if_any = |flags: &Option<Vec<bool>>, flag| match flags {
+        Some(flags) if vertices.clone().any(|vertex| flags[vertex as usize]) => flag,
+        _ => 0,
+    };
+    let importance = mesh.importance.as_ref().map_or(1.0, |importance| {
+        vertices.clone().map(|vertex| importance[vertex as usize]).fold(0.0, f32::max)
+    });
+    flag_if_any(&mesh.locks, Point::LOCKED)
+        | flag_if_any(&mesh.joins, Point::JOINED)
+        | Point::importance_bits(importance)
 }
 
 /// Of the vertices in use: a stray one far away must not cost the others their precision.
@@ -112,15 +146,6 @@ fn bounds(mesh: &TriangleMesh) -> (Vec3, Vec3) {
     };
     let (low, high) = mesh.indices.par_chunks(CHUNK).map(of_chunk).reduce(|| empty, join);
     (low.into(), high.into())
-}
-
-/// Brings the mesh to about a thousand units across, where products of eight lengths still fit an
-/// `f32`. It is a power of two, so a point that never moves comes back bit for bit.
-fn working_scale(low: Vec3, high: Vec3) -> f32 {
-    let extent = (high.as_dvec3() - low.as_dvec3()).max_element();
-    let reach = f64::from(low.abs().max(high.abs()).max_element());
-    let exponent = (10.0 - extent.log2().ceil()).min(60.0 - reach.log2().ceil());
-    2f32.powi(exponent.clamp(-120.0, 120.0) as i32)
 }
 
 fn morton_code(cell: UVec3) -> u32 {

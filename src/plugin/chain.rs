@@ -2,7 +2,7 @@ use bevy::{math::bounding::BoundingSphere, prelude::*};
 
 use crate::Backend;
 
-/// The levels of one mesh. All entities with the same mesh and settings share it.
+/// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
 #[derive(Asset, TypePath, Debug)]
 pub struct LodChain {
     pub(super) levels: Vec<LodLevel>,
@@ -18,7 +18,8 @@ pub struct LodLevel {
     pub mesh: Handle<Mesh>,
     /// The number of triangles in it.
     pub triangles: usize,
-    /// Its largest distance from the source, in the mesh's own units.
+    /// How different it looks from the source, as a distance in the mesh's own units. See
+    /// [`Level::visible_error`](crate::Level::visible_error).
     pub error: f32,
 }
 

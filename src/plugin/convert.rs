@@ -2,15 +2,19 @@
 
 use bevy::{
     asset::RenderAssetUsages,
-    math::bounding::{Aabb3d, BoundingSphere, BoundingVolume},
-    mesh::{
-        Indices, MeshAccessError, MeshVertexAttribute, PrimitiveTopology, VertexAttributeValues,
-        VertexFormat, skinning::SkinnedMeshBounds,
+    math::{
+        DMat4,
+        bounding::{Aabb3d, BoundingSphere, BoundingVolume},
     },
+    mesh::{Indices, MeshAccessError, PrimitiveTopology, skinning::SkinnedMeshBounds},
     prelude::*,
 };
 
-use crate::{Attribute, Role, TriangleMesh};
+use super::{AutoLod, attributes::Layout, family::with_tolerance};
+use crate::{
+    TriangleMesh,
+    mesh::{find_joins, unstrip},
+};
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ConvertError {
@@ -26,12 +30,14 @@ pub(super) enum ConvertError {
     PositionFormat,
     #[error("its attribute {name} has {values} values for {vertices} vertices")]
     AttributeLength { name: &'static str, values: usize, vertices: usize },
+    #[cfg(feature = "morph")]
+    #[error("its morph targets have {values} values, which is no multiple of {vertices} vertices")]
+    MorphLength { values: usize, vertices: usize },
 }
 
 /// What a level takes over from its source.
 pub(super) struct Template {
-    /// In the order of the simplifier's attributes. Morph targets follow these.
-    attributes: Vec<MeshVertexAttribute>,
+    layout: Layout,
     has_wide_indices: bool,
     usage: RenderAssetUsages,
     enable_raytracing: bool,
@@ -44,50 +50,15 @@ pub(super) struct Template {
 }
 
 impl Template {
-    pub fn take_apart(mesh: &Mesh) -> Result<(Self, TriangleMesh), ConvertError> {
-        let positions = mesh
-            .try_attribute_option(Mesh::ATTRIBUTE_POSITION)?
-            .ok_or(ConvertError::NoPositions)?;
-        let positions = positions.as_float3().ok_or(ConvertError::PositionFormat)?;
-        let vertices = positions.len();
-        let mut triangles = TriangleMesh::new(positions.to_vec(), triangle_list(mesh, vertices)?);
-
-        let mut attributes = Vec::new();
-        for (attribute, values) in mesh
-            .try_attributes()?
-            .filter(|(attribute, _)| attribute.id != Mesh::ATTRIBUTE_POSITION.id)
-        {
-            if values.len() != vertices {
-                return Err(ConvertError::AttributeLength {
-                    name: attribute.name,
-                    values: values.len(),
-                    vertices,
-                });
-            }
-            triangles = triangles.with_attribute(simplifier_attribute(attribute, values));
-            attributes.push(*attribute);
-        }
-        #[cfg(feature = "morph")]
-        if let Ok(targets) = mesh.try_morph_targets() {
-            for target in targets.chunks(vertices.max(1)) {
-                triangles = triangles.with_attribute(Attribute::copied(
-                    size_of_val(&target[0]),
-                    bytemuck::cast_slice(target).to_vec(),
-                ));
-            }
-        }
-
-        let corners = || positions.iter().map(|&position| Vec3A::from(position));
-        let aabb = mesh.final_aabb.unwrap_or_else(|| Aabb3d {
-            min: corners().fold(Vec3A::MAX, Vec3A::min),
-            max: corners().fold(Vec3A::MIN, Vec3A::max),
-        });
-        let radius = corners()
-            .map(|corner| corner.distance_squared(aabb.center()))
-            .fold(0.0, f32::max)
-            .sqrt();
+    pub fn take_apart(mesh: &Mesh, tag: &AutoLod) -> Result<(Self, TriangleMesh), ConvertError> {
+        let positions = positions_of(mesh)?;
+        let indices = triangle_list(mesh, positions.len())?;
+        let mut triangles = TriangleMesh::new(positions.to_vec(), indices);
+        let aabb = mesh.final_aabb.unwrap_or_else(|| bounds_of(positions));
+        let reach = |&position: &[f32; 3]| Vec3A::from(position).distance_squared(aabb.center());
+        let radius = positions.iter().map(reach).fold(0.0, f32::max).sqrt();
         let template = Self {
-            attributes,
+            layout: Layout::read(mesh, tag, &mut triangles)?,
             has_wide_indices: matches!(mesh.try_indices_option()?, Some(Indices::U32(_))),
             usage: mesh.asset_usage,
             enable_raytracing: mesh.enable_raytracing,
@@ -104,9 +75,7 @@ impl Template {
     pub fn assemble(&self, level: &TriangleMesh) -> Mesh {
         let mut mesh = Mesh::new(PrimitiveTopology::TriangleList, self.usage);
         mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec());
-        for (attribute, values) in self.attributes.iter().zip(level.attributes()) {
-            mesh.insert_attribute(*attribute, values_from_bytes(attribute.format, values.bytes()));
-        }
+        self.layout.write(level, &mut mesh);
         mesh.insert_indices(
             match self.has_wide_indices || level.positions().len() >= u16::MAX.into() {
                 true => Indices::U32(level.indices().to_vec()),
@@ -114,16 +83,8 @@ impl Template {
             },
         );
         #[cfg(feature = "morph")]
-        if let targets @ [_, ..] = &level.attributes()[self.attributes.len()..] {
-            mesh.set_morph_targets(
-                targets
-                    .iter()
-                    .flat_map(|target| bytemuck::pod_collect_to_vec(target.bytes()))
-                    .collect(),
-            );
-            if let Some(names) = &self.morph_names {
-                mesh.set_morph_target_names(names.clone());
-            }
+        if let Some(names) = &self.morph_names {
+            mesh.set_morph_target_names(names.clone());
         }
         mesh.enable_raytracing = self.enable_raytracing;
         mesh.set_skinned_mesh_bounds(self.skinned_bounds.clone());
@@ -131,6 +92,30 @@ impl Template {
         mesh.final_aabb = Some(self.aabb);
         mesh
     }
+}
+
+pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
+    let positions = mesh.try_attribute_option(Mesh::ATTRIBUTE_POSITION)?;
+    positions.ok_or(ConvertError::NoPositions)?.as_float3().ok_or(ConvertError::PositionFormat)
+}
+
+pub(super) fn bounds_of(positions: &[[f32; 3]]) -> Aabb3d {
+    let empty = Aabb3d { min: Vec3A::MAX, max: Vec3A::MIN };
+    (positions.iter().map(|&position| Vec3A::from(position)))
+        .fold(empty, |Aabb3d { min, max }, at| Aabb3d { min: min.min(at), max: max.max(at) })
+}
+
+/// Marks the vertices that lie on any of `others`, the positions of neighbouring meshes.
+pub(super) fn join<'a>(triangles: &mut TriangleMesh, others: impl Iterator<Item = &'a [f32; 3]>) {
+    let bounds = with_tolerance(bounds_of(&triangles.positions));
+    let is_near = |&position: &[f32; 3]| {
+        let at = Vec3A::from(position);
+        at.cmpge(bounds.min).all() && at.cmple(bounds.max).all()
+    };
+    let near: Vec<[f32; 3]> = others.copied().filter(is_near).collect();
+    let unmoved = &[DMat4::IDENTITY];
+    let joins = find_joins(&[(&triangles.positions, unmoved), (&near, unmoved)]);
+    triangles.joins = joins.into_iter().next();
 }
 
 fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError> {
@@ -144,64 +129,10 @@ fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError>
     match mesh.primitive_topology() {
         PrimitiveTopology::TriangleList => Ok(indices),
         PrimitiveTopology::TriangleStrip => {
-            let triangles = indices
-                .split(|&index| index == restart)
-                .flat_map(|strip| strip.windows(3).enumerate());
-            // Every second triangle of a strip is wound backwards.
-            Ok(triangles
-                .flat_map(|(step, corners)| [corners[step % 2], corners[1 - step % 2], corners[2]])
-                .collect())
+            Ok(indices.split(|&index| index == restart).flat_map(unstrip).collect())
         }
         PrimitiveTopology::LineList => Err(ConvertError::Topology("line list")),
         PrimitiveTopology::LineStrip => Err(ConvertError::Topology("line strip")),
         PrimitiveTopology::PointList => Err(ConvertError::Topology("point list")),
-    }
-}
-
-fn simplifier_attribute(
-    attribute: &MeshVertexAttribute,
-    values: &VertexAttributeValues,
-) -> Attribute {
-    use VertexFormat::{Float32, Float32x2, Float32x3, Float32x4};
-    let roles = [
-        (Mesh::ATTRIBUTE_NORMAL, Role::Normal),
-        (Mesh::ATTRIBUTE_TANGENT, Role::Tangent),
-        (Mesh::ATTRIBUTE_UV_0, Role::TexCoord),
-        (Mesh::ATTRIBUTE_UV_1, Role::TexCoord),
-        (Mesh::ATTRIBUTE_COLOR, Role::Color),
-    ];
-    let stride = attribute.format.size() as usize;
-    // Joint weights mean something only beside their own joint indices.
-    if matches!(attribute.format, Float32 | Float32x2 | Float32x3 | Float32x4)
-        && attribute.id != Mesh::ATTRIBUTE_JOINT_WEIGHT.id
-    {
-        let role = roles
-            .iter()
-            .find(|(known, _)| known.id == attribute.id)
-            .map_or(Role::Other, |(_, role)| *role);
-        return Attribute::blended(
-            role,
-            stride / size_of::<f32>(),
-            bytemuck::pod_collect_to_vec(values.get_bytes()),
-        );
-    }
-    Attribute::copied(stride, values.get_bytes().to_vec())
-}
-
-fn values_from_bytes(format: VertexFormat, bytes: &[u8]) -> VertexAttributeValues {
-    macro_rules! by_name {
-        ($($name:ident)*) => {
-            match format {
-                $(VertexFormat::$name => VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(bytes)),)*
-            }
-        };
-    }
-    by_name! {
-        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4 Snorm8 Snorm8x2 Snorm8x4
-        Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
-        Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4
-        Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4
-        Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2 Float64x3 Float64x4
-        Unorm10_10_10_2 Unorm8x4Bgra
     }
 }

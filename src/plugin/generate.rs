@@ -1,4 +1,4 @@
-//! One job and one chain for each pair of a mesh and its settings.
+//! One job and one chain for each mesh with its settings and its neighbours.
 
 use std::sync::{Arc, Weak};
 
@@ -10,10 +10,12 @@ use bevy::{
 
 use super::{
     AutoLod, LodChain, LodLevel,
+    convert::positions_of,
     device::RendererGpu,
-    task::{Generated, Task, Workers},
+    family::Neighbours,
+    task::{Generated, Order, Task, Workers},
 };
-use crate::{Backend, Simplifier};
+use crate::{Backend, Gpu, Simplifier};
 
 /// Each job holds several copies of its mesh, so the others wait their turn.
 const MAX_RUNNING: usize = 16;
@@ -21,7 +23,45 @@ const MAX_RUNNING: usize = 16;
 /// The chains that entities have asked for.
 #[derive(Resource, Default)]
 pub struct AutoLodJobs {
-    entries: HashMap<(AssetId<Mesh>, AutoLod), Entry>,
+    entries: HashMap<Recipe, Entry>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct Recipe {
+    mesh: AssetId<Mesh>,
+    tag: AutoLod,
+    neighbours: Neighbours,
+}
+
+/// The positions that jobs have needed in this frame.
+type Copies = HashMap<AssetId<Mesh>, Option<Arc<[[f32; 3]]>>>;
+
+impl Recipe {
+    fn order(
+        &self,
+        mesh: &Mesh,
+        meshes: &Assets<Mesh>,
+        copies: &mut Copies,
+        gpu: Option<Gpu>,
+    ) -> Order {
+        let copy = |&id: &AssetId<Mesh>| {
+            let read = || Some(positions_of(meshes.get(id)?).ok()?.into());
+            copies.entry(id).or_insert_with(read).clone()
+        };
+        let neighbours: Option<Vec<_>> = self.neighbours.listed().iter().map(copy).collect();
+        // A neighbour whose data has gone to the render world could meet any open edge.
+        let may_meet_anywhere = neighbours.is_none() || self.neighbours == Neighbours::Many;
+        let simplifier = Simplifier::default()
+            .with_backend(self.tag.backend)
+            .with_locked_border(self.tag.lock_border || may_meet_anywhere)
+            .with_fallback();
+        Order {
+            mesh: mesh.clone(),
+            tag: self.tag.clone(),
+            neighbours: neighbours.unwrap_or_default(),
+            simplifier: gpu.into_iter().fold(simplifier, Simplifier::with_gpu),
+        }
+    }
 }
 
 struct Entry {
@@ -49,9 +89,11 @@ impl AutoLodJobs {
         &mut self,
         source: &Handle<Mesh>,
         tag: &AutoLod,
+        neighbours: Neighbours,
         chains: &Assets<LodChain>,
     ) -> Handle<LodChain> {
-        let key = (source.id(), tag.clone());
+        let neighbours = if tag.lock_border { Neighbours::NONE } else { neighbours };
+        let key = Recipe { mesh: source.id(), tag: tag.clone(), neighbours };
         if let Some(chain) = self.entries.get(&key).and_then(|entry| entry.chain.upgrade()) {
             return Handle::Strong(chain);
         }
@@ -88,11 +130,15 @@ pub(super) fn generate(
     let mut running =
         jobs.entries.values().filter(|entry| matches!(entry.status, Status::Running(_))).count();
 
-    jobs.entries.retain(|(mesh, tag), entry| {
+    let mut copies = Copies::default();
+
+    jobs.entries.retain(|recipe, entry| {
         let Some(chain) = entry.chain.upgrade().map(Handle::<LodChain>::Strong) else {
             return false;
         };
-        if outdated.contains(mesh) || (device_changed && matches!(entry.status, Status::Running(_)))
+        let mut inputs = recipe.neighbours.listed().iter().chain([&recipe.mesh]);
+        if inputs.any(|mesh| outdated.contains(mesh))
+            || (device_changed && matches!(entry.status, Status::Running(_)))
         {
             // Nothing starts in this frame, so a mesh that is edited in every frame costs no work.
             chains.remove(&chain);
@@ -106,15 +152,10 @@ pub(super) fn generate(
                     running < MAX_RUNNING
                         || !mesh.asset_usage.contains(RenderAssetUsages::MAIN_WORLD)
                 };
-                if let Some(mesh) = meshes.get(*mesh).filter(may_start) {
-                    let mut simplifier = Simplifier::default()
-                        .with_backend(tag.backend)
-                        .with_locked_border(tag.lock_border)
-                        .with_fallback();
-                    if let Some(gpu) = renderer.as_ref().and_then(|renderer| renderer.gpu()) {
-                        simplifier = simplifier.with_gpu(gpu);
-                    }
-                    entry.status = Status::Running(Task::start(mesh.clone(), simplifier, &workers));
+                if let Some(mesh) = meshes.get(recipe.mesh).filter(may_start) {
+                    let gpu = renderer.as_ref().and_then(|renderer| renderer.gpu());
+                    let order = recipe.order(mesh, &meshes, &mut copies, gpu);
+                    entry.status = Status::Running(Task::start(order, &workers));
                     running += 1;
                 }
             }
@@ -123,7 +164,8 @@ pub(super) fn generate(
                 entry.status = Status::Settled;
                 match outcome {
                     Ok(generated) => {
-                        if let (Backend::Gpu, Some(reason)) = (tag.backend, &generated.gpu_failure)
+                        if let (Backend::Gpu, Some(reason)) =
+                            (recipe.tag.backend, &generated.gpu_failure)
                         {
                             warn!(
                                 "levels of detail for {} were made on the CPU: {reason}",

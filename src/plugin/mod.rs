@@ -1,9 +1,12 @@
 //! The Bevy plugin: finds tagged meshes, generates their chains, and swaps levels.
 
+mod attributes;
 mod chain;
 mod components;
 mod convert;
 mod device;
+mod family;
+mod format;
 mod generate;
 mod select;
 mod task;
@@ -46,6 +49,7 @@ impl Plugin for AutoLodPlugin {
             resource_exists::<Assets<Mesh>>.and_then(resource_exists::<Assets<LodChain>>);
         app.init_resource::<AutoLodSettings>()
             .init_resource::<AutoLodJobs>()
+            .init_resource::<family::Families>()
             .init_resource::<task::Workers>()
             .register_type::<AutoLod>()
             .register_type::<AutoLodSettings>()
@@ -63,7 +67,7 @@ impl Plugin for AutoLodPlugin {
             .add_systems(
                 PostUpdate,
                 (
-                    (track::find_changes.pipe(track::reconcile)).in_set(Track),
+                    (track::find_changes.pipe(track::regroup).pipe(track::reconcile)).in_set(Track),
                     generate::generate.in_set(Generate),
                     select::select.in_set(Select),
                 ),

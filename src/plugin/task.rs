@@ -7,7 +7,10 @@ use std::{
 
 use bevy::{math::bounding::BoundingSphere, prelude::*};
 
-use super::convert::Template;
+use super::{
+    AutoLod,
+    convert::{Template, join},
+};
 use crate::{Backend, Job, Simplifier, Step};
 
 /// The plugin's own threads. Where there are none, as on the web, each frame runs one step.
@@ -35,8 +38,17 @@ pub(super) struct Generated {
     pub gpu_failure: Option<String>,
 }
 
+/// All that a job needs, copied out of the world.
+pub(super) struct Order {
+    pub mesh: Mesh,
+    pub tag: AutoLod,
+    /// The positions of each mesh that it may meet.
+    pub neighbours: Vec<Arc<[[f32; 3]]>>,
+    pub simplifier: Simplifier,
+}
+
 enum Work {
-    Fresh(Box<Mesh>, Simplifier),
+    Fresh(Box<Order>),
     Started(Box<(Job, Template)>),
     Finished(Result<Generated, String>),
 }
@@ -45,9 +57,9 @@ enum Work {
 pub(super) struct Task(Arc<Mutex<Option<Work>>>);
 
 impl Task {
-    pub fn start(mesh: Mesh, simplifier: Simplifier, workers: &Workers) -> Self {
+    pub fn start(order: Order, workers: &Workers) -> Self {
         let task = Self(Arc::default());
-        task.resume(Work::Fresh(Box::new(mesh), simplifier), workers);
+        task.resume(Work::Fresh(Box::new(order)), workers);
         task
     }
 
@@ -87,9 +99,13 @@ impl Work {
     /// The work after one step, and whether the next can follow at once.
     fn step(self) -> Result<(Self, bool), String> {
         match self {
-            Self::Fresh(mesh, simplifier) => {
-                let (template, triangles) =
-                    Template::take_apart(&mesh).map_err(|error| error.to_string())?;
+            Self::Fresh(order) => {
+                let Order { mesh, tag, neighbours, simplifier } = *order;
+                let (template, mut triangles) =
+                    Template::take_apart(&mesh, &tag).map_err(|error| error.to_string())?;
+                if !neighbours.is_empty() {
+                    join(&mut triangles, neighbours.iter().flat_map(|positions| &**positions));
+                }
                 let job = simplifier.start_chain(&triangles).map_err(|error| error.to_string())?;
                 Ok((Self::Started(Box::new((job, template))), true))
             }
@@ -107,7 +123,7 @@ impl Work {
                             (
                                 template.assemble(&level.mesh),
                                 level.mesh.triangle_count(),
-                                level.error,
+                                level.visible_error,
                             )
                         })
                         .collect(),

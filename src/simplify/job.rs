@@ -7,10 +7,11 @@ use crate::{
     TriangleMesh,
     collapse::{
         Advance,
-        rules::{Goal, LIMIT_MARGIN},
+        rules::{Goal, LIMIT_MARGIN, Progress},
     },
     deviation::NOISE,
-    mesh::Source,
+    finish::{Errors, Finisher},
+    mesh::{Draft, Source},
 };
 
 /// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
@@ -26,6 +27,9 @@ const MAX_RETRIES: u32 = 8;
 pub(super) enum Request {
     One(Target),
     Chain,
+    /// A chain to the very end, for its errors. It holds the area of a typical triangle.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only whole models are surveyed"))]
+    Survey(f64),
 }
 
 /// The state of a [`Job`] after a step.
@@ -44,6 +48,7 @@ pub enum Step {
 pub struct Job {
     source: Arc<Source>,
     engine: Engine,
+    finisher: Finisher,
     settings: Simplifier,
     /// Runs so far that broke their error limit.
     retries: u32,
@@ -69,20 +74,18 @@ impl Job {
             )));
         }
         let source = Arc::new(Source::new(mesh, settings.lock_border)?);
-        let squared = |distance: f32| (distance * source.scale).powi(2).min(1e30);
+        let squared = |distance: f32| (distance * source.frame.scale).powi(2).min(1e30);
         let triangles = source.surface.triangles.len();
         let wanted = match request {
             Request::One(Target::Triangles(count)) => count,
-            Request::One(Target::Ratio(ratio)) => {
-                (mesh.triangle_count() as f64 * ratio + 1e-6) as usize
-            }
+            Request::One(Target::Ratio(ratio)) => Target::share_of(mesh.triangle_count(), ratio),
             Request::One(Target::Vertices(count)) => triangles_for(
                 count,
                 triangles,
                 source.vertex_count().max(source.surface.points.len()),
             ),
             Request::One(Target::MaxError(_)) => 1,
-            Request::Chain => triangles / 2,
+            Request::Chain | Request::Survey(_) => triangles / 2,
         };
         let goal = Goal {
             triangles: wanted.clamp(1, triangles) as u32,
@@ -94,15 +97,22 @@ impl Job {
             least_error: 0.0,
         };
         let (engine, gpu_failure) = Engine::start(settings, &source)?;
+        let survey_area = match request {
+            Request::Survey(area) => {
+                Some(((area * f64::from(source.frame.scale).powi(2)) as f32).clamp(NOISE, 1e12))
+            }
+            _ => None,
+        };
         Ok(Self {
             engine,
+            finisher: Finisher::new(source.clone(), survey_area),
             source,
             settings: settings.clone(),
             retries: 0,
             gpu_failure,
             request,
             first_goal: goal,
-            goal: (matches!(request, Request::One(_)) || goal.triangles >= SMALLEST_LEVEL)
+            goal: (!matches!(request, Request::Chain) || goal.triangles >= SMALLEST_LEVEL)
                 .then_some(goal),
             levels: Vec::new(),
         })
@@ -119,18 +129,8 @@ impl Job {
         match self.engine.advance(goal) {
             Ok(Advance::Working) => {}
             Ok(Advance::Waiting) => return Ok(Step::Waiting),
-            Ok(Advance::Arrived { mesh, progress, squared_error }) => {
-                let error = self.error(&goal, progress.triangles, squared_error);
-                let level = Level {
-                    mesh,
-                    error,
-                    passes: progress.passes,
-                    reached_target: match self.request {
-                        Request::One(Target::MaxError(limit)) => error <= limit,
-                        _ => progress.triangles <= goal.triangles,
-                    },
-                    backend: self.engine.backend(),
-                };
+            Ok(Advance::Arrived { draft, progress, squared_error }) => {
+                let level = self.level(&goal, &progress, draft, squared_error);
                 if goal.is_limited() && !level.reached_target {
                     self.retry()?;
                     return Ok(Step::Working);
@@ -162,14 +162,28 @@ impl Job {
         self.gpu_failure.as_ref()
     }
 
-    /// A measured error in the model's units.
-    fn error(&self, goal: &Goal, triangles: u32, squared_error: f32) -> f32 {
-        if triangles as usize == self.source.surface.triangles.len() {
-            return 0.0;
-        }
+    fn level(&self, goal: &Goal, progress: &Progress, draft: Draft, squared_error: f32) -> Level {
+        let (mesh, Errors { largest, posed, visible, total }) =
+            self.finisher.finish(draft, squared_error);
+        let scale = self.source.frame.scale;
+        let is_source = progress.triangles as usize == self.source.surface.triangles.len();
         // What lies under the noise is unknown, and an error of zero would show at any distance.
         let noise = if goal.is_limited() { NOISE.min(goal.limit) } else { NOISE };
-        squared_error.max(noise).sqrt() / self.source.scale
+        let distance =
+            |squared: f32| if is_source { 0.0 } else { squared.max(noise).sqrt() / scale };
+        let last = self.levels.last();
+        Level {
+            mesh,
+            error: distance(largest).max(last.map_or(0.0, |last| last.error)),
+            visible_error: distance(visible).max(last.map_or(0.0, |last| last.visible_error)),
+            total_error: f64::from(total) / f64::from(scale).powi(4),
+            passes: progress.passes,
+            reached_target: match self.request {
+                Request::One(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
+                _ => progress.triangles <= goal.triangles,
+            },
+            backend: self.engine.backend(),
+        }
     }
 
     /// Starts again with more margin, after the closer look at the end found what passes missed.
@@ -202,6 +216,10 @@ impl Job {
             Request::One(_) => {
                 self.levels.push(level);
                 None
+            }
+            Request::Survey(_) => {
+                self.levels.push(level);
+                Some(triangles as u32 / 2).filter(|&half| !stalled && half > 0)
             }
             Request::Chain => {
                 let last = self

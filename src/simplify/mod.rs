@@ -1,8 +1,12 @@
 //! Settings, results and jobs: the simplifier as a program without Bevy uses it.
 
+#[cfg(feature = "cli")]
+mod budget;
 mod engine;
 mod job;
 mod level;
+#[cfg(feature = "cli")]
+pub mod model;
 mod simplifier;
 mod target;
 

@@ -15,6 +15,11 @@ pub enum Target {
 }
 
 impl Target {
+    /// The triangles that a ratio leaves, where 0.1 of 30 is 3 despite rounding.
+    pub(super) fn share_of(triangles: usize, ratio: f64) -> usize {
+        ((triangles as f64 * ratio + 1e-6) as usize).max(1)
+    }
+
     pub(super) fn check(self) -> Result<(), SimplifyError> {
         let problem = match self {
             Self::Triangles(0) | Self::Vertices(0) => {

@@ -6,6 +6,11 @@ mod bad_input;
 mod command;
 #[cfg(feature = "cli")]
 mod corpus;
+mod junk;
+mod locks;
+mod motion;
+mod order;
+mod parts;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;

@@ -2,26 +2,28 @@
 
 use std::{num::NonZeroUsize, path::PathBuf};
 
-use bevy_autolod::{Backend, Target};
+use bevy_autolod::{Backend, Role, Target, formats::Kind};
 use clap::{Args, Parser, ValueEnum};
 
 /// Makes levels of detail for triangle meshes, on the GPU or on all cores.
 #[derive(Parser)]
 #[command(name = "autolod", version)]
 pub enum Command {
-    /// Reduce a mesh to one target. With none, it keeps half the triangles.
-    #[command(after_help = "Example:\n  autolod simplify scan.ply -o small.ply --ratio 0.1")]
+    /// Reduce a model to one target. With none, it keeps half the triangles.
+    #[command(
+        after_help = "Examples:\n  autolod simplify scan.ply -o small.ply --ratio 0.1\n  autolod simplify hero.gltf -o hero.glb --triangles 5000"
+    )]
     Simplify(Simplify),
 }
 
 #[derive(Args)]
 pub struct Simplify {
-    /// The mesh to read: PLY, text or binary.
+    /// The model to read: glTF, GLB or PLY.
     #[arg(value_name = "IN")]
     pub input: PathBuf,
-    /// Where to write the result: binary PLY.
-    #[arg(short, long, value_name = "OUT", value_parser = ply_path)]
-    pub output: PathBuf,
+    /// Where to write the result: GLB or binary PLY.
+    #[arg(short, long, value_name = "OUT", value_parser = output)]
+    pub output: (PathBuf, Kind),
     #[command(flatten)]
     pub target: TargetChoice,
     /// How to simplify.
@@ -36,6 +38,8 @@ pub struct Simplify {
     /// Merge points wherever they stay within this distance of their planes [default: automatic]
     #[arg(long, value_name = "DISTANCE", value_parser = distance)]
     pub threshold: Option<f32>,
+    #[command(flatten)]
+    pub weights: Weights,
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
@@ -62,6 +66,29 @@ pub struct TargetChoice {
     /// Stay within this distance of the source, in the model's units.
     #[arg(long, value_name = "E", value_parser = distance)]
     max_error: Option<f32>,
+}
+
+#[derive(Args)]
+pub struct Weights {
+    /// How much a change of normals counts beside a change of shape. 0 ignores it.
+    #[arg(long, value_name = "W", default_value_t = 1.0, value_parser = weight)]
+    normal_weight: f32,
+    /// The same for texture coordinates.
+    #[arg(long, value_name = "W", default_value_t = 1.0, value_parser = weight)]
+    uv_weight: f32,
+    /// The same for vertex colours.
+    #[arg(long, value_name = "W", default_value_t = 1.0, value_parser = weight)]
+    color_weight: f32,
+}
+
+impl Weights {
+    pub fn by_role(&self) -> [(Role, f32); 3] {
+        [
+            (Role::Normal, self.normal_weight),
+            (Role::TexCoord, self.uv_weight),
+            (Role::Color, self.color_weight),
+        ]
+    }
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -113,8 +140,15 @@ fn distance(text: &str) -> Result<f32, &'static str> {
         .ok_or("expected a finite distance of 0 or more")
 }
 
-fn ply_path(text: &str) -> Result<PathBuf, &'static str> {
+fn weight(text: &str) -> Result<f32, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|weight| (0.0..=1000.0).contains(weight))
+        .ok_or("expected a number from 0 to 1000")
+}
+
+fn output(text: &str) -> Result<(PathBuf, Kind), &'static str> {
     let path = PathBuf::from(text);
-    let is_ply = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("ply"));
-    is_ply.then_some(path).ok_or("only PLY can be written, so the name must end in .ply")
+    let kind = Kind::of(&path).ok_or("the name must end in .glb or .ply")?;
+    Ok((path, kind))
 }

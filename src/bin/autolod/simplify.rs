@@ -6,8 +6,9 @@ use std::{
 };
 
 use bevy_autolod::{
-    Attribute, Backend, Gpu, Level, Simplifier, SimplifyError, Target, TriangleMesh,
-    formats::ply::Ply,
+    Attribute, Backend, Gpu, Simplifier, SimplifyError, Target, TriangleMesh,
+    formats::File,
+    model::{Model, ModelLevel},
 };
 
 use crate::{
@@ -16,44 +17,54 @@ use crate::{
 };
 
 pub fn run(arguments: &Simplify) -> Result<(), String> {
-    let (input, output) = (arguments.input.display(), arguments.output.display());
+    let (input, (output, kind)) = (arguments.input.display(), &arguments.output);
     if let Some(threads) = arguments.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
         pool.build_global().map_err(|error| format!("cannot start {threads} threads: {error}"))?;
     }
-    let file = Ply::read(&arguments.input).map_err(|error| format!("{input}: {error}"))?;
+    let (file, mut pieces) =
+        File::read(&arguments.input).map_err(|error| format!("{input}: {error}"))?;
+    for (role, weight) in arguments.weights.by_role() {
+        pieces.iter_mut().for_each(|piece| piece.weigh(role, weight));
+    }
     let (simplifier, target) = (simplifier(arguments)?, Target::from(&arguments.target));
     let timed = || {
+        let pieces = pieces.clone();
         let start = Instant::now();
-        match simplifier.simplify(&file.mesh, target) {
+        let model = Model::new(pieces).map_err(|(piece, error)| match file.name_of(piece) {
+            Some(name) => format!("{input}: {name}: {error}"),
+            None => format!("{input}: {error}"),
+        })?;
+        match model.simplify(&simplifier, target) {
             Ok(level) => Ok((level, start.elapsed())),
             Err(SimplifyError::Mesh(error)) => Err(format!("{input}: {error}")),
             Err(error) => Err(error.to_string()),
         }
     };
-    let (level, mut best) = timed()?;
+    let (result, mut best) = timed()?;
     for _ in 1..arguments.repeat.get() {
         best = best.min(timed()?.1);
     }
-    write_whole(&arguments.output, |out| file.write(&level.mesh, out))
-        .map_err(|error| format!("cannot write {output}: {error}"))?;
+    let meshes: Vec<&TriangleMesh> = result.levels.iter().map(|level| &level.mesh).collect();
+    write_whole(output, |out| file.write(*kind, &pieces, &meshes, out))
+        .map_err(|error| format!("cannot write {}: {error}", output.display()))?;
 
-    for part in &file.left_out {
+    for part in file.left_out(*kind) {
         eprintln!("warning: the result leaves out {part}");
     }
-    if !level.reached_target {
-        let cause = match (arguments.lock_border, arguments.threshold) {
-            (_, Some(_)) => "pass the threshold, ",
-            (true, None) => "move a locked border, ",
-            (false, None) => "",
+    if !result.reached_target {
+        let cause = match (arguments.lock_border, arguments.threshold, pieces.len()) {
+            (_, Some(_), _) => "pass the threshold, ",
+            (true, None, _) => "move a locked border, ",
+            (false, None, 2..) => "part two primitives, ",
+            (false, None, _) => "",
         };
         eprintln!(
             "warning: stopped above the target, at {} triangles: every further collapse that was tried would {cause}flip a triangle or change the topology",
-            level.mesh.triangle_count()
+            result.triangles
         );
     }
-    let summary = summary(&file.mesh, &level, best, arguments.json);
-    writeln!(std::io::stdout(), "{summary}")
+    writeln!(std::io::stdout(), "{}", summary(&result, best, arguments.json))
         .map_err(|error| format!("cannot print the summary: {error}"))
 }
 
@@ -81,35 +92,39 @@ fn simplifier(arguments: &Simplify) -> Result<Simplifier, String> {
 
 /// Shaders compile on first use. That is part of starting the device, and so is not timed.
 fn compile_shaders(simplifier: &Simplifier, target: Target) {
+    // Two squares, of which the speck may be dropped.
+    let corners =
+        |side: f32| [[0.0, 0.0], [side, 0.0], [side, side], [0.0, side]].map(|[x, y]| [x, y, side]);
     let square = TriangleMesh::new(
-        vec![[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [1.0, 1.0, 0.0], [0.0, 1.0, 0.0]],
-        vec![0, 1, 2, 0, 2, 3],
+        [corners(1.0), corners(0.01)].concat(),
+        vec![0, 1, 2, 0, 2, 3, 4, 5, 6, 4, 6, 7],
     )
-    .with_attribute(Attribute::copied(1, vec![0; 4]));
+    .with_attribute(Attribute::copied(1, vec![0; 8]));
     let target = if matches!(target, Target::MaxError(_)) { target } else { Target::Triangles(1) };
     // A failure here recurs in the real run, which reports it or falls back.
     let _ = simplifier.clone().with_backend(Backend::Gpu).simplify(&square, target);
 }
 
-fn summary(source: &TriangleMesh, level: &Level, time: Duration, as_json: bool) -> String {
-    let (before, after) = (source.triangle_count(), level.mesh.triangle_count());
-    let backend = if level.backend == Backend::Gpu { "gpu" } else { "cpu" };
+fn summary(result: &ModelLevel, time: Duration, as_json: bool) -> String {
+    let (before, after) = (result.source_triangles, result.triangles);
+    let passes = result.levels.iter().map(|level| level.passes).max().unwrap_or(0);
+    let on_gpu = result.levels.iter().any(|level| level.backend == Backend::Gpu);
+    let backend = if on_gpu { "gpu" } else { "cpu" };
     let milliseconds = time.as_secs_f64() * 1e3;
     if as_json {
         let object = serde_json::json!({
             "source_triangles": before,
             "triangles": after,
-            "error": level.error,
-            "passes": level.passes,
+            "error": result.error,
+            "passes": passes,
             "backend": backend,
             "milliseconds": milliseconds,
         });
         return object.to_string();
     }
     format!(
-        "{before} -> {after} triangles, error {:.3e}, {} passes, {milliseconds:.1} ms on the {}",
-        level.error,
-        level.passes,
+        "{before} -> {after} triangles, error {:.3e}, {passes} passes, {milliseconds:.1} ms on the {}",
+        result.error,
         backend.to_uppercase()
     )
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{Collapse, target_of, transfer::leader_of};
 use crate::{
     collapse::state::{failure_bit, mark},
-    mesh::{NONE, Point},
+    mesh::{DROPPED, NONE, Point},
     parallel::{CHUNK, Subset, fill},
 };
 
@@ -16,7 +16,9 @@ impl Collapse {
         let points = Subset::new(moved.len(), |point| target_of(moved, point) == point);
         let ranks = points.ranks();
         let mut remap = Vec::new();
-        fill(&mut remap, moved.len(), |point| ranks[target_of(moved, point) as usize]);
+        fill(&mut remap, moved.len(), |point| {
+            *ranks.get(target_of(moved, point) as usize).unwrap_or(&DROPPED)
+        });
         let remapped =
             |triangle: u32| surface.triangles[triangle as usize].map(|point| remap[point as usize]);
         let triangles = Subset::new(surface.triangles.len(), |triangle| {
@@ -37,7 +39,9 @@ impl Collapse {
         }
         self.mesh.origins = points.gather(|point| self.mesh.origins[point as usize]);
         self.mesh.homes.par_chunks_mut(CHUNK).for_each(|homes| {
-            homes.iter_mut().for_each(|home| *home = remap[*home as usize]);
+            homes
+                .iter_mut()
+                .for_each(|home| *home = *remap.get(*home as usize).unwrap_or(&DROPPED));
         });
 
         if let Some(mut last) = self.mesh.current.take() {

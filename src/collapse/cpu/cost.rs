@@ -43,7 +43,7 @@ impl Collapse {
                 };
                 u64::from(key(cost, (point + neighbour) ^ salt)) << 32 | u64::from(neighbour)
             };
-            let best = if own.is(Point::BORDER | Point::COMPLEX) {
+            let best = if own.is(Point::OPEN) {
                 // It leaves along a junction, a border or a change of winding, if it lies on one.
                 // That keeps a tree's border points in one run.
                 let ends = || surface.rows.ends(point).iter().copied();

@@ -28,7 +28,7 @@ impl Collapse {
             links: &self.links,
             max_members: self.plan.max_members as usize,
             threshold: self.threshold,
-            max_distance: if self.goal.threshold >= 0.0 { self.goal.threshold } else { f32::MAX },
+            max_distance: self.goal.max_distance(!self.mesh.lanes.is_empty()),
             moved: Shared::new(&mut self.moved),
             members: Shared::new(&mut self.members),
             marks: Shared::new(&mut self.marks),
@@ -155,7 +155,7 @@ impl Forest<'_> {
             count +=
                 usize::from((self.links[neighbour as usize].parent == point) & (neighbour != top));
         };
-        if self.surface.point(point).is(Point::BORDER | Point::COMPLEX) {
+        if self.surface.point(point).is(Point::OPEN) {
             let ends = self.surface.rows.ends(point);
             (0..ends.len())
                 .filter(|&slot| !ends[..slot].contains(&ends[slot]))

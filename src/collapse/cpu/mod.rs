@@ -6,6 +6,7 @@ mod cost;
 mod grow;
 mod junction;
 mod limit;
+mod parts;
 pub(crate) mod quadric;
 mod quadrics;
 mod threshold;
@@ -22,11 +23,11 @@ use self::quadric::Quadric;
 use super::{
     Advance,
     rules::{Goal, Plan, Progress},
-    state::{Link, Member},
+    state::{Link, Member, Remnant},
 };
 use crate::{
     deviation::{Boxes, Comparison, Effort, Searchable},
-    mesh::{NONE, Point, Snapshot, Source, Surface},
+    mesh::{Draft, NONE, Point, Snapshot, Source, Surface},
     parallel::tabulate,
 };
 
@@ -68,7 +69,8 @@ pub(crate) struct Collapse {
     pub moved: Vec<Point>,
     pub members: Vec<Member>,
     pub marks: Vec<u32>,
-    /// For each vertex, itself or a lower one that it has merged with.
+    remnants: Vec<Remnant>,
+    /// For each vertex, itself or one that it has merged with.
     leaders: Vec<u32>,
     sums: Vec<Vec4>,
     /// The surface before last, kept for its memory.
@@ -89,13 +91,16 @@ impl Collapse {
             moved: Vec::new(),
             members: Vec::new(),
             marks: Vec::new(),
+            remnants: Vec::new(),
             leaders: tabulate(source.vertex_count(), |vertex| vertex),
             sums: Vec::new(),
             spare: Surface::default(),
             mesh: Working {
                 source_boxes: Boxes::fit(&surface.triangles, [&surface.points]),
                 current: None,
-                lanes: tabulate(source.lanes.len(), |slot| source.lanes[slot as usize]),
+                lanes: tabulate(source.lanes.values.len(), |slot| {
+                    source.lanes.values[slot as usize]
+                }),
                 homes: tabulate(count, |point| point),
                 origins: tabulate(count, |point| point),
                 source,
@@ -111,21 +116,19 @@ impl Collapse {
             return Advance::Working;
         }
         let Surface { points, triangles, vertices, .. } = self.mesh.surface();
-        let mesh = self.mesh.source.rebuild(&Snapshot {
-            points,
-            triangles,
-            vertices,
-            lanes: &self.mesh.lanes,
-        });
-        Advance::Arrived { mesh, progress: self.progress, squared_error: self.measure() }
+        let Working { source, lanes, origins, .. } = &self.mesh;
+        let draft = Draft::new(source, &Snapshot { points, triangles, vertices, lanes, origins });
+        Advance::Arrived { draft, progress: self.progress, squared_error: self.measure() }
     }
 
     pub fn pass(&mut self) {
         self.plan = self.progress.plan(&self.goal);
         self.quadrics();
         self.cost();
+        self.price_parts();
         self.threshold();
         self.grow();
+        self.doom_parts();
         let surface = self.mesh.surface();
         let boxes = self
             .goal
@@ -146,6 +149,7 @@ impl Collapse {
             }
         }
         self.transfer();
+        self.drop_parts();
         self.compact();
         self.progress.finish_pass(&self.goal, self.mesh.surface());
     }
@@ -163,7 +167,7 @@ impl Collapse {
     }
 }
 
-/// The point that `point` becomes: the root of its tree, or itself.
+/// The point that `point` becomes: the root of its tree, or itself, unless it is dropped.
 #[inline]
 fn target_of(moved: &[Point], point: u32) -> u32 {
     let root = moved[point as usize].tag;

@@ -15,13 +15,9 @@ use crate::{
 impl Collapse {
     pub(crate) fn quadrics(&mut self) {
         let surface = self.mesh.surface();
-        let weights: Vec<f32> = self
-            .mesh
-            .source
-            .lane_weights
-            .iter()
-            .map(|weight| weight.at(self.progress.triangles))
-            .collect();
+        let layout = &self.mesh.source.lanes;
+        let weights: Vec<f32> =
+            layout.weights.iter().map(|weight| weight.at(self.progress.triangles as f32)).collect();
         let lanes = &self.mesh.lanes;
         fill(&mut self.quadrics, surface.points.len(), |point| {
             let (centre, wedges) = (surface.point(point), surface.rows.wedges(point));
@@ -39,14 +35,15 @@ impl Collapse {
                 area += 0.5 * length;
             }
             let may_fold = facing.length() < FOLD_SPREAD * wedges.len() as f32;
-            if may_fold || centre.is(Point::BORDER | Point::COMPLEX) || is_on_seam(surface, point) {
+            if may_fold || centre.is(Point::OPEN) || is_on_seam(surface, point) {
                 quadric += edge_planes(surface, point);
             }
             for (lane, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-                quadric += attribute_quadric(surface, point, |vertex| {
+                quadric += attribute_quadric(surface, point, lane < layout.motion, |vertex| {
                     lanes[vertex as usize * weights.len() + lane]
                 }) * weight;
             }
+            quadric = quadric * centre.importance();
             let stiffness = STIFFNESS * quadric.diagonal.truncate().element_sum() + LEAST_STIFFNESS;
             // Weighing by area alone gives the best mean, but sacrifices small sharp features.
             Quadric { diagonal: (quadric.diagonal + stiffness).with_w(area), ..quadric }
@@ -105,8 +102,13 @@ fn edge_planes(surface: &Surface, point: u32) -> Quadric {
 }
 
 /// Hoppe's attribute quadric with the attribute's value eliminated. What remains, for each vertex
-/// of the point, is the spread of its triangles' gradients about their mean.
-fn attribute_quadric(surface: &Surface, point: u32, value: impl Fn(u32) -> Vec4) -> Quadric {
+/// of the point, is the spread of its triangles' gradients about their mean. Motion has no seams.
+fn attribute_quadric(
+    surface: &Surface,
+    point: u32,
+    is_motion: bool,
+    value: impl Fn(u32) -> Vec4,
+) -> Quadric {
     let (wedges, corners) = (surface.rows.wedges(point), surface.rows.corners(point));
     let mut quadric = Quadric::default();
     let mut waiting = u32::MAX >> (32 - wedges.len());
@@ -115,7 +117,7 @@ fn attribute_quadric(surface: &Surface, point: u32, value: impl Fn(u32) -> Vec4)
         let (mut mean, mut area) = ([Vec4::ZERO; 3], 0.0);
         for slot in waiting.trailing_zeros() as usize..wedges.len() {
             let [own, next, previous] = surface.vertices_from(corners[slot]);
-            if own != vertex {
+            if own != vertex && !is_motion {
                 continue;
             }
             waiting &= !(1 << slot);

@@ -14,7 +14,7 @@ impl Collapse {
         let mut histogram = [0; BINS as usize];
         for sample in 0..count / stride {
             let link = self.links[(sample * stride + (hash(sample) >> 8) % stride) as usize];
-            if link.parent != NONE {
+            if link.key != NONE {
                 histogram[(link.key >> DIGIT_BITS) as usize] += 1;
             }
         }

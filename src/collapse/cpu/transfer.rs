@@ -2,6 +2,7 @@
 //!
 //! Two vertices merge only where a collapsed edge joins them inside one triangle. Any other vertex
 //! travels with its point and takes values from its own side, so a seam neither tears nor smears.
+//! The vertices of a locked point stay as they are.
 
 use glam::Vec4;
 
@@ -11,6 +12,7 @@ use super::{
 };
 use crate::{
     collapse::state::mark,
+    mesh::Point,
     parallel::{Shared, Subset, reuse},
 };
 
@@ -19,7 +21,8 @@ impl Collapse {
         if !self.mesh.surface().has_attributes() {
             return;
         }
-        let width = self.mesh.source.lane_weights.len() as u32;
+        let width = self.mesh.source.lanes.width() as u32;
+        let motion = self.mesh.source.lanes.motion as u32;
         // For each vertex its area, then its lanes times that area. All zero between passes.
         reuse(&mut self.sums, self.mesh.source.vertex_count() * (width as usize + 1));
         let surface = self.mesh.current.as_ref().unwrap_or(&self.mesh.source.surface);
@@ -35,19 +38,31 @@ impl Collapse {
             })
         };
 
+        let vertices_of = |point: u32| {
+            surface.rows.corners(point).iter().map(|&corner| surface.vertices_from(corner)[0])
+        };
+        let is_pinned = |root: u32, vertex: u32| {
+            surface.point(root).is(Point::LOCKED) && vertices_of(root).any(|own| own == vertex)
+        };
+
         let lanes = &self.mesh.lanes;
         trees.for_each(|root| {
             corners_of(root)
                 .filter(|(_, wedge, _)| self.moved[wedge.next as usize].tag == root)
                 .for_each(|(_, _, [own, next, _])| {
                     let (first, second) = (leader(own), leader(next));
-                    leaders.set(first.max(second), first.min(second));
+                    let (low, high) = (first.min(second), first.max(second));
+                    if !is_pinned(root, high) {
+                        leaders.set(high, low);
+                    } else if !is_pinned(root, low) {
+                        leaders.set(low, high);
+                    }
                 });
             // Each triangle's gradient predicts a value at the new point.
             corners_of(root).for_each(|(member, wedge, vertices)| {
                 let (first, second) = sides(surface, member, wedge);
                 let normal = first.cross(second);
-                if is_sliver(first, second, normal) {
+                if is_sliver(first, second, normal) || is_pinned(root, leader(vertices[0])) {
                     return;
                 }
                 let area = normal.length();
@@ -69,11 +84,27 @@ impl Collapse {
 
         let lanes = Shared::new(&mut self.mesh.lanes);
         trees.for_each(|root| {
-            corners_of(root).for_each(|(_, _, [vertex, ..])| {
+            let vertices = || members_of(&self.members, root).flat_map(vertices_of);
+            // All vertices of a point move together, or its seams would open in motion.
+            for lane in 0..motion {
+                let total = |part| {
+                    vertices().map(|vertex| sums.get(vertex * (width + 1) + part)).sum::<Vec4>()
+                };
+                let value = match total(0).x {
+                    area if area > 0.0 && !surface.point(root).is(Point::LOCKED) => {
+                        total(1 + lane) / area
+                    }
+                    _ => lanes.get(
+                        surface.vertices_from(surface.rows.corners(root)[0])[0] * width + lane,
+                    ),
+                };
+                vertices().for_each(|vertex| lanes.set(vertex * width + lane, value));
+            }
+            vertices().for_each(|vertex| {
                 let slot = vertex * (width + 1);
                 let area = sums.get(slot).x;
                 if area > 0.0 {
-                    (0..width).for_each(|lane| {
+                    (motion..width).for_each(|lane| {
                         lanes.set(vertex * width + lane, sums.get(slot + 1 + lane) / area)
                     });
                     (0..=width).for_each(|lane| sums.set(slot + lane, Vec4::ZERO));

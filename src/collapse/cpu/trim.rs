@@ -10,7 +10,7 @@ use crate::{
 
 impl Collapse {
     pub(crate) fn trim(&mut self) {
-        if !self.plan.may_overshoot(self.progress.triangles) {
+        if !self.plan.may_overshoot(self.progress.triangles, !self.mesh.source.parts.is_empty()) {
             return;
         }
         let valid =

@@ -11,11 +11,11 @@ use super::{
 use crate::{
     collapse::{
         cpu::quadric::Quadric,
-        state::{Link, Member},
+        state::{Link, Member, Remnant},
     },
     deviation::{BRANCHING, Bounds},
     gpu::{GROUP_SIZE, Gpu, SCAN_RUN},
-    mesh::{Point, Source},
+    mesh::{Part, Point, Source},
 };
 
 pub(super) struct Buffers(HashMap<&'static str, wgpu::Buffer>);
@@ -48,9 +48,12 @@ impl Buffers {
             ("moved", bytes::<Point>(points)),
             ("members", bytes::<Member>(points)),
             ("marks", bytes::<u32>(points)),
-            ("lanes", bytes::<[f32; 4]>(source.lanes.len())),
+            ("parts", bytes::<Part>(source.parts.list.len())),
+            ("remnants", bytes::<Remnant>(source.parts.list.len())),
+            ("point_parts", bytes::<u32>(source.parts.of_point.len())),
+            ("lanes", bytes::<[f32; 4]>(source.lanes.values.len())),
             ("leaders", bytes::<u32>(source.vertex_count())),
-            ("sums", bytes::<[f32; 4]>(source.lanes.len() + source.vertex_count())),
+            ("sums", bytes::<[f32; 4]>(source.lanes.values.len() + source.vertex_count())),
             ("counts", bytes::<u32>(scanned + scanned.div_ceil((GROUP_SIZE * SCAN_RUN) as usize))),
             ("spare_triangles", bytes::<u32>(corners)),
             ("source_points", bytes::<Point>(points)),

@@ -7,8 +7,8 @@ use crate::collapse::{
     state::BINS,
 };
 
-/// Blended attributes that the GPU back end takes.
-pub(super) const MAX_LANES: usize = 32;
+/// Blended attributes that the GPU back end takes. A morph target is up to three.
+pub(super) const MAX_LANES: usize = 256;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -18,6 +18,9 @@ pub(super) struct Settings {
     pub source_triangles: u32,
     pub source_vertices: u32,
     pub lane_count: u32,
+    pub motion_lanes: u32,
+    pub part_count: u32,
+    pub padding: [u32; 2],
     pub lane_weights: [[f32; 4]; MAX_LANES],
 }
 

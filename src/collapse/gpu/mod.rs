@@ -26,7 +26,7 @@ use super::{
 };
 use crate::{
     gpu::{Gpu, Readback},
-    mesh::{Point, Snapshot, Source},
+    mesh::{Draft, Point, Snapshot, Source},
 };
 
 pub(crate) struct Collapse {
@@ -46,7 +46,7 @@ enum Stage {
 
 impl Collapse {
     pub fn new(gpu: &Gpu, source: Arc<Source>) -> Result<Self, String> {
-        if source.lane_weights.len() > MAX_LANES {
+        if source.lanes.width() > MAX_LANES {
             return Err(format!("the mesh has more than {MAX_LANES} blended attributes"));
         }
         let (surface, progress) = (&source.surface, Progress::at_start(&source.surface));
@@ -54,10 +54,12 @@ impl Collapse {
             source_points: progress.points,
             source_triangles: progress.triangles,
             source_vertices: source.vertex_count() as u32,
-            lane_count: source.lane_weights.len() as u32,
+            lane_count: source.lanes.width() as u32,
+            motion_lanes: source.lanes.motion as u32,
+            part_count: source.parts.list.len() as u32,
             ..Settings::zeroed()
         };
-        for (slot, weight) in settings.lane_weights.iter_mut().zip(&source.lane_weights) {
+        for (slot, weight) in settings.lane_weights.iter_mut().zip(&source.lanes.weights) {
             *slot = [weight.fixed, weight.shared, 0.0, 0.0];
         }
 
@@ -67,7 +69,9 @@ impl Collapse {
         runner.write("points", 0, &surface.points)?;
         runner.write("triangles", 0, &surface.triangles)?;
         runner.write("triangles", corner_bytes, &surface.vertices)?;
-        runner.write("lanes", 0, &source.lanes)?;
+        runner.write("lanes", 0, &source.lanes.values)?;
+        runner.write("parts", 0, &source.parts.list)?;
+        runner.write("point_parts", 0, &source.parts.of_point)?;
         let copies = &[
             ("triangles", Some(corner_bytes), "source_mesh", 0),
             (
@@ -121,7 +125,7 @@ impl Collapse {
     }
 
     fn record_pass(&mut self, goal: &Goal, passes_left: u32) -> Result<Stage, String> {
-        let program = program::pass(goal.is_limited(), self.source.surface.has_attributes());
+        let program = program::pass(goal, &self.source);
         let state = [("state", 0..bytes::<State>(1))];
         let reads = if passes_left == 0 { &state[..] } else { &[] };
         let readback = self.runner.run(
@@ -160,7 +164,15 @@ impl Collapse {
                 "triangles",
                 first_vertex..first_vertex + if source.has_attributes() { corner_bytes } else { 0 },
             ),
-            ("lanes", 0..bytes::<[f32; 4]>(self.source.lanes.len())),
+            ("lanes", 0..bytes::<[f32; 4]>(self.source.lanes.values.len())),
+            (
+                "origins",
+                0..bytes::<u32>(if self.source.parts.is_empty() {
+                    0
+                } else {
+                    self.progress.points as usize
+                }),
+            ),
         ];
         self.runner.run(
             &program::measure(),
@@ -176,6 +188,7 @@ impl Collapse {
             triangles: &readback.read(2)?,
             vertices: &readback.read(3)?,
             lanes: &readback.read(4)?,
+            origins: &readback.read(5)?,
         };
         let all_below = |triangles: &[[u32; 3]], count: usize| {
             triangles
@@ -185,12 +198,16 @@ impl Collapse {
         };
         let is_sound = all_below(snapshot.triangles, snapshot.points.len())
             && all_below(snapshot.vertices, self.source.vertex_count())
+            && snapshot
+                .origins
+                .iter()
+                .all(|&origin| (origin as usize) < self.source.surface.points.len())
             && snapshot.points.iter().all(|point| point.position.is_finite());
         if !is_sound {
             return Err("the device returned a malformed mesh".to_owned());
         }
         Ok(Advance::Arrived {
-            mesh: self.source.rebuild(&snapshot),
+            draft: Draft::new(&self.source, &snapshot),
             progress: self.progress,
             squared_error,
         })

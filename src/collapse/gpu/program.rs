@@ -1,7 +1,7 @@
 //! The order of the kernels, as plain data.
 
 use super::shaders::{MAIN, TO_SOURCE};
-use crate::gpu::Shader;
+use crate::{collapse::rules::Goal, gpu::Shader, mesh::Source};
 
 /// Rounds of checking recorded for each pass. Nearly every pass settles within them.
 const ROUNDS: usize = 4;
@@ -78,6 +78,10 @@ const TRIM: Stage = &[
     over(OneGroup, "cut_low_digit"),
     over(Points, "trim"),
 ];
+const PRICE_PARTS: Stage =
+    &[over(Points, "clear_parts"), over(Triangles, "count_parts"), over(Points, "price_parts")];
+const DOOM_PARTS: Stage = &[over(Points, "doom_parts")];
+const DROP_PARTS: Stage = &[over(Points, "drop_parts")];
 const TRANSFER: Stage = &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
 
 fn adjacency() -> Vec<Dispatch> {
@@ -106,15 +110,14 @@ pub(super) fn set_up() -> Vec<Dispatch> {
     [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BOXES].concat()
 }
 
-pub(super) fn pass(limited: bool, with_attributes: bool) -> Vec<Dispatch> {
+pub(super) fn pass(goal: &Goal, source: &Source) -> Vec<Dispatch> {
+    let (limited, drops_parts) = (goal.is_limited(), goal.drops_parts(source));
     let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
-    let mut program = vec![
-        control("begin_pass"),
-        over(Points, "find_quadrics"),
-        over(Points, "find_costs"),
-        over(OneGroup, "find_threshold"),
-        over(Points, "grow"),
-    ];
+    let mut program =
+        vec![control("begin_pass"), over(Points, "find_quadrics"), over(Points, "find_costs")];
+    program.extend(only_if(drops_parts, PRICE_PARTS));
+    program.extend([over(OneGroup, "find_threshold"), over(Points, "grow")]);
+    program.extend(only_if(drops_parts, DOOM_PARTS));
     program.extend(only_if(limited, BOXES));
     program.push(control("begin_rounds"));
     for round in 0..ROUNDS {
@@ -125,7 +128,8 @@ pub(super) fn pass(limited: bool, with_attributes: bool) -> Vec<Dispatch> {
     }
     program.extend(only_if(limited, CONFIRM));
     program.push(control("begin_commit"));
-    program.extend(only_if(with_attributes, TRANSFER));
+    program.extend(only_if(source.surface.has_attributes(), TRANSFER));
+    program.extend(only_if(drops_parts, DROP_PARTS));
     program.extend(compact());
     program.extend(adjacency());
     program

@@ -10,7 +10,7 @@ use crate::{
     collapse::{rules, state, state::mark},
     deviation, gpu,
     gpu::Shader,
-    mesh::{NONE, Point},
+    mesh::{DROPPED, NONE, Point},
 };
 
 macro_rules! files {
@@ -40,6 +40,7 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/quadric",
             "collapse/quadrics",
             "collapse/cost",
+            "collapse/parts",
             "collapse/threshold",
             "collapse/grow",
             "collapse/validate",
@@ -88,12 +89,12 @@ fn constants() -> String {
         };
     }
     export!("", gpu: GROUP_SIZE, GROUPS_IN_ROW, SCAN_RUN);
-    export!("", Point: LOCKED, BORDER, COMPLEX, FLAGS);
+    export!("", Point: LOCKED, BORDER, COMPLEX, FLAGS, IMPORTANCE_SHIFT);
     export!("", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
     export!("", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
     export!("", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
     export!("", state: MAX_VALENCE, MAX_PENDING, BORDER_WEIGHT, SEAM_WEIGHT, STIFFNESS, SLIVER);
-    export!("", state: FOLD_WEIGHT, FOLD_SPREAD, BULGE);
+    export!("", state: FOLD_WEIGHT, FOLD_SPREAD, BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
     export!("", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
     export!("", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
     export!("", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
@@ -106,5 +107,6 @@ fn constants() -> String {
     define("EXTENT_COUNT".to_owned(), (Extent::NAMES.len() as u32).literal());
     define("MAX_LANES".to_owned(), (MAX_LANES as u32).literal());
     define("NONE".to_owned(), NONE.literal());
+    define("DROPPED".to_owned(), DROPPED.literal());
     text
 }

@@ -88,6 +88,20 @@ fn unit(role: Role, kind: &ScalarType) -> f64 {
 }
 
 impl Group {
+    /// The properties that most tools would use for a blended attribute.
+    pub fn usual(attribute: &Attribute) -> Self {
+        let role = attribute.role();
+        let kind = if role == Some(Role::Color) { ScalarType::UChar } else { ScalarType::Float };
+        let known = KNOWN
+            .iter()
+            .find(|(known, names)| Some(*known) == role && 4 * names.len() == attribute.stride());
+        let names = known.map_or(&[][..], |(_, names)| names);
+        Self {
+            properties: names.iter().map(|&name| (name.to_owned(), kind.clone())).collect(),
+            role,
+        }
+    }
+
     /// The value to store for one of this group's properties.
     pub fn value(&self, attribute: &Attribute, vertex: usize, property: usize) -> f64 {
         match (self.role, attribute.floats()) {

@@ -5,7 +5,8 @@ mod read;
 mod text;
 mod write;
 
-use crate::TriangleMesh;
+use self::columns::Group;
+use crate::{Attribute, Role, TriangleMesh};
 
 /// A mesh, and what is needed to write its vertex properties back under their own names.
 pub struct Ply {
@@ -14,6 +15,27 @@ pub struct Ply {
     /// Descriptions of whatever the file held that `mesh` does not.
     pub left_out: Vec<String>,
     /// One for each attribute of `mesh`.
-    groups: Vec<columns::Group>,
+    groups: Vec<Group>,
     comments: Vec<String>,
+}
+
+impl Ply {
+    /// A file for a mesh with only normals, texture coordinates and colours.
+    pub(super) fn from_mesh(mesh: TriangleMesh) -> Self {
+        let groups = mesh.attributes.iter().map(Group::usual).collect();
+        Self { mesh, left_out: Vec::new(), groups, comments: Vec::new() }
+    }
+
+    /// A level with its labels as floats too, and the name of each attribute.
+    pub(super) fn as_floats(&self, level: &TriangleMesh) -> (TriangleMesh, Vec<String>) {
+        let mut mesh = level.clone();
+        for (attribute, group) in mesh.attributes.iter_mut().zip(&self.groups) {
+            if attribute.floats().is_none() {
+                let floats = (0..level.positions.len())
+                    .map(|vertex| group.value(attribute, vertex, 0) as f32);
+                *attribute = Attribute::blended(Role::Other, 1, floats.collect());
+            }
+        }
+        (mesh, self.groups.iter().map(|group| group.properties[0].0.clone()).collect())
+    }
 }

@@ -3,6 +3,7 @@ pub mod shapes;
 pub mod topology;
 
 use bevy_autolod::{Level, Simplifier, TriangleMesh};
+use glam::Vec3;
 
 use self::{distance::Surface, topology::Topology};
 
@@ -42,6 +43,32 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + 
         .install(|| work(Simplifier::default()))
 }
 
+pub fn positions(mesh: &TriangleMesh) -> &[Vec3] {
+    bytemuck::cast_slice(mesh.positions())
+}
+
+/// The values of a blended attribute.
+pub fn floats<T: bytemuck::Pod>(mesh: &TriangleMesh, attribute: usize) -> &[T] {
+    bytemuck::cast_slice(mesh.attributes()[attribute].floats().unwrap())
+}
+
+/// For each triangle, what `values` holds for its three vertices.
+pub fn at_corners<T: Copy>(mesh: &TriangleMesh, values: &[T]) -> impl Iterator<Item = [T; 3]> {
+    let triangles = mesh.indices().as_chunks::<3>().0.iter();
+    triangles.map(|corners| corners.map(|index| values[index as usize]))
+}
+
+/// Each triangle's normal, as long as its area.
+pub fn faces(mesh: &TriangleMesh) -> impl Iterator<Item = Vec3> {
+    at_corners(mesh, positions(mesh)).map(|[a, b, c]| (b - a).cross(c - a) / 2.0)
+}
+
+/// The same triangles, with each vertex moved.
+pub fn moved(mesh: &TriangleMesh, place: impl Fn(usize, Vec3) -> Vec3) -> TriangleMesh {
+    let places = positions(mesh).iter().enumerate().map(|(vertex, &at)| place(vertex, at).into());
+    TriangleMesh::new(places.collect(), mesh.indices().to_vec())
+}
+
 pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
     with_border_samples(source).compare(&with_border_samples(level), 20_000).1
 }
@@ -51,7 +78,7 @@ pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
 fn with_border_samples(mesh: &TriangleMesh) -> Surface {
     let (mut positions, mut indices) = (mesh.positions().to_vec(), mesh.indices().to_vec());
     for edge in topology::open_edges(mesh) {
-        let [from, to] = edge.map(|place| glam::Vec3::from(place.map(f32::from_bits)));
+        let [from, to] = edge.map(|place| Vec3::from(place.map(f32::from_bits)));
         for step in 1..32u8 {
             indices.extend([positions.len() as u32; 3]);
             positions.push(from.lerp(to, f32::from(step) / 32.0).into());
@@ -64,11 +91,16 @@ fn with_border_samples(mesh: &TriangleMesh) -> Surface {
 #[track_caller]
 pub fn assert_sound(source: &TriangleMesh, level: &Level) {
     let (before, after) = (Topology::of(source), Topology::of(&level.mesh));
-    assert_eq!(after.euler_by_part, before.euler_by_part, "Euler characteristics");
+    let mut parts_before = before.euler_by_part.iter();
+    assert!(
+        after.euler_by_part.iter().all(|euler| parts_before.any(|known| known == euler)),
+        "each part that is left keeps its Euler characteristic: {after:?} from {before:?}"
+    );
+    let parts_match = after.euler_by_part == before.euler_by_part;
     assert!(after.non_manifold_edges <= before.non_manifold_edges, "{after:?} from {before:?}");
     assert!(after.misoriented_edges <= before.misoriented_edges, "{after:?} from {before:?}");
     assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
-    if before.non_manifold_edges == 0 {
+    if before.non_manifold_edges == 0 && parts_match {
         assert_eq!(after.holes, before.holes, "holes");
     }
 

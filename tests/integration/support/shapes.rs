@@ -75,6 +75,51 @@ pub fn globe(rows: u32) -> TriangleMesh {
         ))
 }
 
+/// A unit sphere of `20 × 4^rounds` triangles, none of which share a vertex.
+pub fn icosphere(rounds: u32) -> TriangleMesh {
+    let golden = (1.0 + 5f32.sqrt()) / 2.0;
+    let corners: Vec<Vec3> = [(1.0, golden), (1.0, -golden), (-1.0, golden), (-1.0, -golden)]
+        .into_iter()
+        .flat_map(|(a, b)| [[0.0, a, b], [a, b, 0.0], [b, 0.0, a]].map(Vec3::from))
+        .collect();
+    let is_edge = |a: usize, b: usize| (1.0..2.1).contains(&corners[a].distance(corners[b]));
+    let mut triangles: Vec<[Vec3; 3]> = (0..12 * 12 * 12)
+        .map(|code| [code / 144, code / 12 % 12, code % 12])
+        .filter(|&[a, b, c]| a < b.min(c) && is_edge(a, b) && is_edge(b, c) && is_edge(c, a))
+        .map(|face| face.map(|corner| corners[corner].normalize()))
+        .filter(|[a, b, c]| a.dot(b.cross(*c)) > 0.0)
+        .collect();
+    for _ in 0..rounds {
+        let split = |&[a, b, c]: &[Vec3; 3]| {
+            let [x, y, z] = [b + c, c + a, a + b].map(Vec3::normalize);
+            [[a, z, y], [b, x, z], [c, y, x], [x, y, z]]
+        };
+        triangles = triangles.iter().flat_map(split).collect();
+    }
+    let positions: Vec<[f32; 3]> = triangles.concat().into_iter().map(Into::into).collect();
+    TriangleMesh::new(positions.clone(), (0..positions.len() as u32).collect())
+}
+
+/// Open at both ends, from the origin along +y.
+pub fn tube(sides: u32, rings: u32, radius: f32, length: f32) -> TriangleMesh {
+    sheet(sides, rings - 1, |uv| {
+        let around = Vec2::from_angle(TAU * uv.x.fract()) * radius;
+        Vec3::new(around.y, uv.y * length, around.x)
+    })
+}
+
+/// From -1 to 1, with vertices of its own for each side.
+pub fn cube(cells: u32) -> TriangleMesh {
+    let side = |index: usize| {
+        let sign = if index < 3 { 1.0 } else { -1.0 };
+        let [normal, across, along] = [0, 1, 2].map(|step| Vec3::AXES[(index + step) % 3]);
+        sheet(cells, cells, |uv| {
+            (normal + across * (2.0 * uv.x - 1.0)) * sign + along * (2.0 * uv.y - 1.0)
+        })
+    };
+    joined(&[0, 1, 2, 3, 4, 5].map(side))
+}
+
 pub fn torus(rows: u32, thickness: f32) -> TriangleMesh {
     sheet(2 * rows, rows, |uv| {
         let (around, across) =
@@ -91,6 +136,17 @@ pub fn book(cells: u32, seed: u32) -> TriangleMesh {
         })
     };
     joined(&[page(0.0), page(2.0), page(4.0)])
+}
+
+/// Separate squares that face every way, inside the unit ball.
+pub fn leaves(count: usize, side: f32, seed: u32) -> TriangleMesh {
+    let random = |index: u32| Vec3::from([0, 1, 2].map(|axis| noise(seed + axis, index)));
+    let leaf = |index: u32| {
+        let (across, along) = random(2 * index + 1).normalize().any_orthonormal_pair();
+        sheet(1, 1, |uv| random(2 * index) + (across * (uv.x - 0.5) + along * (uv.y - 0.5)) * side)
+    };
+    let inside = (1..).filter(|index| random(2 * index).length() < 1.0);
+    joined(&inside.take(count).map(leaf).collect::<Vec<_>>())
 }
 
 /// Drops one triangle in twenty, which leaves holes, and points where two holes touch.

@@ -37,7 +37,7 @@ fn what_does_not_fit_the_device_is_refused_by_name() {
     let gpu = Gpu::request().unwrap();
     assert!(gpu.check_limits(1 << 40).unwrap_err().contains("needs a buffer"));
     let crowded = (0..=super::MAX_LANES).fold(shapes::hills(1, 1), |mesh, _| {
-        mesh.with_attribute(Attribute::blended(Role::Other, 1, vec![0.0; 4]))
+        mesh.with_attribute(Attribute::blended(Role::Other, 1, vec![0.0, 1.0, 0.0, 1.0]))
     });
     let error = Simplifier::default()
         .with_backend(Backend::Gpu)

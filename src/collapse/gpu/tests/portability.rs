@@ -5,6 +5,7 @@ use std::{collections::BTreeSet, mem::offset_of};
 use naga::{AddressSpace, TypeInner, back};
 
 use crate::{
+    Attribute,
     collapse::{
         cpu::quadric::Quadric,
         gpu::{
@@ -13,11 +14,11 @@ use crate::{
             shaders::{MAIN, TO_SOURCE},
         },
         rules::{Goal, Plan, Progress},
-        state::{Link, Member},
+        state::{Link, Member, Remnant},
     },
     deviation::Bounds,
     gpu::{Reflection, STORAGE_BUFFERS},
-    mesh::Point,
+    mesh::{Part, Point, Source},
 };
 
 fn modules() -> [Reflection; 2] {
@@ -51,11 +52,13 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(Quadric: diagonal, mixed);
     agree!(Link: parent, key);
     agree!(Member: next, summary);
+    agree!(Part: cost, size, crowd);
+    agree!(Remnant: triangles, root);
     agree!(Bounds: low, high);
     agree!(Goal: triangles, limit, threshold, least_error);
     agree!(Progress: triangles, points, passes, idle);
     agree!(Plan: quota, share, max_members, amnesty);
-    agree!(Settings: goal, source_points, source_triangles, source_vertices, lane_count, lane_weights);
+    agree!(Settings: goal, source_points, source_triangles, source_vertices, lane_count, motion_lanes, part_count, padding, lane_weights);
     agree!(State: progress, plan, phase, threshold, scan_length, cut, before_cut, error_at_points);
     agree!(Tally: cancelled, largest, bins);
     assert!(
@@ -81,7 +84,13 @@ fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
             kernels.insert(entry.name.clone());
         }
     }
-    let dispatches = [program::set_up(), program::pass(true, true), program::measure()].concat();
+    let leaves = super::shapes::leaves(20, 0.1, 1);
+    let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
+    let source = Source::new(&leaves.with_attribute(labels), false).unwrap();
+    let pass = |limit| {
+        program::pass(&Goal { triangles: 1, limit, threshold: -1.0, least_error: 0.0 }, &source)
+    };
+    let dispatches = [program::set_up(), pass(-1.0), pass(1.0), program::measure()].concat();
     assert_eq!(kernels, dispatches.iter().map(|dispatch| dispatch.entry.to_owned()).collect());
 }
 

@@ -5,11 +5,11 @@
 use std::{fmt::Debug, sync::Arc};
 
 use bytemuck::Pod;
-use glam::Vec4;
+use glam::{Vec3, Vec4};
 
 use super::shapes;
 use crate::{
-    Gpu, TriangleMesh,
+    Attribute, Gpu, Role, TriangleMesh,
     collapse::{
         cpu::{self, quadric::Quadric},
         gpu::{
@@ -124,12 +124,21 @@ impl Twins {
             |_, found: &Link, expected| found == expected,
         );
 
+        let drops_parts = self.cpu.goal.drops_parts(&self.cpu.mesh.source);
+        if drops_parts {
+            self.cpu.price_parts();
+            self.run_through("price_parts");
+            let links = self.cpu.links.clone();
+            self.compare("links", &links, TIPPED_SHARE, |_, found, expected| found == expected);
+        }
+
         self.cpu.threshold();
         self.run_through("find_threshold");
         assert_eq!(self.state().threshold, self.cpu.threshold);
 
         self.cpu.grow();
-        self.run_through("grow");
+        self.cpu.doom_parts();
+        self.run_through(if drops_parts { "doom_parts" } else { "grow" });
         let moved = self.cpu.moved.clone();
         self.compare(
             "members",
@@ -169,7 +178,7 @@ impl Twins {
                 (found.low, found.high) == (expected.low, expected.high)
             });
         }
-        let whole_pass = program::pass(limited, self.cpu.mesh.surface().has_attributes());
+        let whole_pass = program::pass(&self.cpu.goal, &self.cpu.mesh.source);
         for round in 0.. {
             if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
                 self.run_through("order_rows");
@@ -204,6 +213,7 @@ impl Twins {
 
     fn commit(&mut self) {
         self.cpu.transfer();
+        self.cpu.drop_parts();
         self.cpu.compact();
         self.cpu.progress.finish_pass(&self.cpu.goal, self.cpu.mesh.surface());
         self.run_through("order_rows");
@@ -211,7 +221,7 @@ impl Twins {
 
         let (surface, source) = (self.cpu.mesh.surface().clone(), self.cpu.mesh.source.clone());
         self.compare("lanes", &self.cpu.mesh.lanes.clone(), 0.0, |_, found: &Vec4, expected| {
-            found.abs_diff_eq(*expected, 1e-3)
+            found.abs_diff_eq(*expected, 1e-3 * expected.length().max(1.0))
         });
         self.compare_exactly("points", &surface.points);
         self.compare_exactly("origins", &self.cpu.mesh.origins.clone());
@@ -269,7 +279,7 @@ fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: f32) -> us
     twins.gpu.runner.write("settings", 0, &[goal]).unwrap();
     let mut failures = 0;
     loop {
-        twins.program = program::pass(goal.is_limited(), source.surface.has_attributes());
+        twins.program = program::pass(&goal, &source);
         if twins.cpu.progress.is_finished(&goal) {
             twins.run_through("order_rows");
             assert_eq!(
@@ -306,6 +316,26 @@ fn on_borders_and_junctions_until_nothing_is_valid() {
     let mesh = shapes::joined(&[shapes::book(16, 1), shapes::punched(&shapes::torus(12, 0.1), 1)]);
     assert!(run(&mesh, false, 1, -1.0) > 0);
     assert!(run(&mesh, true, 1, -1.0) > 0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn on_motion_locks_and_importance() {
+    let globe = shapes::globe(24);
+    let each = || globe.positions().iter().map(|&position| Vec3::from(position));
+    let swell = each().flat_map(|at| (at * 0.3 * (4.0 * at.x).sin()).to_array()).collect();
+    let mesh = (globe.clone())
+        .with_attribute(Attribute::blended(Role::Displacement, 3, swell))
+        .with_locks(each().map(|at| at.z.abs() < 0.01).collect())
+        .with_importance(each().map(|at| (2.0 * at.y).exp()).collect());
+    run(&mesh, false, 300, -1.0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn on_parts_that_go() {
+    let mesh = shapes::joined(&[shapes::rock(16, 1), shapes::leaves(400, 0.05, 1)]);
+    run(&mesh, false, 300, -1.0);
 }
 
 #[test]

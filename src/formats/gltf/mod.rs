@@ -1,0 +1,71 @@
+//! glTF and GLB in, GLB out.
+//!
+//! The document stays as JSON, and every object keeps its index. So whatever this module does not
+//! know, such as an extension, comes through as it was.
+
+mod accessor;
+mod document;
+mod from_mesh;
+mod primitive;
+mod scene;
+mod write;
+
+use std::path::Path;
+
+use self::{document::Document, primitive::Primitive};
+use super::FormatError;
+use crate::model::Piece;
+
+/// A file, and what is needed to write it back with other triangles.
+pub struct Gltf {
+    document: Document,
+    /// One for each piece.
+    primitives: Vec<Primitive>,
+    /// What a result will lack.
+    pub left_out: Vec<String>,
+}
+
+impl Gltf {
+    /// Reads a file and those that it names, and returns a piece for each primitive with triangles.
+    ///
+    /// # Errors
+    /// If a file cannot be opened, is malformed or compressed, or has no triangles.
+    pub fn read(path: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
+        let mut left_out = Vec::new();
+        let document = Document::read(path, &mut left_out)?;
+        let (mut primitives, mut pieces) = (Vec::new(), Vec::new());
+        for (mesh, instances) in scene::instances(&document)?.into_iter().enumerate() {
+            for slot in 0..items(&document.json["meshes"][mesh]["primitives"]).len() {
+                let read = Primitive::read(&document, mesh, slot, &mut left_out)
+                    .map_err(|error| invalid(format!("mesh {mesh}, primitive {slot}: {error}")))?;
+                if let Some((primitive, mesh)) = read {
+                    primitives.push(primitive);
+                    pieces.push(Piece { mesh, instances: instances.clone() });
+                }
+            }
+        }
+        if pieces.is_empty() {
+            return Err(invalid("the model is empty: it has no triangles"));
+        }
+        Ok((Self { document, primitives, left_out }, pieces))
+    }
+
+    /// Where in the file a piece comes from.
+    pub fn name_of(&self, piece: usize) -> String {
+        let Primitive { mesh, slot, .. } = self.primitives[piece];
+        format!("mesh {mesh}, primitive {slot}")
+    }
+}
+
+fn invalid(message: impl Into<String>) -> FormatError {
+    FormatError::Invalid(message.into())
+}
+
+/// The elements of an array, which may be absent.
+fn items(array: &serde_json::Value) -> &[serde_json::Value] {
+    array.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn index_in(value: &serde_json::Value) -> Option<usize> {
+    value.as_u64().and_then(|index| index.try_into().ok())
+}

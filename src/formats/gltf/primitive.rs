@@ -1,0 +1,211 @@
+//! Between a primitive's accessors and the simplifier's attributes.
+
+use gltf::json::accessor::{ComponentType, Type};
+use serde_json::Value;
+
+use super::{
+    Document,
+    accessor::{Elements, Format},
+    index_in, invalid, items,
+};
+use crate::{Attribute, Role, TriangleMesh, formats::FormatError, mesh::unstrip};
+
+/// Extensions that name a primitive's vertices by their indices.
+pub(super) const OUTDATED_EXTENSIONS: [&str; 2] =
+    ["CESIUM_primitive_outline", "EXT_mesh_primitive_edge_visibility"];
+
+/// An accessor of a primitive.
+pub(super) struct Stream {
+    /// The morph target that it belongs to.
+    pub target: Option<usize>,
+    pub name: String,
+    pub format: Format,
+}
+
+pub(super) struct Primitive {
+    pub mesh: usize,
+    pub slot: usize,
+    /// One for each attribute but the skin, which comes last.
+    pub streams: Vec<Stream>,
+    /// The format of each set of four joints.
+    pub joint_sets: Vec<Format>,
+}
+
+impl Primitive {
+    /// None for a primitive that draws no triangles. It stays as it is.
+    pub fn read(
+        document: &Document,
+        mesh: usize,
+        slot: usize,
+        left_out: &mut Vec<String>,
+    ) -> Result<Option<(Self, TriangleMesh)>, FormatError> {
+        let json = &document.json["meshes"][mesh]["primitives"][slot];
+        let Some(mut triangles) = geometry(document, json)? else { return Ok(None) };
+        let vertices = triangles.positions.len();
+        let read = |name: &str, accessor: &Value| {
+            let index =
+                index_in(accessor).ok_or_else(|| invalid(format!("{name} has no accessor")))?;
+            let elements = Elements::read(document, index)?;
+            match elements.count() {
+                count if count == vertices => Ok(elements),
+                count => Err(invalid(format!("{name} has {count} values for {vertices} vertices"))),
+            }
+        };
+
+        let (mut joints, mut weights) = (Vec::new(), Vec::new());
+        for set in 0.. {
+            let names = [format!("JOINTS_{set}"), format!("WEIGHTS_{set}")];
+            if names.iter().any(|name| json["attributes"][name].is_null()) {
+                break;
+            }
+            for (name, sets) in names.iter().zip([&mut joints, &mut weights]) {
+                let elements = Some(read(name, &json["attributes"][name])?);
+                let elements = elements.filter(|elements| elements.format.shape == Type::Vec4);
+                sets.push(elements.ok_or_else(|| invalid(format!("{name} is not VEC4")))?);
+            }
+        }
+        let is_skin = |name: &str| {
+            let set = name.strip_prefix("JOINTS_").or(name.strip_prefix("WEIGHTS_"));
+            set.and_then(|set| set.parse::<usize>().ok()).is_some_and(|set| set < joints.len())
+        };
+
+        let mut streams = Vec::new();
+        let targets =
+            items(&json["targets"]).iter().enumerate().map(|(index, target)| (Some(index), target));
+        for (target, accessors) in [(None, &json["attributes"])].into_iter().chain(targets) {
+            for (name, accessor) in accessors.as_object().into_iter().flatten() {
+                if target.is_none() && (name == "POSITION" || is_skin(name)) {
+                    continue;
+                }
+                let elements = read(name, accessor)?;
+                match (target, name.as_str()) {
+                    (None, "_LOCK") => {
+                        triangles.locks =
+                            Some(elements.floats().iter().map(|&lock| lock != 0.0).collect());
+                    }
+                    (None, "_IMPORTANCE") => triangles.importance = Some(elements.floats()),
+                    _ => {}
+                }
+                triangles.attributes.push(attribute(name, target.is_some(), &elements));
+                streams.push(Stream { target, name: name.clone(), format: elements.format });
+            }
+        }
+        if !joints.is_empty() {
+            let indices = interleave(&joints).into_iter().map(|joint| joint as u16).collect();
+            triangles.attributes.push(Attribute::skin(
+                4 * joints.len(),
+                indices,
+                interleave(&weights),
+            ));
+        }
+        for name in OUTDATED_EXTENSIONS.iter().filter(|name| !json["extensions"][name].is_null()) {
+            left_out.push(format!("{name} of mesh {mesh}, which names vertices that are gone"));
+        }
+        let joint_sets = joints.iter().map(|set| set.format).collect();
+        Ok(Some((Self { mesh, slot, streams, joint_sets }, triangles)))
+    }
+
+    /// The vertex data of a level, each with its morph target and its name.
+    pub fn vertex_data(&self, level: &TriangleMesh) -> Vec<(Option<usize>, String, Elements)> {
+        let positions = Elements::of_floats(3, level.positions.as_flattened());
+        let mut data = vec![(None, "POSITION".to_owned(), positions)];
+        for (Stream { target, name, format }, attribute) in
+            self.streams.iter().zip(&level.attributes)
+        {
+            // A displacement needs exact bounds, and plain integers could not hold a blend.
+            let packing = format.packing().filter(|_| name != "POSITION");
+            let elements = match (attribute.floats(), packing) {
+                (Some(floats), Some(packing)) => {
+                    Elements { format: *format, bytes: packing.pack(floats) }
+                }
+                (Some(floats), None) => Elements::of_floats(format.width(), floats),
+                (None, _) => Elements { format: *format, bytes: attribute.bytes().to_vec() },
+            };
+            data.push((*target, name.clone(), elements));
+        }
+        let Some(skin) = level.attributes.last().and_then(Attribute::as_skin) else { return data };
+        for (set, format) in self.joint_sets.iter().enumerate() {
+            let joints = skin.joints.chunks(skin.width).flat_map(|joints| &joints[4 * set..][..4]);
+            let (component, bytes) = match format.component {
+                ComponentType::U8 => {
+                    (ComponentType::U8, joints.map(|&joint| joint as u8).collect())
+                }
+                _ => (ComponentType::U16, joints.flat_map(|joint| joint.to_le_bytes()).collect()),
+            };
+            let format = Format { component, ..Format::floats(4) };
+            data.push((None, format!("JOINTS_{set}"), Elements { format, bytes }));
+            // As floats, since rounded weights would not sum to one.
+            let weights =
+                skin.weights.chunks(skin.width).flat_map(|weights| &weights[4 * set..][..4]);
+            let weights: Vec<f32> = weights.copied().collect();
+            data.push((None, format!("WEIGHTS_{set}"), Elements::of_floats(4, &weights)));
+        }
+        data
+    }
+}
+
+fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, FormatError> {
+    const LIST: usize = 4;
+    const STRIP: usize = 5;
+    const FAN: usize = 6;
+    let mode = index_in(&json["mode"]).unwrap_or(LIST);
+    let (LIST..=FAN, Some(positions)) = (mode, index_in(&json["attributes"]["POSITION"])) else {
+        return Ok(None);
+    };
+    let positions = Elements::read(document, positions)?;
+    if positions.format.shape != Type::Vec3 {
+        return Err(invalid("POSITION is not VEC3"));
+    }
+    let indices = match index_in(&json["indices"]) {
+        Some(indices) => Elements::read(document, indices)?.integers(),
+        None => (0..positions.count() as u32).collect(),
+    };
+    let indices = match mode {
+        STRIP => unstrip(&indices).collect(),
+        FAN => indices.windows(2).skip(1).flat_map(|pair| [indices[0], pair[0], pair[1]]).collect(),
+        _ => indices,
+    };
+    let mesh = TriangleMesh::new(positions.floats().as_chunks().0.to_vec(), indices);
+    // An index out of range counts as a triangle, so that it is reported.
+    let is_proper = |corners: &[u32]| match corners
+        .iter()
+        .map(|&index| mesh.positions.get(index as usize))
+        .collect::<Vec<_>>()[..]
+    {
+        [Some(a), Some(b), Some(c)] => a != b && b != c && c != a,
+        _ => true,
+    };
+    Ok(mesh.indices.chunks(3).any(is_proper).then_some(mesh))
+}
+
+fn attribute(name: &str, is_target: bool, elements: &Elements) -> Attribute {
+    let format = elements.format;
+    let is_vector = !matches!(format.shape, Type::Mat2 | Type::Mat3 | Type::Mat4);
+    let floats = elements.floats();
+    let role = match (name.split('_').next(), is_target) {
+        _ if !is_vector => None,
+        (Some("POSITION"), _) => Some(Role::Displacement),
+        (_, true) => Some(Role::Other),
+        (Some("NORMAL"), _) => Some(Role::Normal),
+        (Some("TANGENT"), _) => Some(Role::Tangent),
+        (Some("TEXCOORD"), _) => Some(Role::TexCoord),
+        (Some("COLOR"), _) => Some(Role::Color),
+        // The format has no 32-bit integers for vertices, so tools store labels as floats.
+        _ if !format.normalized && floats.iter().all(|value| value.fract() == 0.0) => None,
+        _ => Some(Role::Other),
+    };
+    match role {
+        Some(role) => Attribute::blended(role, format.width(), floats),
+        None => Attribute::copied(format.size(), elements.bytes.clone()),
+    }
+}
+
+/// Each vertex's four values of every set in turn.
+fn interleave(sets: &[Elements]) -> Vec<f32> {
+    let sets: Vec<Vec<f32>> = sets.iter().map(Elements::floats).collect();
+    let starts = (0..sets[0].len()).step_by(4);
+    starts
+        .flat_map(|start| sets.iter().flat_map(move |set| &set[start..start + 4]))
+        .copied()
+        .collect()
+}

@@ -1,0 +1,240 @@
+//! Writes the document as one GLB, with new triangles in place of the old.
+
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+};
+
+use gltf::json::{
+    accessor::ComponentType,
+    buffer::{ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER},
+};
+use serde_json::{Value, json};
+
+use super::{
+    Gltf,
+    accessor::{Elements, Format},
+    index_in, items,
+    primitive::OUTDATED_EXTENSIONS,
+};
+use crate::{TriangleMesh, formats::FormatError};
+
+/// An array whose indices must not change. Slots that have fallen free are filled first.
+struct Slots {
+    items: Vec<Value>,
+    free: BTreeSet<usize>,
+}
+
+impl Slots {
+    fn add(&mut self, item: Value) -> usize {
+        let slot = self.free.pop_first().unwrap_or(self.items.len());
+        self.items.resize(self.items.len().max(slot + 1), Value::Null);
+        self.items[slot] = item;
+        slot
+    }
+
+    /// Slots that stay free are dropped from the end, or else hold `filler`.
+    fn finish(mut self, filler: &Value) -> Value {
+        while self.free.remove(&self.items.len().wrapping_sub(1)) {
+            self.items.pop();
+        }
+        self.free.iter().for_each(|&slot| self.items[slot] = filler.clone());
+        self.items.into()
+    }
+}
+
+struct Output {
+    binary: Vec<u8>,
+    views: Slots,
+    accessors: Slots,
+}
+
+impl Output {
+    /// Appends the bytes, and points `view` at them.
+    fn place(&mut self, mut view: Value, bytes: &[u8]) -> Value {
+        self.binary.resize(self.binary.len().next_multiple_of(4), 0);
+        view["buffer"] = 0.into();
+        view["byteOffset"] = self.binary.len().into();
+        view["byteLength"] = bytes.len().into();
+        self.binary.extend_from_slice(bytes);
+        view
+    }
+
+    fn add_view(&mut self, elements: &Elements, target: Option<u64>) -> usize {
+        let (size, mut view) = (elements.format.size(), json!({}));
+        let mut stride = size;
+        if let Some(target) = target {
+            view["target"] = target.into();
+        }
+        if target == Some(ARRAY_BUFFER.into()) && size % 4 != 0 {
+            stride = size.next_multiple_of(4);
+            view["byteStride"] = stride.into();
+        }
+        let padding = || std::iter::repeat_n(&0, stride - size);
+        let bytes = elements.bytes.chunks(size).flat_map(|element| element.iter().chain(padding()));
+        let view = self.place(view, &bytes.copied().collect::<Vec<u8>>());
+        self.views.add(view)
+    }
+
+    fn add_accessor(&mut self, elements: &Elements, target: u32, with_bounds: bool) -> usize {
+        let Format { component, shape, normalized } = elements.format;
+        let mut accessor = json!({
+            "bufferView": self.add_view(elements, Some(target.into())),
+            "componentType": component.as_gl_enum(),
+            "type": shape,
+            "count": elements.count(),
+        });
+        if normalized {
+            accessor["normalized"] = true.into();
+        }
+        if with_bounds {
+            let (floats, width) = (elements.floats(), elements.format.width());
+            for (key, pick) in [("min", f32::min as fn(f32, f32) -> f32), ("max", f32::max)] {
+                let along = |axis| floats.iter().skip(axis).step_by(width).copied().reduce(pick);
+                accessor[key] = (0..width).map(along).collect();
+            }
+        }
+        self.accessors.add(accessor)
+    }
+}
+
+impl Gltf {
+    /// Writes the file with a level for each of its pieces.
+    ///
+    /// # Errors
+    /// If `out` fails, or an accessor that had not been read is malformed.
+    pub fn write(&self, levels: &[&TriangleMesh], out: &mut impl Write) -> io::Result<()> {
+        let mut json = self.document.json.clone();
+        let mut output = self.keep_the_rest().map_err(io::Error::other)?;
+        for (primitive, level) in self.primitives.iter().zip(levels) {
+            let json = &mut json["meshes"][primitive.mesh]["primitives"][primitive.slot];
+            for (target, name, elements) in primitive.vertex_data(level) {
+                let owner = match target {
+                    Some(target) => &mut json["targets"][target],
+                    None => &mut json["attributes"],
+                };
+                owner[&name] =
+                    output.add_accessor(&elements, ARRAY_BUFFER, name == "POSITION").into();
+            }
+            json["indices"] =
+                output.add_accessor(&indices_of(level), ELEMENT_ARRAY_BUFFER, false).into();
+            json["mode"] = gltf::json::mesh::TRIANGLES.into();
+            if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
+                extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
+            }
+        }
+        for (index, media_type, bytes) in &self.document.images {
+            let view = output.place(json!({}), bytes);
+            let image = &mut json["images"][index];
+            image.as_object_mut().map(|image| image.remove("uri"));
+            image["bufferView"] = output.views.add(view).into();
+            image["mimeType"] = media_type.as_str().into();
+        }
+
+        json["accessors"] = output
+            .accessors
+            .finish(&json!({ "componentType": 5126, "type": "SCALAR", "count": 1 }));
+        json["bufferViews"] = output.views.finish(&json!({ "buffer": 0, "byteLength": 4 }));
+        json["buffers"] = json!([{ "byteLength": output.binary.len() }]);
+        let text = serde_json::to_vec(&json)?;
+        let length = u32::try_from(text.len() + output.binary.len() + 64);
+        let length = length.map_err(|_| io::Error::other("a GLB cannot hold more than 4 GiB"))?;
+        let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
+        let glb = gltf::Glb { header, json: text.into(), bin: Some(output.binary.into()) };
+        glb.to_writer(out).map_err(io::Error::other)
+    }
+
+    /// All data but that of the old triangles.
+    fn keep_the_rest(&self) -> Result<Output, FormatError> {
+        let document = &self.document;
+        let free_accessors = self.replaced_accessors();
+        let views_of = |index: usize| {
+            let accessor = &document.accessors[index];
+            let sparse = accessor
+                .sparse
+                .iter()
+                .flat_map(|sparse| [sparse.indices.buffer_view, sparse.values.buffer_view]);
+            accessor.buffer_view.into_iter().chain(sparse).map(|view| view.value())
+        };
+        let mut free_views: BTreeSet<usize> =
+            free_accessors.iter().flat_map(|&index| views_of(index)).collect();
+        let kept: Vec<usize> =
+            (0..document.accessors.len()).filter(|index| !free_accessors.contains(index)).collect();
+        let images = items(&document.json["images"])
+            .iter()
+            .filter_map(|image| index_in(&image["bufferView"]));
+        let sparse = kept.iter().filter(|&&index| document.accessors[index].sparse.is_some());
+        for view in images.chain(sparse.flat_map(|&index| views_of(index))) {
+            free_views.remove(&view);
+        }
+
+        let slots = |key: &str, free| Slots { items: items(&document.json[key]).to_vec(), free };
+        let mut output = Output {
+            binary: Vec::new(),
+            views: slots("bufferViews", free_views.clone()),
+            accessors: slots("accessors", free_accessors),
+        };
+        for index in (0..document.views.len()).filter(|index| !free_views.contains(index)) {
+            let view = output.views.items[index].take();
+            output.views.items[index] = output.place(view, document.view(index)?);
+        }
+        // These shared a view with triangles, and now get one of their own.
+        for index in kept {
+            if let Some(view) = views_of(index).find(|view| free_views.contains(view)) {
+                let view = &document.json["bufferViews"][view];
+                let is_vertex_data = view["byteStride"].is_u64().then_some(ARRAY_BUFFER.into());
+                let view = output.add_view(
+                    &Elements::read(document, index)?,
+                    view["target"].as_u64().or(is_vertex_data),
+                );
+                output.accessors.items[index]["bufferView"] = view.into();
+                output.accessors.items[index]["byteOffset"] = 0.into();
+            }
+        }
+        Ok(output)
+    }
+
+    /// The accessors that only simplified primitives use.
+    fn replaced_accessors(&self) -> BTreeSet<usize> {
+        let json = &self.document.json;
+        let accessors_of = |primitive: &Value| {
+            let maps = items(&primitive["targets"]).iter().chain([&primitive["attributes"]]);
+            let named = maps.filter_map(Value::as_object).flat_map(|map| map.values());
+            named.chain([&primitive["indices"]]).filter_map(index_in).collect::<Vec<_>>()
+        };
+        let simplified: BTreeSet<_> =
+            self.primitives.iter().map(|primitive| (primitive.mesh, primitive.slot)).collect();
+        let (mut replaced, mut kept) = (BTreeSet::new(), BTreeSet::new());
+        for (mesh, primitives) in items(&json["meshes"]).iter().enumerate() {
+            for (slot, primitive) in items(&primitives["primitives"]).iter().enumerate() {
+                let set =
+                    if simplified.contains(&(mesh, slot)) { &mut replaced } else { &mut kept };
+                set.extend(accessors_of(primitive));
+            }
+        }
+        // Tools that merge equal accessors may share them with animations and instances too.
+        let samplers =
+            items(&json["animations"]).iter().flat_map(|animation| items(&animation["samplers"]));
+        kept.extend(
+            samplers
+                .flat_map(|sampler| [&sampler["input"], &sampler["output"]])
+                .filter_map(index_in),
+        );
+        for node in items(&json["nodes"]) {
+            kept.extend(accessors_of(&node["extensions"]["EXT_mesh_gpu_instancing"]));
+        }
+        &replaced - &kept
+    }
+}
+
+fn indices_of(level: &TriangleMesh) -> Elements {
+    let indices = level.indices.iter();
+    // The largest value of a type restarts a strip, and is no index.
+    let (component, bytes) = match level.positions.len() < u16::MAX.into() {
+        true => {
+            (ComponentType::U16, indices.flat_map(|&index| (index as u16).to_le_bytes()).collect())
+        }
+        false => (ComponentType::U32, indices.flat_map(|index| index.to_le_bytes()).collect()),
+    };
+    Elements { format: Format { component, ..Format::floats(1) }, bytes }
+}

@@ -1,0 +1,88 @@
+//! A level on its way from a simplifier's arrays to a mesh.
+
+use glam::Vec4;
+
+use super::{NONE, Point, Source};
+use crate::parallel::{Shared, Subset, for_each_index, tabulate};
+
+/// A simplified surface, laid out as in [`Surface`](super::Surface) and [`Lanes`](super::Lanes).
+pub(crate) struct Snapshot<'a> {
+    pub points: &'a [Point],
+    pub triangles: &'a [[u32; 3]],
+    pub vertices: &'a [[u32; 3]],
+    pub lanes: &'a [Vec4],
+    /// For each point, a source point that merged into it. Only read if parts may go.
+    pub origins: &'a [u32],
+}
+
+/// Triangles in spatial order over just the vertices that they use, in working units.
+pub(crate) struct Draft {
+    /// Each vertex's position, tagged with its [`Part`](super::Part) or none.
+    pub points: Vec<Point>,
+    pub triangles: Vec<[u32; 3]>,
+    /// The source's vertex that each stems from.
+    pub vertices: Vec<u32>,
+    pub lanes: Vec<Vec4>,
+    /// Lanes for each vertex.
+    pub width: usize,
+}
+
+impl Draft {
+    pub fn new(source: &Source, snapshot: &Snapshot) -> Self {
+        let (corners, vertex_count) = match snapshot.vertices {
+            [] => (snapshot.triangles, snapshot.points.len()),
+            vertices => (vertices, source.vertex_count()),
+        };
+        let mut point_of = tabulate(vertex_count, |_| NONE);
+        let slots = Shared::new(&mut point_of);
+        for_each_index(corners.len(), |triangle| {
+            let pairs =
+                corners[triangle as usize].iter().zip(snapshot.triangles[triangle as usize]);
+            pairs.for_each(|(&vertex, point)| slots.set(vertex, point));
+        });
+
+        let used = Subset::new(vertex_count, |vertex| point_of[vertex as usize] != NONE);
+        let (ranks, vertices) = (used.ranks(), used.gather(|vertex| vertex));
+        let width = source.lanes.width();
+        Self {
+            points: used.gather(|vertex| {
+                let point = point_of[vertex as usize] as usize;
+                let tag = match source.parts.is_empty() {
+                    true => NONE,
+                    false => source.parts.of_point[snapshot.origins[point] as usize],
+                };
+                Point { tag, ..snapshot.points[point] }
+            }),
+            triangles: tabulate(corners.len(), |triangle| {
+                corners[triangle as usize].map(|vertex| ranks[vertex as usize])
+            }),
+            lanes: tabulate(vertices.len() * width, |slot| {
+                let (vertex, lane) = (slot as usize / width, slot as usize % width);
+                snapshot.lanes[vertices[vertex] as usize * width + lane]
+            }),
+            vertices,
+            width,
+        }
+    }
+
+    /// The source itself.
+    pub fn of_source(source: &Source) -> Self {
+        let surface = &source.surface;
+        let snapshot = Snapshot {
+            points: &surface.points,
+            triangles: &surface.triangles,
+            vertices: &surface.vertices,
+            lanes: &source.lanes.values,
+            origins: &tabulate(source.parts.of_point.len(), |point| point),
+        };
+        Self::new(source, &snapshot)
+    }
+
+    pub fn corners(&self, triangle: u32) -> [&Point; 3] {
+        self.triangles[triangle as usize].map(|vertex| &self.points[vertex as usize])
+    }
+
+    pub fn lanes_of(&self, vertex: u32) -> &[Vec4] {
+        &self.lanes[vertex as usize * self.width..][..self.width]
+    }
+}

@@ -1,0 +1,206 @@
+//! Attributes as the simplifiers carry them: a *lane* of four floats for each, and its weight.
+
+use glam::{Vec3, Vec4};
+use rayon::prelude::*;
+
+use super::{Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, surface::ordered_sum};
+use crate::parallel::{CHUNK, Shared, for_each_index, tabulate};
+
+/// A change of one in a normal or a colour costs as much as moving this many triangle widths.
+const SHADING_WEIGHT: f32 = 0.5;
+/// A texture that slides by one unit over the surface costs as much as moving this far.
+const TEXTURE_WEIGHT: f32 = 0.5;
+/// Texture coordinates that run along a line, as for a colour ramp, have next to no area. They
+/// count as covering this share of a square as wide as their range.
+const LEAST_TEXTURE_SHARE: f32 = 0.01;
+const LARGEST_SPAN: f32 = 1e8;
+/// A normal is its face's if the cosine between them reaches this.
+const FLAT_COSINE: f32 = 0.999;
+
+/// How an attribute gets from the source to a level.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Carrier {
+    Lane(usize),
+    /// Each vertex keeps the value that it has in the source.
+    Vertex,
+    /// A skin, as a displacement for each pose in the lanes from this one.
+    Poses(usize),
+    /// The normals of a flat-shaded mesh are made anew, so its edges are no seams.
+    Faces,
+}
+
+/// How one lane counts in the cost.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LaneWeight {
+    pub fixed: f32,
+    /// Divided by the triangle count, so that it follows the size of the triangles.
+    pub shared: f32,
+}
+
+impl LaneWeight {
+    /// The factor on a squared difference of the attribute.
+    pub fn at(self, triangles: f32) -> f32 {
+        self.fixed + self.shared / triangles
+    }
+}
+
+pub(crate) struct Lanes {
+    /// One for each attribute.
+    pub carriers: Vec<Carrier>,
+    /// The first lanes are displacements, in working units. All vertices of a point have the same.
+    pub motion: usize,
+    /// Each vertex's lanes in turn.
+    pub values: Vec<Vec4>,
+    pub weights: Vec<LaneWeight>,
+    /// The lowest and highest value of each lane.
+    pub ranges: Vec<[Vec4; 2]>,
+    pub skeleton: Option<Skeleton>,
+}
+
+impl Lanes {
+    /// Lays the lanes out, and leaves them to be filled.
+    pub(super) fn plan(mesh: &TriangleMesh) -> Self {
+        let mut carriers = vec![Carrier::Vertex; mesh.attributes.len()];
+        let (mut width, mut motion) = (0, 0);
+        for is_motion in [true, false] {
+            motion = width;
+            for (attribute, carrier) in mesh.attributes.iter().zip(&mut carriers) {
+                let varies = || {
+                    attribute.bytes()[attribute.stride()..]
+                        != attribute.bytes()[..attribute.bytes().len() - attribute.stride()]
+                };
+                if attribute.is_motion() != is_motion {
+                    continue;
+                } else if attribute.as_skin().is_some() {
+                    (*carrier, width) = (Carrier::Poses(width), width + POSES);
+                } else if attribute.role().is_none() || !varies() {
+                    continue;
+                } else if attribute.role() == Some(Role::Normal) && is_flat(mesh, attribute) {
+                    *carrier = Carrier::Faces;
+                } else {
+                    (*carrier, width) = (Carrier::Lane(width), width + 1);
+                }
+            }
+        }
+        Self {
+            carriers,
+            motion,
+            values: Vec::new(),
+            weights: vec![LaneWeight::default(); width],
+            ranges: vec![[Vec4::ZERO; 2]; width],
+            skeleton: None,
+        }
+    }
+
+    /// Lanes for each vertex.
+    pub fn width(&self) -> usize {
+        self.weights.len()
+    }
+
+    pub(super) fn fill(
+        &mut self,
+        attributes: &[Attribute],
+        surface: &Surface,
+        input_vertices: &[u32],
+        scale: f32,
+    ) {
+        let width = self.width();
+        self.values = tabulate(input_vertices.len() * width, |_| Vec4::ZERO);
+        let area = if width > 0 { surface.area() } else { 0.0 };
+        for (attribute, &carrier) in attributes.iter().zip(&self.carriers) {
+            let slots = Shared::new(&mut self.values);
+            let set = |vertex: u32, lane: usize, value| {
+                slots.set((vertex as usize * width + lane) as u32, value);
+            };
+            match (carrier, attribute.as_skin()) {
+                (Carrier::Poses(first), Some(skin)) => {
+                    let skeleton = Skeleton::infer(surface, input_vertices, skin);
+                    for_each_index(surface.points.len(), |point| {
+                        for &corner in surface.rows.corners(point) {
+                            let (vertex, at) =
+                                (surface.vertices_from(corner)[0], surface.point(point).at());
+                            let influences = skin.influences(input_vertices[vertex as usize]);
+                            for pose in 0..POSES {
+                                set(
+                                    vertex,
+                                    first + pose,
+                                    skeleton.displacement(pose, at, influences.clone()),
+                                );
+                            }
+                        }
+                    });
+                    let fixed = attribute.weight.powi(2) / POSES as f32;
+                    self.weights[first..first + POSES].fill(LaneWeight { fixed, shared: 0.0 });
+                    self.skeleton = Some(skeleton);
+                }
+                (Carrier::Lane(lane), _) => {
+                    let unit = if attribute.is_motion() { scale } else { 1.0 };
+                    for_each_index(input_vertices.len(), |vertex| {
+                        set(
+                            vertex,
+                            lane,
+                            attribute.lane_of(input_vertices[vertex as usize]) * unit,
+                        );
+                    });
+                    let values = self.values.par_chunks(width).with_min_len(CHUNK);
+                    self.ranges[lane] = values.map(|lanes| [lanes[lane]; 2]).reduce(
+                        || [Vec4::INFINITY, Vec4::NEG_INFINITY],
+                        |a, b| [a[0].min(b[0]), a[1].max(b[1])],
+                    );
+                    self.weights[lane] = self.weight_of(attribute, lane, surface, area);
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn weight_of(
+        &self,
+        attribute: &Attribute,
+        lane: usize,
+        surface: &Surface,
+        area: f32,
+    ) -> LaneWeight {
+        let span = (self.ranges[lane][1] - self.ranges[lane][0]).max_element();
+        let shading = SHADING_WEIGHT.powi(2) * area;
+        let (fixed, shared) = match attribute.role() {
+            Some(Role::Displacement) => (1.0, 0.0),
+            Some(Role::TexCoord) => {
+                let texture_area = ordered_sum(&surface.vertices, |corners| {
+                    let uv = |vertex: u32| self.values[vertex as usize * self.width() + lane];
+                    let [a, b, c] = corners.map(|vertex| uv(vertex).truncate().truncate());
+                    0.5 * (b - a).perp_dot(c - a).abs()
+                });
+                (
+                    TEXTURE_WEIGHT.powi(2) * area
+                        / texture_area.max(LEAST_TEXTURE_SHARE * span * span),
+                    0.0,
+                )
+            }
+            Some(Role::Normal | Role::Tangent) => (0.0, shading / (span / 2.0).max(1.0).powi(2)),
+            Some(Role::Color) => (0.0, shading / span.max(1.0).powi(2)),
+            _ => (0.0, shading / (span * span)),
+        };
+        // Values so large or so small that their squares leave `f32` are left out of the cost.
+        let usable = |weight: f32| {
+            let weight = weight * attribute.weight.powi(2);
+            if weight.is_finite() && span < LARGEST_SPAN { weight } else { 0.0 }
+        };
+        LaneWeight { fixed: usable(fixed), shared: usable(shared) }
+    }
+}
+
+/// Whether each triangle has one normal, that of its face. A sliver has no face to speak of.
+fn is_flat(mesh: &TriangleMesh, normals: &Attribute) -> bool {
+    let triangles: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
+    triangles.par_iter().with_min_len(CHUNK).all(|corners| {
+        let [a, b, c] =
+            corners.map(|vertex| Vec3::from(mesh.positions[vertex as usize]).as_dvec3());
+        let face = (b - a).cross(c - a);
+        let is_sliver = face.length() <= 1e-3 * (a.distance_squared(b) + a.distance_squared(c));
+        let face = face.normalize_or_zero().as_vec3();
+        let normal = normals.lane_of(corners[0]).truncate().normalize_or_zero();
+        corners[1..].iter().all(|&vertex| normals.compare(vertex, corners[0]).is_eq())
+            && (is_sliver || normal.dot(face) >= FLAT_COSINE)
+    })
+}

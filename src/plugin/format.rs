@@ -1,0 +1,40 @@
+//! What each of Bevy's vertex formats holds.
+
+use bevy::mesh::{VertexAttributeValues, VertexFormat};
+
+use crate::mesh::Packing;
+
+/// How a format stores a continuous value, and how many components it has. None for integers.
+pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
+    use VertexFormat as F;
+    let (packing, component_size) = match format {
+        F::Unorm8 | F::Unorm8x2 | F::Unorm8x4 | F::Unorm8x4Bgra => (Packing::Unorm8, 1),
+        F::Snorm8 | F::Snorm8x2 | F::Snorm8x4 => (Packing::Snorm8, 1),
+        F::Unorm16 | F::Unorm16x2 | F::Unorm16x4 => (Packing::Unorm16, 2),
+        F::Snorm16 | F::Snorm16x2 | F::Snorm16x4 => (Packing::Snorm16, 2),
+        F::Float16 | F::Float16x2 | F::Float16x4 => (Packing::Float16, 2),
+        F::Float32 | F::Float32x2 | F::Float32x3 | F::Float32x4 => (Packing::Float32, 4),
+        F::Float64 | F::Float64x2 | F::Float64x3 | F::Float64x4 => (Packing::Float64, 8),
+        F::Unorm10_10_10_2 => (Packing::Unorm10_10_10_2, 1),
+        _ => return None,
+    };
+    Some((packing, format.size() as usize / component_size))
+}
+
+pub(super) fn values_from_bytes(format: VertexFormat, bytes: &[u8]) -> VertexAttributeValues {
+    macro_rules! by_name {
+        ($($name:ident)*) => {
+            match format {
+                $(VertexFormat::$name => VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(bytes)),)*
+            }
+        };
+    }
+    by_name! {
+        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4 Snorm8 Snorm8x2 Snorm8x4
+        Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
+        Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4
+        Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4
+        Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2 Float64x3 Float64x4
+        Unorm10_10_10_2 Unorm8x4Bgra
+    }
+}

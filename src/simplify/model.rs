@@ -1,0 +1,209 @@
+//! Simplifies the meshes of one model together. Triangles go where they remove the most error.
+//!
+//! This is for the command, and not a stable interface.
+
+use glam::{DMat4, Vec3};
+
+use super::{
+    Job, Level, Simplifier, SimplifyError, Target,
+    budget::{Curve, share_out},
+    job::Request,
+};
+use crate::{MeshError, Role, TriangleMesh, mesh::find_joins};
+
+/// One mesh of a model.
+#[derive(Clone)]
+pub struct Piece {
+    /// Its triangles.
+    pub mesh: TriangleMesh,
+    /// Where it is drawn. A piece that is not drawn does not count towards a target.
+    pub instances: Vec<DMat4>,
+}
+
+impl Piece {
+    /// Sets the weight of every attribute with this role.
+    pub fn weigh(&mut self, role: Role, weight: f32) {
+        let attributes = self.mesh.attributes.iter_mut();
+        attributes
+            .filter(|found| found.role() == Some(role))
+            .for_each(|found| found.weight = weight);
+    }
+
+    /// How much each instance stretches it, at most.
+    fn scales(&self) -> impl Iterator<Item = f64> {
+        self.instances.iter().map(|instance| {
+            let axes = [instance.x_axis, instance.y_axis, instance.z_axis];
+            axes.map(|axis| axis.truncate().length()).into_iter().fold(0.0, f64::max)
+        })
+    }
+
+    fn largest_scale(&self) -> f64 {
+        self.scales().fold(0.0, f64::max)
+    }
+
+    fn drawn_area(&self) -> f64 {
+        let corner = |vertex: u32| Vec3::from(self.mesh.positions[vertex as usize]).as_dvec3();
+        let areas = self.mesh.indices.as_chunks().0.iter().map(|corners: &[u32; 3]| {
+            let [a, b, c] = corners.map(corner);
+            0.5 * (b - a).cross(c - a).length()
+        });
+        areas.sum::<f64>() * self.scales().map(|scale| scale * scale).sum::<f64>()
+    }
+}
+
+/// Meshes that are drawn together.
+pub struct Model {
+    pieces: Vec<Piece>,
+}
+
+/// A simplified [`Model`].
+pub struct ModelLevel {
+    /// One for each piece, with errors in its own units.
+    pub levels: Vec<Level>,
+    /// As drawn, before.
+    pub source_triangles: usize,
+    /// As drawn, after.
+    pub triangles: usize,
+    /// The largest of the pieces' errors, in the model's units.
+    pub error: f32,
+    /// See [`Level::reached_target`].
+    pub reached_target: bool,
+}
+
+impl Model {
+    /// Locks the open edges along which pieces meet.
+    ///
+    /// # Errors
+    /// The index of a malformed piece, and its fault.
+    pub fn new(mut pieces: Vec<Piece>) -> Result<Self, (usize, MeshError)> {
+        for (index, piece) in pieces.iter().enumerate() {
+            piece.mesh.check().map_err(|error| (index, error))?;
+        }
+        if pieces.iter().map(|piece| piece.instances.len()).sum::<usize>() > 1 {
+            let placed = pieces.iter().map(|piece| (piece.mesh.positions(), &piece.instances[..]));
+            for (joins, piece) in
+                find_joins(&placed.collect::<Vec<_>>()).into_iter().zip(&mut pieces)
+            {
+                piece.mesh.joins = Some(joins);
+            }
+        }
+        Ok(Self { pieces })
+    }
+
+    /// As drawn, over all instances.
+    fn triangle_count(&self) -> usize {
+        self.drawn(self.pieces.iter().map(|piece| piece.mesh.triangle_count()))
+    }
+
+    fn drawn(&self, counts: impl Iterator<Item = usize>) -> usize {
+        self.pieces.iter().zip(counts).map(|(piece, count)| piece.instances.len() * count).sum()
+    }
+
+    /// Counts are as drawn, and distances in the model's units.
+    ///
+    /// # Errors
+    /// As for [`Simplifier::simplify`].
+    pub fn simplify(
+        &self,
+        simplifier: &Simplifier,
+        target: Target,
+    ) -> Result<ModelLevel, SimplifyError> {
+        target.check()?;
+        let (levels, reached_target) = match target {
+            Target::MaxError(limit) => {
+                let within = |piece: &Piece| {
+                    let limit = Target::MaxError(to_piece(limit, piece));
+                    for_piece(simplifier, piece).simplify(&piece.mesh, limit)
+                };
+                (self.pieces.iter().map(within).collect::<Result<_, _>>()?, true)
+            }
+            Target::Vertices(count) => {
+                self.spend(simplifier, count, Target::Vertices, |mesh| mesh.positions.len())?
+            }
+            Target::Triangles(count) => {
+                self.spend(simplifier, count, Target::Triangles, TriangleMesh::triangle_count)?
+            }
+            Target::Ratio(ratio) => {
+                let count = Target::share_of(self.triangle_count(), ratio);
+                self.spend(simplifier, count, Target::Triangles, TriangleMesh::triangle_count)?
+            }
+        };
+        let errors = levels
+            .iter()
+            .zip(&self.pieces)
+            .map(|(level, piece)| f64::from(level.error) * piece.largest_scale());
+        Ok(ModelLevel {
+            source_triangles: self.triangle_count(),
+            triangles: self.drawn(levels.iter().map(|level| level.mesh.triangle_count())),
+            error: errors.fold(0.0, f64::max) as f32,
+            levels,
+            reached_target,
+        })
+    }
+
+    /// The levels, and whether their drawn `size` is within the budget.
+    fn spend(
+        &self,
+        simplifier: &Simplifier,
+        budget: usize,
+        target: fn(usize) -> Target,
+        size: fn(&TriangleMesh) -> usize,
+    ) -> Result<(Vec<Level>, bool), SimplifyError> {
+        let whole = self.drawn(self.pieces.iter().map(|piece| size(&piece.mesh)));
+        let ratio = (budget as f64 / whole.max(1) as f64).min(1.0);
+        let drawn: Vec<usize> = (0..self.pieces.len())
+            .filter(|&index| !self.pieces[index].instances.is_empty())
+            .collect();
+        let triangle_area = (drawn.len() > 1 && ratio < 1.0).then(|| {
+            self.pieces.iter().map(Piece::drawn_area).sum::<f64>()
+                / (ratio * self.triangle_count() as f64)
+        });
+        let mut waiting = Vec::new();
+        for &index in &drawn {
+            let piece = &self.pieces[index];
+            let mut curve = Curve::new(size(&piece.mesh), piece.instances.len());
+            if let Some(triangle_area) = triangle_area {
+                let area = triangle_area / piece.largest_scale().powi(2);
+                let survey =
+                    Job::new(&for_piece(simplifier, piece), &piece.mesh, Request::Survey(area))?;
+                // Area and squared distance each grow with the square of the scale.
+                let growth: f64 = piece.scales().map(|scale| scale.powi(4)).sum();
+                for level in survey.finish()? {
+                    curve.add(size(&level.mesh), level.total_error * growth);
+                }
+            }
+            waiting.push((index, curve));
+        }
+
+        // The piece whose steps are finest comes last, and takes what the others leave.
+        waiting.sort_by_key(|(index, curve)| (!curve.copies, size(&self.pieces[*index].mesh)));
+        let (order, curves): (Vec<usize>, Vec<Curve>) = waiting.into_iter().unzip();
+        let mut levels: Vec<Option<Level>> = vec![None; self.pieces.len()];
+        let mut spent = 0;
+        for (turn, &index) in order.iter().enumerate() {
+            let piece = &self.pieces[index];
+            let share = share_out(&curves[turn..], budget.saturating_sub(spent));
+            let level = for_piece(simplifier, piece).simplify(&piece.mesh, target(share))?;
+            spent += size(&level.mesh) * piece.instances.len();
+            levels[index] = Some(level);
+        }
+        let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
+            Some(level) => Ok(level),
+            None => simplifier.simplify(&piece.mesh, Target::Ratio(ratio)),
+        };
+        let levels = levels.into_iter().zip(&self.pieces).map(or_by_ratio);
+        Ok((levels.collect::<Result<_, _>>()?, spent <= budget))
+    }
+}
+
+/// A distance in the piece's own units.
+fn to_piece(distance: f32, piece: &Piece) -> f32 {
+    let scale = Some(piece.largest_scale()).filter(|&scale| scale > 0.0).unwrap_or(1.0);
+    ((f64::from(distance) / scale) as f32).min(f32::MAX)
+}
+
+fn for_piece(simplifier: &Simplifier, piece: &Piece) -> Simplifier {
+    let mut simplifier = simplifier.clone();
+    simplifier.threshold = simplifier.threshold.map(|threshold| to_piece(threshold, piece));
+    simplifier
+}

@@ -1,0 +1,97 @@
+//! Skins and morph targets count in the cost, and in the error that selection goes by.
+
+use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
+use glam::{Quat, Vec3};
+
+use crate::support::{
+    floats, largest_distance, moved, on_each_backend, positions, shapes, topology::open_edges,
+};
+
+on_each_backend!(
+    a_tube_keeps_rings_where_it_bends,
+    the_error_holds_at_both_ends_of_a_morph,
+    seams_stay_shut_in_motion,
+    faces_that_part_in_motion_are_not_welded,
+);
+
+const LENGTH: f32 = 4.0;
+
+/// The second bone takes over within `blend` of the middle.
+fn skinned_tube(blend: f32) -> TriangleMesh {
+    let tube = shapes::tube(16, 32, 0.25, LENGTH);
+    let weights = positions(&tube).iter().flat_map(|at| {
+        let upper = ((at.y - LENGTH / 2.0) / (2.0 * blend) + 0.5).clamp(0.0, 1.0);
+        [1.0 - upper, upper, 0.0, 0.0]
+    });
+    let skin = Attribute::skin(4, [0, 1, 0, 0].repeat(tube.positions().len()), weights.collect());
+    tube.with_attribute(skin)
+}
+
+fn bent(mesh: &TriangleMesh, axis: Vec3) -> TriangleMesh {
+    let (joints, weights) = (mesh.attributes()[0].joints().unwrap(), floats::<f32>(mesh, 0));
+    let elbow = Vec3::Y * LENGTH / 2.0;
+    moved(mesh, |vertex, at| {
+        let by_joint = [at, elbow + Quat::from_axis_angle(axis, 90f32.to_radians()) * (at - elbow)];
+        let slots = 4 * vertex..4 * vertex + 4;
+        slots.map(|slot| by_joint[usize::from(joints[slot])] * weights[slot]).sum()
+    })
+}
+
+fn a_tube_keeps_rings_where_it_bends(simplifier: Simplifier) {
+    for blend in [0.01, 0.4, 1.0, 2.0] {
+        let tube = skinned_tube(blend);
+        let level = simplifier.simplify(&tube, Target::Ratio(0.25)).unwrap();
+        assert!(level.reached_target);
+        for weights in floats::<[f32; 4]>(&level.mesh, 0) {
+            assert!((weights.iter().sum::<f32>() - 1.0).abs() < 1e-6);
+        }
+        for axis in [Vec3::X, Vec3::Z] {
+            let posed = largest_distance(&bent(&tube, axis), &bent(&level.mesh, axis)) as f32;
+            assert!(posed < 0.02 * LENGTH, "{posed} with a blend of {blend}");
+            assert!(level.visible_error > 0.7 * posed, "{} for {posed}", level.visible_error);
+        }
+    }
+}
+
+fn with_morph(mesh: TriangleMesh, displacement: impl Fn(usize, Vec3) -> Vec3) -> TriangleMesh {
+    let floats = moved(&mesh, displacement).positions().concat();
+    mesh.with_attribute(Attribute::blended(Role::Displacement, 3, floats))
+}
+
+/// The morph target is the last attribute.
+fn morphed(mesh: &TriangleMesh, weight: f32) -> TriangleMesh {
+    let displacements: &[Vec3] = floats(mesh, mesh.attributes().len() - 1);
+    moved(mesh, |vertex, at| at + displacements[vertex] * weight)
+}
+
+fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
+    let cube = with_morph(shapes::cube(16), |_, at| at.normalize() - at);
+    let chain = simplifier.chain(&cube).unwrap();
+    assert!(chain.len() >= 5);
+    for level in &chain {
+        let [at_rest, round] = [0.0, 1.0]
+            .map(|weight| largest_distance(&morphed(&cube, weight), &morphed(&level.mesh, weight)));
+        let (measured, reported) = (at_rest.max(round), f64::from(level.visible_error));
+        assert!((0.95 * measured..3.0 * measured).contains(&reported), "{reported}, {measured}");
+        // An even mesh of this many triangles lies about so far inside a unit sphere.
+        assert!(round < 4.0 * 4.84 / level.mesh.triangle_count() as f64, "{round}");
+    }
+}
+
+fn seams_stay_shut_in_motion(simplifier: Simplifier) {
+    let globe = with_morph(shapes::globe(24), |_, at| at * 0.3 * (5.0 * at.y + 3.0 * at.z).sin());
+    for level in simplifier.chain(&globe).unwrap() {
+        assert!(open_edges(&morphed(&level.mesh, 1.0)).is_empty());
+    }
+}
+
+fn faces_that_part_in_motion_are_not_welded(simplifier: Simplifier) {
+    let lip = |from: f32| shapes::sheet(16, 16, |uv| Vec3::new(uv.x, from + uv.y, 0.0));
+    let lips = shapes::joined(&[lip(-1.0), lip(0.0)]);
+    let lips = with_morph(lips, |vertex, _| Vec3::Y * f32::from(vertex >= 17 * 17));
+    let level = simplifier.simplify(&lips, Target::Ratio(0.1)).unwrap();
+    assert!(level.reached_target);
+    for weight in [0.0, 1.0] {
+        assert!(largest_distance(&morphed(&lips, weight), &morphed(&level.mesh, weight)) < 1e-3);
+    }
+}

@@ -1,0 +1,26 @@
+//! Levels are ordered for the vertex cache.
+
+use std::collections::VecDeque;
+
+use bevy_autolod::Simplifier;
+
+use crate::support::{on_each_backend, shapes};
+
+on_each_backend!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
+
+fn few_vertices_are_shaded_twice_and_they_come_in_order_of_use(simplifier: Simplifier) {
+    for level in simplifier.chain(&shapes::rock(48, 1)).unwrap() {
+        let (mut cache, mut misses, mut seen) = (VecDeque::from([u32::MAX; 16]), 0, 0);
+        for &index in level.mesh.indices() {
+            if !cache.contains(&index) {
+                cache.pop_front();
+                cache.push_back(index);
+                misses += 1;
+            }
+            assert!(index <= seen);
+            seen = seen.max(index + 1);
+        }
+        assert_eq!(seen as usize, level.mesh.positions().len());
+        assert!(misses * 100 < level.mesh.triangle_count() * 75, "{misses} misses");
+    }
+}
