@@ -38,6 +38,12 @@ pub(crate) const PART_DIVISOR: u32 = 50;
 pub(crate) const LEAF_TRIANGLES: u32 = 2;
 /// Points that the threshold is estimated from.
 pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
+/// With attributes, costs span many orders of magnitude, and a percentile alone would take dear
+/// edges before cheap ones have had their turn. So the threshold stays within so many bins, of
+/// eight to a doubling, of the percentile at this part of the share.
+pub(crate) const CHEAP_PART: f32 = 0.15;
+pub(crate) const EARLY_SPREAD: u32 = 40;
+pub(crate) const LATE_SPREAD: u32 = 16;
 /// A key is two digits of this many bits: the top of a cost, then a hash to break ties.
 pub(crate) const DIGIT_BITS: u32 = 11;
 pub(crate) const BINS: u32 = 1 << DIGIT_BITS;

@@ -10,6 +10,12 @@ use crate::{mesh::Source, parallel::CHUNK};
 
 /// Samples in one task.
 const RUN: usize = 128;
+/// The mean is estimated from a sample for so many triangles, within these bounds.
+const TRIANGLES_PER_SAMPLE: usize = 32;
+const LEAST_SAMPLES: usize = 96;
+const MOST_SAMPLES: usize = 2048;
+/// No sample counts for more than this many times what is usual.
+const OUTLIER_FACTOR: f32 = 4.0;
 
 /// Spots of the source, spread evenly over its area.
 pub(crate) struct Samples {
@@ -20,6 +26,10 @@ pub(crate) struct Samples {
 }
 
 impl Samples {
+    pub fn usual_count(source: &Source) -> usize {
+        (source.surface.triangles.len() / TRIANGLES_PER_SAMPLE).clamp(LEAST_SAMPLES, MOST_SAMPLES)
+    }
+
     pub fn new(source: &Source, count: usize) -> Self {
         let (surface, width) = (&source.surface, source.lanes.width());
         let area_of = |corners| f64::from(surface.area_of(corners));
@@ -65,8 +75,9 @@ impl Samples {
     }
 
     /// The mean squared distance to the level, with each lane's difference times its weight as a
-    /// further dimension. No sample counts for more than `most`.
-    pub fn mean_square(&self, level: &Matcher, weights: &[f32], most: f32) -> f32 {
+    /// further dimension. `usual` is the area of a triangle, or the squared error if that is more.
+    pub fn mean_square(&self, level: &Matcher, weights: &[f32], usual: f32) -> f32 {
+        let most = OUTLIER_FACTOR * usual;
         let of_run = |(run, positions): (usize, &[Vec3A])| {
             let mut last = Spot::default();
             let costs = (run * RUN..).zip(positions).map(|(sample, &at)| {

@@ -2,6 +2,8 @@
 //!
 //! By position alone, a sample beside a seam or between closed lips would often match the wrong side.
 
+use std::{cmp::Reverse, collections::BinaryHeap};
+
 use glam::{Vec3, Vec3A, Vec4};
 
 use super::{BRANCHING, Boxes, nearest::nearest_weights};
@@ -57,56 +59,46 @@ impl Matcher {
         enough: f32,
         cost: impl Fn(&Spot, Vec3A) -> f32,
     ) -> Match {
-        let mut search = Search { matcher: self, at, best: known, enough, cost, leaves: 0 };
-        search.offer(known.spot.triangle);
-        search.open(self.boxes.0.len() - 1, 0);
-        search.best
-    }
-}
-
-struct Search<'a, Cost> {
-    matcher: &'a Matcher,
-    at: Vec3A,
-    best: Match,
-    enough: f32,
-    cost: Cost,
-    leaves: u32,
-}
-
-impl<Cost: Fn(&Spot, Vec3A) -> f32> Search<'_, Cost> {
-    fn offer(&mut self, triangle: u32) {
-        let corners = self.matcher.mesh.corners(triangle).map(Point::at);
-        let spot = Spot { triangle, weights: nearest_weights(self.at, corners) };
-        let gap = self.at - spot.position(&self.matcher.mesh);
-        if gap.length_squared() < self.best.cost {
-            let cost = (self.cost)(&spot, gap);
-            if cost < self.best.cost {
-                self.best = Match { cost, spot };
-            }
-        }
-    }
-
-    fn open(&mut self, level: usize, node: usize) {
         const SIZE: usize = BRANCHING as usize;
-        if self.best.cost <= self.enough || self.leaves == LEAVES_OPENED {
-            return;
-        }
-        let Some(below) = level.checked_sub(1) else {
-            self.leaves += 1;
-            let end = self.matcher.mesh.triangles.len().min((node + 1) * SIZE);
-            return (node * SIZE..end).for_each(|triangle| self.offer(triangle as u32));
-        };
-        let mut gaps = [f32::INFINITY; SIZE];
-        for (gap, bounds) in gaps.iter_mut().zip(&self.matcher.boxes.0[below][node * SIZE..]) {
-            *gap = bounds.distance_squared(self.at);
-        }
-        loop {
-            let nearest = (1..SIZE)
-                .fold(0, |best, child| if gaps[child] < gaps[best] { child } else { best });
-            if std::mem::replace(&mut gaps[nearest], f32::INFINITY) >= self.best.cost {
-                return;
+        let offer = |best: &mut Match, triangle: u32| {
+            let weights = nearest_weights(at, self.mesh.corners(triangle).map(Point::at));
+            let spot = Spot { triangle, weights };
+            let gap = at - spot.position(&self.mesh);
+            if gap.length_squared() < best.cost {
+                let cost = cost(&spot, gap);
+                if cost < best.cost {
+                    *best = Match { cost, spot };
+                }
             }
-            self.open(below, node * SIZE + nearest);
+        };
+        let mut best = known;
+        offer(&mut best, known.spot.triangle);
+        if best.cost <= enough {
+            return best;
         }
+        // Nearest first, and deepest among equals. The bits of distances sort as they do.
+        let mut waiting = BinaryHeap::with_capacity(8 * SIZE);
+        waiting.push(Reverse((0u32, self.boxes.0.len() as u32 - 1, 0u32)));
+        let mut leaves = 0;
+        while let Some(Reverse((gap, level, node))) = waiting.pop()
+            && best.cost > enough.max(f32::from_bits(gap))
+            && leaves < LEAVES_OPENED
+        {
+            let children = node * BRANCHING..(node + 1) * BRANCHING;
+            let Some(below) = level.checked_sub(1) else {
+                leaves += 1;
+                let triangles = children.start..children.end.min(self.mesh.triangles.len() as u32);
+                triangles.for_each(|triangle| offer(&mut best, triangle));
+                continue;
+            };
+            let boxes = &self.boxes.0[below as usize][children.start as usize..];
+            for (child, bounds) in children.zip(boxes) {
+                let gap = bounds.distance_squared(at);
+                if gap < best.cost {
+                    waiting.push(Reverse((gap.to_bits(), below, child)));
+                }
+            }
+        }
+        best
     }
 }

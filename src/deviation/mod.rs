@@ -4,6 +4,7 @@
 //! enough. Nearly all stop in the fan where they start; the rest are finished exactly in a tree.
 
 mod boxes;
+mod chart;
 mod looks;
 mod matching;
 mod measure;
@@ -14,6 +15,7 @@ mod sampling;
 #[cfg(feature = "gpu")]
 pub(crate) use boxes::Bounds;
 pub(crate) use boxes::Boxes;
+pub(crate) use chart::{ChartWalker, Partner};
 pub(crate) use looks::Samples;
 pub(crate) use matching::{Match, Matcher, Spot};
 pub(crate) use measure::{Comparison, Effort};

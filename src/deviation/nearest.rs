@@ -108,15 +108,15 @@ impl Searchable<'_> {
 }
 
 /// A spot on a triangle, as weights of its two sides.
-struct Foot {
-    distance: f32,
-    first: f32,
-    second: f32,
+pub(super) struct Foot {
+    pub distance: f32,
+    pub first: f32,
+    pub second: f32,
 }
 
 /// The nearest spot if `offset` lies over the triangle, and otherwise a near one on its rim.
 #[inline]
-fn project(offset: Vec3A, first_side: Vec3A, second_side: Vec3A) -> Foot {
+pub(super) fn project(offset: Vec3A, first_side: Vec3A, second_side: Vec3A) -> Foot {
     let normal = first_side.cross(second_side);
     let across = normal.cross(offset);
     let positive = |value: f32| if value > 0.0 { value } else { 0.0 };

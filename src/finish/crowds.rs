@@ -1,11 +1,25 @@
-//! Grows what is left of each crowd until it has the area of the whole, so that foliage keeps its mass.
+//! Grows what is left of each crowd to the area of the whole, so that foliage keeps its mass.
 
 use glam::Vec3A;
 
-use crate::mesh::{Bulk, Draft, NONE, Point, Source};
+use crate::mesh::{Bulk, Draft, Point, Source};
 
 /// No part grows beyond this share of its crowd's diagonal.
 const LARGEST_SHARE: f32 = 0.5;
+
+/// What has become of the parts that may go.
+pub(crate) struct Thinning {
+    /// For each, whether it has gone or grown.
+    has_changed: Vec<bool>,
+    /// The squared size of the largest that went, or of the largest move that growing took.
+    pub change: f32,
+}
+
+impl Thinning {
+    pub fn has_changed(&self, part: u32) -> bool {
+        self.has_changed.get(part as usize) == Some(&true)
+    }
+}
 
 /// What is left of each part that may go.
 pub(super) fn remains(source: &Source, level: &Draft) -> Vec<Bulk> {
@@ -21,36 +35,34 @@ pub(super) fn remains(source: &Source, level: &Draft) -> Vec<Bulk> {
     remains
 }
 
-/// Returns the squared size of the largest part that went, or of the largest move that growing took.
-pub(super) fn regrow(source: &Source, remains: &[Bulk], level: &mut Draft) -> f32 {
-    let parts = &source.parts;
+pub(crate) fn regrow(source: &Source, level: &mut Draft) -> Thinning {
+    let (parts, remains) = (&source.parts, remains(source, level));
+    let mut has_changed: Vec<bool> = remains.iter().map(Bulk::is_empty).collect();
     let mut change = 0.0f32;
     // A crowd that has lost no member may be a set of pillars, and is left alone.
     let mut crowds = vec![(0.0, false); parts.crowds.len()];
-    for (part, left) in parts.list.iter().zip(remains) {
-        let is_gone = left.low.x > left.high.x;
-        change = change.max(if is_gone { part.size } else { 0.0 });
+    for (part, left) in parts.list.iter().zip(&remains) {
+        change = change.max(if left.is_empty() { part.size } else { 0.0 });
         if let Some((area, has_thinned)) = crowds.get_mut(part.crowd as usize) {
             *area += left.area;
-            *has_thinned |= is_gone;
+            *has_thinned |= left.is_empty();
         }
     }
-    for point in level.points.iter_mut().filter(|point| point.tag != NONE) {
-        let (index, left) =
-            (parts.list[point.tag as usize].crowd as usize, &remains[point.tag as usize]);
-        let Some(&(area, true)) = crowds.get(index) else { continue };
-        let crowd = &parts.crowds[index];
+    for point in &mut level.points {
+        let index = point.tag as usize;
+        let Some((part, left)) = parts.list.get(index).zip(remains.get(index)) else { continue };
+        let Some(&(area, true)) = crowds.get(part.crowd as usize) else { continue };
+        let crowd = &parts.crowds[part.crowd as usize];
         let growth = (crowd.area / area).min(LARGEST_SHARE.powi(2) * crowd.size() / left.size());
         let growth = growth.max(1.0).sqrt();
         // It moves inwards where it would stick out, which keeps the outline and the bounds.
-        let (centre, half) =
-            (left.low.midpoint(left.high), (left.high - left.low) * (0.5 * growth));
-        let room = ((crowd.high - crowd.low) * 0.5 - half).max(Vec3A::ZERO);
-        let middle = crowd.low.midpoint(crowd.high);
+        let centre = left.low.midpoint(left.high);
+        let slack = (crowd.high - crowd.low) - (left.high - left.low) * growth;
+        let (middle, room) = (crowd.low.midpoint(crowd.high), slack.max(Vec3A::ZERO) * 0.5);
         let grown = centre.clamp(middle - room, middle + room) + (point.at() - centre) * growth;
         let grown = grown.clamp(crowd.low, crowd.high);
         change = change.max(grown.distance_squared(point.at()));
-        *point = Point::new(grown, point.tag);
+        (*point, has_changed[index]) = (Point::new(grown, point.tag), true);
     }
-    change
+    Thinning { has_changed, change }
 }

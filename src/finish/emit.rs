@@ -13,12 +13,7 @@ use crate::{
 /// Blending shortens directions and can overshoot ranges.
 pub(super) fn tidy(source: &Source, level: &mut Draft) {
     let lanes = &source.lanes;
-    let roles: Vec<(usize, Role)> = (source.attributes.iter().zip(&lanes.carriers))
-        .filter_map(|(attribute, carrier)| match carrier {
-            Carrier::Lane(lane) => Some((*lane, attribute.role()?)),
-            _ => None,
-        })
-        .collect();
+    let roles: Vec<(usize, Role)> = source.roles().collect();
     let vertices = level.lanes.par_chunks_mut(level.width.max(1)).zip(&level.vertices);
     vertices.with_min_len(CHUNK).for_each(|(values, &vertex)| {
         for &(lane, role) in &roles {

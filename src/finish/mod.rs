@@ -5,25 +5,18 @@
 mod crowds;
 mod emit;
 mod facets;
+mod fit;
 mod order;
 mod skin;
 
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use self::crowds::regrow;
 use crate::{
     TriangleMesh,
-    deviation::{Matcher, NOISE, Samples, Sweep},
+    deviation::{ChartWalker, Matcher, NOISE, Samples, Sweep},
     mesh::{Draft, NONE, Source},
 };
-
-/// The mean deviation is estimated from a sample for so many triangles, within these bounds.
-const TRIANGLES_PER_SAMPLE: usize = 32;
-const LEAST_SAMPLES: usize = 96;
-const MOST_SAMPLES: usize = 2048;
-/// A budget that is shared out by the mean deviation deserves a better estimate.
-const SURVEY_FACTOR: usize = 8;
-/// One sample's squared deviation counts up to this many triangle areas, or squared errors.
-const OUTLIER_FACTOR: f32 = 4.0;
 
 /// Squared distances from the source, in working units.
 #[derive(Clone, Copy)]
@@ -34,59 +27,59 @@ pub(crate) struct Errors {
     pub posed: f32,
     /// What selection goes by.
     pub visible: f32,
-    /// The mean, attributes included, times the source's area. Zero unless it was needed.
-    pub total: f32,
 }
 
 pub(crate) struct Finisher {
     source: Arc<Source>,
-    /// In a survey, the area of a typical triangle of the whole model's result. Shading is weighed
-    /// by it, so that the meshes of a model can be compared.
-    survey_area: Option<f32>,
     searchable_source: OnceLock<Matcher>,
+    walker: OnceLock<ChartWalker>,
     samples: OnceLock<Samples>,
 }
 
 impl Finisher {
-    pub fn new(source: Arc<Source>, survey_area: Option<f32>) -> Self {
-        Self { source, survey_area, searchable_source: OnceLock::new(), samples: OnceLock::new() }
+    pub fn new(source: Arc<Source>) -> Self {
+        Self {
+            source,
+            searchable_source: OnceLock::new(),
+            walker: OnceLock::new(),
+            samples: OnceLock::new(),
+        }
     }
 
     /// `measured` is the simplifier's own squared error, which leaves out the parts that went.
     pub fn finish(&self, mut draft: Draft, measured: f32) -> (TriangleMesh, Errors) {
         let source = &*self.source;
+        let walker = || self.walker.get_or_init(|| ChartWalker::new(source));
+        fit::fit(source, walker, &mut draft, measured.max(NOISE));
         emit::tidy(source, &mut draft);
         let skin = skin::resample(source, || self.searchable_source(), &mut draft);
         let rounding = draft.points.iter().map(|point| source.frame.rounding(point.position));
         let rounding = Some(rounding.fold(0.0, f32::max)).filter(|&rounding| rounding > NOISE);
         let measured = rounding.map_or(measured, |more| (measured.sqrt() + more.sqrt()).powi(2));
-        let mut errors =
-            Errors { largest: measured, posed: measured, visible: measured, total: 0.0 };
+        let mut errors = Errors { largest: measured, posed: measured, visible: measured };
 
-        let remains = crowds::remains(source, &draft);
         if source.lanes.motion > 0 {
-            let level = Matcher::new(draft);
-            let is_left = |part: u32| part == NONE || remains[part as usize].area > 0.0;
+            let (remains, level) = (crowds::remains(source, &draft), Matcher::new(draft));
+            let is_left = |part: u32| part == NONE || !remains[part as usize].is_empty();
             errors.posed = self.both_ways(&level, is_left, source.lanes.motion, measured);
             errors.visible = errors.posed;
             draft = level.mesh;
         }
-        let change = crowds::regrow(source, &remains, &mut draft);
-        let weights = self.lane_weights(&draft);
-        let needs_mean = self.survey_area.is_some() || weights.iter().any(|&weight| weight > 0.0);
-        if change > 0.0 || needs_mean {
+        let (thinning, weights) = (regrow(source, &mut draft), self.lane_weights(&draft));
+        let needs_mean = weights.iter().any(|&weight| weight > 0.0);
+        if thinning.change > 0.0 || needs_mean {
             let level = Matcher::new(draft);
-            if change > 0.0 {
-                errors.largest = self.both_ways(&level, |part| part != NONE, 0, measured);
+            if thinning.change > 0.0 {
+                let has_changed = |part| thinning.has_changed(part);
+                errors.largest = self.both_ways(&level, has_changed, 0, measured);
                 // A part far from all others is no easier to see for that.
-                errors.visible = errors.visible.max(errors.largest.min(change));
+                errors.visible = errors.visible.max(errors.largest.min(thinning.change));
             }
             if needs_mean {
-                let samples = self.samples();
-                let triangle_area = samples.area / level.mesh.triangles.len() as f32;
-                let usual = triangle_area.max(errors.visible).max(self.survey_area.unwrap_or(0.0));
-                let mean = samples.mean_square(&level, &weights, OUTLIER_FACTOR * usual);
-                (errors.visible, errors.total) = (errors.visible.max(mean), mean * samples.area);
+                let samples =
+                    self.samples.get_or_init(|| Samples::new(source, Samples::usual_count(source)));
+                let usual = errors.visible.max(samples.area / level.mesh.triangles.len() as f32);
+                errors.visible = errors.visible.max(samples.mean_square(&level, &weights, usual));
             }
             draft = level.mesh;
         }
@@ -97,25 +90,12 @@ impl Finisher {
         self.searchable_source.get_or_init(|| Matcher::new(Draft::of_source(&self.source)))
     }
 
-    fn samples(&self) -> &Samples {
-        self.samples.get_or_init(|| {
-            let usual = self.source.surface.triangles.len() / TRIANGLES_PER_SAMPLE;
-            let factor = if self.survey_area.is_some() { SURVEY_FACTOR } else { 1 };
-            Samples::new(&self.source, usual.clamp(LEAST_SAMPLES, MOST_SAMPLES) * factor)
-        })
-    }
-
-    /// The cost's weights. Motion has a measure of its own, which only a survey lacks.
+    /// The cost's weights, but for motion, which has a measure of its own.
     fn lane_weights(&self, level: &Draft) -> Vec<f32> {
-        let lanes = &self.source.lanes;
-        let (triangles, skipped) = match self.survey_area {
-            Some(area) => (self.samples().area / area, 0),
-            None => (level.triangles.len() as f32, lanes.motion),
-        };
-        let weights = lanes.weights.iter().enumerate();
+        let (lanes, triangles) = (&self.source.lanes, level.triangles.len() as f32);
+        let mut weights: Vec<f32> = lanes.weights.iter().map(|lane| lane.at(triangles)).collect();
+        weights[..lanes.motion].fill(0.0);
         weights
-            .map(|(lane, weight)| if lane < skipped { 0.0 } else { weight.at(triangles) })
-            .collect()
     }
 
     /// The largest squared distance between the level and the source, on the included parts.

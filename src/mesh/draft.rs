@@ -82,6 +82,11 @@ impl Draft {
         self.triangles[triangle as usize].map(|vertex| &self.points[vertex as usize])
     }
 
+    pub fn area_of(&self, triangle: u32) -> f32 {
+        let [a, b, c] = self.corners(triangle).map(Point::at);
+        0.5 * (b - a).cross(c - a).length()
+    }
+
     pub fn lanes_of(&self, vertex: u32) -> &[Vec4] {
         &self.lanes[vertex as usize * self.width..][..self.width]
     }

@@ -42,6 +42,11 @@ impl Frame {
         Self { scale, shift }
     }
 
+    /// The square of a distance in the model's units, in working units.
+    pub fn squared(self, distance: f32) -> f32 {
+        (distance * self.scale).powi(2).min(1e30)
+    }
+
     pub fn to_model(self, position: Vec3) -> [f32; 3] {
         ((position + self.shift) / self.scale).into()
     }

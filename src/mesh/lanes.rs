@@ -7,9 +7,9 @@ use super::{Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, surface::or
 use crate::parallel::{CHUNK, Shared, for_each_index, tabulate};
 
 /// A change of one in a normal or a colour costs as much as moving this many triangle widths.
-const SHADING_WEIGHT: f32 = 0.5;
+const SHADING_WEIGHT: f32 = 0.6;
 /// A texture that slides by one unit over the surface costs as much as moving this far.
-const TEXTURE_WEIGHT: f32 = 0.5;
+const TEXTURE_WEIGHT: f32 = 0.45;
 /// Texture coordinates that run along a line, as for a colour ramp, have next to no area. They
 /// count as covering this share of a square as wide as their range.
 const LEAST_TEXTURE_SHARE: f32 = 0.01;

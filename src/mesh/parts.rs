@@ -19,7 +19,7 @@ const CROWD_AREA_SHARE: f32 = 0.03;
 /// An open part with no more triangles is a card.
 const CARD_TRIANGLES: u32 = 8;
 /// Losing a part costs as much as moving it by this share of its diagonal.
-const LOSS_SHARE: f32 = 0.15;
+const LOSS_SHARE: f32 = 0.5;
 
 /// A part that may go.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -140,6 +140,10 @@ impl Bulk {
         let mut sum = Self::EMPTY;
         bulks.for_each(|bulk| sum.add(bulk));
         sum
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.triangles == 0
     }
 
     /// The squared diagonal.

@@ -1,7 +1,7 @@
 //! A mesh made ready for simplifying. Every level of a chain is measured against it.
 
 use super::{
-    Attribute, Carrier, Frame, Lanes, MeshError, Parts, Surface, TriangleMesh,
+    Attribute, Carrier, Frame, Lanes, MeshError, Parts, Role, Surface, TriangleMesh,
     check::check,
     classify::{classify, lock_open_points},
     layers::separate_layers,
@@ -54,6 +54,15 @@ impl Source {
             parts,
             attributes: mesh.attributes.clone(),
             input_vertices,
+        })
+    }
+
+    /// The lane and the role of each attribute that has them.
+    pub fn roles(&self) -> impl Iterator<Item = (usize, Role)> {
+        let carried = self.attributes.iter().zip(&self.lanes.carriers);
+        carried.filter_map(|(attribute, carrier)| match carrier {
+            Carrier::Lane(lane) => Some((*lane, attribute.role()?)),
+            _ => None,
         })
     }
 

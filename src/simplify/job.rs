@@ -27,9 +27,6 @@ const MAX_RETRIES: u32 = 8;
 pub(super) enum Request {
     One(Target),
     Chain,
-    /// A chain to the very end, for its errors. It holds the area of a typical triangle.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only whole models are surveyed"))]
-    Survey(f64),
 }
 
 /// The state of a [`Job`] after a step.
@@ -66,15 +63,9 @@ impl Job {
         mesh: &TriangleMesh,
         request: Request,
     ) -> Result<Self, SimplifyError> {
-        if let Some(threshold) =
-            settings.threshold.filter(|threshold| !(0.0..=f32::INFINITY).contains(threshold))
-        {
-            return Err(SimplifyError::Setting(format!(
-                "the threshold must not be negative, but is {threshold}"
-            )));
-        }
+        settings.check()?;
         let source = Arc::new(Source::new(mesh, settings.lock_border)?);
-        let squared = |distance: f32| (distance * source.frame.scale).powi(2).min(1e30);
+        let squared = |distance: f32| source.frame.squared(distance);
         let triangles = source.surface.triangles.len();
         let wanted = match request {
             Request::One(Target::Triangles(count)) => count,
@@ -85,7 +76,7 @@ impl Job {
                 source.vertex_count().max(source.surface.points.len()),
             ),
             Request::One(Target::MaxError(_)) => 1,
-            Request::Chain | Request::Survey(_) => triangles / 2,
+            Request::Chain => triangles / 2,
         };
         let goal = Goal {
             triangles: wanted.clamp(1, triangles) as u32,
@@ -97,15 +88,9 @@ impl Job {
             least_error: 0.0,
         };
         let (engine, gpu_failure) = Engine::start(settings, &source)?;
-        let survey_area = match request {
-            Request::Survey(area) => {
-                Some(((area * f64::from(source.frame.scale).powi(2)) as f32).clamp(NOISE, 1e12))
-            }
-            _ => None,
-        };
         Ok(Self {
             engine,
-            finisher: Finisher::new(source.clone(), survey_area),
+            finisher: Finisher::new(source.clone()),
             source,
             settings: settings.clone(),
             retries: 0,
@@ -163,8 +148,7 @@ impl Job {
     }
 
     fn level(&self, goal: &Goal, progress: &Progress, draft: Draft, squared_error: f32) -> Level {
-        let (mesh, Errors { largest, posed, visible, total }) =
-            self.finisher.finish(draft, squared_error);
+        let (mesh, Errors { largest, posed, visible }) = self.finisher.finish(draft, squared_error);
         let scale = self.source.frame.scale;
         let is_source = progress.triangles as usize == self.source.surface.triangles.len();
         // What lies under the noise is unknown, and an error of zero would show at any distance.
@@ -176,7 +160,6 @@ impl Job {
             mesh,
             error: distance(largest).max(last.map_or(0.0, |last| last.error)),
             visible_error: distance(visible).max(last.map_or(0.0, |last| last.visible_error)),
-            total_error: f64::from(total) / f64::from(scale).powi(4),
             passes: progress.passes,
             reached_target: match self.request {
                 Request::One(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
@@ -216,10 +199,6 @@ impl Job {
             Request::One(_) => {
                 self.levels.push(level);
                 None
-            }
-            Request::Survey(_) => {
-                self.levels.push(level);
-                Some(triangles as u32 / 2).filter(|&half| !stalled && half > 0)
             }
             Request::Chain => {
                 let last = self

@@ -15,8 +15,6 @@ pub struct Level {
     /// turned into a distance by their weights. A part that is gone counts at most by its size.
     /// It never falls along a chain.
     pub visible_error: f32,
-    /// The squared deviation, attributes included, summed over the surface. Only surveys have it.
-    pub(super) total_error: f64,
     /// Collapse passes since the source.
     pub passes: u32,
     /// False if the mesh is above its target count because no further valid collapse was found.

@@ -8,6 +8,8 @@ mod level;
 #[cfg(feature = "cli")]
 pub mod model;
 mod simplifier;
+#[cfg(feature = "cli")]
+mod survey;
 mod target;
 
 pub use job::{Job, Step};

@@ -3,11 +3,12 @@
 //! This is for the command, and not a stable interface.
 
 use glam::{DMat4, Vec3};
+use rayon::prelude::*;
 
 use super::{
-    Job, Level, Simplifier, SimplifyError, Target,
+    Level, Simplifier, SimplifyError, Target,
     budget::{Curve, share_out},
-    job::Request,
+    survey::survey,
 };
 use crate::{MeshError, Role, TriangleMesh, mesh::find_joins};
 
@@ -109,6 +110,7 @@ impl Model {
         target: Target,
     ) -> Result<ModelLevel, SimplifyError> {
         target.check()?;
+        simplifier.check()?;
         let (levels, reached_target) = match target {
             Target::MaxError(limit) => {
                 let within = |piece: &Piece| {
@@ -117,15 +119,11 @@ impl Model {
                 };
                 (self.pieces.iter().map(within).collect::<Result<_, _>>()?, true)
             }
-            Target::Vertices(count) => {
-                self.spend(simplifier, count, Target::Vertices, |mesh| mesh.positions.len())?
-            }
-            Target::Triangles(count) => {
-                self.spend(simplifier, count, Target::Triangles, TriangleMesh::triangle_count)?
-            }
+            Target::Vertices(count) => self.spend(simplifier, count, Unit::Vertices)?,
+            Target::Triangles(count) => self.spend(simplifier, count, Unit::Triangles)?,
             Target::Ratio(ratio) => {
                 let count = Target::share_of(self.triangle_count(), ratio);
-                self.spend(simplifier, count, Target::Triangles, TriangleMesh::triangle_count)?
+                self.spend(simplifier, count, Unit::Triangles)?
             }
         };
         let errors = levels
@@ -141,14 +139,14 @@ impl Model {
         })
     }
 
-    /// The levels, and whether their drawn `size` is within the budget.
+    /// The levels, and whether their drawn size is within the budget.
     fn spend(
         &self,
         simplifier: &Simplifier,
         budget: usize,
-        target: fn(usize) -> Target,
-        size: fn(&TriangleMesh) -> usize,
+        unit: Unit,
     ) -> Result<(Vec<Level>, bool), SimplifyError> {
+        let size = |mesh: &TriangleMesh| unit.pick(mesh.triangle_count(), mesh.positions.len());
         let whole = self.drawn(self.pieces.iter().map(|piece| size(&piece.mesh)));
         let ratio = (budget as f64 / whole.max(1) as f64).min(1.0);
         let drawn: Vec<usize> = (0..self.pieces.len())
@@ -158,22 +156,21 @@ impl Model {
             self.pieces.iter().map(Piece::drawn_area).sum::<f64>()
                 / (ratio * self.triangle_count() as f64)
         });
-        let mut waiting = Vec::new();
-        for &index in &drawn {
+        let curve_of = |&index: &usize| {
             let piece = &self.pieces[index];
             let mut curve = Curve::new(size(&piece.mesh), piece.instances.len());
             if let Some(triangle_area) = triangle_area {
                 let area = triangle_area / piece.largest_scale().powi(2);
-                let survey =
-                    Job::new(&for_piece(simplifier, piece), &piece.mesh, Request::Survey(area))?;
                 // Area and squared distance each grow with the square of the scale.
                 let growth: f64 = piece.scales().map(|scale| scale.powi(4)).sum();
-                for level in survey.finish()? {
-                    curve.add(size(&level.mesh), level.total_error * growth);
+                for at in survey(&for_piece(simplifier, piece), &piece.mesh, area)? {
+                    curve.add(unit.pick(at.triangles, at.vertices), at.error * growth);
                 }
             }
-            waiting.push((index, curve));
-        }
+            Ok((index, curve))
+        };
+        let mut waiting: Vec<_> =
+            drawn.par_iter().map(curve_of).collect::<Result<_, SimplifyError>>()?;
 
         // The piece whose steps are finest comes last, and takes what the others leave.
         waiting.sort_by_key(|(index, curve)| (!curve.copies, size(&self.pieces[*index].mesh)));
@@ -183,7 +180,8 @@ impl Model {
         for (turn, &index) in order.iter().enumerate() {
             let piece = &self.pieces[index];
             let share = share_out(&curves[turn..], budget.saturating_sub(spent));
-            let level = for_piece(simplifier, piece).simplify(&piece.mesh, target(share))?;
+            let target = unit.pick(Target::Triangles(share), Target::Vertices(share));
+            let level = for_piece(simplifier, piece).simplify(&piece.mesh, target)?;
             spent += size(&level.mesh) * piece.instances.len();
             levels[index] = Some(level);
         }
@@ -193,6 +191,22 @@ impl Model {
         };
         let levels = levels.into_iter().zip(&self.pieces).map(or_by_ratio);
         Ok((levels.collect::<Result<_, _>>()?, spent <= budget))
+    }
+}
+
+/// What a budget counts.
+#[derive(Clone, Copy)]
+enum Unit {
+    Triangles,
+    Vertices,
+}
+
+impl Unit {
+    fn pick<T>(self, triangles: T, vertices: T) -> T {
+        match self {
+            Self::Triangles => triangles,
+            Self::Vertices => vertices,
+        }
     }
 }
 

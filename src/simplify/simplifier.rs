@@ -71,6 +71,17 @@ impl Simplifier {
         self
     }
 
+    pub(super) fn check(&self) -> Result<(), SimplifyError> {
+        match self.threshold {
+            Some(threshold) if threshold.is_nan() || threshold < 0.0 => {
+                Err(SimplifyError::Setting(format!(
+                    "the threshold must not be negative, but is {threshold}"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub(super) fn may_fall_back(&self) -> bool {
         self.backend == Backend::Auto || self.always_falls_back
     }

@@ -2,7 +2,10 @@
 
 use super::Collapse;
 use crate::{
-    collapse::state::{BINS, DIGIT_BITS, THRESHOLD_SAMPLES, hash},
+    collapse::{
+        rules::LATE_SHARE,
+        state::{BINS, CHEAP_PART, DIGIT_BITS, EARLY_SPREAD, LATE_SPREAD, THRESHOLD_SAMPLES, hash},
+    },
     mesh::NONE,
 };
 
@@ -19,8 +22,16 @@ impl Collapse {
             }
         }
         let total: u32 = histogram.iter().sum();
-        let wanted = (total as f32 * self.plan.share) as u32 + 1;
-        self.threshold = bin_reaching(&histogram, wanted).0;
+        let at_share = |share: f32| bin_reaching(&histogram, (total as f32 * share) as u32 + 1).0;
+        let share = self.plan.share;
+        self.threshold = at_share(share);
+        let is_choosy = (LATE_SHARE..1.0).contains(&share)
+            && self.progress.idle == 0
+            && !self.goal.is_limited();
+        if is_choosy && !self.mesh.lanes.is_empty() {
+            let spread = if share > LATE_SHARE { EARLY_SPREAD } else { LATE_SPREAD };
+            self.threshold = self.threshold.min(at_share(share * CHEAP_PART) + spread);
+        }
     }
 }
 

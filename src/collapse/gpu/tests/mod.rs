@@ -1,4 +1,5 @@
 mod portability;
+#[expect(dead_code, reason = "the integration tests use the rest")]
 #[path = "../../../../tests/integration/support/shapes.rs"]
 mod shapes;
 mod twins;

@@ -1,0 +1,104 @@
+//! Fits a level's normals and colours to the source's, by least squares over its triangles.
+//!
+//! Each pass sees only the mesh before it, so what it gets wrong would otherwise add up.
+
+use glam::{Vec3A, Vec4};
+
+use crate::{
+    Role,
+    deviation::{ChartWalker, Partner},
+    mesh::{Draft, Point, Source},
+    parallel::tabulate,
+};
+
+/// A triangle has a sample towards each corner, with this weight for each of the other two.
+const SPREAD: f32 = 1.0 / 6.0;
+/// Plain Jacobi steps undershoot here, by up to four times.
+const OVERSHOOT: f32 = 1.4;
+const STEPS: usize = 2;
+/// A partner lies within this share of the triangle's area, as a squared distance.
+const NEAR_SHARE: f32 = 0.02;
+/// A sample counts half if it misses by this, squared: its partner may be on another face.
+const DOUBT: f32 = 0.25;
+
+/// `error` is the level's, squared. A sample that finds no partner about so near is left out.
+pub(super) fn fit<'a>(
+    source: &Source,
+    walker: impl FnOnce() -> &'a ChartWalker,
+    level: &mut Draft,
+    error: f32,
+) {
+    let fitted = source.roles().filter(|(_, role)| matches!(role, Role::Normal | Role::Color));
+    let fitted: Vec<(usize, Role)> = fitted.collect();
+    if fitted.is_empty() || level.triangles.len() == source.surface.triangles.len() {
+        return;
+    }
+    let (walker, width) = (walker(), level.width);
+    let original = |vertex: u32, lane: usize| source.lanes.values[vertex as usize * width + lane];
+    // What no pass has changed stays, as a locked vertex and an even region must.
+    let is_free = |level: &Draft, vertex: u32, lane: usize| {
+        level.lanes_of(vertex)[lane] != original(level.vertices[vertex as usize], lane)
+    };
+    let starts = tabulate(level.points.len(), |vertex| {
+        walker.descend(level.points[vertex as usize].at(), level.vertices[vertex as usize])
+    });
+    let partners = tabulate(level.triangles.len(), |triangle| {
+        let (vertices, at) = (level.triangles[triangle as usize], level.corners(triangle));
+        let samples = towards_corners(at.map(Point::at));
+        let reach = (2.0 * error).min(NEAR_SHARE * level.area_of(triangle));
+        [0, 1, 2]
+            .map(|corner| walker.nearest(samples[corner], starts[vertices[corner] as usize], reach))
+    });
+    let areas = tabulate(partners.len(), |triangle| level.area_of(triangle));
+    let mut fan_areas = vec![0.0; level.points.len()];
+    for (vertices, area) in level.triangles.iter().zip(&areas) {
+        vertices.iter().for_each(|&vertex| fan_areas[vertex as usize] += area);
+    }
+
+    for (lane, role) in fitted {
+        let tidy = |value: Vec4| match role {
+            Role::Normal => Vec3A::from_vec4(value).normalize_or_zero().extend(0.0),
+            _ => value,
+        };
+        let targets = tabulate(partners.len(), |triangle| {
+            let target = |partner: Partner| tidy(partner.blend(|vertex| original(vertex, lane)));
+            partners[triangle as usize].map(target)
+        });
+        let free: Vec<u32> =
+            (0..level.points.len() as u32).filter(|&vertex| is_free(level, vertex, lane)).collect();
+        let mut values = tabulate(level.points.len(), |vertex| level.lanes_of(vertex)[lane]);
+        for _ in 0..STEPS {
+            let pulls = tabulate(partners.len(), |triangle| {
+                let (index, area) = (triangle as usize, areas[triangle as usize]);
+                let own = towards_corners(level.triangles[index].map(|at| values[at as usize]));
+                towards_corners([0, 1, 2].map(|sample| {
+                    let miss = targets[index][sample] - tidy(own[sample]);
+                    let weight = f32::from(partners[index][sample].is_found()) * area;
+                    miss * (weight * DOUBT / (DOUBT + miss.length_squared()))
+                }))
+            });
+            let mut sums = vec![Vec4::ZERO; values.len()];
+            for (&vertex, pull) in level.triangles.as_flattened().iter().zip(pulls.as_flattened()) {
+                sums[vertex as usize] += pull;
+            }
+            for vertex in free.iter().map(|&vertex| vertex as usize) {
+                let step = sums[vertex] * (OVERSHOOT / fan_areas[vertex]);
+                if step.is_finite() {
+                    values[vertex] = tidy(values[vertex] + step);
+                }
+            }
+        }
+        for vertex in free {
+            level.lanes[vertex as usize * width + lane] = values[vertex as usize];
+        }
+    }
+}
+
+#[inline]
+fn towards_corners<T>(corners: [T; 3]) -> [T; 3]
+where
+    T: Copy + std::ops::Add<Output = T> + std::ops::Mul<f32, Output = T>,
+{
+    let shared = (corners[0] + corners[1] + corners[2]) * SPREAD;
+    corners.map(|corner| shared + corner * (1.0 - 3.0 * SPREAD))
+}
