@@ -1,5 +1,20 @@
 // Checks each tree against the mesh as it would be if all trees collapsed at once.
 
+// Whether a triangle of this point's fan, with these normals, rises too steeply out of it.
+fn leans(point: u32, old_normal: vec3f, new_normal: vec3f) -> bool {
+    let row = row_of(point);
+    var facing = vec3f();
+    var area = 0.0;
+    for (var slot = row.x; slot < row.y; slot++) {
+        let normal = sides_at(point, wedge_at(slot)).normal;
+        facing += normal;
+        area += length(normal);
+    }
+    let before = dot(direction_of(old_normal), direction_of(facing));
+    let after = dot(direction_of(new_normal), direction_of(facing));
+    return length(facing) > FLAT_FAN * area && before > 0.0 && after < min(before, MIN_LEAN_COSINE);
+}
+
 // Whether the triangle flips or flattens, and the tree of `member` moves it the most.
 fn turns(member: u32, wedge: Wedge) -> bool {
     let before = mat3x3f(
@@ -12,8 +27,10 @@ fn turns(member: u32, wedge: Wedge) -> bool {
     let old_normal = cross(before[1] - before[0], before[2] - before[0]);
     let new_normal = cross(after[1] - after[0], after[2] - after[0]);
     let agreement = dot(old_normal, new_normal);
-    let keeps_facing = agreement * abs(agreement)
-        > MIN_TURN_COSINE * length_squared(old_normal) * length_squared(new_normal);
+    let signed_square = agreement * abs(agreement);
+    let sizes = length_squared(old_normal) * length_squared(new_normal);
+    let keeps_facing = signed_square > SLIGHT_TURN_COSINE * sizes
+        || (signed_square > MIN_TURN_COSINE * sizes && !leans(member, old_normal, new_normal));
     if keeps_facing && !is_sliver(after[1] - after[0], after[2] - after[0], new_normal) {
         return false;
     }

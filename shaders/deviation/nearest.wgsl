@@ -24,10 +24,10 @@ fn segment_distance(offset: vec3f, side: vec3f) -> f32 {
     return length_squared(offset - side * (clamp(dot(offset, side), 0.0, size) / (size + TINY)));
 }
 
-fn triangle_distance(sample: vec3f, triangle: u32) -> f32 {
-    let a = searched_point(searched_corner(3u * triangle));
-    let b = searched_point(searched_corner(3u * triangle + 1u));
-    let c = searched_point(searched_corner(3u * triangle + 2u));
+fn triangle_distance(sample: vec3f, ids: vec3u) -> f32 {
+    let a = searched_point(ids.x);
+    let b = searched_point(ids.y);
+    let c = searched_point(ids.z);
     let rim = min(
         min(segment_distance(sample - a, b - a), segment_distance(sample - b, c - b)),
         segment_distance(sample - c, a - c),
@@ -35,11 +35,29 @@ fn triangle_distance(sample: vec3f, triangle: u32) -> f32 {
     return min(rim, project(sample - a, b - a, c - a).distance);
 }
 
+// Lavapipe ends all loops once a thread has run 65,535 iterations. What a search found by then
+// means nothing, so the sample is dropped. The compiler must not know how long this loop is.
+fn loops_still_run() -> bool {
+    var rounds = 0u;
+    for (var rest = searched_triangle_count() | 0x10000000u; rest > 0u; rest >>= 12u) {
+        rounds++;
+    }
+    return rounds == 3u;
+}
+
+fn is_crowded(point: u32) -> bool {
+    return searched_row(point + 1u) - searched_row(point) > WALK_WEDGES;
+}
+
 fn searched_fan(point: u32) -> vec2u {
-    let start = searched_row(point);
-    let end = searched_row(point + 1u);
-    let is_crowded = end - start > WALK_WEDGES;
-    return vec2u(start, select(end, start, is_crowded)) + settings.source_points + 1u;
+    let row = vec2u(searched_row(point), searched_row(point + 1u));
+    return select(row, row.xx, row.y - row.x > WALK_WEDGES) + settings.source_points + 1u;
+}
+
+// One of these points that a walk can start from.
+fn start_among(ids: vec3u) -> u32 {
+    let last = select(ids.z, ids.x, is_crowded(ids.z));
+    return select(ids.x, select(ids.y, last, is_crowded(ids.y)), is_crowded(ids.x));
 }
 
 fn searched_wedge(slot: u32) -> Wedge {
@@ -62,8 +80,8 @@ fn descend(sample: vec3f, start: u32) -> u32 {
                 point = neighbour;
             }
         }
-        if point == here {
-            break;
+        if point == here || is_crowded(point) {
+            return here;
         }
     }
     return point;
@@ -80,8 +98,7 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
     var nearest = Nearest(bound, NONE);
     var level = top;
     var node = 0u;
-    var step = 0u;
-    for (; step < SEARCH_STEPS; step++) {
+    for (var step = 0u; step < SEARCH_STEPS; step++) {
         let bounds = searched_box(start + node);
         let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
         if length_squared(gap) < nearest.distance {
@@ -96,7 +113,12 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
                 triangle < min((node + 1u) * BRANCHING, count);
                 triangle++
             ) {
-                let distance = triangle_distance(sample, triangle);
+                let ids = vec3u(
+                    searched_corner(3u * triangle),
+                    searched_corner(3u * triangle + 1u),
+                    searched_corner(3u * triangle + 2u),
+                );
+                let distance = triangle_distance(sample, ids);
                 if distance < nearest.distance {
                     nearest = Nearest(distance, triangle);
                 }
@@ -117,12 +139,52 @@ fn search(sample: vec3f, bound: f32, enough: f32) -> Nearest {
         }
         node++;
     }
-    // Lavapipe ends all loops once a thread has run 65,535 iterations. What a search found by then
-    // means nothing, so the sample is dropped.
-    if step < SEARCH_STEPS {
-        return Nearest(0.0, NONE);
-    }
     return nearest;
+}
+
+// Its squared length, or else zero.
+fn size_if_needle(ids: vec3u) -> f32 {
+    let first = searched_point(ids.y) - searched_point(ids.x);
+    let second = searched_point(ids.z) - searched_point(ids.x);
+    let size = max(length_squared(first), length_squared(second));
+    let is_thin = length_squared(cross(first, second)) < NEEDLE * size * size;
+    return select(0.0, size, is_thin || is_crowded(ids.y) || is_crowded(ids.z));
+}
+
+// Goes from triangle to nearer triangle for as long as they are needles, or lie round a crowded
+// point. Their boxes all overlap, so the tree would take quadratic time there. HUGE if it gives up.
+fn creep(sample: vec3f, start: u32, enough: f32) -> f32 {
+    if is_crowded(start) {
+        return HUGE;
+    }
+    let first = searched_wedge(searched_fan(start).x);
+    var best = HUGE;
+    var nearest = vec3u(start, first.next, first.previous);
+    var size = size_if_needle(nearest);
+    for (var step = 0u; step < CREEP_STEPS && size > 0.0; step++) {
+        let before = best;
+        let around = nearest;
+        for (var corner = 0u; corner < 3u; corner++) {
+            let fan = searched_fan(around[corner]);
+            for (var slot = fan.x; slot < fan.y; slot++) {
+                let wedge = searched_wedge(slot);
+                let ids = vec3u(around[corner], wedge.next, wedge.previous);
+                let distance = triangle_distance(sample, ids);
+                if distance < best {
+                    best = distance;
+                    nearest = ids;
+                }
+            }
+        }
+        if best <= enough {
+            return best;
+        }
+        if best == before {
+            return select(HUGE, best, best <= NEEDLE * size);
+        }
+        size = size_if_needle(nearest);
+    }
+    return HUGE;
 }
 
 // The distance if it exceeds `enough`, and otherwise some value that does not.
@@ -150,5 +212,11 @@ fn distance_from(sample: vec3f, start: u32, enough: f32) -> f32 {
         }
     }
     best = min(best, length_squared(searched_point(start) - sample));
-    return search(sample, best, enough).distance;
+    let crept = creep(sample, start, enough);
+    if crept < HUGE {
+        best = min(crept, best);
+    } else {
+        best = search(sample, best, enough).distance;
+    }
+    return select(0.0, best, loops_still_run());
 }

@@ -37,7 +37,7 @@ fn source_triangle(triangle: u32, error: f32, thorough: bool) -> Spot {
     if cells == 0u && (all(homes == homes.yzx) || is_small) {
         return Spot();
     }
-    return farthest(Probe(corners, homes.x, vec3(true), cells), error);
+    return farthest(Probe(corners, start_among(homes), vec3(true), cells), error);
 }
 
 @compute @workgroup_size(GROUP_SIZE)

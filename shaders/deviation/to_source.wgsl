@@ -15,7 +15,8 @@ fn level_triangle(ids: vec3u, error: f32, thorough: bool) -> Spot {
     let flags = points[ids.x].tag | points[ids.y].tag | points[ids.z].tag;
     let cells = cells_for((flags & (BORDER | COMPLEX)) != 0u, thorough);
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
-    return farthest(Probe(corners, origins[ids.x], (ids < ids.yzx), cells), error);
+    let start = start_among(vec3u(origins[ids.x], origins[ids.y], origins[ids.z]));
+    return farthest(Probe(corners, start, (ids < ids.yzx), cells), error);
 }
 
 @compute @workgroup_size(GROUP_SIZE)

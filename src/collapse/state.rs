@@ -30,6 +30,12 @@ pub(crate) const BULGE: f32 = 0.15;
 pub(crate) const SLIVER: f32 = 1e-8;
 /// The squared cosine of the largest turn that a triangle may make in one pass.
 pub(crate) const MIN_TURN_COSINE: f32 = 0.25;
+/// Small turns add up, and could stand a sliver on end. So a triangle that turns by more than the
+/// first of these squared cosines is also held against the mean normal of its fan, where that is
+/// as long as the second. It may not go on to lean farther from it than the third, a cosine.
+pub(crate) const SLIGHT_TURN_COSINE: f32 = 0.93;
+pub(crate) const FLAT_FAN: f32 = 0.9;
+pub(crate) const MIN_LEAN_COSINE: f32 = 0.45;
 /// A part may be dropped once it has no more triangles than this, or than the goal over the
 /// divisor. A larger one could overshoot the goal, so it waits until nothing else is left.
 pub(crate) const PART_TRIANGLES: u32 = 32;

@@ -81,7 +81,7 @@ impl Comparison<'_> {
         let [a, b, c] = points;
         let probe = Probe {
             corners: points.map(|point| self.level.at(point)),
-            start: self.origins[a as usize],
+            start: self.source.start_among(points.map(|point| self.origins[point as usize])),
             own_sides: [a < b, b < c, c < a],
             cells: effort.cells(self.level.surface, points),
         };
@@ -112,8 +112,13 @@ impl Comparison<'_> {
         if homes[0] == DROPPED || cells == 0 && is_small() {
             return None;
         }
-        Probe { corners: corners(), start: homes[0], own_sides: [true; 3], cells }
-            .farthest(&self.level, error)
+        Probe {
+            corners: corners(),
+            start: self.level.start_among(homes),
+            own_sides: [true; 3],
+            cells,
+        }
+        .farthest(&self.level, error)
     }
 }
 

@@ -1,7 +1,8 @@
 //! Measures how far a level lies from its source, both ways.
 //!
 //! Only the largest distance matters, so a search stops at the first triangle that is near
-//! enough. Nearly all stop in the fan where they start; the rest are finished exactly in a tree.
+//! enough. Nearly all stop in the fan where they start; the rest are finished exactly in a tree,
+//! but among needles at the nearest one that a walk finds.
 
 mod boxes;
 mod chart;
@@ -30,6 +31,10 @@ pub(crate) const WALK_STEPS: u32 = 4;
 pub(crate) const WALK_WEDGES: u32 = 32;
 /// Steps from point to nearer point before a walk.
 pub(crate) const DESCENT_STEPS: u32 = 256;
+/// A triangle is a needle if its squared height is under this share of its squared length.
+pub(crate) const NEEDLE: f32 = 1e-4;
+/// Steps from needle to nearer needle before a search turns to the tree after all.
+pub(crate) const CREEP_STEPS: u32 = 4096;
 /// Tree nodes that one search visits. Past this the distance is an upper bound, which keeps
 /// heaps of overlapping slivers from taking quadratic time.
 pub(crate) const SEARCH_STEPS: u32 = 4096;

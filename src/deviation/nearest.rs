@@ -2,7 +2,9 @@
 
 use glam::{Vec3, Vec3A};
 
-use super::{BRANCHING, Boxes, DESCENT_STEPS, SEARCH_STEPS, WALK_STEPS, WALK_WEDGES};
+use super::{
+    BRANCHING, Boxes, CREEP_STEPS, DESCENT_STEPS, NEEDLE, SEARCH_STEPS, WALK_STEPS, WALK_WEDGES,
+};
 use crate::mesh::{NONE, Point, Surface, Wedge};
 
 /// The triangles of `surface`, with their corners at `points`.
@@ -20,9 +22,19 @@ impl Searchable<'_> {
     }
 
     #[inline]
+    fn is_crowded(&self, point: u32) -> bool {
+        self.surface.rows.wedges(point).len() > WALK_WEDGES as usize
+    }
+
+    #[inline]
     fn fan(&self, point: u32) -> &[Wedge] {
-        let wedges = self.surface.rows.wedges(point);
-        if wedges.len() > WALK_WEDGES as usize { &[] } else { wedges }
+        if self.is_crowded(point) { &[] } else { self.surface.rows.wedges(point) }
+    }
+
+    /// One of these points that a walk can start from.
+    #[inline]
+    pub fn start_among(&self, points: [u32; 3]) -> u32 {
+        points.into_iter().find(|&point| !self.is_crowded(point)).unwrap_or(points[0])
     }
 
     /// Follows edges from `point` for as long as that gets nearer to `sample`.
@@ -34,9 +46,10 @@ impl Searchable<'_> {
         let mut best = ranked(point);
         for _ in 0..DESCENT_STEPS {
             best = self.fan(point).iter().fold(best, |best, wedge| best.min(ranked(wedge.next)));
-            if std::mem::replace(&mut point, best as u32) == best as u32 {
+            if best as u32 == point || self.is_crowded(best as u32) {
                 break;
             }
+            point = best as u32;
         }
         point
     }
@@ -67,7 +80,42 @@ impl Searchable<'_> {
             }
             point = onward;
         }
-        self.search(sample, best.min(self.at(start).distance_squared(sample)), enough).0
+        let best = best.min(self.at(start).distance_squared(sample));
+        self.creep(sample, start, enough)
+            .map_or_else(|| self.search(sample, best, enough).0, |found| found.min(best))
+    }
+
+    /// Goes from triangle to nearer triangle for as long as they are needles, or lie round a
+    /// crowded point. Their boxes all overlap, so the tree would take quadratic time there.
+    #[inline(never)]
+    fn creep(&self, sample: Vec3A, start: u32, enough: f32) -> Option<f32> {
+        let size_if_needle = |points: [u32; 3]| {
+            let [a, b, c] = points.map(|point| self.at(point));
+            let size = a.distance_squared(b).max(a.distance_squared(c));
+            let is_thin = (b - a).cross(c - a).length_squared() < NEEDLE * size * size;
+            (is_thin || points.iter().any(|&point| self.is_crowded(point))).then_some(size)
+        };
+        let first = self.fan(start).first()?;
+        let (mut best, mut nearest) = (f32::MAX, [start, first.next, first.previous]);
+        for _ in 0..CREEP_STEPS {
+            let (before, size) = (best, size_if_needle(nearest)?);
+            for point in nearest {
+                for wedge in self.fan(point) {
+                    let points = [point, wedge.next, wedge.previous];
+                    let distance = triangle_distance(sample, points.map(|point| self.at(point)));
+                    if distance < best {
+                        (best, nearest) = (distance, points);
+                    }
+                }
+            }
+            if best <= enough {
+                return Some(best);
+            } else if best == before {
+                // A sample that is not close over the needle may lie beyond a hole or a fold.
+                return (best <= NEEDLE * size).then_some(best);
+            }
+        }
+        None
     }
 
     /// The nearest triangle within `best` and its distance, or the first one within `enough`.

@@ -6,6 +6,8 @@ mod bad_input;
 mod command;
 #[cfg(feature = "cli")]
 mod corpus;
+#[cfg(feature = "cli")]
+mod gltf;
 mod junk;
 mod locks;
 mod motion;

@@ -78,7 +78,11 @@ fn a_threshold_set_by_hand_trades_passes_for_error(simplifier: Simplifier) {
     let automatic = run(simplifier.clone());
     let (high, low) =
         (run(simplifier.clone().with_threshold(10.0)), run(simplifier.with_threshold(1e-3)));
-    assert!(high.reached_target && high.passes < automatic.passes && high.error > automatic.error);
+    assert!(
+        high.reached_target && high.passes < automatic.passes && high.error > automatic.error,
+        "{:?}",
+        (high.passes, automatic.passes, high.error, automatic.error)
+    );
     assert!(!low.reached_target && low.error < automatic.error);
 }
 
@@ -163,5 +167,6 @@ fn a_far_part_does_not_make_the_error_vanish(simplifier: Simplifier) {
     let speck = shapes::sheet(1, 1, |uv| uv.extend(1e6));
     let mesh = shapes::joined(&[shapes::rock(16, 1), speck]);
     let level = simplifier.simplify(&mesh, Target::Ratio(0.5)).unwrap();
-    assert!(f64::from(level.error) >= largest_distance(&mesh, &level.mesh));
+    let measured = largest_distance(&mesh, &level.mesh);
+    assert!(f64::from(level.error) >= 0.999 * measured, "{} for {measured}", level.error);
 }

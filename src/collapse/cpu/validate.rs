@@ -2,9 +2,17 @@
 
 use glam::Vec3A;
 
-use super::{Collapse, junction::junction_mark, members_of, quadrics::is_sliver, target_of};
+use super::{
+    Collapse,
+    junction::junction_mark,
+    members_of,
+    quadrics::{is_sliver, sides},
+    target_of,
+};
 use crate::{
-    collapse::state::{MAX_VALENCE, MIN_TURN_COSINE, Member, mark},
+    collapse::state::{
+        FLAT_FAN, MAX_VALENCE, MIN_LEAN_COSINE, MIN_TURN_COSINE, Member, SLIGHT_TURN_COSINE, mark,
+    },
     mesh::{Point, Surface, Wedge},
     parallel::{Shared, Subset},
 };
@@ -100,14 +108,31 @@ impl Check<'_> {
         let sides = |[a, b, c]: [Vec3A; 3]| (b - a, c - a, (b - a).cross(c - a));
         let (old, new) = (sides(before), sides(after));
         let agreement = old.2.dot(new.2);
-        if agreement * agreement.abs()
-            > MIN_TURN_COSINE * old.2.length_squared() * new.2.length_squared()
-            && !is_sliver(new.0, new.1, new.2)
+        let sizes = old.2.length_squared() * new.2.length_squared();
+        let is_within = |cosine: f32| agreement * agreement.abs() > cosine * sizes;
+        if !is_sliver(new.0, new.1, new.2)
+            && (is_within(SLIGHT_TURN_COSINE)
+                || is_within(MIN_TURN_COSINE) && !self.leans(survivor.member, old.2, new.2))
         {
             return false;
         }
         let shift = |corner: usize| before[corner].distance_squared(after[corner]);
         !is_sliver(old.0, old.1, old.2) && shift(0) >= shift(1).max(shift(2)) && shift(0) > 0.0
+    }
+
+    /// Whether a triangle of this point's fan, with these normals, rises too steeply out of it.
+    #[inline(never)]
+    fn leans(&self, point: u32, old: Vec3A, new: Vec3A) -> bool {
+        let (mut facing, mut area) = (Vec3A::ZERO, 0.0);
+        for wedge in self.surface.rows.wedges(point) {
+            let (first, second) = sides(self.surface, point, wedge);
+            let normal = first.cross(second);
+            (facing, area) = (facing + normal, area + normal.length());
+        }
+        let cosine = |normal: Vec3A| normal.dot(facing) / (normal.length() * facing.length());
+        facing.length() > FLAT_FAN * area
+            && cosine(old) > 0.0
+            && cosine(new) < cosine(old).min(MIN_LEAN_COSINE)
     }
 }
 

@@ -13,15 +13,21 @@ use bevy::{
     prelude::*,
 };
 
+use bevy_autolod::AutoLod;
+
 use super::{Steps, ahead, ball, headless};
 
 const TEAM: MeshVertexAttribute = MeshVertexAttribute::new("Team", 77, VertexFormat::Uint8x2);
 
 /// The levels of a mesh, without the source.
 fn levels_of(mesh: Mesh) -> Vec<Mesh> {
+    levels_under(AutoLod::default(), mesh)
+}
+
+fn levels_under(tag: AutoLod, mesh: Mesh) -> Vec<Mesh> {
     let (mut app, _) = headless();
     let source = app.add_mesh(mesh);
-    let entity = app.spawn_tagged(&source, Transform::IDENTITY);
+    let entity = app.world_mut().spawn((Mesh3d(source), tag)).id();
     app.settle();
     let meshes = app.world().resource::<Assets<Mesh>>();
     let levels: Vec<Mesh> = app.chain(entity).unwrap().levels()[1..]
@@ -32,7 +38,6 @@ fn levels_of(mesh: Mesh) -> Vec<Mesh> {
     levels
 }
 
-#[cfg(feature = "morph")]
 fn positions(mesh: &Mesh) -> Vec<Vec3> {
     mesh.attribute(Mesh::ATTRIBUTE_POSITION)
         .unwrap()
@@ -59,13 +64,9 @@ fn levels_carry_every_attribute() {
     for level in levels_of(mesh.clone()) {
         assert_eq!((level.attributes().count(), level.asset_usage), (8, mesh.asset_usage));
         assert!(level.attributes().all(|(_, values)| values.len() == level.count_vertices()));
-        for constant in [
-            Mesh::ATTRIBUTE_TANGENT,
-            Mesh::ATTRIBUTE_COLOR,
-            Mesh::ATTRIBUTE_JOINT_INDEX,
-            Mesh::ATTRIBUTE_JOINT_WEIGHT,
-            TEAM,
-        ] {
+        for constant in
+            [Mesh::ATTRIBUTE_COLOR, Mesh::ATTRIBUTE_JOINT_INDEX, Mesh::ATTRIBUTE_JOINT_WEIGHT, TEAM]
+        {
             let value =
                 &mesh.attribute(constant).unwrap().get_bytes()[..constant.format.size() as usize];
             assert!(
@@ -120,6 +121,99 @@ fn unindexed_meshes_and_strips_reduce() {
     assert!(
         areas.iter().all(|&area| area > 0.0) && (areas.iter().sum::<f32>() - 198.0).abs() < 0.01
     );
+}
+
+/// The first component of a value, as a number, and how to store one.
+fn codec(format: VertexFormat) -> (fn(&[u8]) -> f32, fn(f32) -> Vec<u8>) {
+    use bytemuck::{bytes_of, pod_read_unaligned as read};
+    let name = format!("{format:?}");
+    match name.split('x').next().unwrap() {
+        "Unorm8" => (|b| f32::from(b[0]) / 255.0, |v| vec![(v * 255.0) as u8]),
+        "Snorm8" => (|b| f32::from(b[0] as i8) / 127.0, |v| vec![(v * 127.0) as u8]),
+        "Unorm16" => (
+            |b| f32::from(read::<u16>(&b[..2])) / 65535.0,
+            |v| bytes_of(&((v * 65535.0) as u16)).to_vec(),
+        ),
+        "Snorm16" => (
+            |b| f32::from(read::<i16>(&b[..2])) / 32767.0,
+            |v| bytes_of(&((v * 32767.0) as i16)).to_vec(),
+        ),
+        "Float16" => (
+            |b| half::f16::from_bits(read(&b[..2])).into(),
+            |v| half::f16::from_f32(v).to_ne_bytes().to_vec(),
+        ),
+        "Float32" => (|b| read(&b[..4]), |v| bytes_of(&v).to_vec()),
+        "Float64" => (|b| read::<f64>(&b[..8]) as f32, |v| bytes_of(&f64::from(v)).to_vec()),
+        "Unorm10_10_10_2" => (
+            |b| (read::<u32>(b) & 1023) as f32 / 1023.0,
+            |v| bytes_of(&((v * 1023.0) as u32)).to_vec(),
+        ),
+        // An integer: one of two labels, in every byte.
+        _ => (
+            |b| if b.iter().all(|&byte| byte == 7 || byte == 99) { -1.0 } else { f32::NAN },
+            |v| vec![if v < 0.5 { 7 } else { 99 }],
+        ),
+    }
+}
+
+#[test]
+fn every_vertex_format_survives_and_only_integers_are_copied() {
+    let ramp = |position: Vec3| 0.5 + 0.45 * position.x;
+    let mut mesh = ball();
+    macro_rules! add {
+        ($($name:ident)*) => {$(
+            let format = VertexFormat::$name;
+            let value = |at| codec(format).1(ramp(at)).into_iter().cycle().take(format.size() as _);
+            let bytes: Vec<u8> = positions(&mesh).into_iter().flat_map(value).collect();
+            mesh.insert_attribute(
+                MeshVertexAttribute::new(stringify!($name), 100 + format as u64, format),
+                VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(&bytes)),
+            );
+        )*};
+    }
+    add! {
+        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4 Snorm8 Snorm8x2
+        Snorm8x4 Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
+        Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4 Uint32 Uint32x2 Uint32x3 Uint32x4
+        Sint32 Sint32x2 Sint32x3 Sint32x4 Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2
+        Float64x3 Float64x4 Unorm10_10_10_2 Unorm8x4Bgra
+    }
+    let level = &levels_of(mesh.clone())[3];
+    let layout = |mesh: &Mesh| mesh.attributes().map(|(stream, _)| *stream).collect::<Vec<_>>();
+    assert_eq!((layout(level), layout(level).len()), (layout(&mesh), 48));
+    for (stream, values) in level.attributes().skip(3) {
+        assert_eq!(values.len(), level.count_vertices());
+        let stored = values.get_bytes().chunks(stream.format.size() as usize);
+        for (value, at) in stored.map(codec(stream.format).0).zip(positions(level)) {
+            assert!(value == -1.0 || (value - ramp(at)).abs() < 0.02, "{}: {value}", stream.name);
+        }
+    }
+}
+
+#[test]
+fn locks_importance_and_weights_steer_the_levels() {
+    let each =
+        |value: fn(Vec3) -> f32| positions(&ball()).into_iter().map(value).collect::<Vec<_>>();
+    let share_on_top = |levels: Vec<Mesh>| {
+        let on_top = positions(&levels[3]).iter().filter(|at| at.y > 0.0).count();
+        on_top as f32 / levels[3].count_vertices() as f32
+    };
+
+    let locks = each(|at| f32::from(at.y > 0.98));
+    let locked = levels_of(ball().with_inserted_attribute(AutoLod::ATTRIBUTE_LOCK, locks));
+    let kept = positions(&locked[locked.len() - 1]);
+    assert!(positions(&ball()).iter().all(|at| at.y <= 0.98 || kept.contains(at)));
+
+    let importance = each(|at| if at.y > 0.0 { 8.0 } else { 1.0 });
+    let favoured = ball().with_inserted_attribute(AutoLod::ATTRIBUTE_IMPORTANCE, importance);
+    assert!(share_on_top(levels_of(favoured)) > 0.7);
+
+    const HEAT: MeshVertexAttribute = MeshVertexAttribute::new("Heat", 78, VertexFormat::Float32);
+    let rippled =
+        ball().with_inserted_attribute(HEAT, each(|at| (12.0 * at.x).sin() * at.y.max(0.0)));
+    let ignored = share_on_top(levels_of(rippled.clone()));
+    let weighed = share_on_top(levels_under(AutoLod::default().with_weight(HEAT, 20.0), rippled));
+    assert!(weighed > ignored + 0.1, "{weighed} and {ignored}");
 }
 
 #[derive(Clone, Default)]

@@ -1,6 +1,7 @@
 //! Real Bevy apps, stepped by hand.
 
 mod generation;
+mod joins;
 mod meshes;
 #[cfg(feature = "demo")]
 mod rendering;

@@ -56,6 +56,12 @@ fn picture(app: &mut App, target: &Handle<Image>) -> Vec<[u8; 4]> {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn primitives_stay_joined_on_the_gpu() {
+    super::joins::check_split_sphere(&mut rendering(), Backend::Gpu);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
     let mut app = rendering();
     let scene =
@@ -90,7 +96,8 @@ fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
     for &part in &parts {
         let chain = app.chain(part).unwrap();
         assert_eq!(chain.backend(), Backend::Gpu);
-        assert!(chain.levels()[app.level(part)].triangles * 16 < chain.levels()[0].triangles);
+        let (shown, source) = (&chain.levels()[app.level(part)], &chain.levels()[0]);
+        assert!(shown.triangles * 16 < source.triangles, "{shown:?} of {:?}", chain.levels());
     }
 
     app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = 0.0;
