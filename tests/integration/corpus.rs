@@ -1,8 +1,12 @@
-//! The promises on count, topology and error, on real scans and CAD parts.
+//! The promises on count, topology and error, on real scans, CAD parts and game models.
 
 use std::path::Path;
 
-use bevy_autolod::{Simplifier, Target, TriangleMesh, formats::ply::Ply};
+use bevy_autolod::{
+    Simplifier, Target, TriangleMesh,
+    formats::{File, ply::Ply},
+    model::Model,
+};
 
 use crate::support::{assert_sound, distance::Surface, largest_distance, on_gpu};
 
@@ -15,7 +19,38 @@ fn surface(name: &str) -> TriangleMesh {
     Ply::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display())).mesh
 }
 
+const GAME_MODELS: [&str; 7] = [
+    "2CylinderEngine.glb",
+    "AnisotropyBarnLamp/AnisotropyBarnLamp.gltf",
+    "FlightHelmet/FlightHelmet.gltf",
+    "Fox.glb",
+    "MorphStressTest.gltf",
+    "PalmTree/PalmTree.gltf",
+    "terrain.glb",
+];
+
+fn check_game_models(simplifier: &Simplifier) {
+    for name in GAME_MODELS {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/game").join(name);
+        let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
+        let model = Model::new(pieces.clone()).unwrap();
+        let result = model.simplify(simplifier, Target::Ratio(0.25)).unwrap();
+        let (count, target) = (result.triangles, result.source_triangles / 4);
+        assert!(count <= target && count * 100 >= target * 98, "{name}: {count} of {target}");
+        for (piece, level) in pieces.iter().zip(&result.levels) {
+            assert_eq!(level.mesh.attributes().len(), piece.mesh.attributes().len());
+            let floats = level.mesh.attributes().iter().filter_map(|values| values.floats());
+            assert!(floats.flatten().all(|value| value.is_finite()), "{name}");
+            let (source, reduced) = (Surface::new(&piece.mesh), Surface::new(&level.mesh));
+            let (measured, noise) = (source.compare(&reduced, 5000).1, 1e-5 * source.diagonal());
+            let reported = f64::from(level.error);
+            assert!(reported + noise >= 0.7 * measured, "{name}: {reported} for {measured}");
+        }
+    }
+}
+
 fn check(simplifier: &Simplifier) {
+    check_game_models(simplifier);
     for name in SURFACES {
         let mesh = surface(name);
         for divisor in [10, 100] {
