@@ -8,7 +8,10 @@ use std::{
 use glam::{DMat3, DMat4, Vec3};
 
 use super::{FormatError, gltf::Gltf, ply::Ply};
-use crate::{Attribute, Role, TriangleMesh, model::Piece};
+use crate::{
+    Attribute, Role, TriangleMesh,
+    model::{ModelLevel, Piece},
+};
 
 /// What can be written.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,19 +87,20 @@ impl File {
         &self,
         kind: Kind,
         pieces: &[Piece],
-        levels: &[&TriangleMesh],
+        result: &ModelLevel,
         out: &mut impl Write,
     ) -> io::Result<()> {
+        let levels: Vec<&TriangleMesh> = result.levels.iter().map(|level| &level.mesh).collect();
         match (self, kind) {
             (Self::Ply(file), Kind::Ply) => file.write(levels[0], out),
-            (Self::Gltf(file), Kind::Glb) => file.write(levels, out),
+            (Self::Gltf(file), Kind::Glb) => file.write(&levels, &result.is_dropped, out),
             (Self::Ply(file), Kind::Glb) => {
                 let (mesh, names) = file.as_floats(levels[0]);
                 let (file, mesh) = Gltf::from_mesh(&mesh, &names);
-                file.write(&[&mesh], out)
+                file.write(&[&mesh], &[false], out)
             }
             (Self::Gltf(_), Kind::Ply) => {
-                let file = Ply::from_mesh(flatten(pieces, levels));
+                let file = Ply::from_mesh(flatten(pieces, result));
                 file.write(&file.mesh, out)
             }
         }
@@ -104,12 +108,12 @@ impl File {
 }
 
 /// Every instance in one mesh, with the usual attributes if all have them.
-fn flatten(pieces: &[Piece], levels: &[&TriangleMesh]) -> TriangleMesh {
+fn flatten(pieces: &[Piece], result: &ModelLevel) -> TriangleMesh {
     let drawn = || {
-        pieces
-            .iter()
-            .zip(levels)
-            .flat_map(|(piece, level)| piece.instances.iter().map(move |matrix| (matrix, *level)))
+        let kept = (0..pieces.len()).filter(|&index| !result.is_dropped[index]);
+        kept.flat_map(|index| {
+            pieces[index].instances.iter().map(move |matrix| (matrix, &result.levels[index].mesh))
+        })
     };
     let mut whole = TriangleMesh::new(Vec::new(), Vec::new());
     for (matrix, level) in drawn() {

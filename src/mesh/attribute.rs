@@ -3,6 +3,8 @@ use std::{cmp::Ordering, sync::Arc};
 /// Directions that agree to one part in this many are equal. Exporters leave such noise between
 /// the copies of a vertex, and each would count as a seam.
 const DIRECTION_STEPS: f32 = 4096.0;
+/// The same for the weight of a joint.
+const WEIGHT_STEPS: f32 = 1024.0;
 
 /// What a blended [`Attribute`] means, which decides how it is weighed and kept valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,13 +150,41 @@ impl Attribute {
         glam::Vec4::select(lane.is_finite_mask(), lane, glam::Vec4::ZERO)
     }
 
-    /// An order of vertices in which those that look and move alike are equal.
+    /// Whether two vertices differ by no more than noise, which for a displacement is `slack`.
+    pub(crate) fn is_alike(&self, first: u32, second: u32, slack: f32) -> bool {
+        let gap = || (self.lane_of(first) - self.lane_of(second)).abs().max_element();
+        match &self.values {
+            Values::Skin(skin) => {
+                let weight = |vertex: u32, joint: u16| -> f32 {
+                    let slots = skin.influences(vertex).filter(|(found, _)| *found == joint);
+                    slots.map(|(_, weight)| weight).sum()
+                };
+                skin.influences(first).chain(skin.influences(second)).all(|(joint, _)| {
+                    (weight(first, joint) - weight(second, joint)).abs() * WEIGHT_STEPS <= 1.0
+                })
+            }
+            Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
+                gap() * DIRECTION_STEPS <= 1.0
+            }
+            Values::Blended { role: Role::Displacement, .. } => gap() <= slack,
+            _ => self.compare(first, second).is_eq(),
+        }
+    }
+
+    /// An order of vertices in which those that are alike come together.
     pub(crate) fn compare(&self, first: u32, second: u32) -> Ordering {
         match &self.values {
             Values::Copied { .. } => self.bytes_of(first).cmp(self.bytes_of(second)),
             Values::Skin(skin) => {
-                let bits = |(joint, weight): (u16, f32)| (joint, weight.to_bits());
-                skin.influences(first).map(bits).cmp(skin.influences(second).map(bits))
+                // A sum does not depend on the order of the slots.
+                let key = |vertex| {
+                    let terms = skin.influences(vertex).map(|(joint, weight)| {
+                        (u64::from(joint) + 1).pow(2)
+                            * u64::from((weight * WEIGHT_STEPS).round() as u16)
+                    });
+                    terms.fold(0, u64::wrapping_add)
+                };
+                key(first).cmp(&key(second))
             }
             Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
                 let steps = |vertex| (self.lane_of(vertex) * DIRECTION_STEPS).round().as_ivec4();

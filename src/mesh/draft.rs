@@ -17,7 +17,7 @@ pub(crate) struct Snapshot<'a> {
 
 /// Triangles in spatial order over just the vertices that they use, in working units.
 pub(crate) struct Draft {
-    /// Each vertex's position, tagged with its [`Part`](super::Part) or none.
+    /// Each vertex's position, tagged with the index of its part if that may go.
     pub points: Vec<Point>,
     pub triangles: Vec<[u32; 3]>,
     /// The source's vertex that each stems from.

@@ -1,6 +1,6 @@
 //! Attributes as the simplifiers carry them: a *lane* of four floats for each, and its weight.
 
-use glam::{Vec3, Vec4};
+use glam::{DVec3, Vec3, Vec4};
 use rayon::prelude::*;
 
 use super::{Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, surface::ordered_sum};
@@ -14,8 +14,11 @@ const TEXTURE_WEIGHT: f32 = 0.45;
 /// count as covering this share of a square as wide as their range.
 const LEAST_TEXTURE_SHARE: f32 = 0.01;
 const LARGEST_SPAN: f32 = 1e8;
-/// A normal is its face's if the cosine between them reaches this.
-const FLAT_COSINE: f32 = 0.999;
+/// A flat-shaded mesh's normals miss their faces' by no more than this, as a mean square. That
+/// allows for one normal on both halves of a twisted quad.
+const FLAT_MISS: f64 = 0.01;
+/// At most this share of its area has normals that vary over a triangle.
+const SMOOTH_SHARE: f64 = 0.002;
 
 /// How an attribute gets from the source to a level.
 #[derive(Clone, Copy, PartialEq)]
@@ -190,17 +193,23 @@ impl Lanes {
     }
 }
 
-/// Whether each triangle has one normal, that of its face. A sliver has no face to speak of.
+/// Whether each triangle has one normal, that of its face, but for a few faults.
 fn is_flat(mesh: &TriangleMesh, normals: &Attribute) -> bool {
     let triangles: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
-    triangles.par_iter().with_min_len(CHUNK).all(|corners| {
+    let is_smooth =
+        |&[a, b, c]: &[u32; 3]| !normals.is_alike(a, b, 0.0) || !normals.is_alike(a, c, 0.0);
+    let samples = triangles.iter().step_by(triangles.len().div_ceil(64));
+    if samples.filter(|corners| is_smooth(corners)).nth(16).is_some() {
+        return false;
+    }
+    let terms = triangles.iter().map(|corners| {
         let [a, b, c] =
             corners.map(|vertex| Vec3::from(mesh.positions[vertex as usize]).as_dvec3());
         let face = (b - a).cross(c - a);
-        let is_sliver = face.length() <= 1e-3 * (a.distance_squared(b) + a.distance_squared(c));
-        let face = face.normalize_or_zero().as_vec3();
-        let normal = normals.lane_of(corners[0]).truncate().normalize_or_zero();
-        corners[1..].iter().all(|&vertex| normals.compare(vertex, corners[0]).is_eq())
-            && (is_sliver || normal.dot(face) >= FLAT_COSINE)
-    })
+        let normal = normals.lane_of(corners[0]).truncate().as_dvec3().normalize_or_zero();
+        let miss = normal.distance_squared(face.normalize_or_zero());
+        DVec3::new(1.0, miss, is_smooth(corners).into()) * face.length()
+    });
+    let [area, miss, smooth] = terms.sum::<DVec3>().to_array();
+    miss <= FLAT_MISS * area && smooth <= SMOOTH_SHARE * area
 }

@@ -1,113 +1,143 @@
-//! Takes apart sheets in which every face has a twin, as the two sides of a leaf or a cape do.
+//! Faces that lie on each other: repeats, and the two sides of a leaf or a cape.
 //!
-//! Welded, every edge of such a sheet is non-manifold, and none could collapse.
+//! Welded, their edges are non-manifold, and none could collapse.
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Point, Surface};
+use glam::Vec3A;
+
+use super::{NONE, Point, Surface};
 use crate::parallel::Subset;
 
-/// A sheet of fewer pairs has little to lose, and is better kept or dropped whole.
-const LEAST_PAIRS: usize = 8;
+/// A side of fewer triangles has little to lose, and is better kept or dropped with the other.
+const LEAST_TRIANGLES: usize = 8;
+/// A side has its back right behind it on an edge for every so many of its triangles.
+const TRIANGLES_PER_BACKED_EDGE: usize = 4;
+/// Faces are back to back if the cosine between their normals is below this.
+const OPPOSED: f32 = -0.8;
 
-/// Gives the second layer of each sheet points of its own, or removes it if it only repeats the
-/// first. Returns whether anything changed, in which case the rows and classes are out of date.
-pub(super) fn separate_layers(surface: &mut Surface, input_vertices: &mut Vec<u32>) -> bool {
-    let sheets = sheets(surface, twins(surface));
-    if sheets.is_empty() {
+/// The triangles that have a non-manifold point.
+fn suspects(surface: &Surface) -> Vec<u32> {
+    if !surface.points.iter().any(|point| point.is(Point::COMPLEX)) {
+        return Vec::new();
+    }
+    let is_suspect = |triangle: u32| {
+        let corners = surface.triangles[triangle as usize];
+        corners.iter().any(|&point| surface.point(point).is(Point::COMPLEX))
+    };
+    Subset::new(surface.triangles.len(), is_suspect).gather(|triangle| triangle)
+}
+
+/// Keeps one of each set of triangles with the same vertices and winding. Returns whether any
+/// went, in which case the rows and classes are out of date.
+pub(super) fn drop_repeats(surface: &mut Surface) -> bool {
+    let looks = if surface.has_attributes() { &surface.vertices } else { &surface.triangles };
+    let key = |triangle: &u32| {
+        let [a, b, c] = looks[*triangle as usize];
+        [a, b, c].min([b, c, a]).min([c, a, b])
+    };
+    let mut suspects = suspects(surface);
+    suspects.sort_by_key(key);
+    let groups = suspects.chunk_by(|a, b| key(a) == key(b));
+    let mut repeats: Vec<u32> = groups.flat_map(|group| &group[1..]).copied().collect();
+    if repeats.is_empty() {
+        return false;
+    }
+    repeats.sort_unstable();
+    for list in [&mut surface.triangles, &mut surface.vertices] {
+        let mut indices = 0..;
+        list.retain(|_| indices.next().is_some_and(|index| repeats.binary_search(&index).is_err()));
+    }
+    true
+}
+
+/// Gives each side of a two-sided sheet points of its own. Returns as [`drop_repeats`] does.
+pub(super) fn separate_sides(surface: &mut Surface, input_vertices: &mut Vec<u32>) -> bool {
+    let sides = sides(surface);
+    if sides.is_empty() {
         return false;
     }
     let (mut point_copies, mut vertex_copies) = (BTreeMap::new(), HashMap::new());
-    let mut is_in_sheet = vec![false; surface.triangles.len()];
-    let mut is_repeat = is_in_sheet.clone();
-    for [first, second] in sheets {
-        (is_in_sheet[first], is_in_sheet[second]) = (true, true);
-        let looks = if surface.has_attributes() { &surface.vertices } else { &surface.triangles };
-        is_repeat[second] = sides_of(looks[first]).contains(&sides_of(looks[second])[0])
-            && looks[first].contains(&looks[second][2]);
-        if is_repeat[second] {
-            continue;
-        }
-        for point in &mut surface.triangles[second] {
-            *point = *point_copies.entry(*point).or_insert_with(|| {
+    for (side, triangle) in sides {
+        for point in &mut surface.triangles[triangle as usize] {
+            *point = *point_copies.entry((*point, side)).or_insert_with(|| {
                 surface.points.push(surface.points[*point as usize]);
                 surface.points.len() as u32 - 1
             });
         }
-        for vertex in surface.vertices.get_mut(second).into_iter().flatten() {
-            *vertex = *vertex_copies.entry(*vertex).or_insert_with(|| {
+        for vertex in surface.vertices.get_mut(triangle as usize).into_iter().flatten() {
+            *vertex = *vertex_copies.entry((*vertex, side)).or_insert_with(|| {
                 input_vertices.push(input_vertices[*vertex as usize]);
                 input_vertices.len() as u32 - 1
             });
         }
     }
-    // Where a sheet hangs on other faces, both layers must stay on them.
-    let others = surface.triangles.iter().zip(is_in_sheet).filter(|(_, is_in_sheet)| !is_in_sheet);
-    for point in others.flat_map(|(corners, _)| corners) {
-        if let Some(copy) = point_copies.get(point) {
-            surface.points[*point as usize].tag |= Point::LOCKED;
-            surface.points[*copy as usize].tag |= Point::LOCKED;
+    // Where a sheet hangs on other faces, both sides must stay on them.
+    let mut is_used = vec![false; surface.points.len()];
+    surface.triangles.as_flattened().iter().for_each(|&point| is_used[point as usize] = true);
+    for (&(point, _), &copy) in &point_copies {
+        if is_used[point as usize]
+            || point_copies.range((point, 0)..=(point, NONE)).nth(2).is_some()
+        {
+            surface.points[point as usize].tag |= Point::LOCKED;
+            surface.points[copy as usize].tag |= Point::LOCKED;
         }
-    }
-    for list in [&mut surface.triangles, &mut surface.vertices] {
-        let mut is_repeat = is_repeat.iter();
-        list.retain(|_| is_repeat.next() == Some(&false));
     }
     true
 }
 
-fn sides_of([a, b, c]: [u32; 3]) -> [[u32; 2]; 3] {
-    [[a, b], [b, c], [c, a]]
-}
+/// The triangles of each side of each sheet, with a number for the side.
+fn sides(surface: &Surface) -> Vec<(u32, u32)> {
+    let suspects = suspects(surface);
+    let corners = |slot: usize| surface.triangles[suspects[slot] as usize];
+    let normal = |slot: usize| -> Vec3A {
+        let [a, b, c] = corners(slot).map(|point| surface.point(point).at());
+        (b - a).cross(c - a).normalize_or_zero()
+    };
+    let cosine = |first: usize, second: usize| normal(first).dot(normal(second));
+    let mut edges: Vec<([u32; 2], bool, usize)> = (0..suspects.len())
+        .flat_map(|slot| {
+            let [a, b, c] = corners(slot);
+            [(a, b), (b, c), (c, a)]
+                .map(|(from, to)| ([from.min(to), from.max(to)], from < to, slot))
+        })
+        .collect();
+    edges.sort_unstable();
 
-fn sorted<const N: usize>(mut points: [u32; N]) -> [u32; N] {
-    points.sort_unstable();
-    points
-}
-
-/// The pairs of triangles that have the same three points.
-fn twins(surface: &Surface) -> Vec<[usize; 2]> {
-    if !surface.points.iter().any(|point| point.is(Point::COMPLEX)) {
-        return Vec::new();
-    }
-    let corners = |triangle: &u32| sorted(surface.triangles[*triangle as usize]);
-    let suspects = Subset::new(surface.triangles.len(), |triangle| {
-        corners(&triangle).iter().all(|&point| surface.point(point).is(Point::COMPLEX))
-    });
-    let mut suspects = suspects.gather(|triangle| triangle);
-    suspects.sort_by_key(corners);
-    let groups = suspects.chunk_by(|a, b| corners(a) == corners(b));
-    groups.filter_map(|group| Some(<[u32; 2]>::try_from(group).ok()?.map(|t| t as usize))).collect()
-}
-
-/// The pairs that lie in large sheets, each turned so that its first is wound like its neighbours'.
-fn sheets(surface: &Surface, mut pairs: Vec<[usize; 2]>) -> Vec<[usize; 2]> {
-    let mut on_edge = HashMap::<[u32; 2], Vec<usize>>::new();
-    for (index, pair) in pairs.iter().enumerate() {
-        for side in sides_of(surface.triangles[pair[0]]) {
-            on_edge.entry(sorted(side)).or_default().push(index);
-        }
-    }
-    let (mut is_reached, mut found) = (vec![false; pairs.len()], Vec::new());
-    for seed in 0..pairs.len() {
-        if std::mem::replace(&mut is_reached[seed], true) {
-            continue;
-        }
-        let (start, mut waiting) = (found.len(), vec![seed]);
-        while let Some(index) = waiting.pop() {
-            found.push(pairs[index]);
-            for side in sides_of(surface.triangles[pairs[index][0]]) {
-                for other in on_edge.remove(&sorted(side)).unwrap_or_default() {
-                    if !std::mem::replace(&mut is_reached[other], true) {
-                        if sides_of(surface.triangles[pairs[other][0]]).contains(&side) {
-                            pairs[other].reverse();
-                        }
-                        waiting.push(other);
-                    }
+    let mut neighbours = vec![Vec::new(); suspects.len()];
+    let mut backed_edges = vec![0; suspects.len()];
+    for edge in edges.chunk_by(|a, b| a.0 == b.0) {
+        let mut link = |first: usize, second: usize| {
+            neighbours[first].push(second);
+            neighbours[second].push(first);
+        };
+        match *edge {
+            [(_, false, a), (_, true, b)] if cosine(a, b) > OPPOSED => link(a, b),
+            [(_, false, a), (_, false, b), (_, true, c), (_, true, d)] => {
+                // Each face goes on in one of the two that run the other way, and backs the other.
+                let (c, d) = if cosine(a, d) < cosine(a, c) { (c, d) } else { (d, c) };
+                if cosine(a, d) < OPPOSED && cosine(b, c) < OPPOSED {
+                    link(a, c);
+                    link(b, d);
+                    [a, b].into_iter().for_each(|slot| backed_edges[slot] += 1);
                 }
             }
+            _ => {}
         }
-        if found.len() - start < LEAST_PAIRS {
+    }
+
+    let (mut is_reached, mut found) = (vec![false; suspects.len()], Vec::new());
+    for seed in 0..suspects.len() {
+        let (start, mut backed, mut waiting) = (found.len(), 0, vec![seed]);
+        while let Some(slot) = waiting.pop() {
+            if !std::mem::replace(&mut is_reached[slot], true) {
+                found.push((seed as u32, suspects[slot]));
+                backed += backed_edges[slot];
+                waiting.extend(&neighbours[slot]);
+            }
+        }
+        if !(LEAST_TRIANGLES..=backed * TRIANGLES_PER_BACKED_EDGE).contains(&(found.len() - start))
+        {
             found.truncate(start);
         }
     }

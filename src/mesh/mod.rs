@@ -35,7 +35,11 @@ pub(crate) use joins::find_joins;
 pub(crate) use lanes::{Carrier, Lanes};
 #[cfg(any(feature = "bevy", feature = "cli"))]
 pub(crate) use packing::{Packing, unstrip};
-pub(crate) use parts::{Bulk, Part, Parts};
+#[cfg(feature = "gpu")]
+pub(crate) use parts::Part;
+pub(crate) use parts::{Bulk, Parts};
+#[cfg(feature = "cli")]
+pub(crate) use parts::{LOSS_SHARE, SMALL_SHARE};
 pub(crate) use rows::{Rows, Wedge};
 pub(crate) use skeleton::{POSES, Skeleton};
 pub(crate) use source::Source;

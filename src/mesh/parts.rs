@@ -8,18 +8,20 @@ use std::{collections::BTreeMap, sync::atomic::Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use glam::Vec3A;
 
-use super::{NONE, Point, Surface};
+use super::{Lanes, NONE, Point, Surface};
 use crate::parallel::{Shared, Subset, for_each_index, tabulate};
 
 /// A part outside a crowd is small up to this share of the mesh's diagonal.
-const SMALL_SHARE: f32 = 0.1;
+pub(crate) const SMALL_SHARE: f32 = 0.1;
 /// A crowd has this many parts at least, and they are cards or hold this share of the area.
 const LEAST_CROWD: usize = 16;
 const CROWD_AREA_SHARE: f32 = 0.03;
 /// An open part with no more triangles is a card.
 const CARD_TRIANGLES: u32 = 8;
+/// A part stays if its squared size grows by more than this in some pose, as a hidden prop does.
+const MOST_SWELLING: f32 = 9.0;
 /// Losing a part costs as much as moving it by this share of its diagonal.
-const LOSS_SHARE: f32 = 0.5;
+pub(crate) const LOSS_SHARE: f32 = 0.5;
 
 /// A part that may go.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -53,7 +55,7 @@ pub(crate) struct Parts {
 }
 
 impl Parts {
-    pub(super) fn find(surface: &Surface) -> Self {
+    pub(super) fn find(surface: &Surface, lanes: &Lanes) -> Self {
         let firsts = first_points(surface);
         let heads = Subset::new(firsts.len(), |point| firsts[point as usize] == point);
         if heads.len() == 1 {
@@ -64,6 +66,20 @@ impl Parts {
         let mut bulks = vec![Bulk::EMPTY; heads.len()];
         for corners in &surface.triangles {
             bulks[component(corners[0])].add(&Bulk::of(corners.map(|point| surface.point(point))));
+        }
+        for pose in 0..lanes.motion {
+            let mut posed = vec![Bulk::EMPTY; bulks.len()];
+            for point in 0..surface.points.len() as u32 {
+                let vertex = surface.vertices_from(surface.rows.corners(point)[0])[0] as usize;
+                let shift = Vec3A::from_vec4(lanes.values[vertex * lanes.width() + pose]);
+                let at = surface.point(point).at() + shift;
+                posed[component(point)].add(&Bulk { low: at, high: at, ..Bulk::EMPTY });
+            }
+            for (bulk, posed) in bulks.iter_mut().zip(posed) {
+                if posed.size() > MOST_SWELLING * bulk.size() {
+                    bulk.flags |= Point::LOCKED;
+                }
+            }
         }
         let whole = Bulk::sum(bulks.iter());
 

@@ -4,7 +4,7 @@ use super::{
     Attribute, Carrier, Frame, Lanes, MeshError, Parts, Role, Surface, TriangleMesh,
     check::check,
     classify::{classify, lock_open_points},
-    layers::separate_layers,
+    layers::{drop_repeats, separate_sides},
     mend::mended,
     weld::{Welded, weld},
 };
@@ -40,13 +40,16 @@ impl Source {
                 Some(mesh) => connected(&mesh).unwrap_or(welded),
                 None => welded,
             };
-        if separate_layers(&mut surface, &mut input_vertices) {
+        if drop_repeats(&mut surface) {
+            connect(&mut surface);
+        }
+        if separate_sides(&mut surface, &mut input_vertices) {
             connect(&mut surface);
         }
         lock_open_points(&mut surface, lock_border);
         let frame = Frame::settle(&mut surface.points, scale, low);
         lanes.fill(&mesh.attributes, &surface, &input_vertices, scale);
-        let parts = Parts::find(&surface);
+        let parts = Parts::find(&surface, &lanes);
         Ok(Self {
             surface,
             frame,

@@ -12,6 +12,8 @@ use super::{Attribute, Frame, Point, Surface, TriangleMesh};
 use crate::parallel::{CHUNK, Shared, Subset, radix_sort, tabulate};
 
 const CELL_BITS: u32 = 10;
+/// In working units. Vertices whose displacements differ by no more move together.
+const MOTION_NOISE: f32 = 4e-3;
 
 pub(super) struct Welded {
     /// Unclassified, and without rows.
@@ -61,8 +63,11 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
             || order[slot as usize - 1][0] != order[slot as usize][0]
             || by_position(input_at(slot - 1), input_at(slot)).is_ne()
     };
-    let starts_point =
-        |slot: u32| starts_place(slot) || by(&motion, input_at(slot - 1), input_at(slot)).is_ne();
+    let changes = |attributes: &[&Attribute], slot: u32| {
+        let (before, here, slack) = (input_at(slot - 1), input_at(slot), MOTION_NOISE / scale);
+        !attributes.iter().all(|attribute| attribute.is_alike(before, here, slack))
+    };
+    let starts_point = |slot: u32| starts_place(slot) || changes(&motion, slot);
     let is_plain = motion.is_empty()
         && mesh.locks.is_none()
         && mesh.joins.is_none()
@@ -110,9 +115,8 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
         );
         return Welded { surface, input_vertices: Vec::new(), scale, low };
     }
-    let first_of_vertex = Subset::new(order.len(), |slot| {
-        starts_point(slot) || by(&looks, input_at(slot - 1), input_at(slot)).is_ne()
-    });
+    let first_of_vertex =
+        Subset::new(order.len(), |slot| starts_point(slot) || changes(&looks, slot));
     let vertex_of = number_inputs(&first_of_vertex);
     let both =
         proper.gather(|triangle| [renumber(triangle, &point_of), renumber(triangle, &vertex_of)]);

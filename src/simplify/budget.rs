@@ -9,11 +9,13 @@ pub(super) struct Curve {
     pub copies: usize,
     /// Sizes and their errors, largest first. Each step costs more for each unit than the last.
     steps: Vec<(f64, f64)>,
+    /// The error of all copies if the mesh goes whole, where it may.
+    pub loss: Option<f64>,
 }
 
 impl Curve {
     pub fn new(size: usize, copies: usize) -> Self {
-        Self { copies, steps: vec![(size as f64, 0.0)] }
+        Self { copies, steps: vec![(size as f64, 0.0)], loss: None }
     }
 
     /// Adds a smaller size, and the error of all copies at it.
@@ -32,14 +34,19 @@ impl Curve {
     }
 
     /// The size at which one more unit, in all copies, is worth `price` for each copy.
-    fn size_at(&self, price: f64) -> usize {
+    /// It is zero if the mesh had better go.
+    pub fn size_at(&self, price: f64) -> usize {
         let price = price * self.copies as f64;
+        let (smallest, error) = self.steps[self.steps.len() - 1];
+        if self.loss.is_some_and(|loss| loss.max(error) <= price * smallest) {
+            return 0;
+        }
         // A step's slope is taken to hold at its middle, with a power law between middles.
         let mut middles = self
             .steps
             .windows(2)
             .map(|pair| ((pair[0].0 * pair[1].0).sqrt(), slope(pair[0], pair[1])));
-        let (largest, smallest) = (self.steps[0].0, self.steps[self.steps.len() - 1].0);
+        let largest = self.steps[0].0;
         let Some(mut upper) = middles.next() else { return largest as usize };
         let usual =
             |(size, slope): (f64, f64)| size * (slope / price).powf(1.0 / (USUAL_POWER + 1.0));
@@ -61,11 +68,8 @@ fn slope(larger: (f64, f64), smaller: (f64, f64)) -> f64 {
     ((smaller.1 - larger.1) / (larger.0 - smaller.0)).max(1e-200)
 }
 
-/// The size for the first mesh, if all of them share `budget`.
-pub(super) fn share_out(curves: &[Curve], budget: usize) -> usize {
-    if let [only] = curves {
-        return (budget / only.copies).max(1);
-    }
+/// The price at which the meshes come to `budget`, or as near as they can.
+pub(super) fn price_for(curves: &[Curve], budget: usize) -> f64 {
     let spent =
         |price: f64| curves.iter().map(|curve| curve.size_at(price) * curve.copies).sum::<usize>();
     let (mut low, mut high) = (-500.0f64, 500.0f64);
@@ -73,12 +77,16 @@ pub(super) fn share_out(curves: &[Curve], budget: usize) -> usize {
         let middle = low.midpoint(high);
         *(if spent(middle.exp()) > budget { &mut low } else { &mut high }) = middle;
     }
-    curves[0].size_at(high.exp()).max(1)
+    high.exp()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn share_out(curves: &[Curve], budget: usize) -> usize {
+        curves[0].size_at(price_for(curves, budget))
+    }
 
     fn curve(copies: usize, roughness: f64) -> Curve {
         let mut curve = Curve::new(1 << 16, copies);

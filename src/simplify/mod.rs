@@ -9,6 +9,8 @@ mod level;
 pub mod model;
 mod simplifier;
 #[cfg(feature = "cli")]
+mod specks;
+#[cfg(feature = "cli")]
 mod survey;
 mod target;
 

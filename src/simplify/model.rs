@@ -7,10 +7,14 @@ use rayon::prelude::*;
 
 use super::{
     Level, Simplifier, SimplifyError, Target,
-    budget::{Curve, share_out},
+    budget::{Curve, price_for},
+    specks,
     survey::survey,
 };
 use crate::{MeshError, Role, TriangleMesh, mesh::find_joins};
+
+/// The price of a triangle is found anew each time that one in so many of the pieces left is done.
+const BATCHES: usize = 16;
 
 /// One mesh of a model.
 #[derive(Clone)]
@@ -38,11 +42,11 @@ impl Piece {
         })
     }
 
-    fn largest_scale(&self) -> f64 {
+    pub(super) fn largest_scale(&self) -> f64 {
         self.scales().fold(0.0, f64::max)
     }
 
-    fn drawn_area(&self) -> f64 {
+    pub(super) fn drawn_area(&self) -> f64 {
         let corner = |vertex: u32| Vec3::from(self.mesh.positions[vertex as usize]).as_dvec3();
         let areas = self.mesh.indices.as_chunks().0.iter().map(|corners: &[u32; 3]| {
             let [a, b, c] = corners.map(corner);
@@ -61,6 +65,8 @@ pub struct Model {
 pub struct ModelLevel {
     /// One for each piece, with errors in its own units.
     pub levels: Vec<Level>,
+    /// For each piece, whether it is too small to keep. It then has a level, which is not drawn.
+    pub is_dropped: Vec<bool>,
     /// As drawn, before.
     pub source_triangles: usize,
     /// As drawn, after.
@@ -80,12 +86,19 @@ impl Model {
         for (index, piece) in pieces.iter().enumerate() {
             piece.mesh.check().map_err(|error| (index, error))?;
         }
-        if pieces.iter().map(|piece| piece.instances.len()).sum::<usize>() > 1 {
-            let placed = pieces.iter().map(|piece| (piece.mesh.positions(), &piece.instances[..]));
-            for (joins, piece) in
-                find_joins(&placed.collect::<Vec<_>>()).into_iter().zip(&mut pieces)
-            {
-                piece.mesh.joins = Some(joins);
+        // Pieces outside the scene have no place, but those of one mesh still meet.
+        let (drawn, others): (Vec<_>, Vec<_>) =
+            pieces.iter_mut().partition(|piece| !piece.instances.is_empty());
+        for group in [drawn, others] {
+            let placed = group.iter().map(|piece| match &piece.instances[..] {
+                [] => (piece.mesh.positions(), &[DMat4::IDENTITY][..]),
+                instances => (piece.mesh.positions(), instances),
+            });
+            let placed: Vec<_> = placed.collect();
+            if placed.iter().map(|(_, instances)| instances.len()).sum::<usize>() > 1 {
+                for (joins, piece) in find_joins(&placed).into_iter().zip(group) {
+                    piece.mesh.joins = Some(joins);
+                }
             }
         }
         Ok(Self { pieces })
@@ -111,13 +124,14 @@ impl Model {
     ) -> Result<ModelLevel, SimplifyError> {
         target.check()?;
         simplifier.check()?;
-        let (levels, reached_target) = match target {
+        let Outcome { levels, is_dropped, reached_target } = match target {
             Target::MaxError(limit) => {
                 let within = |piece: &Piece| {
                     let limit = Target::MaxError(to_piece(limit, piece));
                     for_piece(simplifier, piece).simplify(&piece.mesh, limit)
                 };
-                (self.pieces.iter().map(within).collect::<Result<_, _>>()?, true)
+                let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
+                Outcome { levels, is_dropped: vec![false; self.pieces.len()], reached_target: true }
             }
             Target::Vertices(count) => self.spend(simplifier, count, Unit::Vertices)?,
             Target::Triangles(count) => self.spend(simplifier, count, Unit::Triangles)?,
@@ -130,22 +144,27 @@ impl Model {
             .iter()
             .zip(&self.pieces)
             .map(|(level, piece)| f64::from(level.error) * piece.largest_scale());
+        let counts = levels
+            .iter()
+            .zip(&is_dropped)
+            .map(|(level, &is_dropped)| if is_dropped { 0 } else { level.mesh.triangle_count() });
         Ok(ModelLevel {
             source_triangles: self.triangle_count(),
-            triangles: self.drawn(levels.iter().map(|level| level.mesh.triangle_count())),
-            error: errors.fold(0.0, f64::max) as f32,
+            triangles: self.drawn(counts),
+            error: errors.fold(specks::distance(&self.pieces, &levels, &is_dropped), f64::max)
+                as f32,
             levels,
+            is_dropped,
             reached_target,
         })
     }
 
-    /// The levels, and whether their drawn size is within the budget.
     fn spend(
         &self,
         simplifier: &Simplifier,
         budget: usize,
         unit: Unit,
-    ) -> Result<(Vec<Level>, bool), SimplifyError> {
+    ) -> Result<Outcome, SimplifyError> {
         let size = |mesh: &TriangleMesh| unit.pick(mesh.triangle_count(), mesh.positions.len());
         let whole = self.drawn(self.pieces.iter().map(|piece| size(&piece.mesh)));
         let ratio = (budget as f64 / whole.max(1) as f64).min(1.0);
@@ -156,10 +175,12 @@ impl Model {
             self.pieces.iter().map(Piece::drawn_area).sum::<f64>()
                 / (ratio * self.triangle_count() as f64)
         });
+        let losses = triangle_area.map(|_| specks::losses(&self.pieces));
         let curve_of = |&index: &usize| {
             let piece = &self.pieces[index];
             let mut curve = Curve::new(size(&piece.mesh), piece.instances.len());
-            if let Some(triangle_area) = triangle_area {
+            if let Some((triangle_area, losses)) = triangle_area.zip(losses.as_ref()) {
+                curve.loss = losses[index];
                 let area = triangle_area / piece.largest_scale().powi(2);
                 // Area and squared distance each grow with the square of the scale.
                 let growth: f64 = piece.scales().map(|scale| scale.powi(4)).sum();
@@ -172,26 +193,53 @@ impl Model {
         let mut waiting: Vec<_> =
             drawn.par_iter().map(curve_of).collect::<Result<_, SimplifyError>>()?;
 
-        // The piece whose steps are finest comes last, and takes what the others leave.
-        waiting.sort_by_key(|(index, curve)| (!curve.copies, size(&self.pieces[*index].mesh)));
-        let (order, curves): (Vec<usize>, Vec<Curve>) = waiting.into_iter().unzip();
+        // The piece whose steps are finest comes last, and takes what the others leave. It stays,
+        // so that no model is empty.
+        waiting.sort_by_key(|(index, curve)| {
+            (curve.loss.is_none(), !curve.copies, size(&self.pieces[*index].mesh))
+        });
+        let (order, mut curves): (Vec<usize>, Vec<Curve>) = waiting.into_iter().unzip();
+        curves.last_mut().into_iter().for_each(|curve| curve.loss = None);
         let mut levels: Vec<Option<Level>> = vec![None; self.pieces.len()];
-        let mut spent = 0;
-        for (turn, &index) in order.iter().enumerate() {
-            let piece = &self.pieces[index];
-            let share = share_out(&curves[turn..], budget.saturating_sub(spent));
-            let target = unit.pick(Target::Triangles(share), Target::Vertices(share));
-            let level = for_piece(simplifier, piece).simplify(&piece.mesh, target)?;
-            spent += size(&level.mesh) * piece.instances.len();
-            levels[index] = Some(level);
+        let mut is_dropped = vec![false; self.pieces.len()];
+        let (mut spent, mut turn) = (0, 0);
+        while turn < order.len() {
+            let (rest, left) = (&curves[turn..], budget.saturating_sub(spent));
+            let price = price_for(rest, left);
+            let batch = order[turn..].par_iter().zip(rest).take(rest.len().div_ceil(BATCHES));
+            let reduce = |(&index, curve): (&usize, &Curve)| {
+                let share = if rest.len() == 1 {
+                    (left / curve.copies).max(1)
+                } else {
+                    curve.size_at(price)
+                };
+                let target =
+                    unit.pick(Target::Triangles(share.max(1)), Target::Vertices(share.max(1)));
+                let piece = &self.pieces[index];
+                Ok((index, share == 0, for_piece(simplifier, piece).simplify(&piece.mesh, target)?))
+            };
+            for (index, goes, level) in
+                batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?
+            {
+                spent +=
+                    if goes { 0 } else { size(&level.mesh) * self.pieces[index].instances.len() };
+                (levels[index], is_dropped[index], turn) = (Some(level), goes, turn + 1);
+            }
         }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
             Some(level) => Ok(level),
             None => simplifier.simplify(&piece.mesh, Target::Ratio(ratio)),
         };
-        let levels = levels.into_iter().zip(&self.pieces).map(or_by_ratio);
-        Ok((levels.collect::<Result<_, _>>()?, spent <= budget))
+        let levels =
+            levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;
+        Ok(Outcome { levels, is_dropped, reached_target: spent <= budget })
     }
+}
+
+struct Outcome {
+    levels: Vec<Level>,
+    is_dropped: Vec<bool>,
+    reached_target: bool,
 }
 
 /// What a budget counts.

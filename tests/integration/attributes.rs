@@ -121,7 +121,11 @@ fn colour_draws_triangles_to_where_it_changes(simplifier: Simplifier) {
 fn a_faceted_sphere_reduces_and_stays_faceted(simplifier: Simplifier) {
     let sphere = shapes::icosphere(3);
     assert_eq!(sphere.triangle_count(), 1280);
-    let normals = faces(&sphere).flat_map(|face| face.normalize().to_array().repeat(3)).collect();
+    let normals = faces(&sphere).flat_map(|face| face.normalize().to_array().repeat(3));
+    // Exporters leave noise, and now and then a wrong normal.
+    let mut normals: Vec<f32> =
+        (0..).zip(normals).map(|(at, value)| value + 1e-5 * shapes::noise(1, at)).collect();
+    normals[..3].copy_from_slice(&[0.0, 1.0, 0.0]);
     let sphere = sphere.with_attribute(Attribute::blended(Role::Normal, 3, normals));
     let level = simplifier.simplify(&sphere, Target::Ratio(0.25)).unwrap();
     assert_sound(&sphere, &level);

@@ -168,17 +168,48 @@ fn the_budget_goes_where_it_removes_the_most_error() {
     assert!((0.03..=0.1).contains(&largest_distance(&rock, &levels[2])), "in the model's units");
 }
 
+#[test]
+fn rivets_go_before_the_hull_suffers() {
+    let rivet = |index: u32| json!({ "mesh": 1, "scale": [0.001, 0.001, 0.001], "translation": [1.5, 0.001 * index as f32, 0] });
+    let nodes = (0..200).map(rivet).chain([json!({ "mesh": 0 })]).collect();
+    let scene = Scene::of(&[shapes::icosphere(3), shapes::icosphere(0)], nodes);
+    let (summary, levels) = scene.reduced("--triangles 500");
+    assert!((490..=500).contains(&levels[0].triangle_count()));
+    assert_eq!(summary["triangles"], levels[0].triangle_count());
+    assert!((0.5..0.53).contains(&summary["error"].as_f64().unwrap()), "the way to a rivet");
+    let (_, pieces) = File::read(&scene.folder.path().join("out.glb")).unwrap();
+    assert_eq!([0, 1].map(|piece| pieces[piece].instances.len()), [1, 0]);
+}
+
+#[test]
+fn a_skinned_mesh_ignores_the_scale_of_its_node() {
+    let nodes = json!([
+        { "mesh": 0, "skin": 0, "scale": [0.01, 0.01, 0.01] },
+        { "mesh": 1, "translation": [3, 0, 0] },
+        {},
+    ]);
+    let mut scene = Scene::of(&[shapes::icosphere(3), shapes::icosphere(3)], nodes);
+    scene.json["skins"] = json!([{ "joints": [2] }]);
+    let (_, levels) = scene.reduced("--ratio 0.25");
+    assert!(levels[0].triangle_count().abs_diff(levels[1].triangle_count()) < 20);
+}
+
 fn check_halves_stay_joined(backend: &str) {
     let sphere = moved(&shapes::rock(32, 1), |_, at| (at * 4096.0).round() / 4096.0);
     let (south, north) = sphere.indices().split_at(sphere.indices().len() / 2);
     let [south, north] =
         [south, north].map(|half| TriangleMesh::new(sphere.positions().to_vec(), half.to_vec()));
+    let halves = [south.clone(), north.clone()];
     let nodes = json!([{ "mesh": 0 }, { "mesh": 1, "translation": [2, 0, 0] }]);
     let scene = Scene::of(&[south, moved(&north, |_, at| at - 2.0 * Vec3::X)], nodes);
     let (summary, levels) = scene.reduced(&format!("--ratio 0.1 --backend {backend}"));
     assert!(summary["triangles"].as_u64().unwrap() <= 409 && summary["backend"] == backend);
     let north = moved(&levels[1], |_, at| at + 2.0 * Vec3::X);
     assert!(open_edges(&shapes::joined(&[levels[0].clone(), north])).is_empty());
+
+    let unseen = Scene::of(&[&[shapes::hills(8, 1)][..], &halves].concat(), json!([{ "mesh": 0 }]));
+    let (_, levels) = unseen.reduced(&format!("--ratio 0.2 --backend {backend}"));
+    assert!(open_edges(&shapes::joined(&levels[1..])).is_empty(), "outside the scene");
 }
 
 #[test]

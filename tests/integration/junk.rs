@@ -114,15 +114,21 @@ fn doubled_and_back_to_back_faces_give_a_valid_result(simplifier: Simplifier) {
 
 fn a_sheet_with_two_sides_reduces(simplifier: Simplifier) {
     let hills = shapes::hills(16, 1);
-    let triangles = || hills.indices().as_chunks::<3>().0.iter().copied();
-    let with = |second: fn([u32; 3]) -> [u32; 3]| {
-        let indices = triangles().chain(triangles().map(second)).flatten().collect();
+    let areas_with = |more: fn([u32; 4]) -> Vec<u32>| {
+        let quads = hills.indices().chunks(6).map(|cell| [cell[0], cell[1], cell[2], cell[5]]);
+        let indices = hills.indices().iter().copied().chain(quads.flat_map(more)).collect();
         let mesh = TriangleMesh::new(hills.positions().to_vec(), indices);
-        let level = simplifier.simplify(&mesh, Target::Ratio(0.2)).unwrap();
+        let level = simplifier.simplify(&mesh, Target::Triangles(200)).unwrap();
         assert!(level.reached_target && level.error < 0.03, "{}", level.error);
         let area = |side: f32| faces(&level.mesh).map(|face| (face.z * side).max(0.0)).sum::<f32>();
         [area(1.0), area(-1.0)].map(|area| (area * 10.0).round())
     };
-    assert_eq!(with(|[a, b, c]| [a, c, b]), [10.0, 10.0]);
-    assert_eq!(with(|[a, b, c]| [b, c, a]), [10.0, 0.0]);
+    assert_eq!(areas_with(|[a, b, c, d]| vec![a, c, b, a, d, c]), [10.0, 10.0]);
+    assert_eq!(
+        areas_with(|[a, b, c, d]| vec![a, d, b, b, d, c]),
+        [10.0, 10.0],
+        "cut the other way"
+    );
+    assert_eq!(areas_with(|[a, b, c, d]| vec![a, c, b, a, d, c, a, b, c]), [10.0, 10.0]);
+    assert_eq!(areas_with(|[a, b, c, _]| vec![b, c, a, c, a, b]), [10.0, 0.0], "repeats");
 }

@@ -44,7 +44,8 @@ fn a_locked_vertex_keeps_its_place_and_its_attributes(simplifier: Simplifier) {
             .map(|vertex| (positions(mesh)[vertex], normals[vertex], uvs[vertex]))
             .collect()
     };
-    let is_locked = |vertex: usize| vertex % 23 == 0 && positions(&globe)[vertex].z.abs() < 1.0;
+    let is_locked =
+        |vertex: usize| vertex.is_multiple_of(23) && positions(&globe)[vertex].z.abs() < 1.0;
     let mesh = globe.clone().with_locks((0..globe.positions().len()).map(is_locked).collect());
     let level = simplifier.simplify(&mesh, Target::Ratio(0.08)).unwrap();
     assert_sound(&mesh, &level);

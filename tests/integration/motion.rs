@@ -12,6 +12,8 @@ on_each_backend!(
     the_error_holds_at_both_ends_of_a_morph,
     seams_stay_shut_in_motion,
     faces_that_part_in_motion_are_not_welded,
+    noise_and_the_order_of_joints_part_nothing,
+    a_speck_that_a_morph_unfolds_stays,
 );
 
 const LENGTH: f32 = 4.0;
@@ -93,5 +95,28 @@ fn faces_that_part_in_motion_are_not_welded(simplifier: Simplifier) {
     assert!(level.reached_target);
     for weight in [0.0, 1.0] {
         assert!(largest_distance(&morphed(&lips, weight), &morphed(&level.mesh, weight)) < 1e-3);
+    }
+}
+
+fn noise_and_the_order_of_joints_part_nothing(simplifier: Simplifier) {
+    let sphere = shapes::icosphere(3);
+    let slots = |vertex: usize| [vertex % 2, 1 - vertex % 2];
+    let joints = (0..sphere.positions().len()).flat_map(slots).map(|joint| joint as u16).collect();
+    let weights = positions(&sphere).iter().enumerate().flat_map(|(vertex, at)| {
+        slots(vertex).map(|joint| [0.5 + 0.4 * at.x, 0.5 - 0.4 * at.x][joint])
+    });
+    let mesh = sphere.clone().with_attribute(Attribute::skin(2, joints, weights.collect()));
+    let mesh = with_morph(mesh, |vertex, at| at * 0.3 + 1e-7 * shapes::noise(1, vertex as u32));
+    let level = simplifier.simplify(&mesh, Target::Ratio(0.25)).unwrap();
+    assert!(level.reached_target && open_edges(&level.mesh).is_empty());
+}
+
+fn a_speck_that_a_morph_unfolds_stays(simplifier: Simplifier) {
+    let speck = shapes::sheet(1, 1, |uv| (uv * 1e-3).extend(0.0));
+    let mesh = shapes::joined(&[speck, shapes::icosphere(3)]);
+    let mesh = with_morph(mesh, |vertex, at| at * 3000.0 * f32::from(vertex < 4));
+    for level in simplifier.chain(&mesh).unwrap() {
+        let posed = largest_distance(&morphed(&mesh, 1.0), &morphed(&level.mesh, 1.0));
+        assert!(f64::from(level.visible_error) > 0.7 * posed);
     }
 }

@@ -45,12 +45,17 @@ pub fn run(arguments: &Simplify) -> Result<(), String> {
     for _ in 1..arguments.repeat.get() {
         best = best.min(timed()?.1);
     }
-    let meshes: Vec<&TriangleMesh> = result.levels.iter().map(|level| &level.mesh).collect();
-    write_whole(output, |out| file.write(*kind, &pieces, &meshes, out))
+    write_whole(output, |out| file.write(*kind, &pieces, &result, out))
         .map_err(|error| format!("cannot write {}: {error}", output.display()))?;
 
     for part in file.left_out(*kind) {
         eprintln!("warning: the result leaves out {part}");
+    }
+    if let count @ 1.. = result.is_dropped.iter().filter(|&&is_dropped| is_dropped).count() {
+        eprintln!(
+            "warning: the result leaves out {count} of {} primitives, as too small to keep",
+            pieces.len()
+        );
     }
     if !result.reached_target {
         let cause = match (arguments.lock_border, arguments.threshold, pieces.len()) {

@@ -113,6 +113,7 @@ fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
     };
     match bytes {
         [] => Err(invalid("the file is empty")),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Err(invalid("it is UTF-16, and glTF must be UTF-8")),
         [b'g', b'l', b'T', b'F', ..] => {
             let length = bytes.get(8..12).map(bytemuck::pod_read_unaligned).map(u32::from_le);
             let whole = length.and_then(|length| bytes.get(..length.max(12) as usize));

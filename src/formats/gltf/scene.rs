@@ -15,18 +15,24 @@ pub(super) fn instances(document: &Document) -> Result<Vec<Vec<DMat4>>, FormatEr
     let roots = items(&json["scenes"][index_in(&json["scene"]).unwrap_or(0)]["nodes"]);
     let mut waiting: Vec<_> =
         roots.iter().filter_map(index_in).map(|root| (root, DMat4::IDENTITY)).collect();
-    let mut is_reached = vec![false; nodes.len()];
+    let mut transforms = vec![None; nodes.len()];
     while let Some((index, parent)) = waiting.pop() {
         let node = nodes.get(index).ok_or_else(|| invalid(format!("there is no node {index}")))?;
-        if std::mem::replace(&mut is_reached[index], true) {
+        let transform = parent * local_transform(node).as_dmat4();
+        if transforms[index].replace(transform).is_some() {
             return Err(invalid(format!("node {index} has two parents, or is its own ancestor")));
         }
-        let transform = parent * local_transform(node).as_dmat4();
         if !transform.is_finite() {
             return Err(invalid(format!("the transform of node {index} is not finite")));
         }
         waiting.extend(node.children.iter().flatten().map(|child| (child.value(), transform)));
-        if let Some(mesh) = node.mesh {
+    }
+    for (index, node) in nodes.iter().enumerate() {
+        if let (Some(mesh), Some(own)) = (node.mesh, transforms[index]) {
+            let transform = match node.skin {
+                Some(skin) => skin_transform(document, &json["skins"][skin.value()], &transforms)?,
+                None => own,
+            };
             let of_mesh = instances.get_mut(mesh.value());
             let of_mesh = of_mesh.ok_or_else(|| invalid(format!("there is no mesh {mesh}")))?;
             let copies =
@@ -40,6 +46,21 @@ pub(super) fn instances(document: &Document) -> Result<Vec<Vec<DMat4>>, FormatEr
         instances.fill(vec![DMat4::IDENTITY]);
     }
     Ok(instances)
+}
+
+/// A skinned mesh ignores its node, and stands where its first joint puts it.
+fn skin_transform(
+    document: &Document,
+    skin: &Value,
+    transforms: &[Option<DMat4>],
+) -> Result<DMat4, FormatError> {
+    let joint = index_in(&skin["joints"][0]).and_then(|joint| *transforms.get(joint)?);
+    let matrices = match index_in(&skin["inverseBindMatrices"]) {
+        Some(accessor) => Elements::read(document, accessor)?.floats(),
+        None => Vec::new(),
+    };
+    let unbind = matrices.first_chunk().map_or(Mat4::IDENTITY, Mat4::from_cols_array).as_dmat4();
+    Ok(joint.map(|joint| joint * unbind).filter(DMat4::is_finite).unwrap_or(DMat4::IDENTITY))
 }
 
 fn local_transform(node: &Node) -> Mat4 {

@@ -103,7 +103,12 @@ impl Gltf {
     ///
     /// # Errors
     /// If `out` fails, or an accessor that had not been read is malformed.
-    pub fn write(&self, levels: &[&TriangleMesh], out: &mut impl Write) -> io::Result<()> {
+    pub fn write(
+        &self,
+        levels: &[&TriangleMesh],
+        is_dropped: &[bool],
+        out: &mut impl Write,
+    ) -> io::Result<()> {
         let mut json = self.document.json.clone();
         let mut output = self.keep_the_rest().map_err(io::Error::other)?;
         for (primitive, level) in self.primitives.iter().zip(levels) {
@@ -123,6 +128,7 @@ impl Gltf {
                 extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
             }
         }
+        self.remove_dropped(&mut json, is_dropped);
         for (index, media_type, bytes) in &self.document.images {
             let view = output.place(json!({}), bytes);
             let image = &mut json["images"][index];
@@ -142,6 +148,26 @@ impl Gltf {
         let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
         let glb = gltf::Glb { header, json: text.into(), bin: Some(output.binary.into()) };
         glb.to_writer(out).map_err(io::Error::other)
+    }
+
+    /// A mesh must keep its index and a primitive, so one that goes whole is only taken off its nodes.
+    fn remove_dropped(&self, json: &mut Value, is_dropped: &[bool]) {
+        let mut gone = BTreeSet::new();
+        for (primitive, _) in self.primitives.iter().zip(is_dropped).filter(|pair| *pair.1).rev() {
+            match json["meshes"][primitive.mesh]["primitives"].as_array_mut() {
+                Some(list) if list.len() > 1 => drop(list.remove(primitive.slot)),
+                _ => drop(gone.insert(primitive.mesh)),
+            }
+        }
+        let nodes = json.get_mut("nodes").and_then(Value::as_array_mut).into_iter().flatten();
+        for node in
+            nodes.filter(|node| index_in(&node["mesh"]).is_some_and(|mesh| gone.contains(&mesh)))
+        {
+            node.as_object_mut()
+                .map(|node| ["mesh", "skin", "weights"].map(|key| node.remove(key)));
+            let extensions = node.get_mut("extensions").and_then(Value::as_object_mut);
+            extensions.map(|extensions| extensions.remove("EXT_mesh_gpu_instancing"));
+        }
     }
 
     /// All data but that of the old triangles.

@@ -123,8 +123,10 @@ fn unindexed_meshes_and_strips_reduce() {
     );
 }
 
-/// The first component of a value, as a number, and how to store one.
-fn codec(format: VertexFormat) -> (fn(&[u8]) -> f32, fn(f32) -> Vec<u8>) {
+/// How to read the first component of a value as a number, and how to store one.
+type Codec = (fn(&[u8]) -> f32, fn(f32) -> Vec<u8>);
+
+fn codec(format: VertexFormat) -> Codec {
     use bytemuck::{bytes_of, pod_read_unaligned as read};
     let name = format!("{format:?}");
     match name.split('x').next().unwrap() {

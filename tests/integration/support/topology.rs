@@ -22,7 +22,12 @@ pub struct Topology {
 fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [Place; 3]> {
     let place = |index: u32| mesh.positions()[index as usize].map(|value| (value + 0.0).to_bits());
     let all = mesh.indices().as_chunks::<3>().0.iter().map(move |corners| corners.map(place));
-    all.filter(|[a, b, c]| a != b && b != c && c != a)
+    // A repeated face counts once.
+    let proper = all.filter(|[a, b, c]| a != b && b != c && c != a);
+    proper
+        .map(|[a, b, c]| [a, b, c].min([b, c, a]).min([c, a, b]))
+        .collect::<BTreeSet<_>>()
+        .into_iter()
 }
 
 /// How many triangles run along each edge, forwards and backwards.
