@@ -1,6 +1,6 @@
 //! Finds the spot of a mesh that best matches a sample, in position and attributes together.
 //!
-//! By position alone, a sample beside a seam or between closed lips would often match the wrong side.
+//! By position alone, a sample beside a seam or between closed lips often matches the wrong side.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 

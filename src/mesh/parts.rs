@@ -175,7 +175,7 @@ impl Bulk {
     }
 }
 
-/// The parts without locks, grouped by area to within a factor of four, and each group in spatial order.
+/// The parts without locks, grouped by area to a factor of four, each group in spatial order.
 fn size_classes(bulks: &[Bulk], whole: &Bulk) -> impl Iterator<Item = Vec<usize>> {
     let mut classes = BTreeMap::<i32, Vec<usize>>::new();
     for (index, bulk) in bulks.iter().enumerate() {

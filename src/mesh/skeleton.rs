@@ -36,7 +36,7 @@ impl Skeleton {
             }
         }
 
-        // The strongest hinges that close no loop. Bends alternate, so that a limb does not curl up.
+        // The strongest hinges that close no loop. Bends alternate, so that no limb curls up.
         let mut placed: Vec<Option<([Affine3A; POSES], f32)>> = vec![None; joints];
         for root in 0..joints {
             placed[root].get_or_insert(([Affine3A::IDENTITY; POSES], BEND));

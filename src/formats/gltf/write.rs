@@ -150,7 +150,7 @@ impl Gltf {
         glb.to_writer(out).map_err(io::Error::other)
     }
 
-    /// A mesh must keep its index and a primitive, so one that goes whole is only taken off its nodes.
+    /// A mesh must keep its index and a primitive, so one that goes whole just leaves its nodes.
     fn remove_dropped(&self, json: &mut Value, is_dropped: &[bool]) {
         let mut gone = BTreeSet::new();
         for (primitive, _) in self.primitives.iter().zip(is_dropped).filter(|pair| *pair.1).rev() {
