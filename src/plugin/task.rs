@@ -50,20 +50,39 @@ pub(super) struct Order {
 enum Work {
     Fresh(Box<Order>),
     Started(Box<(Job, Template)>),
-    Finished(Result<Generated, String>),
+    Finished(Outcome),
 }
 
-/// Holds the work, except while a worker has it. Dropping it cancels the job.
-pub(super) struct Task(Arc<Mutex<Option<Work>>>);
+type Outcome = Result<Generated, String>;
+
+/// Dropping it cancels the job.
+///
+/// It hides its type. Proving wgpu's types `Send` takes the compiler so deep that a game which
+/// only names a resource with one inside can hit the recursion limit.
+pub(super) struct Task(Box<dyn Running>);
+
+trait Running: Send + Sync {
+    fn poll(&self, workers: &Workers) -> Option<Outcome>;
+}
+
+/// Holds the work, except while a worker has it.
+#[derive(Default)]
+struct Slot(Arc<Mutex<Option<Work>>>);
 
 impl Task {
     pub fn start(order: Order, workers: &Workers) -> Self {
-        let task = Self(Arc::default());
-        task.resume(Work::Fresh(Box::new(order)), workers);
-        task
+        let slot = Slot::default();
+        slot.resume(Work::Fresh(Box::new(order)), workers);
+        Self(Box::new(slot))
     }
 
-    pub fn poll(&mut self, workers: &Workers) -> Option<Result<Generated, String>> {
+    pub fn poll(&mut self, workers: &Workers) -> Option<Outcome> {
+        self.0.poll(workers)
+    }
+}
+
+impl Running for Slot {
+    fn poll(&self, workers: &Workers) -> Option<Outcome> {
         let work = self.0.lock().unwrap_or_else(PoisonError::into_inner).take()?;
         if let Work::Finished(outcome) = work {
             return Some(outcome);
@@ -71,7 +90,9 @@ impl Task {
         self.resume(work, workers);
         None
     }
+}
 
+impl Slot {
     fn resume(&self, mut work: Work, workers: &Workers) {
         let slot = Arc::downgrade(&self.0);
         let has_threads = workers.0.is_some();
