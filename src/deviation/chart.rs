@@ -48,8 +48,7 @@ impl ChartWalker {
         let mut positions = tabulate(source.vertex_count(), |_| Vec4::ZERO);
         let slots = Shared::new(&mut positions);
         for_each_index(surface.points.len(), |point| {
-            for &corner in surface.rows.corners(point) {
-                let vertex = surface.vertices.as_flattened()[corner as usize];
+            for vertex in surface.vertices_of(point) {
                 slots.set(vertex, surface.point(point).at().extend(0.0));
             }
         });

@@ -42,14 +42,14 @@ pub(super) fn fit<'a>(
     let starts = tabulate(level.points.len(), |vertex| {
         walker.descend(level.points[vertex as usize].at(), level.vertices[vertex as usize])
     });
+    let areas = tabulate(level.triangles.len(), |triangle| level.area_of(triangle));
     let partners = tabulate(level.triangles.len(), |triangle| {
         let (vertices, at) = (level.triangles[triangle as usize], level.corners(triangle));
         let samples = towards_corners(at.map(Point::at));
-        let reach = (2.0 * error).min(NEAR_SHARE * level.area_of(triangle));
+        let reach = (2.0 * error).min(NEAR_SHARE * areas[triangle as usize]);
         [0, 1, 2]
             .map(|corner| walker.nearest(samples[corner], starts[vertices[corner] as usize], reach))
     });
-    let areas = tabulate(partners.len(), |triangle| level.area_of(triangle));
     let mut fan_areas = vec![0.0; level.points.len()];
     for (vertices, area) in level.triangles.iter().zip(&areas) {
         vertices.iter().for_each(|&vertex| fan_areas[vertex as usize] += area);

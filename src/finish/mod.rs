@@ -92,8 +92,8 @@ impl Finisher {
 
     /// The cost's weights, but for motion, which has a measure of its own.
     fn lane_weights(&self, level: &Draft) -> Vec<f32> {
-        let (lanes, triangles) = (&self.source.lanes, level.triangles.len() as f32);
-        let mut weights: Vec<f32> = lanes.weights.iter().map(|lane| lane.at(triangles)).collect();
+        let lanes = &self.source.lanes;
+        let mut weights = lanes.weights_at(level.triangles.len() as f32);
         weights[..lanes.motion].fill(0.0);
         weights
     }

@@ -2,7 +2,7 @@
 
 use glam::Vec4;
 
-use super::{NONE, Point, Source};
+use super::{NONE, Point, Source, surface::triangle_area};
 use crate::parallel::{Shared, Subset, for_each_index, tabulate};
 
 /// A simplified surface, laid out as in [`Surface`](super::Surface) and [`Lanes`](super::Lanes).
@@ -83,8 +83,7 @@ impl Draft {
     }
 
     pub fn area_of(&self, triangle: u32) -> f32 {
-        let [a, b, c] = self.corners(triangle).map(Point::at);
-        0.5 * (b - a).cross(c - a).length()
+        triangle_area(self.corners(triangle))
     }
 
     pub fn lanes_of(&self, vertex: u32) -> &[Vec4] {

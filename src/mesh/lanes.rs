@@ -40,13 +40,6 @@ pub(crate) struct LaneWeight {
     pub shared: f32,
 }
 
-impl LaneWeight {
-    /// The factor on a squared difference of the attribute.
-    pub fn at(self, triangles: f32) -> f32 {
-        self.fixed + self.shared / triangles
-    }
-}
-
 pub(crate) struct Lanes {
     /// One for each attribute.
     pub carriers: Vec<Carrier>,
@@ -100,6 +93,11 @@ impl Lanes {
         self.weights.len()
     }
 
+    /// Each lane's factor on a squared difference, in a mesh of so many triangles.
+    pub fn weights_at(&self, triangles: f32) -> Vec<f32> {
+        self.weights.iter().map(|weight| weight.fixed + weight.shared / triangles).collect()
+    }
+
     pub(super) fn fill(
         &mut self,
         attributes: &[Attribute],
@@ -119,9 +117,8 @@ impl Lanes {
                 (Carrier::Poses(first), Some(skin)) => {
                     let skeleton = Skeleton::infer(surface, input_vertices, skin);
                     for_each_index(surface.points.len(), |point| {
-                        for &corner in surface.rows.corners(point) {
-                            let (vertex, at) =
-                                (surface.vertices_from(corner)[0], surface.point(point).at());
+                        let at = surface.point(point).at();
+                        for vertex in surface.vertices_of(point) {
                             let influences = skin.influences(input_vertices[vertex as usize]);
                             for pose in 0..POSES {
                                 set(

@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, sync::atomic::Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use glam::Vec3A;
 
-use super::{Lanes, NONE, Point, Surface};
+use super::{Lanes, NONE, Point, Surface, surface::triangle_area};
 use crate::parallel::{Shared, Subset, for_each_index, tabulate};
 
 /// A part outside a crowd is small up to this share of the mesh's diagonal.
@@ -137,7 +137,7 @@ impl Bulk {
         Self {
             low: a.min(b).min(c),
             high: a.max(b).max(c),
-            area: 0.5 * (b - a).cross(c - a).length(),
+            area: triangle_area(corners),
             triangles: 1,
             flags: corners[0].tag | corners[1].tag | corners[2].tag,
             importance: corners.map(Point::importance).into_iter().fold(0.0, f32::max),

@@ -100,8 +100,7 @@ impl Surface {
     }
 
     pub fn area_of(&self, corners: &[u32; 3]) -> f32 {
-        let [a, b, c] = corners.map(|point| self.point(point).at());
-        0.5 * (b - a).cross(c - a).length()
+        triangle_area(corners.map(|point| self.point(point)))
     }
 
     pub fn area(&self) -> f32 {
@@ -113,6 +112,12 @@ impl Surface {
         &self.points[index as usize]
     }
 
+    /// The point's own vertex in each of its triangles.
+    #[inline]
+    pub fn vertices_of(&self, point: u32) -> impl Iterator<Item = u32> {
+        self.rows.corners(point).iter().map(|&corner| self.vertices.as_flattened()[corner as usize])
+    }
+
     /// The vertices of a corner's triangle, starting with its own.
     #[inline]
     pub fn vertices_from(&self, corner: u32) -> [u32; 3] {
@@ -121,6 +126,12 @@ impl Surface {
         let first = corner as usize % 3;
         [twice[first], twice[first + 1], twice[first + 2]]
     }
+}
+
+#[inline]
+pub(super) fn triangle_area(corners: [&Point; 3]) -> f32 {
+    let [a, b, c] = corners.map(Point::at);
+    0.5 * (b - a).cross(c - a).length()
 }
 
 /// Adds in a fixed order, so that rounding does not depend on the number of threads.

@@ -49,8 +49,7 @@ fn readings(
     let scale = f64::from(source.frame.scale);
     let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE, 1e12);
     let samples = Samples::new(source, SAMPLE_FACTOR * Samples::usual_count(source));
-    let weights = source.lanes.weights.iter().map(|weight| weight.at(samples.area / triangle_area));
-    let weights: Vec<f32> = weights.collect();
+    let weights = source.lanes.weights_at(samples.area / triangle_area);
 
     let mut goal = Goal {
         triangles: source.surface.triangles.len() as u32 / 2,

@@ -16,8 +16,7 @@ impl Collapse {
     pub(crate) fn quadrics(&mut self) {
         let surface = self.mesh.surface();
         let layout = &self.mesh.source.lanes;
-        let weights: Vec<f32> =
-            layout.weights.iter().map(|weight| weight.at(self.progress.triangles as f32)).collect();
+        let weights = layout.weights_at(self.progress.triangles as f32);
         let lanes = &self.mesh.lanes;
         fill(&mut self.quadrics, surface.points.len(), |point| {
             let (centre, wedges) = (surface.point(point), surface.rows.wedges(point));

@@ -38,11 +38,9 @@ impl Collapse {
             })
         };
 
-        let vertices_of = |point: u32| {
-            surface.rows.corners(point).iter().map(|&corner| surface.vertices_from(corner)[0])
-        };
         let is_pinned = |root: u32, vertex: u32| {
-            surface.point(root).is(Point::LOCKED) && vertices_of(root).any(|own| own == vertex)
+            surface.point(root).is(Point::LOCKED)
+                && surface.vertices_of(root).any(|own| own == vertex)
         };
 
         let lanes = &self.mesh.lanes;
@@ -84,7 +82,8 @@ impl Collapse {
 
         let lanes = Shared::new(&mut self.mesh.lanes);
         trees.for_each(|root| {
-            let vertices = || members_of(&self.members, root).flat_map(vertices_of);
+            let vertices =
+                || members_of(&self.members, root).flat_map(|member| surface.vertices_of(member));
             // All vertices of a point move together, or its seams would open in motion.
             for lane in 0..motion {
                 let total = |part| {
