@@ -47,6 +47,7 @@
 //! |---|---|
 //! | `bevy` (default) | the plugin; implies `gpu` |
 //! | `morph` (default) | morph targets in levels; implies `bevy` |
+//! | `picking` (default) | mesh picking against the source; implies `bevy` |
 //! | `gpu` | the compute-shader back end |
 //! | `cli` | the `autolod` command; implies `gpu` |
 //! | `demo` | the parts of Bevy that the examples and tests need |
@@ -74,16 +75,20 @@ pub use gpu::{Gpu, NoGpu};
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]
 pub use plugin::{
-    AutoLod, AutoLodJobs, AutoLodPlugin, AutoLodSettings, AutoLodSource, AutoLodState,
-    AutoLodSystems, LodChain, LodLevel,
+    AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
+    AutoLodSource, AutoLodState, AutoLodSystems, HandMadeLods, LodChain, LodFadeLevel, LodLevel,
+    LodReady, LodRequest, LodSelection, LodStatus, LodTrigger, NoAutoLod,
 };
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use simplify::model;
-pub use simplify::{Backend, Job, Level, Simplifier, SimplifyError, Step, Target};
+pub use simplify::{Backend, Job, Level, Method, Simplifier, SimplifyError, Step, Target};
 
 /// What most Bevy apps need.
 #[cfg(feature = "bevy")]
 pub mod prelude {
-    pub use crate::{AutoLod, AutoLodPlugin, AutoLodSettings, AutoLodSource, Backend};
+    pub use crate::{
+        AutoLod, AutoLodPlugin, AutoLodSettings, AutoLodSource, Backend, HandMadeLods, LodRequest,
+        LodSelection, LodTrigger, NoAutoLod,
+    };
 }

@@ -4,6 +4,8 @@
 //! enough. Nearly all stop in the fan where they start; the rest are finished exactly in a tree,
 //! but among needles at the nearest one that a walk finds.
 
+#[cfg(feature = "bevy")]
+mod between;
 mod boxes;
 mod chart;
 mod looks;
@@ -13,6 +15,8 @@ mod nearest;
 mod posed;
 mod sampling;
 
+#[cfg(feature = "bevy")]
+pub(crate) use between::Gauge;
 #[cfg(feature = "gpu")]
 pub(crate) use boxes::Bounds;
 pub(crate) use boxes::Boxes;

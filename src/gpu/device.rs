@@ -1,7 +1,10 @@
 use std::{
     collections::VecDeque,
     pin::pin,
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     task::{Context, Poll, Waker},
 };
 
@@ -117,6 +120,24 @@ impl Gpu {
             ));
         }
         Ok(())
+    }
+
+    /// The callback for a loss belongs to the renderer, but a lost device refuses at once to map.
+    pub(crate) fn is_lost(&self) -> bool {
+        let refused = Arc::new(AtomicBool::new(false));
+        let probed = self.guarded(|| {
+            let probe = self.device().create_buffer(&wgpu::BufferDescriptor {
+                label: Some("autolod probe"),
+                size: wgpu::MAP_ALIGNMENT,
+                usage: wgpu::BufferUsages::MAP_READ,
+                mapped_at_creation: false,
+            });
+            let report = refused.clone();
+            let on_map = move |result: Result<_, _>| report.store(result.is_err(), Relaxed);
+            probe.map_async(wgpu::MapMode::Read, .., on_map);
+            refused.load(Relaxed)
+        });
+        probed.unwrap_or(true)
     }
 
     /// Returns any error that `work` causes. An error that nothing catches would quit a Bevy app.

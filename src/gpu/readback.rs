@@ -10,10 +10,28 @@ use bytemuck::Pod;
 
 use super::Gpu;
 
-/// Set by whichever thread learns that a buffer is mapped.
-type Outcome = Arc<OnceLock<Result<(), wgpu::BufferAsyncError>>>;
+/// Whether a buffer was mapped, set by whichever thread learns it.
+type Outcome = Arc<OnceLock<bool>>;
+
+const LOST: &str = "the device was lost";
+
+/// Reports a failure if it is dropped unused, as with work that a lost device never ran.
+struct Report(Outcome);
+
+impl Report {
+    fn send(self, result: Result<(), wgpu::BufferAsyncError>) {
+        self.0.get_or_init(|| result.is_ok());
+    }
+}
+
+impl Drop for Report {
+    fn drop(&mut self) {
+        self.0.get_or_init(|| false);
+    }
+}
 
 pub(crate) struct Readback {
+    gpu: Gpu,
     parts: Vec<(wgpu::Buffer, Outcome)>,
 }
 
@@ -35,22 +53,22 @@ impl Readback {
             });
             let outcome = Arc::new(OnceLock::new());
             if size == 0 {
-                outcome.get_or_init(|| Ok(()));
+                outcome.get_or_init(|| true);
             } else {
                 encoder.copy_buffer_to_buffer(source, bytes.start, &staging, 0, size);
-                let outcome = outcome.clone();
+                let report = Report(outcome.clone());
                 encoder.map_buffer_on_submit(&staging, wgpu::MapMode::Read, .., move |result| {
-                    outcome.get_or_init(|| result);
+                    report.send(result);
                 });
             }
             (staging, outcome)
         });
-        Self { parts: parts.collect() }
+        Self { gpu: gpu.clone(), parts: parts.collect() }
     }
 
     pub fn has_arrived(&self) -> Result<bool, String> {
         self.parts.iter().try_fold(true, |all, (_, outcome)| match outcome.get() {
-            Some(Err(error)) => Err(error.to_string()),
+            Some(false) => Err("a readback failed, as when the device is lost".to_owned()),
             outcome => Ok(all && outcome.is_some()),
         })
     }
@@ -61,10 +79,14 @@ impl Readback {
         if staging.size() == 0 {
             return Ok(Vec::new());
         }
-        // wgpu offers no way to ask whether the device is still there, and panics if it is not.
+        // Loss destroys the buffer, and wgpu then panics. Asking first serves games that abort on
+        // a panic, and catching it covers the moment between.
+        if self.gpu.is_lost() {
+            return Err(LOST.to_owned());
+        }
         catch_unwind(AssertUnwindSafe(|| {
             bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..))
         }))
-        .map_err(|_| "the device was lost".to_owned())
+        .map_err(|_| LOST.to_owned())
     }
 }

@@ -51,6 +51,11 @@ impl Frame {
         ((position + self.shift) / self.scale).into()
     }
 
+    #[cfg(feature = "bevy")]
+    pub fn to_working(self, position: [f32; 3]) -> Vec3 {
+        Vec3::from(position) * self.scale - self.shift
+    }
+
     /// The squared distance that a position is rounded by on its way to the model's units.
     pub fn rounding(self, position: Vec3) -> f32 {
         (position + self.shift - self.shift).distance_squared(position)

@@ -51,7 +51,7 @@ impl TriangleMesh {
         self
     }
 
-    #[cfg(feature = "cli")]
+    #[cfg(any(feature = "cli", feature = "bevy"))]
     pub(crate) fn check(&self) -> Result<(), super::MeshError> {
         super::check::check(self)
     }

@@ -1,20 +1,23 @@
-use bevy::{math::bounding::BoundingSphere, prelude::*};
+use bevy::prelude::*;
 
+use super::bounds::Bounds;
 use crate::Backend;
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
 #[derive(Asset, TypePath, Debug)]
 pub struct LodChain {
     pub(super) levels: Vec<LodLevel>,
-    pub(super) bounds: BoundingSphere,
+    pub(super) bounds: Bounds,
+    /// Tells this chain from earlier ones under its handle. It is never zero.
+    pub(super) edition: u32,
     pub(super) backend: Backend,
 }
 
 /// One mesh of a [`LodChain`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Reflect)]
 #[non_exhaustive]
 pub struct LodLevel {
-    /// It has all the source's attributes.
+    /// It has all the source's attributes. Of a `_LOD` node, it is one of the node's meshes.
     pub mesh: Handle<Mesh>,
     /// The number of triangles in it.
     pub triangles: usize,

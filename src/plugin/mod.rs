@@ -1,25 +1,37 @@
 //! The Bevy plugin: finds tagged meshes, generates their chains, and swaps levels.
 
-mod attributes;
+mod bounds;
 mod chain;
-mod components;
+mod changes;
 mod convert;
-mod device;
-mod family;
-mod format;
+mod diagnostics;
+mod events;
 mod generate;
+mod renderer;
 mod select;
-mod task;
+mod settings;
+mod state;
+mod tag;
 mod track;
 
+use std::any::TypeId;
+
 use bevy::{
-    asset::AssetEventSystems, camera::CameraUpdateSystems, prelude::*, transform::TransformSystems,
+    asset::AssetEventSystems,
+    camera::{CameraUpdateSystems, visibility::VisibilitySystems},
+    prelude::*,
+    transform::TransformSystems,
 };
 
 pub use self::{
     chain::{LodChain, LodLevel},
-    components::{AutoLod, AutoLodSettings, AutoLodSource, AutoLodState},
-    generate::AutoLodJobs,
+    diagnostics::AutoLodDiagnosticsPlugin,
+    events::{AutoLodEvent, LodReady},
+    generate::{AutoLodJobs, LodStatus},
+    select::LodFadeLevel,
+    settings::{AutoLodSettings, LodSelection},
+    state::{AutoLodSource, AutoLodState},
+    tag::{AutoLod, HandMadeLods, LodRequest, LodTrigger, NoAutoLod},
 };
 
 /// Generates levels of detail for entities with [`AutoLod`], and shows the right one.
@@ -27,19 +39,33 @@ pub use self::{
 /// It needs Bevy's `AssetPlugin` and `MeshPlugin`, which `DefaultPlugins` include. Without a
 /// renderer it works on the CPU.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct AutoLodPlugin {}
+pub struct AutoLodPlugin {
+    faded_components: Vec<TypeId>,
+}
+
+impl AutoLodPlugin {
+    /// Copies one more component to each [`LodFadeLevel`], such as that of an outline. Materials
+    /// and Bevy's own drawing components are copied anyway.
+    #[must_use]
+    pub fn with_fade_component<T: Component + Clone>(mut self) -> Self {
+        self.faded_components.push(TypeId::of::<T>());
+        self
+    }
+}
 
 /// The plugin's systems, which run in this order in `PostUpdate`.
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AutoLodSystems {
-    /// Follows changes to [`AutoLod`], `Mesh3d` and the hierarchy.
+    /// Follows changes to tags, `Mesh3d` and the hierarchy. Changes after it count from the next
+    /// frame.
     Track,
-    /// Starts jobs, and publishes the chains of those that are done.
-    Generate,
-    /// Swaps each `Mesh3d` for the level that the cameras need.
+    /// Swaps each `Mesh3d` for the level that the cameras need, and triggers [`LodReady`]. It
+    /// runs after transforms and cameras are updated, and before asset events and visibility.
     Select,
+    /// Follows edits of meshes, starts jobs, publishes chains and writes [`AutoLodEvent`]. It runs
+    /// after asset events and visibility, so a chain is first shown in the next frame.
+    Generate,
 }
 
 impl Plugin for AutoLodPlugin {
@@ -49,27 +75,42 @@ impl Plugin for AutoLodPlugin {
             resource_exists::<Assets<Mesh>>.and_then(resource_exists::<Assets<LodChain>>);
         app.init_resource::<AutoLodSettings>()
             .init_resource::<AutoLodJobs>()
-            .init_resource::<family::Families>()
-            .init_resource::<task::Workers>()
-            .register_type::<AutoLod>()
-            .register_type::<AutoLodSettings>()
-            .register_type::<AutoLodSource>()
-            .register_type::<AutoLodState>()
-            // A swap after the asset events would reach the renderer's bins a frame late.
+            .init_resource::<track::Families>()
+            .init_resource::<track::Groups>()
+            .init_resource::<select::Due>()
+            .init_resource::<select::Views>()
+            .insert_resource(select::Mirror::new(&self.faded_components))
+            .init_resource::<renderer::Renderer>()
+            .init_resource::<diagnostics::Stopwatch>()
+            .add_message::<AutoLodEvent>()
+            .register_type::<(AutoLod, NoAutoLod, LodRequest, HandMadeLods, LodSelection)>()
+            .register_type::<(AutoLodSettings, AutoLodSource, AutoLodState, LodFadeLevel)>()
+            .configure_sets(PostUpdate, (Track, Select, Generate).chain().run_if(has_assets))
             .configure_sets(
                 PostUpdate,
-                (Track, Generate, Select).chain().before(AssetEventSystems).run_if(has_assets),
-            )
-            .configure_sets(
-                PostUpdate,
-                Select.after(TransformSystems::Propagate).after(CameraUpdateSystems),
+                (
+                    Select
+                        .after(TransformSystems::Propagate)
+                        .after(CameraUpdateSystems)
+                        // A swap after the asset events would reach the renderer's bins late.
+                        .before(AssetEventSystems)
+                        .before(VisibilitySystems::VisibilityPropagate),
+                    // The renderer may take an edited mesh's data at the end of this very frame.
+                    Generate
+                        .after(AssetEventSystems)
+                        .after(VisibilitySystems::MarkNewlyHiddenEntitiesInvisible),
+                ),
             )
             .add_systems(
                 PostUpdate,
                 (
-                    (track::find_changes.pipe(track::regroup).pipe(track::reconcile)).in_set(Track),
-                    generate::generate.in_set(Generate),
-                    select::select.in_set(Select),
+                    (renderer::begin_frame, track::track).in_set(Track),
+                    (select::mirror.run_if(select::has_fades), select::select)
+                        .chain()
+                        .in_set(Select),
+                    (generate::notice_visible, generate::generate)
+                        .chain_ignore_deferred()
+                        .in_set(Generate),
                 ),
             );
         init_chain_assets(app);
@@ -78,7 +119,7 @@ impl Plugin for AutoLodPlugin {
     fn finish(&self, app: &mut App) {
         // The asset plugin and the renderer may have been added after this one.
         init_chain_assets(app);
-        device::share_with_renderer(app);
+        renderer::connect(app);
         if !app.world().contains_resource::<Assets<Mesh>>() {
             warn!("AutoLodPlugin does nothing in an app without AssetPlugin and MeshPlugin");
         }
@@ -90,5 +131,8 @@ fn init_chain_assets(app: &mut App) {
         && !app.world().contains_resource::<Assets<LodChain>>()
     {
         app.init_asset::<LodChain>();
+        app.world_mut().resource_scope(|world, mut jobs: Mut<AutoLodJobs>| {
+            jobs.draw_handles_from(world.resource());
+        });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Backend, Simplifier, SimplifyError};
+use super::{Backend, Method, Simplifier, SimplifyError};
 use crate::{
     collapse::{Advance, cpu, rules::Goal},
     mesh::Source,
@@ -30,6 +30,7 @@ impl Engine {
     }
 
     fn choose(settings: &Simplifier, source: &Arc<Source>) -> Result<Self, SimplifyError> {
+        let Method::Tree = settings.method;
         #[cfg(feature = "gpu")]
         if let Some(gpu) = &settings.gpu {
             /// Below this, the CPU finishes within the few frames that a GPU takes to answer.

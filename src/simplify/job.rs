@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
-const SMALLEST_LEVEL: u32 = 45;
+const SMALLEST_LEVEL: usize = 45;
 /// A level that stalls above this share of the last is not worth its memory.
 const USEFUL_RATIO: f32 = 0.8;
 
@@ -23,9 +23,9 @@ const USEFUL_RATIO: f32 = 0.8;
 const RETRY_MARGIN: f32 = 0.75;
 const MAX_RETRIES: u32 = 8;
 
-#[derive(Clone, Copy)]
 pub(super) enum Request {
     One(Target),
+    /// Levels as the settings ask for them.
     Chain,
 }
 
@@ -47,11 +47,16 @@ pub struct Job {
     engine: Engine,
     finisher: Finisher,
     settings: Simplifier,
-    /// Runs so far that broke their error limit.
+    /// Runs so far that broke the current target's error limit.
     retries: u32,
     gpu_failure: Option<SimplifyError>,
-    request: Request,
-    first_goal: Goal,
+    is_chain: bool,
+    /// None for a chain that halves.
+    targets: Option<Vec<Target>>,
+    /// How many targets are done with.
+    passed: usize,
+    /// The mesh's triangles before welding, which a ratio refers to.
+    input_triangles: usize,
     /// None once the job is done.
     goal: Option<Goal>,
     levels: Vec<Level>,
@@ -65,42 +70,26 @@ impl Job {
     ) -> Result<Self, SimplifyError> {
         settings.check()?;
         let source = Arc::new(Source::new(mesh, settings.lock_border)?);
-        let squared = |distance: f32| source.frame.squared(distance);
-        let triangles = source.surface.triangles.len();
-        let wanted = match request {
-            Request::One(Target::Triangles(count)) => count,
-            Request::One(Target::Ratio(ratio)) => Target::share_of(mesh.triangle_count(), ratio),
-            Request::One(Target::Vertices(count)) => triangles_for(
-                count,
-                triangles,
-                source.vertex_count().max(source.surface.points.len()),
-            ),
-            Request::One(Target::MaxError(_)) => 1,
-            Request::Chain => triangles / 2,
-        };
-        let goal = Goal {
-            triangles: wanted.clamp(1, triangles) as u32,
-            limit: match request {
-                Request::One(Target::MaxError(error)) => squared(error * LIMIT_MARGIN),
-                _ => -1.0,
-            },
-            threshold: settings.threshold.map_or(-1.0, squared),
-            least_error: 0.0,
-        };
         let (engine, gpu_failure) = Engine::start(settings, &source)?;
-        Ok(Self {
+        let mut job = Self {
             engine,
             finisher: Finisher::new(source.clone()),
             source,
             settings: settings.clone(),
             retries: 0,
             gpu_failure,
-            request,
-            first_goal: goal,
-            goal: (!matches!(request, Request::Chain) || goal.triangles >= SMALLEST_LEVEL)
-                .then_some(goal),
+            is_chain: matches!(request, Request::Chain),
+            targets: match request {
+                Request::One(target) => Some(vec![target]),
+                Request::Chain => settings.levels.clone(),
+            },
+            passed: 0,
+            input_triangles: mesh.triangle_count(),
+            goal: None,
             levels: Vec::new(),
-        })
+        };
+        job.goal = job.next_goal(job.source_triangles(), false);
+        Ok(job)
     }
 
     /// Does a bounded slice of the work, such as one pass. It never waits for the GPU.
@@ -116,25 +105,36 @@ impl Job {
             Ok(Advance::Waiting) => return Ok(Step::Waiting),
             Ok(Advance::Arrived { draft, progress, squared_error }) => {
                 let level = self.level(&goal, &progress, draft, squared_error);
-                if goal.is_limited() && !level.reached_target {
-                    self.retry()?;
-                    return Ok(Step::Working);
+                self.goal = match goal.is_limited() && !level.reached_target {
+                    true => Some(self.narrowed(goal)),
+                    false => self.accept(level),
+                };
+                // An error limit guards every pass from the source on, and ends in a stall.
+                match &mut self.goal {
+                    Some(next) if goal.is_limited() || next.is_limited() => self.restart()?,
+                    Some(next) => next.least_error = squared_error,
+                    None => {}
                 }
-                self.goal = self.accept(level).map(|triangles| Goal {
-                    triangles,
-                    least_error: squared_error,
-                    ..goal
-                });
             }
             Err(error) if self.settings.may_fall_back() => {
                 self.gpu_failure = Some(error);
                 self.engine = Engine::on_cpu(self.source.clone());
-                self.goal = Some(self.first_goal);
                 self.levels.clear();
+                (self.passed, self.retries) = (0, 0);
+                self.goal = self.next_goal(self.source_triangles(), false);
             }
             Err(error) => return Err(error),
         }
         Ok(Step::Working)
+    }
+
+    /// About how much of the work is done, from 0 to 1. It rises with each level.
+    pub fn progress(&self) -> f32 {
+        match (&self.goal, &self.targets) {
+            (None, _) => 1.0,
+            (_, Some(targets)) => self.passed as f32 / targets.len() as f32,
+            _ => 1.0 - self.last_triangles() as f32 / self.source_triangles() as f32,
+        }
     }
 
     /// What is doing the work: [`Backend::Gpu`] or [`Backend::Cpu`].
@@ -161,56 +161,96 @@ impl Job {
             error: distance(largest).max(last.map_or(0.0, |last| last.error)),
             visible_error: distance(visible).max(last.map_or(0.0, |last| last.visible_error)),
             passes: progress.passes,
-            reached_target: match self.request {
-                Request::One(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
+            reached_target: match self.target() {
+                Some(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
                 _ => progress.triangles <= goal.triangles,
             },
             backend: self.engine.backend(),
         }
     }
 
-    /// Starts again with more margin, after the closer look at the end found what passes missed.
-    fn retry(&mut self) -> Result<(), SimplifyError> {
+    fn target(&self) -> Option<Target> {
+        self.targets.as_ref()?.get(self.passed).copied()
+    }
+
+    fn source_triangles(&self) -> usize {
+        self.source.surface.triangles.len()
+    }
+
+    fn last_triangles(&self) -> usize {
+        self.levels.last().map_or(self.source_triangles(), |last| last.mesh.triangle_count())
+    }
+
+    /// What follows a mesh of so many triangles, if anything.
+    fn next_goal(&self, triangles: usize, has_stalled: bool) -> Option<Goal> {
+        if self.is_chain && self.settings.level_count.is_some_and(|most| self.levels.len() >= most)
+        {
+            return None;
+        }
+        if self.targets.is_none() {
+            let half = triangles / 2;
+            return (!has_stalled && half >= SMALLEST_LEVEL).then(|| self.goal_of(half));
+        }
+        Some(match self.target()? {
+            Target::Triangles(count) => self.goal_of(count),
+            Target::Ratio(ratio) => self.goal_of(Target::share_of(self.input_triangles, ratio)),
+            Target::Vertices(count) => {
+                let vertices = self.source.vertex_count().max(self.source.surface.points.len());
+                self.goal_of(triangles_for(count, self.source_triangles(), vertices))
+            }
+            Target::MaxError(error) => {
+                Goal { limit: self.source.frame.squared(error * LIMIT_MARGIN), ..self.goal_of(1) }
+            }
+        })
+    }
+
+    fn goal_of(&self, triangles: usize) -> Goal {
+        let squared = |distance: f32| self.source.frame.squared(distance);
+        Goal {
+            triangles: triangles.clamp(1, self.source_triangles()) as u32,
+            limit: -1.0,
+            threshold: self.settings.threshold.map_or(-1.0, squared),
+            least_error: 0.0,
+        }
+    }
+
+    /// The goal with more margin, after the closer look at the end found what passes missed.
+    fn narrowed(&mut self, mut goal: Goal) -> Goal {
         self.retries += 1;
-        self.first_goal.limit *= RETRY_MARGIN.powi(2);
+        goal.limit *= RETRY_MARGIN.powi(2);
         if self.retries == MAX_RETRIES {
             // The source itself is within any limit.
-            self.first_goal.triangles = self.source.surface.triangles.len() as u32;
+            goal.triangles = self.source_triangles() as u32;
         }
-        (self.engine, self.gpu_failure) = Engine::start(&self.settings, &self.source)?;
-        self.goal = Some(self.first_goal);
+        goal
+    }
+
+    fn restart(&mut self) -> Result<(), SimplifyError> {
+        match self.gpu_failure {
+            Some(_) => self.engine = Engine::on_cpu(self.source.clone()),
+            None => (self.engine, self.gpu_failure) = Engine::start(&self.settings, &self.source)?,
+        }
         Ok(())
     }
 
-    /// Keeps the level if it is wanted, and returns the next triangle count to aim for.
-    fn accept(&mut self, mut level: Level) -> Option<u32> {
+    /// Keeps the level if it is wanted, and returns what to aim for next.
+    fn accept(&mut self, mut level: Level) -> Option<Goal> {
         let (triangles, vertices) = (level.mesh.triangle_count(), level.mesh.positions().len());
-        let stalled = !level.reached_target;
-        match self.request {
-            Request::One(Target::Vertices(count)) => {
-                // Seams and borders keep vertices longer than triangles, so the first aim is high.
-                if vertices > count && !stalled && triangles > 1 {
-                    return Some(triangles_for(count, triangles, vertices).max(1) as u32);
-                }
-                level.reached_target = vertices <= count;
-                self.levels.push(level);
-                None
+        let has_stalled = !level.reached_target;
+        if let Some(Target::Vertices(count)) = self.target() {
+            // Seams and borders keep vertices longer than triangles, so the first aim is high.
+            if vertices > count && !has_stalled && triangles > 1 {
+                return Some(self.goal_of(triangles_for(count, triangles, vertices)));
             }
-            Request::One(_) => {
-                self.levels.push(level);
-                None
-            }
-            Request::Chain => {
-                let last = self
-                    .levels
-                    .last()
-                    .map_or(self.source.surface.triangles.len(), |last| last.mesh.triangle_count());
-                if triangles as f32 <= last as f32 * USEFUL_RATIO {
-                    self.levels.push(level);
-                }
-                Some(triangles as u32 / 2).filter(|&half| !stalled && half >= SMALLEST_LEVEL)
-            }
+            level.reached_target = vertices <= count;
         }
+        let is_wanted = match self.targets {
+            Some(_) => !self.is_chain || triangles < self.last_triangles(),
+            None => triangles as f32 <= self.last_triangles() as f32 * USEFUL_RATIO,
+        };
+        self.levels.extend(is_wanted.then_some(level));
+        (self.passed, self.retries) = (self.passed + 1, 0);
+        self.next_goal(triangles, has_stalled)
     }
 
     pub(crate) fn finish(mut self) -> Result<Vec<Level>, SimplifyError> {

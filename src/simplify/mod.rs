@@ -16,7 +16,7 @@ mod target;
 
 pub use job::{Job, Step};
 pub use level::Level;
-pub use simplifier::{Backend, Simplifier};
+pub use simplifier::{Backend, Method, Simplifier};
 pub use target::Target;
 
 use crate::MeshError;

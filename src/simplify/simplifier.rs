@@ -16,6 +16,16 @@ pub enum Backend {
     Cpu,
 }
 
+/// How a mesh is simplified.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[non_exhaustive]
+pub enum Method {
+    /// Collapses whole trees of edges at once, after Lee and Kyung.
+    #[default]
+    Tree,
+}
+
 /// Simplifies meshes, with no need of Bevy.
 ///
 /// The same mesh and settings give the same result on one back end, with any number of threads.
@@ -23,6 +33,9 @@ pub enum Backend {
 #[derive(Clone, Debug, Default)]
 pub struct Simplifier {
     pub(super) backend: Backend,
+    pub(super) method: Method,
+    pub(super) levels: Option<Vec<Target>>,
+    pub(super) level_count: Option<usize>,
     pub(super) lock_border: bool,
     pub(super) threshold: Option<f32>,
     always_falls_back: bool,
@@ -43,6 +56,30 @@ impl Simplifier {
     #[must_use]
     pub fn with_gpu(mut self, gpu: crate::Gpu) -> Self {
         self.gpu = Some(gpu);
+        self
+    }
+
+    /// Chooses the method.
+    #[must_use]
+    pub fn with_method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
+    /// Gives each level of a [`chain`](Self::chain) its target, finest first, in place of halving.
+    ///
+    /// A level with no fewer triangles than the one before is left out. Each
+    /// [`Target::MaxError`] starts from the source again, and takes far longer than a count.
+    #[must_use]
+    pub fn with_levels(mut self, targets: impl IntoIterator<Item = Target>) -> Self {
+        self.levels = Some(targets.into_iter().collect());
+        self
+    }
+
+    /// Ends a [`chain`](Self::chain) after at most this many levels, not counting the source.
+    #[must_use]
+    pub fn with_level_count(mut self, count: usize) -> Self {
+        self.level_count = Some(count);
         self
     }
 
@@ -72,6 +109,7 @@ impl Simplifier {
     }
 
     pub(super) fn check(&self) -> Result<(), SimplifyError> {
+        self.levels.iter().flatten().try_for_each(|target| target.check())?;
         match self.threshold {
             Some(threshold) if threshold.is_nan() || threshold < 0.0 => {
                 Err(SimplifyError::Setting(format!(
@@ -95,8 +133,9 @@ impl Simplifier {
         Ok(levels.swap_remove(0))
     }
 
-    /// Makes levels that each have half the triangles of the last, down to about 64, and blocks
-    /// until they are done. The source is not among them, so a very small mesh has none.
+    /// Makes a chain of levels, and blocks until they are done. By default each has half the
+    /// triangles of the last, down to about 64. The source is not among them, so a very small mesh
+    /// has none.
     ///
     /// # Errors
     /// As for [`simplify`](Self::simplify).

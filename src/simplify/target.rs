@@ -2,6 +2,7 @@ use super::SimplifyError;
 
 /// How far to simplify.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
 #[non_exhaustive]
 pub enum Target {
     /// At most this many triangles.

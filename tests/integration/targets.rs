@@ -14,6 +14,7 @@ on_each_backend!(
     a_junction_reduces_with_its_pages,
     a_threshold_set_by_hand_trades_passes_for_error,
     a_chain_halves_down_to_about_64,
+    a_chain_follows_its_list_of_targets,
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
     a_crowded_point_is_no_obstacle,
@@ -98,6 +99,29 @@ fn a_chain_halves_down_to_about_64(simplifier: Simplifier) {
         (triangles, error) = (level.mesh.triangle_count(), level.error);
     }
     assert!(simplifier.chain(&shapes::hills(4, 1)).unwrap().is_empty());
+}
+
+fn a_chain_follows_its_list_of_targets(simplifier: Simplifier) {
+    let ball = shapes::icosphere(3);
+    let counts = |simplifier: Simplifier| {
+        let levels = simplifier.chain(&ball).unwrap();
+        levels.iter().for_each(|level| assert_sound(&ball, level));
+        let counts: Vec<_> = levels.iter().map(|level| level.mesh.triangle_count()).collect();
+        (counts, levels)
+    };
+    let (halves, _) = counts(simplifier.clone().with_level_count(2));
+    assert!(matches!(halves[..], [620..=640, 300..=320]), "{halves:?}");
+    assert!(counts(simplifier.clone().with_level_count(0)).0.is_empty());
+
+    use Target::{MaxError, Ratio, Triangles};
+    let targets =
+        [Ratio(1.0), Ratio(0.7), Ratio(0.8), MaxError(0.02), MaxError(0.06), Triangles(30)];
+    let (listed, levels) = counts(simplifier.clone().with_levels(targets));
+    assert!(matches!(listed[..], [880..=896, _, _, 28..=30]), "{listed:?}");
+    assert!((0.01..=0.02).contains(&levels[1].error) && (0.03..=0.06).contains(&levels[2].error));
+
+    let error = simplifier.with_levels([Ratio(2.0)]).chain(&ball).unwrap_err();
+    assert!(error.to_string().contains("ratio"), "{error}");
 }
 
 fn a_job_takes_many_steps(simplifier: Simplifier) {

@@ -1,17 +1,9 @@
-use bevy::{ecs::entity_disabling::Disabled, mesh::MeshPlugin, prelude::*};
-use bevy_autolod::{AutoLodJobs, AutoLodState, LodChain, prelude::*};
+use bevy::{
+    asset::RenderAssetUsages, ecs::entity_disabling::Disabled, mesh::MeshPlugin, prelude::*,
+};
+use bevy_autolod::{AutoLodState, LodChain, LodStatus, Method, Target, prelude::*};
 
-use super::{Steps, ahead, ball, headless};
-
-/// An app in which an entity shows a coarse level of the returned mesh.
-fn showing_a_level() -> (App, Entity, Handle<Mesh>) {
-    let (mut app, _) = headless();
-    let source = app.add_mesh(ball());
-    let entity = app.spawn_tagged(&source, ahead(500.0));
-    app.settle();
-    assert!(app.level(entity) > 0);
-    (app, entity, source)
-}
+use super::{Steps, ahead, ball, headless, ico, showing_a_level};
 
 fn source_of(app: &App, entity: Entity) -> Option<&Handle<Mesh>> {
     app.world().get::<AutoLodSource>(entity).map(|source| &source.0)
@@ -20,16 +12,21 @@ fn source_of(app: &App, entity: Entity) -> Option<&Handle<Mesh>> {
 #[test]
 fn entities_share_a_job_and_show_the_source_meanwhile() {
     let (mut app, _) = headless();
-    let sources = [app.add_mesh(ball()), app.add_mesh(ball())];
+    let sources = [(); 5].map(|()| app.add_mesh(ball()));
     let entities: Vec<Entity> =
-        (0..20).map(|index| app.spawn_tagged(&sources[index % 2], ahead(500.0))).collect();
+        (0..200).map(|index| app.spawn_tagged(&sources[index % 5], ahead(500.0))).collect();
     app.update();
-    assert_eq!(app.world().resource::<AutoLodJobs>().pending(), 2);
-    assert_eq!(app.shown(entities[0]), sources[0]);
-    app.settle();
-    assert_eq!(app.world().resource::<Assets<LodChain>>().len(), 2);
+    assert_eq!((app.jobs().pending(), app.jobs().running()), (5, 5));
+    app.run_until(|app| {
+        let mut waiting = entities.iter().enumerate().filter(|(_, one)| app.chain(**one).is_none());
+        assert!(waiting.all(|(index, &one)| app.shown(one) == sources[index % 5]));
+        assert!(entities.iter().all(|&entity| app.is_drawn(entity)));
+        app.jobs().pending() == 0
+    });
+    app.update();
+    assert_eq!((app.readied().len(), app.world().resource::<Assets<LodChain>>().len()), (5, 5));
     assert_ne!(app.shown(entities[0]), sources[0]);
-    assert_eq!(app.shown(entities[0]), app.shown(entities[18]));
+    assert_eq!(app.shown(entities[0]), app.shown(entities[195]));
     assert_eq!(source_of(&app, entities[1]), Some(&sources[1]));
 }
 
@@ -85,7 +82,7 @@ fn removing_the_tag_restores_the_source_and_frees_the_levels() {
 fn the_game_may_replace_or_edit_the_source() {
     let (mut app, entity, first) = showing_a_level();
     let source_triangles = |app: &App| app.chain(entity).unwrap().levels()[0].triangles;
-    let second = app.add_mesh(Sphere::new(1.0).mesh().ico(7).unwrap());
+    let second = app.add_mesh(ico(7));
     app.put(entity, Mesh3d(second.clone()));
     app.settle();
     assert_eq!((source_of(&app, entity), source_triangles(&app)), (Some(&second), 1280));
@@ -94,8 +91,7 @@ fn the_game_may_replace_or_edit_the_source() {
     app.settle();
     assert_eq!(source_triangles(&app), 5120);
 
-    *app.world_mut().resource_mut::<Assets<Mesh>>().get_mut(&first).unwrap() =
-        Sphere::new(1.0).mesh().ico(3).unwrap();
+    app.replace_mesh(&first, ico(3));
     app.settle();
     assert_eq!(source_triangles(&app), 320);
     assert!(app.level(entity) > 0);
@@ -121,12 +117,133 @@ fn changes_to_a_disabled_entity_count_once_it_is_enabled() {
 }
 
 #[test]
-fn a_clone_keeps_the_source() {
+fn a_clone_has_the_same_source_and_chain() {
     let (mut app, entity, source) = showing_a_level();
     let clone = app.world_mut().entity_mut(entity).clone_and_spawn();
+    app.update();
+    let chain = |entity| app.world().get::<AutoLodState>(entity).unwrap().chain();
+    assert_eq!((source_of(&app, clone), chain(clone)), (Some(&source), chain(entity)));
+    assert_eq!(app.level(clone), app.level(entity));
     app.put(clone, ahead(1.0));
     assert_eq!(app.shown(clone), source);
-    assert_eq!(app.world().resource::<Assets<LodChain>>().len(), 1);
+
+    app.put(clone, ahead(500.0));
+    app.world_mut().despawn(entity);
+    app.replace_mesh(&source, ico(7));
+    app.settle();
+    assert_eq!(app.chain(clone).unwrap().levels()[0].triangles, 1280);
+    assert!(app.level(clone) > 0 && app.readied().len() == 2);
+}
+
+#[test]
+fn removing_the_plugins_own_components_loses_no_source() {
+    let (mut app, entity, source) = showing_a_level();
+    app.world_mut().entity_mut(entity).remove::<AutoLodSource>();
+    app.settle();
+    assert_eq!(source_of(&app, entity), Some(&source));
+    app.world_mut().entity_mut(entity).remove::<AutoLodState>();
+    app.settle();
+    assert!(app.level(entity) > 0 && source_of(&app, entity) == Some(&source));
+}
+
+#[test]
+fn settings_shape_the_chain_and_a_change_makes_a_new_one() {
+    let (mut app, entity, _) = showing_a_level();
+    let mut under = |tag: AutoLod| {
+        app.put(entity, tag.with_method(Method::Tree));
+        app.settle();
+        app.chain(entity).unwrap().levels().to_vec()
+    };
+    assert_eq!(under(AutoLod::default().with_level_count(2)).len(), 3);
+    let ratios = under(AutoLod::default().with_levels([0.3, 0.05].map(Target::Ratio)));
+    assert!(matches!(
+        ratios.iter().map(|level| level.triangles).collect::<Vec<_>>()[..],
+        [5120, 1500..=1536, 250..=256]
+    ));
+    let errors = under(AutoLod::default().with_levels([0.01, 0.1].map(Target::MaxError)));
+    assert!(errors.len() == 3 && errors[1].triangles > 4 * errors[2].triangles, "{errors:?}");
+
+    let lean = under(AutoLod::default().with_usage(RenderAssetUsages::RENDER_WORLD));
+    let level = app.world().resource::<Assets<Mesh>>().get(&lean[1].mesh).unwrap();
+    assert_eq!(level.asset_usage, RenderAssetUsages::RENDER_WORLD);
+
+    app.put(entity, AutoLod::default().with_levels([Target::Ratio(f64::NAN)]));
+    app.settle();
+    app.put(entity, AutoLod::default().with_levels([Target::Ratio(f64::NAN)]));
+    app.settle();
+    assert!(matches!(&app.failures()[..], [reason] if reason.contains("ratio")));
+}
+
+#[test]
+fn part_of_a_scene_may_be_exempt() {
+    let (mut app, _) = headless();
+    let source = app.add_mesh(ball());
+    let mut spawn = |parent: Option<Entity>| {
+        let mut entity = app.world_mut().spawn(Mesh3d(source.clone()));
+        parent.map(|parent| entity.insert(ChildOf(parent)));
+        entity.id()
+    };
+    let root = spawn(None);
+    let (usual, hero) = (spawn(Some(root)), spawn(Some(root)));
+    let (sword, gem) = (spawn(Some(hero)), spawn(Some(hero)));
+    app.put(gem, AutoLod::default());
+    app.put(hero, NoAutoLod);
+    app.put(root, (AutoLod::default(), ahead(500.0)));
+    app.settle();
+    let reduced = |app: &App| [usual, hero, sword, gem].map(|entity| app.shown(entity) != source);
+    assert_eq!(reduced(&app), [true, false, false, true]);
+    app.world_mut().entity_mut(hero).remove::<NoAutoLod>();
+    app.settle();
+    assert_eq!(reduced(&app), [true; 4]);
+    app.put(sword, NoAutoLod);
+    assert_eq!(reduced(&app), [true, true, false, true]);
+}
+
+#[test]
+fn a_mesh_that_fails_to_load_or_is_removed_is_not_pending_for_ever() {
+    let (mut app, entity, source) = showing_a_level();
+    let absent = app.world().resource::<AssetServer>().load("absent.mesh");
+    app.spawn_tagged(&absent, ahead(500.0));
+    app.settle();
+    assert!(matches!(&app.failures()[..], [reason] if reason.contains("did not load")));
+
+    app.world_mut().resource_mut::<Assets<Mesh>>().remove(&source);
+    app.settle();
+    let status = app.jobs().status(app.world().get::<AutoLodState>(entity).unwrap().chain());
+    assert!(matches!(status, Some(LodStatus::Failed(reason)) if reason.contains("removed")));
+    assert_eq!(app.shown(entity), source);
+    app.replace_mesh(&source, ball());
+    app.settle();
+    assert!(app.level(entity) > 0);
+}
+
+#[test]
+fn components_and_settings_are_reflected() {
+    use bevy::reflect::TypePath;
+    use bevy_autolod::LodFadeLevel;
+    let (mut app, entity, _) = showing_a_level();
+    let registry = app.world().resource::<AppTypeRegistry>().clone();
+    let registry = registry.read();
+    let paths = [
+        AutoLod::type_path(),
+        AutoLodSettings::type_path(),
+        AutoLodSource::type_path(),
+        AutoLodState::type_path(),
+        HandMadeLods::type_path(),
+        LodFadeLevel::type_path(),
+        LodRequest::type_path(),
+        LodSelection::type_path(),
+        NoAutoLod::type_path(),
+    ];
+    let reflect = |path| registry.get_with_type_path(path)?.data::<ReflectComponent>();
+    let components = paths.map(|path| reflect(path).expect(path));
+
+    // As an inspector would.
+    let mut entity_mut = app.world_mut().entity_mut(entity);
+    let mut tag = components[0].reflect_mut(&mut entity_mut).unwrap();
+    *tag.path_mut::<Option<usize>>("level_count").unwrap() = Some(1);
+    app.settle();
+    assert_eq!(app.chain(entity).unwrap().levels().len(), 2);
 }
 
 #[test]

@@ -122,3 +122,17 @@ fn a_new_tile_leaves_the_chains_of_far_ones_alone() {
     let after = chains(&app);
     assert!(before[0] == after[0] && before[1] != after[1]);
 }
+
+#[test]
+fn a_mesh_stays_joined_to_an_exempt_neighbour() {
+    let (mut app, _) = headless();
+    let (model, halves) = (spawn_model(&mut app, AutoLod::default()), hemispheres());
+    let [reduced, exempt] = halves.each_ref().map(|half| {
+        let mesh = app.add_mesh(to_bevy(half));
+        spawn_under(&mut app, model, &mesh)
+    });
+    app.put(exempt, NoAutoLod);
+    app.settle();
+    assert!(app.chain(exempt).is_none());
+    assert_eq!(coarsest_rim(&app, reduced), open_edges(&halves[0]));
+}

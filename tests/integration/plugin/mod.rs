@@ -1,33 +1,63 @@
 //! Real Bevy apps, stepped by hand.
 
+mod bounds;
+mod demand;
+mod fades;
 mod generation;
+mod hand_made;
 mod joins;
 mod meshes;
 #[cfg(feature = "demo")]
 mod rendering;
+mod scheduling;
 mod selection;
 
-use bevy::{mesh::MeshPlugin, prelude::*};
-use bevy_autolod::{AutoLodJobs, AutoLodState, LodChain, prelude::*};
+use bevy::{camera::CameraPlugin, mesh::MeshPlugin, prelude::*};
+use bevy_autolod::{AutoLodEvent, AutoLodJobs, AutoLodState, LodChain, prelude::*};
 
 /// An app with no renderer, and a camera at the origin.
 fn headless() -> (App, Entity) {
+    headless_with(AutoLodPlugin::default())
+}
+
+fn headless_with(plugin: AutoLodPlugin) -> (App, Entity) {
     let mut app = App::new();
-    app.add_plugins((
-        MinimalPlugins,
-        AssetPlugin::default(),
-        TransformPlugin,
-        MeshPlugin,
-        AutoLodPlugin::default(),
-    ));
+    let basics =
+        (MinimalPlugins, AssetPlugin::default(), TransformPlugin, MeshPlugin, CameraPlugin);
+    app.add_plugins((basics, plugin, record_events));
     app.finish();
     let camera = app.world_mut().spawn(Camera3d::default()).id();
     (app, camera)
 }
 
+#[derive(Resource, Default)]
+struct Heard(Vec<AutoLodEvent>);
+
+fn record_events(app: &mut App) {
+    let record = |mut events: MessageReader<AutoLodEvent>, mut heard: ResMut<Heard>| {
+        heard.0.extend(events.read().cloned());
+    };
+    app.init_resource::<Heard>().add_systems(Last, record);
+}
+
+/// An app in which an entity shows a coarse level of the returned mesh.
+fn showing_a_level() -> (App, Entity, Handle<Mesh>) {
+    let (mut app, _) = headless();
+    let source = app.add_mesh(ball());
+    let entity = app.spawn_tagged(&source, ahead(500.0));
+    app.settle();
+    assert!(app.level(entity) > 0);
+    (app, entity, source)
+}
+
 /// Radius 1, and 5,120 triangles.
 fn ball() -> Mesh {
-    Sphere::new(1.0).mesh().ico(15).unwrap()
+    ico(15)
+}
+
+/// Radius 1, and 20 × (`cuts` + 1)² triangles.
+fn ico(cuts: u32) -> Mesh {
+    Sphere::new(1.0).mesh().ico(cuts).unwrap()
 }
 
 fn ahead(distance: f32) -> Transform {
@@ -38,8 +68,17 @@ trait Steps {
     fn add_mesh(&mut self, mesh: Mesh) -> Handle<Mesh>;
     fn spawn_tagged(&mut self, mesh: &Handle<Mesh>, transform: Transform) -> Entity;
     fn put(&mut self, entity: Entity, bundle: impl Bundle);
-    /// Runs frames until every job has ended.
+    fn replace_mesh(&mut self, handle: &Handle<Mesh>, mesh: Mesh);
+    fn settings(&mut self) -> Mut<'_, AutoLodSettings>;
+    fn jobs(&self) -> &AutoLodJobs;
+    fn run_frames(&mut self, frames: usize);
+    fn run_until(&mut self, is_done: impl FnMut(&mut App) -> bool);
+    /// Runs frames until every job has ended, and its levels show.
     fn settle(&mut self);
+    /// The source of each chain that has become ready, in order.
+    fn readied(&self) -> Vec<AssetId<Mesh>>;
+    fn failures(&self) -> Vec<String>;
+    fn is_drawn(&self, entity: Entity) -> bool;
     fn shown(&self, entity: Entity) -> Handle<Mesh>;
     fn level(&self, entity: Entity) -> usize;
     fn chain(&self, entity: Entity) -> Option<&LodChain>;
@@ -59,16 +98,59 @@ impl Steps for App {
         self.update();
     }
 
-    fn settle(&mut self) {
+    fn replace_mesh(&mut self, handle: &Handle<Mesh>, mesh: Mesh) {
+        self.world_mut().resource_mut::<Assets<Mesh>>().insert(handle, mesh).unwrap();
+    }
+
+    fn settings(&mut self) -> Mut<'_, AutoLodSettings> {
+        self.world_mut().resource_mut()
+    }
+
+    fn jobs(&self) -> &AutoLodJobs {
+        self.world().resource()
+    }
+
+    fn run_frames(&mut self, frames: usize) {
+        (0..frames).for_each(|_| self.update());
+    }
+
+    fn run_until(&mut self, mut is_done: impl FnMut(&mut App) -> bool) {
         // The bound only turns a hang into a failure.
-        for frame in 0..100_000 {
+        for _ in 0..30_000 {
             self.update();
-            if frame > 1 && self.world().resource::<AutoLodJobs>().pending() == 0 {
+            if is_done(self) {
                 return;
             }
             std::thread::sleep(std::time::Duration::from_millis(2));
         }
-        panic!("the jobs never ended");
+        panic!("it never came about");
+    }
+
+    fn settle(&mut self) {
+        self.run_frames(2);
+        self.run_until(|app| app.jobs().pending() == 0);
+        self.run_frames(2);
+    }
+
+    fn readied(&self) -> Vec<AssetId<Mesh>> {
+        let meshes = self.world().resource::<Heard>().0.iter().filter_map(|event| match event {
+            AutoLodEvent::Ready { mesh, .. } => Some(*mesh),
+            _ => None,
+        });
+        meshes.collect()
+    }
+
+    fn failures(&self) -> Vec<String> {
+        let reasons = self.world().resource::<Heard>().0.iter().filter_map(|event| match event {
+            AutoLodEvent::Failed { reason, .. } => Some(reason.clone()),
+            _ => None,
+        });
+        reasons.collect()
+    }
+
+    fn is_drawn(&self, entity: Entity) -> bool {
+        self.world().get::<ViewVisibility>(entity).unwrap().get()
+            && self.world().resource::<Assets<Mesh>>().contains(&self.shown(entity))
     }
 
     fn shown(&self, entity: Entity) -> Handle<Mesh> {

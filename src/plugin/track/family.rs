@@ -14,15 +14,17 @@ use bevy::{
     prelude::*,
 };
 
-use super::convert::{bounds_of, positions_of};
-use crate::mesh::JOIN_TOLERANCE;
+use crate::plugin::{
+    bounds::{AffineBits, box_of, with_tolerance},
+    convert::positions_of,
+};
 
 /// A mesh with more neighbours has its whole border locked, which spares copying them all.
 const MOST_NEIGHBOURS: usize = 64;
 
 /// The other meshes of a family whose bounds touch a mesh's own.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) enum Neighbours {
+pub(in crate::plugin) enum Neighbours {
     /// Sorted.
     Few(Vec<AssetId<Mesh>>),
     Many,
@@ -48,9 +50,9 @@ impl Neighbours {
     }
 }
 
-/// The tagged entity, and the bits of a transform relative to it.
+/// The tagged entity, and a transform relative to it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Place(Entity, [u32; 12]);
+struct Place(Entity, AffineBits);
 
 /// Where a mesh entity stands under its tag.
 pub(super) struct Standing {
@@ -68,11 +70,11 @@ struct Member {
 }
 
 #[derive(Resource, Default)]
-pub(super) struct Families {
+pub(in crate::plugin) struct Families {
     members: EntityHashMap<Member>,
     families: HashMap<Place, EntityHashSet>,
-    /// Only of meshes that have company. None while a mesh has no data.
-    bounds: HashMap<AssetId<Mesh>, Option<Aabb3d>>,
+    /// Only of meshes that have company, each with the places where it has.
+    bounds: HashMap<AssetId<Mesh>, (Option<Aabb3d>, HashSet<Place>)>,
     outdated: HashSet<Place>,
 }
 
@@ -82,39 +84,37 @@ impl Families {
     }
 
     /// Takes the entity out of its family, and puts it where it now stands, if anywhere.
-    pub fn place(&mut self, entity: Entity, standing: Option<Standing>) {
+    pub(super) fn place(&mut self, entity: Entity, standing: Option<Standing>) {
         let old = self.members.remove(&entity);
-        if let Some(Member { place, .. }) = &old {
+        if let Some(Member { place, mesh, .. }) = &old {
+            // `refresh` notes the place again if another member has this mesh.
+            self.bounds.get_mut(mesh).map(|(_, places)| places.remove(place));
             self.families.get_mut(place).map(|family| family.remove(&entity));
             self.outdated.insert(*place);
         }
         let Some(Standing { tagged, parent, transform, mesh }) = standing else { return };
         // Animation may have moved it since, along with its siblings, which keep their place.
         let kept = old.filter(|old| old.place.0 == tagged && old.parent == parent);
-        let bits = transform.to_cols_array().map(|value| (value + 0.0).to_bits());
-        let place = kept.map_or(Place(tagged, bits), |old| old.place);
+        let place = kept.map_or(Place(tagged, transform.into()), |old| old.place);
         self.members.insert(entity, Member { place, parent, mesh, neighbours: Neighbours::NONE });
         self.families.entry(place).or_default().insert(entity);
         self.outdated.insert(place);
     }
 
     pub fn update_bounds<'a>(&mut self, events: impl Iterator<Item = &'a AssetEvent<Mesh>>) {
-        let mut meshes = HashSet::new();
         for event in events {
             match *event {
-                // This comes a frame late, when the renderer may have taken the data.
-                AssetEvent::Added { id } if self.bounds.get(&id) != Some(&None) => {}
+                // This comes a frame late, when the bounds may be known already.
+                AssetEvent::Added { id }
+                    if self.bounds.get(&id).is_some_and(|(bounds, _)| bounds.is_some()) => {}
                 AssetEvent::Added { id }
                 | AssetEvent::Modified { id }
+                | AssetEvent::Unused { id }
                 | AssetEvent::Removed { id } => {
-                    meshes.extend(self.bounds.remove(&id).map(|_| id));
+                    self.outdated.extend(self.bounds.remove(&id).into_iter().flat_map(|old| old.1));
                 }
                 _ => {}
             }
-        }
-        if !meshes.is_empty() {
-            let users = self.members.values().filter(|member| meshes.contains(&member.mesh));
-            self.outdated.extend(users.map(|member| member.place));
         }
     }
 
@@ -130,10 +130,9 @@ impl Families {
             meshes.sort_unstable();
             meshes.dedup();
             let bounded = meshes.iter().filter(|_| meshes.len() > 1).filter_map(|&mesh| {
-                let bounds = self.bounds.entry(mesh).or_insert_with(|| {
-                    let bounds = bounds_of(positions_of(assets.get(mesh)?).ok()?);
-                    Some(with_tolerance(bounds))
-                });
+                let unknown = || (reach_of(assets.get(mesh)), HashSet::new());
+                let (bounds, places) = self.bounds.entry(mesh).or_insert_with(unknown);
+                places.insert(place);
                 Some((mesh, (*bounds)?))
             });
             let touching = touching(bounded.collect());
@@ -149,10 +148,10 @@ impl Families {
     }
 }
 
-/// Grown by as much as positions that meet may differ.
-pub(super) fn with_tolerance(Aabb3d { min, max }: Aabb3d) -> Aabb3d {
-    let slack = 2.0 * JOIN_TOLERANCE as f32 * min.abs().max(max.abs()).max_element();
-    Aabb3d { min: min - slack, max: max + slack }
+/// None while the mesh has yet to load.
+fn reach_of(mesh: Option<&Mesh>) -> Option<Aabb3d> {
+    // The renderer leaves the bounds behind when it takes a mesh's data.
+    positions_of(mesh?).ok().map(box_of).or(mesh?.final_aabb).map(with_tolerance)
 }
 
 /// Sweeps along the axis on which the boxes are most spread out.

@@ -1,63 +1,15 @@
 //! The main job: a glTF scene, levels from compute shaders on Bevy's device, and a picture.
 
-use std::sync::mpsc;
-
-use bevy::{
-    camera::RenderTarget,
-    log::LogPlugin,
-    prelude::*,
-    render::{
-        RenderPlugin,
-        render_resource::TextureFormat,
-        view::screenshot::{Screenshot, ScreenshotCaptured},
-    },
-    window::ExitCondition,
-    winit::WinitPlugin,
-};
+use bevy::{core_pipeline::tonemapping::Tonemapping, prelude::*};
 use bevy_autolod::prelude::*;
 
-use super::Steps;
-
-const SIZE: u32 = 96;
-
-fn rendering() -> App {
-    let plugins = DefaultPlugins
-        .set(WindowPlugin {
-            primary_window: None,
-            exit_condition: ExitCondition::DontExit,
-            ..default()
-        })
-        .set(RenderPlugin { synchronous_pipeline_compilation: true, ..default() })
-        .disable::<WinitPlugin>()
-        .disable::<LogPlugin>();
-    let mut app = App::new();
-    app.add_plugins((plugins, AutoLodPlugin::default())).insert_resource(ClearColor(Color::BLACK));
-    while app.plugins_state() == bevy::app::PluginsState::Adding {
-        std::thread::yield_now();
-    }
-    app.finish();
-    app.cleanup();
-    app
-}
-
-fn picture(app: &mut App, target: &Handle<Image>) -> Vec<[u8; 4]> {
-    (0..4).for_each(|_| app.update());
-    let (sender, receiver) = mpsc::channel();
-    let send = move |captured: On<ScreenshotCaptured>| {
-        sender.send(captured.image.data.clone().unwrap()).unwrap()
-    };
-    app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
-    let arrived = (0..1000).find_map(|_| {
-        app.update();
-        receiver.try_recv().ok()
-    });
-    arrived.unwrap().as_chunks().0.to_vec()
-}
+use super::{Studio, rendering};
+use crate::plugin::Steps;
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn primitives_stay_joined_on_the_gpu() {
-    super::joins::check_split_sphere(&mut rendering(), Backend::Gpu);
+    crate::plugin::joins::check_split_sphere(&mut rendering(), Backend::Gpu);
 }
 
 #[test]
@@ -83,16 +35,12 @@ fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
     let parts: Vec<Entity> =
         world.query_filtered::<Entity, With<AutoLodSource>>().iter(world).collect();
     assert_eq!(parts.len(), 2);
-    let target = world.resource_mut::<Assets<Image>>().add(Image::new_target_texture(
-        SIZE,
-        SIZE,
-        TextureFormat::Rgba8UnormSrgb,
-        None,
-    ));
     let view = Transform::from_xyz(0.0, 0.9, 2.0).looking_at(Vec3::Y * 0.6, Vec3::Y);
-    world.spawn((Camera3d::default(), RenderTarget::from(target.clone()), view));
     world.spawn((DirectionalLight::default(), view));
-    let coarse = picture(&mut app, &target);
+    let mut app = Studio::new(app, view);
+    let camera = app.camera;
+    app.put(camera, (Msaa::default(), Tonemapping::default()));
+    let coarse = app.picture();
     for &part in &parts {
         let chain = app.chain(part).unwrap();
         assert_eq!(chain.backend(), Backend::Gpu);
@@ -101,7 +49,7 @@ fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
     }
 
     app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = 0.0;
-    let full = picture(&mut app, &target);
+    let full = app.picture();
     assert!(parts.iter().all(|&part| app.level(part) == 0));
     assert!(app.should_exit().is_none());
 

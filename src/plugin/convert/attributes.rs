@@ -6,11 +6,10 @@ use bevy::{
 };
 
 use super::{
-    AutoLod,
-    convert::ConvertError,
+    ConvertError,
     format::{packing_of, values_from_bytes},
 };
-use crate::{Attribute, Role, TriangleMesh, mesh::Packing};
+use crate::{Attribute, AutoLod, Role, TriangleMesh, mesh::Packing};
 
 /// Where one of the simplifier's attributes goes in a level.
 enum Slot {

@@ -1,16 +1,20 @@
 //! Between Bevy's meshes and the simplifier's.
 
+mod attributes;
+mod format;
+
 use bevy::{
     asset::RenderAssetUsages,
-    math::{
-        DMat4,
-        bounding::{Aabb3d, BoundingSphere, BoundingVolume},
-    },
+    math::{DMat4, bounding::Aabb3d},
     mesh::{Indices, MeshAccessError, PrimitiveTopology, skinning::SkinnedMeshBounds},
     prelude::*,
 };
 
-use super::{AutoLod, attributes::Layout, family::with_tolerance};
+use self::attributes::Layout;
+use super::{
+    AutoLod,
+    bounds::{box_of, with_tolerance},
+};
 use crate::{
     TriangleMesh,
     mesh::{find_joins, unstrip},
@@ -45,29 +49,20 @@ pub(super) struct Template {
     #[cfg(feature = "morph")]
     morph_names: Option<Vec<String>>,
     aabb: Aabb3d,
-    pub sphere: BoundingSphere,
-    pub triangles: usize,
 }
 
 impl Template {
     pub fn take_apart(mesh: &Mesh, tag: &AutoLod) -> Result<(Self, TriangleMesh), ConvertError> {
-        let positions = positions_of(mesh)?;
-        let indices = triangle_list(mesh, positions.len())?;
-        let mut triangles = TriangleMesh::new(positions.to_vec(), indices);
-        let aabb = mesh.final_aabb.unwrap_or_else(|| bounds_of(positions));
-        let reach = |&position: &[f32; 3]| Vec3A::from(position).distance_squared(aabb.center());
-        let radius = positions.iter().map(reach).fold(0.0, f32::max).sqrt();
+        let mut triangles = triangles_of(mesh)?;
         let template = Self {
             layout: Layout::read(mesh, tag, &mut triangles)?,
             has_wide_indices: matches!(mesh.try_indices_option()?, Some(Indices::U32(_))),
-            usage: mesh.asset_usage,
+            usage: tag.usage.unwrap_or(mesh.asset_usage),
             enable_raytracing: mesh.enable_raytracing,
             skinned_bounds: mesh.skinned_mesh_bounds().cloned(),
             #[cfg(feature = "morph")]
             morph_names: mesh.try_morph_target_names()?.map(<[String]>::to_vec),
-            aabb,
-            sphere: BoundingSphere::new(aabb.center(), radius),
-            triangles: triangles.triangle_count(),
+            aabb: mesh.final_aabb.unwrap_or_else(|| box_of(triangles.positions())),
         };
         Ok((template, triangles))
     }
@@ -99,15 +94,28 @@ pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
     positions.ok_or(ConvertError::NoPositions)?.as_float3().ok_or(ConvertError::PositionFormat)
 }
 
-pub(super) fn bounds_of(positions: &[[f32; 3]]) -> Aabb3d {
-    let empty = Aabb3d { min: Vec3A::MAX, max: Vec3A::MIN };
-    (positions.iter().map(|&position| Vec3A::from(position)))
-        .fold(empty, |Aabb3d { min, max }, at| Aabb3d { min: min.min(at), max: max.max(at) })
+/// The mesh's shape alone.
+pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, ConvertError> {
+    let positions = positions_of(mesh)?;
+    Ok(TriangleMesh::new(positions.to_vec(), triangle_list(mesh, positions.len())?))
+}
+
+/// The bytes of its vertices, indices and morph targets, or none if its data has gone.
+pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
+    let streams = mesh.try_attributes().into_iter().flatten();
+    let indices = mesh.try_indices().map_or(0, |indices| match indices {
+        Indices::U16(indices) => size_of_val(&indices[..]),
+        Indices::U32(indices) => size_of_val(&indices[..]),
+    });
+    let size = indices + streams.map(|(_, values)| values.get_bytes().len()).sum::<usize>();
+    #[cfg(feature = "morph")]
+    let size = size + mesh.try_morph_targets().map_or(0, |targets| size_of_val(&targets[..]));
+    size
 }
 
 /// Marks the vertices that lie on any of `others`, the positions of neighbouring meshes.
 pub(super) fn join<'a>(triangles: &mut TriangleMesh, others: impl Iterator<Item = &'a [f32; 3]>) {
-    let bounds = with_tolerance(bounds_of(&triangles.positions));
+    let bounds = with_tolerance(box_of(&triangles.positions));
     let is_near = |&position: &[f32; 3]| {
         let at = Vec3A::from(position);
         at.cmpge(bounds.min).all() && at.cmple(bounds.max).all()

@@ -1,0 +1,43 @@
+use std::time::Duration;
+
+use bevy::prelude::*;
+
+use super::LodChain;
+
+/// A message for each chain that is ready or has failed, whether or not an entity uses it.
+#[derive(Message, Clone, Debug, Reflect)]
+#[non_exhaustive]
+pub enum AutoLodEvent {
+    /// The chain's asset is there. This comes again after each edit of the source.
+    #[non_exhaustive]
+    Ready {
+        /// The chain.
+        chain: AssetId<LodChain>,
+        /// Its source.
+        mesh: AssetId<Mesh>,
+        /// From the start of its job, with the frames that it spent waiting for the GPU.
+        duration: Duration,
+    },
+    /// There will be no levels until the mesh changes. The source keeps showing.
+    #[non_exhaustive]
+    Failed {
+        /// The chain.
+        chain: AssetId<LodChain>,
+        /// Its source.
+        mesh: AssetId<Mesh>,
+        /// The cause, as in the warning.
+        reason: String,
+    },
+}
+
+/// Triggered on a mesh entity when it gets its levels, even if they were ready before it spawned.
+/// It bubbles up, so an observer on a scene's root hears of each mesh.
+#[derive(EntityEvent, Clone, Debug, Reflect)]
+#[entity_event(propagate, auto_propagate)]
+#[non_exhaustive]
+pub struct LodReady {
+    /// The entity that is observed. The mesh's is `On::original_event_target`.
+    pub entity: Entity,
+    /// The chain, whose asset is there.
+    pub chain: AssetId<LodChain>,
+}

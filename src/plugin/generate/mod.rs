@@ -1,0 +1,209 @@
+//! Runs one job for each chain that is wanted, within the budgets, and publishes what they make.
+
+mod jobs;
+mod order;
+mod publish;
+mod queue;
+mod recipe;
+mod task;
+mod work;
+
+use bevy::{asset::RenderAssetUsages, ecs::system::SystemParam, prelude::*};
+
+pub use self::jobs::{AutoLodJobs, LodStatus};
+pub(super) use self::recipe::{Piece, Recipe};
+use self::{
+    jobs::{ChainId, Stage},
+    order::Copies,
+};
+use super::{
+    AutoLodEvent, AutoLodSettings, AutoLodState, LodChain, LodRequest,
+    diagnostics::Stopwatch,
+    renderer::Renderer,
+    select::{Due, Views},
+};
+use crate::Backend;
+
+/// Each job that an edit cancels makes the next wait this many times as long, up to a limit.
+const BACKOFF: u64 = 4;
+const MOST_PATIENCE: u64 = 64;
+
+/// Marks an entity under [`LodTrigger::OnVisible`](super::LodTrigger) that has yet to be seen.
+#[derive(Component, Clone, Reflect)]
+#[reflect(Component, Clone)]
+pub(super) struct AwaitsSight;
+
+type Unseen = (Entity, &'static ViewVisibility, &'static AutoLodState);
+
+pub(super) fn notice_visible(
+    unseen: Query<Unseen, With<AwaitsSight>>,
+    mut jobs: ResMut<AutoLodJobs>,
+    mut commands: Commands,
+) {
+    for (entity, _, state) in unseen.iter().filter(|(_, visibility, _)| visibility.get()) {
+        jobs.want(state.chain.id());
+        commands.entity(entity).try_remove::<AwaitsSight>().try_insert(LodRequest);
+    }
+}
+
+#[derive(SystemParam)]
+pub(super) struct Generator<'w, 's> {
+    jobs: ResMut<'w, AutoLodJobs>,
+    meshes: ResMut<'w, Assets<Mesh>>,
+    chains: ResMut<'w, Assets<LodChain>>,
+    assets: Res<'w, AssetServer>,
+    settings: Res<'w, AutoLodSettings>,
+    renderer: Res<'w, Renderer>,
+    views: Res<'w, Views>,
+    due: ResMut<'w, Due>,
+    events: MessageWriter<'w, AutoLodEvent>,
+    users: Query<'w, 's, (&'static mut AutoLodState, &'static mut Mesh3d)>,
+    places: Query<'w, 's, queue::Place>,
+    commands: Commands<'w, 's>,
+}
+
+pub(super) fn generate(
+    mut generator: Generator,
+    mut mesh_events: MessageReader<AssetEvent<Mesh>>,
+    mut chain_events: MessageReader<AssetEvent<LodChain>>,
+    stopwatch: Res<Stopwatch>,
+) {
+    let _lap = stopwatch.generating.lap();
+    for event in chain_events.read() {
+        if let AssetEvent::Unused { id } = event {
+            generator.jobs.forget(*id);
+        }
+    }
+    for event in mesh_events.read() {
+        generator.follow(event);
+    }
+    let mut copies = Copies::default();
+    generator.rescue(&mut copies);
+
+    let mut startable = Vec::new();
+    let mut upload_budget = generator.settings.upload_bytes_per_frame.max(1);
+    for chain in generator.jobs.active.iter().copied().collect::<Vec<_>>() {
+        startable.extend(generator.advance(chain, &mut upload_budget).then_some(chain));
+    }
+    generator.start_in_order(startable, &mut copies);
+    if generator.jobs.active.is_empty() {
+        generator.jobs.finished = 0;
+    }
+}
+
+impl Generator<'_, '_> {
+    fn follow(&mut self, event: &AssetEvent<Mesh>) {
+        let (AssetEvent::Added { id } | AssetEvent::Modified { id } | AssetEvent::Removed { id }) =
+            *event
+        else {
+            return;
+        };
+        let readers = self.jobs.by_mesh.get(&id).into_iter().flatten();
+        for chain in readers.copied().collect::<Vec<_>>() {
+            self.outdate(chain, id, event);
+        }
+    }
+
+    fn outdate(&mut self, chain: ChainId, mesh: AssetId<Mesh>, event: &AssetEvent<Mesh>) {
+        let jobs = &mut *self.jobs;
+        let Some(entry) = jobs.entries.get_mut(&chain) else { return };
+        let is_own = entry.meshes.iter().any(|own| own.id() == mesh);
+        jobs.endangered.push(chain);
+        if let Some(copy) = entry.rescued.remove(&mesh) {
+            jobs.workers.discard(copy);
+        }
+        for &user in entry.users.iter().filter(|_| is_own) {
+            if let Ok((mut state, mut shown)) = self.users.get_mut(user)
+                && state.has_pinned_bounds
+            {
+                state.unpin_bounds(self.commands.entity(user));
+                shown.set_changed();
+            }
+        }
+        if matches!(entry.stage, Stage::Unrequested) {
+            return;
+        }
+        if matches!(entry.stage, Stage::Ready) && is_own && will_upload(self.meshes.get(mesh)) {
+            entry.awaited_source = self.renderer.follow_upload([mesh].into_iter());
+        }
+        if entry.enter(Stage::Waiting, &jobs.workers) {
+            entry.patience = (entry.patience * BACKOFF).min(MOST_PATIENCE);
+        }
+        // So a mesh that is edited in every frame costs no work.
+        if event.is_modified(mesh) {
+            entry.earliest_start = self.renderer.frame() + entry.patience;
+        }
+        jobs.active.insert(chain);
+        if event.is_removed(mesh) && is_own && !self.meshes.contains(mesh) {
+            self.fail(chain, "the mesh was removed from its assets".to_owned());
+        }
+    }
+
+    /// Takes one chain a step further, and says whether its job could start.
+    fn advance(&mut self, chain: ChainId, upload_budget: &mut usize) -> bool {
+        let jobs = &mut *self.jobs;
+        let Some(entry) = jobs.entries.get_mut(&chain) else { return false };
+        if entry.chain.strong_count() == 0 {
+            jobs.forget(chain);
+            return false;
+        }
+        entry.awaited_source.take_if(|upload| self.renderer.has_received(upload));
+        if entry.awaited_source.is_none() && self.chains.remove(chain).is_some() {
+            self.due.0.extend(&entry.users);
+        }
+        if self.renderer.has_dropped_work
+            && entry.recipe.backend() != Backend::Cpu
+            && matches!(entry.stage, Stage::Running(..))
+        {
+            entry.enter(Stage::Waiting, &jobs.workers);
+        }
+        match &mut entry.stage {
+            Stage::Waiting => {
+                let mut missing = entry.meshes.iter().filter(|mesh| !self.meshes.contains(*mesh));
+                let Some(first) = missing.next() else {
+                    return self.renderer.frame() >= entry.earliest_start;
+                };
+                if let bevy::asset::LoadState::Failed(error) = self.assets.load_state(first) {
+                    self.fail(chain, format!("it did not load: {error}"));
+                }
+            }
+            Stage::Running(task, started) => match task.poll(&jobs.workers) {
+                Some(Ok(made)) => {
+                    entry.stage = Stage::Delivering(publish::Delivery::new(made, *started));
+                    self.deliver(chain, upload_budget);
+                }
+                Some(Err(reason)) => self.fail(chain, reason),
+                None => {}
+            },
+            Stage::Delivering(_) => self.deliver(chain, upload_budget),
+            Stage::Unrequested | Stage::Ready | Stage::Failed(_) => {}
+        }
+        false
+    }
+
+    fn fail(&mut self, chain: ChainId, reason: String) {
+        let Some(entry) = self.jobs.entries.get(&chain) else { return };
+        // A game that frees a mesh together with its last user has done nothing wrong.
+        if entry.chain.strong_count() > 0 {
+            warn!("no levels of detail for {}: {reason}", entry.name());
+            let mesh = entry.meshes[0].id();
+            self.events.write(AutoLodEvent::Failed { chain, mesh, reason: reason.clone() });
+        }
+        self.chains.remove(chain);
+        self.settle(chain, Stage::Failed(reason));
+    }
+
+    fn settle(&mut self, chain: ChainId, stage: Stage) {
+        let jobs = &mut *self.jobs;
+        let Some(entry) = jobs.entries.get_mut(&chain) else { return };
+        (entry.stage, entry.patience, entry.prominence) = (stage, 1, None);
+        entry.awaited_source = None;
+        entry.drop_copies(&jobs.workers);
+        self.due.0.extend(&entry.users);
+        jobs.finished += usize::from(jobs.active.remove(&chain));
+    }
+}
+
+fn will_upload(mesh: Option<&Mesh>) -> bool {
+    mesh.is_some_and(|mesh| mesh.asset_usage.contains(RenderAssetUsages::RENDER_WORLD))
+}

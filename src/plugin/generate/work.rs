@@ -1,0 +1,155 @@
+//! What a worker does for a job, one step at a time.
+
+use std::{collections::VecDeque, error::Error, sync::Arc};
+
+use bevy::{math::Affine3A, prelude::*};
+
+use super::{order::Order, task::Claim};
+use crate::{
+    Backend, Job, Step, TriangleMesh,
+    deviation::Gauge,
+    plugin::{
+        bounds::Bounds,
+        convert::{Template, join, triangles_of},
+    },
+};
+
+pub(super) struct Made {
+    /// The triangles and the error of the source and of each level.
+    pub figures: Vec<(usize, f32)>,
+    /// The levels, if they were generated.
+    pub meshes: VecDeque<Mesh>,
+    pub bounds: Bounds,
+    pub backend: Backend,
+    pub gpu_failure: Option<String>,
+    /// Levels count against the budget until they are delivered.
+    _claim: Claim,
+}
+
+pub(super) enum Work {
+    Fresh(Box<Order>, Claim),
+    Started(Box<(Job, Template, Made)>),
+    Finished(Box<Made>),
+    Failed(String),
+}
+
+type Fallible<T> = Result<T, Box<dyn Error>>;
+
+impl Work {
+    /// The work after one step, and whether the next can follow at once.
+    pub fn step(self) -> Fallible<(Self, bool)> {
+        match self {
+            Self::Fresh(order, claim) => {
+                let work = Self::start(*order, claim)?;
+                let goes_on = matches!(work, Self::Started(_));
+                Ok((work, goes_on))
+            }
+            Self::Started(mut started) => {
+                let levels = match started.0.step()? {
+                    Step::Working => return Ok((Self::Started(started), true)),
+                    Step::Waiting => return Ok((Self::Started(started), false)),
+                    Step::Done(levels) => levels,
+                };
+                let (job, template, mut made) = *started;
+                for level in levels {
+                    made.figures.push((level.mesh.triangle_count(), level.visible_error));
+                    made.meshes.push_back(template.assemble(&level.mesh));
+                }
+                made.backend = job.backend();
+                made.gpu_failure = job.gpu_failure().map(ToString::to_string);
+                Ok((Self::Finished(Box::new(made)), false))
+            }
+            Self::Finished(_) | Self::Failed(_) => Ok((self, false)),
+        }
+    }
+
+    pub fn progress(&self) -> f32 {
+        match self {
+            Self::Fresh(..) => 0.0,
+            Self::Started(started) => started.0.progress(),
+            Self::Finished(_) | Self::Failed(_) => 1.0,
+        }
+    }
+
+    fn start(order: Order, claim: Claim) -> Fallible<Self> {
+        let made = |figures, bounds| Made {
+            figures,
+            meshes: VecDeque::new(),
+            bounds,
+            backend: Backend::Cpu,
+            gpu_failure: None,
+            _claim: claim,
+        };
+        match order {
+            Order::Generate { mesh, tag, neighbours, simplifier } => {
+                let (template, mut triangles) = Template::take_apart(&mesh, &tag)?;
+                if !neighbours.is_empty() {
+                    join(&mut triangles, neighbours.iter().flat_map(|positions| &**positions));
+                }
+                let job = simplifier.start_chain(&triangles)?;
+                let bounds = Bounds::of(&[(&mesh, &triangles)]);
+                let made = made(vec![(triangles.triangle_count(), 0.0)], bounds);
+                Ok(Self::Started(Box::new((job, template, made))))
+            }
+            Order::Measure { levels, errors } => {
+                let (figures, bounds) = measure(&levels, errors)?;
+                Ok(Self::Finished(Box::new(made(figures, bounds))))
+            }
+        }
+    }
+}
+
+fn measure(
+    levels: &[Vec<(Arc<Mesh>, Affine3A)>],
+    errors: Option<Vec<f32>>,
+) -> Fallible<(Vec<(usize, f32)>, Bounds)> {
+    let in_level = |level: usize| move |error| format!("in hand-made level {level}, {error}");
+    let shapes = levels.iter().enumerate().map(|(level, pieces)| {
+        let placed = pieces.iter().map(|(mesh, transform)| place(mesh, transform));
+        placed.collect::<Fallible<Vec<_>>>().map_err(in_level(level))
+    });
+    let shapes = shapes.collect::<Result<Vec<_>, _>>()?;
+    let errors = match errors {
+        Some(errors) if errors.len() + 1 != levels.len() => {
+            let (errors, levels) = (errors.len(), levels.len() - 1);
+            return Err(format!("there are {errors} errors for {levels} hand-made levels").into());
+        }
+        Some(errors) if errors.iter().any(|error| error.is_nan() || *error < 0.0) => {
+            return Err(format!("errors must not be negative, but are {errors:?}").into());
+        }
+        Some(errors) => errors,
+        None => {
+            let gauge = |level: usize| {
+                Gauge::new(&merge(&shapes[level])).map_err(|error| in_level(level)(error.into()))
+            };
+            let source = gauge(0)?;
+            let distances = (1..levels.len()).map(|level| Ok(source.distance(&gauge(level)?)));
+            distances.collect::<Result<_, String>>()?
+        }
+    };
+    let rising = [0.0].into_iter().chain(errors).scan(0.0, |largest: &mut f32, error| {
+        *largest = largest.max(error);
+        Some(*largest)
+    });
+    let counts = shapes.iter().map(|pieces| pieces.iter().map(TriangleMesh::triangle_count).sum());
+    let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&shapes[0]).collect();
+    Ok((counts.zip(rising).collect(), Bounds::of(&source)))
+}
+
+fn place(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {
+    let mut shape = triangles_of(mesh)?;
+    for position in &mut shape.positions {
+        *position = transform.transform_point3((*position).into()).into();
+    }
+    shape.check()?;
+    Ok(shape)
+}
+
+fn merge(pieces: &[TriangleMesh]) -> TriangleMesh {
+    let (mut positions, mut indices) = (Vec::new(), Vec::new());
+    for piece in pieces {
+        indices.extend(piece.indices().iter().map(|index| index + positions.len() as u32));
+        positions.extend(piece.positions());
+    }
+    TriangleMesh::new(positions, indices)
+}

@@ -1,0 +1,159 @@
+//! All that passes between the main world and the renderer: its device, our submissions, and word
+//! of what it has uploaded and drawn.
+
+use std::sync::{
+    Arc, Mutex, MutexGuard, PoisonError, Weak,
+    atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
+};
+
+use bevy::{
+    prelude::*,
+    render::{
+        ExtractSchedule, Render, RenderApp, RenderSystems,
+        mesh::RenderMesh,
+        render_asset::{RenderAssetBytesPerFrame, RenderAssets},
+        render_resource::PipelineCache,
+        renderer::{RenderDevice, RenderQueue},
+    },
+};
+
+use super::AutoLodSettings;
+use crate::Gpu;
+
+/// A renderer that falls this many frames behind has stopped, as it does after an error.
+const STOPPED_AFTER: u64 = 30;
+/// The most frames to wait for pipelines, since one may never compile.
+const PIPELINE_PATIENCE: u64 = 300;
+
+/// The main world's side. Without a renderer it has no GPU, and waits for nothing.
+#[derive(Resource, Default)]
+pub(super) struct Renderer {
+    link: Option<Link>,
+    frame: u64,
+    has_stopped: bool,
+    limits_uploads: bool,
+    /// Whether work that was given to the GPU before this frame will never come back.
+    pub has_dropped_work: bool,
+}
+
+#[derive(Resource, Clone, Default, Deref)]
+struct Link(Arc<Shared>);
+
+/// Frames are counted as in the main world.
+#[derive(Default)]
+struct Shared {
+    gpu: Mutex<Option<Gpu>>,
+    gpu_budget: AtomicU32,
+    begun: AtomicU64,
+    extracted: AtomicU64,
+    rendered: AtomicU64,
+    /// The last frame that left no pipeline compiling.
+    complete: AtomicU64,
+    /// Each with the frame whose extraction sends its meshes.
+    uploads: Mutex<Vec<(u64, Weak<Missing>)>>,
+}
+
+type Missing = Mutex<Vec<AssetId<Mesh>>>;
+
+/// Meshes on their way to the device. Bevy does not draw an entity whose mesh has yet to arrive,
+/// and does not try again when it has.
+pub(super) struct Upload(Arc<Missing>);
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Renderer {
+    pub fn frame(&self) -> u64 {
+        self.frame
+    }
+
+    fn running(&self) -> Option<&Link> {
+        self.link.as_ref().filter(|_| !self.has_stopped)
+    }
+
+    pub fn gpu(&self) -> Option<Gpu> {
+        lock(&self.running()?.gpu).clone()
+    }
+
+    /// None where every mesh is uploaded in the frame that first shows it.
+    pub fn follow_upload(&self, meshes: impl Iterator<Item = AssetId<Mesh>>) -> Option<Upload> {
+        let link = self.running().filter(|_| self.limits_uploads)?;
+        let missing = Arc::new(Mutex::new(meshes.collect()));
+        lock(&link.uploads).push((self.frame, Arc::downgrade(&missing)));
+        Some(Upload(missing))
+    }
+
+    pub fn has_received(&self, upload: &Upload) -> bool {
+        self.has_stopped || lock(&upload.0).is_empty()
+    }
+
+    /// Whether the pipelines for what was new in that frame are ready.
+    pub fn has_pipelines_of(&self, frame: u64) -> bool {
+        self.running().is_none_or(|link| link.complete.load(Relaxed) >= frame)
+            || self.frame > frame + PIPELINE_PATIENCE
+    }
+}
+
+pub(super) fn connect(app: &mut App) {
+    let link = Link::default();
+    let Some(render_app) = app.get_sub_app_mut(RenderApp) else { return };
+    render_app
+        .insert_resource(link.clone())
+        .add_systems(ExtractSchedule, note_extraction)
+        .add_systems(Render, end_frame.in_set(RenderSystems::Cleanup));
+    app.world_mut().resource_mut::<Renderer>().link = Some(link);
+}
+
+pub(super) fn begin_frame(
+    mut renderer: ResMut<Renderer>,
+    device: Option<Res<RenderDevice>>,
+    queue: Option<Res<RenderQueue>>,
+    upload_limit: Option<Res<RenderAssetBytesPerFrame>>,
+    settings: Res<AutoLodSettings>,
+) {
+    let renderer = &mut *renderer;
+    renderer.frame += 1;
+    let Some(link) = &renderer.link else { return };
+    link.begun.store(renderer.frame, Relaxed);
+    link.gpu_budget.store(settings.gpu_triangles_per_frame, Relaxed);
+    renderer.limits_uploads = upload_limit.is_some_and(|limit| limit.max_bytes.is_some());
+
+    let has_stopped = renderer.frame > link.rendered.load(Relaxed) + STOPPED_AFTER;
+    renderer.has_dropped_work = has_stopped && !renderer.has_stopped;
+    renderer.has_stopped = has_stopped;
+    // It changes again when the renderer replaces a lost device.
+    if let Some((device, queue)) = device.filter(|device| device.is_changed()).zip(queue) {
+        let gpu = Gpu::borrowed(device.wgpu_device().clone(), wgpu::Queue::clone(&queue));
+        renderer.has_dropped_work |= lock(&link.gpu).replace(gpu).is_some();
+    }
+}
+
+fn note_extraction(link: Res<Link>) {
+    link.extracted.store(link.begun.load(Relaxed), Relaxed);
+}
+
+fn end_frame(
+    link: Res<Link>,
+    meshes: Option<Res<RenderAssets<RenderMesh>>>,
+    pipelines: Option<Res<PipelineCache>>,
+) {
+    let frame = link.extracted.load(Relaxed);
+    link.rendered.store(frame, Relaxed);
+    if pipelines.is_none_or(|pipelines| pipelines.waiting_pipelines().next().is_none()) {
+        link.complete.store(frame, Relaxed);
+    }
+    lock(&link.uploads).retain(|(sent, missing)| {
+        let Some(missing) = missing.upgrade() else { return false };
+        // Before then, the renderer may still hold an edited mesh's old data.
+        if frame >= *sent {
+            let is_missing = |&id: &_| meshes.as_ref().is_some_and(|all| all.get(id).is_none());
+            lock(&missing).retain(is_missing);
+        }
+        true
+    });
+    let gpu = lock(&link.gpu).clone();
+    if let Some(gpu) = gpu {
+        gpu.submit_waiting(link.gpu_budget.load(Relaxed).max(1));
+    }
+}

@@ -1,0 +1,89 @@
+//! Shows the coarsest level whose error the cameras cannot see.
+//!
+//! Choosing a level also notes the band of views in which the choice holds. From then on a frame
+//! only tests that band, and only if the entity or a camera has moved.
+
+mod choose;
+mod fade;
+mod ladder;
+mod mirror;
+mod show;
+mod views;
+mod watch;
+
+use bevy::{
+    camera::visibility::{RenderLayers, VisibilityRange},
+    ecs::system::SystemParam,
+    mesh::skinning::SkinnedMesh,
+    prelude::*,
+};
+
+pub use self::fade::LodFadeLevel;
+use self::{choose::Chooser, fade::Fades, views::Cameras, watch::Watcher};
+pub(super) use self::{
+    fade::{has_fades, stop_fading},
+    mirror::{Mirror, mirror},
+    views::Views,
+    watch::Watch,
+};
+use super::{
+    AutoLodSettings, AutoLodState, LodSelection,
+    changes::{AllChildren, Edits, subtrees},
+    diagnostics::Stopwatch,
+};
+
+/// The entities whose level is to be chosen afresh.
+#[derive(Resource, Default)]
+pub(super) struct Due(pub Vec<Entity>);
+
+pub(super) fn select(
+    mut steps: ParamSet<(Lookout, Watcher, Fades, Chooser)>,
+    mut due: ResMut<Due>,
+    settings: Res<AutoLodSettings>,
+    stopwatch: Res<Stopwatch>,
+) {
+    let _lap = stopwatch.selecting.lap();
+    let mut due = std::mem::take(&mut due.0);
+    let views_changed = steps.p0().look(&settings, &mut due);
+    steps.p1().list(views_changed, settings.max_pixel_error, &mut due);
+    steps.p2().list(settings.max_pixel_error, &mut due);
+    due.sort_unstable();
+    due.dedup();
+    let mut chooser = steps.p3();
+    due.into_iter().for_each(|entity| chooser.choose(entity));
+}
+
+/// Notices changes to what levels are chosen by.
+#[derive(SystemParam)]
+pub(super) struct Lookout<'w, 's> {
+    views: ResMut<'w, Views>,
+    cameras: Cameras<'w, 's>,
+    selections: Edits<'w, 's, LodSelection>,
+    children: AllChildren<'w, 's>,
+    layers: Edits<'w, 's, RenderLayers, With<AutoLodState>>,
+    ranges: Edits<'w, 's, VisibilityRange, With<AutoLodState>>,
+    lost_skins: RemovedComponents<'w, 's, SkinnedMesh>,
+    all: Query<'w, 's, Entity, With<AutoLodState>>,
+    /// The bits of the pixel limit, and of the settings that bands are made from.
+    known: Local<'s, (u32, [u32; 2])>,
+}
+
+impl Lookout<'_, '_> {
+    /// Adds the entities whose rules have changed to `due`, and says whether the views have.
+    fn look(&mut self, settings: &AutoLodSettings, due: &mut Vec<Entity>) -> bool {
+        let mut roots = Vec::new();
+        self.selections.list(&mut roots);
+        due.extend(subtrees(roots, &self.children));
+        self.layers.list(due);
+        self.ranges.list(due);
+        due.extend(self.lost_skins.read());
+
+        let limit = settings.max_pixel_error.to_bits();
+        let rules = [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits);
+        let (old_limit, old_rules) = std::mem::replace(&mut *self.known, (limit, rules));
+        if rules != old_rules {
+            due.extend(&self.all);
+        }
+        self.views.update(&self.cameras) || limit != old_limit
+    }
+}

@@ -1,0 +1,58 @@
+//! What the plugin puts on the entities that it manages.
+
+use bevy::{asset::uuid_handle, camera::visibility::NoAutoAabb, prelude::*};
+
+use super::{LodChain, select::Watch};
+
+/// No asset has this id, so an entity that shows it is not drawn. Unlike `Visibility`, that leaves
+/// its children, its bounds, picking and the game's own settings alone.
+pub(super) const NOTHING: Handle<Mesh> = uuid_handle!("6b1f7c52-93d4-4e0a-b7a8-2c5e0d41a6f9");
+
+/// The full mesh of an entity whose `Mesh3d` may be showing a level.
+///
+/// The plugin adds it. Use it to edit, save or collide with the mesh. To change the source,
+/// assign to this or to `Mesh3d`.
+#[derive(Component, Clone, Debug, Default, Deref, DerefMut, PartialEq, Eq, Reflect)]
+#[reflect(Component, Default, Clone, Debug, PartialEq)]
+pub struct AutoLodSource(pub Handle<Mesh>);
+
+/// An entity's chain, and the level that it shows. The plugin adds it.
+#[derive(Component, Clone, Debug, Reflect)]
+#[reflect(Component, Clone, Debug)]
+#[require(Watch)]
+pub struct AutoLodState {
+    pub(super) chain: Handle<LodChain>,
+    pub(super) level: usize,
+    pub(super) is_culled: bool,
+    /// What the plugin last took for the source.
+    pub(super) source: Handle<Mesh>,
+    /// What the plugin last put in `Mesh3d`. Anything else there is the game's doing.
+    pub(super) shown: AssetId<Mesh>,
+    /// Whether the entity's `NoAutoAabb` is ours.
+    pub(super) has_pinned_bounds: bool,
+}
+
+impl AutoLodState {
+    /// The chain. Its asset appears once it is generated, and never if the mesh is refused.
+    pub fn chain(&self) -> &Handle<LodChain> {
+        &self.chain
+    }
+
+    /// The index in [`LodChain::levels`] of the level that is showing: 0 for the source. Under a
+    /// cross-fade it is the finest that any view needs.
+    pub fn level(&self) -> usize {
+        self.level
+    }
+
+    /// Whether the mesh is too small on screen to be drawn.
+    pub fn is_culled(&self) -> bool {
+        self.is_culled
+    }
+
+    /// Lets Bevy compute the entity's bounds again, on the next change of `Mesh3d`.
+    pub(super) fn unpin_bounds(&mut self, mut entity: EntityCommands) {
+        if std::mem::take(&mut self.has_pinned_bounds) {
+            entity.try_remove::<NoAutoAabb>();
+        }
+    }
+}

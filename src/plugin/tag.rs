@@ -1,0 +1,212 @@
+//! What a game puts on entities to say which get levels, and how those are made.
+
+use std::hash::{Hash, Hasher};
+
+use bevy::{
+    asset::RenderAssetUsages,
+    mesh::{MeshVertexAttribute, VertexFormat},
+    prelude::*,
+};
+
+use crate::{Backend, Method, Simplifier, Target};
+
+/// Gives levels of detail to this entity's mesh, and to every mesh below it.
+///
+/// The plugin swaps each entity's own `Mesh3d`, so materials, skins and markers keep working.
+/// Where tags are nested, the nearest applies. Removing the tag restores the source.
+///
+/// Meshes that have one tag and one transform relative to it, as the primitives of a glTF mesh do,
+/// stay joined at any pair of levels.
+///
+/// Below a tag, sibling nodes whose names differ only in `_LOD0`, `_LOD1` and so on are hand-made
+/// levels of each other. Nothing is generated for them.
+///
+/// Changing the tag generates the levels again. [`LodSelection`](crate::LodSelection) says how
+/// they are chosen.
+#[derive(Component, Clone, Debug, Default, Reflect)]
+#[reflect(Component, Default, Clone, Debug, PartialEq)]
+pub struct AutoLod {
+    pub(super) trigger: LodTrigger,
+    pub(super) backend: Backend,
+    method: Method,
+    levels: Option<Vec<Target>>,
+    level_count: Option<usize>,
+    pub(super) usage: Option<RenderAssetUsages>,
+    pub(super) lock_border: bool,
+    /// The name of each attribute and its weight, sorted.
+    weights: Vec<(String, f32)>,
+}
+
+/// When an entity's levels are generated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Reflect)]
+#[reflect(Default, Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum LodTrigger {
+    /// As soon as its mesh has loaded.
+    #[default]
+    OnLoad,
+    /// Once it, or an ancestor, has a [`LodRequest`].
+    OnRequest,
+    /// Once a camera or a shadow map sees it, or it is requested.
+    OnVisible,
+}
+
+impl AutoLod {
+    /// Add this to a mesh to lock the vertices where it is not zero. A locked vertex is in every
+    /// level, at its place and with its attributes.
+    pub const ATTRIBUTE_LOCK: MeshVertexAttribute =
+        MeshVertexAttribute::new("AutoLod_Lock", 0x6175_746f_6c6f_6401, VertexFormat::Float32);
+
+    /// Add this to a mesh to say how many times an error counts at each vertex: 1 is usual, and
+    /// more keeps more triangles there.
+    pub const ATTRIBUTE_IMPORTANCE: MeshVertexAttribute = MeshVertexAttribute::new(
+        "AutoLod_Importance",
+        0x6175_746f_6c6f_6402,
+        VertexFormat::Float32,
+    );
+
+    /// Chooses when levels are generated.
+    #[must_use]
+    pub fn with_trigger(mut self, trigger: LodTrigger) -> Self {
+        self.trigger = trigger;
+        self
+    }
+
+    /// Chooses the method.
+    #[must_use]
+    pub fn with_method(mut self, method: Method) -> Self {
+        self.method = method;
+        self
+    }
+
+    /// Gives each level its ratio, count or error, finest first, in place of halving. See
+    /// [`Simplifier::with_levels`].
+    #[must_use]
+    pub fn with_levels(mut self, targets: impl IntoIterator<Item = Target>) -> Self {
+        self.levels = Some(targets.into_iter().collect());
+        self
+    }
+
+    /// Generates at most this many levels, not counting the source.
+    #[must_use]
+    pub fn with_level_count(mut self, count: usize) -> Self {
+        self.level_count = Some(count);
+        self
+    }
+
+    /// Says where the levels' data is kept, which by default is where the source's is.
+    /// `RENDER_WORLD` alone frees it in main memory. Levels always go to the render world.
+    #[must_use]
+    pub fn with_usage(mut self, usage: RenderAssetUsages) -> Self {
+        self.usage = Some(usage | RenderAssetUsages::RENDER_WORLD);
+        self
+    }
+
+    /// Chooses where levels are generated. If the GPU is absent or fails, the CPU takes over.
+    #[must_use]
+    pub fn with_backend(mut self, backend: Backend) -> Self {
+        self.backend = backend;
+        self
+    }
+
+    /// Keeps every open edge exactly as it is, so that tiles still meet at any pair of levels.
+    #[must_use]
+    pub fn with_locked_border(mut self, locked: bool) -> Self {
+        self.lock_border = locked;
+        self
+    }
+
+    /// Sets how much a change in an attribute counts beside a change of shape, from 0 to 1,000.
+    ///
+    /// The default is 1 for normals, texture coordinates, colours and joint weights, and 0 for
+    /// tangents and custom attributes. Integers never count.
+    #[must_use]
+    pub fn with_weight(mut self, attribute: MeshVertexAttribute, weight: f32) -> Self {
+        self.weights.retain(|(name, _)| name != attribute.name);
+        self.weights.push((attribute.name.to_owned(), weight));
+        self.weights.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        self
+    }
+
+    pub(super) fn weight_of(&self, attribute: &MeshVertexAttribute) -> Option<f32> {
+        let found = self.weights.iter().find(|(name, _)| name == attribute.name);
+        found.map(|(_, weight)| *weight)
+    }
+
+    pub(super) fn simplifier(&self) -> Simplifier {
+        let simplifier = Simplifier::default()
+            .with_backend(self.backend)
+            .with_method(self.method)
+            .with_locked_border(self.lock_border)
+            .with_fallback();
+        let simplifier = self.levels.clone().into_iter().fold(simplifier, Simplifier::with_levels);
+        self.level_count.into_iter().fold(simplifier, Simplifier::with_level_count)
+    }
+
+    /// Floats go by their bits, so that even a tag with a NaN equals itself and gets one chain.
+    fn key(&self) -> impl Eq + Hash {
+        let Self { trigger, backend, method, levels, level_count, usage, lock_border, weights } =
+            self;
+        let bits = |target: &Target| match *target {
+            Target::Triangles(count) => (0, count as u64),
+            Target::Vertices(count) => (1, count as u64),
+            Target::Ratio(ratio) => (2, ratio.to_bits()),
+            Target::MaxError(error) => (3, error.to_bits().into()),
+        };
+        let levels = levels.as_ref().map(|levels| levels.iter().map(bits).collect::<Vec<_>>());
+        let weights: Vec<_> = weights.iter().map(|(name, value)| (name, value.to_bits())).collect();
+        (trigger, backend, method, levels, level_count, usage, lock_border, weights)
+    }
+}
+
+impl PartialEq for AutoLod {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for AutoLod {}
+
+impl Hash for AutoLod {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key().hash(state);
+    }
+}
+
+/// Exempts this entity and those below it from an [`AutoLod`] above, down to the next tag.
+///
+/// Meshes that meet an exempt one still stay joined to it.
+#[derive(Component, Clone, Copy, Debug, Default, Reflect)]
+#[reflect(Component, Default, Clone, Debug)]
+pub struct NoAutoLod;
+
+/// Asks for the levels of this entity and of those below it, where a [`LodTrigger`] holds them
+/// back. It also covers meshes that come later.
+#[derive(Component, Clone, Copy, Debug, Default, Reflect)]
+#[reflect(Component, Default, Clone, Debug)]
+pub struct LodRequest;
+
+/// Levels of your own for this entity's `Mesh3d`, which is the finest. It needs no [`AutoLod`].
+///
+/// The plugin measures each one's distance from the source, and selects as for generated levels.
+#[derive(Component, Clone, Debug, Default, Reflect)]
+#[reflect(Component, Default, Clone, Debug)]
+pub struct HandMadeLods {
+    pub(super) meshes: Vec<Handle<Mesh>>,
+    pub(super) errors: Option<Vec<f32>>,
+}
+
+impl HandMadeLods {
+    /// The meshes that follow the source, ever coarser.
+    pub fn new(meshes: impl IntoIterator<Item = Handle<Mesh>>) -> Self {
+        Self { meshes: meshes.into_iter().collect(), errors: None }
+    }
+
+    /// Gives each mesh's error, in the source's units, in place of measuring it. This suits an
+    /// impostor, whose shape says little about its look.
+    #[must_use]
+    pub fn with_errors(mut self, errors: impl IntoIterator<Item = f32>) -> Self {
+        self.errors = Some(errors.into_iter().collect());
+        self
+    }
+}
