@@ -1,0 +1,106 @@
+//! Spawns, edits and despawns, at every stage of a job, and counts what is left.
+
+use std::{collections::VecDeque, path::Path};
+
+use bevy::{
+    prelude::*,
+    render::{
+        RenderApp,
+        mesh::RenderMesh,
+        render_asset::RenderAssets,
+        render_resource::PollType,
+        renderer::{RenderDevice, RenderInstance},
+    },
+};
+use bevy_autolod::{AutoLodEvent, LodChain, prelude::*};
+
+use crate::{HEAP, Outcome, apps};
+
+const WARM_UP: usize = 1000;
+const CYCLES: usize = 10_000;
+/// Entities that live at once. One is born and one dies in each frame.
+const ALIVE: usize = 24;
+
+const COUNTED: [&str; 6] =
+    ["meshes", "chains", "entities", "render meshes", "render entities", "GPU buffers"];
+
+#[derive(Resource, Default)]
+struct Finished(usize);
+
+pub fn run() -> Outcome {
+    let mut app = apps::rendering(Path::new("."));
+    let count = |mut events: MessageReader<AutoLodEvent>, mut finished: ResMut<Finished>| {
+        finished.0 +=
+            events.read().filter(|event| matches!(event, AutoLodEvent::Ready { .. })).count();
+    };
+    app.init_resource::<Finished>().add_systems(Last, count);
+    apps::spawn_camera(&mut app, UVec2::splat(32), Transform::IDENTITY);
+    let material = app.world_mut().resource_mut::<Assets<StandardMaterial>>().add(Color::WHITE);
+
+    // Bevy's own pools and our compiled shaders stay, so the count starts once they exist.
+    let (before, heap_before) = cycle(&mut app, WARM_UP, &material)?;
+    app.insert_resource(Finished(0));
+    let (after, heap_after) = cycle(&mut app, CYCLES, &material)?;
+    let finished = app.world().resource::<Finished>().0;
+    println!(
+        "\n{CYCLES} cycles after {WARM_UP} to warm up, in which {finished} jobs ran to their end"
+    );
+    println!("{:<18}{:>10}{:>10}", "", "before", "after");
+    for (name, (before, after)) in COUNTED.iter().zip(before.iter().zip(after)) {
+        println!("{name:<18}{before:>10}{after:>10}");
+    }
+    println!("{:<18}{:>10}{:>10}", "heap, in KiB", heap_before >> 10, heap_after >> 10);
+    match before.iter().zip(after).all(|(&before, after)| after <= before) {
+        true => Ok(()),
+        false => Err("something was left behind".into()),
+    }
+}
+
+type Census = ([usize; COUNTED.len()], usize);
+
+fn cycle(
+    app: &mut App,
+    cycles: usize,
+    material: &Handle<StandardMaterial>,
+) -> Result<Census, Box<dyn std::error::Error>> {
+    let shapes = [apps::rock(6), apps::rock(8)];
+    let mut alive = VecDeque::new();
+    for cycle in 0..cycles {
+        let source = apps::add_mesh(app, shapes[0].clone());
+        let backend = if cycle % 16 == 0 { Backend::Gpu } else { Backend::Cpu };
+        let world = app.world_mut();
+        let entity = world.spawn((
+            Mesh3d(source.clone()),
+            MeshMaterial3d(material.clone()),
+            Transform::from_xyz(0.0, 0.0, -5.0 - (cycle % 7) as f32),
+            AutoLod::default().with_backend(backend),
+            LodSelection::default().with_cross_fade(cycle % 3 == 0),
+        ));
+        alive.push_back((entity.id(), source, cycle + 1 + cycle % (ALIVE - 1)));
+        for (_, source, _) in alive.iter().filter(|(.., edit_in)| *edit_in == cycle) {
+            world.resource_mut::<Assets<Mesh>>().insert(source, shapes[1].clone())?;
+        }
+        if alive.len() > ALIVE {
+            alive.pop_front().map(|(entity, ..)| world.despawn(entity));
+        }
+        app.update();
+    }
+    for (entity, ..) in alive {
+        app.world_mut().despawn(entity);
+    }
+    apps::settle(app)?;
+    app.world().resource::<RenderDevice>().poll(PollType::wait_indefinitely())?;
+    apps::settle(app)?;
+
+    let (main, render) = (app.world(), app.sub_app(RenderApp).world());
+    let report = render.resource::<RenderInstance>().generate_report().ok_or("no wgpu report")?;
+    let counts = [
+        main.resource::<Assets<Mesh>>().len(),
+        main.resource::<Assets<LodChain>>().len(),
+        main.entities().count_spawned() as usize,
+        render.resource::<RenderAssets<RenderMesh>>().iter().count(),
+        render.entities().count_spawned() as usize,
+        report.hub.buffers.num_allocated,
+    ];
+    Ok((counts, HEAP.current_usage()))
+}

@@ -1,0 +1,69 @@
+//! Measures what the plugin costs a frame, what it saves, and what it leaves behind.
+
+mod apps;
+mod cycles;
+mod generation;
+mod scene;
+mod selection;
+
+use std::{error::Error, path::PathBuf, process::ExitCode};
+
+use bevy_autolod::Gpu;
+use clap::{Parser, ValueEnum};
+
+#[global_allocator]
+static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
+
+type Outcome = Result<(), Box<dyn Error>>;
+
+/// Measures the Bevy plugin in real apps.
+#[derive(Parser)]
+struct Arguments {
+    /// What to measure. With none, everything.
+    parts: Vec<Part>,
+    /// The glTF file that the dense scene repeats. The default is the example's urn.
+    #[arg(long)]
+    model: Option<PathBuf>,
+    /// A folder for the scene's two pictures and their difference.
+    #[arg(long)]
+    pictures: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// The frame's cost with 100,000 entities.
+    Selection,
+    /// The frame's cost while a million-triangle chain is generated.
+    Generation,
+    /// A dense scene, drawn with the plugin off and on.
+    Scene,
+    /// What 10,000 cycles of spawning, editing and despawning leave behind.
+    Cycles,
+}
+
+fn main() -> ExitCode {
+    run(&Arguments::parse()).map_or_else(
+        |error| {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn run(arguments: &Arguments) -> Outcome {
+    let all = Part::value_variants();
+    let parts = if arguments.parts.is_empty() { all } else { &arguments.parts };
+    if parts != [Part::Selection] {
+        // Bevy panics without an adapter.
+        let gpu = Gpu::request()?;
+        let caveat = ", in software: its times say nothing about a real GPU";
+        println!("GPU: {}{}", gpu.name(), if gpu.is_hardware() { "" } else { caveat });
+    }
+    parts.iter().try_for_each(|part| match part {
+        Part::Selection => selection::run(),
+        Part::Generation => generation::run(),
+        Part::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
+        Part::Cycles => cycles::run(),
+    })
+}

@@ -1,0 +1,130 @@
+//! A field of one model, drawn with the plugin off and on.
+
+use std::{
+    error::Error,
+    path::{Path, PathBuf},
+    sync::mpsc,
+};
+
+use bevy::{
+    asset::AssetPath,
+    camera::primitives::Aabb,
+    prelude::*,
+    render::{
+        render_resource::PollType,
+        renderer::RenderDevice,
+        view::screenshot::{Screenshot, ScreenshotCaptured},
+    },
+};
+use bevy_autolod::prelude::*;
+
+use crate::{Outcome, apps};
+
+const SIZE: UVec2 = UVec2::new(1280, 720);
+const SIDE: i32 = 16;
+const SPACING: f32 = 1.8;
+const FRAMES: usize = 3;
+/// A pixel has visibly changed if a channel has by more than the first. The second is stricter.
+const THRESHOLDS: [u8; 2] = [16, 4];
+
+pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> Outcome {
+    let urn = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../assets/urn.gltf");
+    let path = model.unwrap_or(&urn);
+    let path = path.canonicalize().map_err(|error| format!("{}: {error}", path.display()))?;
+    let (folder, file) = path.parent().zip(path.file_name()).ok_or("the model is no file")?;
+    let mut app = apps::rendering(folder);
+    let root = plant(&mut app, AssetPath::from_path_buf(file.into()))?;
+    let view = Transform::from_xyz(0.4, 2.2, 3.0).looking_to(Vec3::new(0.0, -0.3, -1.0), Vec3::Y);
+    let target = apps::spawn_camera(&mut app, SIZE, view);
+
+    println!("\n{} copies of {}, at {} by {}", SIDE * SIDE, file.display(), SIZE.x, SIZE.y);
+    println!("{:<8}{:>20}{:>20}", "plugin", "triangles in view", "ms a frame");
+    let off = draw(&mut app, &target, "off")?;
+    let camera = app.world_mut().query_filtered::<Entity, With<Camera>>().single(app.world())?;
+    // A software adapter would take minutes to draw the frames in which the levels are generated.
+    app.world_mut().entity_mut(camera).insert(Camera { is_active: false, ..default() });
+    app.world_mut().entity_mut(root).insert(AutoLod::default());
+    apps::settle(&mut app)?;
+    app.world_mut().entity_mut(camera).insert(Camera::default());
+    let on = draw(&mut app, &target, "on")?;
+
+    let [before, after] =
+        [&off, &on].map(|image| image.data.as_deref().unwrap_or_default().as_chunks::<4>().0);
+    let change =
+        |(a, b): (&[u8; 4], &[u8; 4])| (0..3).map(|at| a[at].abs_diff(b[at])).max().unwrap_or(0);
+    let changes: Vec<u8> = before.iter().zip(after).map(change).collect();
+    for threshold in THRESHOLDS {
+        let changed = changes.iter().filter(|&&change| change > threshold).count();
+        let percent = 100.0 * changed as f64 / changes.len() as f64;
+        println!("{percent:.2}% of the pixels changed by more than {threshold} of 255");
+    }
+    let Some(folder) = pictures else { return Ok(()) };
+    let mut difference = on.clone();
+    difference.data =
+        Some(changes.iter().flat_map(|change| [change.saturating_mul(4); 4]).collect());
+    for (name, image) in [("off.png", off), ("on.png", on), ("difference.png", difference)] {
+        image.try_into_dynamic()?.to_rgb8().save(folder.join(name))?;
+    }
+    Ok(())
+}
+
+/// Spawns the copies, scaled to one size, and returns their parent.
+fn plant(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Error>> {
+    let assets = app.world().resource::<AssetServer>().clone();
+    let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
+    let state = || assets.recursive_dependency_load_state(&scene);
+    apps::run_until(app, |_| state().is_loaded() || state().is_failed())?;
+    let sample = app.world_mut().spawn(WorldAssetRoot(scene.clone())).id();
+    apps::settle(app)?;
+    let world = app.world_mut();
+    let mut parts = world.query::<(&Aabb, &GlobalTransform)>();
+    let corners = parts.iter(world).flat_map(|(aabb, transform)| {
+        [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
+    });
+    let bounds = Aabb::enclosing(corners).ok_or("the file is no glTF scene that Bevy can load")?;
+    world.despawn(sample);
+
+    let scale = 0.7 / bounds.half_extents.max_element();
+    let foot = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
+    let root = world.spawn((Transform::IDENTITY, Visibility::default())).id();
+    for index in 0..SIDE * SIDE {
+        let cell = Vec3::new((index % SIDE - SIDE / 2) as f32, 0.0, -(index / SIDE) as f32);
+        let place =
+            Transform::from_translation(cell * SPACING - foot).with_scale(Vec3::splat(scale));
+        world.spawn((WorldAssetRoot(scene.clone()), place, ChildOf(root)));
+    }
+    let sun = Transform::from_xyz(2.0, 3.0, 2.5).looking_at(Vec3::ZERO, Vec3::Y);
+    world.spawn((DirectionalLight { illuminance: 4000.0, ..default() }, sun));
+    world.insert_resource(GlobalAmbientLight { brightness: 400.0, ..default() });
+    world.insert_resource(ClearColor(Color::srgb(0.62, 0.74, 0.88)));
+    apps::settle(app)?;
+    Ok(root)
+}
+
+/// Prints a row, and returns the picture.
+fn draw(app: &mut App, target: &Handle<Image>, label: &str) -> Result<Image, Box<dyn Error>> {
+    let device = app.world().resource::<RenderDevice>().clone();
+    let frame = |app: &mut App| {
+        apps::milliseconds(|| {
+            app.update();
+            device.poll(PollType::wait_indefinitely()).ok();
+        })
+    };
+    let times: Vec<_> = (0..2 + FRAMES).map(|_| frame(app)).skip(2).collect();
+    let mut drawn = app.world_mut().query::<(&Mesh3d, &ViewVisibility)>();
+    let meshes = app.world().resource::<Assets<Mesh>>();
+    let in_view = drawn.iter(app.world()).filter(|(_, visibility)| visibility.get());
+    let corners = in_view
+        .filter_map(|(mesh, _)| meshes.get(mesh))
+        .map(|mesh| mesh.indices().map_or_else(|| mesh.count_vertices(), |indices| indices.len()));
+    println!("{label:<8}{:>20}{:>20.1}", corners.sum::<usize>() / 3, apps::spread(times)[0]);
+
+    let (sender, receiver) = mpsc::channel();
+    let send = move |captured: On<ScreenshotCaptured>| _ = sender.send(captured.image.clone());
+    app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
+    let arrived = (0..100).find_map(|_| {
+        frame(app);
+        receiver.try_recv().ok()
+    });
+    Ok(arrived.ok_or("the picture never arrived")?)
+}

@@ -1,0 +1,95 @@
+//! What 100,000 tagged entities cost a frame.
+
+use bevy::prelude::*;
+use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, prelude::*};
+
+use crate::{Outcome, apps};
+
+const ENTITIES: usize = 100_000;
+const IN_ROW: usize = 316;
+const SPACING: f32 = 4.0;
+const FRAMES: usize = 600;
+
+type Motion = fn(&mut World, Entity, &[Entity], f32);
+
+const CASES: [(&str, Motion); 4] = [
+    ("nothing moves", |_, _, _, _| {}),
+    ("the camera moves", |world, camera, _, frame| {
+        // 30 units a second, at 60 frames.
+        world.entity_mut(camera).insert(Transform::from_xyz(frame * 0.5 - 150.0, 2.0, 1.0));
+    }),
+    ("the camera zooms", |world, camera, _, frame| {
+        let fov = 0.8 + 0.3 * (frame / 60.0).sin();
+        world
+            .entity_mut(camera)
+            .insert(Projection::from(PerspectiveProjection { fov, ..default() }));
+    }),
+    ("1,000 entities move", |world, _, entities, _| {
+        for &entity in entities.iter().step_by(100) {
+            world
+                .get_mut::<Transform>(entity)
+                .into_iter()
+                .for_each(|mut at| at.translation.y += 0.05);
+        }
+    }),
+];
+
+pub fn run() -> Outcome {
+    println!("\n{ENTITIES} entities of five meshes, {FRAMES} frames each, in milliseconds");
+    println!("{:<22}{:>8}{:>21}{:>30}", "", "swaps", "our systems", "whole frame, median");
+    println!(
+        "{:<30}{:>9}{:>7}{:>7}{:>16}{:>12}",
+        "", "median", "99%", "most", "tagged", "untagged"
+    );
+    for (name, motion) in CASES {
+        let (swaps, ours) = measure(motion, true, true)?;
+        let [median, high, most] = apps::spread(ours);
+        let [tagged, _, _] = apps::spread(measure(motion, true, false)?.1);
+        let [untagged, _, _] = apps::spread(measure(motion, false, false)?.1);
+        println!(
+            "{name:<22}{swaps:>8.0}{median:>9.2}{high:>7.2}{most:>7.2}{tagged:>16.2}{untagged:>12.2}"
+        );
+    }
+    Ok(())
+}
+
+/// The swaps in a mean frame, and the time of each frame: the plugin's share, or all of it.
+fn measure(
+    motion: Motion,
+    is_tagged: bool,
+    times_systems: bool,
+) -> Result<(f64, Vec<f64>), Box<dyn std::error::Error>> {
+    let mut app = apps::headless();
+    if times_systems {
+        app.add_plugins(AutoLodDiagnosticsPlugin::default());
+    }
+    let meshes = [24, 32, 40, 48, 64].map(|rows| apps::add_mesh(&mut app, apps::rock(rows)));
+    let world = app.world_mut();
+    let camera = world.spawn(Camera3d::default()).id();
+    let entities = (0..ENTITIES).map(|index| {
+        let cell = Vec3::new((index % IN_ROW) as f32, 0.0, (index / IN_ROW) as f32);
+        let place = (cell - Vec3::new(1.0, 0.0, 1.0) * IN_ROW as f32 / 2.0) * SPACING;
+        let mut entity =
+            world.spawn((Mesh3d(meshes[index % 5].clone()), Transform::from_translation(place)));
+        if is_tagged {
+            entity.insert(AutoLod::default());
+        }
+        entity.id()
+    });
+    let entities: Vec<_> = entities.collect();
+    motion(world, camera, &entities, 0.0);
+    apps::settle(&mut app)?;
+
+    let mut states = app.world_mut().query::<&AutoLodState>();
+    let mut levels: Vec<_> = states.iter(app.world()).map(AutoLodState::level).collect();
+    let (mut swaps, mut times) = (0, Vec::new());
+    for frame in 1..=FRAMES {
+        motion(app.world_mut(), camera, &entities, frame as f32);
+        let whole = apps::milliseconds(|| app.update());
+        times.push(if times_systems { apps::plugin_time(&app) } else { whole });
+        for (state, level) in states.iter(app.world()).zip(&mut levels) {
+            swaps += usize::from(std::mem::replace(level, state.level()) != state.level());
+        }
+    }
+    Ok((swaps as f64 / FRAMES as f64, times))
+}
