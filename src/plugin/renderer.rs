@@ -17,7 +17,7 @@ use bevy::{
     },
 };
 
-use super::AutoLodSettings;
+use super::{AutoLodJobs, AutoLodSettings, generate::wake_parked};
 use crate::Gpu;
 
 /// A renderer that falls this many frames behind has stopped, as it does after an error.
@@ -59,7 +59,7 @@ type Missing = Mutex<Vec<AssetId<Mesh>>>;
 /// and does not try again when it has.
 pub(super) struct Upload(Arc<Missing>);
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -97,11 +97,13 @@ impl Renderer {
 
 pub(super) fn connect(app: &mut App) {
     let link = Link::default();
+    let workers = app.world().resource::<AutoLodJobs>().workers.clone();
     let Some(render_app) = app.get_sub_app_mut(RenderApp) else { return };
     render_app
         .insert_resource(link.clone())
+        .insert_resource(workers)
         .add_systems(ExtractSchedule, note_extraction)
-        .add_systems(Render, end_frame.in_set(RenderSystems::Cleanup));
+        .add_systems(Render, (wake_parked, end_frame).in_set(RenderSystems::Cleanup));
     app.world_mut().resource_mut::<Renderer>().link = Some(link);
 }
 

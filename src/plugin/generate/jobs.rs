@@ -40,7 +40,7 @@ pub struct AutoLodJobs {
     /// Since the last time that nothing was pending.
     pub(super) finished: usize,
     pub(super) editions: u32,
-    pub(super) workers: Workers,
+    pub(in crate::plugin) workers: Workers,
 }
 
 /// How far a chain has come.

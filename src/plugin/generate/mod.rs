@@ -11,10 +11,13 @@ mod work;
 use bevy::{asset::RenderAssetUsages, ecs::system::SystemParam, prelude::*};
 
 pub use self::jobs::{AutoLodJobs, LodStatus};
-pub(super) use self::recipe::{Piece, Recipe};
 use self::{
     jobs::{ChainId, Stage},
     order::Copies,
+};
+pub(super) use self::{
+    recipe::{Piece, Recipe},
+    task::wake_parked,
 };
 use super::{
     AutoLodEvent, AutoLodSettings, AutoLodState, LodChain, LodRequest,

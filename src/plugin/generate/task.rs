@@ -3,20 +3,26 @@
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
-        Arc, Mutex, PoisonError,
+        Arc, Mutex, Weak,
         atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed},
     },
 };
+
+use bevy::prelude::*;
 
 use super::{
     order::Order,
     work::{Made, Work},
 };
+use crate::plugin::renderer::lock;
 
 /// The plugin's own threads. Where there are none, as on the web, each frame runs one step.
-pub(super) struct Workers {
-    pool: Option<rayon::ThreadPool>,
+#[derive(Resource, Clone)]
+pub(in crate::plugin) struct Workers {
+    pool: Option<Arc<rayon::ThreadPool>>,
     load: Arc<Load>,
+    /// The jobs that wait for the GPU.
+    parked: Arc<Mutex<Vec<Weak<dyn Running>>>>,
 }
 
 #[derive(Default)]
@@ -44,21 +50,25 @@ impl Default for Workers {
         let builder = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .thread_name(|index| format!("autolod {index}"));
-        Self { pool: builder.build().ok(), load: Arc::default() }
+        Self {
+            pool: builder.build().ok().map(Arc::new),
+            load: Arc::default(),
+            parked: Arc::default(),
+        }
     }
 }
 
 impl Workers {
-    pub fn jobs(&self) -> usize {
+    pub(super) fn jobs(&self) -> usize {
         self.load.jobs.load(Relaxed)
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         self.load.bytes.load(Relaxed)
     }
 
     /// Freeing a job's memory can take milliseconds, so a worker does it.
-    pub fn discard(&self, value: impl Send + 'static) {
+    pub(super) fn discard(&self, value: impl Send + 'static) {
         self.run(move || drop(value));
     }
 
@@ -78,17 +88,24 @@ impl Workers {
 
 type Outcome = Result<Made, String>;
 
+/// Runs in the render world, after the submission that delivers readbacks.
+pub(in crate::plugin) fn wake_parked(workers: Res<Workers>) {
+    let parked = std::mem::take(&mut *lock(&workers.parked));
+    parked.iter().filter_map(Weak::upgrade).for_each(|job| job.resume(&workers));
+}
+
 /// It hides its type. Proving wgpu's types `Send` takes the compiler so deep that a game which
 /// only names a resource with one inside can hit the recursion limit.
-pub(super) struct Task(Box<dyn Running>);
+pub(super) struct Task(Arc<dyn Running>);
 
 trait Running: Send + Sync {
-    fn poll(&self, workers: &Workers) -> Option<Outcome>;
+    /// Gives the work to a worker, unless one has it or it is over.
+    fn resume(self: Arc<Self>, workers: &Workers);
+    fn take_outcome(&self) -> Option<Outcome>;
     fn progress(&self) -> f32;
     fn cancel(&self);
 }
 
-#[derive(Default)]
 struct Slot {
     /// Empty while a worker has it.
     work: Mutex<Option<Work>>,
@@ -98,13 +115,17 @@ struct Slot {
 
 impl Task {
     pub fn start(order: Order, bytes: usize, workers: &Workers) -> Self {
-        let slot = Arc::<Slot>::default();
-        resume(&slot, Work::Fresh(Box::new(order), workers.claim(bytes)), workers);
-        Self(Box::new(slot))
+        let work = Mutex::new(Some(Work::Fresh(Box::new(order), workers.claim(bytes))));
+        let slot = Arc::new(Slot { work, progress: default(), is_cancelled: default() });
+        slot.clone().resume(workers);
+        Self(slot)
     }
 
     pub fn poll(&mut self, workers: &Workers) -> Option<Outcome> {
-        self.0.poll(workers)
+        if workers.pool.is_none() {
+            self.0.clone().resume(workers);
+        }
+        self.0.take_outcome()
     }
 
     pub fn progress(&self) -> f32 {
@@ -123,15 +144,37 @@ impl Drop for Task {
     }
 }
 
-impl Running for Arc<Slot> {
-    fn poll(&self, workers: &Workers) -> Option<Outcome> {
-        let work = self.work.lock().unwrap_or_else(PoisonError::into_inner).take()?;
-        match work {
-            Work::Finished(made) => return Some(Ok(*made)),
-            Work::Failed(reason) => return Some(Err(reason)),
-            work => resume(self, work, workers),
+impl Running for Slot {
+    fn resume(self: Arc<Self>, workers: &Workers) {
+        let Some(mut work) = lock(&self.work).take_if(|work| !work.is_over()) else { return };
+        let parked = workers.pool.is_some().then(|| workers.parked.clone());
+        workers.run(move || {
+            let mut goes_on = true;
+            while goes_on {
+                if self.is_cancelled.load(Relaxed) {
+                    return;
+                }
+                // A panic on a rayon thread would abort the game.
+                (work, goes_on) = catch_unwind(AssertUnwindSafe(|| work.step()))
+                    .unwrap_or_else(|_| Err("the simplifier panicked, which is a bug".into()))
+                    .unwrap_or_else(|reason| (Work::Over(Err(reason.to_string())), false));
+                // Bits order as these floats do. A job that falls back to the CPU starts over.
+                self.progress.fetch_max(work.progress().to_bits(), Relaxed);
+                goes_on &= parked.is_some();
+            }
+            let parked = parked.filter(|_| !work.is_over());
+            *lock(&self.work) = Some(work);
+            if let Some(parked) = parked {
+                lock(&parked).push(Arc::<Self>::downgrade(&self));
+            }
+        });
+    }
+
+    fn take_outcome(&self) -> Option<Outcome> {
+        match lock(&self.work).take_if(|work| work.is_over())? {
+            Work::Over(outcome) => Some(outcome.map(|made| *made)),
+            Work::Fresh(..) | Work::Started(_) => None,
         }
-        None
     }
 
     fn progress(&self) -> f32 {
@@ -141,24 +184,4 @@ impl Running for Arc<Slot> {
     fn cancel(&self) {
         self.is_cancelled.store(true, Relaxed);
     }
-}
-
-fn resume(slot: &Arc<Slot>, mut work: Work, workers: &Workers) {
-    let (slot, has_threads) = (slot.clone(), workers.pool.is_some());
-    workers.run(move || {
-        let mut goes_on = true;
-        while goes_on {
-            if slot.is_cancelled.load(Relaxed) {
-                return;
-            }
-            // A panic on a rayon thread would abort the game.
-            (work, goes_on) = catch_unwind(AssertUnwindSafe(|| work.step()))
-                .unwrap_or_else(|_| Err("the simplifier panicked, which is a bug".into()))
-                .unwrap_or_else(|reason| (Work::Failed(reason.to_string()), false));
-            // Bits order as these floats do. A job that falls back to the CPU starts over.
-            slot.progress.fetch_max(work.progress().to_bits(), Relaxed);
-            goes_on &= has_threads;
-        }
-        *slot.work.lock().unwrap_or_else(PoisonError::into_inner) = Some(work);
-    });
 }

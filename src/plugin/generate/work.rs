@@ -29,8 +29,7 @@ pub(super) struct Made {
 pub(super) enum Work {
     Fresh(Box<Order>, Claim),
     Started(Box<(Job, Template, Made)>),
-    Finished(Box<Made>),
-    Failed(String),
+    Over(Result<Box<Made>, String>),
 }
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
@@ -41,7 +40,7 @@ impl Work {
         match self {
             Self::Fresh(order, claim) => {
                 let work = Self::start(*order, claim)?;
-                let goes_on = matches!(work, Self::Started(_));
+                let goes_on = !work.is_over();
                 Ok((work, goes_on))
             }
             Self::Started(mut started) => {
@@ -57,17 +56,21 @@ impl Work {
                 }
                 made.backend = job.backend();
                 made.gpu_failure = job.gpu_failure().map(ToString::to_string);
-                Ok((Self::Finished(Box::new(made)), false))
+                Ok((Self::Over(Ok(Box::new(made))), false))
             }
-            Self::Finished(_) | Self::Failed(_) => Ok((self, false)),
+            Self::Over(_) => Ok((self, false)),
         }
+    }
+
+    pub fn is_over(&self) -> bool {
+        matches!(self, Self::Over(_))
     }
 
     pub fn progress(&self) -> f32 {
         match self {
             Self::Fresh(..) => 0.0,
             Self::Started(started) => started.0.progress(),
-            Self::Finished(_) | Self::Failed(_) => 1.0,
+            Self::Over(_) => 1.0,
         }
     }
 
@@ -93,7 +96,7 @@ impl Work {
             }
             Order::Measure { levels, errors } => {
                 let (figures, bounds) = measure(&levels, errors)?;
-                Ok(Self::Finished(Box::new(made(figures, bounds))))
+                Ok(Self::Over(Ok(Box::new(made(figures, bounds)))))
             }
         }
     }

@@ -8,7 +8,7 @@ use bevy::{
 };
 
 use super::{
-    Views, Watch,
+    Expiry, Views, Watch,
     fade::{Fade, Gauge},
     ladder::{Band, climb},
     show::{Choice, Stagehand},
@@ -20,6 +20,7 @@ const MOST_HYSTERESIS: f32 = 0.9;
 
 type Subject = (
     &'static mut Watch,
+    &'static mut Expiry,
     &'static GlobalTransform,
     Option<&'static SkinnedMesh>,
     Option<&'static RenderLayers>,
@@ -50,7 +51,9 @@ impl Chooser<'_, '_> {
         {
             *watch = Watch::default();
         }
-        let Ok((mut watch, transform, skin, layers, fade)) = self.subjects.get_mut(leader) else {
+        let Ok((mut watch, mut expiry, transform, skin, layers, fade)) =
+            self.subjects.get_mut(leader)
+        else {
             return;
         };
         let Some(state) = self.stagehand.state(leader) else { return };
@@ -79,7 +82,6 @@ impl Chooser<'_, '_> {
         watch.goes_by_distance = selection.distances.is_some();
         list_starts(chain, selection, &mut self.starts);
 
-        let limit = self.settings.max_pixel_error;
         match (selection.forced_level, self.views.sight(watch.audience, &watch.extent)) {
             (Some(forced), _) => {
                 (level, is_culled) = (forced.min(chain.levels.len() - 1), false);
@@ -92,7 +94,7 @@ impl Chooser<'_, '_> {
                 let hysteresis = self.settings.hysteresis.min(MOST_HYSTERESIS);
                 let stretch = (1.0 - hysteresis).recip().max(1.0);
                 let has_history = std::mem::replace(&mut watch.has_history, true);
-                let measure = watch.level_measure(sight, limit);
+                let measure = watch.level_measure(sight, self.views.pixel_limit);
                 (level, watch.level_band) =
                     climb(&self.starts, measure, has_history.then_some(level), stretch);
 
@@ -104,6 +106,8 @@ impl Chooser<'_, '_> {
             }
         }
 
+        *expiry = watch.expiry(&self.views).unwrap_or_default();
+
         let may_fade = selection.cross_fade
             && selection.forced_level.is_none()
             && !is_culled
@@ -111,7 +115,7 @@ impl Chooser<'_, '_> {
             && group.is_none_or(|group| group.has_one_origin)
             && !members.iter().any(|&(member, _)| self.ranged.contains(member));
         let fade = may_fade.then(|| {
-            let need = Gauge::needed(&watch, transform, &self.views, limit);
+            let need = Gauge::needed(&watch, transform, &self.views);
             let gauge = Gauge::hold(fade.and_then(|fade| fade.gauge), need);
             (gauge, gauge.map(|gauge| gauge.ranges(&self.starts)).unwrap_or_default())
         });

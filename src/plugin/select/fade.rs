@@ -68,7 +68,8 @@ pub(super) enum Need {
 }
 
 impl Gauge {
-    pub fn needed(watch: &Watch, transform: &GlobalTransform, views: &Views, limit: f32) -> Need {
+    pub fn needed(watch: &Watch, transform: &GlobalTransform, views: &Views) -> Need {
+        let limit = views.pixel_limit;
         let Some(slope) = views.least_slope(watch.audience) else { return Need::Unknown };
         let extent = &watch.extent;
         let reach = extent.centre().distance(transform.translation_vec3a()) + extent.radius();
@@ -138,11 +139,11 @@ pub(in crate::plugin) struct Fades<'w, 's> {
 
 impl Fades<'_, '_> {
     /// Adds the entities whose ranges are outdated, or that still draw themselves, to `due`.
-    pub(super) fn list(&self, pixel_limit: f32, due: &mut Vec<Entity>) {
+    pub(super) fn list(&self, due: &mut Vec<Entity>) {
         // A group's leader answers for its members.
         let leaders = self.entities.iter().filter(|(_, watch, ..)| watch.edition != 0);
         for (entity, watch, transform, fade) in leaders {
-            let need = Gauge::needed(watch, transform, &self.views, pixel_limit);
+            let need = Gauge::needed(watch, transform, &self.views);
             let gauge = Gauge::hold(fade.gauge, need);
             if gauge != fade.gauge || gauge.is_some() && !fade.has_taken_over {
                 due.push(entity);

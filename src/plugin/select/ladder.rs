@@ -16,6 +16,12 @@ impl Band {
     pub fn excludes(self, measure: f32) -> bool {
         (measure <= self.low) | (measure > self.high)
     }
+
+    /// A share by which the measure may shrink, or its inverse may, and stay in the band.
+    #[inline]
+    pub fn margin(self, measure: f32) -> f32 {
+        (1.0 - self.low / measure).min(1.0 - measure / self.high)
+    }
 }
 
 /// `starts` are the measures above which each rung after the first may be taken. They never fall.

@@ -1,7 +1,7 @@
 //! Shows the coarsest level whose error the cameras cannot see.
 //!
-//! Choosing a level also notes the band of views in which the choice holds. From then on a frame
-//! only tests that band, and only if the entity or a camera has moved.
+//! Choosing a level also notes the band of views in which the choice holds. A frame tests that
+//! band only if the entity has moved, or the cameras have come far enough to have left it.
 
 mod choose;
 mod fade;
@@ -19,12 +19,17 @@ use bevy::{
 };
 
 pub use self::fade::LodFadeLevel;
-use self::{choose::Chooser, fade::Fades, views::Cameras, watch::Watcher};
+use self::{
+    choose::Chooser,
+    fade::Fades,
+    views::{Cameras, Change},
+    watch::{Follower, Watcher},
+};
 pub(super) use self::{
     fade::{has_fades, stop_fading},
     mirror::{Mirror, mirror},
     views::Views,
-    watch::Watch,
+    watch::{Expiry, Watch},
 };
 use super::{
     AutoLodSettings, AutoLodState, LodSelection,
@@ -37,19 +42,20 @@ use super::{
 pub(super) struct Due(pub Vec<Entity>);
 
 pub(super) fn select(
-    mut steps: ParamSet<(Lookout, Watcher, Fades, Chooser)>,
+    mut steps: ParamSet<(Lookout, Follower, Watcher, Fades, Chooser)>,
     mut due: ResMut<Due>,
     settings: Res<AutoLodSettings>,
     stopwatch: Res<Stopwatch>,
 ) {
     let _lap = stopwatch.selecting.lap();
     let mut due = std::mem::take(&mut due.0);
-    let views_changed = steps.p0().look(&settings, &mut due);
-    steps.p1().list(views_changed, settings.max_pixel_error, &mut due);
-    steps.p2().list(settings.max_pixel_error, &mut due);
+    let change = steps.p0().look(&settings, &mut due);
+    steps.p1().list(&mut due);
+    steps.p2().list(change, &mut due);
+    steps.p3().list(&mut due);
     due.sort_unstable();
     due.dedup();
-    let mut chooser = steps.p3();
+    let mut chooser = steps.p4();
     due.into_iter().for_each(|entity| chooser.choose(entity));
 }
 
@@ -64,13 +70,13 @@ pub(super) struct Lookout<'w, 's> {
     ranges: Edits<'w, 's, VisibilityRange, With<AutoLodState>>,
     lost_skins: RemovedComponents<'w, 's, SkinnedMesh>,
     all: Query<'w, 's, Entity, With<AutoLodState>>,
-    /// The bits of the pixel limit, and of the settings that bands are made from.
-    known: Local<'s, (u32, [u32; 2])>,
+    /// The bits of the settings that bands are made from.
+    rules: Local<'s, [u32; 2]>,
 }
 
 impl Lookout<'_, '_> {
-    /// Adds the entities whose rules have changed to `due`, and says whether the views have.
-    fn look(&mut self, settings: &AutoLodSettings, due: &mut Vec<Entity>) -> bool {
+    /// Adds the entities whose rules have changed to `due`.
+    fn look(&mut self, settings: &AutoLodSettings, due: &mut Vec<Entity>) -> Change {
         let mut roots = Vec::new();
         self.selections.list(&mut roots);
         due.extend(subtrees(roots, &self.children));
@@ -78,12 +84,10 @@ impl Lookout<'_, '_> {
         self.ranges.list(due);
         due.extend(self.lost_skins.read());
 
-        let limit = settings.max_pixel_error.to_bits();
         let rules = [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits);
-        let (old_limit, old_rules) = std::mem::replace(&mut *self.known, (limit, rules));
-        if rules != old_rules {
+        if std::mem::replace(&mut *self.rules, rules) != rules {
             due.extend(&self.all);
         }
-        self.views.update(&self.cameras) || limit != old_limit
+        self.views.update(&self.cameras, settings.max_pixel_error.max(0.0))
     }
 }

@@ -66,8 +66,47 @@ fn sight<'a>(views: impl IntoIterator<Item = &'a View>, extent: &Extent) -> Opti
 #[derive(Clone, Copy, Default)]
 pub(super) struct Audience(u32);
 
+/// How far the cameras have come since it was reset, by the one that changed most in each frame.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Odometer {
+    /// In world units.
+    pub travel: f32,
+    /// The logarithm of a factor on the size of a pixel, or on the pixel limit.
+    pub zoom: f32,
+}
+
+impl Odometer {
+    /// Past these readings an `f32` would be too coarse.
+    const FULL: Self = Self { travel: 65_536.0, zoom: 1024.0 };
+
+    /// It never reads too little. None once it is full.
+    fn after(self, step: Self) -> Option<Self> {
+        let add = |sum: f32, more: f32| if more > 0.0 { (sum + more).next_up() } else { sum };
+        let next = Self { travel: add(self.travel, step.travel), zoom: add(self.zoom, step.zoom) };
+        next.is_before(Self::FULL).then_some(next)
+    }
+
+    #[inline]
+    pub fn is_before(self, other: Self) -> bool {
+        (self.travel < other.travel) & (self.zoom < other.zoom)
+    }
+}
+
+/// What has become of the cameras since the last frame. Turning one changes nothing.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Change {
+    None,
+    /// The odometer accounts for it.
+    Gradual,
+    Abrupt,
+}
+
 #[derive(Resource, Default)]
 pub(in crate::plugin) struct Views {
+    pub(super) pixel_limit: f32,
+    pub(super) odometer: Odometer,
+    /// The most that a pixel spans one unit away, in any view.
+    pub(super) greatest_slope: f32,
     cameras: Vec<(View, RenderLayers)>,
     /// For each set of layers that an entity has had.
     audiences: Vec<(RenderLayers, Vec<View>)>,
@@ -81,21 +120,42 @@ pub(super) type Cameras<'w, 's> = Query<
 >;
 
 impl Views {
-    /// Says whether anything has changed. Turning a camera changes nothing.
-    pub(super) fn update(&mut self, cameras: &Cameras) -> bool {
+    pub(super) fn update(&mut self, cameras: &Cameras, pixel_limit: f32) -> Change {
         let active = cameras.iter().filter(|(camera, ..)| camera.is_active);
         let cameras = active.map(|(camera, projection, transform, layers)| {
             (View::new(camera, projection, transform), layers.unwrap_or_default().clone())
         });
         let cameras: Vec<_> = cameras.collect();
-        if cameras == self.cameras {
-            return false;
+        if cameras == self.cameras && pixel_limit == self.pixel_limit {
+            return Change::None;
         }
-        self.cameras = cameras;
+        let reading =
+            self.step_to(&cameras, pixel_limit).and_then(|step| self.odometer.after(step));
+        (self.cameras, self.pixel_limit) = (cameras, pixel_limit);
+        self.greatest_slope = self.cameras.iter().map(|(view, _)| view.slope).fold(0.0, f32::max);
         for (layers, views) in &mut self.audiences {
             *views = seeing(&self.cameras, layers).copied().collect();
         }
-        true
+        self.odometer = reading.unwrap_or_default();
+        reading.map_or(Change::Abrupt, |_| Change::Gradual)
+    }
+
+    /// None unless these are the same cameras, moved or zoomed.
+    fn step_to(&self, cameras: &[(View, RenderLayers)], pixel_limit: f32) -> Option<Odometer> {
+        let factor = |old: f32, new: f32| match old == new {
+            true => 0.0,
+            false => (f64::from(new) / f64::from(old)).ln().abs() as f32,
+        };
+        let (mut most, limit) = (Odometer::default(), factor(self.pixel_limit, pixel_limit));
+        for ((old, old_layers), (new, layers)) in self.cameras.iter().zip(cameras) {
+            let travel = old.position.distance(new.position);
+            let zoom = limit + factor(old.slope, new.slope) + factor(old.constant, new.constant);
+            if old_layers != layers || !(travel + zoom).is_finite() {
+                return None;
+            }
+            most = Odometer { travel: most.travel.max(travel), zoom: most.zoom.max(zoom) };
+        }
+        (cameras.len() == self.cameras.len()).then_some(most)
     }
 
     pub(super) fn audience_of(&mut self, layers: &RenderLayers) -> Audience {

@@ -1,7 +1,7 @@
 //! Finds the few entities whose level may have to change.
 
 use bevy::{
-    ecs::system::SystemParam,
+    ecs::{query::QueryItem, system::SystemParam},
     math::Affine3A,
     mesh::skinning::{SkinnedMesh, SkinnedMeshInverseBindposes},
     prelude::*,
@@ -10,7 +10,7 @@ use bevy::{
 
 use super::{
     ladder::Band,
-    views::{Audience, Sight, Views},
+    views::{Audience, Change, Odometer, Sight, Views},
 };
 use crate::plugin::{
     AutoLodState, LodChain,
@@ -18,8 +18,18 @@ use crate::plugin::{
     changes::Changes,
 };
 
-/// All that it takes to tell that an entity's level still fits, in one cache line.
+/// The odometer's readings up to which an entity's level is sure to fit. It stands apart from the
+/// [`Watch`], since it is all that most frames read.
+#[derive(Component, Default)]
+pub(in crate::plugin) struct Expiry(Odometer);
+
+impl Expiry {
+    const NEVER: Self = Self(Odometer { travel: f32::INFINITY, zoom: f32::INFINITY });
+}
+
+/// All that it takes to tell whether an entity's level still fits.
 #[derive(Component)]
+#[require(Expiry)]
 pub(in crate::plugin) struct Watch {
     /// In the world.
     pub(super) extent: Extent,
@@ -64,12 +74,33 @@ impl Watch {
         sight.pixel / (2.0 * self.extent.radius())
     }
 
+    /// For how long the level is sure to fit, or None if it no longer does.
     #[inline]
-    fn is_outdated(&self, views: &Views, pixel_limit: f32) -> bool {
-        views.sight(self.audience, &self.extent).is_some_and(|sight| {
-            self.level_band.excludes(self.level_measure(sight, pixel_limit))
-                | self.size_band.excludes(self.size_measure(sight))
-        })
+    pub(super) fn expiry(&self, views: &Views) -> Option<Expiry> {
+        let sight = views.sight(self.audience, &self.extent).filter(|_| self.edition != 0);
+        let Some(sight) = sight else { return Some(Expiry::NEVER) };
+        let (level, size) =
+            (self.level_measure(sight, views.pixel_limit), self.size_measure(sight));
+        if self.level_band.excludes(level) | self.size_band.excludes(size) {
+            return None;
+        }
+        // Half the margin goes to travel, and half to zoom.
+        let share = 0.5 * self.level_band.margin(level).min(self.size_band.margin(size));
+        let reach = match self.goes_by_distance {
+            true => (sight.pixel / views.greatest_slope).min(sight.distance),
+            false => sight.pixel / views.greatest_slope,
+        };
+        let Odometer { travel, zoom } = views.odometer;
+        Some(Expiry(Odometer { travel: travel + share * reach, zoom: zoom + share }))
+    }
+
+    /// Says whether the level still fits.
+    #[inline]
+    fn renew(&self, expiry: &mut Expiry, views: &Views) -> bool {
+        let renewed = self.expiry(views);
+        let fits = renewed.is_some();
+        *expiry = renewed.unwrap_or_default();
+        fits
     }
 }
 
@@ -107,12 +138,20 @@ impl Placer<'_, '_> {
     }
 }
 
-type Watched = (Entity, &'static mut Watch, &'static AutoLodState, Ref<'static, GlobalTransform>);
+type Watched = (
+    Entity,
+    &'static mut Watch,
+    &'static mut Expiry,
+    &'static AutoLodState,
+    Ref<'static, GlobalTransform>,
+);
+type Rigid = (With<AutoLodState>, Without<SkinnedMesh>);
 
+/// Follows the entities that move.
 #[derive(SystemParam)]
-pub(in crate::plugin) struct Watcher<'w, 's> {
-    moves: Changes<'w, 's, GlobalTransform, (With<AutoLodState>, Without<SkinnedMesh>)>,
-    rigid: Query<'w, 's, Watched, Without<SkinnedMesh>>,
+pub(in crate::plugin) struct Follower<'w, 's> {
+    moves: Changes<'w, 's, GlobalTransform, Rigid>,
+    rigid: Query<'w, 's, Watched, Rigid>,
     skinned: Query<'w, 's, (Watched, Ref<'static, SkinnedMesh>)>,
     placer: Placer<'w, 's>,
     chains: Res<'w, Assets<LodChain>>,
@@ -120,40 +159,65 @@ pub(in crate::plugin) struct Watcher<'w, 's> {
     found: Local<'s, Parallel<Vec<Entity>>>,
 }
 
-impl Watcher<'_, '_> {
-    /// Adds the entities that have left their bands to `due`.
-    pub fn list(&mut self, views_changed: bool, pixel_limit: f32, due: &mut Vec<Entity>) {
+impl Follower<'_, '_> {
+    /// Adds those whose level no longer fits to `due`.
+    pub(super) fn list(&mut self, due: &mut Vec<Entity>) {
         let Self { moves, rigid, skinned, placer, chains, views, found } = self;
-        let views = &**views;
-        let mut moved = Vec::new();
-        moves.list(&mut moved);
-        let follow = |watch: &mut Watch, state: &AutoLodState, transform: &_, skin| {
-            if let Some(chain) = chains.get(&state.chain) {
-                watch.extent = placer.place(&chain.bounds, transform, skin);
+        let follow = |(entity, mut watch, mut expiry, state, transform): QueryItem<Watched>,
+                      skin| {
+            let Some(chain) = chains.get(&state.chain) else { return };
+            watch.extent = placer.place(&chain.bounds, &transform, skin);
+            if !watch.renew(&mut expiry, views) {
+                found.borrow_local_mut().push(entity);
             }
         };
+        let mut moved = Vec::new();
+        moves.list(&mut moved);
         for entity in moved {
-            let Ok((_, mut watch, state, transform)) = rigid.get_mut(entity) else { continue };
-            follow(&mut watch, state, &transform, None);
-            if !views_changed && watch.is_outdated(views, pixel_limit) {
-                due.push(entity);
-            }
+            rigid.get_mut(entity).into_iter().for_each(|watched| follow(watched, None));
         }
         if !skinned.is_empty() {
-            skinned.par_iter_mut().for_each(|((entity, mut watch, state, transform), skin)| {
-                if watch.edition != 0 && (transform.is_changed() || placer.has_moved(&skin)) {
-                    follow(&mut watch, state, &transform, Some(skin.into_inner()));
-                }
-                if watch.is_outdated(views, pixel_limit) {
-                    found.borrow_local_mut().push(entity);
+            skinned.par_iter_mut().for_each(|(watched, skin)| {
+                if watched.4.is_changed() || placer.has_moved(&skin) {
+                    follow(watched, Some(skin.into_inner()));
                 }
             });
-            found.drain_into(due);
         }
-        if views_changed {
-            let outdated =
-                rigid.iter().filter(|(_, watch, ..)| watch.is_outdated(views, pixel_limit));
-            outdated.for_each(|(entity, ..)| due.push(entity));
+        found.drain_into(due);
+    }
+}
+
+/// Follows the cameras.
+#[derive(SystemParam)]
+pub(in crate::plugin) struct Watcher<'w, 's> {
+    entities: Query<'w, 's, (Entity, &'static Watch, &'static mut Expiry)>,
+    views: Res<'w, Views>,
+}
+
+impl Watcher<'_, '_> {
+    /// Adds the entities whose level no longer fits to `due`.
+    pub(super) fn list(&mut self, change: Change, due: &mut Vec<Entity>) {
+        if change == Change::None {
+            return;
+        }
+        let views = &*self.views;
+        let now = if change == Change::Gradual { views.odometer } else { Expiry::NEVER.0 };
+        // Slices are several times as fast, but a sparse disabling component rules them out.
+        let Ok(tables) = self.entities.contiguous_iter_mut() else {
+            for (entity, watch, mut expiry) in &mut self.entities {
+                let fits = now.is_before(expiry.0) || watch.renew(&mut expiry, views);
+                due.extend((!fits).then_some(entity));
+            }
+            return;
+        };
+        let mut expired = Vec::new();
+        for (entities, watches, mut expiries) in tables {
+            let expiries = expiries.bypass_change_detection();
+            // Listing them first lets the processor fetch several watches at once.
+            expired.extend((0..expiries.len()).filter(|&row| !now.is_before(expiries[row].0)));
+            let unfit =
+                expired.drain(..).filter(|&row| !watches[row].renew(&mut expiries[row], views));
+            due.extend(unfit.map(|row| entities[row]));
         }
     }
 }

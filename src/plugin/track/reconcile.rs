@@ -8,7 +8,7 @@ use super::{Ancestry, Families, Groups, source_of};
 use crate::plugin::{
     AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodFadeLevel, LodTrigger,
     generate::{AwaitsSight, Recipe},
-    select::{Due, Watch, stop_fading},
+    select::{Due, Expiry, Watch, stop_fading},
     state::NOTHING,
 };
 
@@ -132,7 +132,7 @@ impl Reconciler<'_, '_> {
             state.unpin_bounds(commands.reborrow());
         }
         commands.queue_silenced(stop_fading);
-        commands.try_remove::<(AutoLodSource, AutoLodState, Watch, AwaitsSight)>();
+        commands.try_remove::<(AutoLodSource, AutoLodState, Watch, Expiry, AwaitsSight)>();
     }
 }
 

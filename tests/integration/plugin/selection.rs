@@ -11,6 +11,7 @@ use bevy::{
 use bevy_autolod::{AutoLodState, prelude::*};
 
 use super::{Steps, ahead, ball, headless};
+use crate::support::shapes::noise;
 
 /// An app, its camera at the origin, and a ball so far ahead.
 fn ball_at(distance: f32) -> (App, Entity, Entity) {
@@ -257,4 +258,54 @@ fn a_frame_in_which_nothing_moves_writes_to_no_entity() {
     let before = ticks(&app);
     app.run_frames(5);
     assert_eq!(ticks(&app), before);
+}
+
+#[test]
+fn after_any_gradual_changes_each_level_is_the_one_that_a_fresh_choice_gives() {
+    let (mut app, first) = headless();
+    let second = app.world_mut().spawn(Camera3d::default()).id();
+    let source = app.add_mesh(ball());
+    app.settings().hysteresis = 0.0;
+    let mut draws = (0..).map(|index| noise(7, index));
+    let mut next = || draws.next().unwrap();
+    let entities: Vec<Entity> = (0..120)
+        .map(|index| {
+            let place = Transform::from_translation(Vec3::new(next(), next(), next()) * 90.0);
+            let entity = app.spawn_tagged(&source, place.with_scale(Vec3::splat(next().exp())));
+            let selection = match index % 3 {
+                0 => LodSelection::default(),
+                1 => LodSelection::default().with_distances([40.0, 60.0, 90.0]),
+                _ => LodSelection::default().with_min_pixel_size(30.0),
+            };
+            app.world_mut().entity_mut(entity).insert(selection);
+            entity
+        })
+        .collect();
+    app.settle();
+    let choices = |app: &App| {
+        let states = entities.iter().map(|&one| app.world().get::<AutoLodState>(one).unwrap());
+        states.map(|state| (state.level(), state.is_culled())).collect::<Vec<_>>()
+    };
+    let mut changes = 0;
+    for round in 0..30 {
+        let (before, drift) = (choices(&app), Vec3::new(next(), next(), next()) * 2.0);
+        let zoom = (0.03 * next()).exp();
+        for _ in 0..8 {
+            let mut camera = app.world_mut().entity_mut([first, second][round % 2]);
+            camera.get_mut::<Transform>().unwrap().translation += drift;
+            if let Projection::Perspective(lens) = &mut *camera.get_mut::<Projection>().unwrap() {
+                lens.fov *= if round % 3 == 0 { zoom } else { 1.0 };
+            }
+            app.settings().max_pixel_error *= if round % 5 == 0 { zoom } else { 1.0 };
+            app.update();
+        }
+        let followed = choices(&app);
+        for &entity in &entities {
+            app.world_mut().get_mut::<LodSelection>(entity).unwrap().set_changed();
+        }
+        app.update();
+        assert_eq!(followed, choices(&app), "round {round}");
+        changes += before.iter().zip(&followed).filter(|(old, new)| old != new).count();
+    }
+    assert!(changes > 200, "{changes}");
 }

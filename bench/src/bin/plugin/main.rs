@@ -24,7 +24,7 @@ struct Arguments {
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
-    /// A folder for the scene's two pictures and their difference.
+    /// A folder for the scene's pictures and their differences.
     #[arg(long)]
     pictures: Option<PathBuf>,
 }

@@ -24,6 +24,8 @@ const SIZE: UVec2 = UVec2::new(1280, 720);
 const SIDE: i32 = 16;
 const SPACING: f32 = 1.8;
 const FRAMES: usize = 3;
+/// Falling, so that hysteresis plays no part.
+const LIMITS: [f32; 4] = [1.0, 0.5, 0.25, 0.125];
 /// A pixel has visibly changed if a channel has by more than the first. The second is stricter.
 const THRESHOLDS: [u8; 2] = [16, 4];
 
@@ -38,34 +40,54 @@ pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> Outcome {
     let target = apps::spawn_camera(&mut app, SIZE, view);
 
     println!("\n{} copies of {}, at {} by {}", SIDE * SIDE, file.display(), SIZE.x, SIZE.y);
-    println!("{:<8}{:>20}{:>20}", "plugin", "triangles in view", "ms a frame");
-    let off = draw(&mut app, &target, "off")?;
-    let camera = app.world_mut().query_filtered::<Entity, With<Camera>>().single(app.world())?;
+    let [visible, slight] = THRESHOLDS.map(|threshold| format!("by over {threshold}"));
+    println!("{:>81}", "pixels changed, on a scale of 255");
+    println!(
+        "{:<13}{:>18}{:>8}{:>12}{visible:>15}{slight:>15}",
+        "pixel limit", "triangles in view", "share", "ms a frame"
+    );
+    let off = draw(&mut app, &target)?;
+    println!("{:<13}{:>18}{:>20.0}", "plugin off", off.triangles, off.milliseconds);
+    let set_active = |app: &mut App, is_active: bool| {
+        let mut cameras = app.world_mut().query::<&mut Camera>();
+        cameras.iter_mut(app.world_mut()).for_each(|mut camera| camera.is_active = is_active);
+    };
     // A software adapter would take minutes to draw the frames in which the levels are generated.
-    app.world_mut().entity_mut(camera).insert(Camera { is_active: false, ..default() });
+    set_active(&mut app, false);
     app.world_mut().entity_mut(root).insert(AutoLod::default());
     apps::settle(&mut app)?;
-    app.world_mut().entity_mut(camera).insert(Camera::default());
-    let on = draw(&mut app, &target, "on")?;
+    set_active(&mut app, true);
+    let save = |name: &str, image: Image| -> Outcome {
+        let Some(folder) = pictures else { return Ok(()) };
+        Ok(image.try_into_dynamic()?.to_rgb8().save(folder.join(name))?)
+    };
+    for limit in LIMITS {
+        app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = limit;
+        let on = draw(&mut app, &target)?;
+        let changes = differences(&off.picture, &on.picture);
+        let [visible, slight] = THRESHOLDS.map(|threshold| {
+            let changed = changes.iter().filter(|&&change| change > threshold).count();
+            100.0 * changed as f64 / changes.len() as f64
+        });
+        let share = 100.0 * on.triangles as f64 / off.triangles as f64;
+        println!(
+            "{limit:<13}{:>18}{share:>7.1}%{:>12.0}{visible:>14.2}%{slight:>14.2}%",
+            on.triangles, on.milliseconds
+        );
+        let mut difference = on.picture.clone();
+        difference.data = Some(changes.iter().flat_map(|by| [by.saturating_mul(4); 4]).collect());
+        save(&format!("on-{limit}.png"), on.picture)?;
+        save(&format!("difference-{limit}.png"), difference)?;
+    }
+    save("off.png", off.picture)
+}
 
+/// The largest change of any channel, for each pixel.
+fn differences(before: &Image, after: &Image) -> Vec<u8> {
     let [before, after] =
-        [&off, &on].map(|image| image.data.as_deref().unwrap_or_default().as_chunks::<4>().0);
-    let change =
-        |(a, b): (&[u8; 4], &[u8; 4])| (0..3).map(|at| a[at].abs_diff(b[at])).max().unwrap_or(0);
-    let changes: Vec<u8> = before.iter().zip(after).map(change).collect();
-    for threshold in THRESHOLDS {
-        let changed = changes.iter().filter(|&&change| change > threshold).count();
-        let percent = 100.0 * changed as f64 / changes.len() as f64;
-        println!("{percent:.2}% of the pixels changed by more than {threshold} of 255");
-    }
-    let Some(folder) = pictures else { return Ok(()) };
-    let mut difference = on.clone();
-    difference.data =
-        Some(changes.iter().flat_map(|change| [change.saturating_mul(4); 4]).collect());
-    for (name, image) in [("off.png", off), ("on.png", on), ("difference.png", difference)] {
-        image.try_into_dynamic()?.to_rgb8().save(folder.join(name))?;
-    }
-    Ok(())
+        [before, after].map(|image| image.data.as_deref().unwrap_or_default().as_chunks::<4>().0);
+    let change = |(a, b): (&[u8; 4], &[u8; 4])| (0..3).map(|at| a[at].abs_diff(b[at])).max();
+    before.iter().zip(after).filter_map(change).collect()
 }
 
 /// Spawns the copies, scaled to one size, and returns their parent.
@@ -101,8 +123,13 @@ fn plant(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Erro
     Ok(root)
 }
 
-/// Prints a row, and returns the picture.
-fn draw(app: &mut App, target: &Handle<Image>, label: &str) -> Result<Image, Box<dyn Error>> {
+struct Drawn {
+    triangles: usize,
+    milliseconds: f64,
+    picture: Image,
+}
+
+fn draw(app: &mut App, target: &Handle<Image>) -> Result<Drawn, Box<dyn Error>> {
     let device = app.world().resource::<RenderDevice>().clone();
     let frame = |app: &mut App| {
         apps::milliseconds(|| {
@@ -117,7 +144,7 @@ fn draw(app: &mut App, target: &Handle<Image>, label: &str) -> Result<Image, Box
     let corners = in_view
         .filter_map(|(mesh, _)| meshes.get(mesh))
         .map(|mesh| mesh.indices().map_or_else(|| mesh.count_vertices(), |indices| indices.len()));
-    println!("{label:<8}{:>20}{:>20.1}", corners.sum::<usize>() / 3, apps::spread(times)[0]);
+    let triangles = corners.sum::<usize>() / 3;
 
     let (sender, receiver) = mpsc::channel();
     let send = move |captured: On<ScreenshotCaptured>| _ = sender.send(captured.image.clone());
@@ -126,5 +153,6 @@ fn draw(app: &mut App, target: &Handle<Image>, label: &str) -> Result<Image, Box
         frame(app);
         receiver.try_recv().ok()
     });
-    Ok(arrived.ok_or("the picture never arrived")?)
+    let picture = arrived.ok_or("the picture never arrived")?;
+    Ok(Drawn { triangles, milliseconds: apps::spread(times)[0], picture })
 }

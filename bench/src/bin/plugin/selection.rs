@@ -80,15 +80,15 @@ fn measure(
     motion(world, camera, &entities, 0.0);
     apps::settle(&mut app)?;
 
-    let mut states = app.world_mut().query::<&AutoLodState>();
-    let mut levels: Vec<_> = states.iter(app.world()).map(AutoLodState::level).collect();
+    let level_of = |app: &App, entity| app.world().get(entity).map(AutoLodState::level);
+    let mut levels: Vec<_> = entities.iter().map(|&entity| level_of(&app, entity)).collect();
     let (mut swaps, mut times) = (0, Vec::new());
     for frame in 1..=FRAMES {
         motion(app.world_mut(), camera, &entities, frame as f32);
         let whole = apps::milliseconds(|| app.update());
         times.push(if times_systems { apps::plugin_time(&app) } else { whole });
-        for (state, level) in states.iter(app.world()).zip(&mut levels) {
-            swaps += usize::from(std::mem::replace(level, state.level()) != state.level());
+        for (&entity, level) in entities.iter().zip(&mut levels) {
+            swaps += usize::from(std::mem::replace(level, level_of(&app, entity)) != *level);
         }
     }
     Ok((swaps as f64 / FRAMES as f64, times))
