@@ -76,8 +76,8 @@ pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]
 pub use plugin::{
     AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
-    AutoLodSource, AutoLodState, AutoLodSystems, HandMadeLods, LodChain, LodFadeLevel, LodLevel,
-    LodReady, LodRequest, LodSelection, LodStatus, LodTrigger, NoAutoLod,
+    AutoLodSource, AutoLodState, AutoLodSystems, HandMadeLods, LodChain, LodFadeLevel, LodFailed,
+    LodLevel, LodReady, LodRequest, LodSelection, LodStatus, LodTrigger, NoAutoLod,
 };
 #[cfg(feature = "cli")]
 #[doc(hidden)]

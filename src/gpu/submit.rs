@@ -74,3 +74,28 @@ impl Gpu {
         }
     }
 }
+
+#[cfg(all(test, feature = "bevy"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a GPU adapter"]
+    fn a_budget_holds_back_the_rest_and_one_submission_always_goes() {
+        let own = Gpu::request().unwrap();
+        let (gpu, job) =
+            (Gpu::borrowed(own.device().clone(), own.queue().clone()), Failure::default());
+        for _ in 0..6 {
+            gpu.submit(
+                gpu.device().create_command_encoder(&Default::default()).finish(),
+                100,
+                &job,
+            );
+        }
+        let waiting = [1, 300, 1000].map(|budget| {
+            gpu.submit_waiting(budget);
+            gpu.0.outbox.as_ref().unwrap().lock().unwrap().len()
+        });
+        assert_eq!((waiting, job.check()), ([5, 2, 0], Ok(())));
+    }
+}

@@ -41,3 +41,14 @@ pub struct LodReady {
     /// The chain, whose asset is there.
     pub chain: AssetId<LodChain>,
 }
+
+/// Triggered on a mesh entity in place of [`LodReady`] when its levels are refused. It bubbles up.
+#[derive(EntityEvent, Clone, Debug, Reflect)]
+#[entity_event(propagate, auto_propagate)]
+#[non_exhaustive]
+pub struct LodFailed {
+    /// The entity that is observed. The mesh's is `On::original_event_target`.
+    pub entity: Entity,
+    /// The cause, as in the warning.
+    pub reason: String,
+}

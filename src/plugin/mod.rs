@@ -26,7 +26,7 @@ use bevy::{
 pub use self::{
     chain::{LodChain, LodLevel},
     diagnostics::AutoLodDiagnosticsPlugin,
-    events::{AutoLodEvent, LodReady},
+    events::{AutoLodEvent, LodFailed, LodReady},
     generate::{AutoLodJobs, LodStatus},
     select::LodFadeLevel,
     settings::{AutoLodSettings, LodSelection},

@@ -34,6 +34,8 @@ pub(super) struct Renderer {
     limits_uploads: bool,
     /// Whether work that was given to the GPU before this frame will never come back.
     pub has_dropped_work: bool,
+    /// Whether a lost device has been replaced since the last frame.
+    pub has_new_device: bool,
 }
 
 #[derive(Resource, Clone, Default, Deref)]
@@ -122,13 +124,13 @@ pub(super) fn begin_frame(
     renderer.limits_uploads = upload_limit.is_some_and(|limit| limit.max_bytes.is_some());
 
     let has_stopped = renderer.frame > link.rendered.load(Relaxed) + STOPPED_AFTER;
-    renderer.has_dropped_work = has_stopped && !renderer.has_stopped;
-    renderer.has_stopped = has_stopped;
-    // It changes again when the renderer replaces a lost device.
+    renderer.has_new_device = false;
     if let Some((device, queue)) = device.filter(|device| device.is_changed()).zip(queue) {
         let gpu = Gpu::borrowed(device.wgpu_device().clone(), wgpu::Queue::clone(&queue));
-        renderer.has_dropped_work |= lock(&link.gpu).replace(gpu).is_some();
+        renderer.has_new_device = lock(&link.gpu).replace(gpu).is_some();
     }
+    renderer.has_dropped_work = renderer.has_new_device || has_stopped && !renderer.has_stopped;
+    renderer.has_stopped = has_stopped;
 }
 
 fn note_extraction(link: Res<Link>) {

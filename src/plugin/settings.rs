@@ -41,7 +41,52 @@ impl Default for AutoLodSettings {
     }
 }
 
-/// How the levels of this entity, and of those below it, are chosen. The nearest one applies.
+impl AutoLodSettings {
+    /// Sets [`max_pixel_error`](Self::max_pixel_error).
+    #[must_use]
+    pub fn with_max_pixel_error(mut self, pixels: f32) -> Self {
+        self.max_pixel_error = pixels;
+        self
+    }
+
+    /// Sets [`hysteresis`](Self::hysteresis).
+    #[must_use]
+    pub fn with_hysteresis(mut self, share: f32) -> Self {
+        self.hysteresis = share;
+        self
+    }
+
+    /// Sets [`min_pixel_size`](Self::min_pixel_size).
+    #[must_use]
+    pub fn with_min_pixel_size(mut self, pixels: f32) -> Self {
+        self.min_pixel_size = pixels;
+        self
+    }
+
+    /// Sets [`job_memory`](Self::job_memory).
+    #[must_use]
+    pub fn with_job_memory(mut self, bytes: usize) -> Self {
+        self.job_memory = bytes;
+        self
+    }
+
+    /// Sets [`upload_bytes_per_frame`](Self::upload_bytes_per_frame).
+    #[must_use]
+    pub fn with_upload_bytes_per_frame(mut self, bytes: usize) -> Self {
+        self.upload_bytes_per_frame = bytes;
+        self
+    }
+
+    /// Sets [`gpu_triangles_per_frame`](Self::gpu_triangles_per_frame).
+    #[must_use]
+    pub fn with_gpu_triangles_per_frame(mut self, triangles: u32) -> Self {
+        self.gpu_triangles_per_frame = triangles;
+        self
+    }
+}
+
+/// How the levels of this entity, and of those below it, are chosen. The nearest one applies,
+/// with all its fields.
 ///
 /// It may change at any time, and never causes levels to be generated again.
 #[derive(Component, Clone, Debug, PartialEq, Reflect)]

@@ -14,6 +14,7 @@ use bevy::{
 
 use super::{
     Recipe,
+    backoff::Backoff,
     publish::Delivery,
     queue::Prominence,
     task::{Task, Workers},
@@ -33,6 +34,8 @@ pub struct AutoLodJobs {
     by_recipe: HashMap<Recipe, ChainId>,
     pub(super) by_mesh: HashMap<AssetId<Mesh>, HashSet<ChainId>>,
     by_entity: EntityHashMap<ChainId>,
+    /// The source of each generated level, for as long as the level exists.
+    pub(super) level_sources: HashMap<AssetId<Mesh>, Handle<Mesh>>,
     /// Wanted, and neither ready nor failed. No other entry costs a frame anything.
     pub(super) active: HashSet<ChainId>,
     /// Entries whose meshes may hold data that the renderer is about to take.
@@ -40,6 +43,8 @@ pub struct AutoLodJobs {
     /// Since the last time that nothing was pending.
     pub(super) finished: usize,
     pub(super) editions: u32,
+    /// The last in which jobs were started.
+    pub(super) frame: u64,
     pub(in crate::plugin) workers: Workers,
 }
 
@@ -71,9 +76,7 @@ pub(super) struct Entry {
     pub rescued: HashMap<AssetId<Mesh>, Arc<Mesh>>,
     /// The edited source, while an outdated chain covers for it.
     pub awaited_source: Option<Upload>,
-    /// Frames without an edit before a job starts.
-    pub patience: u64,
-    pub earliest_start: u64,
+    pub backoff: Backoff,
     pub prominence: Option<Prominence>,
 }
 
@@ -93,14 +96,16 @@ impl Entry {
 
     /// Cancels the job, if there is one, and says whether there was.
     pub fn enter(&mut self, stage: Stage, workers: &Workers) -> bool {
+        let had_job = self.has_job();
         let old = std::mem::replace(&mut self.stage, stage);
-        match &old {
-            Stage::Running(task, _) => task.cancel(),
-            Stage::Delivering(_) => {}
-            _ => return false,
+        if had_job {
+            workers.discard(old);
         }
-        workers.discard(old);
-        true
+        had_job
+    }
+
+    fn has_job(&self) -> bool {
+        matches!(self.stage, Stage::Running(..) | Stage::Delivering(_))
     }
 
     pub fn drop_copies(&mut self, workers: &Workers) {
@@ -128,9 +133,19 @@ impl AutoLodJobs {
         chain
     }
 
-    /// How many chains are still to come, those whose mesh has yet to load included.
+    /// How many chains are still to come, those whose mesh has yet to load included. A mesh that
+    /// keeps changing does not count, and nor does the default handle.
     pub fn pending(&self) -> usize {
-        self.active.len()
+        self.awaited().count()
+    }
+
+    fn awaited(&self) -> impl Iterator<Item = &Entry> {
+        let may_never_come = |entry: &Entry| {
+            matches!(entry.stage, Stage::Waiting)
+                && (entry.backoff.is_restless(self.frame) || entry.meshes.contains(&default()))
+        };
+        let active = self.active.iter().filter_map(|chain| self.entries.get(chain));
+        active.filter(move |entry| !may_never_come(entry))
     }
 
     /// How many jobs hold threads or memory, cancelled ones that are winding down included.
@@ -142,16 +157,15 @@ impl AutoLodJobs {
     /// 1 only when none is pending, and falls when new ones come.
     pub fn progress(&self) -> f32 {
         const AT_DELIVERY: f32 = 0.95;
-        if self.active.is_empty() {
-            return 1.0;
+        let shares = self.awaited().map(|entry| match &entry.stage {
+            Stage::Running(task, _) => task.progress() * AT_DELIVERY,
+            Stage::Delivering(_) => AT_DELIVERY,
+            _ => 0.0,
+        });
+        match shares.fold((0, 0.0), |(count, sum), share| (count + 1, sum + share)) {
+            (0, _) => 1.0,
+            (pending, done) => (self.finished as f32 + done) / (self.finished + pending) as f32,
         }
-        let shares =
-            self.active.iter().map(|id| match self.entries.get(id).map(|one| &one.stage) {
-                Some(Stage::Running(task, _)) => task.progress() * AT_DELIVERY,
-                Some(Stage::Delivering(_)) => AT_DELIVERY,
-                _ => 0.0,
-            });
-        (self.finished as f32 + shares.sum::<f32>()) / (self.finished + self.active.len()) as f32
     }
 
     /// None for a chain that has been freed, or that the plugin never knew.
@@ -190,8 +204,7 @@ impl AutoLodJobs {
             stage: Stage::Unrequested,
             rescued: default(),
             awaited_source: None,
-            patience: 1,
-            earliest_start: 0,
+            backoff: Backoff::default(),
             prominence: None,
         };
         for mesh in entry.inputs().collect::<Vec<_>>() {
@@ -216,21 +229,38 @@ impl AutoLodJobs {
         }
     }
 
-    /// Notes which chain an entity uses, if any.
-    pub(in crate::plugin) fn enrol(&mut self, entity: Entity, chain: Option<ChainId>) {
+    /// Notes which chain an entity uses, if any, and says whether that is news.
+    pub(in crate::plugin) fn enrol(&mut self, entity: Entity, chain: Option<ChainId>) -> bool {
         let old = match chain {
             Some(chain) => self.by_entity.insert(entity, chain),
             None => self.by_entity.remove(&entity),
         };
         if old == chain {
-            return;
+            return false;
         }
+        // An entity that gets a new mesh in every frame is like one whose mesh is edited.
+        let mut inherited = None;
         if let Some(entry) = old.and_then(|old| self.entries.get_mut(&old)) {
             entry.users.remove(&entity);
+            if entry.has_job() || matches!(entry.stage, Stage::Waiting) {
+                inherited = Some(entry.backoff.after_edit(self.frame + 1, entry.has_job()));
+            }
         }
         if let Some(entry) = chain.and_then(|chain| self.entries.get_mut(&chain)) {
             entry.users.insert(entity);
+            if let (Some(backoff), Stage::Unrequested) = (inherited, &entry.stage) {
+                entry.backoff = backoff;
+            }
         }
+        true
+    }
+
+    pub(in crate::plugin) fn knows(&self, chain: ChainId) -> bool {
+        self.entries.contains_key(&chain)
+    }
+
+    pub(in crate::plugin) fn source_of_level(&self, mesh: AssetId<Mesh>) -> Option<&Handle<Mesh>> {
+        self.level_sources.get(&mesh)
     }
 
     pub(in crate::plugin) fn is_enrolled(&self, entity: Entity) -> bool {

@@ -1,5 +1,6 @@
 //! Runs one job for each chain that is wanted, within the budgets, and publishes what they make.
 
+mod backoff;
 mod jobs;
 mod order;
 mod publish;
@@ -8,7 +9,11 @@ mod recipe;
 mod task;
 mod work;
 
-use bevy::{asset::RenderAssetUsages, ecs::system::SystemParam, prelude::*};
+use bevy::{
+    asset::{LoadState, RenderAssetUsages},
+    ecs::{entity_disabling::Disabled, system::SystemParam},
+    prelude::*,
+};
 
 pub use self::jobs::{AutoLodJobs, LodStatus};
 use self::{
@@ -20,21 +25,23 @@ pub(super) use self::{
     task::wake_parked,
 };
 use super::{
-    AutoLodEvent, AutoLodSettings, AutoLodState, LodChain, LodRequest,
+    AutoLodEvent, AutoLodSettings, AutoLodState, LodChain, LodFailed,
     diagnostics::Stopwatch,
     renderer::Renderer,
     select::{Due, Views},
+    state::NOTHING,
 };
 use crate::Backend;
-
-/// Each job that an edit cancels makes the next wait this many times as long, up to a limit.
-const BACKOFF: u64 = 4;
-const MOST_PATIENCE: u64 = 64;
 
 /// Marks an entity under [`LodTrigger::OnVisible`](super::LodTrigger) that has yet to be seen.
 #[derive(Component, Clone, Reflect)]
 #[reflect(Component, Clone)]
 pub(super) struct AwaitsSight;
+
+/// Takes the place of [`AwaitsSight`].
+#[derive(Component, Clone, Reflect)]
+#[reflect(Component, Clone)]
+pub(super) struct WasSeen;
 
 type Unseen = (Entity, &'static ViewVisibility, &'static AutoLodState);
 
@@ -45,7 +52,7 @@ pub(super) fn notice_visible(
 ) {
     for (entity, _, state) in unseen.iter().filter(|(_, visibility, _)| visibility.get()) {
         jobs.want(state.chain.id());
-        commands.entity(entity).try_remove::<AwaitsSight>().try_insert(LodRequest);
+        commands.entity(entity).try_remove::<AwaitsSight>().try_insert(WasSeen);
     }
 }
 
@@ -60,7 +67,7 @@ pub(super) struct Generator<'w, 's> {
     views: Res<'w, Views>,
     due: ResMut<'w, Due>,
     events: MessageWriter<'w, AutoLodEvent>,
-    users: Query<'w, 's, (&'static mut AutoLodState, &'static mut Mesh3d)>,
+    users: Query<'w, 's, (&'static mut AutoLodState, &'static mut Mesh3d), Allow<Disabled>>,
     places: Query<'w, 's, queue::Place>,
     commands: Commands<'w, 's>,
 }
@@ -72,6 +79,7 @@ pub(super) fn generate(
     stopwatch: Res<Stopwatch>,
 ) {
     let _lap = stopwatch.generating.lap();
+    generator.jobs.frame = generator.renderer.frame();
     for event in chain_events.read() {
         if let AssetEvent::Unused { id } = event {
             generator.jobs.forget(*id);
@@ -79,6 +87,9 @@ pub(super) fn generate(
     }
     for event in mesh_events.read() {
         generator.follow(event);
+    }
+    if generator.renderer.has_new_device {
+        generator.replace_lost_levels();
     }
     let mut copies = Copies::default();
     generator.rescue(&mut copies);
@@ -89,17 +100,19 @@ pub(super) fn generate(
         startable.extend(generator.advance(chain, &mut upload_budget).then_some(chain));
     }
     generator.start_in_order(startable, &mut copies);
-    if generator.jobs.active.is_empty() {
+    if generator.jobs.pending() == 0 {
         generator.jobs.finished = 0;
     }
 }
 
 impl Generator<'_, '_> {
     fn follow(&mut self, event: &AssetEvent<Mesh>) {
-        let (AssetEvent::Added { id } | AssetEvent::Modified { id } | AssetEvent::Removed { id }) =
-            *event
-        else {
-            return;
+        let id = match *event {
+            AssetEvent::Added { id } | AssetEvent::Modified { id } | AssetEvent::Removed { id } => {
+                id
+            }
+            AssetEvent::Unused { id } => return drop(self.jobs.level_sources.remove(&id)),
+            AssetEvent::LoadedWithDependencies { .. } => return,
         };
         let readers = self.jobs.by_mesh.get(&id).into_iter().flatten();
         for chain in readers.copied().collect::<Vec<_>>() {
@@ -129,16 +142,27 @@ impl Generator<'_, '_> {
         if matches!(entry.stage, Stage::Ready) && is_own && will_upload(self.meshes.get(mesh)) {
             entry.awaited_source = self.renderer.follow_upload([mesh].into_iter());
         }
-        if entry.enter(Stage::Waiting, &jobs.workers) {
-            entry.patience = (entry.patience * BACKOFF).min(MOST_PATIENCE);
-        }
-        // So a mesh that is edited in every frame costs no work.
+        let had_job = entry.enter(Stage::Waiting, &jobs.workers);
         if event.is_modified(mesh) {
-            entry.earliest_start = self.renderer.frame() + entry.patience;
+            entry.backoff = entry.backoff.after_edit(jobs.frame, had_job);
         }
         jobs.active.insert(chain);
         if event.is_removed(mesh) && is_own && !self.meshes.contains(mesh) {
             self.fail(chain, "the mesh was removed from its assets".to_owned());
+        }
+    }
+
+    /// Levels that were kept on the old device alone are gone with it.
+    fn replace_lost_levels(&mut self) {
+        let jobs = &mut *self.jobs;
+        for (&chain, entry) in &mut jobs.entries {
+            if let (Recipe::Generated { tag, .. }, Stage::Ready | Stage::Delivering(_)) =
+                (&entry.recipe, &entry.stage)
+                && tag.usage == Some(RenderAssetUsages::RENDER_WORLD)
+            {
+                entry.enter(Stage::Waiting, &jobs.workers);
+                jobs.active.insert(chain);
+            }
         }
     }
 
@@ -164,9 +188,13 @@ impl Generator<'_, '_> {
             Stage::Waiting => {
                 let mut missing = entry.meshes.iter().filter(|mesh| !self.meshes.contains(*mesh));
                 let Some(first) = missing.next() else {
-                    return self.renderer.frame() >= entry.earliest_start;
+                    return entry.backoff.allows_start(jobs.frame);
                 };
-                if let bevy::asset::LoadState::Failed(error) = self.assets.load_state(first) {
+                if *first == NOTHING {
+                    let reason = "it is the stand-in of an entity that was culled or cross-fading; \
+                                  copy AutoLodSource in place of Mesh3d";
+                    self.fail(chain, reason.to_owned());
+                } else if let LoadState::Failed(error) = self.assets.load_state(first) {
                     self.fail(chain, format!("it did not load: {error}"));
                 }
             }
@@ -191,6 +219,9 @@ impl Generator<'_, '_> {
             warn!("no levels of detail for {}: {reason}", entry.name());
             let mesh = entry.meshes[0].id();
             self.events.write(AutoLodEvent::Failed { chain, mesh, reason: reason.clone() });
+            for &entity in &entry.users {
+                self.commands.trigger(LodFailed { entity, reason: reason.clone() });
+            }
         }
         self.chains.remove(chain);
         self.settle(chain, Stage::Failed(reason));
@@ -199,7 +230,7 @@ impl Generator<'_, '_> {
     fn settle(&mut self, chain: ChainId, stage: Stage) {
         let jobs = &mut *self.jobs;
         let Some(entry) = jobs.entries.get_mut(&chain) else { return };
-        (entry.stage, entry.patience, entry.prominence) = (stage, 1, None);
+        (entry.stage, entry.backoff, entry.prominence) = (stage, default(), None);
         entry.awaited_source = None;
         entry.drop_copies(&jobs.workers);
         self.due.0.extend(&entry.users);

@@ -55,6 +55,7 @@ impl Generator<'_, '_> {
             return;
         };
         let Delivery { made, started, added, .. } = *delivery;
+        jobs.level_sources.extend(added.iter().map(|level| (level.id(), entry.meshes[0].clone())));
         let handles: Vec<_> = match &entry.recipe {
             Recipe::Generated { .. } => entry.meshes.iter().cloned().chain(added).collect(),
             Recipe::HandMade { levels, .. } => {

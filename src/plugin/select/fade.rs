@@ -47,11 +47,10 @@ pub(in crate::plugin) struct Fade {
 
 /// Turns the measure at which a level starts into a distance from the entity's origin.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Gauge {
-    /// The measures are distances.
-    Plain,
-    /// The measures are errors. The bounds reach so far from the origin.
-    Projected { distance_per_error: f32, reach: f32 },
+pub(super) struct Gauge {
+    distance_per_measure: f32,
+    /// How much nearer than the origin the mesh may be.
+    reach: f32,
 }
 
 /// Each level that is used, and its range.
@@ -72,49 +71,46 @@ impl Gauge {
         let limit = views.pixel_limit;
         let Some(slope) = views.least_slope(watch.audience) else { return Need::Unknown };
         let extent = &watch.extent;
-        let reach = extent.centre().distance(transform.translation_vec3a()) + extent.radius();
-        let distance_per_error = extent.scale() / (slope * limit);
-        match watch.goes_by_distance {
-            true if limit > 0.0 => Need::Fade(Self::Plain),
-            false if limit > 0.0 && (distance_per_error + reach).is_finite() => {
-                Need::Fade(Self::Projected { distance_per_error, reach })
-            }
-            _ => Need::Swaps,
+        let offset = extent.centre().distance(transform.translation_vec3a());
+        let (distance_per_measure, reach) = match watch.goes_by_distance {
+            // An offset of mere rounding would be a new one in every frame.
+            true => (1.0, offset.max(1e-2 * extent.radius())),
+            false => (extent.scale() / (slope * limit), offset + extent.radius()),
+        };
+        match limit > 0.0 && (distance_per_measure + reach).is_finite() {
+            true => Need::Fade(Self { distance_per_measure, reach }),
+            false => Need::Swaps,
         }
     }
 
     /// Keeps a gauge that errs a little on the fine side, since each new range costs Bevy a pass
     /// over all entities that have one.
     pub fn hold(held: Option<Self>, need: Need) -> Option<Self> {
+        /// Without it, the rounding of a moving entity's transform would call for a new gauge.
+        const SLACK: f32 = 1.02;
+        let needed = match need {
+            Need::Unknown => return held,
+            Need::Swaps => return None,
+            Need::Fade(needed) => needed,
+        };
         let suits = |held: f32, needed: f32| (needed..=needed * STEP).contains(&held);
-        match (held, need) {
-            (_, Need::Unknown) => held,
-            (_, Need::Swaps) => None,
-            (
-                Some(Self::Projected { distance_per_error: held_rate, reach: held_reach }),
-                Need::Fade(Self::Projected { distance_per_error, reach }),
-            ) if suits(held_rate, distance_per_error) && suits(held_reach, reach) => held,
-            (_, Need::Fade(Self::Projected { distance_per_error, reach })) => {
-                // Some slack, or the rounding of a moving entity's transform would be enough.
-                const SLACK: f32 = 1.02;
-                Some(Self::Projected {
-                    distance_per_error: distance_per_error * SLACK,
-                    reach: reach * SLACK,
-                })
-            }
-            (_, Need::Fade(Self::Plain)) => Some(Self::Plain),
-        }
+        let held = held.filter(|held| {
+            suits(held.distance_per_measure, needed.distance_per_measure)
+                && suits(held.reach, needed.reach)
+        });
+        held.or(Some(Self {
+            distance_per_measure: needed.distance_per_measure * SLACK,
+            reach: needed.reach * SLACK,
+        }))
     }
 
     /// The range of each level that gets one. A fade begins where the coarser level is allowed.
     pub fn ranges(self, starts: &[f32]) -> Ranges {
-        let distance = |&start: &f32| match self {
-            Self::Plain => start,
-            Self::Projected { distance_per_error, reach } => {
-                match (start * distance_per_error + reach).log(STEP).ceil().max(EXPONENTS.0) {
-                    exponent if exponent > EXPONENTS.1 => f32::INFINITY,
-                    exponent => STEP.powi(exponent as i32),
-                }
+        let distance = |&start: &f32| {
+            let exact = start * self.distance_per_measure + self.reach;
+            match exact.log(STEP).ceil().max(EXPONENTS.0) {
+                exponent if exponent > EXPONENTS.1 => f32::INFINITY,
+                exponent => STEP.powi(exponent as i32),
             }
         };
         let all: Vec<f32> = [0.0].into_iter().chain(starts.iter().map(distance)).collect();
@@ -232,7 +228,7 @@ mod tests {
 
     #[test]
     fn ranges_tile_all_distances_and_never_start_early() {
-        let gauge = Gauge::Projected { distance_per_error: 1300.0, reach: 1.0 };
+        let gauge = Gauge { distance_per_measure: 1300.0, reach: 1.0 };
         let errors = [0.001, 0.002, 0.002_01, 0.002_01, 0.05, f32::INFINITY];
         let ranges = gauge.ranges(&errors);
         assert_eq!(ranges.iter().map(|(level, _)| *level).collect::<Vec<_>>(), [0, 1, 4, 5]);

@@ -13,6 +13,7 @@ use bevy::{
         archetype::ArchetypeId,
         component::{ComponentCloneBehavior, ComponentId},
         entity::EntityCloner,
+        entity_disabling::Disabled,
     },
     light::{NotShadowCaster, NotShadowReceiver, TransmittedShadowReceiver},
     mesh::{MeshTag, skinning::SkinnedMesh},
@@ -23,7 +24,7 @@ use bevy::{
 
 use super::{
     Due, LodFadeLevel,
-    fade::{Fade, despawn_all},
+    fade::{Fade, despawn_all, stop_fading},
 };
 use crate::plugin::diagnostics::Stopwatch;
 
@@ -125,8 +126,13 @@ pub(in crate::plugin) fn mirror(
     world: &mut World,
     fades: &mut QueryState<(Entity, &Fade)>,
     newcomers: &mut Newcomers,
+    disabled: &mut QueryState<Entity, (With<Fade>, With<Disabled>)>,
 ) {
     let _lap = world.resource::<Stopwatch>().selecting.lap();
+    // Disabling an entity does not disable its children.
+    for parent in disabled.iter(world).collect::<Vec<_>>() {
+        stop_fading(world.entity_mut(parent));
+    }
     // Such children come with a clone of the parent, or from a saved scene.
     let is_stray = |&(child, parent): &(Entity, Option<&ChildOf>)| {
         let fade = parent.and_then(|parent| world.get::<Fade>(parent.parent()));

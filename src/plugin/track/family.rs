@@ -22,11 +22,17 @@ use crate::plugin::{
 /// A mesh with more neighbours has its whole border locked, which spares copying them all.
 const MOST_NEIGHBOURS: usize = 64;
 
+/// A mesh is restless from this many edits on, each within so many frames of the last. Those that
+/// it has ever touched then lock their whole border, or each edit would restart their jobs.
+const RESTLESS_EDITS: u32 = 4;
+const RESTLESS_GAP: u64 = 64;
+
 /// The other meshes of a family whose bounds touch a mesh's own.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(in crate::plugin) enum Neighbours {
     /// Sorted.
     Few(Vec<AssetId<Mesh>>),
+    /// Or restless ones.
     Many,
 }
 
@@ -40,9 +46,9 @@ impl Neighbours {
         }
     }
 
-    fn add(&mut self, mesh: AssetId<Mesh>) {
+    fn add(&mut self, Reach { mesh, is_restless, .. }: Reach) {
         match self {
-            Self::Few(meshes) if meshes.len() < MOST_NEIGHBOURS => {
+            Self::Few(meshes) if meshes.len() < MOST_NEIGHBOURS && !is_restless => {
                 meshes.insert(meshes.partition_point(|known| *known < mesh), mesh);
             }
             _ => *self = Self::Many,
@@ -69,12 +75,54 @@ struct Member {
     neighbours: Neighbours,
 }
 
+/// What is known of a mesh that has company.
+#[derive(Default)]
+struct Record {
+    /// None while the mesh has yet to load.
+    bounds: Option<Aabb3d>,
+    is_current: bool,
+    places: HashSet<Place>,
+    edits_in_row: u32,
+    last_edit: u64,
+}
+
+#[derive(Clone, Copy)]
+struct Reach {
+    mesh: AssetId<Mesh>,
+    bounds: Aabb3d,
+    is_restless: bool,
+}
+
+impl Record {
+    fn is_restless(&self) -> bool {
+        self.edits_in_row >= RESTLESS_EDITS
+    }
+
+    fn note_edit(&mut self, frame: u64) {
+        if !self.is_restless() {
+            let is_in_row = frame - self.last_edit <= RESTLESS_GAP;
+            self.edits_in_row = if is_in_row { self.edits_in_row + 1 } else { 1 };
+        }
+        self.last_edit = frame;
+    }
+
+    fn reach(&mut self, mesh: AssetId<Mesh>, assets: &Assets<Mesh>) -> Option<Reach> {
+        if !std::mem::replace(&mut self.is_current, true) {
+            let former = self.bounds.filter(|_| self.is_restless());
+            let all = bounds_of(assets.get(mesh)).into_iter().chain(former);
+            self.bounds =
+                all.reduce(|a, b| Aabb3d { min: a.min.min(b.min), max: a.max.max(b.max) });
+        }
+        Some(Reach { mesh, bounds: self.bounds?, is_restless: self.is_restless() })
+    }
+}
+
 #[derive(Resource, Default)]
 pub(in crate::plugin) struct Families {
     members: EntityHashMap<Member>,
     families: HashMap<Place, EntityHashSet>,
-    /// Only of meshes that have company, each with the places where it has.
-    bounds: HashMap<AssetId<Mesh>, (Option<Aabb3d>, HashSet<Place>)>,
+    records: HashMap<AssetId<Mesh>, Record>,
+    frame: u64,
     outdated: HashSet<Place>,
 }
 
@@ -88,7 +136,7 @@ impl Families {
         let old = self.members.remove(&entity);
         if let Some(Member { place, mesh, .. }) = &old {
             // `refresh` notes the place again if another member has this mesh.
-            self.bounds.get_mut(mesh).map(|(_, places)| places.remove(place));
+            self.records.get_mut(mesh).map(|record| record.places.remove(place));
             self.families.get_mut(place).map(|family| family.remove(&entity));
             self.outdated.insert(*place);
         }
@@ -102,18 +150,24 @@ impl Families {
     }
 
     pub fn update_bounds<'a>(&mut self, events: impl Iterator<Item = &'a AssetEvent<Mesh>>) {
+        self.frame += 1;
         for event in events {
-            match *event {
-                // This comes a frame late, when the bounds may be known already.
-                AssetEvent::Added { id }
-                    if self.bounds.get(&id).is_some_and(|(bounds, _)| bounds.is_some()) => {}
-                AssetEvent::Added { id }
-                | AssetEvent::Modified { id }
-                | AssetEvent::Unused { id }
-                | AssetEvent::Removed { id } => {
-                    self.outdated.extend(self.bounds.remove(&id).into_iter().flat_map(|old| old.1));
-                }
-                _ => {}
+            let (AssetEvent::Added { id }
+            | AssetEvent::Modified { id }
+            | AssetEvent::Unused { id }
+            | AssetEvent::Removed { id }) = *event
+            else {
+                continue;
+            };
+            // An addition is reported a frame late, when the bounds may be known already.
+            let is_news = |record: &&mut Record| !event.is_added(id) || record.bounds.is_none();
+            let Some(record) = self.records.get_mut(&id).filter(is_news) else { continue };
+            record.is_current = false;
+            self.outdated.extend(&record.places);
+            match event {
+                AssetEvent::Added { .. } => {}
+                AssetEvent::Modified { .. } => record.note_edit(self.frame),
+                _ => drop(self.records.remove(&id)),
             }
         }
     }
@@ -130,10 +184,9 @@ impl Families {
             meshes.sort_unstable();
             meshes.dedup();
             let bounded = meshes.iter().filter(|_| meshes.len() > 1).filter_map(|&mesh| {
-                let unknown = || (reach_of(assets.get(mesh)), HashSet::new());
-                let (bounds, places) = self.bounds.entry(mesh).or_insert_with(unknown);
-                places.insert(place);
-                Some((mesh, (*bounds)?))
+                let record = self.records.entry(mesh).or_default();
+                record.places.insert(place);
+                record.reach(mesh, assets)
             });
             let touching = touching(bounded.collect());
             for entity in family {
@@ -148,28 +201,27 @@ impl Families {
     }
 }
 
-/// None while the mesh has yet to load.
-fn reach_of(mesh: Option<&Mesh>) -> Option<Aabb3d> {
+fn bounds_of(mesh: Option<&Mesh>) -> Option<Aabb3d> {
     // The renderer leaves the bounds behind when it takes a mesh's data.
     positions_of(mesh?).ok().map(box_of).or(mesh?.final_aabb).map(with_tolerance)
 }
 
 /// Sweeps along the axis on which the boxes are most spread out.
-fn touching(mut boxes: Vec<(AssetId<Mesh>, Aabb3d)>) -> HashMap<AssetId<Mesh>, Neighbours> {
-    let centres = || boxes.iter().map(|(_, bounds)| bounds.center());
+fn touching(mut all: Vec<Reach>) -> HashMap<AssetId<Mesh>, Neighbours> {
+    let centres = || all.iter().map(|one| one.bounds.center());
     let spread = centres().fold(Vec3A::MIN, Vec3A::max) - centres().fold(Vec3A::MAX, Vec3A::min);
     let axis = spread.max_position();
-    boxes.sort_unstable_by(|a, b| a.1.min[axis].total_cmp(&b.1.min[axis]));
-    let mut found = vec![Neighbours::NONE; boxes.len()];
-    for (first, (mesh, bounds)) in boxes.iter().enumerate() {
-        let later = boxes.iter().enumerate().skip(first + 1);
-        for (second, other) in later.take_while(|(_, other)| other.1.min[axis] <= bounds.max[axis])
-        {
-            if bounds.intersects(&other.1) {
-                found[first].add(other.0);
-                found[second].add(*mesh);
+    all.sort_unstable_by(|a, b| a.bounds.min[axis].total_cmp(&b.bounds.min[axis]));
+    let mut found = vec![Neighbours::NONE; all.len()];
+    for (first, one) in all.iter().enumerate() {
+        let later = all.iter().enumerate().skip(first + 1);
+        let may_touch = |(_, other): &(_, &Reach)| other.bounds.min[axis] <= one.bounds.max[axis];
+        for (second, other) in later.take_while(may_touch) {
+            if one.bounds.intersects(&other.bounds) {
+                found[first].add(*other);
+                found[second].add(*one);
             }
         }
     }
-    boxes.iter().map(|(mesh, _)| *mesh).zip(found).collect()
+    all.iter().map(|one| one.mesh).zip(found).collect()
 }

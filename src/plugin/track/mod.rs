@@ -84,6 +84,7 @@ pub(super) struct Sorter<'w, 's> {
     ancestry: Ancestry<'w, 's>,
     meshes: Res<'w, Assets<Mesh>>,
     mesh_events: MessageReader<'w, 's, AssetEvent<Mesh>>,
+    jobs: Res<'w, AutoLodJobs>,
     families: ResMut<'w, Families>,
     groups: ResMut<'w, Groups>,
 }
@@ -93,7 +94,8 @@ impl Sorter<'_, '_> {
     fn sort(&mut self, changed: &mut EntityHashSet) {
         for &entity in &*changed {
             let tracked = self.entities.get(entity).ok();
-            let source = tracked.map(|(mesh, known, state)| source_of(mesh, known, state));
+            let source =
+                tracked.map(|(mesh, known, state)| source_of(mesh, known, state, &self.jobs));
             let standing = source.and_then(|source| self.ancestry.standing(entity, source.id()));
             self.families.place(entity, standing);
             self.groups.place(entity, source.and_then(|mesh| self.ancestry.variant(entity, mesh)));
@@ -109,11 +111,16 @@ fn source_of<'a>(
     mesh: &'a Mesh3d,
     known: Option<&'a AutoLodSource>,
     state: Option<&'a AutoLodState>,
+    jobs: &'a AutoLodJobs,
 ) -> &'a Handle<Mesh> {
+    // A level has no path, so a saved scene brings a `Mesh3d` and a state that mean nothing.
+    let state = state.filter(|state| jobs.knows(state.chain.id()));
+    // A level that the game has copied or put back stands for its source.
+    let own = jobs.source_of_level(mesh.id()).unwrap_or(&mesh.0);
     match (known, state) {
-        (_, Some(state)) if state.shown != mesh.id() => &mesh.0,
+        (_, Some(state)) if state.shown != mesh.id() => own,
         (Some(known), _) => &known.0,
         (None, Some(state)) => &state.source,
-        (None, None) => &mesh.0,
+        (None, None) => own,
     }
 }

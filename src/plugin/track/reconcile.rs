@@ -6,8 +6,9 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 
 use super::{Ancestry, Families, Groups, source_of};
 use crate::plugin::{
-    AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodFadeLevel, LodTrigger,
-    generate::{AwaitsSight, Recipe},
+    AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodFadeLevel, LodFailed, LodStatus,
+    LodTrigger,
+    generate::{AwaitsSight, Recipe, WasSeen},
     select::{Due, Expiry, Watch, stop_fading},
     state::NOTHING,
 };
@@ -16,7 +17,7 @@ type Parts = (
     Option<&'static mut Mesh3d>,
     Option<&'static mut AutoLodSource>,
     Option<&'static mut AutoLodState>,
-    Has<AwaitsSight>,
+    (Has<AwaitsSight>, Has<WasSeen>),
 );
 
 #[derive(SystemParam)]
@@ -33,17 +34,19 @@ pub(in crate::plugin) struct Reconciler<'w, 's> {
 
 impl Reconciler<'_, '_> {
     pub(super) fn reconcile(&mut self, entity: Entity) {
-        let source = self
-            .entities
-            .get(entity)
-            .ok()
-            .and_then(|(mesh, known, state, _)| Some(source_of(mesh?, known, state).clone()));
+        let source = self.entities.get(entity).ok().and_then(|(mesh, known, state, _)| {
+            Some(source_of(mesh?, known, state, &self.jobs).clone())
+        });
         let chain = source.as_ref().and_then(|source| self.chain_for(entity, source));
-        self.jobs.enrol(entity, chain.as_ref().map(|(chain, _)| chain.id()));
+        let is_new = self.jobs.enrol(entity, chain.as_ref().map(|(chain, _)| chain.id()));
         match (source, chain) {
             (Some(source), Some((chain, trigger))) => {
                 self.demand(entity, chain.id(), trigger);
+                let refusal = self.jobs.status(&chain).filter(|_| is_new);
                 self.manage(entity, source, chain);
+                if let Some(LodStatus::Failed(reason)) = refusal {
+                    self.commands.trigger(LodFailed { entity, reason });
+                }
             }
             (source, _) => self.release(entity, source),
         }
@@ -71,11 +74,13 @@ impl Reconciler<'_, '_> {
     }
 
     fn demand(&mut self, entity: Entity, chain: AssetId<LodChain>, trigger: LodTrigger) {
-        let is_wanted = trigger == LodTrigger::OnLoad || self.ancestry.is_requested(entity);
+        let (did_await, was_seen) = self.entities.get(entity).map(|all| all.3).unwrap_or_default();
+        let is_wanted = trigger == LodTrigger::OnLoad
+            || trigger == LodTrigger::OnVisible && was_seen
+            || self.ancestry.is_requested(entity);
         if is_wanted {
             self.jobs.want(chain);
         }
-        let did_await = self.entities.get(entity).is_ok_and(|(.., did_await)| did_await);
         match (did_await, trigger == LodTrigger::OnVisible && !is_wanted) {
             (false, true) => drop(self.commands.entity(entity).try_insert(AwaitsSight)),
             (true, false) => drop(self.commands.entity(entity).try_remove::<AwaitsSight>()),
@@ -132,7 +137,7 @@ impl Reconciler<'_, '_> {
             state.unpin_bounds(commands.reborrow());
         }
         commands.queue_silenced(stop_fading);
-        commands.try_remove::<(AutoLodSource, AutoLodState, Watch, Expiry, AwaitsSight)>();
+        commands.try_remove::<(AutoLodSource, AutoLodState, Watch, Expiry, AwaitsSight, WasSeen)>();
     }
 }
 

@@ -4,7 +4,7 @@ use bevy::{
     camera::{primitives::Aabb, visibility::NoAutoAabb},
     prelude::*,
 };
-use bevy_autolod::{LodChain, LodReady, prelude::*};
+use bevy_autolod::{LodChain, LodFailed, LodReady, prelude::*};
 
 use super::{Steps, ahead, ball, headless, showing_a_level};
 
@@ -91,10 +91,16 @@ fn a_collider_can_take_a_chosen_level_of_each_mesh_in_a_scene() {
     let (mut app, _) = headless();
     let source = app.add_mesh(ball());
     let root = (AutoLod::default(), ahead(2.0), Visibility::default());
-    let root = app.world_mut().spawn(root).observe(build).id();
+    let do_without = |failed: On<LodFailed>, mut commands: Commands| {
+        commands.entity(failed.original_event_target()).insert(Collider(0));
+    };
+    let refused = app.add_mesh(Segment3d::default().into());
+    let root = app.world_mut().spawn(root).observe(build).observe(do_without).id();
     for _before_and_after_the_chain in 0..2 {
         let part = app.world_mut().spawn((Mesh3d(source.clone()), ChildOf(root))).id();
+        let line = app.world_mut().spawn((Mesh3d(refused.clone()), ChildOf(root))).id();
         app.settle();
+        assert!(matches!(app.world().get::<Collider>(line), Some(Collider(0))));
         assert!(matches!(app.world().get::<Collider>(part), Some(Collider(620..=640))));
     }
 }

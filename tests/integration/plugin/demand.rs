@@ -39,12 +39,18 @@ fn a_mesh_on_visible_waits_until_a_camera_sees_it() {
     let source = app.add_mesh(ball());
     let tag = AutoLod::default().with_trigger(LodTrigger::OnVisible);
     let behind = app.world_mut().spawn((Mesh3d(source), tag, ahead(-500.0))).id();
+    let other = (Mesh3d(app.add_mesh(ball())), Transform::from_xyz(0.0, 1e4, 0.0));
+    let unseen_child = app.world_mut().spawn((other, ChildOf(behind))).id();
     assert_no_job(&mut app);
     app.put(camera, Transform::IDENTITY.looking_to(Vec3::Z, Vec3::Y));
     assert_eq!(app.jobs().running(), 1);
     app.put(camera, Transform::IDENTITY);
     app.settle();
-    assert!(app.level(behind) > 0);
+    assert!(app.level(behind) > 0 && app.chain(unseen_child).is_none());
+    let later = app.add_mesh(ico(7));
+    app.put(behind, Mesh3d(later));
+    app.settle();
+    assert!(app.level(behind) > 0, "it has been seen once");
 }
 
 #[test]

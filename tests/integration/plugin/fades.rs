@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use bevy::{
     camera::visibility::{NoCpuCulling, RenderLayers, VisibilityRange, VisibleEntityRanges},
+    ecs::entity_disabling::Disabled,
     light::NotShadowCaster,
     prelude::*,
 };
@@ -117,6 +118,10 @@ fn something_is_drawn_in_every_frame_whatever_the_game_does() {
         builder.linked_cloning(true);
     });
     expect(&mut app, clone, true, "cloning");
+    app.put(entity, Disabled);
+    assert!(children(&app, entity).is_empty());
+    app.world_mut().entity_mut(entity).remove::<Disabled>();
+    expect(&mut app, entity, true, "a pause");
     let source = app.world().get::<AutoLodSource>(entity).unwrap().0.clone();
     app.replace_mesh(&source, ico(12));
     expect(&mut app, entity, true, "an edit");
@@ -131,4 +136,21 @@ fn something_is_drawn_in_every_frame_whatever_the_game_does() {
     expect(&mut app, entity, false, "a range of the game's own");
     app.world_mut().entity_mut(clone).remove::<AutoLod>();
     expect(&mut app, clone, false, "removing the tag");
+}
+
+#[test]
+fn distances_set_by_hand_go_by_the_bounds_and_take_few_ranges() {
+    let (mut app, camera, entity) = fading();
+    let far_from_origin = app.add_mesh(ball().translated_by(Vec3::X * 1000.0));
+    app.put(entity, (Mesh3d(far_from_origin), Transform::from_xyz(-1000.0, 0.0, -5.0)));
+    app.settle();
+    let mut ranges = HashSet::new();
+    for step in 0..100 {
+        let selection = LodSelection::default().with_cross_fade(true).with_distances([20.0, 900.0]);
+        app.put(entity, selection.with_bias(1.0 + step as f32 / 100.0));
+        assert_eq!(levels_seen(&app, entity, camera), [0]);
+        let of = |child| app.world().get::<VisibilityRange>(child).unwrap().clone();
+        ranges.extend(children(&app, entity).into_iter().map(of));
+    }
+    assert!((3..12).contains(&ranges.len()), "{}", ranges.len());
 }

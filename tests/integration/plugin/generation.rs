@@ -136,6 +136,37 @@ fn a_clone_has_the_same_source_and_chain() {
 }
 
 #[test]
+fn an_entity_from_a_saved_scene_keeps_its_source() {
+    let (mut app, entity, source) = showing_a_level();
+    let loaded = app.world_mut().entity_mut(entity).clone_and_spawn();
+    // Bevy saves a handle that has no path as the default one.
+    let mut parts = app.world_mut().entity_mut(loaded);
+    parts.insert(Mesh3d::default());
+    let mut state = parts.get_mut::<AutoLodState>().unwrap();
+    *state.path_mut::<Handle<LodChain>>("chain").unwrap() = Handle::default();
+    app.settle();
+    assert!(app.level(loaded) > 0 && source_of(&app, loaded) == Some(&source));
+}
+
+#[test]
+fn a_copied_mesh3d_stands_for_its_source_or_gets_a_warning() {
+    let (mut app, entity, source) = showing_a_level();
+    let level = app.world_mut().entity_mut(entity).take::<Mesh3d>().unwrap();
+    let id = source.id();
+    drop(source);
+    app.run_frames(5);
+    app.put(entity, level);
+    app.settle();
+    assert_eq!(source_of(&app, entity).map(Handle::id), Some(id));
+
+    app.put(entity, LodSelection::default().with_min_pixel_size(100.0));
+    let nothing = app.shown(entity);
+    app.spawn_tagged(&nothing, ahead(5.0));
+    app.settle();
+    assert!(matches!(&app.failures()[..], [reason] if reason.contains("copy AutoLodSource")));
+}
+
+#[test]
 fn removing_the_plugins_own_components_loses_no_source() {
     let (mut app, entity, source) = showing_a_level();
     app.world_mut().entity_mut(entity).remove::<AutoLodSource>();
@@ -204,6 +235,7 @@ fn a_mesh_that_fails_to_load_or_is_removed_is_not_pending_for_ever() {
     let (mut app, entity, source) = showing_a_level();
     let absent = app.world().resource::<AssetServer>().load("absent.mesh");
     app.spawn_tagged(&absent, ahead(500.0));
+    app.spawn_tagged(&Handle::default(), ahead(500.0));
     app.settle();
     assert!(matches!(&app.failures()[..], [reason] if reason.contains("did not load")));
 

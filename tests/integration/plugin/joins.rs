@@ -136,3 +136,16 @@ fn a_mesh_stays_joined_to_an_exempt_neighbour() {
     assert!(app.chain(exempt).is_none());
     assert_eq!(coarsest_rim(&app, reduced), open_edges(&halves[0]));
 }
+
+#[test]
+fn a_neighbour_that_never_rests_does_not_hold_up_a_mesh() {
+    let (mut app, _) = headless();
+    let (model, halves) = (spawn_model(&mut app, AutoLod::default()), hemispheres());
+    let meshes = halves.each_ref().map(|half| app.add_mesh(to_bevy(half)));
+    let [still, _] = meshes.each_ref().map(|mesh| spawn_under(&mut app, model, mesh));
+    app.run_until(|app| {
+        app.replace_mesh(&meshes[1], to_bevy(&halves[1]));
+        app.jobs().pending() == 0
+    });
+    assert_eq!(coarsest_rim(&app, still), open_edges(&halves[0]));
+}

@@ -1,7 +1,7 @@
 //! The order of jobs, their budgets, and what they leave behind.
 
 use bevy::{diagnostic::DiagnosticsStore, prelude::*};
-use bevy_autolod::{AutoLodDiagnosticsPlugin, LodChain, prelude::*};
+use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, LodChain, LodStatus, prelude::*};
 
 use super::{Steps, ahead, ball, headless, ico, showing_a_level};
 
@@ -12,7 +12,7 @@ fn mesh_count(app: &App) -> usize {
 #[test]
 fn the_largest_on_screen_goes_first_and_memory_limits_the_rest() {
     let (mut app, _) = headless();
-    app.settings().job_memory = 1;
+    app.insert_resource(AutoLodSettings::default().with_job_memory(1));
     let places =
         [ahead(-3.0), ahead(90.0), ahead(10.0), ahead(400.0).with_scale(Vec3::splat(99.0))];
     let [behind, far, near, giant] = places.map(|place| {
@@ -59,9 +59,10 @@ fn a_mesh_that_keeps_changing_piles_up_no_jobs() {
         app.world_mut().resource_mut::<Assets<Mesh>>().get_mut(&source).unwrap().into_inner();
         app.update();
     };
-    for frame in 0..30 {
+    for frame in 0..40 {
         touch(&mut app);
-        assert_eq!((app.jobs().running(), app.jobs().pending()), (0, 1));
+        // A loading screen does not wait for it for ever.
+        assert_eq!((app.jobs().running(), app.jobs().pending()), (0, usize::from(frame < 29)));
         assert!(frame == 0 || app.shown(entity) == source);
     }
     for _ in 0..30 {
@@ -69,8 +70,21 @@ fn a_mesh_that_keeps_changing_piles_up_no_jobs() {
         app.run_frames(2);
         assert!(app.jobs().running() <= 1);
     }
-    app.settle();
+    app.run_until(|app| app.chain(entity).is_some());
     assert_eq!(app.chain(entity).unwrap().levels()[0].triangles, 74_420);
+}
+
+#[test]
+fn a_new_mesh_in_every_frame_starts_one_job() {
+    let (mut app, entity, _) = showing_a_level();
+    for frame in 0..40 {
+        let mesh = app.add_mesh(ico(12));
+        app.put(entity, Mesh3d(mesh));
+        let status = app.jobs().status(app.world().get::<AutoLodState>(entity).unwrap().chain());
+        assert_eq!(status, Some(if frame == 0 { LodStatus::Running } else { LodStatus::Waiting }));
+    }
+    assert_eq!(app.jobs().pending(), 0);
+    app.run_until(|app| app.chain(entity).is_some());
 }
 
 #[test]

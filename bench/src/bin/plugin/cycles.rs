@@ -28,32 +28,44 @@ const COUNTED: [&str; 6] =
 struct Finished(usize);
 
 pub fn run() -> Outcome {
+    let (finished, [(before, heap_before), (after, heap_after)]) = measure(true)?;
+    let (_, [(_, control_before), (_, control_after)]) = measure(false)?;
+    println!(
+        "\n{CYCLES} cycles after {WARM_UP} to warm up, in which {finished} jobs ran to their end"
+    );
+    println!("{:<24}{:>10}{:>10}", "", "before", "after");
+    for (name, (before, after)) in COUNTED.iter().zip(before.iter().zip(after)) {
+        println!("{name:<24}{before:>10}{after:>10}");
+    }
+    println!("{:<24}{:>10}{:>10}", "heap, in KiB", heap_before >> 10, heap_after >> 10);
+    println!(
+        "{:<24}{:>10}{:>10}",
+        "the same with no tags",
+        control_before >> 10,
+        control_after >> 10
+    );
+    match before.iter().zip(after).all(|(&before, after)| after <= before) {
+        true => Ok(()),
+        false => Err("something was left behind".into()),
+    }
+}
+
+/// The jobs that ended, and the counts before and after.
+fn measure(is_tagged: bool) -> Result<(usize, [Census; 2]), Box<dyn std::error::Error>> {
     let mut app = apps::rendering(Path::new("."));
     let count = |mut events: MessageReader<AutoLodEvent>, mut finished: ResMut<Finished>| {
-        finished.0 +=
-            events.read().filter(|event| matches!(event, AutoLodEvent::Ready { .. })).count();
+        let is_ready = |event: &&AutoLodEvent| matches!(event, AutoLodEvent::Ready { .. });
+        finished.0 += events.read().filter(is_ready).count();
     };
     app.init_resource::<Finished>().add_systems(Last, count);
     apps::spawn_camera(&mut app, UVec2::splat(32), Transform::IDENTITY);
     let material = app.world_mut().resource_mut::<Assets<StandardMaterial>>().add(Color::WHITE);
 
     // Bevy's own pools and our compiled shaders stay, so the count starts once they exist.
-    let (before, heap_before) = cycle(&mut app, WARM_UP, &material)?;
+    let before = cycle(&mut app, WARM_UP, &material, is_tagged)?;
     app.insert_resource(Finished(0));
-    let (after, heap_after) = cycle(&mut app, CYCLES, &material)?;
-    let finished = app.world().resource::<Finished>().0;
-    println!(
-        "\n{CYCLES} cycles after {WARM_UP} to warm up, in which {finished} jobs ran to their end"
-    );
-    println!("{:<18}{:>10}{:>10}", "", "before", "after");
-    for (name, (before, after)) in COUNTED.iter().zip(before.iter().zip(after)) {
-        println!("{name:<18}{before:>10}{after:>10}");
-    }
-    println!("{:<18}{:>10}{:>10}", "heap, in KiB", heap_before >> 10, heap_after >> 10);
-    match before.iter().zip(after).all(|(&before, after)| after <= before) {
-        true => Ok(()),
-        false => Err("something was left behind".into()),
-    }
+    let after = cycle(&mut app, CYCLES, &material, is_tagged)?;
+    Ok((app.world().resource::<Finished>().0, [before, after]))
 }
 
 type Census = ([usize; COUNTED.len()], usize);
@@ -62,6 +74,7 @@ fn cycle(
     app: &mut App,
     cycles: usize,
     material: &Handle<StandardMaterial>,
+    is_tagged: bool,
 ) -> Result<Census, Box<dyn std::error::Error>> {
     let shapes = [apps::rock(6), apps::rock(8)];
     let mut alive = VecDeque::new();
@@ -69,13 +82,16 @@ fn cycle(
         let source = apps::add_mesh(app, shapes[0].clone());
         let backend = if cycle % 16 == 0 { Backend::Gpu } else { Backend::Cpu };
         let world = app.world_mut();
-        let entity = world.spawn((
+        let mut entity = world.spawn((
             Mesh3d(source.clone()),
             MeshMaterial3d(material.clone()),
             Transform::from_xyz(0.0, 0.0, -5.0 - (cycle % 7) as f32),
             AutoLod::default().with_backend(backend),
             LodSelection::default().with_cross_fade(cycle % 3 == 0),
         ));
+        if !is_tagged {
+            entity.remove::<AutoLod>();
+        }
         alive.push_back((entity.id(), source, cycle + 1 + cycle % (ALIVE - 1)));
         for (_, source, _) in alive.iter().filter(|(.., edit_in)| *edit_in == cycle) {
             world.resource_mut::<Assets<Mesh>>().insert(source, shapes[1].clone())?;

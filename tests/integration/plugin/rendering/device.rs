@@ -11,7 +11,7 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use super::{RED, Studio, count_of, rendering, rendering_with};
+use super::{RED, Setup, Studio, count_of, rendering, rendering_with};
 use crate::plugin::{Steps, ahead, ball, ico};
 
 fn spawn_for_gpu(app: &mut App, mesh: Mesh) -> Entity {
@@ -30,7 +30,8 @@ fn backend_of(app: &mut App, entity: Entity) -> Backend {
 fn limited(change: impl FnOnce(&mut WgpuLimits)) -> App {
     let mut limits = WgpuLimits::default();
     change(&mut limits);
-    rendering_with(WgpuSettings { constrained_limits: Some(limits), ..default() }, |_| {})
+    let wgpu = WgpuSettings { constrained_limits: Some(limits), ..default() };
+    rendering_with(Setup { wgpu, ..default() }, |_| {})
 }
 
 #[test]
@@ -58,22 +59,6 @@ fn an_error_in_our_work_does_not_end_the_app() {
     assert_eq!(backend_of(&mut app, entity), Backend::Cpu);
 }
 
-#[test]
-#[ignore = "needs a GPU adapter"]
-fn the_gpu_budget_spreads_passes_over_frames() {
-    let mut app = rendering();
-    app.settings().gpu_triangles_per_frame = 0;
-    let entities = [(); 3].map(|()| spawn_for_gpu(&mut app, ball()));
-    let mut frames = 0;
-    app.run_until(|app| {
-        frames += 1;
-        app.jobs().pending() == 0
-    });
-    // Each of three jobs has six levels, each of at least two passes and a measurement.
-    assert!(frames > 3 * 6 * 3, "{frames}");
-    assert_eq!(entities.map(|entity| backend_of(&mut app, entity)), [Backend::Gpu; 3]);
-}
-
 fn lose_the_device_during_a_job(app: &mut App) -> Entity {
     let entity = spawn_for_gpu(app, ico(30));
     app.run_until(|app| app.jobs().progress() > 0.0);
@@ -90,6 +75,10 @@ fn lose_the_device_during_a_job(app: &mut App) -> Entity {
 fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
     let mut app = rendering();
     app.insert_resource(RenderErrorHandler(|_, _, _| RenderErrorPolicy::Recover(default())));
+    let tag = AutoLod::default().with_usage(bevy::asset::RenderAssetUsages::RENDER_WORLD);
+    let source = app.add_mesh(ball());
+    let lean = app.world_mut().spawn((Mesh3d(source), ahead(10.0), tag)).id();
+    app.settle();
     let interrupted = lose_the_device_during_a_job(&mut app);
     let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
     let before = replaced(&app);
@@ -99,9 +88,11 @@ fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
     let later = spawn_for_gpu(&mut app, ball());
     assert_eq!(backend_of(&mut app, later), Backend::Gpu);
     let mut studio = Studio::new(app, Transform::IDENTITY);
-    let red = studio.paint(RED, true);
-    studio.put(interrupted, red);
-    assert!(count_of(&studio.picture(), 0) > 80 && studio.level(interrupted) > 0);
+    for (entity, area) in [(interrupted, 80), (lean, 320)] {
+        let red = studio.paint(RED, true);
+        studio.put(entity, red);
+        assert!(count_of(&studio.picture(), 0) > area && studio.level(entity) > 0);
+    }
 }
 
 #[test]

@@ -11,8 +11,8 @@ use bevy::{
 };
 use bevy_autolod::{LodFadeLevel, prelude::*};
 
-use super::{BLUE, GREEN, Picture, RED, SIZE, Studio, count_of, rendering, rendering_with};
-use crate::plugin::{Steps, ball, ico};
+use super::{BLUE, GREEN, Picture, RED, SIZE, Setup, Studio, count_of, rendering, rendering_with};
+use crate::plugin::{Steps, ahead, ball, ico};
 
 fn fade() -> LodSelection {
     LodSelection::default().with_cross_fade(true)
@@ -35,7 +35,7 @@ fn two_copies_spawned_60_frames_apart_both_fade() {
         studio.world_mut().spawn((
             levels,
             fade().with_distances([7.5]),
-            Transform::from_xyz(x, 0.0, -8.0),
+            Transform::from_xyz(x, 0.0, -8.6),
         ));
         studio.settle();
         studio.run_frames(60);
@@ -45,7 +45,7 @@ fn two_copies_spawned_60_frames_apart_both_fade() {
         let rows = picture.chunks(SIZE as usize / 2).skip(half).step_by(2);
         let half: Picture = rows.flatten().copied().collect();
         let (red, green) = (count_of(&half, 0), count_of(&half, 1));
-        assert!(red > 200 && green > 200 && red + green > 640, "{red} red, {green} green");
+        assert!(red > 200 && green > 200 && red + green > 550, "{red} red, {green} green");
     }
 }
 
@@ -53,6 +53,25 @@ fn two_copies_spawned_60_frames_apart_both_fade() {
 #[ignore = "needs a GPU adapter"]
 fn shadows_follow_a_cross_fade() {
     super::swaps::check_shadows(fade());
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn an_entity_draws_itself_until_the_pipelines_of_its_fade_are_compiled() {
+    let app = rendering_with(Setup { compiles_in_background: true, ..default() }, |_| {});
+    let mut studio = Studio::new(app, Transform::IDENTITY);
+    let (source, red) = (studio.add_mesh(ball()), studio.paint(RED, true));
+    let entity = studio.spawn_tagged(&source, ahead(20.0));
+    studio.put(entity, red);
+    studio.settle();
+    assert!((0..1000).any(|_| count_of(&studio.picture(), 0) > 80));
+    studio.world_mut().entity_mut(entity).insert(fade());
+    let mut frames_after = 0;
+    let film = studio.film(|app, _| {
+        frames_after += usize::from(!app.is_drawn(entity));
+        frames_after < 4
+    });
+    assert_eq!(film.iter().position(|picture| count_of(picture, 0) <= 80), None);
 }
 
 #[derive(Asset, AsBindGroup, Reflect, Clone, Default)]

@@ -29,19 +29,31 @@ const SIZE: u32 = 96;
 
 type Picture = Vec<[u8; 4]>;
 
-fn rendering() -> App {
-    rendering_with(WgpuSettings::default(), |_| {})
+#[derive(Default)]
+struct Setup {
+    wgpu: WgpuSettings,
+    assets: AssetPlugin,
+    /// As games do, which leaves entities undrawn until their pipelines are ready.
+    compiles_in_background: bool,
 }
 
-fn rendering_with(settings: WgpuSettings, extend: impl FnOnce(&mut App)) -> App {
-    let render_creation = settings.into();
+fn rendering() -> App {
+    rendering_with(Setup::default(), |_| {})
+}
+
+fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
     let plugins = DefaultPlugins
+        .set(setup.assets)
         .set(WindowPlugin {
             primary_window: None,
             exit_condition: ExitCondition::DontExit,
             ..default()
         })
-        .set(RenderPlugin { render_creation, synchronous_pipeline_compilation: true, ..default() })
+        .set(RenderPlugin {
+            render_creation: setup.wgpu.into(),
+            synchronous_pipeline_compilation: !setup.compiles_in_background,
+            ..default()
+        })
         .disable::<WinitPlugin>()
         .disable::<LogPlugin>();
     let mut app = App::new();

@@ -3,8 +3,8 @@
 use bevy::{core_pipeline::tonemapping::Tonemapping, prelude::*};
 use bevy_autolod::prelude::*;
 
-use super::{Studio, rendering};
-use crate::plugin::Steps;
+use super::{Setup, Studio, rendering, rendering_with};
+use crate::plugin::{Steps, ahead, ico};
 
 #[test]
 #[ignore = "needs a GPU adapter"]
@@ -67,4 +67,76 @@ fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
         covered(&coarse)
     );
     assert!(coarse != full && changed * 20 < area, "{changed} of {area} pixels changed");
+}
+
+/// Writes a glTF file with one ball for each node.
+fn write_balls(folder: &std::path::Path, nodes: &[(&str, u32)]) {
+    use serde_json::json;
+    let (mut bytes, mut views, mut accessors) = (Vec::<u8>::new(), Vec::new(), Vec::new());
+    let (mut meshes, mut all) = (Vec::new(), Vec::new());
+    for (index, (name, cuts)) in nodes.iter().enumerate() {
+        let mesh = ico(*cuts).with_duplicated_vertices();
+        let positions = mesh.attribute(Mesh::ATTRIBUTE_POSITION).unwrap();
+        views.push(
+            json!({"buffer": 0, "byteOffset": bytes.len(), "byteLength": 12 * positions.len()}),
+        );
+        bytes.extend(positions.get_bytes());
+        accessors.push(json!({
+            "bufferView": index, "componentType": 5126, "type": "VEC3", "count": positions.len(),
+            "min": [-1, -1, -1], "max": [1, 1, 1],
+        }));
+        let primitive = json!({"attributes": {"POSITION": index, "NORMAL": index}});
+        meshes.push(json!({"name": name, "primitives": [primitive]}));
+        all.push(json!({"name": name, "mesh": index}));
+    }
+    let document = json!({
+        "asset": {"version": "2.0"}, "scenes": [{"nodes": (0..all.len()).collect::<Vec<_>>()}],
+        "nodes": all, "meshes": meshes, "accessors": accessors, "bufferViews": views,
+        "buffers": [{"uri": "balls.bin", "byteLength": bytes.len()}],
+    });
+    std::fs::write(folder.join("balls.bin"), bytes).unwrap();
+    std::fs::write(folder.join("balls.gltf"), document.to_string()).unwrap();
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_gltf_file_brings_its_own_levels_and_is_followed_through_a_reload() {
+    let folder = tempfile::tempdir().unwrap();
+    write_balls(folder.path(), &[("Ball_LOD1", 1), ("Ball_LOD0", 7), ("Rock", 3)]);
+    let assets = AssetPlugin { file_path: folder.path().to_str().unwrap().to_owned(), ..default() };
+    let mut app = rendering_with(Setup { assets, ..default() }, |_| {});
+    let server = app.world().resource::<AssetServer>().clone();
+    let _file: Handle<Gltf> = server.load("balls.gltf");
+    let scene = WorldAssetRoot(server.load(GltfAssetLabel::Scene(0).from_asset("balls.gltf")));
+    let coarser = LodSelection::default().with_forced_level(1);
+    app.world_mut().spawn((scene, AutoLod::default(), coarser, ahead(5.0)));
+
+    let mut expect = |sources: [usize; 3], drawn: [std::ops::RangeInclusive<usize>; 2]| {
+        app.run_until(|app| {
+            let world = app.world_mut();
+            let parts: Vec<_> =
+                world.query_filtered::<Entity, With<Mesh3d>>().iter(world).collect();
+            let chains = parts.iter().filter_map(|&part| app.chain(part));
+            let mut found: Vec<_> = chains.map(|chain| chain.levels()[0].triangles).collect();
+            found.sort_unstable();
+            found == sources
+        });
+        app.settle();
+        let mut shown = app.world_mut().query::<&Mesh3d>();
+        let meshes = app.world().resource::<Assets<Mesh>>();
+        let shown = shown.iter(app.world()).filter_map(|mesh| meshes.get(mesh));
+        let mut counts: Vec<_> = shown
+            .map(|mesh| mesh.indices().map_or(mesh.count_vertices(), |all| all.len()) / 3)
+            .collect();
+        counts.sort_unstable();
+        assert!(
+            counts.len() == 2
+                && drawn.iter().zip(&counts).all(|(range, count)| range.contains(count)),
+            "{counts:?}"
+        );
+    };
+    expect([320, 1280, 1280], [80..=80, 150..=160]);
+    write_balls(folder.path(), &[("Ball_LOD1", 2), ("Ball_LOD0", 9), ("Rock", 5)]);
+    server.reload("balls.gltf");
+    expect([720, 2000, 2000], [180..=180, 350..=360]);
 }
