@@ -56,6 +56,7 @@
 #[cfg(all(test, feature = "gpu"))]
 extern crate self as bevy_autolod;
 
+mod cluster;
 mod collapse;
 mod deviation;
 mod finish;
@@ -68,8 +69,16 @@ mod mesh;
 mod parallel;
 #[cfg(feature = "bevy")]
 mod plugin;
+mod quadric;
+#[cfg(all(test, feature = "gpu"))]
+#[expect(dead_code, reason = "the integration tests use the rest")]
+#[path = "../tests/integration/support/shapes.rs"]
+mod shapes;
 mod simplify;
 
+#[doc(hidden)]
+pub use cluster::hash;
+pub use cluster::{ClusterMap, Clustering, HashTable, NormalSplit, Representative};
 #[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};

@@ -1,8 +1,10 @@
 //! Runs both back ends and meshoptimizer side by side.
 
+mod claims;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
 mod models;
+mod tables;
 
 use std::{
     error::Error,
@@ -10,18 +12,24 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bevy_autolod::{Backend, Gpu, Simplifier, Target, TriangleMesh};
-use clap::Parser;
+use bevy_autolod::{Backend, Gpu, Method, Simplifier, Target, TriangleMesh};
+use clap::{Parser, ValueEnum};
 
 use crate::distance::Surface;
 
 const SAMPLES: usize = 100_000;
 
-/// Prints time and error for both back ends and for meshoptimizer's `simplify`.
+/// Prints time and error for both back ends and for meshoptimizer.
 #[derive(Parser)]
 struct Arguments {
     /// PLY files. With none, a generated rock of 655,360 triangles.
     files: Vec<PathBuf>,
+    /// What to measure.
+    #[arg(long, value_enum, value_delimiter = ',', default_value = "collapse,clustering")]
+    parts: Vec<Part>,
+    /// Leave out the GPU back end.
+    #[arg(long)]
+    cpu_only: bool,
     /// Shares of the triangles to keep.
     #[arg(long, value_delimiter = ',', default_value = "0.1")]
     ratios: Vec<f64>,
@@ -33,8 +41,22 @@ struct Arguments {
     repeat: u32,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// Tree collapse beside `simplify`.
+    Collapse,
+    /// The grid and the octree beside `simplify_sloppy`, at the count that it reaches.
+    Clustering,
+    /// A whole chain beside its first level.
+    Chains,
+    /// The hash tables beside a sort.
+    Tables,
+    /// What Pasenau's thesis reports of its planar filter and its attribute quadrics.
+    Claims,
+}
+
 type Outcome = Result<(TriangleMesh, Option<u32>), Box<dyn Error>>;
-type Contender = (&'static str, Box<dyn Fn(&TriangleMesh, usize) -> Outcome>);
+type Contender = (String, Box<dyn Fn(&TriangleMesh, usize) -> Outcome>);
 
 fn main() -> std::process::ExitCode {
     run(&Arguments::parse()).map_or_else(
@@ -47,24 +69,54 @@ fn main() -> std::process::ExitCode {
 }
 
 fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
-    let mut contenders: Vec<Contender> =
-        vec![("meshoptimizer", Box::new(meshoptimizer)), ours("tree, CPU", Simplifier::default())];
     println!("CPU: {} threads; meshoptimizer uses one", rayon::current_num_threads());
-    match Gpu::request() {
-        Ok(gpu) => {
-            let caveat = if gpu.is_hardware() {
-                ""
-            } else {
-                ", in software: its times say nothing about a real GPU"
-            };
-            println!("GPU: {}{caveat}", gpu.name());
-            contenders.push(ours(
-                "tree, GPU",
-                Simplifier::default().with_backend(Backend::Gpu).with_gpu(gpu),
-            ));
+    let gpu = match (!arguments.cpu_only).then(Gpu::request) {
+        Some(Ok(gpu)) if gpu.is_hardware() => {
+            Some(gpu).inspect(|gpu| println!("GPU: {}", gpu.name()))
         }
-        Err(error) => println!("GPU: left out, since {error}"),
+        Some(Ok(gpu)) => {
+            println!("GPU: {}, in software: its times say nothing about a real GPU", gpu.name());
+            Some(gpu)
+        }
+        Some(Err(error)) => {
+            println!("GPU: left out, since {error}");
+            None
+        }
+        None => None,
+    };
+    for &part in &arguments.parts {
+        println!();
+        let meshes = models::load(&arguments.files, arguments.subdivide);
+        match part {
+            Part::Collapse | Part::Clustering => compare(arguments, part, gpu.as_ref())?,
+            Part::Chains => claims::chains(meshes, arguments.repeat)?,
+            Part::Tables => tables::run(arguments.repeat),
+            Part::Claims => claims::thesis(meshes)?,
+        }
     }
+    Ok(())
+}
+
+/// The peer comes first.
+fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
+    let (peer, methods): (Contender, &[Method]) = match part {
+        Part::Clustering => {
+            (("sloppy".to_owned(), Box::new(sloppy)), &[Method::Grid, Method::Octree])
+        }
+        _ => (("meshoptimizer".to_owned(), Box::new(meshoptimizer)), &[Method::Tree]),
+    };
+    let mut all = vec![peer];
+    for &method in methods {
+        let on_cpu = Simplifier::default().with_method(method);
+        let on_gpu = gpu.map(|gpu| on_cpu.clone().with_backend(Backend::Gpu).with_gpu(gpu.clone()));
+        all.push(ours(format!("{method:?}, CPU"), on_cpu));
+        all.extend(on_gpu.map(|on_gpu| ours(format!("{method:?}, GPU"), on_gpu)));
+    }
+    all
+}
+
+fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), Box<dyn Error>> {
+    let contenders = contenders(part, gpu);
     println!("Errors are shares of the bounding box's diagonal. Ratios are to meshoptimizer.");
 
     let mut log_ratios = vec![[0.0; 3]; contenders.len()];
@@ -77,7 +129,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             .map_err(|error| format!("{name}: {error}"))?;
         let source = Surface::new(&mesh);
         for &ratio in &arguments.ratios {
-            let target =
+            let mut target =
                 ((mesh.triangle_count() as f64 * ratio) as usize).clamp(1, mesh.triangle_count());
             println!("\n{name}: {} triangles to {target}", mesh.triangle_count());
             println!(
@@ -86,7 +138,11 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             );
             let mut baseline = None;
             for ((label, simplify), log_ratios) in contenders.iter().zip(&mut log_ratios) {
-                let (level, passes, time) = best_of(arguments.repeat, || simplify(&mesh, target))?;
+                let (outcome, time) = best_of(arguments.repeat, || simplify(&mesh, target));
+                let (level, passes) = outcome?;
+                if part == Part::Clustering && baseline.is_none() {
+                    target = level.triangle_count();
+                }
                 let (rms, largest) = source.compare(&Surface::new(&level), SAMPLES);
                 let (rms, largest) = (rms / source.diagonal(), largest / source.diagonal());
                 let figures = [time.as_secs_f64() * 1e3, rms, largest];
@@ -117,22 +173,16 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
-fn best_of(
-    runs: u32,
-    simplify: impl Fn() -> Outcome,
-) -> Result<(TriangleMesh, Option<u32>, Duration), Box<dyn Error>> {
+fn best_of<T>(runs: u32, work: impl Fn() -> T) -> (T, Duration) {
     let timed = || {
         let start = Instant::now();
-        simplify().map(|(level, passes)| (level, passes, start.elapsed()))
+        (work(), start.elapsed())
     };
-    let mut best = timed()?;
-    for _ in 1..runs {
-        best.2 = best.2.min(timed()?.2);
-    }
-    Ok(best)
+    let (outcome, time) = timed();
+    (outcome, (1..runs).fold(time, |best, _| best.min(timed().1)))
 }
 
-fn ours(label: &'static str, simplifier: Simplifier) -> Contender {
+fn ours(label: String, simplifier: Simplifier) -> Contender {
     let simplify = move |mesh: &TriangleMesh, target| {
         let level = simplifier.simplify(mesh, Target::Triangles(target))?;
         Ok((level.mesh, Some(level.passes)))
@@ -140,12 +190,25 @@ fn ours(label: &'static str, simplifier: Simplifier) -> Contender {
     (label, Box::new(simplify))
 }
 
-fn meshoptimizer(mesh: &TriangleMesh, target: usize) -> Outcome {
-    let vertices = meshopt::VertexDataAdapter::new(
+fn adapter(mesh: &TriangleMesh) -> meshopt::Result<meshopt::VertexDataAdapter<'_>> {
+    meshopt::VertexDataAdapter::new(
         bytemuck::cast_slice(mesh.positions()),
         size_of::<[f32; 3]>(),
         0,
-    )?;
+    )
+}
+
+fn sloppy(mesh: &TriangleMesh, target: usize) -> Outcome {
+    let indices =
+        meshopt::simplify_sloppy(mesh.indices(), &adapter(mesh)?, 3 * target, f32::MAX, None);
+    if indices.is_empty() {
+        return Err(format!("simplify_sloppy leaves nothing at {target} triangles").into());
+    }
+    Ok((TriangleMesh::new(mesh.positions().to_vec(), indices), None))
+}
+
+fn meshoptimizer(mesh: &TriangleMesh, target: usize) -> Outcome {
+    let vertices = adapter(mesh)?;
     let indices = meshopt::simplify(
         mesh.indices(),
         &vertices,
@@ -164,30 +227,48 @@ mod tests {
     const SURFACES: [&str; 8] =
         ["beetle", "bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
 
+    /// Each contender's RMS and largest error over the peer's, as geometric means.
+    fn ratios_on_corpus(part: Part, divisor: usize) -> Vec<(String, [f64; 2])> {
+        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus/surfaces");
+        let files = SURFACES.map(|name| folder.join(name).with_extension("ply"));
+        let contenders = contenders(part, Some(&Gpu::request().unwrap()));
+        let mut products = vec![glam::DVec2::ONE; contenders.len()];
+        for mesh in models::load(&files, 0).map(|model| model.unwrap().1) {
+            let (source, mut target) = (Surface::new(&mesh), mesh.triangle_count() / divisor);
+            for (index, (_, simplify)) in contenders.iter().enumerate() {
+                let level = simplify(&mesh, target).unwrap().0;
+                if part == Part::Clustering && index == 0 {
+                    target = level.triangle_count();
+                }
+                products[index] *=
+                    glam::DVec2::from(source.compare(&Surface::new(&level), SAMPLES));
+            }
+        }
+        let ratios =
+            products.iter().map(|own| (own / products[0]).powf(1.0 / files.len() as f64).into());
+        contenders.into_iter().map(|(label, _)| label).zip(ratios).skip(1).collect()
+    }
+
     #[test]
     #[ignore = "needs the corpus and a GPU adapter"]
     fn the_error_on_the_corpus_is_about_half_of_meshoptimizers() {
-        let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus/surfaces");
-        let files = SURFACES.map(|name| folder.join(name).with_extension("ply"));
-        let meshes: Vec<_> = models::load(&files, 0).map(|model| model.unwrap().1).collect();
-        let on_gpu =
-            Simplifier::default().with_backend(Backend::Gpu).with_gpu(Gpu::request().unwrap());
-        let contenders = [ours("CPU", Simplifier::default()), ours("GPU", on_gpu)];
         for divisor in [10, 100] {
-            let mean_errors = |simplify: &dyn Fn(&TriangleMesh, usize) -> Outcome| {
-                let errors = meshes.iter().map(|mesh| {
-                    let level = simplify(mesh, mesh.triangle_count() / divisor).unwrap().0;
-                    glam::DVec2::from(Surface::new(mesh).compare(&Surface::new(&level), SAMPLES))
-                });
-                errors.product::<glam::DVec2>().powf(1.0 / meshes.len() as f64)
-            };
-            let baseline = mean_errors(&meshoptimizer);
-            for (label, simplify) in &contenders {
-                let [rms, largest] = (mean_errors(simplify) / baseline).to_array();
+            for (label, [rms, largest]) in ratios_on_corpus(Part::Collapse, divisor) {
                 assert!(
                     rms <= 0.55 && largest <= 1.1,
                     "{label} at 1/{divisor}: RMS {rms}, largest {largest}"
                 );
+            }
+        }
+    }
+
+    #[test]
+    #[ignore = "needs the corpus and a GPU adapter"]
+    fn clustering_beats_simplify_sloppy_on_the_corpus() {
+        for divisor in [10, 100] {
+            for (label, [rms, _]) in ratios_on_corpus(Part::Clustering, divisor) {
+                let most = if label.starts_with("Grid") { 0.85 } else { 0.65 };
+                assert!(rms <= most, "{label} at 1/{divisor}: RMS {rms}");
             }
         }
     }

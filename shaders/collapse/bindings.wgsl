@@ -1,8 +1,6 @@
 // Every buffer of a job. The host binds by name, and a kernel may use eight of the storage ones.
 // Constants in capitals that no file declares come from Rust; see `collapse/gpu/shaders.rs`.
 
-struct Point { position: vec3f, tag: u32 }
-struct Quadric { diagonal: vec4f, mixed: vec4f }
 struct Link { parent: u32, key: u32 }
 struct Member { next: u32, summary: u32 }
 struct Part { cost: f32, size: f32, crowd: u32 }

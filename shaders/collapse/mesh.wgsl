@@ -1,19 +1,8 @@
 // Reading the mesh and the trees. Twin of `mesh/rows.rs` and `collapse/state.rs`.
 
-// A triangle seen from one of its points: the other two, in winding order.
-struct Wedge { next: u32, previous: u32 }
-
 // The slots of `rows` that hold a point's corners, from x up to y.
 fn row_of(point: u32) -> vec2u {
     return vec2u(rows[point], rows[point + 1u]) + settings.source_points + 1u;
-}
-
-fn other_corners(corner: u32) -> vec2u {
-    let side = corner % 3u;
-    return vec2u(
-        select(corner + 1u, corner - 2u, side == 2u),
-        select(corner - 1u, corner + 2u, side == 0u),
-    );
 }
 
 fn wedge_at(slot: u32) -> Wedge {
@@ -25,20 +14,15 @@ fn touches(wedge: Wedge, point: u32) -> bool {
     return wedge.next == point || wedge.previous == point;
 }
 
-fn corners_of(triangle: u32) -> vec3u {
-    return vec3u(
-        triangles[3u * triangle],
-        triangles[3u * triangle + 1u],
-        triangles[3u * triangle + 2u],
-    );
-}
-
-fn are_distinct(three: vec3u) -> bool {
-    return all(three != three.yzx);
-}
-
 fn vertex_slot(corner: u32) -> u32 {
     return 3u * settings.source_triangles + corner;
+}
+
+fn own_vertex(slot: u32) -> u32 {
+    if settings.source_vertices == 0u {
+        return 0u;
+    }
+    return triangles[vertex_slot(rows[slot])];
 }
 
 // The vertices of a wedge's triangle, starting with its own.
@@ -50,10 +34,6 @@ fn vertices_at(slot: u32) -> vec3u {
         triangles[vertex_slot(others.x)],
         triangles[vertex_slot(others.y)],
     );
-}
-
-fn has_flag(point: u32, flags: u32) -> bool {
-    return (points[point].tag & flags) != 0u;
 }
 
 fn triangles_on(point: u32, neighbour: u32) -> u32 {
@@ -80,11 +60,6 @@ fn is_plain_edge(point: u32, neighbour: u32) -> bool {
         sides += vec2u(vec2u(wedge.next, wedge.previous) == vec2u(neighbour));
     }
     return all(sides == vec2u(1u));
-}
-
-fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
-    let size = length_squared(first) + length_squared(second);
-    return length_squared(normal) <= SLIVER * size * size;
 }
 
 // The point that `point` becomes: the root of its tree, or itself, unless it is dropped.
@@ -117,11 +92,6 @@ fn raise_mark(tree: u32, mark: u32) {
     if tree != NONE {
         atomicMax(&marks[tree], mark);
     }
-}
-
-fn hash(value: u32) -> u32 {
-    let mixed = value * 0x9e3779b1u;
-    return (mixed ^ (mixed >> 15u)) * 0x85ebca6bu;
 }
 
 fn key_of(cost: f32, salt: u32) -> u32 {

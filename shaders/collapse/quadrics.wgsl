@@ -1,108 +1,5 @@
 // Each point's quadric, from the triangles round it as they are now.
 
-struct Sides { first: vec3f, second: vec3f, normal: vec3f }
-
-fn sides_at(point: u32, wedge: Wedge) -> Sides {
-    let centre = points[point].position;
-    let first = points[wedge.next].position - centre;
-    let second = points[wedge.previous].position - centre;
-    return Sides(first, second, cross(first, second));
-}
-
-fn own_vertex(slot: u32) -> u32 {
-    if settings.source_vertices == 0u {
-        return 0u;
-    }
-    return triangles[vertex_slot(rows[slot])];
-}
-
-fn direction_of(normal: vec3f) -> vec3f {
-    return normal / sqrt(length_squared(normal) + TINY);
-}
-
-// The weight of the plane on the edge between two wedges of a point.
-fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
-    if across == NONE {
-        return BORDER_WEIGHT;
-    }
-    if own_vertex(across) != own_vertex(slot) {
-        return SEAM_WEIGHT;
-    }
-    let fold = min(dot(normal, direction_of(sides_at(point, wedge_at(across)).normal)), 0.0);
-    return FOLD_WEIGHT * (fold * fold);
-}
-
-// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
-fn edge_planes(point: u32, row: vec2u) -> Quadric {
-    var quadric = Quadric();
-    for (var slot = row.x; slot < row.y; slot++) {
-        let wedge = wedge_at(slot);
-        var across = vec2u(NONE);
-        for (var other = row.x; other < row.y; other++) {
-            let beside = wedge_at(other);
-            let shares = vec2(beside.previous == wedge.next, beside.next == wedge.previous);
-            across = min(across, select(vec2u(NONE), vec2u(other), shares));
-        }
-        let sides = sides_at(point, wedge);
-        let normal = direction_of(sides.normal);
-        quadric = add_quadrics(
-            quadric,
-            plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)),
-        );
-        quadric = add_quadrics(
-            quadric,
-            plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)),
-        );
-    }
-    return quadric;
-}
-
-fn lane_of(vertex: u32, lane: u32) -> vec4f {
-    return lanes[vertex * settings.lane_count + lane];
-}
-
-// For each vertex of the point, the spread of its triangles' gradients about their mean.
-// Motion has no seams.
-fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
-    var quadric = Quadric();
-    var waiting = 0xffffffffu >> (32u - (row.y - row.x));
-    while waiting != 0u {
-        let start = row.x + firstTrailingBit(waiting);
-        let vertex = own_vertex(start);
-        var mean = mat3x4f();
-        var area = 0.0;
-        for (var slot = start; slot < row.y; slot++) {
-            let vertices = vertices_at(slot);
-            if vertices.x != vertex && lane >= settings.motion_lanes {
-                continue;
-            }
-            waiting &= ~(1u << (slot - row.x));
-            let sides = sides_at(point, wedge_at(slot));
-            if is_sliver(sides.first, sides.second, sides.normal) {
-                continue;
-            }
-            let dual = sides.normal / length_squared(sides.normal);
-            let to_next = cross(sides.second, dual);
-            let to_previous = cross(dual, sides.first);
-            let next = lane_of(vertices.y, lane) - lane_of(vertex, lane);
-            let previous = lane_of(vertices.z, lane) - lane_of(vertex, lane);
-            let x = next * to_next.x + previous * to_previous.x - mean[0];
-            let y = next * to_next.y + previous * to_previous.y - mean[1];
-            let z = next * to_next.z + previous * to_previous.z - mean[2];
-            let weight = 0.5 * length(sides.normal);
-            let share = weight / (area + weight);
-            let spread = Quadric(
-                vec4f(dot(x, x), dot(y, y), dot(z, z), 0.0),
-                vec4f(dot(x, y), dot(y, z), dot(z, x), 0.0),
-            );
-            quadric = add_quadrics(quadric, scale_quadric(spread, area * share));
-            mean += mat3x4f(x, y, z) * share;
-            area += weight;
-        }
-    }
-    return quadric;
-}
-
 @compute @workgroup_size(GROUP_SIZE)
 fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -114,32 +11,8 @@ fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
         quadrics[point] = Quadric(vec4f(-1.0), vec4f());
         return;
     }
-    var quadric = Quadric();
-    var area = 0.0;
-    var facing = vec3f();
-    var has_edges = has_flag(point, BORDER | COMPLEX);
-    for (var slot = row.x; slot < row.y; slot++) {
-        let normal = sides_at(point, wedge_at(slot)).normal;
-        let size = sqrt(length_squared(normal) + TINY);
-        let direction = normal * (1.0 / size);
-        quadric = add_quadrics(quadric, plane_quadric(direction, 0.5 * size));
-        facing += direction;
-        area += 0.5 * size;
-        has_edges = has_edges || own_vertex(slot) != own_vertex(row.x);
-    }
-    if has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x) {
-        quadric = add_quadrics(quadric, edge_planes(point, row));
-    }
-    for (var lane = 0u; lane < settings.lane_count; lane++) {
-        let weight = settings.lane_weights[lane].x
-            + settings.lane_weights[lane].y / f32(state.progress.triangles);
-        if weight > 0.0 {
-            quadric =
-                add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
-        }
-    }
-    let exponent = extractBits(bitcast<i32>(points[point].tag), IMPORTANCE_SHIFT, 5u);
-    quadric = scale_quadric(quadric, bitcast<f32>((127 + exponent) << 23u));
+    let quadric = point_quadric(point, row, f32(state.progress.triangles)).quadric;
+    let area = quadric.diagonal.w;
     let diagonal = quadric.diagonal.xyz;
     let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + LEAST_STIFFNESS;
     quadrics[point] = scale_quadric(

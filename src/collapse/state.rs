@@ -2,21 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-/// A point with more triangles sits out the pass, and no tree may leave a point with more.
-/// This bounds the work of every kernel.
-pub(crate) const MAX_VALENCE: u32 = 32;
+use crate::quadric::MAX_VALENCE;
+
 const _: () = assert!(crate::deviation::WALK_WEDGES <= MAX_VALENCE, "only these rows are ordered");
 /// Rejected children that wait to become roots. Any more sit out the pass.
 pub(crate) const MAX_PENDING: u32 = 16;
-/// The weight of the plane that stands on a border edge, times the edge's squared length.
-pub(crate) const BORDER_WEIGHT: f32 = 0.5;
-/// The same for each side of a seam.
-pub(crate) const SEAM_WEIGHT: f32 = 0.5;
-/// The same for each side of an edge that folds right back, fading out towards a right angle.
-/// The planes of a thin plate's two faces would otherwise let its rim slide inwards for free.
-pub(crate) const FOLD_WEIGHT: f32 = 0.5;
-/// A point is searched for folds if the mean of its unit normals is shorter than this.
-pub(crate) const FOLD_SPREAD: f32 = 0.75;
 /// The share of a quadric that resists any movement. It makes every solve well posed, pulls a
 /// tree on a flat region to its centre, and ranks short edges first there.
 pub(crate) const STIFFNESS: f32 = 3e-6;
@@ -25,9 +15,6 @@ pub(crate) const LEAST_STIFFNESS: f32 = 1e-14;
 /// A point that fits the old planes best still leaves its larger triangles inside a curved
 /// surface. It goes on outwards by this share of its rise, or of its distance from the planes.
 pub(crate) const BULGE: f32 = 0.15;
-/// A triangle whose squared height is under this share of its squared length has no useful
-/// normal or gradient.
-pub(crate) const SLIVER: f32 = 1e-8;
 /// The squared cosine of the largest turn that a triangle may make in one pass.
 pub(crate) const MIN_TURN_COSINE: f32 = 0.25;
 /// Small turns add up, and could stand a sliver on end. So a triangle that turns by more than the

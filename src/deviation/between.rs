@@ -21,7 +21,7 @@ pub(crate) struct Gauge {
 
 impl Gauge {
     pub fn new(mesh: &TriangleMesh) -> Result<Self, MeshError> {
-        let source = Source::new(mesh, false)?;
+        let source = Source::new(mesh, false, false)?;
         let boxes = Boxes::fit(&source.surface.triangles, [&source.surface.points]);
         Ok(Self { source, boxes })
     }

@@ -85,6 +85,34 @@ impl Searchable<'_> {
             .map_or_else(|| self.search(sample, best, enough).0, |found| found.min(best))
     }
 
+    /// The nearest spot that a short walk from `point` finds: three points and their weights.
+    #[inline]
+    pub fn spot_near(&self, sample: Vec3A, mut point: u32) -> Option<([u32; 3], Vec3)> {
+        let (mut best, mut spot) = (f32::MAX, None);
+        for _ in 0..WALK_STEPS {
+            let (centre, before) = (self.at(point), best);
+            for wedge in self.fan(point) {
+                let foot = project(
+                    sample - centre,
+                    self.at(wedge.next) - centre,
+                    self.at(wedge.previous) - centre,
+                );
+                if foot.distance < best {
+                    let weights =
+                        Vec3::new(1.0 - foot.first - foot.second, foot.first, foot.second);
+                    (best, spot) =
+                        (foot.distance, Some(([point, wedge.next, wedge.previous], weights)));
+                }
+            }
+            let (points, weights) = spot?;
+            if best == before || weights.x > 1e-4 {
+                break;
+            }
+            point = points[weights.max_position()];
+        }
+        spot
+    }
+
     /// Goes from triangle to nearer triangle for as long as they are needles, or lie round a
     /// crowded point. Their boxes all overlap, so the tree would take quadratic time there.
     #[inline(never)]

@@ -22,8 +22,8 @@ impl Thinning {
 }
 
 /// What is left of each part that may go.
-pub(super) fn remains(source: &Source, level: &Draft) -> Vec<Bulk> {
-    let mut remains = vec![Bulk::EMPTY; source.parts.list.len()];
+pub(super) fn remains(level: &Draft) -> Vec<Bulk> {
+    let mut remains = vec![Bulk::EMPTY; level.parts];
     if !remains.is_empty() {
         for triangle in 0..level.triangles.len() as u32 {
             let corners = level.corners(triangle);
@@ -36,7 +36,7 @@ pub(super) fn remains(source: &Source, level: &Draft) -> Vec<Bulk> {
 }
 
 pub(crate) fn regrow(source: &Source, level: &mut Draft) -> Thinning {
-    let (parts, remains) = (&source.parts, remains(source, level));
+    let (parts, remains) = (&source.parts, remains(level));
     let mut has_changed: Vec<bool> = remains.iter().map(Bulk::is_empty).collect();
     let mut change = 0.0f32;
     // A crowd that has lost no member may be a set of pillars, and is left alone.

@@ -31,8 +31,13 @@ pub(super) fn tidy(source: &Source, level: &mut Draft) {
     });
 }
 
-/// The mesh holds only the vertices that it uses, and is ordered for the vertex cache.
-pub(super) fn mesh(source: &Source, level: &Draft, skin: Option<&Skin>) -> TriangleMesh {
+/// The mesh holds only the vertices that it uses, and is ordered for the vertex cache. Also
+/// returns the level's vertex for each.
+pub(super) fn mesh(
+    source: &Source,
+    level: &Draft,
+    skin: Option<&Skin>,
+) -> (TriangleMesh, Vec<u32>) {
     let facets = source.lanes.carriers.contains(&Carrier::Faces).then(|| Facets::new(level));
     let Order { indices, vertices } = match &facets {
         Some(facets) => Order::new(&facets.triangles, facets.vertices.len()),
@@ -45,7 +50,7 @@ pub(super) fn mesh(source: &Source, level: &Draft, skin: Option<&Skin>) -> Trian
     let mut mesh = TriangleMesh::new(positions, indices);
     mesh.attributes =
         (0..source.attributes.len()).map(|slot| output.attribute(slot, skin)).collect();
-    mesh
+    (mesh, tabulate(output.vertices.len(), |index| output.in_level(index as usize)))
 }
 
 struct Output<'a> {

@@ -1,4 +1,4 @@
-//! Fits a level's normals and colours to the source's, by least squares over its triangles.
+//! Fits a level's normals, colours and weighted fields to the source's, by least squares over its triangles.
 //!
 //! Each pass sees only the mesh before it, so what it gets wrong would otherwise add up.
 
@@ -28,7 +28,10 @@ pub(super) fn fit<'a>(
     level: &mut Draft,
     error: f32,
 ) {
-    let fitted = source.roles().filter(|(_, role)| matches!(role, Role::Normal | Role::Color));
+    let fitted = source.roles().filter(|&(lane, role)| match role {
+        Role::Other => source.lanes.weights[lane].shared > 0.0,
+        _ => matches!(role, Role::Normal | Role::Color),
+    });
     let fitted: Vec<(usize, Role)> = fitted.collect();
     if fitted.is_empty() || level.triangles.len() == source.surface.triangles.len() {
         return;
@@ -60,6 +63,9 @@ pub(super) fn fit<'a>(
             Role::Normal => Vec3A::from_vec4(value).normalize_or_zero().extend(0.0),
             _ => value,
         };
+        let [low, high] = source.lanes.ranges[lane];
+        let doubt =
+            DOUBT * if role == Role::Other { (high - low).max_element().powi(2) } else { 1.0 };
         let targets = tabulate(partners.len(), |triangle| {
             let target = |partner: Partner| tidy(partner.blend(|vertex| original(vertex, lane)));
             partners[triangle as usize].map(target)
@@ -74,7 +80,7 @@ pub(super) fn fit<'a>(
                 towards_corners([0, 1, 2].map(|sample| {
                     let miss = targets[index][sample] - tidy(own[sample]);
                     let weight = f32::from(partners[index][sample].is_found()) * area;
-                    miss * (weight * DOUBT / (DOUBT + miss.length_squared()))
+                    miss * (weight * doubt / (doubt + miss.length_squared()))
                 }))
             });
             let mut sums = vec![Vec4::ZERO; values.len()];

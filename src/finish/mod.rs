@@ -15,7 +15,7 @@ pub(crate) use self::crowds::regrow;
 use crate::{
     TriangleMesh,
     deviation::{ChartWalker, Matcher, NOISE, Samples, Sweep},
-    mesh::{Draft, NONE, Source},
+    mesh::{Draft, Source},
 };
 
 /// Squared distances from the source, in working units.
@@ -27,6 +27,13 @@ pub(crate) struct Errors {
     pub posed: f32,
     /// What selection goes by.
     pub visible: f32,
+}
+
+pub(crate) struct Finished {
+    pub mesh: TriangleMesh,
+    /// The draft's vertex that each of the mesh's comes from.
+    pub stems: Vec<u32>,
+    pub errors: Errors,
 }
 
 pub(crate) struct Finisher {
@@ -47,7 +54,7 @@ impl Finisher {
     }
 
     /// `measured` is the simplifier's own squared error, which leaves out the parts that went.
-    pub fn finish(&self, mut draft: Draft, measured: f32) -> (TriangleMesh, Errors) {
+    pub fn finish(&self, mut draft: Draft, measured: f32) -> Finished {
         let source = &*self.source;
         let walker = || self.walker.get_or_init(|| ChartWalker::new(source));
         fit::fit(source, walker, &mut draft, measured.max(NOISE));
@@ -59,8 +66,9 @@ impl Finisher {
         let mut errors = Errors { largest: measured, posed: measured, visible: measured };
 
         if source.lanes.motion > 0 {
-            let (remains, level) = (crowds::remains(source, &draft), Matcher::new(draft));
-            let is_left = |part: u32| part == NONE || !remains[part as usize].is_empty();
+            let (remains, level) = (crowds::remains(&draft), Matcher::new(draft));
+            let is_left =
+                |part: u32| remains.get(part as usize).is_none_or(|left| !left.is_empty());
             errors.posed = self.both_ways(&level, is_left, source.lanes.motion, measured);
             errors.visible = errors.posed;
             draft = level.mesh;
@@ -83,7 +91,8 @@ impl Finisher {
             }
             draft = level.mesh;
         }
-        (emit::mesh(source, &draft, skin.as_ref()), errors)
+        let (mesh, stems) = emit::mesh(source, &draft, skin.as_ref());
+        Finished { mesh, stems, errors }
     }
 
     fn searchable_source(&self) -> &Matcher {

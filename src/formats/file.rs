@@ -9,7 +9,7 @@ use glam::{DMat3, DMat4, Vec3};
 
 use super::{FormatError, gltf::Gltf, ply::Ply};
 use crate::{
-    Attribute, Role, TriangleMesh,
+    Attribute, Level, Role, TriangleMesh,
     model::{ModelLevel, Piece},
 };
 
@@ -65,6 +65,14 @@ impl File {
         }
     }
 
+    /// Which of a piece's attributes have this name in the file.
+    pub fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
+        match self {
+            Self::Ply(file) => file.attributes_named(name),
+            Self::Gltf(file) => file.attributes_named(piece, name),
+        }
+    }
+
     /// What a result of this kind will lack.
     pub fn left_out(&self, kind: Kind) -> Vec<String> {
         match (self, kind) {
@@ -90,60 +98,66 @@ impl File {
         result: &ModelLevel,
         out: &mut impl Write,
     ) -> io::Result<()> {
-        let levels: Vec<&TriangleMesh> = result.levels.iter().map(|level| &level.mesh).collect();
+        let levels: Vec<_> =
+            result.levels.iter().map(|level| (&level.mesh, &level.lines[..])).collect();
         match (self, kind) {
-            (Self::Ply(file), Kind::Ply) => file.write(levels[0], out),
+            (Self::Ply(file), Kind::Ply) => file.write(levels[0].0, levels[0].1, out),
             (Self::Gltf(file), Kind::Glb) => file.write(&levels, &result.is_dropped, out),
             (Self::Ply(file), Kind::Glb) => {
-                let (mesh, names) = file.as_floats(levels[0]);
+                let (mesh, names) = file.as_floats(levels[0].0);
                 let (file, mesh) = Gltf::from_mesh(&mesh, &names);
-                file.write(&[&mesh], &[false], out)
+                file.write(&[(&mesh, levels[0].1)], &[false], out)
             }
             (Self::Gltf(_), Kind::Ply) => {
-                let file = Ply::from_mesh(flatten(pieces, result));
-                file.write(&file.mesh, out)
+                let (mesh, lines) = flatten(pieces, result);
+                let file = Ply::from_mesh(mesh);
+                file.write(&file.mesh, &lines, out)
             }
         }
     }
 }
 
-/// Every instance in one mesh, with the usual attributes if all have them.
-fn flatten(pieces: &[Piece], result: &ModelLevel) -> TriangleMesh {
+/// Every instance in one mesh, with the usual attributes if all have them, and its lines.
+fn flatten(pieces: &[Piece], result: &ModelLevel) -> (TriangleMesh, Vec<u32>) {
     let drawn = || {
         let kept = (0..pieces.len()).filter(|&index| !result.is_dropped[index]);
         kept.flat_map(|index| {
-            pieces[index].instances.iter().map(move |matrix| (matrix, &result.levels[index].mesh))
+            pieces[index].instances.iter().map(move |matrix| (matrix, &result.levels[index]))
         })
     };
-    let mut whole = TriangleMesh::new(Vec::new(), Vec::new());
-    for (matrix, level) in drawn() {
+    let (mut whole, mut all_lines) = (TriangleMesh::new(Vec::new(), Vec::new()), Vec::new());
+    for (matrix, Level { mesh: level, lines, .. }) in drawn() {
         let (first, is_mirrored) = (whole.positions.len() as u32, matrix.determinant() < 0.0);
         let triangles = level.indices.as_chunks().0.iter();
         let corners =
             triangles.flat_map(|&[a, b, c]| if is_mirrored { [a, c, b] } else { [a, b, c] });
         whole.indices.extend(corners.map(|index| first + index));
+        all_lines.extend(lines.iter().map(|index| first + index));
         whole.positions.extend(level.positions.iter().map(|&position| {
             matrix.transform_point3(Vec3::from(position).as_dvec3()).as_vec3().to_array()
         }));
     }
     for (role, width) in [(Role::Normal, 3), (Role::TexCoord, 2), (Role::Color, 3)] {
-        let floats = drawn().try_fold(Vec::new(), |mut floats, (matrix, level)| {
-            let attribute =
-                level.attributes.iter().find(|attribute| attribute.role() == Some(role))?;
-            let for_normals = DMat3::from_mat4(*matrix).inverse().transpose();
-            for value in
-                (0..level.positions.len() as u32).map(|vertex| attribute.lane_of(vertex).truncate())
-            {
-                let value = match role {
-                    Role::Normal => (for_normals * value.as_dvec3()).normalize_or_zero().as_vec3(),
-                    Role::TexCoord => value.with_y(1.0 - value.y),
-                    _ => value,
-                };
-                floats.extend_from_slice(&value.as_ref()[..width]);
-            }
-            Some(floats)
-        });
+        let floats =
+            drawn().try_fold(Vec::new(), |mut floats, (matrix, Level { mesh: level, .. })| {
+                let attribute =
+                    level.attributes.iter().find(|attribute| attribute.role() == Some(role))?;
+                let for_normals = DMat3::from_mat4(*matrix).inverse().transpose();
+                for value in (0..level.positions.len() as u32)
+                    .map(|vertex| attribute.lane_of(vertex).truncate())
+                {
+                    let value = match role {
+                        Role::Normal => {
+                            (for_normals * value.as_dvec3()).normalize_or_zero().as_vec3()
+                        }
+                        Role::TexCoord => value.with_y(1.0 - value.y),
+                        _ => value,
+                    };
+                    floats.extend_from_slice(&value.as_ref()[..width]);
+                }
+                Some(floats)
+            });
         whole.attributes.extend(floats.map(|floats| Attribute::blended(role, width, floats)));
     }
-    whole
+    (whole, all_lines)
 }

@@ -7,12 +7,12 @@ use std::{
 
 use wgpu::naga;
 
-use super::Gpu;
+use super::{Constants, Gpu};
 
 /// WGSL files that are joined into one module, after constants from Rust.
 pub(crate) struct Shader {
     pub name: &'static str,
-    pub constants: fn() -> String,
+    pub constants: fn(&mut Constants),
     pub files: &'static [&'static [&'static str]],
 }
 
@@ -24,7 +24,9 @@ pub(crate) struct Reflection {
 
 impl Shader {
     fn source(&self) -> String {
-        (self.constants)() + &self.files.concat().concat()
+        let mut constants = Constants::common();
+        (self.constants)(&mut constants);
+        constants.text + &self.files.concat().concat()
     }
 
     pub fn reflect(&self) -> Result<Reflection, String> {
@@ -62,7 +64,7 @@ pub(crate) struct Kernel {
 #[derive(Default)]
 pub(super) struct KernelCache {
     modules: HashMap<&'static str, (Reflection, wgpu::ShaderModule)>,
-    kernels: HashMap<&'static str, Arc<Kernel>>,
+    kernels: HashMap<[&'static str; 2], Arc<Kernel>>,
 }
 
 impl Gpu {
@@ -72,7 +74,7 @@ impl Gpu {
         entry: &'static str,
     ) -> Result<Arc<Kernel>, String> {
         let mut cache = self.0.kernels.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(kernel) = cache.kernels.get(entry) {
+        if let Some(kernel) = cache.kernels.get(&[shader.name, entry]) {
             return Ok(kernel.clone());
         }
         let (reflection, module) = match cache.modules.entry(shader.name) {
@@ -103,7 +105,7 @@ impl Gpu {
             .into_iter()
             .filter_map(|variable| Some((variable.binding?.binding, variable.name.clone()?)));
         let kernel = Arc::new(Kernel { pipeline, bindings: bindings.collect() });
-        cache.kernels.insert(entry, kernel.clone());
+        cache.kernels.insert([shader.name, entry], kernel.clone());
         Ok(kernel)
     }
 }

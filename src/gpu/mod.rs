@@ -1,17 +1,26 @@
 //! Running compute shaders on a device that may belong to a renderer.
 
+mod buffers;
+#[cfg(test)]
+pub(crate) mod checks;
 mod device;
 mod kernel;
 mod readback;
+mod runner;
+mod source;
 mod submit;
 
+pub(crate) use buffers::{Buffers, bytes, scan_bytes};
 pub use device::{Gpu, NoGpu};
-#[cfg(test)]
-pub(crate) use kernel::Reflection;
-pub(crate) use kernel::{Kernel, Shader};
+use kernel::Kernel;
+pub(crate) use kernel::Shader;
 pub(crate) use readback::Readback;
+pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};
+pub(crate) use source::{Constants, export, files, lane_weights};
 pub(crate) use submit::Failure;
 
+/// Blended attributes that the GPU back end takes. A morph target is up to three.
+pub(crate) const MAX_LANES: usize = 256;
 /// Threads in a workgroup.
 pub(crate) const GROUP_SIZE: u32 = 64;
 /// Workgroups in one row of a dispatch.

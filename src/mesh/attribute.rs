@@ -142,6 +142,29 @@ impl Attribute {
         &self.bytes()[vertex as usize * self.stride()..][..self.stride()]
     }
 
+    /// The values of these vertices.
+    pub(crate) fn picked(&self, vertices: &[u32]) -> Self {
+        fn pick<T: Copy>(all: &[T], width: usize, vertices: &[u32]) -> Vec<T> {
+            vertices
+                .iter()
+                .flat_map(|&vertex| &all[vertex as usize * width..][..width])
+                .copied()
+                .collect()
+        }
+        let picked = match &self.values {
+            Values::Blended { role, width, floats } => {
+                Self::blended(*role, *width, pick(floats, *width, vertices))
+            }
+            Values::Copied { stride, bytes } => {
+                Self::copied(*stride, pick(bytes, *stride, vertices))
+            }
+            Values::Skin(Skin { width, joints, weights }) => {
+                Self::skin(*width, pick(joints, *width, vertices), pick(weights, *width, vertices))
+            }
+        };
+        picked.with_weight(self.weight)
+    }
+
     /// A blended value, padded with zeros.
     pub(crate) fn lane_of(&self, vertex: u32) -> glam::Vec4 {
         let floats: &[f32] = bytemuck::cast_slice(self.bytes_of(vertex));

@@ -68,32 +68,45 @@ pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
         return Err(MeshError::NonFinitePosition { vertex: coordinate / 3 });
     }
     for (attribute, values) in mesh.attributes.iter().enumerate() {
-        let (bytes, stride) = (values.bytes().len(), values.stride());
-        if stride == 0 || matches!(values.values, Values::Blended { width: 5.., .. }) {
-            return Err(MeshError::AttributeWidth { attribute });
-        }
-        if Some(bytes) != stride.checked_mul(vertices) {
-            return Err(MeshError::AttributeLength { attribute, bytes, stride, vertices });
-        }
-        if !(0.0..=MAX_WEIGHT).contains(&values.weight) {
-            return Err(MeshError::AttributeWeight { attribute });
-        }
+        check_attribute(attribute, values, vertices)?;
     }
-    let mut skins = mesh.attributes.iter().filter_map(Attribute::as_skin);
     let counts = [
-        skins.next().map(|skin| ("joint indices", skin.joints.len(), skin.weights.len())),
         mesh.locks.as_ref().map(|locks| ("locks", locks.len(), vertices)),
         mesh.importance.as_ref().map(|values| ("importance values", values.len(), vertices)),
     ];
     if let Some((what, count, needed)) = counts.into_iter().flatten().find(|(_, a, b)| a != b) {
         return Err(MeshError::Count { what, count, needed });
     }
-    if skins.next().is_some() {
+    if mesh.attributes.iter().filter_map(Attribute::as_skin).count() > 1 {
         return Err(MeshError::SecondSkin);
     }
     let importance = mesh.importance.as_deref().unwrap_or_default();
     first_where(importance, |value| value.is_nan() || value < 0.0)
         .map_or(Ok(()), |vertex| Err(MeshError::Importance { vertex }))
+}
+
+/// `attribute` is the index of `values` in their mesh.
+pub(crate) fn check_attribute(
+    attribute: usize,
+    values: &Attribute,
+    vertices: usize,
+) -> Result<(), MeshError> {
+    let (bytes, stride) = (values.bytes().len(), values.stride());
+    if stride == 0 || matches!(values.values, Values::Blended { width: 5.., .. }) {
+        return Err(MeshError::AttributeWidth { attribute });
+    }
+    if Some(bytes) != stride.checked_mul(vertices) {
+        return Err(MeshError::AttributeLength { attribute, bytes, stride, vertices });
+    }
+    if !(0.0..=MAX_WEIGHT).contains(&values.weight) {
+        return Err(MeshError::AttributeWeight { attribute });
+    }
+    match values.as_skin().map(|skin| (skin.joints.len(), skin.weights.len())) {
+        Some((count, needed)) if count != needed => {
+            Err(MeshError::Count { what: "joint indices", count, needed })
+        }
+        _ => Ok(()),
+    }
 }
 
 fn first_where<T: Copy + Sync>(values: &[T], is_bad: impl Fn(T) -> bool + Sync) -> Option<usize> {

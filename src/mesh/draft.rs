@@ -16,6 +16,7 @@ pub(crate) struct Snapshot<'a> {
 }
 
 /// Triangles in spatial order over just the vertices that they use, in working units.
+#[derive(Default)]
 pub(crate) struct Draft {
     /// Each vertex's position, tagged with the index of its part if that may go.
     pub points: Vec<Point>,
@@ -25,6 +26,8 @@ pub(crate) struct Draft {
     pub lanes: Vec<Vec4>,
     /// Lanes for each vertex.
     pub width: usize,
+    /// How many parts its tags tell apart. Clustering takes no notice of them.
+    pub parts: usize,
 }
 
 impl Draft {
@@ -62,6 +65,7 @@ impl Draft {
             }),
             vertices,
             width,
+            parts: source.parts.list.len(),
         }
     }
 

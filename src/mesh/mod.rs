@@ -26,6 +26,7 @@ mod weld;
 pub use attribute::{Attribute, Role};
 pub(crate) use attribute::{Skin, Values};
 pub use check::MeshError;
+pub(crate) use check::check_attribute;
 pub(crate) use draft::{Draft, Snapshot};
 pub(crate) use frame::Frame;
 #[cfg(feature = "bevy")]

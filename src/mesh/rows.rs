@@ -43,6 +43,12 @@ impl Rows {
         &self.corners[self.range(point)]
     }
 
+    /// Where each row starts, the wedges, and their corners.
+    #[cfg(feature = "gpu")]
+    pub fn arrays(&self) -> (&[u32], &[Wedge], &[u32]) {
+        (&self.starts, &self.wedges, &self.corners)
+    }
+
     /// How many triangles share the edge from `point` to `neighbour`.
     pub fn triangles_on(&self, point: u32, neighbour: u32) -> u32 {
         self.wedges(point)

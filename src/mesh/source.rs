@@ -17,10 +17,15 @@ pub(crate) struct Source {
     pub attributes: Vec<Attribute>,
     /// Each vertex's index in `attributes`.
     pub input_vertices: Vec<u32>,
+    pub input_count: usize,
 }
 
 impl Source {
-    pub fn new(mesh: &TriangleMesh, lock_border: bool) -> Result<Self, MeshError> {
+    pub fn new(
+        mesh: &TriangleMesh,
+        lock_border: bool,
+        finds_parts: bool,
+    ) -> Result<Self, MeshError> {
         check(mesh)?;
         let mut lanes = Lanes::plan(mesh);
         let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&lanes.carriers))
@@ -49,7 +54,7 @@ impl Source {
         lock_open_points(&mut surface, lock_border);
         let frame = Frame::settle(&mut surface.points, scale, low);
         lanes.fill(&mesh.attributes, &surface, &input_vertices, scale);
-        let parts = Parts::find(&surface, &lanes);
+        let parts = if finds_parts { Parts::find(&surface, &lanes) } else { Parts::default() };
         Ok(Self {
             surface,
             frame,
@@ -57,6 +62,7 @@ impl Source {
             parts,
             attributes: mesh.attributes.clone(),
             input_vertices,
+            input_count: mesh.positions.len(),
         })
     }
 

@@ -56,6 +56,19 @@ impl TriangleMesh {
         super::check::check(self)
     }
 
+    /// Just the vertices that `indices` name, with those indices in place of its own.
+    #[cfg(feature = "bevy")]
+    pub(crate) fn picked(&self, indices: &[u32]) -> Self {
+        let mut used = indices.to_vec();
+        used.sort_unstable();
+        used.dedup();
+        let positions = used.iter().map(|&vertex| self.positions[vertex as usize]).collect();
+        let indices =
+            indices.iter().map(|index| used.partition_point(|other| other < index) as u32);
+        let attributes = self.attributes.iter().map(|attribute| attribute.picked(&used)).collect();
+        Self { attributes, ..Self::new(positions, indices.collect()) }
+    }
+
     /// The position of each vertex.
     pub fn positions(&self) -> &[[f32; 3]] {
         &self.positions

@@ -19,6 +19,9 @@ pub struct LodChain {
 pub struct LodLevel {
     /// It has all the source's attributes. Of a `_LOD` node, it is one of the node's meshes.
     pub mesh: Handle<Mesh>,
+    /// A line list, under [`Clustering::with_lines`](crate::Clustering::with_lines). A
+    /// [`LodFadeLevel`](crate::LodFadeLevel) child draws it while the level shows.
+    pub lines: Option<Handle<Mesh>>,
     /// The number of triangles in it.
     pub triangles: usize,
     /// How different it looks from the source, as a distance in the mesh's own units. See

@@ -8,7 +8,7 @@ use bevy::{
     prelude::*,
 };
 
-use crate::{Backend, Method, Simplifier, Target};
+use crate::{Backend, Clustering, Method, Simplifier, Target};
 
 /// Gives levels of detail to this entity's mesh, and to every mesh below it.
 ///
@@ -29,6 +29,7 @@ pub struct AutoLod {
     pub(super) trigger: LodTrigger,
     pub(super) backend: Backend,
     method: Method,
+    clustering: Clustering,
     levels: Option<Vec<Target>>,
     level_count: Option<usize>,
     pub(super) usage: Option<RenderAssetUsages>,
@@ -76,6 +77,13 @@ impl AutoLod {
     #[must_use]
     pub fn with_method(mut self, method: Method) -> Self {
         self.method = method;
+        self
+    }
+
+    /// Sets how [`Method::Grid`] and [`Method::Octree`] cluster.
+    #[must_use]
+    pub fn with_clustering(mut self, clustering: Clustering) -> Self {
+        self.clustering = clustering;
         self
     }
 
@@ -133,10 +141,15 @@ impl AutoLod {
         found.map(|(_, weight)| *weight)
     }
 
+    pub(super) fn keeps_map(&self) -> bool {
+        self.clustering.keeps_map && self.method != Method::Tree
+    }
+
     pub(super) fn simplifier(&self) -> Simplifier {
         let simplifier = Simplifier::default()
             .with_backend(self.backend)
             .with_method(self.method)
+            .with_clustering(self.clustering)
             .with_locked_border(self.lock_border)
             .with_fallback();
         let simplifier = self.levels.clone().into_iter().fold(simplifier, Simplifier::with_levels);
@@ -145,17 +158,27 @@ impl AutoLod {
 
     /// Floats go by their bits, so that even a tag with a NaN equals itself and gets one chain.
     fn key(&self) -> impl Eq + Hash {
-        let Self { trigger, backend, method, levels, level_count, usage, lock_border, weights } =
-            self;
+        let Self {
+            trigger,
+            backend,
+            method,
+            clustering,
+            levels,
+            level_count,
+            usage,
+            lock_border,
+            weights,
+        } = self;
         let bits = |target: &Target| match *target {
             Target::Triangles(count) => (0, count as u64),
             Target::Vertices(count) => (1, count as u64),
             Target::Ratio(ratio) => (2, ratio.to_bits()),
             Target::MaxError(error) => (3, error.to_bits().into()),
+            Target::Resolution(cells) => (4, cells.into()),
         };
         let levels = levels.as_ref().map(|levels| levels.iter().map(bits).collect::<Vec<_>>());
         let weights: Vec<_> = weights.iter().map(|(name, value)| (name, value.to_bits())).collect();
-        (trigger, backend, method, levels, level_count, usage, lock_border, weights)
+        (trigger, backend, method, clustering, levels, level_count, usage, lock_border, weights)
     }
 }
 

@@ -1,80 +1,168 @@
-//! One face for both back ends.
+//! Picks a method's back end, and steps any of them alike.
 
 use std::sync::Arc;
 
 use super::{Backend, Method, Simplifier, SimplifyError};
 use crate::{
+    cluster::{Aim, Arrival, Cluster, Layout, Memberships, Turn},
     collapse::{Advance, cpu, rules::Goal},
-    mesh::Source,
+    mesh::{Draft, Source},
 };
 
 pub(super) enum Engine {
     Cpu(Box<cpu::Collapse>),
     #[cfg(feature = "gpu")]
     Gpu(Box<crate::collapse::gpu::Collapse>),
+    Cluster(Box<Cluster>),
+}
+
+/// What one step towards a goal brought.
+pub(super) enum Outcome {
+    Working,
+    Waiting,
+    Arrived(Box<Reached>),
+}
+
+pub(super) struct Reached {
+    pub draft: Draft,
+    pub memberships: Option<Memberships>,
+    pub triangles: usize,
+    pub passes: u32,
+    pub squared_error: f32,
 }
 
 impl Engine {
-    /// The engine, and why it is not the GPU if that was wanted.
+    /// Also says why the CPU stands in for the GPU, if it does.
     pub fn start(
         settings: &Simplifier,
+        method: Method,
         source: &Arc<Source>,
     ) -> Result<(Self, Option<SimplifyError>), SimplifyError> {
-        match Self::choose(settings, source) {
+        match Self::choose(settings, method, source) {
             Ok(engine) => Ok((engine, None)),
             Err(error) if settings.may_fall_back() => {
-                Ok((Self::on_cpu(source.clone()), Some(error)))
+                Ok((Self::on_cpu(settings, method, source), Some(error)))
             }
             Err(error) => Err(error),
         }
     }
 
-    fn choose(settings: &Simplifier, source: &Arc<Source>) -> Result<Self, SimplifyError> {
-        let Method::Tree = settings.method;
+    fn choose(
+        settings: &Simplifier,
+        method: Method,
+        source: &Arc<Source>,
+    ) -> Result<Self, SimplifyError> {
         #[cfg(feature = "gpu")]
         if let Some(gpu) = &settings.gpu {
             /// Below this, the CPU finishes within the few frames that a GPU takes to answer.
-            const WORTH_A_TRIP: usize = 20_000;
-            let is_worth_it = gpu.is_hardware() && source.surface.triangles.len() >= WORTH_A_TRIP;
+            const LEAST_TRIANGLES: usize = 20_000;
+            let is_worthwhile =
+                gpu.is_hardware() && source.surface.triangles.len() >= LEAST_TRIANGLES;
             if settings.backend == Backend::Gpu
-                || (settings.backend == Backend::Auto && is_worth_it)
+                || settings.backend == Backend::Auto && is_worthwhile
             {
-                let collapse = crate::collapse::gpu::Collapse::new(gpu, source.clone());
-                return Ok(Self::Gpu(Box::new(collapse.map_err(SimplifyError::Gpu)?)));
+                return Ok(match cluster(settings, method, source) {
+                    Some(cluster) => Self::Cluster(Box::new(cluster.on_gpu(gpu))),
+                    None => {
+                        let collapse = crate::collapse::gpu::Collapse::new(gpu, source.clone());
+                        Self::Gpu(Box::new(collapse.map_err(SimplifyError::Gpu)?))
+                    }
+                });
             }
         }
         match settings.backend {
             Backend::Gpu => Err(SimplifyError::Gpu("there is no device".to_owned())),
-            Backend::Auto | Backend::Cpu => Ok(Self::on_cpu(source.clone())),
+            Backend::Auto | Backend::Cpu => Ok(Self::on_cpu(settings, method, source)),
         }
     }
 
-    pub fn on_cpu(source: Arc<Source>) -> Self {
-        Self::Cpu(Box::new(cpu::Collapse::new(source)))
+    pub fn on_cpu(settings: &Simplifier, method: Method, source: &Arc<Source>) -> Self {
+        match cluster(settings, method, source) {
+            Some(cluster) => Self::Cluster(Box::new(cluster)),
+            None => Self::Cpu(Box::new(cpu::Collapse::new(source.clone()))),
+        }
     }
 
     pub fn backend(&self) -> Backend {
         match self {
-            Self::Cpu(_) => Backend::Cpu,
             #[cfg(feature = "gpu")]
             Self::Gpu(_) => Backend::Gpu,
-        }
-    }
-
-    /// Blocks until the work that was handed to a GPU is done.
-    pub fn wait(&self) {
-        #[cfg(feature = "gpu")]
-        if let Self::Gpu(collapse) = self {
-            collapse.wait();
-        }
-    }
-
-    /// `goal` may change only after an arrival.
-    pub fn advance(&mut self, goal: Goal) -> Result<Advance, SimplifyError> {
-        match self {
-            Self::Cpu(collapse) => Ok(collapse.advance(goal)),
             #[cfg(feature = "gpu")]
-            Self::Gpu(collapse) => collapse.advance(goal).map_err(SimplifyError::Gpu),
+            Self::Cluster(cluster) if cluster.is_on_gpu() => Backend::Gpu,
+            Self::Cpu(_) | Self::Cluster(_) => Backend::Cpu,
         }
     }
+
+    /// Blocks until the device has done what was submitted.
+    pub fn wait(&self) {
+        match self {
+            Self::Cpu(_) => {}
+            #[cfg(feature = "gpu")]
+            Self::Gpu(collapse) => collapse.wait(),
+            Self::Cluster(cluster) => cluster.wait(),
+        }
+    }
+
+    /// `goal` may change only after an arrival. A grid's `resolution` takes its place.
+    pub fn advance(
+        &mut self,
+        goal: Goal,
+        resolution: Option<u32>,
+    ) -> Result<Outcome, SimplifyError> {
+        let advance = match self {
+            Self::Cpu(collapse) => collapse.advance(goal),
+            #[cfg(feature = "gpu")]
+            Self::Gpu(collapse) => collapse.advance(goal).map_err(SimplifyError::Gpu)?,
+            Self::Cluster(cluster) => return advance_cluster(cluster, goal, resolution),
+        };
+        Ok(match advance {
+            Advance::Working => Outcome::Working,
+            Advance::Waiting => Outcome::Waiting,
+            Advance::Arrived { draft, progress, squared_error } => {
+                let (triangles, passes) = (progress.triangles as usize, progress.passes);
+                Outcome::Arrived(Box::new(Reached {
+                    draft,
+                    memberships: None,
+                    triangles,
+                    passes,
+                    squared_error,
+                }))
+            }
+        })
+    }
+}
+
+fn cluster(settings: &Simplifier, method: Method, source: &Arc<Source>) -> Option<Cluster> {
+    let layout = match method {
+        Method::Tree => return None,
+        Method::Grid => Layout::Grid,
+        Method::Octree => Layout::Octree,
+    };
+    Some(Cluster::new(source.clone(), layout, settings.clustering))
+}
+
+fn advance_cluster(
+    cluster: &mut Cluster,
+    goal: Goal,
+    resolution: Option<u32>,
+) -> Result<Outcome, SimplifyError> {
+    let aim = match resolution {
+        Some(cells) => Aim::Resolution(cells),
+        // A limit that cannot be kept ends with the source's own count as the goal.
+        None if goal.is_limited() && goal.triangles == 1 => Aim::Limit(goal.limit),
+        None => Aim::Triangles(goal.triangles as usize),
+    };
+    Ok(match cluster.advance(aim, goal.least_error).map_err(SimplifyError::Gpu)? {
+        Turn::Working => Outcome::Working,
+        Turn::Waiting => Outcome::Waiting,
+        Turn::Arrived(Arrival { draft, memberships, triangles, squared_error }) => {
+            Outcome::Arrived(Box::new(Reached {
+                draft,
+                memberships,
+                triangles,
+                passes: cluster.passes,
+                squared_error,
+            }))
+        }
+    })
 }

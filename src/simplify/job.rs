@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{Backend, Level, Simplifier, SimplifyError, Target, engine::Engine};
+use super::{
+    Backend, Level, Method, Simplifier, SimplifyError, Target,
+    engine::{Engine, Outcome, Reached},
+};
 use crate::{
-    TriangleMesh,
-    collapse::{
-        Advance,
-        rules::{Goal, LIMIT_MARGIN, Progress},
-    },
+    Attribute, TriangleMesh,
+    cluster::take_lines,
+    collapse::rules::{Goal, LIMIT_MARGIN},
     deviation::NOISE,
-    finish::{Errors, Finisher},
-    mesh::{Draft, Source},
+    finish::{Errors, Finished, Finisher},
+    mesh::Source,
 };
 
 /// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
@@ -45,6 +46,12 @@ pub enum Step {
 pub struct Job {
     source: Arc<Source>,
     engine: Engine,
+    /// The engine's. It differs from the settings' while clustering finishes a chain.
+    method: Method,
+    /// Where collapse stopped, while clustering tries for the same goal.
+    stalled: Option<Level>,
+    /// How many attributes the user's mesh has.
+    attribute_count: usize,
     finisher: Finisher,
     settings: Simplifier,
     /// Runs so far that broke the current target's error limit.
@@ -69,10 +76,20 @@ impl Job {
         request: Request,
     ) -> Result<Self, SimplifyError> {
         settings.check()?;
-        let source = Arc::new(Source::new(mesh, settings.lock_border)?);
-        let (engine, gpu_failure) = Engine::start(settings, &source)?;
+        let source = Arc::new(match settings.clustering.keeps_map {
+            // A map is of vertices, which a mesh has only if an attribute has to be carried.
+            true => {
+                let blank = Attribute::copied(1, vec![0; mesh.positions.len()]);
+                settings.source_of(&mesh.clone().with_attribute(blank))?
+            }
+            false => settings.source_of(mesh)?,
+        });
+        let (engine, gpu_failure) = Engine::start(settings, settings.method, &source)?;
         let mut job = Self {
             engine,
+            method: settings.method,
+            stalled: None,
+            attribute_count: mesh.attributes.len(),
             finisher: Finisher::new(source.clone()),
             source,
             settings: settings.clone(),
@@ -100,27 +117,19 @@ impl Job {
         let Some(goal) = self.goal else {
             return Ok(Step::Done(std::mem::take(&mut self.levels)));
         };
-        match self.engine.advance(goal) {
-            Ok(Advance::Working) => {}
-            Ok(Advance::Waiting) => return Ok(Step::Waiting),
-            Ok(Advance::Arrived { draft, progress, squared_error }) => {
-                let level = self.level(&goal, &progress, draft, squared_error);
-                self.goal = match goal.is_limited() && !level.reached_target {
-                    true => Some(self.narrowed(goal)),
-                    false => self.accept(level),
-                };
-                // An error limit guards every pass from the source on, and ends in a stall.
-                match &mut self.goal {
-                    Some(next) if goal.is_limited() || next.is_limited() => self.restart()?,
-                    Some(next) => next.least_error = squared_error,
-                    None => {}
-                }
-            }
+        let resolution = match self.target() {
+            Some(Target::Resolution(cells)) => Some(cells),
+            _ => None,
+        };
+        match self.engine.advance(goal, resolution) {
+            Ok(Outcome::Working) => {}
+            Ok(Outcome::Waiting) => return Ok(Step::Waiting),
+            Ok(Outcome::Arrived(reached)) => self.arrive(goal, *reached)?,
             Err(error) if self.settings.may_fall_back() => {
                 self.gpu_failure = Some(error);
-                self.engine = Engine::on_cpu(self.source.clone());
+                self.restart(self.settings.method)?;
                 self.levels.clear();
-                (self.passed, self.retries) = (0, 0);
+                (self.passed, self.retries, self.stalled) = (0, 0, None);
                 self.goal = self.next_goal(self.source_triangles(), false);
             }
             Err(error) => return Err(error),
@@ -147,24 +156,67 @@ impl Job {
         self.gpu_failure.as_ref()
     }
 
-    fn level(&self, goal: &Goal, progress: &Progress, draft: Draft, squared_error: f32) -> Level {
-        let (mesh, Errors { largest, posed, visible }) = self.finisher.finish(draft, squared_error);
+    fn arrive(&mut self, goal: Goal, reached: Reached) -> Result<(), SimplifyError> {
+        let mut squared_error = reached.squared_error;
+        let mut level = self.level(&goal, reached);
+        let (method, collapses) = (self.settings.method, self.method == Method::Tree);
+        if let Some(stalled) = self.stalled.take() {
+            // Locks stop clustering too, and then it has only made things worse.
+            if !level.reached_target {
+                (level, squared_error) = (stalled, goal.least_error);
+            }
+        } else if self.is_chain
+            && collapses
+            && self.settings.clustering.finishes_chains
+            && !level.reached_target
+            && !goal.is_limited()
+        {
+            self.stalled = Some(level);
+            return self.restart(Method::Octree);
+        }
+        self.goal = match goal.is_limited() && !level.reached_target {
+            true => Some(self.narrowed(goal)),
+            false => self.accept(level),
+        };
+        // An error limit guards every collapse from the source on, and ends in a stall.
+        match &mut self.goal {
+            Some(next) if !goal.is_limited() && !next.is_limited() => {
+                next.least_error = squared_error
+            }
+            Some(_) if method == Method::Tree => self.restart(method)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn level(&self, goal: &Goal, reached: Reached) -> Level {
+        let Reached { draft, memberships, triangles, passes, squared_error } = reached;
+        let Finished { mut mesh, stems, errors } = self.finisher.finish(draft, squared_error);
+        let Errors { largest, posed, visible } = errors;
+        mesh.attributes.truncate(self.attribute_count);
         let scale = self.source.frame.scale;
-        let is_source = progress.triangles as usize == self.source.surface.triangles.len();
+        let is_source = triangles == self.source_triangles();
         // What lies under the noise is unknown, and an error of zero would show at any distance.
         let noise = if goal.is_limited() { NOISE.min(goal.limit) } else { NOISE };
         let distance =
             |squared: f32| if is_source { 0.0 } else { squared.max(noise).sqrt() / scale };
         let last = self.levels.last();
         Level {
+            lines: if self.settings.clustering.keeps_lines {
+                take_lines(&mut mesh)
+            } else {
+                Vec::new()
+            },
+            map: memberships.map(|memberships| memberships.into_map(stems)),
             mesh,
             error: distance(largest).max(last.map_or(0.0, |last| last.error)),
             visible_error: distance(visible).max(last.map_or(0.0, |last| last.visible_error)),
-            passes: progress.passes,
+            passes,
             reached_target: match self.target() {
                 Some(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
-                _ => progress.triangles <= goal.triangles,
+                _ => triangles <= goal.triangles as usize,
             },
+            method: self.method,
             backend: self.engine.backend(),
         }
     }
@@ -193,6 +245,7 @@ impl Job {
         }
         Some(match self.target()? {
             Target::Triangles(count) => self.goal_of(count),
+            Target::Resolution(_) => self.goal_of(self.source_triangles()),
             Target::Ratio(ratio) => self.goal_of(Target::share_of(self.input_triangles, ratio)),
             Target::Vertices(count) => {
                 let vertices = self.source.vertex_count().max(self.source.surface.points.len());
@@ -225,10 +278,12 @@ impl Job {
         goal
     }
 
-    fn restart(&mut self) -> Result<(), SimplifyError> {
+    fn restart(&mut self, method: Method) -> Result<(), SimplifyError> {
+        let (settings, source) = (&self.settings, &self.source);
+        self.method = method;
         match self.gpu_failure {
-            Some(_) => self.engine = Engine::on_cpu(self.source.clone()),
-            None => (self.engine, self.gpu_failure) = Engine::start(&self.settings, &self.source)?,
+            Some(_) => self.engine = Engine::on_cpu(settings, method, source),
+            None => (self.engine, self.gpu_failure) = Engine::start(settings, method, source)?,
         }
         Ok(())
     }

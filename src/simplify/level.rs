@@ -1,5 +1,5 @@
-use super::Backend;
-use crate::TriangleMesh;
+use super::{Backend, Method};
+use crate::{ClusterMap, TriangleMesh};
 
 /// A simplified mesh, and how it came about.
 #[derive(Clone, Debug, PartialEq)]
@@ -7,6 +7,11 @@ use crate::TriangleMesh;
 pub struct Level {
     /// The triangles, with all the source's attributes.
     pub mesh: TriangleMesh,
+    /// Two indices into the mesh's vertices for each line, under
+    /// [`Clustering::with_lines`](crate::Clustering::with_lines). They do not count towards a target.
+    pub lines: Vec<u32>,
+    /// Of a clustered level, under [`Clustering::with_map`](crate::Clustering::with_map).
+    pub map: Option<ClusterMap>,
     /// The largest distance between this surface and the source's, both ways, in the source's
     /// units. It is measured, and never falls along a chain.
     pub error: f32,
@@ -15,10 +20,13 @@ pub struct Level {
     /// turned into a distance by their weights. A part that is gone counts at most by its size.
     /// It never falls along a chain.
     pub visible_error: f32,
-    /// Collapse passes since the source.
+    /// Collapse passes since the source, or the clusterings that were tried.
     pub passes: u32,
-    /// False if the mesh is above its target count because no further valid collapse was found.
+    /// False if the mesh is above its target count because no further valid step was found.
     pub reached_target: bool,
+    /// The method that made it. At the end of a chain that can be [`Method::Octree`], whatever was
+    /// asked for.
+    pub method: Method,
     /// What made it: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub backend: Backend,
 }

@@ -34,6 +34,12 @@ impl Piece {
             .for_each(|found| found.weight = weight);
     }
 
+    /// Sets the weight of one attribute. Returns false if it is never blended, and so has none.
+    pub fn weigh_one(&mut self, attribute: usize, weight: f32) -> bool {
+        let found = self.mesh.attributes.get_mut(attribute).filter(|found| found.role().is_some());
+        found.map(|found| found.weight = weight).is_some()
+    }
+
     /// How much each instance stretches it, at most.
     fn scales(&self) -> impl Iterator<Item = f64> {
         self.instances.iter().map(|instance| {
@@ -122,13 +128,16 @@ impl Model {
         simplifier: &Simplifier,
         target: Target,
     ) -> Result<ModelLevel, SimplifyError> {
-        target.check()?;
+        target.check(simplifier.method)?;
         simplifier.check()?;
         let Outcome { levels, is_dropped, reached_target } = match target {
-            Target::MaxError(limit) => {
+            Target::MaxError(_) | Target::Resolution(_) => {
                 let within = |piece: &Piece| {
-                    let limit = Target::MaxError(to_piece(limit, piece));
-                    for_piece(simplifier, piece).simplify(&piece.mesh, limit)
+                    let own = match target {
+                        Target::MaxError(limit) => Target::MaxError(to_piece(limit, piece)),
+                        resolution => resolution,
+                    };
+                    for_piece(simplifier, piece).simplify(&piece.mesh, own)
                 };
                 let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
                 Outcome { levels, is_dropped: vec![false; self.pieces.len()], reached_target: true }

@@ -1,5 +1,5 @@
 use super::{Job, Level, SimplifyError, Target, job::Request};
-use crate::TriangleMesh;
+use crate::{Clustering, MeshError, TriangleMesh, mesh::Source};
 
 /// Where a mesh is simplified.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -24,6 +24,12 @@ pub enum Method {
     /// Collapses whole trees of edges at once, after Lee and Kyung.
     #[default]
     Tree,
+    /// Merges the points in each cell of a uniform grid, after Pasenau. It is coarse, and takes any
+    /// heap of triangles down to any count, but may close holes and join parts.
+    Grid,
+    /// The same, with cells that are as large as their error allows. One tree serves a whole
+    /// chain.
+    Octree,
 }
 
 /// Simplifies meshes, with no need of Bevy.
@@ -34,6 +40,7 @@ pub enum Method {
 pub struct Simplifier {
     pub(super) backend: Backend,
     pub(super) method: Method,
+    pub(super) clustering: Clustering,
     pub(super) levels: Option<Vec<Target>>,
     pub(super) level_count: Option<usize>,
     pub(super) lock_border: bool,
@@ -63,6 +70,13 @@ impl Simplifier {
     #[must_use]
     pub fn with_method(mut self, method: Method) -> Self {
         self.method = method;
+        self
+    }
+
+    /// Sets how [`Method::Grid`] and [`Method::Octree`] cluster.
+    #[must_use]
+    pub fn with_clustering(mut self, clustering: Clustering) -> Self {
+        self.clustering = clustering;
         self
     }
 
@@ -109,7 +123,12 @@ impl Simplifier {
     }
 
     pub(super) fn check(&self) -> Result<(), SimplifyError> {
-        self.levels.iter().flatten().try_for_each(|target| target.check())?;
+        self.levels.iter().flatten().try_for_each(|target| target.check(self.method))?;
+        if !(10..=100).contains(&self.clustering.load_percent) {
+            let load = self.clustering.load_percent;
+            let problem = format!("the table's load must be from 10 to 100 percent, not {load}");
+            return Err(SimplifyError::Setting(problem));
+        }
         match self.threshold {
             Some(threshold) if threshold.is_nan() || threshold < 0.0 => {
                 Err(SimplifyError::Setting(format!(
@@ -118,6 +137,11 @@ impl Simplifier {
             }
             _ => Ok(()),
         }
+    }
+
+    pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<Source, MeshError> {
+        // A cell takes no notice of parts.
+        Source::new(mesh, self.lock_border, self.method == Method::Tree)
     }
 
     pub(super) fn may_fall_back(&self) -> bool {
@@ -148,7 +172,7 @@ impl Simplifier {
     /// # Errors
     /// As for [`simplify`](Self::simplify).
     pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
-        target.check()?;
+        target.check(self.method)?;
         Job::new(self, mesh, Request::One(target))
     }
 

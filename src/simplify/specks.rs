@@ -48,8 +48,7 @@ pub(super) fn distance(pieces: &[Piece], levels: &[Level], is_dropped: &[bool]) 
     if !is_dropped.contains(&true) {
         return 0.0;
     }
-    let mut left =
-        Draft { points: vec![], triangles: vec![], vertices: vec![], lanes: vec![], width: 0 };
+    let mut left = Draft::default();
     let mut gone = Vec::new();
     for ((piece, Level { mesh, .. }), &is_dropped) in pieces.iter().zip(levels).zip(is_dropped) {
         if is_dropped {

@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Simplifier, SimplifyError, engine::Engine};
+use super::{
+    Simplifier, SimplifyError,
+    engine::{Engine, Outcome},
+};
 use crate::{
     TriangleMesh,
-    collapse::{Advance, rules::Goal},
+    collapse::rules::Goal,
     deviation::{Matcher, NOISE, Samples},
     finish::regrow,
     mesh::Source,
@@ -32,10 +35,12 @@ pub(super) fn survey(
     mesh: &TriangleMesh,
     triangle_area: f64,
 ) -> Result<Vec<Reading>, SimplifyError> {
-    let source = Arc::new(Source::new(mesh, settings.lock_border)?);
+    let source = Arc::new(settings.source_of(mesh)?);
     let read = |engine| readings(engine, &source, settings, triangle_area);
-    match read(Engine::start(settings, &source)?.0) {
-        Err(_) if settings.may_fall_back() => read(Engine::on_cpu(source.clone())),
+    match read(Engine::start(settings, settings.method, &source)?.0) {
+        Err(_) if settings.may_fall_back() => {
+            read(Engine::on_cpu(settings, settings.method, &source))
+        }
         outcome => outcome,
     }
 }
@@ -60,13 +65,13 @@ fn readings(
     };
     let mut readings = Vec::new();
     while goal.triangles > 0 {
-        let (mut draft, triangles) = match engine.advance(goal)? {
-            Advance::Working => continue,
-            Advance::Waiting => {
+        let (mut draft, triangles) = match engine.advance(goal, None)? {
+            Outcome::Working => continue,
+            Outcome::Waiting => {
                 engine.wait();
                 continue;
             }
-            Advance::Arrived { draft, progress, .. } => (draft, progress.triangles),
+            Outcome::Arrived(reached) => (reached.draft, reached.triangles as u32),
         };
         regrow(source, &mut draft);
         let vertices = draft.points.len();

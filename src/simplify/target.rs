@@ -1,4 +1,5 @@
-use super::SimplifyError;
+use super::{Method, SimplifyError};
+use crate::cluster::MOST_CELLS;
 
 /// How far to simplify.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -13,6 +14,8 @@ pub enum Target {
     Ratio(f64),
     /// As few triangles as keep the surface within this distance of the source, in its units.
     MaxError(f32),
+    /// For [`Method::Grid`] alone: this many cells along the mesh's longest side, up to 1,048,576.
+    Resolution(u32),
 }
 
 impl Target {
@@ -21,7 +24,7 @@ impl Target {
         ((triangles as f64 * ratio + 1e-6) as usize).max(1)
     }
 
-    pub(super) fn check(self) -> Result<(), SimplifyError> {
+    pub(super) fn check(self, method: Method) -> Result<(), SimplifyError> {
         let problem = match self {
             Self::Triangles(0) | Self::Vertices(0) => {
                 "the target count must be at least 1".to_owned()
@@ -31,6 +34,12 @@ impl Target {
             }
             Self::MaxError(error) if !(0.0..f32::INFINITY).contains(&error) => {
                 format!("the largest error must be finite and not negative, not {error}")
+            }
+            Self::Resolution(_) if method != Method::Grid => {
+                "only the grid method takes a resolution".to_owned()
+            }
+            Self::Resolution(cells) if !(1..=MOST_CELLS).contains(&cells) => {
+                format!("the resolution must be from 1 to {MOST_CELLS}, not {cells}")
             }
             _ => return Ok(()),
         };

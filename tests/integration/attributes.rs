@@ -6,8 +6,8 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3, Vec4};
 
 use crate::support::{
-    assert_sound, at_corners, faces, floats, on_each_backend, positions, shapes,
-    topology::open_edges,
+    assert_lands, assert_sound, at_corners, faces, floats, is_clustered, on_each_backend,
+    on_each_clustering, positions, shapes, topology::open_edges,
 };
 
 on_each_backend!(
@@ -22,6 +22,18 @@ on_each_backend!(
     every_kind_of_attribute_keeps_its_layout,
     mirrored_halves_keep_their_handedness,
 );
+on_each_clustering!(
+    a_seam_stays_shut_and_no_triangle_spans_it,
+    a_linear_attribute_is_kept_exactly,
+    copied_values_are_never_mixed,
+    hard_edges_stay_hard,
+    a_faceted_sphere_reduces_and_stays_faceted,
+    a_seam_that_rounding_holds_open_is_shut,
+    every_kind_of_attribute_keeps_its_layout,
+    mirrored_halves_keep_their_handedness,
+);
+// A uniform grid cannot put triangles where they are needed.
+on_each_backend!(adaptive_cpu, adaptive_gpu, Octree: a_painted_disc_keeps_its_area_unless_its_weight_is_zero, colour_draws_triangles_to_where_it_changes);
 
 fn painted(mesh: TriangleMesh, role: Role, value: impl Fn(Vec3) -> f32) -> TriangleMesh {
     let values = mesh.positions().iter().map(|&position| value(position.into())).collect();
@@ -33,6 +45,8 @@ fn a_seam_stays_shut_and_no_triangle_spans_it(simplifier: Simplifier) {
     let level = simplifier.simplify(&globe, Target::Ratio(0.2)).unwrap();
     assert_sound(&globe, &level);
     assert!(level.reached_target && open_edges(&level.mesh).is_empty());
+    // A cell round a pole averages the whole width of the texture.
+    let slack = if is_clustered(&level) { 0.15 } else { 0.1 };
     let (normals, uvs): (&[Vec3], &[Vec2]) = (floats(&level.mesh, 0), floats(&level.mesh, 1));
     for ((&position, normal), &uv) in level.mesh.positions().iter().zip(normals).zip(uvs) {
         let position = Vec3::from(position);
@@ -41,7 +55,7 @@ fn a_seam_stays_shut_and_no_triangle_spans_it(simplifier: Simplifier) {
             "{normal} at {position}"
         );
         assert!(
-            shapes::on_sphere(uv.with_y(uv.y.clamp(0.0, 0.999))).distance(position) < 0.1,
+            shapes::on_sphere(uv.with_y(uv.y.clamp(0.0, 0.999))).distance(position) < slack,
             "{uv} at {position}"
         );
     }
@@ -88,7 +102,8 @@ fn hard_edges_stay_hard(simplifier: Simplifier) {
         normals.collect(),
     ));
     let level = simplifier.simplify(&corner, Target::Triangles(30)).unwrap();
-    assert!(level.reached_target && level.error < 1e-4, "{}", level.error);
+    let most = if is_clustered(&level) { 1e-3 } else { 1e-4 };
+    assert!(level.reached_target && level.error < most, "{}", level.error);
     for corners in level.mesh.indices().as_chunks::<3>().0 {
         let [a, b, c] = corners.map(|index| Vec3::from(level.mesh.positions()[index as usize]));
         let facing = (b - a).cross(c - a).normalize();
@@ -129,7 +144,7 @@ fn a_faceted_sphere_reduces_and_stays_faceted(simplifier: Simplifier) {
     let sphere = sphere.with_attribute(Attribute::blended(Role::Normal, 3, normals));
     let level = simplifier.simplify(&sphere, Target::Ratio(0.25)).unwrap();
     assert_sound(&sphere, &level);
-    assert!((312..=320).contains(&level.mesh.triangle_count()));
+    assert_lands(&level, 320);
     let normals = at_corners::<Vec3>(&level.mesh, floats(&level.mesh, 0));
     for (face, normals) in faces(&level.mesh).zip(normals) {
         assert!(normals.iter().all(|normal| normal.distance(face.normalize()) < 1e-3));

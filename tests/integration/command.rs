@@ -126,6 +126,61 @@ fn each_target_is_obeyed() {
 }
 
 #[test]
+fn clustering_takes_its_flags() {
+    let folder = Folder::with(hills());
+    let count = |flags: &str| folder.summary(flags)["triangles"].as_u64().unwrap();
+    assert!(
+        (180..=200).contains(&count("--method octree --ratio 0.25 --table cuckoo --table-load 90"))
+    );
+    let grid = "--method grid --resolution 5 --representative average --normal-split";
+    assert!(count(&format!("{grid} signs")) > 2 * count(&format!("{grid} off")));
+}
+
+#[test]
+fn a_named_attribute_counts_by_its_weight() {
+    let mut text = hills().replace("int label", "float heat");
+    (0..441)
+        .for_each(|at| text = text.replacen("123456789", if at % 21 < 7 { "0" } else { "9" }, 1));
+    let folder = Folder::with(text);
+    let [plain, weighed] = ["", "--weight heat=3"].map(|flags| {
+        folder.summary(&format!("--method octree --triangles 150 {flags}"));
+        folder
+            .file("out.ply")
+            .mesh
+            .positions()
+            .iter()
+            .filter(|[x, ..]| (0.27..0.38).contains(x))
+            .count()
+    });
+    assert!(2 * weighed > 3 * plain, "{weighed} at the front, and {plain} without");
+    assert!(stderr(&folder.run("--weight cold=1")).contains("no blended attribute named cold"));
+}
+
+#[test]
+fn lines_are_written_as_edges_and_as_a_primitive() {
+    let wire = "5 0 0\n5 0.001 0\n9 0 0\n3 0 1 2\n3 3 4 5";
+    let text = TRIANGLE
+        .replace("vertex 3", "vertex 6")
+        .replace("face 1", "face 2")
+        .replace("3 0 1 2", wire);
+    let (folder, flags) = (Folder::with(text), "--method grid --resolution 20 --lines");
+    assert_eq!(folder.summary(flags)["triangles"], 1);
+    assert!(folder.file("out.ply").left_out.iter().any(|part| part.contains("edge")));
+
+    let mut command = Command::new(env!("CARGO_BIN_EXE_autolod"));
+    command
+        .current_dir(folder.0.path())
+        .args(["simplify", "in.ply", "-o", "out.glb"])
+        .args(flags.split(' '));
+    assert!(command.output().unwrap().status.success());
+    let file = gltf::Gltf::open(folder.0.path().join("out.glb")).unwrap();
+    let primitives = file.meshes().flat_map(|mesh| mesh.primitives());
+    let drawn: Vec<_> =
+        primitives.map(|one| (one.mode(), one.indices().unwrap().count())).collect();
+    assert_eq!(drawn, [(gltf::mesh::Mode::Triangles, 3), (gltf::mesh::Mode::Lines, 2)]);
+}
+
+#[test]
 #[ignore = "needs a GPU adapter"]
 fn the_gpu_runs_when_asked_for() {
     let summary = Folder::with(hills()).summary("--triangles 200 --backend gpu");
@@ -208,6 +263,11 @@ fn bad_usage_exits_with_2() {
         "--threads 0",
         "--repeat 0",
         "--method magic",
+        "--resolution 8",
+        "--lines",
+        "--method grid --threshold 1",
+        "--method grid --table-load 5",
+        "--weight red",
     ] {
         assert_eq!(folder.run(flags).status.code(), Some(2), "{flags}");
     }

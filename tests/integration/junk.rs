@@ -6,7 +6,8 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, faces, floats, moved, on_each_backend, positions, shapes, topology::Topology,
+    assert_sound, faces, floats, is_clustered, moved, on_each_backend, on_each_clustering,
+    positions, shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -15,6 +16,13 @@ on_each_backend!(
     collinear_and_zero_length_edges_leave_finite_values,
     a_mesh_far_from_the_origin_reduces_alike,
     a_cone_with_a_vast_fan_reduces_in_few_passes,
+    doubled_and_back_to_back_faces_give_a_valid_result,
+    a_sheet_with_two_sides_reduces,
+);
+on_each_clustering!(
+    a_flat_grid_keeps_its_area_and_its_outline,
+    collinear_and_zero_length_edges_leave_finite_values,
+    a_mesh_far_from_the_origin_reduces_alike,
     doubled_and_back_to_back_faces_give_a_valid_result,
     a_sheet_with_two_sides_reduces,
 );
@@ -119,7 +127,8 @@ fn a_sheet_with_two_sides_reduces(simplifier: Simplifier) {
         let indices = hills.indices().iter().copied().chain(quads.flat_map(more)).collect();
         let mesh = TriangleMesh::new(hills.positions().to_vec(), indices);
         let level = simplifier.simplify(&mesh, Target::Triangles(200)).unwrap();
-        assert!(level.reached_target && level.error < 0.03, "{}", level.error);
+        let most = if is_clustered(&level) { 0.05 } else { 0.03 };
+        assert!(level.reached_target && level.error < most, "{}", level.error);
         let area = |side: f32| faces(&level.mesh).map(|face| (face.z * side).max(0.0)).sum::<f32>();
         [area(1.0), area(-1.0)].map(|area| (area * 10.0).round())
     };

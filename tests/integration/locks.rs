@@ -6,7 +6,8 @@ use bevy_autolod::{Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, floats, on_each_backend, positions, shapes, topology::open_edges,
+    assert_sound, floats, on_each_backend, on_each_clustering, positions, shapes,
+    topology::open_edges,
 };
 
 on_each_backend!(
@@ -15,6 +16,13 @@ on_each_backend!(
     a_locked_part_is_never_dropped,
     importance_draws_triangles,
 );
+on_each_clustering!(
+    tiles_meet_at_every_pair_of_levels,
+    a_locked_vertex_keeps_its_place_and_its_attributes,
+    a_locked_part_is_never_dropped,
+);
+// A uniform grid cannot put triangles where they are needed.
+on_each_backend!(adaptive_cpu, adaptive_gpu, Octree: importance_draws_triangles);
 
 fn tiles_meet_at_every_pair_of_levels(simplifier: Simplifier) {
     let tile = |from: f32| {

@@ -2,6 +2,7 @@
 
 mod attributes;
 mod bad_input;
+mod clustering;
 #[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]

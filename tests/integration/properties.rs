@@ -8,17 +8,26 @@ use proptest::{
 };
 
 use crate::support::{
-    assert_sound, largest_distance, on_each_backend, on_threads, shapes, topology::open_edges,
+    assert_lands, assert_sound, largest_distance, on_each_backend, on_each_clustering, on_threads,
+    shapes, topology::open_edges,
 };
 
 on_each_backend!(
     any_ratio_keeps_the_topology_and_an_honest_error,
     any_soup_keeps_its_topology,
-    a_smooth_surface_lands_within_two_percent_of_its_target,
+    a_smooth_surface_lands_just_under_its_target,
     a_heightfield_never_turns_over,
     a_locked_border_stays_bit_for_bit,
     an_error_limit_holds,
     an_error_limit_holds_where_holes_can_slide,
+    two_runs_agree,
+);
+on_each_clustering!(
+    any_ratio_keeps_the_topology_and_an_honest_error,
+    any_soup_keeps_its_topology,
+    a_smooth_surface_lands_just_under_its_target,
+    a_locked_border_stays_bit_for_bit,
+    an_error_limit_holds,
     two_runs_agree,
 );
 
@@ -98,12 +107,10 @@ fn any_soup_keeps_its_topology(simplifier: Simplifier) {
     });
 }
 
-fn a_smooth_surface_lands_within_two_percent_of_its_target(simplifier: Simplifier) {
+fn a_smooth_surface_lands_just_under_its_target(simplifier: Simplifier) {
     check(16, (any::<u32>(), any::<bool>(), 100..3000usize), |(seed, closed, target)| {
         let mesh = if closed { shapes::rock(30, seed) } else { shapes::hills(42, seed) };
-        let count =
-            simplifier.simplify(&mesh, Target::Triangles(target)).unwrap().mesh.triangle_count();
-        assert!(count <= target && count * 100 >= target * 98, "{count}");
+        assert_lands(&simplifier.simplify(&mesh, Target::Triangles(target)).unwrap(), target);
     });
 }
 

@@ -3,7 +3,10 @@
 use bevy_autolod::{Simplifier, Step, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
-use crate::support::{assert_sound, largest_distance, on_each_backend, shapes, topology::Topology};
+use crate::support::{
+    assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering, shapes,
+    topology::Topology,
+};
 
 on_each_backend!(
     a_flat_square_keeps_its_outline,
@@ -15,6 +18,18 @@ on_each_backend!(
     a_threshold_set_by_hand_trades_passes_for_error,
     a_chain_halves_down_to_about_64,
     a_chain_follows_its_list_of_targets,
+    a_job_takes_many_steps,
+    the_size_of_a_model_changes_nothing,
+    a_crowded_point_is_no_obstacle,
+    faces_wound_backwards_are_no_obstacle,
+    a_stray_vertex_changes_nothing,
+    a_far_part_does_not_make_the_error_vanish,
+);
+on_each_clustering!(
+    a_vertex_target_counts_doubled_vertices,
+    a_target_above_the_count_changes_no_position,
+    a_junction_reduces_with_its_pages,
+    a_chain_halves_down_to_about_64,
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
     a_crowded_point_is_no_obstacle,
@@ -94,7 +109,8 @@ fn a_chain_halves_down_to_about_64(simplifier: Simplifier) {
     let (mut triangles, mut error) = (torus.triangle_count(), 0.0);
     for level in &levels {
         assert_sound(&torus, level);
-        assert!((triangles * 48 / 100..=triangles / 2).contains(&level.mesh.triangle_count()));
+        let least = triangles * if is_clustered(level) { 45 } else { 48 } / 100;
+        assert!((least..=triangles / 2).contains(&level.mesh.triangle_count()));
         assert!(level.error > error);
         (triangles, error) = (level.mesh.triangle_count(), level.error);
     }

@@ -2,7 +2,9 @@
 
 use std::{num::NonZeroUsize, path::PathBuf};
 
-use bevy_autolod::{Backend, Role, Target, formats::Kind};
+use bevy_autolod::{
+    Backend, Clustering, HashTable, NormalSplit, Representative, Role, Target, formats::Kind,
+};
 use clap::{Args, Parser, ValueEnum};
 
 /// Makes levels of detail for triangle meshes, on the GPU or on all cores.
@@ -49,6 +51,27 @@ pub struct Simplify {
     /// Print the summary as one JSON object.
     #[arg(long)]
     pub json: bool,
+    #[command(flatten, next_help_heading = "For grid and octree")]
+    pub cells: Cells,
+}
+
+impl Simplify {
+    /// A flag that the method would ignore, if there is one.
+    pub fn conflict(&self) -> Option<&'static str> {
+        let sets_cells = Clustering::from(&self.cells) != Clustering::default();
+        match self.method {
+            Method::Tree | Method::Octree if self.target.resolution.is_some() => {
+                Some("--resolution needs --method grid")
+            }
+            Method::Tree if sets_cells => {
+                Some("the settings for cells need --method grid or --method octree")
+            }
+            Method::Grid | Method::Octree if self.threshold.is_some() => {
+                Some("--threshold needs --method tree")
+            }
+            _ => None,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -66,6 +89,9 @@ pub struct TargetChoice {
     /// Stay within this distance of the source, in the model's units.
     #[arg(long, value_name = "E", value_parser = distance)]
     max_error: Option<f32>,
+    /// With --method grid: use this many cells along each mesh's longest side.
+    #[arg(long, value_name = "CELLS", value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
+    resolution: Option<u32>,
 }
 
 #[derive(Args)]
@@ -79,6 +105,9 @@ pub struct Weights {
     /// The same for vertex colours.
     #[arg(long, value_name = "W", default_value_t = 1.0, value_parser = weight)]
     color_weight: f32,
+    /// The same for any attribute, by its name in the file. Custom ones have 0 by default.
+    #[arg(long = "weight", value_name = "NAME=W", value_parser = named_weight)]
+    pub by_name: Vec<(String, f32)>,
 }
 
 impl Weights {
@@ -91,10 +120,85 @@ impl Weights {
     }
 }
 
+#[derive(Args)]
+pub struct Cells {
+    /// Where a cell's one point lies.
+    #[arg(long, value_enum, default_value_t = Place::Optimal)]
+    representative: Place,
+    /// Whether points that face different ways stay apart in a cell.
+    #[arg(long, value_enum, default_value_t = Split::Walls)]
+    normal_split: Split,
+    /// Keep triangles that collapse to a line as lines, so that wires stay visible.
+    #[arg(long)]
+    lines: bool,
+    /// The CPU's hash table. It never changes the result.
+    #[arg(long, value_enum, default_value_t = Table::RobinHood)]
+    table: Table,
+    /// How full the table is meant to be.
+    #[arg(long, value_name = "PERCENT", default_value_t = 50, value_parser = clap::value_parser!(u8).range(10..=100))]
+    table_load: u8,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
+enum Place {
+    /// Where it best fits the cell's triangles and attributes.
+    Optimal,
+    /// At the mean of the cell's points.
+    Average,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Split {
+    /// They merge.
+    Off,
+    /// The signs of the normal split a cell in eight.
+    Signs,
+    /// The same, but parts within 60° of each other are joined again.
+    Filtered,
+    /// The same, but only cells whose normals largely cancel stay split.
+    Walls,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Table {
+    TwoLevelCuckoo,
+    Cuckoo,
+    RobinHood,
+}
+
+impl From<&Cells> for Clustering {
+    fn from(cells: &Cells) -> Self {
+        let representative = match cells.representative {
+            Place::Optimal => Representative::Optimal,
+            Place::Average => Representative::Average,
+        };
+        let split = match cells.normal_split {
+            Split::Off => NormalSplit::Off,
+            Split::Signs => NormalSplit::Signs,
+            Split::Filtered => NormalSplit::Filtered,
+            Split::Walls => NormalSplit::Walls,
+        };
+        let table = match cells.table {
+            Table::TwoLevelCuckoo => HashTable::TwoLevelCuckoo,
+            Table::Cuckoo => HashTable::Cuckoo,
+            Table::RobinHood => HashTable::RobinHood,
+        };
+        Self::default()
+            .with_representative(representative)
+            .with_normal_split(split)
+            .with_lines(cells.lines)
+            .with_table(table, cells.table_load)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Method {
     /// Collapse small trees of edges, all over the mesh at once.
     Tree,
+    /// Merge the points in each cell of a uniform grid.
+    Grid,
+    /// Merge the points in cells as large as their error allows.
+    Octree,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -111,8 +215,19 @@ impl From<&TargetChoice> for Target {
     fn from(choice: &TargetChoice) -> Self {
         (choice.triangles.map(|count| Self::Triangles(count.get())))
             .or(choice.vertices.map(|count| Self::Vertices(count.get())))
+            .or(choice.resolution.map(Self::Resolution))
             .or(choice.max_error.map(Self::MaxError))
             .unwrap_or(Self::Ratio(choice.ratio.unwrap_or(0.5)))
+    }
+}
+
+impl From<Method> for bevy_autolod::Method {
+    fn from(method: Method) -> Self {
+        match method {
+            Method::Tree => Self::Tree,
+            Method::Grid => Self::Grid,
+            Method::Octree => Self::Octree,
+        }
     }
 }
 
@@ -145,6 +260,12 @@ fn weight(text: &str) -> Result<f32, &'static str> {
         .ok()
         .filter(|weight| (0.0..=1000.0).contains(weight))
         .ok_or("expected a number from 0 to 1000")
+}
+
+fn named_weight(text: &str) -> Result<(String, f32), &'static str> {
+    let (name, value) =
+        text.rsplit_once('=').ok_or("expected a name, an equals sign and a number")?;
+    Ok((name.to_owned(), weight(value)?))
 }
 
 fn output(text: &str) -> Result<(PathBuf, Kind), &'static str> {

@@ -6,13 +6,18 @@ mod simplify;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser, error::ErrorKind};
 
 use crate::arguments::Command;
 
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
-        Command::Simplify(arguments) => simplify::run(&arguments),
+        Command::Simplify(arguments) => match arguments.conflict() {
+            Some(conflict) => {
+                Command::command().error(ErrorKind::ArgumentConflict, conflict).exit()
+            }
+            None => simplify::run(&arguments),
+        },
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

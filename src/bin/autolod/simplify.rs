@@ -27,6 +27,17 @@ pub fn run(arguments: &Simplify) -> Result<(), String> {
     for (role, weight) in arguments.weights.by_role() {
         pieces.iter_mut().for_each(|piece| piece.weigh(role, weight));
     }
+    for (name, weight) in &arguments.weights.by_name {
+        let mut is_known = false;
+        for (index, piece) in pieces.iter_mut().enumerate() {
+            for attribute in file.attributes_named(index, name) {
+                is_known |= piece.weigh_one(attribute, *weight);
+            }
+        }
+        if !is_known {
+            return Err(format!("{input}: there is no blended attribute named {name}"));
+        }
+    }
     let (simplifier, target) = (simplifier(arguments)?, Target::from(&arguments.target));
     let timed = || {
         let pieces = pieces.clone();
@@ -58,28 +69,35 @@ pub fn run(arguments: &Simplify) -> Result<(), String> {
         );
     }
     if !result.reached_target {
-        let cause = match (arguments.lock_border, arguments.threshold, pieces.len()) {
-            (_, Some(_), _) => "pass the threshold, ",
-            (true, None, _) => "move a locked border, ",
-            (false, None, 2..) => "part two primitives, ",
-            (false, None, _) => "",
-        };
-        eprintln!(
-            "warning: stopped above the target, at {} triangles: every further collapse that was tried would {cause}flip a triangle or change the topology",
-            result.triangles
-        );
+        let (count, cause) = (result.triangles, why_stopped(arguments, pieces.len()));
+        eprintln!("warning: stopped above the target, at {count} triangles: {cause}");
     }
     writeln!(std::io::stdout(), "{}", summary(&result, best, arguments.json))
         .map_err(|error| format!("cannot print the summary: {error}"))
 }
 
+fn why_stopped(arguments: &Simplify, pieces: usize) -> String {
+    if arguments.method != Method::Tree {
+        return "larger cells left no triangle at all, or locked vertices hold the rest".to_owned();
+    }
+    let cause = match (arguments.lock_border, arguments.threshold, pieces) {
+        (_, Some(_), _) => "pass the threshold, ",
+        (true, None, _) => "move a locked border, ",
+        (false, None, 2..) => "part two primitives, ",
+        (false, None, _) => "",
+    };
+    format!(
+        "every further collapse that was tried would {cause}flip a triangle or change the topology"
+    )
+}
+
 fn simplifier(arguments: &Simplify) -> Result<Simplifier, String> {
     let backend = Backend::from(arguments.backend);
-    let mut simplifier = match arguments.method {
-        Method::Tree => {
-            Simplifier::default().with_backend(backend).with_locked_border(arguments.lock_border)
-        }
-    };
+    let mut simplifier = Simplifier::default()
+        .with_method(arguments.method.into())
+        .with_clustering((&arguments.cells).into())
+        .with_backend(backend)
+        .with_locked_border(arguments.lock_border);
     if let Some(threshold) = arguments.threshold {
         simplifier = simplifier.with_threshold(threshold);
     }

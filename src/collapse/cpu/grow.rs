@@ -2,14 +2,15 @@
 
 use glam::Vec3A;
 
-use super::{Collapse, quadric::Quadric};
+use super::Collapse;
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, MAX_VALENCE, Member, STIFFNESS, key, mark},
+        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, Member, STIFFNESS, key, mark},
     },
     mesh::{NONE, Point, Surface},
     parallel::{Shared, Subset, fill, reuse},
+    quadric::{MAX_VALENCE, Quadric},
 };
 
 /// Every end of a point's wedges, and a slot that is written and not counted.

@@ -7,7 +7,6 @@ mod grow;
 mod junction;
 mod limit;
 mod parts;
-pub(crate) mod quadric;
 mod quadrics;
 mod threshold;
 mod transfer;
@@ -19,7 +18,6 @@ use std::sync::Arc;
 use bytemuck::Zeroable;
 use glam::Vec4;
 
-use self::quadric::Quadric;
 use super::{
     Advance,
     rules::{Goal, Plan, Progress},
@@ -29,6 +27,7 @@ use crate::{
     deviation::{Boxes, Comparison, Effort, Searchable},
     mesh::{Draft, NONE, Point, Snapshot, Source, Surface},
     parallel::tabulate,
+    quadric::Quadric,
 };
 
 /// The mesh between passes.

@@ -1,15 +1,10 @@
 //! Each point's quadric, from the triangles round it as they are now.
 
-use glam::{Vec3A, Vec4};
-
-use super::{Collapse, quadric::Quadric};
+use super::Collapse;
 use crate::{
-    collapse::state::{
-        BORDER_WEIGHT, FOLD_SPREAD, FOLD_WEIGHT, LEAST_STIFFNESS, MAX_VALENCE, SEAM_WEIGHT, SLIVER,
-        STIFFNESS,
-    },
-    mesh::{Point, Surface, Wedge},
+    collapse::state::{LEAST_STIFFNESS, STIFFNESS},
     parallel::fill,
+    quadric::{MAX_VALENCE, Quadric, point_quadric},
 };
 
 impl Collapse {
@@ -19,127 +14,15 @@ impl Collapse {
         let weights = layout.weights_at(self.progress.triangles as f32);
         let lanes = &self.mesh.lanes;
         fill(&mut self.quadrics, surface.points.len(), |point| {
-            let (centre, wedges) = (surface.point(point), surface.rows.wedges(point));
-            if wedges.len() > MAX_VALENCE as usize {
+            if surface.rows.wedges(point).len() > MAX_VALENCE as usize {
                 return Quadric::INERT;
             }
-            let (mut quadric, mut area, mut facing) = (Quadric::default(), 0.0, Vec3A::ZERO);
-            for wedge in wedges {
-                let (first, second) = sides(surface, point, wedge);
-                let normal = first.cross(second);
-                let length = (normal.length_squared() + f32::MIN_POSITIVE).sqrt();
-                let direction = normal * length.recip();
-                quadric += Quadric::plane(direction, 0.5 * length);
-                facing += direction;
-                area += 0.5 * length;
-            }
-            let may_fold = facing.length() < FOLD_SPREAD * wedges.len() as f32;
-            if may_fold || centre.is(Point::OPEN) || is_on_seam(surface, point) {
-                quadric += edge_planes(surface, point);
-            }
-            for (lane, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-                quadric += attribute_quadric(surface, point, lane < layout.motion, |vertex| {
-                    lanes[vertex as usize * weights.len() + lane]
-                }) * weight;
-            }
-            quadric = quadric * centre.importance();
-            let stiffness = STIFFNESS * quadric.diagonal.truncate().element_sum() + LEAST_STIFFNESS;
+            let (quadric, _) = point_quadric(surface, point, &weights, lanes, layout.motion);
+            let (area, trace) = (quadric.area(), quadric.diagonal.truncate().element_sum());
+            let stiffness = STIFFNESS * trace + LEAST_STIFFNESS;
             // Weighing by area alone gives the best mean, but sacrifices small sharp features.
             Quadric { diagonal: (quadric.diagonal + stiffness).with_w(area), ..quadric }
                 * (1.0 / area.sqrt().sqrt())
         });
     }
-}
-
-#[inline]
-pub(super) fn sides(surface: &Surface, point: u32, wedge: &Wedge) -> (Vec3A, Vec3A) {
-    let centre = surface.point(point).at();
-    (surface.point(wedge.next).at() - centre, surface.point(wedge.previous).at() - centre)
-}
-
-#[inline]
-pub(super) fn is_sliver(first: Vec3A, second: Vec3A, normal: Vec3A) -> bool {
-    let size = first.length_squared() + second.length_squared();
-    normal.length_squared() <= SLIVER * size * size
-}
-
-#[inline]
-fn is_on_seam(surface: &Surface, point: u32) -> bool {
-    surface.has_attributes() && {
-        let (corners, vertices) = (surface.rows.corners(point), surface.vertices.as_flattened());
-        corners.iter().any(|&corner| vertices[corner as usize] != vertices[corners[0] as usize])
-    }
-}
-
-/// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
-fn edge_planes(surface: &Surface, point: u32) -> Quadric {
-    let wedges = surface.rows.wedges(point);
-    let vertex = |slot: usize| match surface.has_attributes() {
-        true => surface.vertices.as_flattened()[surface.rows.corners(point)[slot] as usize],
-        false => 0,
-    };
-    let mut quadric = Quadric::default();
-    for (slot, wedge) in wedges.iter().enumerate() {
-        let (first, second) = sides(surface, point, wedge);
-        let normal = first.cross(second).normalize_or_zero();
-        let before = wedges.iter().position(|other| other.previous == wedge.next);
-        let after = wedges.iter().position(|other| other.next == wedge.previous);
-        for (side, across) in [(first, before), (second, after)] {
-            let weight = match across {
-                None => BORDER_WEIGHT,
-                Some(other) if vertex(other) != vertex(slot) => SEAM_WEIGHT,
-                Some(other) => {
-                    let (first, second) = sides(surface, point, &wedges[other]);
-                    FOLD_WEIGHT
-                        * normal.dot(first.cross(second).normalize_or_zero()).min(0.0).powi(2)
-                }
-            };
-            quadric += Quadric::plane(side.cross(normal), weight);
-        }
-    }
-    quadric
-}
-
-/// Hoppe's attribute quadric with the attribute's value eliminated. What remains, for each vertex
-/// of the point, is the spread of its triangles' gradients about their mean. Motion has no seams.
-fn attribute_quadric(
-    surface: &Surface,
-    point: u32,
-    is_motion: bool,
-    value: impl Fn(u32) -> Vec4,
-) -> Quadric {
-    let (wedges, corners) = (surface.rows.wedges(point), surface.rows.corners(point));
-    let mut quadric = Quadric::default();
-    let mut waiting = u32::MAX >> (32 - wedges.len());
-    while waiting != 0 {
-        let vertex = surface.vertices_from(corners[waiting.trailing_zeros() as usize])[0];
-        let (mut mean, mut area) = ([Vec4::ZERO; 3], 0.0);
-        for slot in waiting.trailing_zeros() as usize..wedges.len() {
-            let [own, next, previous] = surface.vertices_from(corners[slot]);
-            if own != vertex && !is_motion {
-                continue;
-            }
-            waiting &= !(1 << slot);
-            let (first, second) = sides(surface, point, &wedges[slot]);
-            let normal = first.cross(second);
-            if is_sliver(first, second, normal) {
-                continue;
-            }
-            let dual = normal / normal.length_squared();
-            let (to_next, to_previous) = (second.cross(dual), dual.cross(first));
-            let (next, previous) = (value(next) - value(own), value(previous) - value(own));
-            // Welford's update: a plain sum of squares would cancel to noise on an even gradient.
-            let [x, y, z] = [0, 1, 2]
-                .map(|axis| next * to_next[axis] + previous * to_previous[axis] - mean[axis]);
-            let weight = 0.5 * normal.length();
-            let share = weight / (area + weight);
-            quadric += Quadric::new(
-                Vec3A::new(x.dot(x), y.dot(y), z.dot(z)),
-                Vec3A::new(x.dot(y), y.dot(z), z.dot(x)),
-            ) * (area * share);
-            mean = [mean[0] + x * share, mean[1] + y * share, mean[2] + z * share];
-            area += weight;
-        }
-    }
-    quadric
 }

@@ -6,14 +6,12 @@
 
 use glam::Vec4;
 
-use super::{
-    Collapse, members_of,
-    quadrics::{is_sliver, sides},
-};
+use super::{Collapse, members_of};
 use crate::{
     collapse::state::mark,
     mesh::Point,
     parallel::{Shared, Subset, reuse},
+    quadric::{is_sliver, sides},
 };
 
 impl Collapse {

@@ -2,19 +2,14 @@
 
 use glam::Vec3A;
 
-use super::{
-    Collapse,
-    junction::junction_mark,
-    members_of,
-    quadrics::{is_sliver, sides},
-    target_of,
-};
+use super::{Collapse, junction::junction_mark, members_of, target_of};
 use crate::{
     collapse::state::{
-        FLAT_FAN, MAX_VALENCE, MIN_LEAN_COSINE, MIN_TURN_COSINE, Member, SLIGHT_TURN_COSINE, mark,
+        FLAT_FAN, MIN_LEAN_COSINE, MIN_TURN_COSINE, Member, SLIGHT_TURN_COSINE, mark,
     },
     mesh::{Point, Surface, Wedge},
     parallel::{Shared, Subset},
+    quadric::{MAX_VALENCE, is_sliver, sides},
 };
 
 impl Collapse {

@@ -2,13 +2,13 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::collapse::{
-    rules::{Goal, Plan, Progress},
-    state::BINS,
+use crate::{
+    collapse::{
+        rules::{Goal, Plan, Progress},
+        state::BINS,
+    },
+    gpu::MAX_LANES,
 };
-
-/// Blended attributes that the GPU back end takes. A morph target is up to three.
-pub(super) const MAX_LANES: usize = 256;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]

@@ -6,7 +6,6 @@
 mod buffers;
 mod layout;
 mod program;
-mod runner;
 mod shaders;
 #[cfg(test)]
 mod tests;
@@ -15,17 +14,13 @@ use std::{mem::offset_of, sync::Arc};
 
 use bytemuck::Zeroable;
 
-use self::{
-    buffers::{Buffers, bytes},
-    layout::{MAX_LANES, Settings, State, Tally, phase},
-    runner::{Runner, Transfers},
-};
+use self::layout::{Settings, State, Tally, phase};
 use super::{
     Advance,
     rules::{Goal, Progress},
 };
 use crate::{
-    gpu::{Gpu, Readback},
+    gpu::{Gpu, Readback, Runner, Transfers, bytes, lane_weights},
     mesh::{Draft, Point, Snapshot, Source},
 };
 
@@ -46,24 +41,18 @@ enum Stage {
 
 impl Collapse {
     pub fn new(gpu: &Gpu, source: Arc<Source>) -> Result<Self, String> {
-        if source.lanes.width() > MAX_LANES {
-            return Err(format!("the mesh has more than {MAX_LANES} blended attributes"));
-        }
         let (surface, progress) = (&source.surface, Progress::at_start(&source.surface));
-        let mut settings = Settings {
+        let settings = Settings {
             source_points: progress.points,
             source_triangles: progress.triangles,
             source_vertices: source.vertex_count() as u32,
             lane_count: source.lanes.width() as u32,
             motion_lanes: source.lanes.motion as u32,
             part_count: source.parts.list.len() as u32,
+            lane_weights: lane_weights(&source.lanes)?,
             ..Settings::zeroed()
         };
-        for (slot, weight) in settings.lane_weights.iter_mut().zip(&source.lanes.weights) {
-            *slot = [weight.fixed, weight.shared, 0.0, 0.0];
-        }
-
-        let mut runner = Runner::new(gpu, Buffers::new(gpu, &source)?);
+        let mut runner = Runner::new(gpu, buffers::allocate(gpu, &source)?);
         let corner_bytes = bytes::<[u32; 3]>(surface.triangles.len());
         runner.write("settings", 0, &[settings])?;
         runner.write("points", 0, &surface.points)?;
@@ -88,8 +77,7 @@ impl Collapse {
 
     /// Makes at most one submission. `goal` may change only after an arrival.
     pub fn advance(&mut self, goal: Goal) -> Result<Advance, String> {
-        self.runner.gpu.poll(wgpu::PollType::Poll, &self.runner.failure);
-        self.runner.failure.check()?;
+        self.runner.poll()?;
         self.stage = match &self.stage {
             Stage::AwaitingGoal => {
                 self.runner.write("settings", offset_of!(Settings, goal) as u64, &[goal])?;
@@ -121,7 +109,7 @@ impl Collapse {
 
     /// Blocks until the device has done what was submitted.
     pub fn wait(&self) {
-        self.runner.gpu.poll(wgpu::PollType::wait_indefinitely(), &self.runner.failure);
+        self.runner.wait();
     }
 
     fn record_pass(&mut self, goal: &Goal, passes_left: u32) -> Result<Stage, String> {

@@ -1,7 +1,11 @@
 //! The order of the kernels, as plain data.
 
 use super::shaders::{MAIN, TO_SOURCE};
-use crate::{collapse::rules::Goal, gpu::Shader, mesh::Source};
+use crate::{
+    collapse::rules::Goal,
+    gpu::{Dispatch, Threads},
+    mesh::Source,
+};
 
 /// Rounds of checking recorded for each pass. Nearly every pass settles within them.
 const ROUNDS: usize = 4;
@@ -35,24 +39,21 @@ impl Extent {
     pub const STRIDE: u64 = 16;
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Dispatch {
-    pub shader: &'static Shader,
-    pub entry: &'static str,
-    /// None for a kernel of `control.wgsl`, which always runs, on one thread.
-    pub extent: Option<Extent>,
-}
-
 const fn over(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch { shader: &MAIN, entry, extent: Some(extent) }
+    Dispatch { shader: &MAIN, entry, threads: Threads::Indirect(extent as u64 * Extent::STRIDE) }
 }
 
 const fn to_source(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch { shader: &TO_SOURCE, entry, extent: Some(extent) }
+    Dispatch {
+        shader: &TO_SOURCE,
+        entry,
+        threads: Threads::Indirect(extent as u64 * Extent::STRIDE),
+    }
 }
 
+/// A kernel of `control.wgsl` always runs, on one thread.
 const fn control(entry: &'static str) -> Dispatch {
-    Dispatch { shader: &MAIN, entry, extent: None }
+    Dispatch { shader: &MAIN, entry, threads: Threads::Count(1) }
 }
 
 type Stage = &'static [Dispatch];

@@ -1,26 +1,16 @@
 //! The WGSL modules, and the constants that Rust defines for them.
 
-use std::fmt::Write;
-
-use super::{
-    layout::{MAX_LANES, phase},
-    program::Extent,
-};
+use super::{layout::phase, program::Extent};
 use crate::{
     collapse::{rules, state, state::mark},
-    deviation, gpu,
-    gpu::Shader,
-    mesh::{DROPPED, NONE, Point},
+    deviation,
+    gpu::{Constants, Shader, export, files},
+    mesh::DROPPED,
 };
-
-macro_rules! files {
-    ($($path:literal),* $(,)?) => {
-        &[$(include_str!(concat!("../../../shaders/", $path, ".wgsl"))),*]
-    };
-}
 
 const SHARED: &[&str] = files![
     "common/grid",
+    "common/mesh",
     "collapse/bindings",
     "collapse/mesh",
     "deviation/boxes",
@@ -37,7 +27,8 @@ pub(super) static MAIN: Shader = Shader {
             "common/scan",
             "collapse/control",
             "collapse/adjacency",
-            "collapse/quadric",
+            "common/quadric",
+            "common/point_quadric",
             "collapse/quadrics",
             "collapse/cost",
             "collapse/parts",
@@ -62,54 +53,24 @@ pub(super) static TO_SOURCE: Shader = Shader {
     files: &[SHARED, files!["collapse/limit_level", "deviation/to_source"]],
 };
 
-trait Literal {
-    fn literal(self) -> String;
-}
-
-impl Literal for u32 {
-    fn literal(self) -> String {
-        format!("{self}u")
-    }
-}
-
-impl Literal for f32 {
-    fn literal(self) -> String {
-        format!("{self:e}f")
-    }
-}
-
-fn constants() -> String {
-    let mut text = String::new();
-    let mut define = |name: String, literal: String| {
-        let _ = writeln!(text, "const {name} = {literal};");
-    };
-    macro_rules! export {
-        ($prefix:literal, $owner:ident: $($name:ident),*) => {
-            $(define(concat!($prefix, stringify!($name)).to_owned(), $owner::$name.literal());)*
-        };
-    }
-    export!("", gpu: GROUP_SIZE, GROUPS_IN_ROW, SCAN_RUN);
-    export!("", Point: LOCKED, BORDER, COMPLEX, FLAGS, IMPORTANCE_SHIFT);
-    export!("", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
-    export!("", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
-    export!("", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
-    export!("", state: MAX_VALENCE, MAX_PENDING, BORDER_WEIGHT, SEAM_WEIGHT, STIFFNESS, SLIVER);
-    export!("", state: FOLD_WEIGHT, FOLD_SPREAD, BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
-    export!("", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
-    export!("", deviation: CREEP_STEPS, NEEDLE);
-    export!("", state: CHEAP_PART, EARLY_SPREAD, LATE_SPREAD);
-    export!("", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
-    export!("", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
-    export!("", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
-    export!("", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE, BORDER_CELLS, THOROUGH_CELLS);
-    export!("MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
-    export!("PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
+fn constants(all: &mut Constants) {
+    export!(all, "", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
+    export!(all, "", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
+    export!(all, "", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
+    export!(all, "", state: MAX_PENDING, STIFFNESS);
+    export!(all, "", state: BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
+    export!(all, "", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
+    export!(all, "", deviation: CREEP_STEPS, NEEDLE);
+    export!(all, "", state: CHEAP_PART, EARLY_SPREAD, LATE_SPREAD);
+    export!(all, "", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
+    export!(all, "", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
+    export!(all, "", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
+    export!(all, "", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE, BORDER_CELLS, THOROUGH_CELLS);
+    export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
+    export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
     for (extent, name) in Extent::NAMES {
-        define(format!("EXTENT_{name}"), (extent as u32).literal());
+        all.define(&format!("EXTENT_{name}"), extent as u32);
     }
-    define("EXTENT_COUNT".to_owned(), (Extent::NAMES.len() as u32).literal());
-    define("MAX_LANES".to_owned(), (MAX_LANES as u32).literal());
-    define("NONE".to_owned(), NONE.literal());
-    define("DROPPED".to_owned(), DROPPED.literal());
-    text
+    all.define("EXTENT_COUNT", Extent::NAMES.len() as u32);
+    all.define("DROPPED", DROPPED);
 }

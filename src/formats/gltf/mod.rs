@@ -50,6 +50,13 @@ impl Gltf {
         Ok((Self { document, primitives, left_out }, pieces))
     }
 
+    pub(super) fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
+        let streams = &self.primitives[piece].streams;
+        let has_name =
+            |&index: &usize| streams[index].target.is_none() && streams[index].name == name;
+        (0..streams.len()).filter(has_name).collect()
+    }
+
     /// Where in the file a piece comes from.
     pub fn name_of(&self, piece: usize) -> String {
         let Primitive { mesh, slot, .. } = self.primitives[piece];

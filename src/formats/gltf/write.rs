@@ -99,19 +99,22 @@ impl Output {
 }
 
 impl Gltf {
-    /// Writes the file with a level for each of its pieces.
+    /// Writes the file with a level and its lines for each of its pieces.
     ///
     /// # Errors
     /// If `out` fails, or an accessor that had not been read is malformed.
     pub fn write(
         &self,
-        levels: &[&TriangleMesh],
+        levels: &[(&TriangleMesh, &[u32])],
         is_dropped: &[bool],
         out: &mut impl Write,
     ) -> io::Result<()> {
         let mut json = self.document.json.clone();
         let mut output = self.keep_the_rest().map_err(io::Error::other)?;
-        for (primitive, level) in self.primitives.iter().zip(levels) {
+        let mut wires = Vec::new();
+        for ((primitive, &(level, lines)), is_dropped) in
+            self.primitives.iter().zip(levels).zip(is_dropped)
+        {
             let json = &mut json["meshes"][primitive.mesh]["primitives"][primitive.slot];
             for (target, name, elements) in primitive.vertex_data(level) {
                 let owner = match target {
@@ -121,12 +124,27 @@ impl Gltf {
                 owner[&name] =
                     output.add_accessor(&elements, ARRAY_BUFFER, name == "POSITION").into();
             }
-            json["indices"] =
-                output.add_accessor(&indices_of(level), ELEMENT_ARRAY_BUFFER, false).into();
+            json["indices"] = output
+                .add_accessor(&indices_of(&level.indices, level), ELEMENT_ARRAY_BUFFER, false)
+                .into();
             json["mode"] = gltf::json::mesh::TRIANGLES.into();
             if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
                 extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
             }
+            if !lines.is_empty() && !is_dropped {
+                let mut wire = json.clone();
+                wire["indices"] = output
+                    .add_accessor(&indices_of(lines, level), ELEMENT_ARRAY_BUFFER, false)
+                    .into();
+                wire["mode"] = gltf::json::mesh::LINES.into();
+                wires.push((primitive.mesh, wire));
+            }
+        }
+        for (mesh, wire) in wires {
+            json["meshes"][mesh]["primitives"]
+                .as_array_mut()
+                .into_iter()
+                .for_each(|all| all.push(wire.clone()));
         }
         self.remove_dropped(&mut json, is_dropped);
         for (index, media_type, bytes) in &self.document.images {
@@ -253,8 +271,8 @@ impl Gltf {
     }
 }
 
-fn indices_of(level: &TriangleMesh) -> Elements {
-    let indices = level.indices.iter();
+fn indices_of(indices: &[u32], level: &TriangleMesh) -> Elements {
+    let indices = indices.iter();
     // The largest value of a type restarts a strip, and is no index.
     let (component, bytes) = match level.positions.len() < u16::MAX.into() {
         true => {

@@ -26,6 +26,12 @@ impl Ply {
         Self { mesh, left_out: Vec::new(), groups, comments: Vec::new() }
     }
 
+    pub(super) fn attributes_named(&self, name: &str) -> Vec<usize> {
+        let has_name =
+            |&index: &usize| self.groups[index].properties.iter().any(|(own, _)| own == name);
+        (0..self.groups.len()).filter(has_name).collect()
+    }
+
     /// A level with its labels as floats too, and the name of each attribute.
     pub(super) fn as_floats(&self, level: &TriangleMesh) -> (TriangleMesh, Vec<String>) {
         let mut mesh = level.clone();

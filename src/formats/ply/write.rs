@@ -12,12 +12,17 @@ use super::Ply;
 use crate::TriangleMesh;
 
 impl Ply {
-    /// Writes `level`, which was simplified from this file's mesh.
+    /// Writes `level`, which was simplified from this file's mesh, and its lines as edges.
     ///
     /// # Errors
     /// If `out` fails.
-    pub fn write(&self, level: &TriangleMesh, out: &mut impl Write) -> io::Result<()> {
-        Writer::<DefaultElement>::new().write_header(out, &self.header(level))?;
+    pub fn write(
+        &self,
+        level: &TriangleMesh,
+        lines: &[u32],
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        Writer::<DefaultElement>::new().write_header(out, &self.header(level, lines.len() / 2))?;
         for (vertex, position) in level.positions().iter().enumerate() {
             position.iter().try_for_each(|coordinate| out.write_all(&coordinate.to_le_bytes()))?;
             for (group, attribute) in self.groups.iter().zip(level.attributes()) {
@@ -30,10 +35,10 @@ impl Ply {
             out.write_all(&[3])?;
             triangle.iter().try_for_each(|index| out.write_all(&index.to_le_bytes()))?;
         }
-        Ok(())
+        lines.iter().try_for_each(|index| out.write_all(&index.to_le_bytes()))
     }
 
-    fn header(&self, level: &TriangleMesh) -> Header {
+    fn header(&self, level: &TriangleMesh, lines: usize) -> Header {
         let mut vertex =
             ElementDef { count: level.positions().len(), ..ElementDef::new("vertex".to_owned()) };
         let axes = ["x", "y", "z"].map(|axis| (axis.to_owned(), ScalarType::Float));
@@ -59,6 +64,14 @@ impl Ply {
         };
         header.elements.add(vertex);
         header.elements.add(face);
+        if lines > 0 {
+            let mut edge = ElementDef { count: lines, ..ElementDef::new("edge".to_owned()) };
+            for end in ["vertex1", "vertex2"] {
+                edge.properties
+                    .add(PropertyDef::new(end.to_owned(), PropertyType::Scalar(ScalarType::Int)));
+            }
+            header.elements.add(edge);
+        }
         header
     }
 }

@@ -67,8 +67,15 @@ impl Template {
         Ok((template, triangles))
     }
 
-    pub fn assemble(&self, level: &TriangleMesh) -> Mesh {
-        let mut mesh = Mesh::new(PrimitiveTopology::TriangleList, self.usage);
+    /// The level's triangles, and then its lines if it has any.
+    pub fn assemble(&self, level: &TriangleMesh, lines: &[u32]) -> impl Iterator<Item = Mesh> {
+        let lines = (!lines.is_empty())
+            .then(|| self.mesh(PrimitiveTopology::LineList, &level.picked(lines)));
+        [self.mesh(PrimitiveTopology::TriangleList, level)].into_iter().chain(lines)
+    }
+
+    fn mesh(&self, topology: PrimitiveTopology, level: &TriangleMesh) -> Mesh {
+        let mut mesh = Mesh::new(topology, self.usage);
         mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec());
         self.layout.write(level, &mut mesh);
         mesh.insert_indices(
@@ -81,7 +88,8 @@ impl Template {
         if let Some(names) = &self.morph_names {
             mesh.set_morph_target_names(names.clone());
         }
-        mesh.enable_raytracing = self.enable_raytracing;
+        mesh.enable_raytracing =
+            self.enable_raytracing && topology == PrimitiveTopology::TriangleList;
         mesh.set_skinned_mesh_bounds(self.skinned_bounds.clone());
         // Without it, Bevy would scan every vertex on each swap.
         mesh.final_aabb = Some(self.aabb);
@@ -98,6 +106,15 @@ pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
 pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, ConvertError> {
     let positions = positions_of(mesh)?;
     Ok(TriangleMesh::new(positions.to_vec(), triangle_list(mesh, positions.len())?))
+}
+
+/// Whether both have their data, and the same positions and triangles.
+pub(super) fn have_one_shape(first: &Mesh, second: &Mesh) -> bool {
+    fn shape(mesh: &Mesh) -> Option<(PrimitiveTopology, &[u8], Option<&[u8]>)> {
+        let positions = bytemuck::cast_slice(positions_of(mesh).ok()?);
+        Some((mesh.primitive_topology(), positions, mesh.get_index_buffer_bytes()))
+    }
+    shape(first).is_some_and(|first| Some(first) == shape(second))
 }
 
 /// The bytes of its vertices, indices and morph targets, or none if its data has gone.

@@ -17,6 +17,7 @@ use super::{
     backoff::Backoff,
     publish::Delivery,
     queue::Prominence,
+    refresh::Refresher,
     task::{Task, Workers},
 };
 use crate::plugin::{AutoLod, LodChain, renderer::Upload, track::Neighbours};
@@ -40,6 +41,8 @@ pub struct AutoLodJobs {
     pub(super) active: HashSet<ChainId>,
     /// Entries whose meshes may hold data that the renderer is about to take.
     pub(super) endangered: Vec<ChainId>,
+    /// Entries whose levels wait for new attribute values.
+    pub(super) refreshing: HashSet<ChainId>,
     /// Since the last time that nothing was pending.
     pub(super) finished: usize,
     pub(super) editions: u32,
@@ -78,6 +81,7 @@ pub(super) struct Entry {
     pub awaited_source: Option<Upload>,
     pub backoff: Backoff,
     pub prominence: Option<Prominence>,
+    pub refresher: Option<Refresher>,
 }
 
 pub(super) enum Stage {
@@ -101,6 +105,7 @@ impl Entry {
         if had_job {
             workers.discard(old);
         }
+        self.refresher.take().into_iter().for_each(|refresher| workers.discard(refresher));
         had_job
     }
 
@@ -206,6 +211,7 @@ impl AutoLodJobs {
             awaited_source: None,
             backoff: Backoff::default(),
             prominence: None,
+            refresher: None,
         };
         for mesh in entry.inputs().collect::<Vec<_>>() {
             let readers = self.by_mesh.entry(mesh).or_default();

@@ -6,6 +6,7 @@ mod order;
 mod publish;
 mod queue;
 mod recipe;
+mod refresh;
 mod task;
 mod work;
 
@@ -99,6 +100,7 @@ pub(super) fn generate(
     for chain in generator.jobs.active.iter().copied().collect::<Vec<_>>() {
         startable.extend(generator.advance(chain, &mut upload_budget).then_some(chain));
     }
+    generator.refresh(&mut copies);
     generator.start_in_order(startable, &mut copies);
     if generator.jobs.pending() == 0 {
         generator.jobs.finished = 0;
@@ -121,6 +123,22 @@ impl Generator<'_, '_> {
     }
 
     fn outdate(&mut self, chain: ChainId, mesh: AssetId<Mesh>, event: &AssetEvent<Mesh>) {
+        let Some(entry) = self.jobs.entries.get_mut(&chain) else { return };
+        let is_own = entry.meshes.iter().any(|own| own.id() == mesh);
+        let edited = self.meshes.get(mesh).filter(|_| event.is_modified(mesh));
+        if is_own && edited.is_some_and(|edited| entry.absorbs(edited)) {
+            self.jobs.refreshing.insert(chain);
+            return;
+        }
+        let is_requested = !matches!(entry.stage, Stage::Unrequested);
+        self.renew(chain, mesh, event.is_modified(mesh));
+        if is_requested && event.is_removed(mesh) && is_own && !self.meshes.contains(mesh) {
+            self.fail(chain, "the mesh was removed from its assets".to_owned());
+        }
+    }
+
+    /// Starts the chain over, since one of its inputs has changed.
+    fn renew(&mut self, chain: ChainId, mesh: AssetId<Mesh>, is_edit: bool) {
         let jobs = &mut *self.jobs;
         let Some(entry) = jobs.entries.get_mut(&chain) else { return };
         let is_own = entry.meshes.iter().any(|own| own.id() == mesh);
@@ -143,13 +161,10 @@ impl Generator<'_, '_> {
             entry.awaited_source = self.renderer.follow_upload([mesh].into_iter());
         }
         let had_job = entry.enter(Stage::Waiting, &jobs.workers);
-        if event.is_modified(mesh) {
+        if is_edit {
             entry.backoff = entry.backoff.after_edit(jobs.frame, had_job);
         }
         jobs.active.insert(chain);
-        if event.is_removed(mesh) && is_own && !self.meshes.contains(mesh) {
-            self.fail(chain, "the mesh was removed from its assets".to_owned());
-        }
     }
 
     /// Levels that were kept on the old device alone are gone with it.
@@ -224,6 +239,9 @@ impl Generator<'_, '_> {
             }
         }
         self.chains.remove(chain);
+        if let Some(entry) = self.jobs.entries.get_mut(&chain) {
+            entry.refresher = None;
+        }
         self.settle(chain, Stage::Failed(reason));
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bevy::{asset::RenderAssetUsages, math::Affine3A, platform::collections::HashMap, prelude::*};
 
-use super::{Generator, Recipe, jobs::Entry};
+use super::{Generator, Recipe, jobs::Entry, refresh::Memo};
 use crate::{
     Gpu, Simplifier,
     plugin::{
@@ -29,6 +29,11 @@ pub(super) enum Order {
         neighbours: Vec<Positions>,
         simplifier: Simplifier,
     },
+    Refresh {
+        mesh: Arc<Mesh>,
+        tag: AutoLod,
+        memo: Arc<Memo>,
+    },
     Measure {
         levels: Vec<Vec<(Arc<Mesh>, Affine3A)>>,
         errors: Option<Vec<f32>>,
@@ -44,7 +49,7 @@ pub(super) struct Copies {
 }
 
 impl Copies {
-    fn mesh(&mut self, id: AssetId<Mesh>, mesh: &Mesh) -> Arc<Mesh> {
+    pub fn mesh(&mut self, id: AssetId<Mesh>, mesh: &Mesh) -> Arc<Mesh> {
         let copy = self.meshes.entry(id).or_insert_with(|| {
             self.bytes += size_of_mesh(mesh);
             Arc::new(mesh.clone())

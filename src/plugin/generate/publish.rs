@@ -1,13 +1,15 @@
 //! Hands a job's levels to the renderer a few at a time, and the chain to the game once they are
 //! all there.
 
+use std::sync::Arc;
+
 use bevy::{platform::time::Instant, prelude::*};
 
 use super::{
     Generator, Recipe,
     jobs::{ChainId, Stage},
     will_upload,
-    work::Made,
+    work::{Figures, Made},
 };
 use crate::{
     Backend,
@@ -66,10 +68,17 @@ impl Generator<'_, '_> {
         if let (Backend::Gpu, Some(reason)) = (entry.recipe.backend(), &made.gpu_failure) {
             warn!("levels of detail for {} were made on the CPU: {reason}", entry.name());
         }
-        let level = |(mesh, (triangles, error))| LodLevel { mesh, triangles, error };
+        if let Some(refresher) = &mut entry.refresher {
+            refresher.memo = made.memo.map(Arc::new);
+        }
+        let mut handles = handles.into_iter();
+        let level = |Figures { triangles, error, has_lines }| {
+            let (mesh, lines) = (handles.next()?, has_lines.then(|| handles.next()).flatten());
+            Some(LodLevel { mesh, lines, triangles, error })
+        };
         jobs.editions = jobs.editions.checked_add(1).unwrap_or(1);
         let chain = LodChain {
-            levels: handles.into_iter().zip(made.figures).map(level).collect(),
+            levels: made.figures.into_iter().filter_map(level).collect(),
             bounds: made.bounds,
             edition: jobs.editions,
             backend: made.backend,

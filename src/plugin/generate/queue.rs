@@ -6,6 +6,7 @@ use super::{
     Generator,
     jobs::{ChainId, Entry, Stage},
     order::Copies,
+    refresh::Refresher,
     task::Task,
 };
 use crate::plugin::{bounds::Extent, convert::positions_of};
@@ -53,9 +54,10 @@ impl Generator<'_, '_> {
             let Some(order) = entry.order(&self.meshes, copies, self.renderer.gpu()) else {
                 continue;
             };
+            let refresher = Refresher::for_order(&order);
             let task = Task::start(order, bytes, &self.jobs.workers);
             if let Some(entry) = self.jobs.entries.get_mut(&chain) {
-                entry.stage = Stage::Running(task, Instant::now());
+                (entry.stage, entry.refresher) = (Stage::Running(task, Instant::now()), refresher);
             }
         }
     }

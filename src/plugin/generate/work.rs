@@ -4,7 +4,7 @@ use std::{collections::VecDeque, error::Error, sync::Arc};
 
 use bevy::{math::Affine3A, prelude::*};
 
-use super::{order::Order, task::Claim};
+use super::{order::Order, refresh::Memo, task::Claim};
 use crate::{
     Backend, Job, Step, TriangleMesh,
     deviation::Gauge,
@@ -15,15 +15,28 @@ use crate::{
 };
 
 pub(super) struct Made {
-    /// The triangles and the error of the source and of each level.
-    pub figures: Vec<(usize, f32)>,
-    /// The levels, if they were generated.
+    /// Of the source and of each level.
+    pub figures: Vec<Figures>,
+    /// The levels, if they were generated, each followed by its lines.
     pub meshes: VecDeque<Mesh>,
     pub bounds: Bounds,
     pub backend: Backend,
+    pub memo: Option<Memo>,
     pub gpu_failure: Option<String>,
     /// Levels count against the budget until they are delivered.
     _claim: Claim,
+}
+
+pub(super) struct Figures {
+    pub triangles: usize,
+    pub error: f32,
+    pub has_lines: bool,
+}
+
+impl Figures {
+    fn new(triangles: usize, error: f32) -> Self {
+        Self { triangles, error, has_lines: false }
+    }
 }
 
 pub(super) enum Work {
@@ -50,10 +63,12 @@ impl Work {
                     Step::Done(levels) => levels,
                 };
                 let (job, template, mut made) = *started;
-                for level in levels {
-                    made.figures.push((level.mesh.triangle_count(), level.visible_error));
-                    made.meshes.push_back(template.assemble(&level.mesh));
+                for level in &levels {
+                    let figures = Figures::new(level.mesh.triangle_count(), level.visible_error);
+                    made.figures.push(Figures { has_lines: !level.lines.is_empty(), ..figures });
+                    made.meshes.extend(template.assemble(&level.mesh, &level.lines));
                 }
+                made.memo = made.memo.map(|memo| Memo { levels, ..memo });
                 made.backend = job.backend();
                 made.gpu_failure = job.gpu_failure().map(ToString::to_string);
                 Ok((Self::Over(Ok(Box::new(made))), false))
@@ -80,6 +95,7 @@ impl Work {
             meshes: VecDeque::new(),
             bounds,
             backend: Backend::Cpu,
+            memo: None,
             gpu_failure: None,
             _claim: claim,
         };
@@ -91,8 +107,15 @@ impl Work {
                 }
                 let job = simplifier.start_chain(&triangles)?;
                 let bounds = Bounds::of(&[(&mesh, &triangles)]);
-                let made = made(vec![(triangles.triangle_count(), 0.0)], bounds);
+                let mut made = made(vec![Figures::new(triangles.triangle_count(), 0.0)], bounds);
+                made.memo = tag.keeps_map().then(|| Memo { source: triangles, levels: Vec::new() });
                 Ok(Self::Started(Box::new((job, template, made))))
+            }
+            Order::Refresh { mesh, tag, memo } => {
+                let (template, edited) = Template::take_apart(&mesh, &tag)?;
+                let meshes = memo.refreshed(&edited, &template).ok_or("the levels are outdated")?;
+                let made = Made { meshes: meshes.into(), ..made(Vec::new(), Bounds::of(&[])) };
+                Ok(Self::Over(Ok(Box::new(made))))
             }
             Order::Measure { levels, errors } => {
                 let (figures, bounds) = measure(&levels, errors)?;
@@ -105,7 +128,7 @@ impl Work {
 fn measure(
     levels: &[Vec<(Arc<Mesh>, Affine3A)>],
     errors: Option<Vec<f32>>,
-) -> Fallible<(Vec<(usize, f32)>, Bounds)> {
+) -> Fallible<(Vec<Figures>, Bounds)> {
     let in_level = |level: usize| move |error| format!("in hand-made level {level}, {error}");
     let shapes = levels.iter().enumerate().map(|(level, pieces)| {
         let placed = pieces.iter().map(|(mesh, transform)| place(mesh, transform));
@@ -136,7 +159,10 @@ fn measure(
     });
     let counts = shapes.iter().map(|pieces| pieces.iter().map(TriangleMesh::triangle_count).sum());
     let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&shapes[0]).collect();
-    Ok((counts.zip(rising).collect(), Bounds::of(&source)))
+    Ok((
+        counts.zip(rising).map(|(count, error)| Figures::new(count, error)).collect(),
+        Bounds::of(&source),
+    ))
 }
 
 fn place(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {

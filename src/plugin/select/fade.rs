@@ -1,4 +1,4 @@
-//! Cross-fades: a child entity with a `VisibilityRange` for each level.
+//! Cross-fades: a child entity with a `VisibilityRange` for each level. Lines are children too.
 //!
 //! The entity itself shows nothing, so it keeps its bounds and is picked at any distance.
 
@@ -16,7 +16,8 @@ const STEP: f32 = 1.189_207_1;
 const EXPONENTS: (f32, f32) = (-40.0, 120.0);
 
 /// Marks a child that draws one level of its parent under
-/// [`LodSelection::cross_fade`](crate::LodSelection::cross_fade).
+/// [`LodSelection::cross_fade`](crate::LodSelection::cross_fade), or the level's
+/// [`lines`](crate::LodLevel::lines).
 ///
 /// The plugin spawns and despawns it, and keeps it in step with the parent's material, skin and
 /// other drawing components. Code that walks a scene's meshes should pass over it.
@@ -36,6 +37,8 @@ impl LodFadeLevel {
 pub(in crate::plugin) struct Fade {
     /// None while the cameras rule a fade out, and levels are swapped.
     pub(super) gauge: Option<Gauge>,
+    /// False if its only child is for lines.
+    is_wanted: bool,
     pub(super) children: Vec<Entity>,
     /// The frame in which the gauge was first set.
     pub(super) since: u64,
@@ -137,7 +140,8 @@ impl Fades<'_, '_> {
     /// Adds the entities whose ranges are outdated, or that still draw themselves, to `due`.
     pub(super) fn list(&self, due: &mut Vec<Entity>) {
         // A group's leader answers for its members.
-        let leaders = self.entities.iter().filter(|(_, watch, ..)| watch.edition != 0);
+        let leaders =
+            self.entities.iter().filter(|(_, watch, _, fade)| watch.edition != 0 && fade.is_wanted);
         for (entity, watch, transform, fade) in leaders {
             let need = Gauge::needed(watch, transform, &self.views);
             let gauge = Gauge::hold(fade.gauge, need);
@@ -149,9 +153,11 @@ impl Fades<'_, '_> {
 }
 
 /// What an entity's children should be.
+#[derive(Default)]
 pub(super) struct FadeOrder {
+    pub is_wanted: bool,
     pub gauge: Option<Gauge>,
-    pub levels: Vec<(usize, Handle<Mesh>, VisibilityRange)>,
+    pub levels: Vec<(usize, Handle<Mesh>, Option<VisibilityRange>)>,
     pub frame: u64,
     pub takes_over: bool,
 }
@@ -167,7 +173,8 @@ impl EntityCommand for FadeOrder {
         if fade.gauge.is_none() {
             fade.since = self.frame;
         }
-        (fade.gauge, fade.has_taken_over) = (self.gauge, self.takes_over);
+        (fade.is_wanted, fade.gauge, fade.has_taken_over) =
+            (self.is_wanted, self.gauge, self.takes_over);
 
         let world = entity.into_world_mut();
         let mut children = Vec::new();
@@ -176,12 +183,13 @@ impl EntityCommand for FadeOrder {
                 world.get::<ChildOf>(child).is_some_and(|of| of.parent() == parent)
                     && world.get::<LodFadeLevel>(child).is_some_and(|own| own.0 == level)
                     && world.get::<Mesh3d>(child).is_some_and(|own| own.0 == mesh)
+                    && world.get::<VisibilityRange>(child).is_some() == range.is_some()
             };
             let child = match spare.iter().position(fits) {
                 Some(index) => spare.swap_remove(index),
                 None => spawn_level(world, parent, (LodFadeLevel(level), Mesh3d(mesh), place)),
             };
-            if world.get::<VisibilityRange>(child) != Some(&range) {
+            if let Some(range) = range.filter(|range| world.get(child) != Some(range)) {
                 world.entity_mut(child).insert(range);
             }
             children.push(child);

@@ -3,7 +3,7 @@
 use bevy::{
     camera::{
         primitives::Aabb,
-        visibility::{NoAutoAabb, NoFrustumCulling, VisibilityRange},
+        visibility::{NoAutoAabb, NoFrustumCulling},
     },
     ecs::system::SystemParam,
     prelude::*,
@@ -61,20 +61,30 @@ impl Stagehand<'_, '_> {
             _ => Some(state.source.clone()),
         };
 
+        let lines_of = |level: usize| choice?.chain.levels[level].lines.clone();
+
         let order = choice.and_then(|choice| choice.fade.as_ref()).map(|(gauge, ranges)| {
-            let drawn = |(level, range): &(usize, VisibilityRange)| {
-                Some((*level, mesh_of(*level)?, range.clone()))
-            };
+            let drawn = ranges.iter().flat_map(|(level, range)| {
+                let meshes = mesh_of(*level).into_iter().chain(lines_of(*level));
+                meshes.map(|mesh| (*level, mesh, Some(range.clone())))
+            });
             // The entity stands in for its children until their pipelines are compiled.
             let is_warm =
                 |fade: &Fade| fade.gauge.is_some() && self.renderer.has_pipelines_of(fade.since);
             FadeOrder {
+                is_wanted: true,
                 gauge: *gauge,
-                levels: ranges.iter().filter_map(drawn).collect(),
+                levels: drawn.collect(),
                 frame: self.renderer.frame(),
                 takes_over: gauge.is_some() && fade.is_some_and(is_warm),
             }
         });
+        let order = match lines_of(level).filter(|_| !is_culled) {
+            Some(lines) if order.as_ref().is_none_or(|order| order.gauge.is_none()) => {
+                Some(FadeOrder { levels: vec![(level, lines, None)], ..order.unwrap_or_default() })
+            }
+            _ => order,
+        };
         let is_hidden = is_culled || order.as_ref().is_some_and(|order| order.takes_over);
         let wanted = mesh_of(level).filter(|_| !is_hidden).unwrap_or(NOTHING);
 

@@ -1,6 +1,7 @@
 //! Real Bevy apps, stepped by hand.
 
 mod bounds;
+mod clustering;
 mod demand;
 mod fades;
 mod generation;

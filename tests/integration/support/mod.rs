@@ -2,7 +2,7 @@ pub mod distance;
 pub mod shapes;
 pub mod topology;
 
-use bevy_autolod::{Level, Simplifier, TriangleMesh};
+use bevy_autolod::{Level, Method, Simplifier, TriangleMesh};
 use glam::Vec3;
 
 use self::{distance::Surface, topology::Topology};
@@ -10,23 +10,35 @@ use self::{distance::Surface, topology::Topology};
 /// Makes a CPU test and a GPU test of each function that takes a [`Simplifier`].
 macro_rules! on_each_backend {
     ($($test:ident),* $(,)?) => {
-        mod cpu {
+        crate::support::on_each_backend!(cpu, gpu, Tree: $($test),*);
+    };
+    ($cpu:ident, $gpu:ident, $method:ident: $($test:ident),*) => {
+        mod $cpu {
             $(#[test]
             fn $test() {
-                super::$test(bevy_autolod::Simplifier::default());
+                let simplifier = bevy_autolod::Simplifier::default();
+                super::$test(simplifier.with_method(bevy_autolod::Method::$method));
             })*
         }
         #[cfg(feature = "gpu")]
-        mod gpu {
+        mod $gpu {
             $(#[test]
             #[ignore = "needs a GPU adapter"]
             fn $test() {
-                super::$test(crate::support::on_gpu());
+                super::$test(crate::support::on_gpu().with_method(bevy_autolod::Method::$method));
             })*
         }
     };
 }
-pub(crate) use on_each_backend;
+
+/// The same for the grid and for the octree.
+macro_rules! on_each_clustering {
+    ($($test:ident),* $(,)?) => {
+        crate::support::on_each_backend!(grid_cpu, grid_gpu, Grid: $($test),*);
+        crate::support::on_each_backend!(octree_cpu, octree_gpu, Octree: $($test),*);
+    };
+}
+pub(crate) use {on_each_backend, on_each_clustering};
 
 #[cfg(feature = "gpu")]
 pub fn on_gpu() -> Simplifier {
@@ -87,9 +99,8 @@ fn with_border_samples(mesh: &TriangleMesh) -> Surface {
     Surface::new(&TriangleMesh::new(positions, indices))
 }
 
-/// What every level promises, whatever its target.
 #[track_caller]
-pub fn assert_sound(source: &TriangleMesh, level: &Level) {
+fn assert_same_topology(source: &TriangleMesh, level: &Level) {
     let (before, after) = (Topology::of(source), Topology::of(&level.mesh));
     let mut parts_before = before.euler_by_part.iter();
     assert!(
@@ -102,6 +113,28 @@ pub fn assert_sound(source: &TriangleMesh, level: &Level) {
     assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
     if before.non_manifold_edges == 0 && parts_match {
         assert_eq!(after.holes, before.holes, "holes");
+    }
+}
+
+pub fn is_clustered(level: &Level) -> bool {
+    matches!(level.method, Method::Grid | Method::Octree)
+}
+
+/// Collapse comes within 2% of a count, and clustering within 10%.
+#[track_caller]
+pub fn assert_lands(level: &Level, target: usize) {
+    let (count, least) = (level.mesh.triangle_count(), if is_clustered(level) { 90 } else { 98 });
+    assert!(count <= target && count * 100 >= target * least, "{count} of {target}");
+}
+
+/// What every level promises, whatever its target.
+#[track_caller]
+pub fn assert_sound(source: &TriangleMesh, level: &Level) {
+    if !is_clustered(level) {
+        assert_same_topology(source, level);
+    } else {
+        let distinct = topology::triangles(&level.mesh).count();
+        assert_eq!(distinct, level.mesh.triangle_count(), "no triangle repeats or is degenerate");
     }
 
     let mut used = vec![false; level.mesh.positions().len()];

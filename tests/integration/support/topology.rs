@@ -19,7 +19,7 @@ pub struct Topology {
     pub misoriented_edges: usize,
 }
 
-fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [Place; 3]> {
+pub fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [Place; 3]> {
     let place = |index: u32| mesh.positions()[index as usize].map(|value| (value + 0.0).to_bits());
     let all = mesh.indices().as_chunks::<3>().0.iter().map(move |corners| corners.map(place));
     // A repeated face counts once.

@@ -1,20 +1,22 @@
 mod portability;
-#[expect(dead_code, reason = "the integration tests use the rest")]
-#[path = "../../../../tests/integration/support/shapes.rs"]
-mod shapes;
 mod twins;
 
-use crate::{Attribute, Backend, Gpu, Role, Simplifier, SimplifyError, Step, Target};
+use crate::{
+    Attribute, Backend, Gpu, Method, Role, Simplifier, SimplifyError, Step, Target, shapes,
+};
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
     let mesh = shapes::rock(16, 1);
-    for steps_before_loss in [0, 2, 9] {
+    for (method, steps_before_loss) in [Method::Tree, Method::Octree]
+        .into_iter()
+        .flat_map(|method| [0, 2, 9].map(|steps| (method, steps)))
+    {
+        let on_cpu = Simplifier::default().with_method(method);
         for falls_back in [false, true] {
             let gpu = Gpu::request().unwrap();
-            let mut simplifier =
-                Simplifier::default().with_backend(Backend::Gpu).with_gpu(gpu.clone());
+            let mut simplifier = on_cpu.clone().with_backend(Backend::Gpu).with_gpu(gpu.clone());
             if falls_back {
                 simplifier = simplifier.with_fallback();
             }
@@ -24,7 +26,7 @@ fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
             gpu.device().destroy();
             match job.finish() {
                 Ok(levels) => {
-                    assert!(falls_back && levels == Simplifier::default().chain(&mesh).unwrap())
+                    assert!(falls_back && levels == on_cpu.chain(&mesh).unwrap())
                 }
                 Err(error) => assert!(!falls_back && matches!(error, SimplifyError::Gpu(_))),
             }
@@ -37,7 +39,7 @@ fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
 fn what_does_not_fit_the_device_is_refused_by_name() {
     let gpu = Gpu::request().unwrap();
     assert!(gpu.check_limits(1 << 40).unwrap_err().contains("needs a buffer"));
-    let crowded = (0..=super::MAX_LANES).fold(shapes::hills(1, 1), |mesh, _| {
+    let crowded = (0..=crate::gpu::MAX_LANES).fold(shapes::hills(1, 1), |mesh, _| {
         mesh.with_attribute(Attribute::blended(Role::Other, 1, vec![0.0, 1.0, 0.0, 1.0]))
     });
     let error = Simplifier::default()

@@ -11,19 +11,19 @@ use super::shapes;
 use crate::{
     Attribute, Gpu, Role, TriangleMesh,
     collapse::{
-        cpu::{self, quadric::Quadric},
+        cpu,
         gpu::{
             self,
-            buffers::bytes,
             layout::{State, phase},
-            program::{self, Dispatch},
-            runner::Transfers,
+            program,
         },
         rules::Goal,
         state::{Link, Member, mark},
     },
     deviation::{Bounds, Boxes},
+    gpu::{Dispatch, Transfers, bytes},
     mesh::{NONE, Point, Source},
+    quadric::Quadric,
 };
 
 /// Devices round differently, which may tip a decision that hangs on a float.
@@ -247,7 +247,7 @@ impl Twins {
             let mut found: Vec<u32> =
                 corners[row[0] as usize..row[1] as usize].iter().map(next).collect();
             let mut expected: Vec<u32> = wedges.iter().map(|wedge| wedge.next).collect();
-            if wedges.len() > crate::collapse::state::MAX_VALENCE as usize {
+            if wedges.len() > crate::quadric::MAX_VALENCE as usize {
                 found.sort_unstable();
                 expected.sort_unstable();
             }
@@ -268,7 +268,7 @@ impl Twins {
 /// Returns how many trees failed on the way.
 fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: f32) -> usize {
     static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
-    let source = Arc::new(Source::new(mesh, lock_border).unwrap());
+    let source = Arc::new(Source::new(mesh, lock_border, true).unwrap());
     let mut twins = Twins {
         cpu: cpu::Collapse::new(source.clone()),
         gpu: gpu::Collapse::new(&GPU, source.clone()).unwrap(),

@@ -36,6 +36,24 @@ fn three_levels_of_one_mesh_are_all_drawn_and_a_culled_one_is_not() {
     }
 }
 
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_wire_that_the_gpu_made_lines_of_is_drawn_in_its_material() {
+    let mut studio = Studio::new(rendering(), Transform::from_xyz(0.0, 2.0, 9.0));
+    let (mesh, tag) = crate::plugin::clustering::wired();
+    let (source, paint) = (studio.add_mesh(mesh), studio.paint(RED, true));
+    let coarse = LodSelection::default().with_forced_level(1);
+    let entity = studio
+        .world_mut()
+        .spawn((Mesh3d(source), tag.with_backend(Backend::Gpu), paint, coarse))
+        .id();
+    studio.settle();
+    assert_eq!(studio.chain(entity).unwrap().backend(), Backend::Gpu);
+    let picture = studio.picture();
+    let upper_half = picture[..picture.len() / 2].to_vec();
+    assert!((30..50).contains(&count_of(&upper_half, 0)), "{}", count_of(&upper_half, 0));
+}
+
 /// A red ball over a green floor, whose shadow is what shows of neither.
 pub(super) fn check_shadows(selection: LodSelection) {
     let mut studio = Studio::new(rendering(), Transform::IDENTITY);

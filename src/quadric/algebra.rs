@@ -38,6 +38,17 @@ impl Quadric {
     }
 
     #[inline]
+    pub fn trace(&self) -> f32 {
+        self.parts().0.element_sum()
+    }
+
+    /// With so much more cost on a move in any direction.
+    #[inline]
+    pub fn stiffened(&self, stiffness: f32) -> Self {
+        Self { diagonal: self.diagonal + Vec4::splat(stiffness).with_w(0.0), ..*self }
+    }
+
+    #[inline]
     pub fn is_inert(&self) -> bool {
         self.area() < 0.0
     }

@@ -2,17 +2,27 @@
 
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
-use super::{
-    buffers::Buffers,
-    program::{Dispatch, Extent},
-};
-use crate::gpu::{Failure, Gpu, Kernel, Readback};
+use super::{Buffers, Failure, GROUP_SIZE, GROUPS_IN_ROW, Gpu, Kernel, Readback, Shader};
 
 /// Recording and submitting cost about as much as this many triangles, however small the mesh.
 const LEAST_WORK: u32 = 50_000;
 
-pub(super) struct Runner {
-    pub gpu: Gpu,
+#[derive(Clone, Copy)]
+pub(crate) struct Dispatch {
+    pub shader: &'static Shader,
+    pub entry: &'static str,
+    pub threads: Threads,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Threads {
+    Count(u32),
+    /// The device knows. It has put the workgroups at this offset in the `extents` buffer.
+    Indirect(u64),
+}
+
+pub(crate) struct Runner {
+    gpu: Gpu,
     pub failure: Failure,
     buffers: Buffers,
     bound: HashMap<&'static str, (Arc<Kernel>, wgpu::BindGroup)>,
@@ -20,7 +30,7 @@ pub(super) struct Runner {
 
 /// What follows the dispatches of a submission.
 #[derive(Default)]
-pub(super) struct Transfers<'a> {
+pub(crate) struct Transfers<'a> {
     /// From the start of one buffer, so many bytes, to an offset in another.
     pub copies: &'a [(&'a str, Option<u64>, &'a str, u64)],
     pub reads: &'a [(&'a str, Range<u64>)],
@@ -41,6 +51,17 @@ impl Runner {
         self.gpu.guarded(|| {
             self.gpu.queue().write_buffer(&self.buffers[name], offset, bytemuck::cast_slice(values))
         })
+    }
+
+    /// Delivers what has arrived, and reports what has gone wrong.
+    pub fn poll(&self) -> Result<(), String> {
+        self.gpu.poll(wgpu::PollType::Poll, &self.failure);
+        self.failure.check()
+    }
+
+    /// Blocks until the device has done what was submitted.
+    pub fn wait(&self) {
+        self.gpu.poll(wgpu::PollType::wait_indefinitely(), &self.failure);
     }
 
     pub fn run(
@@ -66,12 +87,15 @@ impl Runner {
                 let (kernel, group) = &self.bound[dispatch.entry];
                 pass.set_pipeline(&kernel.pipeline);
                 pass.set_bind_group(0, group, &[]);
-                match dispatch.extent {
-                    Some(extent) => pass.dispatch_workgroups_indirect(
-                        &self.buffers["extents"],
-                        extent as u64 * Extent::STRIDE,
-                    ),
-                    None => pass.dispatch_workgroups(1, 1, 1),
+                match dispatch.threads {
+                    Threads::Count(count) => {
+                        let groups = count.div_ceil(GROUP_SIZE);
+                        let rows = groups.div_ceil(GROUPS_IN_ROW);
+                        pass.dispatch_workgroups(groups.min(GROUPS_IN_ROW), rows, 1);
+                    }
+                    Threads::Indirect(offset) => {
+                        pass.dispatch_workgroups_indirect(&self.buffers["extents"], offset);
+                    }
                 }
             }
             drop(pass);

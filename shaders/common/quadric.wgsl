@@ -1,4 +1,4 @@
-// The algebra of quadrics. `diagonal` is xx, yy, zz and the area; `mixed` is xy, yz and zx.
+// The algebra of quadrics. Twin of `quadric/algebra.rs`.
 
 fn plane_quadric(normal: vec3f, weight: f32) -> Quadric {
     let weighted = normal * weight;

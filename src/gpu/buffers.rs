@@ -1,0 +1,58 @@
+//! A job's buffers, under the names that its shaders give them.
+
+use std::collections::HashMap;
+
+use wgpu::BufferUsages as Usage;
+
+use super::{GROUP_SIZE, Gpu, SCAN_RUN};
+
+pub(crate) struct Buffers {
+    by_name: HashMap<&'static str, wgpu::Buffer>,
+    aliases: Aliases,
+}
+
+/// A second name, and the buffer that it stands for.
+type Aliases = &'static [(&'static str, &'static str)];
+
+pub(crate) fn bytes<T>(count: usize) -> u64 {
+    count as u64 * size_of::<T>() as u64
+}
+
+/// What `scan.wgsl` needs for so many elements.
+pub(crate) fn scan_bytes(elements: usize) -> u64 {
+    bytes::<u32>(elements + 1 + (elements + 1).div_ceil((GROUP_SIZE * SCAN_RUN) as usize))
+}
+
+impl Buffers {
+    pub fn new(gpu: &Gpu, sizes: &[(&'static str, u64)], aliases: Aliases) -> Result<Self, String> {
+        gpu.check_limits(sizes.iter().fold(0, |largest, (_, size)| largest.max(*size)))?;
+        let create = |&(name, size): &(&'static str, u64)| {
+            let usage = match name {
+                "settings" | "state" => Usage::UNIFORM,
+                "extents" => Usage::INDIRECT,
+                _ => Usage::empty(),
+            };
+            let descriptor = wgpu::BufferDescriptor {
+                label: Some(name),
+                size: size.max(1).next_multiple_of(16),
+                usage: usage | Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST,
+                mapped_at_creation: false,
+            };
+            (name, gpu.device().create_buffer(&descriptor))
+        };
+        gpu.guarded(|| Self { by_name: sizes.iter().map(create).collect(), aliases })
+    }
+
+    pub fn named(&self, name: &str) -> Option<&wgpu::Buffer> {
+        let alias = self.aliases.iter().find(|(alias, _)| *alias == name);
+        self.by_name.get(alias.map_or(name, |(_, real)| real))
+    }
+}
+
+impl std::ops::Index<&str> for Buffers {
+    type Output = wgpu::Buffer;
+
+    fn index(&self, name: &str) -> &wgpu::Buffer {
+        &self.by_name[name]
+    }
+}

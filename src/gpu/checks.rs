@@ -1,0 +1,82 @@
+//! What tests can check about a shader without a device.
+
+use std::collections::BTreeSet;
+
+use naga::{AddressSpace, TypeInner, back};
+
+use super::{STORAGE_BUFFERS, Shader, kernel::Reflection};
+
+/// Asserts that a struct has the same fields at the same offsets in Rust and in the shader.
+macro_rules! agree {
+    ($shader:expr, $name:ident: $($field:ident),*) => {
+        let fields = vec![$((stringify!($field).to_owned(), std::mem::offset_of!($name, $field))),*];
+        assert_eq!($shader.layout_of(stringify!($name)), (size_of::<$name>(), fields));
+    };
+}
+pub(crate) use agree;
+
+impl Shader {
+    fn checked(&self) -> Reflection {
+        self.reflect().unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// A struct's size, and the offset of each field.
+    pub fn layout_of(&self, name: &str) -> (usize, Vec<(String, usize)>) {
+        let module = self.checked().module;
+        let (_, found) =
+            module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
+        let TypeInner::Struct { members, span } = &found.inner else {
+            panic!("{name} is no struct")
+        };
+        let fields = members.iter().map(|one| (one.name.clone().unwrap(), one.offset as usize));
+        (*span as usize, fields.collect())
+    }
+
+    /// Its kernels, each of which must fit WebGPU's default limits.
+    pub fn portable_kernels(&self) -> BTreeSet<String> {
+        let (limits, reflection) = (wgpu::Limits::default(), self.checked());
+        assert_eq!(limits.max_storage_buffers_per_shader_stage, STORAGE_BUFFERS);
+        let mut kernels = BTreeSet::new();
+        for entry in &reflection.module.entry_points {
+            let buffers = reflection.buffers_of(&entry.name);
+            let storage = buffers
+                .iter()
+                .filter(|buffer| matches!(buffer.space, AddressSpace::Storage { .. }))
+                .count();
+            assert!(storage as u32 <= STORAGE_BUFFERS, "{} binds {storage}", entry.name);
+            assert!(entry.workgroup_size[0] <= limits.max_compute_invocations_per_workgroup);
+            kernels.insert(entry.name.clone());
+        }
+        kernels
+    }
+
+    pub fn assert_translates_to_spirv_msl_and_hlsl(&self) {
+        let Reflection { module, info } = self.checked();
+        back::spv::write_vec(&module, &info, &back::spv::Options::default(), None).unwrap();
+
+        let options = back::msl::Options {
+            lang_version: (2, 0),
+            fake_missing_bindings: true,
+            ..Default::default()
+        };
+        let (_, msl) = back::msl::write_string(
+            &module,
+            &info,
+            &options,
+            &back::msl::PipelineOptions::default(),
+        )
+        .unwrap();
+
+        let (mut text, options, pipeline) =
+            (String::new(), back::hlsl::Options::default(), back::hlsl::PipelineOptions::default());
+        let hlsl = back::hlsl::Writer::new(&mut text, &options, &pipeline)
+            .write(&module, &info, None)
+            .unwrap();
+
+        let translated = (
+            msl.entry_point_names.iter().flatten().count(),
+            hlsl.entry_point_names.iter().flatten().count(),
+        );
+        assert_eq!(translated, (module.entry_points.len(), module.entry_points.len()));
+    }
+}
