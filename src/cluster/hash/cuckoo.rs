@@ -73,11 +73,11 @@ impl Cuckoo {
 impl Layout for Cuckoo {
     #[inline]
     fn find(&self, keys: &[u64], key: u64) -> Option<u32> {
-        // A key only ever passes over slots that are taken.
+        let holds = |place: &u32| keys.get(*place as usize) == Some(&key);
+        // A key only passes over slots that are taken, but may reach the stash from any of them.
         let places = self.slots_of(key).map(|slot| self.slots[slot].load(Relaxed));
-        let stashed = self.has_stash.then(|| self.stashed(key).load(Relaxed));
-        let mut places = places.chain(stashed).take_while(|&place| place != NONE);
-        places.find(|&place| keys[place as usize] == key)
+        (places.take_while(|&place| place != NONE).find(holds))
+            .or_else(|| self.has_stash.then(|| self.stashed(key).load(Relaxed)).filter(holds))
     }
 
     fn bytes(&self) -> usize {

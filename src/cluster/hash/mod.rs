@@ -118,6 +118,19 @@ mod tests {
     }
 
     #[test]
+    fn no_key_is_lost_in_tables_that_barely_hold() {
+        for seed in 0..400 {
+            let count = 50 + seed % 200;
+            let keys: Vec<u64> = (0..count).map(|at| scatter(at, seed, 1 << 60) as u64).collect();
+            for kind in KINDS {
+                let table = Table::new(kind, 0.99, &keys);
+                let is_found = |(place, &key): (u32, &u64)| table.find(key) == Some(place);
+                assert!((0..).zip(&keys).all(is_found), "{kind:?}, seed {seed}");
+            }
+        }
+    }
+
+    #[test]
     fn each_table_reaches_its_load_and_grows_past_it() {
         let keys: Vec<u64> = (0..100_000).map(|index| scatter(index, 9, 1 << 60) as u64).collect();
         for (kind, load) in KINDS.into_iter().zip([0.8, 0.95, 0.95]) {
