@@ -79,6 +79,7 @@ mod simplify;
 #[doc(hidden)]
 pub use cluster::hash;
 pub use cluster::{ClusterMap, Clustering, HashTable, NormalSplit, Representative};
+pub use collapse::{Contraction, IndependentSets, VertexImportance};
 #[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
@@ -91,7 +92,9 @@ pub use plugin::{
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use simplify::model;
-pub use simplify::{Backend, Job, Level, Method, Simplifier, SimplifyError, Step, Target};
+pub use simplify::{
+    Backend, Job, Level, Method, ProgressiveMesh, Simplifier, SimplifyError, Step, Target,
+};
 
 /// What most Bevy apps need.
 #[cfg(feature = "bevy")]

@@ -140,6 +140,11 @@ impl Subset {
         self.counts.iter().sum()
     }
 
+    #[inline]
+    pub(crate) fn contains(&self, index: u32) -> bool {
+        self.bits[index as usize / 64] >> (index % 64) & 1 == 1
+    }
+
     pub(crate) fn for_each(&self, body: impl Fn(u32) + Sync) {
         self.bits
             .par_chunks(Self::WORDS_IN_CHUNK)

@@ -4,6 +4,7 @@ mod claims;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
 mod models;
+mod sets;
 mod tables;
 
 use std::{
@@ -45,6 +46,10 @@ struct Arguments {
 enum Part {
     /// Tree collapse beside `simplify`.
     Collapse,
+    /// Independent regions and vertex decimation beside `simplify`.
+    Sets,
+    /// All five methods beside `simplify`.
+    Methods,
     /// The grid and the octree beside `simplify_sloppy`, at the count that it reaches.
     Clustering,
     /// A whole chain beside its first level.
@@ -53,6 +58,8 @@ enum Part {
     Tables,
     /// What Pasenau's thesis reports of its planar filter and its attribute quadrics.
     Claims,
+    /// What the two papers on independent sets report of passes, time and threads.
+    Papers,
 }
 
 type Outcome = Result<(TriangleMesh, Option<u32>), Box<dyn Error>>;
@@ -88,9 +95,12 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
         println!();
         let meshes = models::load(&arguments.files, arguments.subdivide);
         match part {
-            Part::Collapse | Part::Clustering => compare(arguments, part, gpu.as_ref())?,
+            Part::Collapse | Part::Sets | Part::Methods | Part::Clustering => {
+                compare(arguments, part, gpu.as_ref())?
+            }
             Part::Chains => claims::chains(meshes, arguments.repeat)?,
             Part::Tables => tables::run(arguments.repeat),
+            Part::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
             Part::Claims => claims::thesis(meshes)?,
         }
     }
@@ -99,15 +109,21 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
 
 /// The peer comes first.
 fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
-    let (peer, methods): (Contender, &[Method]) = match part {
-        Part::Clustering => {
-            (("sloppy".to_owned(), Box::new(sloppy)), &[Method::Grid, Method::Octree])
-        }
-        _ => (("meshoptimizer".to_owned(), Box::new(meshoptimizer)), &[Method::Tree]),
+    use Method::{Grid, Octree, Regions, Tree, Vertices};
+    let methods: &[Method] = match part {
+        Part::Clustering => &[Grid, Octree],
+        Part::Sets => &[Regions, Vertices],
+        Part::Methods => &[Tree, Regions, Vertices, Grid, Octree],
+        _ => &[Tree],
+    };
+    let peer: Contender = match part {
+        Part::Clustering => ("sloppy".to_owned(), Box::new(sloppy)),
+        _ => ("meshoptimizer".to_owned(), Box::new(meshoptimizer)),
     };
     let mut all = vec![peer];
     for &method in methods {
         let on_cpu = Simplifier::default().with_method(method);
+        let gpu = gpu.filter(|_| method != Vertices);
         let on_gpu = gpu.map(|gpu| on_cpu.clone().with_backend(Backend::Gpu).with_gpu(gpu.clone()));
         all.push(ours(format!("{method:?}, CPU"), on_cpu));
         all.extend(on_gpu.map(|on_gpu| ours(format!("{method:?}, GPU"), on_gpu)));
@@ -259,6 +275,14 @@ mod tests {
                     "{label} at 1/{divisor}: RMS {rms}, largest {largest}"
                 );
             }
+        }
+    }
+
+    #[test]
+    #[ignore = "needs the corpus and a GPU adapter"]
+    fn the_independent_sets_keep_their_place_beside_meshoptimizer() {
+        for (label, [rms, _]) in ratios_on_corpus(Part::Sets, 10) {
+            assert!(rms <= if label.starts_with("Regions") { 0.8 } else { 2.0 }, "{label}: {rms}");
         }
     }
 

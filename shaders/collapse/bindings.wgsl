@@ -5,6 +5,7 @@ struct Link { parent: u32, key: u32 }
 struct Member { next: u32, summary: u32 }
 struct Part { cost: f32, size: f32, crowd: u32 }
 struct Remnant { triangles: atomic<u32>, root: atomic<u32> }
+struct Removal { merged: Point, pass_number: u32, summary: u32, padding: vec2u }
 struct Bounds { low: vec3f, high: vec3f }
 struct Carried { point: Point, origin: u32 }
 struct Goal { triangles: u32, limit: f32, threshold: f32, least_error: f32 }
@@ -21,7 +22,9 @@ struct Settings {
     lane_count: u32,
     motion_lanes: u32,
     part_count: u32,
-    padding: vec2u,
+    // Zero for tree collapse.
+    region_share: f32,
+    padding: u32,
     // A fixed and a shared weight for each lane.
     lane_weights: array<vec4f, MAX_LANES>,
 }
@@ -88,3 +91,7 @@ struct Tally {
 @group(0) @binding(26) var<storage, read_write> remnants: array<Remnant>;
 // For each source point, its part if that may go.
 @group(0) @binding(27) var<storage, read_write> point_parts: array<u32>;
+
+@group(0) @binding(28) var<storage, read_write> nominees: array<u32>;
+// For each source point, how it went.
+@group(0) @binding(29) var<storage, read_write> removals: array<Removal>;

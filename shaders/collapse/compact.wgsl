@@ -28,7 +28,10 @@ fn find_failures(@builtin(global_invocation_id) id: vec3u) {
     if point < state.progress.points {
         var failure = 0u;
         if mark_of(point) == MARK_FAILED && members[point].next == NONE {
-            failure = failure_bit(point, links[point].parent);
+            failure = ~FLAGS;
+            if links[point].parent != NONE {
+                failure = failure_bit(point, links[point].parent);
+            }
         }
         atomicStore(&marks[point], failure);
     }

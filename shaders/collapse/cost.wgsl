@@ -3,11 +3,7 @@
 fn cheaper(best: Link, point: u32, own: Point, quadric: Quadric, neighbour: u32) -> Link {
     let other = points[neighbour];
     let other_quadric = quadrics[neighbour];
-    let failed = (own.tag | other.tag) & select(0u, ~FLAGS, state.plan.amnesty == 0u);
-    if is_inert(other_quadric) || (own.tag & ~other.tag & COMPLEX) != 0u {
-        return best;
-    }
-    if failed != 0u && (failed & failure_bit(point, neighbour)) != 0u {
+    if is_inert(other_quadric) {
         return best;
     }
     let edge = other.position - own.position;
@@ -31,16 +27,10 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     let quadric = quadrics[point];
     var best = Link(NONE, NONE);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
-        // A point leaves along a junction, a border or a change of winding, if it lies on one.
-        let ends = 2u * row_of(point);
-        let is_inner = (own.tag & (BORDER | COMPLEX)) == 0u;
-        var is_free = true;
-        for (var end = ends.x; !is_inner && end < ends.y; end++) {
-            is_free = is_free && is_plain_edge(point, end_at(end));
-        }
-        for (var end = ends.x; end < ends.y; end += select(1u, 2u, is_inner)) {
+        let exits = exits_of(point);
+        for (var end = exits.x; end < exits.y; end += exits.z) {
             let neighbour = end_at(end);
-            if is_free || !is_plain_edge(point, neighbour) {
+            if !is_barred(point, neighbour, exits) {
                 best = cheaper(best, point, own, quadric, neighbour);
             }
         }

@@ -1,30 +1,7 @@
 // Splits the forest into trees under the threshold, and places each tree's new point.
 
-// The summed quadrics of a tree about its root, and the best place for its point.
-struct Sum { quadric: Quadric, pull: vec3f, cost_at_root: f32, offset: vec3f, cost: f32 }
-
-fn sum_with(sum: Sum, quadric: Quadric, offset: vec3f, locked: bool) -> Sum {
-    let own_pull = quadric_times(quadric, offset);
-    let total = add_quadrics(sum.quadric, quadric);
-    let pull = sum.pull + own_pull;
-    let cost_at_root = sum.cost_at_root + dot(own_pull, offset);
-    let best = select(solve(total, pull), vec3f(), locked);
-    return Sum(total, pull, cost_at_root, best, abs(cost_at_root - dot(pull, best)));
-}
-
-// The final offset, given the mean of the members' and the sum of their squares. Where the planes
-// meet exactly, as at a corner, it stays there.
-fn refined(sum: Sum, middle: vec3f, spread: f32) -> vec3f {
-    let trace = sum.quadric.diagonal.x + sum.quadric.diagonal.y + sum.quadric.diagonal.z;
-    let rise = quadric_times(sum.quadric, sum.offset - middle) / trace;
-    let residual = max(sum.cost / trace - STIFFNESS * spread, 0.0);
-    let size = length_squared(rise);
-    return sum.offset + rise * (BULGE * sqrt(min(size, residual) / (size + TINY)));
-}
-
 fn fits(sum: Sum) -> bool {
-    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold
-        && sum.cost / max(sum.quadric.diagonal.w, TINY) <= max_distance();
+    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold && mean_cost(sum) <= max_distance();
 }
 
 // Whether the point heads a whole tree of the forest.
@@ -94,10 +71,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
             }
         }
         if size > 1u {
-            var removed = 2u * (size - 1u) - (max(on_border, 1u) - 1u);
-            if has_flag(root, COMPLEX) {
-                removed = triangles_on(root, tail);
-            }
+            let removed = removed_by(root, tail, size, on_border);
             members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
             let offset = refined(sum, offsets / f32(size), spread);
             let position = select(centre + offset, centre, has_flag(root, LOCKED));

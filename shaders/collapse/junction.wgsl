@@ -21,15 +21,15 @@ fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
 }
 
 fn outranks(neighbour: u32, root: u32) -> bool {
-    let tree = moved[neighbour].tag;
+    let tree = outcome_of(neighbour).tag;
     return tree < root && has_flag(tree, COMPLEX);
 }
 
 // The mark that the pair at `root` earns by its topology.
 fn junction_mark(root: u32) -> u32 {
-    let other = members[root].next;
+    let other = member_after(root);
     var mark = MARK_VALID;
-    for (var member = root; member != NONE; member = members[member].next) {
+    for (var member = root; member != NONE; member = member_after(member)) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
             let wedge = wedge_at(slot);

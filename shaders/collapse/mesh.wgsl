@@ -84,6 +84,10 @@ fn home_of(source_point: u32) -> u32 {
     return source_points[source_point].tag & ~ON_BORDER;
 }
 
+fn is_elected(link: Link) -> bool {
+    return link.key != NONE && (link.key & ELECTED) != 0u;
+}
+
 fn mark_of(point: u32) -> u32 {
     return atomicLoad(&marks[point]);
 }

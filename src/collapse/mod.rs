@@ -1,15 +1,25 @@
-//! Tree collapse, after Lee and Kyung, *Parallel mesh simplification using embedded tree
-//! collapsing*.
+//! Edge collapse: one pipeline, in which three methods differ in how they select.
 //!
-//! In each pass every point picks its cheapest edge. The picks form a forest, which a cost
-//! threshold splits into small trees. Trees that would flip a triangle or change the topology are
-//! cancelled, and each of the others collapses to one point.
+//! In each pass the method picks small trees of edges. Those that would flip a triangle or change
+//! the topology are cancelled, and each of the others collapses to one point.
+//!
+//! - Lee and Kyung, *Parallel mesh simplification using embedded tree collapsing*: every point
+//!   picks its cheapest edge, and a cost threshold splits that forest.
+//! - Papageorgiou and Platis, *Triangular mesh simplification on the GPU*: points at least three
+//!   edges apart each pick their best valid edge.
+//! - Franc and Skala, *Triangular mesh decimation in parallel environment*: the least important of
+//!   such points each move onto a neighbour.
 
 pub(crate) mod cpu;
 #[cfg(feature = "gpu")]
 pub(crate) mod gpu;
+pub(crate) mod history;
 pub(crate) mod rules;
+mod settings;
 pub(crate) mod state;
+
+pub(crate) use settings::Selection;
+pub use settings::{Contraction, IndependentSets, VertexImportance};
 
 /// What one step of a back end towards a goal brought.
 pub(crate) enum Advance {

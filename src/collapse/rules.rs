@@ -110,14 +110,20 @@ impl Progress {
 
     /// How many passes to record before asking the device. One too many costs less than asking twice.
     #[cfg(feature = "gpu")]
-    pub fn likely_passes(&self, goal: &Goal) -> u32 {
-        const MOST: u32 = 8;
-        const KEPT_BY_A_PASS: f32 = 0.7;
+    pub fn likely_passes(&self, goal: &Goal, region_share: f32) -> u32 {
+        const UNFORESEEN: u32 = 4;
         if goal.is_limited() || self.idle > 0 {
-            return MOST / 2;
+            return UNFORESEEN;
         }
-        let passes = (goal.triangles as f32 / self.triangles as f32).log(KEPT_BY_A_PASS);
-        (passes.ceil() as u32 + 1).min(MOST)
+        let (kept_by_a_pass, most) =
+            if region_share > 0.0 { (1.0 - 0.095 * region_share, 32) } else { (0.7, 8) };
+        let passes = (goal.triangles as f32 / self.triangles as f32).log(kept_by_a_pass);
+        (passes.ceil() as u32 + 1).min(most)
+    }
+
+    /// The triangles to remove, of those that all valid regions would.
+    pub fn region_quota(&self, share: f32, offered: u32) -> u32 {
+        (offered as f32 * (share * (1 << self.idle) as f32).min(1.0)).ceil() as u32
     }
 
     pub fn is_finished(&self, goal: &Goal) -> bool {

@@ -41,6 +41,18 @@ pub(crate) const LATE_SPREAD: u32 = 16;
 pub(crate) const DIGIT_BITS: u32 = 11;
 pub(crate) const BINS: u32 = 1 << DIGIT_BITS;
 
+/// Rounds of an election. Later ones would add under one region in a hundred.
+pub(crate) const ELECTION_ROUNDS: usize = 6;
+/// In a link's key: the point has won its election.
+pub(crate) const ELECTED: u32 = 1 << 30;
+
+/// What a point's nominee can be, besides a point or none.
+pub(crate) mod nominee {
+    pub const UNKNOWN: u32 = u32::MAX - 1;
+    /// The point lies in a region.
+    pub const TAKEN: u32 = u32::MAX - 2;
+}
+
 /// A point's place in the forest.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -94,6 +106,19 @@ pub(crate) fn hash(value: u32) -> u32 {
 pub(crate) fn key(cost: f32, salt: u32) -> u32 {
     (cost.to_bits() >> (31 - DIGIT_BITS) & (BINS - 1)) << DIGIT_BITS
         | hash(salt) >> (32 - DIGIT_BITS)
+}
+
+/// How a point of the source went. Zero for one that is still there.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Removal {
+    /// Where it went, tagged with the source's point that stands for both from then on.
+    pub merged: crate::mesh::Point,
+    /// Counted from one.
+    pub pass_number: u32,
+    /// As in [`Member`].
+    pub summary: u32,
+    pub padding: [u32; 2],
 }
 
 /// The bit of a point's tag that remembers a failure of the edge between points of these origins.

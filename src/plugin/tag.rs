@@ -8,7 +8,7 @@ use bevy::{
     prelude::*,
 };
 
-use crate::{Backend, Clustering, Method, Simplifier, Target};
+use crate::{Backend, Clustering, IndependentSets, Method, Simplifier, Target};
 
 /// Gives levels of detail to this entity's mesh, and to every mesh below it.
 ///
@@ -30,6 +30,7 @@ pub struct AutoLod {
     pub(super) backend: Backend,
     method: Method,
     clustering: Clustering,
+    sets: IndependentSets,
     levels: Option<Vec<Target>>,
     level_count: Option<usize>,
     pub(super) usage: Option<RenderAssetUsages>,
@@ -84,6 +85,13 @@ impl AutoLod {
     #[must_use]
     pub fn with_clustering(mut self, clustering: Clustering) -> Self {
         self.clustering = clustering;
+        self
+    }
+
+    /// Sets how [`Method::Regions`] and [`Method::Vertices`] select.
+    #[must_use]
+    pub fn with_independent_sets(mut self, sets: IndependentSets) -> Self {
+        self.sets = sets;
         self
     }
 
@@ -142,7 +150,7 @@ impl AutoLod {
     }
 
     pub(super) fn keeps_map(&self) -> bool {
-        self.clustering.keeps_map && self.method != Method::Tree
+        self.clustering.keeps_map && self.method.clusters()
     }
 
     pub(super) fn simplifier(&self) -> Simplifier {
@@ -150,6 +158,7 @@ impl AutoLod {
             .with_backend(self.backend)
             .with_method(self.method)
             .with_clustering(self.clustering)
+            .with_independent_sets(self.sets)
             .with_locked_border(self.lock_border)
             .with_fallback();
         let simplifier = self.levels.clone().into_iter().fold(simplifier, Simplifier::with_levels);
@@ -163,6 +172,7 @@ impl AutoLod {
             backend,
             method,
             clustering,
+            sets,
             levels,
             level_count,
             usage,
@@ -178,7 +188,16 @@ impl AutoLod {
         };
         let levels = levels.as_ref().map(|levels| levels.iter().map(bits).collect::<Vec<_>>());
         let weights: Vec<_> = weights.iter().map(|(name, value)| (name, value.to_bits())).collect();
-        (trigger, backend, method, clustering, levels, level_count, usage, lock_border, weights)
+        (
+            trigger,
+            backend,
+            (method, clustering, sets),
+            levels,
+            level_count,
+            usage,
+            lock_border,
+            weights,
+        )
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Backend, Method, Simplifier, SimplifyError};
 use crate::{
     cluster::{Aim, Arrival, Cluster, Layout, Memberships, Turn},
-    collapse::{Advance, cpu, rules::Goal},
+    collapse::{Advance, cpu, rules::Goal, state::Removal},
     mesh::{Draft, Source},
 };
 
@@ -47,13 +47,30 @@ impl Engine {
         }
     }
 
+    /// Does `work` with the settings' engine, and again on the CPU if that fails and may be.
+    pub fn run<T>(
+        settings: &Simplifier,
+        source: &Arc<Source>,
+        work: impl Fn(Self) -> Result<T, SimplifyError>,
+    ) -> Result<T, SimplifyError> {
+        match work(Self::start(settings, settings.method, source)?.0) {
+            Err(_) if settings.may_fall_back() => {
+                work(Self::on_cpu(settings, settings.method, source))
+            }
+            outcome => outcome,
+        }
+    }
+
     fn choose(
         settings: &Simplifier,
         method: Method,
         source: &Arc<Source>,
     ) -> Result<Self, SimplifyError> {
+        if method == Method::Vertices && settings.backend == Backend::Gpu {
+            return Err(SimplifyError::Gpu("vertex decimation runs only on the CPU".to_owned()));
+        }
         #[cfg(feature = "gpu")]
-        if let Some(gpu) = &settings.gpu {
+        if let Some(gpu) = settings.gpu.as_ref().filter(|_| method != Method::Vertices) {
             /// Below this, the CPU finishes within the few frames that a GPU takes to answer.
             const LEAST_TRIANGLES: usize = 20_000;
             let is_worthwhile =
@@ -64,7 +81,11 @@ impl Engine {
                 return Ok(match cluster(settings, method, source) {
                     Some(cluster) => Self::Cluster(Box::new(cluster.on_gpu(gpu))),
                     None => {
-                        let collapse = crate::collapse::gpu::Collapse::new(gpu, source.clone());
+                        let collapse = crate::collapse::gpu::Collapse::new(
+                            gpu,
+                            source.clone(),
+                            settings.selection(),
+                        );
                         Self::Gpu(Box::new(collapse.map_err(SimplifyError::Gpu)?))
                     }
                 });
@@ -79,7 +100,7 @@ impl Engine {
     pub fn on_cpu(settings: &Simplifier, method: Method, source: &Arc<Source>) -> Self {
         match cluster(settings, method, source) {
             Some(cluster) => Self::Cluster(Box::new(cluster)),
-            None => Self::Cpu(Box::new(cpu::Collapse::new(source.clone()))),
+            None => Self::Cpu(Box::new(cpu::Collapse::new(source.clone(), settings.selection()))),
         }
     }
 
@@ -100,6 +121,27 @@ impl Engine {
             #[cfg(feature = "gpu")]
             Self::Gpu(collapse) => collapse.wait(),
             Self::Cluster(cluster) => cluster.wait(),
+        }
+    }
+
+    /// Blocks until it arrives.
+    pub fn reach(&mut self, goal: Goal) -> Result<Reached, SimplifyError> {
+        loop {
+            match self.advance(goal, None)? {
+                Outcome::Working => {}
+                Outcome::Waiting => self.wait(),
+                Outcome::Arrived(reached) => return Ok(*reached),
+            }
+        }
+    }
+
+    /// What it has recorded.
+    pub fn take_removals(&mut self) -> Vec<Removal> {
+        match self {
+            Self::Cpu(collapse) => std::mem::take(&mut collapse.removals),
+            #[cfg(feature = "gpu")]
+            Self::Gpu(collapse) => std::mem::take(&mut collapse.removals),
+            Self::Cluster(_) => Vec::new(),
         }
     }
 
@@ -134,7 +176,7 @@ impl Engine {
 
 fn cluster(settings: &Simplifier, method: Method, source: &Arc<Source>) -> Option<Cluster> {
     let layout = match method {
-        Method::Tree => return None,
+        Method::Tree | Method::Regions | Method::Vertices => return None,
         Method::Grid => Layout::Grid,
         Method::Octree => Layout::Octree,
     };

@@ -159,7 +159,7 @@ impl Job {
     fn arrive(&mut self, goal: Goal, reached: Reached) -> Result<(), SimplifyError> {
         let mut squared_error = reached.squared_error;
         let mut level = self.level(&goal, reached);
-        let (method, collapses) = (self.settings.method, self.method == Method::Tree);
+        let (method, collapses) = (self.settings.method, !self.method.clusters());
         if let Some(stalled) = self.stalled.take() {
             // Locks stop clustering too, and then it has only made things worse.
             if !level.reached_target {
@@ -168,6 +168,8 @@ impl Job {
         } else if self.is_chain
             && collapses
             && self.settings.clustering.finishes_chains
+            // Clustering would invent vertices.
+            && method != Method::Vertices
             && !level.reached_target
             && !goal.is_limited()
         {
@@ -183,7 +185,7 @@ impl Job {
             Some(next) if !goal.is_limited() && !next.is_limited() => {
                 next.least_error = squared_error
             }
-            Some(_) if method == Method::Tree => self.restart(method)?,
+            Some(_) if !method.clusters() => self.restart(method)?,
             _ => {}
         }
         Ok(())
@@ -258,13 +260,7 @@ impl Job {
     }
 
     fn goal_of(&self, triangles: usize) -> Goal {
-        let squared = |distance: f32| self.source.frame.squared(distance);
-        Goal {
-            triangles: triangles.clamp(1, self.source_triangles()) as u32,
-            limit: -1.0,
-            threshold: self.settings.threshold.map_or(-1.0, squared),
-            least_error: 0.0,
-        }
+        self.settings.goal(&self.source, triangles)
     }
 
     /// The goal with more margin, after the closer look at the end found what passes missed.

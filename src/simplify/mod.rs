@@ -7,6 +7,7 @@ mod job;
 mod level;
 #[cfg(feature = "cli")]
 pub mod model;
+mod progressive;
 mod simplifier;
 #[cfg(feature = "cli")]
 mod specks;
@@ -16,6 +17,7 @@ mod target;
 
 pub use job::{Job, Step};
 pub use level::Level;
+pub use progressive::ProgressiveMesh;
 pub use simplifier::{Backend, Method, Simplifier};
 pub use target::Target;
 

@@ -1,5 +1,9 @@
-use super::{Job, Level, SimplifyError, Target, job::Request};
-use crate::{Clustering, MeshError, TriangleMesh, mesh::Source};
+use super::{Job, Level, ProgressiveMesh, SimplifyError, Target, job::Request};
+use crate::{
+    Clustering, IndependentSets, MeshError, TriangleMesh,
+    collapse::{Selection, rules::Goal},
+    mesh::Source,
+};
 
 /// Where a mesh is simplified.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -24,12 +28,24 @@ pub enum Method {
     /// Collapses whole trees of edges at once, after Lee and Kyung.
     #[default]
     Tree,
+    /// Collapses the best edge of each of many regions that do not touch, after Papageorgiou and
+    /// Platis. It takes many more passes, and can be recorded as a [`ProgressiveMesh`].
+    Regions,
+    /// Removes the least important vertices, after Franc and Skala. It never moves or invents a
+    /// vertex, and runs only on the CPU.
+    Vertices,
     /// Merges the points in each cell of a uniform grid, after Pasenau. It is coarse, and takes any
     /// heap of triangles down to any count, but may close holes and join parts.
     Grid,
     /// The same, with cells that are as large as their error allows. One tree serves a whole
     /// chain.
     Octree,
+}
+
+impl Method {
+    pub(crate) fn clusters(self) -> bool {
+        matches!(self, Self::Grid | Self::Octree)
+    }
 }
 
 /// Simplifies meshes, with no need of Bevy.
@@ -41,11 +57,14 @@ pub struct Simplifier {
     pub(super) backend: Backend,
     pub(super) method: Method,
     pub(super) clustering: Clustering,
+    pub(super) sets: IndependentSets,
+    /// Whether the collapses are for a progressive mesh.
+    pub(super) records: bool,
     pub(super) levels: Option<Vec<Target>>,
     pub(super) level_count: Option<usize>,
     pub(super) lock_border: bool,
     pub(super) threshold: Option<f32>,
-    always_falls_back: bool,
+    pub(super) always_falls_back: bool,
     #[cfg(feature = "gpu")]
     pub(super) gpu: Option<crate::Gpu>,
 }
@@ -80,6 +99,13 @@ impl Simplifier {
         self
     }
 
+    /// Sets how [`Method::Regions`] and [`Method::Vertices`] select.
+    #[must_use]
+    pub fn with_independent_sets(mut self, sets: IndependentSets) -> Self {
+        self.sets = sets;
+        self
+    }
+
     /// Gives each level of a [`chain`](Self::chain) its target, finest first, in place of halving.
     ///
     /// A level with no fewer triangles than the one before is left out. Each
@@ -104,7 +130,7 @@ impl Simplifier {
         self
     }
 
-    /// Replaces the automatic threshold that splits the forest of edges into trees.
+    /// Replaces the automatic threshold on the cost of a collapse.
     ///
     /// Points then merge wherever the new point lies within `distance` of their triangles'
     /// planes, as a root mean square in the mesh's units. A high value takes fewer passes and
@@ -124,6 +150,7 @@ impl Simplifier {
 
     pub(super) fn check(&self) -> Result<(), SimplifyError> {
         self.levels.iter().flatten().try_for_each(|target| target.check(self.method))?;
+        self.sets.check().map_err(SimplifyError::Setting)?;
         if !(10..=100).contains(&self.clustering.load_percent) {
             let load = self.clustering.load_percent;
             let problem = format!("the table's load must be from 10 to 100 percent, not {load}");
@@ -140,8 +167,35 @@ impl Simplifier {
     }
 
     pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<Source, MeshError> {
-        // A cell takes no notice of parts.
-        Source::new(mesh, self.lock_border, self.method == Method::Tree)
+        // A cell takes no notice of parts, and what is left of a crowd grows, which moves vertices.
+        let drops_parts = matches!(self.method, Method::Tree | Method::Regions) && !self.records;
+        Source::new(mesh, self.lock_border, drops_parts)
+    }
+
+    /// For a method that collapses.
+    pub(super) fn selection(&self) -> Selection {
+        let share = f32::from(self.sets.region_percent) / 100.0;
+        match self.method {
+            Method::Regions => Selection::Regions { share, records: self.records },
+            Method::Vertices => Selection::Vertices(self.sets),
+            _ => Selection::Trees,
+        }
+    }
+
+    pub(super) fn goal(&self, source: &Source, triangles: usize) -> Goal {
+        Goal {
+            triangles: triangles.clamp(1, source.surface.triangles.len()) as u32,
+            limit: -1.0,
+            threshold: self.threshold.map_or(-1.0, |distance| source.frame.squared(distance)),
+            least_error: 0.0,
+        }
+    }
+
+    /// The same, but each search for the largest error ends at once.
+    pub(super) fn unmeasured_goal(&self, source: &Source, triangles: usize) -> Goal {
+        /// Beyond any squared distance in working units.
+        const FAR: f32 = 1e30;
+        Goal { least_error: FAR, ..self.goal(source, triangles) }
     }
 
     pub(super) fn may_fall_back(&self) -> bool {
@@ -165,6 +219,15 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn chain(&self, mesh: &TriangleMesh) -> Result<Vec<Level>, SimplifyError> {
         self.start_chain(mesh)?.finish()
+    }
+
+    /// Runs [`Method::Regions`] to its end, whatever the method is set to, and keeps every collapse.
+    /// It blocks until that is done. Small parts never go.
+    ///
+    /// # Errors
+    /// As for [`simplify`](Self::simplify).
+    pub fn progressive(&self, mesh: &TriangleMesh) -> Result<ProgressiveMesh, SimplifyError> {
+        ProgressiveMesh::record(self.clone(), mesh)
     }
 
     /// Checks and welds the mesh, and returns the rest of [`simplify`](Self::simplify) as a job.

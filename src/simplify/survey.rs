@@ -2,13 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{
-    Simplifier, SimplifyError,
-    engine::{Engine, Outcome},
-};
+use super::{Simplifier, SimplifyError, engine::Engine};
 use crate::{
     TriangleMesh,
-    collapse::rules::Goal,
     deviation::{Matcher, NOISE, Samples},
     finish::regrow,
     mesh::Source,
@@ -16,8 +12,6 @@ use crate::{
 
 /// A budget deserves a better estimate than selection needs.
 const SAMPLE_FACTOR: usize = 3;
-/// Beyond any squared distance in working units.
-const FAR: f32 = 1e30;
 
 pub(super) struct Reading {
     pub triangles: usize,
@@ -36,13 +30,7 @@ pub(super) fn survey(
     triangle_area: f64,
 ) -> Result<Vec<Reading>, SimplifyError> {
     let source = Arc::new(settings.source_of(mesh)?);
-    let read = |engine| readings(engine, &source, settings, triangle_area);
-    match read(Engine::start(settings, settings.method, &source)?.0) {
-        Err(_) if settings.may_fall_back() => {
-            read(Engine::on_cpu(settings, settings.method, &source))
-        }
-        outcome => outcome,
-    }
+    Engine::run(settings, &source, |engine| readings(engine, &source, settings, triangle_area))
 }
 
 fn readings(
@@ -56,23 +44,11 @@ fn readings(
     let samples = Samples::new(source, SAMPLE_FACTOR * Samples::usual_count(source));
     let weights = source.lanes.weights_at(samples.area / triangle_area);
 
-    let mut goal = Goal {
-        triangles: source.surface.triangles.len() as u32 / 2,
-        limit: -1.0,
-        threshold: settings.threshold.map_or(-1.0, |distance| source.frame.squared(distance)),
-        // This ends each search for the largest error at once.
-        least_error: FAR,
-    };
+    let mut goal = settings.unmeasured_goal(source, source.surface.triangles.len() / 2);
     let mut readings = Vec::new();
     while goal.triangles > 0 {
-        let (mut draft, triangles) = match engine.advance(goal, None)? {
-            Outcome::Working => continue,
-            Outcome::Waiting => {
-                engine.wait();
-                continue;
-            }
-            Outcome::Arrived(reached) => (reached.draft, reached.triangles as u32),
-        };
+        let reached = engine.reach(goal)?;
+        let (mut draft, triangles) = (reached.draft, reached.triangles as u32);
         regrow(source, &mut draft);
         let vertices = draft.points.len();
         let usual = triangle_area.max(samples.area / triangles as f32);

@@ -7,10 +7,22 @@ use glam::{Vec2, Vec3, Vec4};
 
 use crate::support::{
     assert_lands, assert_sound, at_corners, faces, floats, is_clustered, on_each_backend,
-    on_each_clustering, positions, shapes, topology::open_edges,
+    on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
 };
 
 on_each_backend!(
+    a_seam_stays_shut_and_no_triangle_spans_it,
+    a_linear_attribute_is_kept_exactly,
+    copied_values_are_never_mixed,
+    hard_edges_stay_hard,
+    colour_draws_triangles_to_where_it_changes,
+    a_faceted_sphere_reduces_and_stays_faceted,
+    a_seam_that_rounding_holds_open_is_shut,
+    a_painted_disc_keeps_its_area_unless_its_weight_is_zero,
+    every_kind_of_attribute_keeps_its_layout,
+    mirrored_halves_keep_their_handedness,
+);
+on_each_set!(
     a_seam_stays_shut_and_no_triangle_spans_it,
     a_linear_attribute_is_kept_exactly,
     copied_values_are_never_mixed,

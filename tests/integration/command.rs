@@ -199,6 +199,25 @@ fn without_an_adapter_gpu_fails_and_auto_does_not() {
 }
 
 #[test]
+fn the_independent_sets_take_their_flags() {
+    let folder = Folder::with(hills());
+    let run = |flags: &str| {
+        let summary = folder.summary(&format!("--triangles 200 --method {flags}"));
+        assert!((196..=200).contains(&summary["triangles"].as_u64().unwrap()), "{flags}");
+        folder.file("out.ply").mesh
+    };
+    assert!(run("regions") != run("regions --region-share 30"));
+    let usual = run("vertices");
+    assert!(usual.positions().iter().all(|at| folder.file("in.ply").mesh.positions().contains(at)));
+    for flag in
+        ["--importance height-difference", "--contraction shortest-edge", "--feature-angle 12"]
+    {
+        assert!(run(&format!("vertices {flag}")) != usual, "{flag}");
+    }
+    assert!(stderr(&folder.run("--method vertices --backend gpu")).contains("only on the CPU"));
+}
+
+#[test]
 fn bad_input_exits_with_1_and_leaves_the_output_alone() {
     let binary = {
         let folder = Folder::with(hills());
@@ -268,6 +287,10 @@ fn bad_usage_exits_with_2() {
         "--method grid --threshold 1",
         "--method grid --table-load 5",
         "--weight red",
+        "--region-share 50",
+        "--method regions --region-share 0",
+        "--method regions --feature-angle 30",
+        "--method vertices --backend gpu",
     ] {
         assert_eq!(folder.run(flags).status.code(), Some(2), "{flags}");
     }

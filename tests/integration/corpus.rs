@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use bevy_autolod::{
-    Simplifier, Target, TriangleMesh,
+    Method, Simplifier, Target, TriangleMesh,
     formats::{File, ply::Ply},
     model::Model,
 };
 
-use crate::support::{assert_sound, distance::Surface, largest_distance, on_gpu};
+use crate::support::{assert_lands, assert_sound, distance::Surface, largest_distance, on_gpu};
 
 const SURFACES: [&str; 8] =
     ["beetle", "bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
@@ -74,14 +74,34 @@ fn check(simplifier: &Simplifier) {
     }
 }
 
+fn check_other_methods(simplifier: &Simplifier, methods: &[Method]) {
+    for name in SURFACES {
+        let mesh = surface(name);
+        for &method in methods {
+            let (simplifier, target) =
+                (simplifier.clone().with_method(method), mesh.triangle_count() / 10);
+            let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();
+            assert_sound(&mesh, &level);
+            // The beetle's corners and junctions alone take more than its target.
+            match (name, method) {
+                ("beetle", Method::Vertices) => assert!(!level.reached_target),
+                _ => assert_lands(&level, target),
+            }
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs the corpus"]
 fn on_the_cpu() {
+    use Method::{Grid, Octree, Regions, Vertices};
+    check_other_methods(&Simplifier::default(), &[Regions, Vertices, Grid, Octree]);
     check(&Simplifier::default());
 }
 
 #[test]
 #[ignore = "needs the corpus and a GPU adapter"]
 fn on_the_gpu() {
+    check_other_methods(&on_gpu(), &[Method::Regions, Method::Grid, Method::Octree]);
     check(&on_gpu());
 }

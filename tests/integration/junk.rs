@@ -7,7 +7,7 @@ use glam::{Vec2, Vec3};
 
 use crate::support::{
     assert_sound, faces, floats, is_clustered, moved, on_each_backend, on_each_clustering,
-    positions, shapes, topology::Topology,
+    on_each_set, positions, shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -18,6 +18,15 @@ on_each_backend!(
     a_cone_with_a_vast_fan_reduces_in_few_passes,
     doubled_and_back_to_back_faces_give_a_valid_result,
     a_sheet_with_two_sides_reduces,
+);
+on_each_set!(
+    a_flat_grid_keeps_its_area_and_its_outline,
+    a_jittered_slope_faces_up,
+    collinear_and_zero_length_edges_leave_finite_values,
+    a_mesh_far_from_the_origin_reduces_alike,
+    a_cone_with_a_vast_fan_reduces_in_few_passes,
+    doubled_and_back_to_back_faces_give_a_valid_result;
+    a_sheet_with_two_sides_reduces
 );
 on_each_clustering!(
     a_flat_grid_keeps_its_area_and_its_outline,

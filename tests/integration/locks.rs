@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use bevy_autolod::{Simplifier, Target, TriangleMesh};
+use bevy_autolod::{Method, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, floats, on_each_backend, on_each_clustering, positions, shapes,
+    assert_sound, floats, on_each_backend, on_each_clustering, on_each_set, positions, shapes,
     topology::open_edges,
 };
 
@@ -15,6 +15,12 @@ on_each_backend!(
     a_locked_vertex_keeps_its_place_and_its_attributes,
     a_locked_part_is_never_dropped,
     importance_draws_triangles,
+);
+on_each_set!(
+    tiles_meet_at_every_pair_of_levels,
+    a_locked_vertex_keeps_its_place_and_its_attributes,
+    importance_draws_triangles;
+    a_locked_part_is_never_dropped
 );
 on_each_clustering!(
     tiles_meet_at_every_pair_of_levels,
@@ -79,5 +85,6 @@ fn importance_draws_triangles(simplifier: Simplifier) {
     let level = simplifier.simplify(&mesh, Target::Ratio(0.1)).unwrap();
     assert_sound(&mesh, &level);
     let favoured = positions(&level.mesh).iter().filter(|at| at.x > 0.0).count();
-    assert!(favoured * 4 > level.mesh.positions().len() * 3, "{favoured}");
+    let least = if level.method == Method::Vertices { 70 } else { 75 };
+    assert!(favoured * 100 > level.mesh.positions().len() * least, "{favoured}");
 }

@@ -17,5 +17,7 @@ mod parts;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;
+mod regions;
 mod support;
 mod targets;
+mod vertices;

@@ -1,14 +1,22 @@
 //! Skins and morph targets count in the cost, and in the error that selection goes by.
 
-use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
+use bevy_autolod::{Attribute, Method, Role, Simplifier, Target, TriangleMesh};
 use glam::{Quat, Vec3};
 
 use crate::support::{
-    floats, is_clustered, largest_distance, moved, on_each_backend, on_each_clustering, positions,
+    floats, largest_distance, moved, on_each_backend, on_each_clustering, on_each_set, positions,
     shapes, topology::open_edges,
 };
 
 on_each_backend!(
+    a_tube_keeps_rings_where_it_bends,
+    the_error_holds_at_both_ends_of_a_morph,
+    seams_stay_shut_in_motion,
+    faces_that_part_in_motion_are_not_welded,
+    noise_and_the_order_of_joints_part_nothing,
+    a_speck_that_a_morph_unfolds_stays,
+);
+on_each_set!(
     a_tube_keeps_rings_where_it_bends,
     the_error_holds_at_both_ends_of_a_morph,
     seams_stay_shut_in_motion,
@@ -85,8 +93,9 @@ fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
         let (measured, reported) = (at_rest.max(round), f64::from(level.visible_error));
         assert!((0.95 * measured..3.0 * measured).contains(&reported), "{reported}, {measured}");
         // An even mesh of this many triangles lies about so far inside a unit sphere.
+        let is_fitted = matches!(level.method, Method::Tree | Method::Regions);
         let even = 4.84 / level.mesh.triangle_count() as f64;
-        assert!(round < even * if is_clustered(level) { 16.0 } else { 4.0 }, "{round}");
+        assert!(round < even * if is_fitted { 4.0 } else { 16.0 }, "{round}");
     }
 }
 

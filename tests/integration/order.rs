@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use bevy_autolod::Simplifier;
 
-use crate::support::{on_each_backend, on_each_clustering, shapes};
+use crate::support::{on_each_backend, on_each_clustering, on_each_set, shapes};
 
 on_each_backend!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
+on_each_set!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
 on_each_clustering!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
 
 fn few_vertices_are_shaded_twice_and_they_come_in_order_of_use(simplifier: Simplifier) {

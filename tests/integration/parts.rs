@@ -4,7 +4,8 @@ use bevy_autolod::{Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, at_corners, faces, moved, on_each_backend, positions, shapes, topology::Topology,
+    assert_sound, at_corners, faces, moved, on_each_backend, on_each_set, positions, shapes,
+    topology::Topology,
 };
 
 on_each_backend!(
@@ -12,6 +13,12 @@ on_each_backend!(
     a_tree_keeps_its_silhouette,
     specks_go_only_when_they_are_too_small_to_see,
     large_parts_stay,
+);
+on_each_set!(
+    large_parts_stay;
+    a_tree_keeps_its_silhouette,
+    loose_quads_reach_any_target,
+    specks_go_only_when_they_are_too_small_to_see
 );
 
 fn loose_quads_reach_any_target(simplifier: Simplifier) {

@@ -1,6 +1,6 @@
 //! What holds for every mesh and target, tried on seeded random ones.
 
-use bevy_autolod::{Simplifier, Target, TriangleMesh};
+use bevy_autolod::{Method, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
 use proptest::{
     prelude::*,
@@ -8,11 +8,21 @@ use proptest::{
 };
 
 use crate::support::{
-    assert_lands, assert_sound, largest_distance, on_each_backend, on_each_clustering, on_threads,
-    shapes, topology::open_edges,
+    assert_lands, assert_sound, largest_distance, on_each_backend, on_each_clustering, on_each_set,
+    on_threads, shapes, topology::open_edges,
 };
 
 on_each_backend!(
+    any_ratio_keeps_the_topology_and_an_honest_error,
+    any_soup_keeps_its_topology,
+    a_smooth_surface_lands_just_under_its_target,
+    a_heightfield_never_turns_over,
+    a_locked_border_stays_bit_for_bit,
+    an_error_limit_holds,
+    an_error_limit_holds_where_holes_can_slide,
+    two_runs_agree,
+);
+on_each_set!(
     any_ratio_keeps_the_topology_and_an_honest_error,
     any_soup_keeps_its_topology,
     a_smooth_surface_lands_just_under_its_target,
@@ -171,10 +181,15 @@ fn the_number_of_threads_changes_nothing() {
     for (mesh, target) in
         [(shapes::globe(120), Target::Ratio(0.03)), (shapes::book(64, 1), Target::MaxError(0.002))]
     {
-        let on =
-            |threads| on_threads(threads, |simplifier| simplifier.simplify(&mesh, target).unwrap());
-        let alone = on(1);
-        assert!(alone.mesh.triangle_count() < mesh.triangle_count() / 4);
-        assert!([2, 3, 16].into_iter().all(|threads| on(threads) == alone));
+        for method in [Method::Tree, Method::Regions, Method::Vertices] {
+            let on = |threads| {
+                on_threads(threads, |simplifier| {
+                    simplifier.with_method(method).simplify(&mesh, target).unwrap()
+                })
+            };
+            let alone = on(1);
+            assert!(alone.mesh.triangle_count() < mesh.triangle_count() / 4, "{method:?}");
+            assert!([2, 3, 16].into_iter().all(|threads| on(threads) == alone), "{method:?}");
+        }
     }
 }

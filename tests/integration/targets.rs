@@ -4,8 +4,8 @@ use bevy_autolod::{Simplifier, Step, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering, shapes,
-    topology::Topology,
+    assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering, on_each_set,
+    shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -24,6 +24,22 @@ on_each_backend!(
     faces_wound_backwards_are_no_obstacle,
     a_stray_vertex_changes_nothing,
     a_far_part_does_not_make_the_error_vanish,
+);
+on_each_set!(
+    a_flat_square_keeps_its_outline,
+    a_vertex_target_counts_doubled_vertices,
+    a_target_above_the_count_changes_no_position,
+    a_torus_stops_where_topology_forbids_and_says_so,
+    a_chain_halves_down_to_about_64,
+    a_chain_follows_its_list_of_targets,
+    a_job_takes_many_steps,
+    the_size_of_a_model_changes_nothing,
+    a_crowded_point_is_no_obstacle,
+    a_stray_vertex_changes_nothing,
+    a_far_part_does_not_make_the_error_vanish;
+    a_junction_reduces_with_its_pages,
+    a_thin_plate_keeps_its_rim,
+    faces_wound_backwards_are_no_obstacle
 );
 on_each_clustering!(
     a_vertex_target_counts_doubled_vertices,

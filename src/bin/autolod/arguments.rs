@@ -2,10 +2,10 @@
 
 use std::{num::NonZeroUsize, path::PathBuf};
 
-use bevy_autolod::{
-    Backend, Clustering, HashTable, NormalSplit, Representative, Role, Target, formats::Kind,
-};
+use bevy_autolod::{Backend, Clustering, Role, Target, formats::Kind};
 use clap::{Args, Parser, ValueEnum};
+
+use crate::methods::{Cells, Method, Sets};
 
 /// Makes levels of detail for triangle meshes, on the GPU or on all cores.
 #[derive(Parser)]
@@ -53,24 +53,46 @@ pub struct Simplify {
     pub json: bool,
     #[command(flatten, next_help_heading = "For grid and octree")]
     pub cells: Cells,
+    #[command(flatten, next_help_heading = "For regions and vertices")]
+    pub sets: Sets,
 }
 
 impl Simplify {
-    /// A flag that the method would ignore, if there is one.
+    pub fn clusters(&self) -> bool {
+        matches!(self.method, Method::Grid | Method::Octree)
+    }
+
+    /// A flag that the method would ignore or cannot serve, if there is one.
     pub fn conflict(&self) -> Option<&'static str> {
         let sets_cells = Clustering::from(&self.cells) != Clustering::default();
-        match self.method {
-            Method::Tree | Method::Octree if self.target.resolution.is_some() => {
-                Some("--resolution needs --method grid")
-            }
-            Method::Tree if sets_cells => {
-                Some("the settings for cells need --method grid or --method octree")
-            }
-            Method::Grid | Method::Octree if self.threshold.is_some() => {
-                Some("--threshold needs --method tree")
-            }
-            _ => None,
-        }
+        let lacks = |method: Method| self.method != method;
+        let conflicts = [
+            (
+                self.target.resolution.is_some() && lacks(Method::Grid),
+                "--resolution needs --method grid",
+            ),
+            (
+                sets_cells && !self.clusters(),
+                "the settings for cells need --method grid or --method octree",
+            ),
+            (
+                self.threshold.is_some() && self.clusters(),
+                "--threshold needs --method tree, regions or vertices",
+            ),
+            (
+                self.sets.region_share.is_some() && lacks(Method::Regions),
+                "--region-share needs --method regions",
+            ),
+            (
+                self.sets.are_for_vertices() && lacks(Method::Vertices),
+                "--importance, --contraction and --feature-angle need --method vertices",
+            ),
+            (
+                matches!(self.backend, BackendChoice::Gpu) && !lacks(Method::Vertices),
+                "--method vertices runs only on the CPU: leave out --backend gpu",
+            ),
+        ];
+        conflicts.into_iter().find_map(|(applies, conflict)| applies.then_some(conflict))
     }
 }
 
@@ -120,87 +142,6 @@ impl Weights {
     }
 }
 
-#[derive(Args)]
-pub struct Cells {
-    /// Where a cell's one point lies.
-    #[arg(long, value_enum, default_value_t = Place::Optimal)]
-    representative: Place,
-    /// Whether points that face different ways stay apart in a cell.
-    #[arg(long, value_enum, default_value_t = Split::Walls)]
-    normal_split: Split,
-    /// Keep triangles that collapse to a line as lines, so that wires stay visible.
-    #[arg(long)]
-    lines: bool,
-    /// The CPU's hash table. It never changes the result.
-    #[arg(long, value_enum, default_value_t = Table::RobinHood)]
-    table: Table,
-    /// How full the table is meant to be.
-    #[arg(long, value_name = "PERCENT", default_value_t = 50, value_parser = clap::value_parser!(u8).range(10..=100))]
-    table_load: u8,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Place {
-    /// Where it best fits the cell's triangles and attributes.
-    Optimal,
-    /// At the mean of the cell's points.
-    Average,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Split {
-    /// They merge.
-    Off,
-    /// The signs of the normal split a cell in eight.
-    Signs,
-    /// The same, but parts within 60° of each other are joined again.
-    Filtered,
-    /// The same, but only cells whose normals largely cancel stay split.
-    Walls,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Table {
-    TwoLevelCuckoo,
-    Cuckoo,
-    RobinHood,
-}
-
-impl From<&Cells> for Clustering {
-    fn from(cells: &Cells) -> Self {
-        let representative = match cells.representative {
-            Place::Optimal => Representative::Optimal,
-            Place::Average => Representative::Average,
-        };
-        let split = match cells.normal_split {
-            Split::Off => NormalSplit::Off,
-            Split::Signs => NormalSplit::Signs,
-            Split::Filtered => NormalSplit::Filtered,
-            Split::Walls => NormalSplit::Walls,
-        };
-        let table = match cells.table {
-            Table::TwoLevelCuckoo => HashTable::TwoLevelCuckoo,
-            Table::Cuckoo => HashTable::Cuckoo,
-            Table::RobinHood => HashTable::RobinHood,
-        };
-        Self::default()
-            .with_representative(representative)
-            .with_normal_split(split)
-            .with_lines(cells.lines)
-            .with_table(table, cells.table_load)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Method {
-    /// Collapse small trees of edges, all over the mesh at once.
-    Tree,
-    /// Merge the points in each cell of a uniform grid.
-    Grid,
-    /// Merge the points in cells as large as their error allows.
-    Octree,
-}
-
 #[derive(Clone, Copy, ValueEnum)]
 pub enum BackendChoice {
     /// A hardware GPU for a large mesh, and otherwise the CPU.
@@ -218,16 +159,6 @@ impl From<&TargetChoice> for Target {
             .or(choice.resolution.map(Self::Resolution))
             .or(choice.max_error.map(Self::MaxError))
             .unwrap_or(Self::Ratio(choice.ratio.unwrap_or(0.5)))
-    }
-}
-
-impl From<Method> for bevy_autolod::Method {
-    fn from(method: Method) -> Self {
-        match method {
-            Method::Tree => Self::Tree,
-            Method::Grid => Self::Grid,
-            Method::Octree => Self::Octree,
-        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The `autolod` command. It exits with 1 for bad input, and 2 for bad usage.
 
 mod arguments;
+mod methods;
 mod output;
 mod simplify;
 

@@ -11,10 +11,7 @@ use bevy_autolod::{
     model::{Model, ModelLevel},
 };
 
-use crate::{
-    arguments::{Method, Simplify},
-    output::write_whole,
-};
+use crate::{arguments::Simplify, methods::Method, output::write_whole};
 
 pub fn run(arguments: &Simplify) -> Result<(), String> {
     let (input, (output, kind)) = (arguments.input.display(), &arguments.output);
@@ -77,7 +74,7 @@ pub fn run(arguments: &Simplify) -> Result<(), String> {
 }
 
 fn why_stopped(arguments: &Simplify, pieces: usize) -> String {
-    if arguments.method != Method::Tree {
+    if arguments.clusters() {
         return "larger cells left no triangle at all, or locked vertices hold the rest".to_owned();
     }
     let cause = match (arguments.lock_border, arguments.threshold, pieces) {
@@ -86,8 +83,9 @@ fn why_stopped(arguments: &Simplify, pieces: usize) -> String {
         (false, None, 2..) => "part two primitives, ",
         (false, None, _) => "",
     };
+    let corner = if arguments.method == Method::Vertices { "remove a corner, " } else { "" };
     format!(
-        "every further collapse that was tried would {cause}flip a triangle or change the topology"
+        "every further collapse that was tried would {cause}{corner}flip a triangle or change the topology"
     )
 }
 
@@ -96,6 +94,7 @@ fn simplifier(arguments: &Simplify) -> Result<Simplifier, String> {
     let mut simplifier = Simplifier::default()
         .with_method(arguments.method.into())
         .with_clustering((&arguments.cells).into())
+        .with_independent_sets((&arguments.sets).into())
         .with_backend(backend)
         .with_locked_border(arguments.lock_border);
     if let Some(threshold) = arguments.threshold {
@@ -103,7 +102,9 @@ fn simplifier(arguments: &Simplify) -> Result<Simplifier, String> {
     }
     let gpu = match backend {
         Backend::Gpu => Some(Gpu::request().map_err(|error| error.to_string())?),
-        Backend::Auto => Gpu::request().ok().filter(Gpu::is_hardware),
+        Backend::Auto if arguments.method != Method::Vertices => {
+            Gpu::request().ok().filter(Gpu::is_hardware)
+        }
         _ => None,
     };
     if let Some(gpu) = gpu {

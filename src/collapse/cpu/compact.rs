@@ -68,10 +68,10 @@ impl Collapse {
             }
         }
         if self.marks[point as usize] == mark::FAILED && self.members[point as usize].next == NONE {
-            tag |= failure_bit(
-                origins[point as usize],
-                origins[self.links[point as usize].parent as usize],
-            );
+            tag |= match self.links[point as usize].parent {
+                NONE => !Point::FLAGS,
+                parent => failure_bit(origins[point as usize], origins[parent as usize]),
+            };
         }
         tag
     }

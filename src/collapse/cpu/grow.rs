@@ -1,15 +1,13 @@
 //! Splits the forest into trees under the threshold, and places each tree's new point.
 
-use glam::Vec3A;
-
-use super::Collapse;
+use super::{Collapse, plant::Planter, sum::Sum};
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{BULGE, DIGIT_BITS, Link, MAX_PENDING, Member, STIFFNESS, key, mark},
+        state::{DIGIT_BITS, Link, MAX_PENDING, key},
     },
-    mesh::{NONE, Point, Surface},
-    parallel::{Shared, Subset, fill, reuse},
+    mesh::{Point, Surface},
+    parallel::Subset,
     quadric::{MAX_VALENCE, Quadric},
 };
 
@@ -20,9 +18,6 @@ impl Collapse {
     pub(crate) fn grow(&mut self) {
         let surface = self.mesh.surface();
         let count = surface.points.len();
-        fill(&mut self.moved, count, |point| Point { tag: NONE, ..*surface.point(point) });
-        fill(&mut self.marks, count, |_| mark::ABSENT);
-        reuse(&mut self.members, count);
         let forest = Forest {
             surface,
             quadrics: &self.quadrics,
@@ -30,9 +25,7 @@ impl Collapse {
             max_members: self.plan.max_members as usize,
             threshold: self.threshold,
             max_distance: self.goal.max_distance(!self.mesh.lanes.is_empty()),
-            moved: Shared::new(&mut self.moved),
-            members: Shared::new(&mut self.members),
-            marks: Shared::new(&mut self.marks),
+            planter: Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks),
         };
         Subset::new(count, |point| forest.is_top(point)).for_each(|point| forest.split(point));
     }
@@ -45,45 +38,7 @@ struct Forest<'a> {
     max_members: usize,
     threshold: u32,
     max_distance: f32,
-    moved: Shared<'a, Point>,
-    members: Shared<'a, Member>,
-    marks: Shared<'a, u32>,
-}
-
-/// The summed quadrics of a tree about its root, and the best place for its point.
-#[derive(Clone, Copy)]
-struct Sum {
-    quadric: Quadric,
-    pull: Vec3A,
-    cost_at_root: f32,
-    offset: Vec3A,
-    cost: f32,
-}
-
-impl Sum {
-    #[inline]
-    fn with(&self, quadric: &Quadric, offset: Vec3A, locked: bool) -> Self {
-        let own_pull = quadric.times(offset);
-        let (quadric, pull) = (self.quadric + *quadric, self.pull + own_pull);
-        let cost_at_root = self.cost_at_root + own_pull.dot(offset);
-        let offset = if locked { Vec3A::ZERO } else { quadric.solve(pull) };
-        Self { quadric, pull, cost_at_root, offset, cost: (cost_at_root - pull.dot(offset)).abs() }
-    }
-
-    /// The final offset, given those of the other members. Where the planes meet exactly, as at a
-    /// corner, it stays there.
-    fn refined(&self, offsets: impl Iterator<Item = Vec3A>) -> Vec3A {
-        let (total, spread, count) =
-            offsets.fold((Vec3A::ZERO, 0.0, 1.0), |(total, spread, count), offset| {
-                (total + offset, spread + offset.length_squared(), count + 1.0)
-            });
-        let trace = self.quadric.diagonal.truncate().element_sum();
-        let rise = self.quadric.times(self.offset - total / count) / trace;
-        // Part of the cost is only stiffness, and no distance from the planes.
-        let residual = (self.cost / trace - STIFFNESS * spread).max(0.0);
-        let length = rise.length_squared();
-        self.offset + rise * (BULGE * (length.min(residual) / (length + f32::MIN_POSITIVE)).sqrt())
-    }
+    planter: Planter<'a>,
 }
 
 impl Forest<'_> {
@@ -106,13 +61,7 @@ impl Forest<'_> {
             let root = pending[pending_count];
             let (centre, locked) =
                 (self.surface.point(root).at(), self.surface.point(root).is(Point::LOCKED));
-            let mut sum = Sum {
-                quadric: self.quadrics[root as usize],
-                pull: Vec3A::ZERO,
-                cost_at_root: 0.0,
-                offset: Vec3A::ZERO,
-                cost: 0.0,
-            };
+            let mut sum = Sum::of(self.quadrics[root as usize]);
             let mut tree = [root; MAX_MEMBERS as usize];
             let max_members =
                 if self.surface.point(root).is(Point::COMPLEX) { 2 } else { self.max_members };
@@ -127,8 +76,7 @@ impl Forest<'_> {
                         locked,
                     );
                     let fits = key(grown.cost, 0) >> DIGIT_BITS <= self.threshold
-                        && grown.cost / grown.quadric.area().max(f32::MIN_POSITIVE)
-                            <= self.max_distance;
+                        && grown.mean_cost() <= self.max_distance;
                     if fits && size < max_members {
                         (sum, tree[size]) = (grown, child);
                         size += 1;
@@ -142,7 +90,7 @@ impl Forest<'_> {
                 let offsets =
                     tree[1..size].iter().map(|&member| self.surface.point(member).at() - centre);
                 let position = if locked { centre } else { centre + sum.refined(offsets) };
-                self.plant(&tree[..size], position, sum.cost);
+                self.planter.plant(&tree[..size], position, key(sum.cost, root));
             }
         }
     }
@@ -165,24 +113,5 @@ impl Forest<'_> {
             self.surface.rows.wedges(point).iter().for_each(|wedge| consider(wedge.next));
         }
         count
-    }
-
-    fn plant(&self, tree: &[u32], position: Vec3A, cost: f32) {
-        let root = tree[0];
-        let on_border =
-            tree.iter().filter(|&&point| self.surface.point(point).is(Point::BORDER)).count()
-                as u32;
-        // An inner edge takes two triangles with it, and a border edge one.
-        let removed = match self.surface.point(root).is(Point::COMPLEX) {
-            true => self.surface.rows.triangles_on(root, tree[1]),
-            false => 2 * (tree.len() as u32 - 1) - on_border.saturating_sub(1),
-        };
-        let summary = key(cost, root) << 8 | removed;
-        for (slot, &point) in tree.iter().enumerate() {
-            self.moved.set(point, Point::new(position, root));
-            self.members
-                .set(point, Member { next: tree.get(slot + 1).copied().unwrap_or(NONE), summary });
-        }
-        self.marks.set(root, mark::UNCHECKED);
     }
 }

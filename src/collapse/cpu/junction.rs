@@ -4,21 +4,16 @@
 //! another such pair. The ordinary link condition then holds, and to the trees round it the pair
 //! is just a point that does not merge.
 
-use super::members_of;
+use super::check::Outcome;
 use crate::{
-    collapse::state::{Member, mark},
+    collapse::state::mark,
     mesh::{Point, Surface, Wedge},
 };
 
 /// The mark that the pair at `root` earns by its topology.
-pub(super) fn junction_mark(
-    surface: &Surface,
-    moved: &[Point],
-    members: &[Member],
-    root: u32,
-) -> u32 {
+pub(super) fn junction_mark(surface: &Surface, outcome: &impl Outcome, root: u32) -> u32 {
     let rows = &surface.rows;
-    let other = members[root as usize].next;
+    let other = outcome.members(root).last().unwrap_or(root);
     let has = |wedge: &Wedge, point: u32| wedge.next == point || wedge.previous == point;
     let joins_safely = |neighbour: u32| {
         let (here, there) =
@@ -39,10 +34,11 @@ pub(super) fn junction_mark(
         !doubles && joins_safely(wedge.next) && joins_safely(wedge.previous)
     });
     let outranks = |neighbour: u32| {
-        let tree = moved[neighbour as usize].tag;
+        let tree = outcome.moved(neighbour).tag;
         tree < root && surface.point(tree).is(Point::COMPLEX)
     };
-    let yields = members_of(members, root)
+    let yields = outcome
+        .members(root)
         .flat_map(|member| rows.ends(member))
         .any(|&neighbour| outranks(neighbour));
     match (is_valid, yields) {

@@ -1,17 +1,29 @@
-//! Tree collapse on all cores. Each file here is the twin of a shader of the same name.
+//! Collapse on all cores. A file here is the twin of the shader of the same name. Vertex decimation
+//! has none.
 
 mod cancel;
+mod check;
 mod compact;
 mod cost;
+mod edges;
+mod elect;
+mod fan;
 mod grow;
 mod junction;
 mod limit;
+mod pair;
 mod parts;
+mod plant;
 mod quadrics;
+mod record;
+mod regions;
+mod replay;
+mod sum;
 mod threshold;
 mod transfer;
 mod trim;
 mod validate;
+mod vertices;
 
 use std::sync::Arc;
 
@@ -19,14 +31,14 @@ use bytemuck::Zeroable;
 use glam::Vec4;
 
 use super::{
-    Advance,
+    Advance, Selection,
     rules::{Goal, Plan, Progress},
-    state::{Link, Member, Remnant},
+    state::{Link, Member, Remnant, Removal},
 };
 use crate::{
     deviation::{Boxes, Comparison, Effort, Searchable},
     mesh::{Draft, NONE, Point, Snapshot, Source, Surface},
-    parallel::tabulate,
+    parallel::{Subset, tabulate},
     quadric::Quadric,
 };
 
@@ -57,6 +69,7 @@ impl Working {
 
 pub(crate) struct Collapse {
     pub mesh: Working,
+    pub selection: Selection,
     pub progress: Progress,
     pub goal: Goal,
     pub plan: Plan,
@@ -72,12 +85,16 @@ pub(crate) struct Collapse {
     /// For each vertex, itself or one that it has merged with.
     leaders: Vec<u32>,
     sums: Vec<Vec4>,
+    /// The source's points that vertex decimation leaves alone.
+    fixed: Subset,
+    /// For each point of the source, if they are recorded.
+    pub removals: Vec<Removal>,
     /// The surface before last, kept for its memory.
     spare: Surface,
 }
 
 impl Collapse {
-    pub fn new(source: Arc<Source>) -> Self {
+    pub fn new(source: Arc<Source>, selection: Selection) -> Self {
         let surface = &source.surface;
         let count = surface.points.len();
         Self {
@@ -93,6 +110,12 @@ impl Collapse {
             remnants: Vec::new(),
             leaders: tabulate(source.vertex_count(), |vertex| vertex),
             sums: Vec::new(),
+            selection,
+            fixed: match selection {
+                Selection::Vertices(settings) => vertices::fixed_points(surface, settings),
+                _ => Subset::new(0, |_| false),
+            },
+            removals: bytemuck::zeroed_vec(if selection.records() { count } else { 0 }),
             spare: Surface::default(),
             mesh: Working {
                 source_boxes: Boxes::fit(&surface.triangles, [&surface.points]),
@@ -120,14 +143,26 @@ impl Collapse {
         Advance::Arrived { draft, progress: self.progress, squared_error: self.measure() }
     }
 
-    pub fn pass(&mut self) {
-        self.plan = self.progress.plan(&self.goal);
+    fn select(&mut self) {
+        if let Selection::Vertices(settings) = self.selection {
+            self.rank_vertices(settings);
+            self.threshold();
+            return self.select_vertices(settings);
+        }
         self.quadrics();
         self.cost();
         self.price_parts();
         self.threshold();
-        self.grow();
+        match self.selection {
+            Selection::Trees => self.grow(),
+            _ => self.select_regions(),
+        }
         self.doom_parts();
+    }
+
+    pub fn pass(&mut self) {
+        self.plan = self.progress.plan(&self.goal);
+        self.select();
         let surface = self.mesh.surface();
         let boxes = self
             .goal
@@ -147,6 +182,7 @@ impl Collapse {
                 break;
             }
         }
+        self.record();
         self.transfer();
         self.drop_parts();
         self.compact();

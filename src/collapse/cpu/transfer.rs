@@ -2,13 +2,13 @@
 //!
 //! Two vertices merge only where a collapsed edge joins them inside one triangle. Any other vertex
 //! travels with its point and takes values from its own side, so a seam neither tears nor smears.
-//! The vertices of a locked point stay as they are.
+//! The vertices of a locked point stay as they are, and so do all under vertex decimation.
 
 use glam::Vec4;
 
 use super::{Collapse, members_of};
 use crate::{
-    collapse::state::mark,
+    collapse::{Selection, state::mark},
     mesh::Point,
     parallel::{Shared, Subset, reuse},
     quadric::{is_sliver, sides},
@@ -36,8 +36,9 @@ impl Collapse {
             })
         };
 
+        let pins_all = matches!(self.selection, Selection::Vertices(_));
         let is_pinned = |root: u32, vertex: u32| {
-            surface.point(root).is(Point::LOCKED)
+            (pins_all || surface.point(root).is(Point::LOCKED))
                 && surface.vertices_of(root).any(|own| own == vertex)
         };
 

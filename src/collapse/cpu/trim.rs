@@ -1,4 +1,4 @@
-//! Lands on the target by giving up the dearest valid trees.
+//! Lands on the target, or on the share of the regions, by giving up the dearest valid trees.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -10,7 +10,9 @@ use crate::{
 
 impl Collapse {
     pub(crate) fn trim(&mut self) {
-        if !self.plan.may_overshoot(self.progress.triangles, !self.mesh.source.parts.is_empty()) {
+        let (share, has_parts) =
+            (self.selection.region_share(), !self.mesh.source.parts.is_empty());
+        if share == 0.0 && !self.plan.may_overshoot(self.progress.triangles, has_parts) {
             return;
         }
         let valid =
@@ -27,10 +29,14 @@ impl Collapse {
             });
             histogram
         };
-        let (high, before) = bin_reaching(&tally(&|key| Some(key >> DIGIT_BITS)), self.plan.quota);
+        let (highs, mut quota) = (tally(&|key| Some(key >> DIGIT_BITS)), self.plan.quota);
+        if share > 0.0 {
+            quota = quota.min(self.progress.region_quota(share, highs.iter().sum()));
+        }
+        let (high, before) = bin_reaching(&highs, quota);
         let (low, _) = bin_reaching(
             &tally(&|key| (key >> DIGIT_BITS == high).then_some(key % BINS)),
-            self.plan.quota - before,
+            quota - before,
         );
         let marks = Shared::new(&mut self.marks);
         valid.for_each(|root| {

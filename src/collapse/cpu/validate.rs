@@ -1,15 +1,14 @@
 //! Checks each tree against the mesh as it would be if all trees collapsed at once.
 
-use glam::Vec3A;
-
-use super::{Collapse, junction::junction_mark, members_of, target_of};
+use super::{
+    Collapse,
+    check::{Check, Outcome},
+    members_of,
+};
 use crate::{
-    collapse::state::{
-        FLAT_FAN, MIN_LEAN_COSINE, MIN_TURN_COSINE, Member, SLIGHT_TURN_COSINE, mark,
-    },
-    mesh::{Point, Surface, Wedge},
+    collapse::state::{Member, mark},
+    mesh::Point,
     parallel::{Shared, Subset},
-    quadric::{MAX_VALENCE, is_sliver, sides},
 };
 
 impl Collapse {
@@ -17,129 +16,30 @@ impl Collapse {
         let unchecked =
             Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::UNCHECKED);
         let marks = Shared::new(&mut self.marks);
-        let check =
-            Check { surface: self.mesh.surface(), moved: &self.moved, members: &self.members };
+        let outcome = Together { moved: &self.moved, members: &self.members };
+        let check = Check { surface: self.mesh.surface(), outcome };
         unchecked.for_each(|root| marks.set(root, check.mark(root)));
     }
 }
 
-struct Check<'a> {
-    surface: &'a Surface,
+struct Together<'a> {
     moved: &'a [Point],
     members: &'a [Member],
 }
 
-/// A triangle that outlives the collapse, from its corner in the tree.
-#[derive(Clone, Copy)]
-struct Survivor {
-    member: u32,
-    before: Wedge,
-}
-
-impl Check<'_> {
-    /// The post-link condition: the tree is a disc, and the ring round it names no point twice.
-    fn mark(&self, root: u32) -> u32 {
-        const SLOTS: usize = 2 * MAX_VALENCE as usize + 1;
-        let mut ring = [Survivor { member: 0, before: Wedge { next: 0, previous: 0 } }; SLOTS];
-        let (mut count, mut lost_sixths) = (0, 0);
-        for member in members_of(self.members, root) {
-            for &before in self.surface.rows.wedges(member) {
-                let inside = [before.next, before.previous]
-                    .map(|point| usize::from(self.moved[point as usize].tag == root));
-                ring[count] = Survivor { member, before };
-                count += [1, 0, 0][inside[0] + inside[1]];
-                // A lost triangle is seen from each of its two or three corners in the tree.
-                lost_sixths += [0, 3, 2][inside[0] + inside[1]];
-            }
-            if count > MAX_VALENCE as usize {
-                return mark::INVALID;
-            }
-        }
-        let ring = &ring[..count];
-        // By Euler's formula only a disc loses the number that its edges promise.
-        let is_disc = lost_sixths == 6 * (self.members[root as usize].summary & 0xff);
-
-        let mut targets = [[0; MAX_VALENCE as usize]; 2];
-        let (mut ends, mut turns) = (0, false);
-        for (slot, survivor) in ring.iter().enumerate() {
-            let (next, previous) = (
-                target_of(self.moved, survivor.before.next),
-                target_of(self.moved, survivor.before.previous),
-            );
-            (targets[0][slot], targets[1][slot]) = (next, previous);
-            ends ^= next ^ previous;
-            turns |= next != previous && self.turns(survivor);
-        }
-        if turns {
-            return mark::INVALID;
-        }
-        if self.surface.point(root).is(Point::COMPLEX) {
-            return junction_mark(self.surface, self.moved, self.members, root);
-        }
-        // Triangles that another tree removes leave the ring.
-        let mut kept = 0;
-        for slot in 0..count {
-            let (next, previous) = (targets[0][slot], targets[1][slot]);
-            (targets[0][kept], targets[1][kept]) = (next, previous);
-            kept += usize::from(next != previous);
-        }
-        let is_ring = match self.surface.point(root).is(Point::BORDER) {
-            true => ends != 0 && !repeats(&targets[1][..kept]),
-            false => kept >= 3,
-        };
-        if is_disc && is_ring && !repeats(&targets[0][..kept]) {
-            mark::VALID
-        } else {
-            mark::INVALID
-        }
-    }
-
-    /// Whether the triangle flips or flattens, and this tree moves it the most.
+impl Outcome for Together<'_> {
     #[inline]
-    fn turns(&self, survivor: &Survivor) -> bool {
-        let points = [survivor.member, survivor.before.next, survivor.before.previous];
-        let before = points.map(|point| self.surface.point(point).at());
-        let after = points.map(|point| self.moved[point as usize].at());
-        let sides = |[a, b, c]: [Vec3A; 3]| (b - a, c - a, (b - a).cross(c - a));
-        let (old, new) = (sides(before), sides(after));
-        let agreement = old.2.dot(new.2);
-        let sizes = old.2.length_squared() * new.2.length_squared();
-        let is_within = |cosine: f32| agreement * agreement.abs() > cosine * sizes;
-        if !is_sliver(new.0, new.1, new.2)
-            && (is_within(SLIGHT_TURN_COSINE)
-                || is_within(MIN_TURN_COSINE) && !self.leans(survivor.member, old.2, new.2))
-        {
-            return false;
-        }
-        let shift = |corner: usize| before[corner].distance_squared(after[corner]);
-        !is_sliver(old.0, old.1, old.2) && shift(0) >= shift(1).max(shift(2)) && shift(0) > 0.0
+    fn moved(&self, point: u32) -> Point {
+        self.moved[point as usize]
     }
 
-    /// Whether a triangle of this point's fan, with these normals, rises too steeply out of it.
-    #[inline(never)]
-    fn leans(&self, point: u32, old: Vec3A, new: Vec3A) -> bool {
-        let (mut facing, mut area) = (Vec3A::ZERO, 0.0);
-        for wedge in self.surface.rows.wedges(point) {
-            let (first, second) = sides(self.surface, point, wedge);
-            let normal = first.cross(second);
-            (facing, area) = (facing + normal, area + normal.length());
-        }
-        let cosine = |normal: Vec3A| normal.dot(facing) / (normal.length() * facing.length());
-        facing.length() > FLAT_FAN * area
-            && cosine(old) > 0.0
-            && cosine(new) < cosine(old).min(MIN_LEAN_COSINE)
+    #[inline]
+    fn members(&self, root: u32) -> impl Iterator<Item = u32> {
+        members_of(self.members, root)
     }
-}
 
-#[inline]
-fn repeats(points: &[u32]) -> bool {
-    let (mut seen, mut twice) = (0u64, 0);
-    for point in points {
-        twice |= seen & 1 << (point % 64);
-        seen |= 1 << (point % 64);
+    #[inline]
+    fn removed(&self, root: u32) -> u32 {
+        self.members[root as usize].summary & 0xff
     }
-    twice != 0
-        && (1..points.len()).any(|slot| {
-            twice >> (points[slot] % 64) & 1 == 1 && points[..slot].contains(&points[slot])
-        })
 }

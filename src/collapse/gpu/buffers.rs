@@ -5,7 +5,10 @@ use super::{
     program::Extent,
 };
 use crate::{
-    collapse::state::{Link, Member, Remnant},
+    collapse::{
+        Selection,
+        state::{Link, Member, Remnant, Removal},
+    },
     deviation::{BRANCHING, Bounds},
     gpu::{Buffers, Gpu, bytes, scan_bytes},
     mesh::{Part, Point, Source},
@@ -15,7 +18,11 @@ use crate::{
 const ALIASES: &[(&str, &str)] =
     &[("control", "state"), ("cursors", "counts"), ("spare_points", "quadrics")];
 
-pub(super) fn allocate(gpu: &Gpu, source: &Source) -> Result<Buffers, String> {
+pub(super) fn allocate(
+    gpu: &Gpu,
+    source: &Source,
+    selection: Selection,
+) -> Result<Buffers, String> {
     let surface = &source.surface;
     let (points, triangles) = (surface.points.len(), surface.triangles.len());
     let corners = 3 * (triangles + surface.vertices.len());
@@ -37,6 +44,8 @@ pub(super) fn allocate(gpu: &Gpu, source: &Source) -> Result<Buffers, String> {
         ("moved", bytes::<Point>(points)),
         ("members", bytes::<Member>(points)),
         ("marks", bytes::<u32>(points)),
+        ("nominees", bytes::<u32>(if selection == Selection::Trees { 0 } else { points })),
+        ("removals", bytes::<Removal>(if selection.records() { points } else { 0 })),
         ("parts", bytes::<Part>(source.parts.list.len())),
         ("remnants", bytes::<Remnant>(source.parts.list.len())),
         ("point_parts", bytes::<u32>(source.parts.of_point.len())),

@@ -20,7 +20,8 @@ pub(super) struct Settings {
     pub lane_count: u32,
     pub motion_lanes: u32,
     pub part_count: u32,
-    pub padding: [u32; 2],
+    pub region_share: f32,
+    pub padding: u32,
     pub lane_weights: [[f32; 4]; MAX_LANES],
 }
 

@@ -1,4 +1,4 @@
-//! Tree collapse in compute shaders.
+//! Tree collapse and independent regions in compute shaders.
 //!
 //! The mesh and its counts stay on the device. The host records as many passes as a goal should
 //! take, asks how far they came, and then has the level measured and fetches it.
@@ -16,8 +16,10 @@ use bytemuck::Zeroable;
 
 use self::layout::{Settings, State, Tally, phase};
 use super::{
-    Advance,
+    Advance, Selection,
+    history::History,
     rules::{Goal, Progress},
+    state::Removal,
 };
 use crate::{
     gpu::{Gpu, Readback, Runner, Transfers, bytes, lane_weights},
@@ -27,6 +29,9 @@ use crate::{
 pub(crate) struct Collapse {
     runner: Runner,
     source: Arc<Source>,
+    selection: Selection,
+    /// As of the last arrival, if they are recorded.
+    pub removals: Vec<Removal>,
     /// As the device last reported it.
     progress: Progress,
     stage: Stage,
@@ -40,7 +45,7 @@ enum Stage {
 }
 
 impl Collapse {
-    pub fn new(gpu: &Gpu, source: Arc<Source>) -> Result<Self, String> {
+    pub fn new(gpu: &Gpu, source: Arc<Source>, selection: Selection) -> Result<Self, String> {
         let (surface, progress) = (&source.surface, Progress::at_start(&source.surface));
         let settings = Settings {
             source_points: progress.points,
@@ -49,10 +54,11 @@ impl Collapse {
             lane_count: source.lanes.width() as u32,
             motion_lanes: source.lanes.motion as u32,
             part_count: source.parts.list.len() as u32,
+            region_share: selection.region_share(),
             lane_weights: lane_weights(&source.lanes)?,
             ..Settings::zeroed()
         };
-        let mut runner = Runner::new(gpu, buffers::allocate(gpu, &source)?);
+        let mut runner = Runner::new(gpu, buffers::allocate(gpu, &source, selection)?);
         let corner_bytes = bytes::<[u32; 3]>(surface.triangles.len());
         runner.write("settings", 0, &[settings])?;
         runner.write("points", 0, &surface.points)?;
@@ -72,16 +78,25 @@ impl Collapse {
             ("boxes", None, "source_boxes", 0),
         ];
         runner.run(&program::set_up(), &Transfers { copies, reads: &[] }, progress.triangles)?;
-        Ok(Self { runner, source, progress, stage: Stage::AwaitingGoal })
+        Ok(Self {
+            runner,
+            source,
+            selection,
+            removals: Vec::new(),
+            progress,
+            stage: Stage::AwaitingGoal,
+        })
     }
 
     /// Makes at most one submission. `goal` may change only after an arrival.
     pub fn advance(&mut self, goal: Goal) -> Result<Advance, String> {
         self.runner.poll()?;
+        let share = self.selection.region_share();
+        let likely_passes = |progress: &Progress| progress.likely_passes(&goal, share);
         self.stage = match &self.stage {
             Stage::AwaitingGoal => {
                 self.runner.write("settings", offset_of!(Settings, goal) as u64, &[goal])?;
-                Stage::Recording { passes_left: self.progress.likely_passes(&goal) }
+                Stage::Recording { passes_left: likely_passes(&self.progress) }
             }
             &Stage::Recording { passes_left } => self.record_pass(&goal, passes_left - 1)?,
             Stage::AwaitingState(readback) | Stage::AwaitingLevel(readback)
@@ -95,11 +110,15 @@ impl Collapse {
                 self.progress = state.progress;
                 match self.progress.is_finished(&goal) {
                     true => Stage::AwaitingLevel(self.request_level()?),
-                    false => Stage::Recording { passes_left: self.progress.likely_passes(&goal) },
+                    false => Stage::Recording { passes_left: likely_passes(&self.progress) },
                 }
             }
             Stage::AwaitingLevel(readback) => {
                 let arrival = self.read_level(readback)?;
+                self.removals = readback.read(6)?;
+                if !History::is_plausible(&self.removals, &self.source) {
+                    return Err("the device returned a malformed record".to_owned());
+                }
                 self.stage = Stage::AwaitingGoal;
                 return Ok(arrival);
             }
@@ -113,7 +132,7 @@ impl Collapse {
     }
 
     fn record_pass(&mut self, goal: &Goal, passes_left: u32) -> Result<Stage, String> {
-        let program = program::pass(goal, &self.source);
+        let program = program::pass(goal, &self.source, self.selection);
         let state = [("state", 0..bytes::<State>(1))];
         let reads = if passes_left == 0 { &state[..] } else { &[] };
         let readback = self.runner.run(
@@ -160,6 +179,10 @@ impl Collapse {
                 } else {
                     self.progress.points as usize
                 }),
+            ),
+            (
+                "removals",
+                0..bytes::<Removal>(if self.selection.records() { source.points.len() } else { 0 }),
             ),
         ];
         self.runner.run(

@@ -1,8 +1,8 @@
 //! The order of the kernels, as plain data.
 
-use super::shaders::{MAIN, TO_SOURCE};
+use super::shaders::{MAIN, REGIONS, TO_SOURCE};
 use crate::{
-    collapse::rules::Goal,
+    collapse::{Selection, rules::Goal, state::ELECTION_ROUNDS},
     gpu::{Dispatch, Threads},
     mesh::Source,
 };
@@ -81,6 +81,13 @@ const TRIM: Stage = &[
 ];
 const PRICE_PARTS: Stage =
     &[over(Points, "clear_parts"), over(Triangles, "count_parts"), over(Points, "price_parts")];
+const ELECT: Stage = &[
+    over(Points, "nominate"),
+    over(Points, "find_winners"),
+    Dispatch { shader: &REGIONS, ..over(Points, "propose") },
+    over(Points, "take_regions"),
+];
+const RECORD: Stage = &[over(Points, "record")];
 const DOOM_PARTS: Stage = &[over(Points, "doom_parts")];
 const DROP_PARTS: Stage = &[over(Points, "drop_parts")];
 const TRANSFER: Stage = &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
@@ -111,13 +118,19 @@ pub(super) fn set_up() -> Vec<Dispatch> {
     [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BOXES].concat()
 }
 
-pub(super) fn pass(goal: &Goal, source: &Source) -> Vec<Dispatch> {
+pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Dispatch> {
     let (limited, drops_parts) = (goal.is_limited(), goal.drops_parts(source));
     let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
     let mut program =
         vec![control("begin_pass"), over(Points, "find_quadrics"), over(Points, "find_costs")];
     program.extend(only_if(drops_parts, PRICE_PARTS));
-    program.extend([over(OneGroup, "find_threshold"), over(Points, "grow")]);
+    program.push(over(OneGroup, "find_threshold"));
+    if selection == Selection::Trees {
+        program.push(over(Points, "grow"));
+    } else {
+        program.push(over(Points, "open_election"));
+        program.extend(ELECT.repeat(ELECTION_ROUNDS));
+    }
     program.extend(only_if(drops_parts, DOOM_PARTS));
     program.extend(only_if(limited, BOXES));
     program.push(control("begin_rounds"));
@@ -129,6 +142,7 @@ pub(super) fn pass(goal: &Goal, source: &Source) -> Vec<Dispatch> {
     }
     program.extend(only_if(limited, CONFIRM));
     program.push(control("begin_commit"));
+    program.extend(only_if(selection.records(), RECORD));
     program.extend(only_if(source.surface.has_attributes(), TRANSFER));
     program.extend(only_if(drops_parts, DROP_PARTS));
     program.extend(compact());

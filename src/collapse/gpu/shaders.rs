@@ -2,7 +2,10 @@
 
 use super::{layout::phase, program::Extent};
 use crate::{
-    collapse::{rules, state, state::mark},
+    collapse::{
+        rules, state,
+        state::{mark, nominee},
+    },
     deviation,
     gpu::{Constants, Shader, export, files},
     mesh::DROPPED,
@@ -30,14 +33,20 @@ pub(super) static MAIN: Shader = Shader {
             "common/quadric",
             "common/point_quadric",
             "collapse/quadrics",
+            "collapse/edges",
             "collapse/cost",
             "collapse/parts",
             "collapse/threshold",
+            "collapse/sum",
+            "collapse/plant",
             "collapse/grow",
+            "collapse/elect",
+            "collapse/check",
             "collapse/validate",
             "collapse/junction",
             "collapse/trim",
             "collapse/cancel",
+            "collapse/record",
             "collapse/transfer",
             "collapse/compact",
             "collapse/limit_source",
@@ -53,11 +62,24 @@ pub(super) static TO_SOURCE: Shader = Shader {
     files: &[SHARED, files!["collapse/limit_level", "deviation/to_source"]],
 };
 
+/// Here the checks see one pair alone.
+pub(super) static REGIONS: Shader = Shader {
+    name: "collapse regions",
+    constants,
+    files: &[
+        files!["common/grid", "common/mesh", "common/quadric", "common/point_quadric"],
+        files!["collapse/bindings", "collapse/mesh", "collapse/edges", "collapse/sum"],
+        files!["collapse/plant", "collapse/pair", "collapse/check", "collapse/junction"],
+        files!["collapse/regions"],
+    ],
+};
+
 fn constants(all: &mut Constants) {
     export!(all, "", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
     export!(all, "", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
     export!(all, "", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
-    export!(all, "", state: MAX_PENDING, STIFFNESS);
+    export!(all, "", state: MAX_PENDING, STIFFNESS, ELECTED);
+    export!(all, "NOMINEE_", nominee: UNKNOWN, TAKEN);
     export!(all, "", state: BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
     export!(all, "", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
     export!(all, "", deviation: CREEP_STEPS, NEEDLE);

@@ -297,3 +297,29 @@ fn the_plugin_may_come_before_the_asset_plugin() {
     app.settle();
     assert_eq!(app.chain(entity).unwrap().levels().len(), 7);
 }
+
+#[test]
+fn each_method_makes_a_chain_and_the_cpu_stands_in_for_the_gpu() {
+    use bevy_autolod::{IndependentSets, Method};
+    let (mut app, _) = headless();
+    let source = app.add_mesh(ball());
+    let sets = IndependentSets::default();
+    let tags = [
+        AutoLod::default().with_method(Method::Regions),
+        AutoLod::default()
+            .with_method(Method::Regions)
+            .with_independent_sets(sets.with_region_share(40)),
+        AutoLod::default().with_method(Method::Vertices).with_backend(Backend::Gpu),
+    ];
+    let entities =
+        tags.map(|tag| app.world_mut().spawn((Mesh3d(source.clone()), ahead(60.0), tag)).id());
+    app.settle();
+    let shown = entities.map(|entity| app.shown(entity));
+    assert!(!shown.contains(&source) && shown[0] != shown[1]);
+    let meshes = app.world().resource::<Assets<Mesh>>();
+    let places = |mesh: &Handle<Mesh>| {
+        meshes.get(mesh).unwrap().attribute(Mesh::ATTRIBUTE_POSITION).unwrap().as_float3().unwrap()
+    };
+    let is_subset = |level| places(level).iter().all(|at| places(&source).contains(at));
+    assert!(is_subset(&shown[2]) && !is_subset(&shown[0]));
+}

@@ -31,6 +31,21 @@ macro_rules! on_each_backend {
     };
 }
 
+/// The same for independent regions, and a CPU test for vertex decimation. Those after a semicolon
+/// are for regions alone: they need parts or junctions to go, or points to move.
+macro_rules! on_each_set {
+    ($($test:ident),* $(,)? $(; $($more:ident),*)?) => {
+        crate::support::on_each_backend!(regions_cpu, regions_gpu, Regions: $($test),* $($(, $more)*)?);
+        mod vertices {
+            $(#[test]
+            fn $test() {
+                let simplifier = bevy_autolod::Simplifier::default();
+                super::$test(simplifier.with_method(bevy_autolod::Method::Vertices));
+            })*
+        }
+    };
+}
+
 /// The same for the grid and for the octree.
 macro_rules! on_each_clustering {
     ($($test:ident),* $(,)?) => {
@@ -38,7 +53,7 @@ macro_rules! on_each_clustering {
         crate::support::on_each_backend!(octree_cpu, octree_gpu, Octree: $($test),*);
     };
 }
-pub(crate) use {on_each_backend, on_each_clustering};
+pub(crate) use {on_each_backend, on_each_clustering, on_each_set};
 
 #[cfg(feature = "gpu")]
 pub fn on_gpu() -> Simplifier {

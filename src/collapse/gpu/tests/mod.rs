@@ -9,7 +9,7 @@ use crate::{
 #[ignore = "needs a GPU adapter"]
 fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
     let mesh = shapes::rock(16, 1);
-    for (method, steps_before_loss) in [Method::Tree, Method::Octree]
+    for (method, steps_before_loss) in [Method::Tree, Method::Regions, Method::Octree]
         .into_iter()
         .flat_map(|method| [0, 2, 9].map(|steps| (method, steps)))
     {

@@ -3,13 +3,14 @@
 use crate::{
     Attribute,
     collapse::{
+        Selection,
         gpu::{
             layout::{Settings, State, Tally},
             program,
-            shaders::{MAIN, TO_SOURCE},
+            shaders::{MAIN, REGIONS, TO_SOURCE},
         },
         rules::{Goal, Plan, Progress},
-        state::{Link, Member, Remnant},
+        state::{Link, Member, Remnant, Removal},
     },
     deviation::Bounds,
     gpu::checks::agree,
@@ -25,11 +26,12 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Member: next, summary);
     agree!(MAIN, Part: cost, size, crowd);
     agree!(MAIN, Remnant: triangles, root);
+    agree!(MAIN, Removal: merged, pass_number, summary, padding);
     agree!(MAIN, Bounds: low, high);
     agree!(MAIN, Goal: triangles, limit, threshold, least_error);
     agree!(MAIN, Progress: triangles, points, passes, idle);
     agree!(MAIN, Plan: quota, share, max_members, amnesty);
-    agree!(MAIN, Settings: goal, source_points, source_triangles, source_vertices, lane_count, motion_lanes, part_count, padding, lane_weights);
+    agree!(MAIN, Settings: goal, source_points, source_triangles, source_vertices, lane_count, motion_lanes, part_count, region_share, padding, lane_weights);
     agree!(MAIN, State: progress, plan, phase, threshold, scan_length, cut, before_cut, error_at_points);
     agree!(MAIN, Tally: cancelled, largest, bins);
     assert!(
@@ -40,19 +42,28 @@ fn rust_and_wgsl_layouts_agree() {
 
 #[test]
 fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
-    let kernels = &MAIN.portable_kernels() | &TO_SOURCE.portable_kernels();
+    let kernels =
+        &(&MAIN.portable_kernels() | &TO_SOURCE.portable_kernels()) | &REGIONS.portable_kernels();
     let leaves = super::shapes::leaves(20, 0.1, 1);
     let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
     let source = Source::new(&leaves.with_attribute(labels), false, true).unwrap();
-    let pass = |limit| {
-        program::pass(&Goal { triangles: 1, limit, threshold: -1.0, least_error: 0.0 }, &source)
+    let pass = |limit, selection| {
+        program::pass(
+            &Goal { triangles: 1, limit, threshold: -1.0, least_error: 0.0 },
+            &source,
+            selection,
+        )
     };
-    let dispatches = [program::set_up(), pass(-1.0), pass(1.0), program::measure()].concat();
+    let regions = Selection::Regions { share: 0.85, records: true };
+    let dispatches =
+        [program::set_up(), pass(-1.0, Selection::Trees), pass(1.0, regions), program::measure()]
+            .concat();
     assert_eq!(kernels, dispatches.iter().map(|dispatch| dispatch.entry.to_owned()).collect());
 }
 
 #[test]
 fn every_kernel_translates_to_spirv_msl_and_hlsl() {
     MAIN.assert_translates_to_spirv_msl_and_hlsl();
+    REGIONS.assert_translates_to_spirv_msl_and_hlsl();
     TO_SOURCE.assert_translates_to_spirv_msl_and_hlsl();
 }

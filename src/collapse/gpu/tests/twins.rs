@@ -11,7 +11,7 @@ use super::shapes;
 use crate::{
     Attribute, Gpu, Role, TriangleMesh,
     collapse::{
-        cpu,
+        Selection, cpu,
         gpu::{
             self,
             layout::{State, phase},
@@ -55,7 +55,11 @@ impl Twins {
     /// Runs the program up to and including the next dispatch of `entry`.
     fn run_through(&mut self, entry: &str) {
         let end = self.program.iter().position(|dispatch| dispatch.entry == entry).unwrap();
-        let part: Vec<Dispatch> = self.program.drain(..=end).collect();
+        self.run_first(end + 1);
+    }
+
+    fn run_first(&mut self, count: usize) {
+        let part: Vec<Dispatch> = self.program.drain(..count).collect();
         self.gpu.runner.run(&part, &Transfers::default(), 0).unwrap();
     }
 
@@ -136,9 +140,20 @@ impl Twins {
         self.run_through("find_threshold");
         assert_eq!(self.state().threshold, self.cpu.threshold);
 
-        self.cpu.grow();
+        match self.cpu.selection {
+            Selection::Trees => self.cpu.grow(),
+            _ => self.cpu.select_regions(),
+        }
         self.cpu.doom_parts();
-        self.run_through(if drops_parts { "doom_parts" } else { "grow" });
+        let end = self
+            .program
+            .iter()
+            .position(|dispatch| ["fit_leaves", "begin_rounds"].contains(&dispatch.entry));
+        self.run_first(end.unwrap());
+        let links = self.cpu.links.clone();
+        self.compare("links", &links, TIPPED_SHARE, |_, found, expected| {
+            found.parent == expected.parent
+        });
         let moved = self.cpu.moved.clone();
         self.compare(
             "members",
@@ -178,7 +193,7 @@ impl Twins {
                 (found.low, found.high) == (expected.low, expected.high)
             });
         }
-        let whole_pass = program::pass(&self.cpu.goal, &self.cpu.mesh.source);
+        let whole_pass = program::pass(&self.cpu.goal, &self.cpu.mesh.source, self.cpu.selection);
         for round in 0.. {
             if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
                 self.run_through("order_rows");
@@ -212,6 +227,7 @@ impl Twins {
     }
 
     fn commit(&mut self) {
+        self.cpu.record();
         self.cpu.transfer();
         self.cpu.drop_parts();
         self.cpu.compact();
@@ -223,6 +239,7 @@ impl Twins {
         self.compare("lanes", &self.cpu.mesh.lanes.clone(), 0.0, |_, found: &Vec4, expected| {
             found.abs_diff_eq(*expected, 1e-3 * expected.length().max(1.0))
         });
+        self.compare_exactly("removals", &self.cpu.removals.clone());
         self.compare_exactly("points", &surface.points);
         self.compare_exactly("origins", &self.cpu.mesh.origins.clone());
         self.compare_exactly("triangles", &surface.triangles);
@@ -265,21 +282,26 @@ impl Twins {
     }
 }
 
-/// Returns how many trees failed on the way.
+/// Returns the fewest trees that failed on the way with any method.
 fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: f32) -> usize {
-    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
     let source = Arc::new(Source::new(mesh, lock_border, true).unwrap());
+    let goal = Goal { triangles, limit, threshold: -1.0, least_error: 0.0 };
+    let regions = Selection::Regions { share: 0.85, records: source.parts.is_empty() };
+    run_with(Selection::Trees, &source, goal).min(run_with(regions, &source, goal))
+}
+
+fn run_with(selection: Selection, source: &Arc<Source>, goal: Goal) -> usize {
+    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
     let mut twins = Twins {
-        cpu: cpu::Collapse::new(source.clone()),
-        gpu: gpu::Collapse::new(&GPU, source.clone()).unwrap(),
+        cpu: cpu::Collapse::new(source.clone(), selection),
+        gpu: gpu::Collapse::new(&GPU, source.clone(), selection).unwrap(),
         program: Vec::new(),
     };
-    let goal = Goal { triangles, limit, threshold: -1.0, least_error: 0.0 };
     twins.cpu.goal = goal;
     twins.gpu.runner.write("settings", 0, &[goal]).unwrap();
     let mut failures = 0;
     loop {
-        twins.program = program::pass(&goal, &source);
+        twins.program = program::pass(&goal, source, selection);
         if twins.cpu.progress.is_finished(&goal) {
             twins.run_through("order_rows");
             assert_eq!(

@@ -1,0 +1,12 @@
+// Notes each collapse of a pass, for a progressive mesh.
+
+@compute @workgroup_size(GROUP_SIZE)
+fn record(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < state.progress.points && target_of(point) != point {
+        let root = moved[point].tag;
+        let merged = Point(moved[point].position, origins[root]);
+        removals[origins[point]] =
+            Removal(merged, state.progress.passes + 1u, members[root].summary, vec2u());
+    }
+}

@@ -1,0 +1,113 @@
+//! A vertex's class and importance, after Schroeder, Zarge and Lorensen, *Decimation of triangle
+//! meshes*.
+
+use glam::Vec3A;
+
+use crate::{
+    VertexImportance,
+    mesh::{Point, Surface},
+    quadric::{MAX_VALENCE, is_sliver, sides},
+};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Class {
+    Simple,
+    /// On a border, between these neighbours.
+    Boundary([u32; 2]),
+    /// On a crease or a seam, between these neighbours.
+    InteriorEdge([u32; 2]),
+    /// Where creases or seams end or meet.
+    Corner,
+    /// Its triangles are not one fan.
+    Complex,
+}
+
+impl Class {
+    /// An edge is a crease where the cosine between its normals is under `feature_cosine`. A crowded
+    /// point has no class until its neighbours have merged, and passes as simple.
+    pub fn of(surface: &Surface, point: u32, feature_cosine: f32) -> Self {
+        let (own, wedges) = (surface.point(point), surface.rows.wedges(point));
+        if own.is(Point::COMPLEX) {
+            return Self::Complex;
+        }
+        if wedges.len() > MAX_VALENCE as usize {
+            return Self::Simple;
+        }
+        if own.is(Point::BORDER) {
+            let is_end = |end: &&u32| surface.rows.triangles_on(point, **end) == 1;
+            let mut ends = surface.rows.ends(point).iter().filter(is_end).copied();
+            return Self::Boundary(std::array::from_fn(|_| ends.next().unwrap_or(point)));
+        }
+        let mut normals = [Vec3A::ZERO; MAX_VALENCE as usize];
+        for (normal, wedge) in normals.iter_mut().zip(wedges) {
+            let (first, second) = sides(surface, point, wedge);
+            let across = first.cross(second);
+            *normal =
+                if is_sliver(first, second, across) { Vec3A::NAN } else { across.normalize() };
+        }
+        let vertex = |slot: usize| match surface.has_attributes() {
+            true => surface.vertices.as_flattened()[surface.rows.corners(point)[slot] as usize],
+            false => 0,
+        };
+        let (mut features, mut count) = ([point; 2], 0);
+        for (slot, wedge) in wedges.iter().enumerate() {
+            let across =
+                wedges.iter().position(|other| other.previous == wedge.next).unwrap_or(slot);
+            // A sliver has no normal, and fails the comparison.
+            if normals[slot].dot(normals[across]) < feature_cosine || vertex(slot) != vertex(across)
+            {
+                features[count % 2] = wedge.next;
+                count += 1;
+            }
+        }
+        match count {
+            0 => Self::Simple,
+            2 => Self::InteriorEdge(features),
+            _ => Self::Corner,
+        }
+    }
+
+    /// The neighbours along the line that it lies on.
+    pub fn line(self) -> Option<[u32; 2]> {
+        match self {
+            Self::Boundary(ends) | Self::InteriorEdge(ends) => Some(ends),
+            _ => None,
+        }
+    }
+}
+
+/// What would be lost with the point, as a squared distance, and the area of its triangles.
+pub(super) fn importance(
+    surface: &Surface,
+    point: u32,
+    class: Class,
+    measure: VertexImportance,
+) -> (f32, f32) {
+    let wedges = surface.rows.wedges(point);
+    let (mut facing, mut middle, mut area) = (Vec3A::ZERO, Vec3A::ZERO, f32::MIN_POSITIVE);
+    for wedge in wedges {
+        let (first, second) = sides(surface, point, wedge);
+        let normal = 0.5 * first.cross(second);
+        facing += normal;
+        middle += (first + second) * normal.length();
+        area += normal.length();
+    }
+    let (up, middle) = (facing.normalize_or_zero(), middle / (3.0 * area));
+    let towards = |other: u32| surface.point(other).at() - surface.point(point).at();
+    let line = class.line().map(|ends| ends.map(towards));
+    let to_line = line.map(|[from, to]| {
+        from.cross(to).length_squared() / (from.distance_squared(to) + f32::MIN_POSITIVE)
+    });
+    let importance = match measure {
+        VertexImportance::Schroeder => to_line.unwrap_or(up.dot(middle).powi(2)),
+        VertexImportance::AverageNormals => {
+            let bend = line.map_or(0.0, |[from, to]| from.length() * to.length() + from.dot(to));
+            (area - facing.length()).max(bend)
+        }
+        VertexImportance::HeightDifference => {
+            let height = |&other: &u32| up.dot(towards(other)).powi(2);
+            surface.rows.ends(point).iter().map(height).fold(to_line.unwrap_or(0.0), f32::max)
+        }
+    };
+    (importance, area)
+}

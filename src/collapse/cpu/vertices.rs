@@ -1,0 +1,156 @@
+//! The least important vertices each move onto a neighbour, which stays as it is.
+
+use super::{
+    Collapse,
+    edges::Edges,
+    elect::elect,
+    fan::{Class, importance},
+    pair::Pair,
+    plant::Planter,
+};
+use crate::{
+    Contraction, IndependentSets,
+    collapse::state::{DIGIT_BITS, Link, STIFFNESS, key},
+    mesh::{NONE, Point, Surface},
+    parallel::{Shared, Subset, fill, for_each_index},
+    quadric::{Quadric, point_quadric},
+};
+
+/// Neither a short edge nor a small area says much about shape: cutting a corner off leaves the least.
+/// So an edge that costs this many times the cheapest is tried only after the others.
+const MOST_EXCESS: f32 = 4.0;
+/// Above any squared length or area in working units.
+const FAR: f32 = 1e20;
+
+impl IndependentSets {
+    fn feature_cosine(self) -> f32 {
+        f32::from(self.feature_degrees).to_radians().cos()
+    }
+}
+
+/// The corners and complex points. Only the source has a say: in a coarse level every point would
+/// look like a corner.
+pub(super) fn fixed_points(source: &Surface, settings: IndependentSets) -> Subset {
+    let cosine = settings.feature_cosine();
+    Subset::new(source.points.len(), |point| {
+        matches!(Class::of(source, point, cosine), Class::Corner | Class::Complex)
+    })
+}
+
+impl Collapse {
+    /// Gives each point that may go itself as its parent, and its importance as its key.
+    pub(crate) fn rank_vertices(&mut self, settings: IndependentSets) {
+        let (mesh, edges) = (&self.mesh, Edges::new(&self.mesh, self.failure_masks()));
+        let (surface, layout, fixed) = (edges.surface, &mesh.source.lanes, &self.fixed);
+        let weights = layout.weights_at(self.progress.triangles as f32);
+        let weighs_attributes = weights.iter().any(|&weight| weight > 0.0);
+        let max_distance = self.goal.max_distance(!mesh.lanes.is_empty());
+        let (cosine, salt) = (settings.feature_cosine(), self.progress.passes << 24);
+        fill(&mut self.links, surface.points.len(), |point| {
+            let own = surface.point(point);
+            let stays = own.is(Point::LOCKED)
+                || edges.is_crowded(point)
+                || fixed.contains(mesh.origins[point as usize]);
+            let mut has_exit = false;
+            if !stays {
+                edges.for_each_exit(point, |other| has_exit |= !edges.is_barred(point, other));
+            }
+            if !has_exit {
+                return Link { parent: NONE, key: NONE };
+            }
+            let class = Class::of(surface, point, cosine);
+            let (shape, area) = importance(surface, point, class, settings.importance);
+            let mut lost = shape * own.importance();
+            if weighs_attributes {
+                // The paper knows only shape, which would smear what is painted on a plane.
+                let (quadric, _) =
+                    point_quadric(surface, point, &weights, &mesh.lanes, layout.motion);
+                lost = lost.max(least_cost(edges, point, &quadric) / area);
+            }
+            match lost <= max_distance {
+                // Else large fans would go as readily as small ones. On a plane, small ones go first.
+                true => {
+                    Link { parent: point, key: key((lost + STIFFNESS * area) * area, point ^ salt) }
+                }
+                false => Link { parent: NONE, key: NONE },
+            }
+        });
+    }
+
+    pub(crate) fn select_vertices(&mut self, settings: IndependentSets) {
+        let edges = Edges::new(&self.mesh, self.failure_masks());
+        let (surface, threshold) = (edges.surface, self.threshold);
+        let links = Shared::new(&mut self.links);
+        for_each_index(surface.points.len(), |point| {
+            if links.get(point).key >> DIGIT_BITS > threshold {
+                links.set(point, Link { parent: NONE, key: NONE });
+            }
+        });
+        let planter = Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks);
+        let (cosine, lanes, layout) =
+            (settings.feature_cosine(), &self.mesh.lanes, &self.mesh.source.lanes);
+        let weights = layout.weights_at(self.progress.triangles as f32);
+        elect(edges, &mut self.links, &planter, |point, link| {
+            let line = Class::of(surface, point, cosine).line();
+            // Only a line that the source has, too, must be kept to.
+            let origin = self.mesh.origins[point as usize];
+            let is_bound = || Class::of(&self.mesh.source.surface, origin, cosine).line().is_some();
+            let strays = |root: u32| line.is_some_and(|ends| !ends.contains(&root));
+            let (quadric, _) = point_quadric(surface, point, &weights, lanes, layout.motion);
+            let quadric = quadric.stiffened(STIFFNESS * quadric.trace());
+            let least = least_cost(edges, point, &quadric);
+            let excess = |root: u32| cost(surface, point, root, &quadric) / least;
+            let rank = |root: u32| match settings.contraction {
+                _ if strays(root) => f32::MAX,
+                _ if excess(root) > MOST_EXCESS => FAR * excess(root).min(1e6),
+                Contraction::ShortestEdge => {
+                    surface.point(point).at().distance_squared(surface.point(root).at())
+                }
+                Contraction::LeastArea => area_left(surface, point, root),
+            };
+            edges.first_valid(point, rank, |root| {
+                let position = surface.point(root).at();
+                let pair = Pair { tree: [root, point], position, key: link.key };
+                let is_valid = !(strays(root) && is_bound())
+                    && keeps_seams(surface, point, root)
+                    && pair.is_valid(surface);
+                is_valid.then_some(pair)
+            })
+        });
+    }
+}
+
+fn cost(surface: &Surface, point: u32, root: u32, quadric: &Quadric) -> f32 {
+    quadric.cost(surface.point(root).at() - surface.point(point).at())
+}
+
+fn least_cost(edges: Edges, point: u32, quadric: &Quadric) -> f32 {
+    let mut least = f32::MAX;
+    edges.for_each_exit(point, |root| least = least.min(cost(edges.surface, point, root, quadric)));
+    least
+}
+
+fn area_left(surface: &Surface, point: u32, root: u32) -> f32 {
+    let wedges = surface.rows.wedges(point).iter();
+    wedges.map(|wedge| surface.area_of(&[root, wedge.next, wedge.previous])).sum()
+}
+
+/// Whether each vertex of the point has just one of the root's to become, on its own side.
+fn keeps_seams(surface: &Surface, point: u32, root: u32) -> bool {
+    if !surface.has_attributes() {
+        return true;
+    }
+    let joins = || {
+        let row = surface.rows.wedges(point).iter().zip(surface.rows.corners(point));
+        row.filter(|(wedge, _)| wedge.next == root || wedge.previous == root).map(
+            |(wedge, &corner)| {
+                let [own, next, previous] = surface.vertices_from(corner);
+                (own, if wedge.next == root { next } else { previous })
+            },
+        )
+    };
+    surface.vertices_of(point).all(|vertex| {
+        let mut heirs = joins().filter(|&(own, _)| own == vertex).map(|(_, heir)| heir);
+        heirs.next().is_some_and(|first| heirs.all(|heir| heir == first))
+    })
+}

@@ -1,0 +1,181 @@
+//! The collapses of a run, in an order of which any first part makes a mesh.
+//!
+//! The regions of a pass share no point, so each of their collapses is valid with or without the
+//! others.
+
+use std::sync::Arc;
+
+use glam::{Vec3, Vec4};
+use rayon::prelude::*;
+
+use super::{Selection, cpu, state::Removal};
+use crate::{
+    deviation::{Boxes, Comparison, Effort, Searchable},
+    mesh::{Draft, Snapshot, Source, Surface},
+    parallel::{Subset, tabulate},
+};
+
+/// Points are named as in the source.
+#[derive(Clone, Copy)]
+pub(crate) struct Step {
+    pub point: u32,
+    pub root: u32,
+    pub position: Vec3,
+    pub pass_number: u32,
+    /// Triangles after it.
+    left: u32,
+}
+
+/// In this step, a vertex merged into its leader or kept its own lead, and the leader got new lanes.
+struct Change {
+    step: u32,
+    vertex: u32,
+    leader: u32,
+}
+
+pub(crate) struct History {
+    source: Arc<Source>,
+    source_boxes: Boxes,
+    steps: Vec<Step>,
+    changes: Vec<Change>,
+    /// The lanes of each change.
+    lanes: Vec<Vec4>,
+}
+
+pub(crate) struct Excerpt {
+    pub draft: Draft,
+    pub passes: u32,
+    pub squared_error: f32,
+}
+
+impl History {
+    /// A faulty driver must not send the host out of bounds.
+    #[cfg(feature = "gpu")]
+    pub fn is_plausible(removals: &[Removal], source: &Source) -> bool {
+        let outlasts = |root: &Removal, gone: &Removal| {
+            root.pass_number == 0 || root.pass_number > gone.pass_number
+        };
+        let (mut gone, mut removed) = (removals.iter().filter(|gone| gone.pass_number > 0), 0);
+        gone.all(|gone| {
+            removed += (gone.summary & 0xff) as usize;
+            gone.merged.position.is_finite()
+                && removals.get(gone.merged.tag as usize).is_some_and(|root| outlasts(root, gone))
+        }) && removed < source.surface.triangles.len()
+    }
+
+    pub fn new(source: Arc<Source>, removals: &[Removal]) -> Self {
+        let removal = |point: u32| removals[point as usize];
+        let mut order = Subset::new(removals.len(), |point| removal(point).pass_number > 0)
+            .gather(|point| point);
+        order.par_sort_by_key(|&point| (removal(point).pass_number, removal(point).summary));
+        let mut left = source.surface.triangles.len() as u32;
+        let steps = order.into_iter().map(|point| {
+            let Removal { merged, pass_number, summary, .. } = removal(point);
+            left -= summary & 0xff;
+            Step { point, root: merged.tag, position: merged.position, pass_number, left }
+        });
+        let mut history = Self {
+            source_boxes: Boxes::fit(&source.surface.triangles, [&source.surface.points]),
+            steps: steps.collect(),
+            changes: Vec::new(),
+            lanes: Vec::new(),
+            source,
+        };
+        if history.source.surface.has_attributes() {
+            history.note_attributes();
+        }
+        history
+    }
+
+    /// Attributes follow from the steps, so neither back end records them.
+    fn note_attributes(&mut self) {
+        let (mut mesh, mut first) = (cpu::Collapse::new(self.source.clone(), Selection::Trees), 0);
+        for pass in self.steps.chunk_by(|a, b| a.pass_number == b.pass_number) {
+            mesh.replay(pass, |step, vertex, leader, lanes| {
+                self.changes.push(Change { step: first + step, vertex, leader });
+                self.lanes.extend(lanes);
+            });
+            first += pass.len() as u32;
+        }
+    }
+
+    pub fn fewest_triangles(&self) -> usize {
+        self.steps.last().map_or(self.source.surface.triangles.len(), |last| last.left as usize)
+    }
+
+    /// The first mesh with at most so many triangles, or else the last.
+    pub fn excerpt(&self, triangles: usize) -> Excerpt {
+        let whole = &self.source.surface;
+        let taken = match triangles < whole.triangles.len() {
+            true => self.steps.partition_point(|step| step.left as usize > triangles) + 1,
+            false => 0,
+        };
+        let steps = &self.steps[..taken.min(self.steps.len())];
+        let mut points = whole.points.clone();
+        steps.iter().for_each(|step| points[step.root as usize].position = step.position);
+        let roots = heirs(points.len(), steps.iter().map(|step| (step.point, step.root)));
+
+        let kept = Subset::new(roots.len(), |point| roots[point as usize] == point);
+        let (ranks, origins) = (kept.ranks(), kept.gather(|point| point));
+        let homes = tabulate(roots.len(), |point| ranks[roots[point as usize] as usize]);
+        let corners =
+            |triangle: u32| whole.triangles[triangle as usize].map(|at| homes[at as usize]);
+        let remaining = Subset::new(whole.triangles.len(), |triangle| {
+            let [a, b, c] = corners(triangle);
+            a != b && b != c && c != a
+        });
+        let mut surface = Surface {
+            points: kept.gather(|point| points[point as usize]),
+            triangles: remaining.gather(corners),
+            ..Surface::default()
+        };
+        surface.rebuild_rows();
+
+        let (vertices, lanes) = self.attributes_after(steps.len() as u32, &remaining);
+        let (points, triangles) = (&surface.points, &surface.triangles);
+        let snapshot =
+            Snapshot { points, triangles, vertices: &vertices, lanes: &lanes, origins: &origins };
+        let comparison = Comparison {
+            source: Searchable { surface: whole, points: &whole.points, boxes: &self.source_boxes },
+            level: Searchable {
+                surface: &surface,
+                points,
+                boxes: &Boxes::fit(triangles, [points]),
+            },
+            homes: &homes,
+            origins: &origins,
+        };
+        Excerpt {
+            draft: Draft::new(&self.source, &snapshot),
+            passes: steps.last().map_or(0, |last| last.pass_number),
+            squared_error: comparison.largest(0.0, Effort::Quick),
+        }
+    }
+
+    /// The vertices of these triangles, and the lanes of all.
+    fn attributes_after(&self, steps: u32, triangles: &Subset) -> (Vec<[u32; 3]>, Vec<Vec4>) {
+        let Source { surface, lanes, .. } = &*self.source;
+        if !surface.has_attributes() {
+            return Default::default();
+        }
+        let changes = &self.changes[..self.changes.partition_point(|change| change.step < steps)];
+        let (mut values, width) = (lanes.values.clone(), lanes.width());
+        for (index, change) in changes.iter().enumerate() {
+            values[change.leader as usize * width..][..width]
+                .copy_from_slice(&self.lanes[index * width..][..width]);
+        }
+        let merges = changes.iter().map(|change| (change.vertex, change.leader));
+        let leaders = heirs(self.source.vertex_count(), merges);
+        let vertices = triangles.gather(|triangle| {
+            surface.vertices[triangle as usize].map(|vertex| leaders[vertex as usize])
+        });
+        (vertices, values)
+    }
+}
+
+/// What each of `count` things has become after these merges of one into another.
+fn heirs(count: usize, merges: impl DoubleEndedIterator<Item = (u32, u32)>) -> Vec<u32> {
+    let mut heirs = tabulate(count, |index| index);
+    merges.rev().for_each(|(gone, heir)| heirs[gone as usize] = heirs[heir as usize]);
+    heirs
+}

@@ -1,0 +1,113 @@
+/// Settings of [`Method::Regions`](crate::Method::Regions) and
+/// [`Method::Vertices`](crate::Method::Vertices).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+pub struct IndependentSets {
+    pub(crate) region_percent: u8,
+    pub(crate) importance: VertexImportance,
+    pub(crate) contraction: Contraction,
+    pub(crate) feature_degrees: u8,
+}
+
+/// Which vertices [`Method::Vertices`](crate::Method::Vertices) removes first. Each measure is
+/// weighed by the area round the vertex.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[non_exhaustive]
+pub enum VertexImportance {
+    /// Those nearest to the average plane of their triangles, or to the line of their border or
+    /// crease.
+    #[default]
+    Schroeder,
+    /// Those whose triangles' normals stray least from their average.
+    AverageNormals,
+    /// Those whose neighbours lie least above or below them, along the average normal.
+    HeightDifference,
+}
+
+/// Which neighbour a removed vertex moves onto. If that fails a check, or changes the shape far
+/// more than another would, the next is tried.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[non_exhaustive]
+pub enum Contraction {
+    /// The nearest.
+    ShortestEdge,
+    /// The one that leaves the least area.
+    #[default]
+    LeastArea,
+}
+
+impl Default for IndependentSets {
+    fn default() -> Self {
+        Self {
+            region_percent: 85,
+            importance: VertexImportance::default(),
+            contraction: Contraction::default(),
+            feature_degrees: 60,
+        }
+    }
+}
+
+impl IndependentSets {
+    /// Sets the cheapest share of the regions that a pass collapses: from 1 to 100 percent, and 85
+    /// by default. Less takes more passes, and gives a better mesh.
+    #[must_use]
+    pub fn with_region_share(mut self, percent: u8) -> Self {
+        self.region_percent = percent;
+        self
+    }
+
+    /// Chooses which vertices go first.
+    #[must_use]
+    pub fn with_importance(mut self, importance: VertexImportance) -> Self {
+        self.importance = importance;
+        self
+    }
+
+    /// Chooses where a removed vertex goes.
+    #[must_use]
+    pub fn with_contraction(mut self, contraction: Contraction) -> Self {
+        self.contraction = contraction;
+        self
+    }
+
+    /// Sets the angle between two normals above which their edge is a crease: from 1 to 180
+    /// degrees, and 60 by default. A vertex where creases end or meet is a corner, and stays.
+    #[must_use]
+    pub fn with_feature_angle(mut self, degrees: u8) -> Self {
+        self.feature_degrees = degrees;
+        self
+    }
+
+    pub(crate) fn check(self) -> Result<(), String> {
+        match (self.region_percent, self.feature_degrees) {
+            (1..=100, 1..=180) => Ok(()),
+            (1..=100, angle) => {
+                Err(format!("the feature angle must be from 1 to 180 degrees, not {angle}"))
+            }
+            (share, _) => {
+                Err(format!("the share of regions must be from 1 to 100 percent, not {share}"))
+            }
+        }
+    }
+}
+
+/// How a pass selects.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Selection {
+    Trees,
+    Regions { share: f32, records: bool },
+    Vertices(IndependentSets),
+}
+
+impl Selection {
+    /// Zero for the other methods.
+    pub fn region_share(self) -> f32 {
+        if let Self::Regions { share, .. } = self { share } else { 0.0 }
+    }
+
+    pub fn records(self) -> bool {
+        matches!(self, Self::Regions { records: true, .. })
+    }
+}
