@@ -81,6 +81,9 @@ pub use cluster::hash;
 pub use cluster::{ClusterMap, Clustering, HashTable, NormalSplit, Representative};
 pub use collapse::{Contraction, IndependentSets, VertexImportance};
 #[cfg(feature = "gpu")]
+#[doc(hidden)]
+pub use gpu::Costs;
+#[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]

@@ -8,9 +8,7 @@ use bevy_autolod::{
 };
 use glam::{Vec2, Vec3};
 
-use crate::best_of;
-
-type Named = Result<(String, TriangleMesh), String>;
+use crate::{best_of, models::Named};
 
 pub fn chains(meshes: impl Iterator<Item = Named>, repeat: u32) -> Result<(), Box<dyn Error>> {
     println!(

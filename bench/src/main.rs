@@ -1,10 +1,14 @@
 //! Runs both back ends and meshoptimizer side by side.
 
 mod claims;
+mod device;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
+mod memory;
 mod models;
+mod peer;
 mod sets;
+mod speed;
 mod tables;
 
 use std::{
@@ -60,6 +64,13 @@ enum Part {
     Claims,
     /// What the two papers on independent sets report of passes, time and threads.
     Papers,
+    /// Time and memory beside their targets, at three sizes. It needs about 4 GB.
+    Speed,
+    /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
+    Device,
+    /// Reduces a mesh from standard input, and prints the process's peak memory.
+    #[value(hide = true)]
+    Memory,
 }
 
 type Outcome = Result<(TriangleMesh, Option<u32>), Box<dyn Error>>;
@@ -100,6 +111,11 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             }
             Part::Chains => claims::chains(meshes, arguments.repeat)?,
             Part::Tables => tables::run(arguments.repeat),
+            Part::Speed => speed::targets(meshes, arguments.repeat, gpu.as_ref())?,
+            Part::Device => {
+                device::costs(meshes, gpu.as_ref().ok_or("this part needs a GPU adapter")?)?
+            }
+            Part::Memory => memory::serve()?,
             Part::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
             Part::Claims => claims::thesis(meshes)?,
         }
@@ -117,8 +133,8 @@ fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
         _ => &[Tree],
     };
     let peer: Contender = match part {
-        Part::Clustering => ("sloppy".to_owned(), Box::new(sloppy)),
-        _ => ("meshoptimizer".to_owned(), Box::new(meshoptimizer)),
+        Part::Clustering => ("sloppy".to_owned(), Box::new(peer::sloppy)),
+        _ => ("meshoptimizer".to_owned(), Box::new(peer::simplify)),
     };
     let mut all = vec![peer];
     for &method in methods {
@@ -204,36 +220,6 @@ fn ours(label: String, simplifier: Simplifier) -> Contender {
         Ok((level.mesh, Some(level.passes)))
     };
     (label, Box::new(simplify))
-}
-
-fn adapter(mesh: &TriangleMesh) -> meshopt::Result<meshopt::VertexDataAdapter<'_>> {
-    meshopt::VertexDataAdapter::new(
-        bytemuck::cast_slice(mesh.positions()),
-        size_of::<[f32; 3]>(),
-        0,
-    )
-}
-
-fn sloppy(mesh: &TriangleMesh, target: usize) -> Outcome {
-    let indices =
-        meshopt::simplify_sloppy(mesh.indices(), &adapter(mesh)?, 3 * target, f32::MAX, None);
-    if indices.is_empty() {
-        return Err(format!("simplify_sloppy leaves nothing at {target} triangles").into());
-    }
-    Ok((TriangleMesh::new(mesh.positions().to_vec(), indices), None))
-}
-
-fn meshoptimizer(mesh: &TriangleMesh, target: usize) -> Outcome {
-    let vertices = adapter(mesh)?;
-    let indices = meshopt::simplify(
-        mesh.indices(),
-        &vertices,
-        3 * target,
-        f32::MAX,
-        meshopt::SimplifyOptions::None,
-        None,
-    );
-    Ok((TriangleMesh::new(mesh.positions().to_vec(), indices), None))
 }
 
 #[cfg(test)]

@@ -1,21 +1,25 @@
 //! The meshes to measure on. Only positions are kept, as meshoptimizer's `simplify` sees no more.
 
-use std::{collections::HashMap, path::PathBuf};
+use std::{
+    collections::HashMap,
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
+    path::PathBuf,
+};
 
 use bevy_autolod::{TriangleMesh, formats::ply::Ply};
 use glam::Vec3;
 
-pub fn load(
-    files: &[PathBuf],
-    subdivisions: u32,
-) -> impl Iterator<Item = Result<(String, TriangleMesh), String>> {
+pub type Named = Result<(String, TriangleMesh), String>;
+
+pub fn load(files: &[PathBuf], subdivisions: u32) -> impl Iterator<Item = Named> {
     let read = move |path: &PathBuf| {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let mesh = Ply::read(path).map_err(|error| format!("{}: {error}", path.display()))?.mesh;
         let bare = TriangleMesh::new(mesh.positions().to_vec(), mesh.indices().to_vec());
         Ok((name, (0..subdivisions).fold(bare, |mesh, _| subdivide(&mesh))))
     };
-    files.iter().map(read).chain(files.is_empty().then(|| Ok(("rock".to_owned(), rock()))))
+    let made = files.is_empty().then_some(());
+    files.iter().map(read).chain(made.into_iter().map(|()| Ok(("rock".to_owned(), rock()))))
 }
 
 /// A ball with bumps at several scales.
@@ -48,7 +52,7 @@ fn rock() -> TriangleMesh {
 }
 
 /// One round of Loop subdivision. An edge without two triangles is halved, and its ends stay.
-fn subdivide(mesh: &TriangleMesh) -> TriangleMesh {
+pub fn subdivide(mesh: &TriangleMesh) -> TriangleMesh {
     let at = |vertex: u32| Vec3::from(mesh.positions()[vertex as usize]);
     let count = mesh.positions().len();
     let mut numbers = HashMap::new();
@@ -87,4 +91,39 @@ fn subdivide(mesh: &TriangleMesh) -> TriangleMesh {
         _ => at(a).midpoint(at(b)),
     });
     TriangleMesh::new(old.chain(new).map(Vec3::into).collect(), indices)
+}
+
+/// A smooth normal, and texture coordinates from a slanted projection, for each vertex.
+pub fn normals_and_uvs(mesh: &TriangleMesh) -> Vec<[f32; 5]> {
+    let positions: &[Vec3] = bytemuck::cast_slice(mesh.positions());
+    let mut normals = vec![Vec3::ZERO; positions.len()];
+    for corners in mesh.indices().as_chunks::<3>().0 {
+        let [a, b, c] = corners.map(|vertex| positions[vertex as usize]);
+        corners.iter().for_each(|&vertex| normals[vertex as usize] += (b - a).cross(c - a));
+    }
+    let low = positions.iter().copied().fold(Vec3::INFINITY, Vec3::min);
+    let size = (positions.iter().copied().fold(low, Vec3::max) - low).max_element();
+    let of_vertex = |(normal, at): (Vec3, &Vec3)| {
+        let (normal, at) = (normal.normalize_or(Vec3::Z), (at - low) / size);
+        [normal.x, normal.y, normal.z, 0.7 * at.x + 0.3 * at.z, at.y]
+    };
+    normals.into_iter().zip(positions).map(of_vertex).collect()
+}
+
+/// The same surface, with its vertices and its triangles in a random order.
+pub fn shuffled(mesh: &TriangleMesh) -> TriangleMesh {
+    let order = |count: usize| {
+        let mut order: Vec<usize> = (0..count).collect();
+        order
+            .sort_by_cached_key(|index| BuildHasherDefault::<DefaultHasher>::new().hash_one(index));
+        order
+    };
+    let (vertices, mut numbers) = (order(mesh.positions().len()), vec![0; mesh.positions().len()]);
+    (0..).zip(&vertices).for_each(|(number, &vertex)| numbers[vertex] = number);
+    let corners =
+        order(mesh.triangle_count()).into_iter().flat_map(|at| &mesh.indices()[3 * at..][..3]);
+    TriangleMesh::new(
+        vertices.iter().map(|&vertex| mesh.positions()[vertex]).collect(),
+        corners.map(|&vertex| numbers[vertex as usize]).collect(),
+    )
 }

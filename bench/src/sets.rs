@@ -7,7 +7,7 @@ use bevy_autolod::{
     VertexImportance,
 };
 
-use crate::{SAMPLES, best_of, distance::Surface};
+use crate::{SAMPLES, best_of, distance::Surface, models::Named};
 
 type Fallible = Result<(), Box<dyn Error>>;
 
@@ -17,11 +17,7 @@ const HORSE: Target = Target::Ratio(2996.0 / 96_966.0);
 const PASSES: [(u8, u32); 4] = [(100, 37), (85, 43), (50, 72), (25, 144)];
 const TENTH: Target = Target::Ratio(0.1);
 
-pub fn papers(
-    meshes: impl Iterator<Item = Result<(String, TriangleMesh), String>>,
-    repeat: u32,
-    gpu: Option<&Gpu>,
-) -> Fallible {
+pub fn papers(meshes: impl Iterator<Item = Named>, repeat: u32, gpu: Option<&Gpu>) -> Fallible {
     for model in meshes {
         let (name, mesh) = model?;
         println!("{name}: {} triangles", mesh.triangle_count());

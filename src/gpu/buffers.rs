@@ -43,6 +43,10 @@ impl Buffers {
         gpu.guarded(|| Self { by_name: sizes.iter().map(create).collect(), aliases })
     }
 
+    pub fn size(&self) -> u64 {
+        self.by_name.values().map(wgpu::Buffer::size).sum()
+    }
+
     pub fn named(&self, name: &str) -> Option<&wgpu::Buffer> {
         let alias = self.aliases.iter().find(|(alias, _)| *alias == name);
         self.by_name.get(alias.map_or(name, |(_, real)| real))

@@ -8,7 +8,7 @@ use std::{
     task::{Context, Poll, Waker},
 };
 
-use super::{GROUP_SIZE, STORAGE_BUFFERS, kernel::KernelCache, submit::Submission};
+use super::{GROUP_SIZE, STORAGE_BUFFERS, kernel::KernelCache, ledger::Ledger, submit::Submission};
 
 /// A device for the GPU back end. Clones share it, and its compiled shaders.
 #[derive(Clone)]
@@ -19,6 +19,7 @@ pub(super) struct Inner {
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
     pub kernels: Mutex<KernelCache>,
+    pub ledger: Mutex<Option<Ledger>>,
     /// On a renderer's device, work waits here until the renderer's thread submits it.
     pub outbox: Option<Mutex<VecDeque<Submission>>>,
 }
@@ -55,6 +56,7 @@ impl Gpu {
         let descriptor = wgpu::DeviceDescriptor {
             label: Some("autolod"),
             required_limits,
+            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
@@ -78,6 +80,7 @@ impl Gpu {
             device,
             queue,
             kernels: Mutex::default(),
+            ledger: Mutex::default(),
             outbox,
         }))
     }

@@ -1,0 +1,145 @@
+//! Time and memory beside the project's targets.
+
+use std::error::Error;
+
+use bevy_autolod::{Attribute, Backend, Gpu, Method, Role, Simplifier, Target, TriangleMesh};
+
+use crate::{best_of, memory, models, models::Named, peer};
+
+type Fallible<T = ()> = Result<T, Box<dyn Error>>;
+type Run<'a> = &'a (dyn Fn() -> Fallible + Sync);
+
+const TENTH: Target = Target::Ratio(0.1);
+
+/// Each mesh is the smallest size. Two more come from subdividing it.
+pub fn targets(meshes: impl Iterator<Item = Named>, repeat: u32, gpu: Option<&Gpu>) -> Fallible {
+    for model in meshes {
+        let (name, mesh) = model?;
+        println!("{name}: {} triangles, to 10%", mesh.triangle_count());
+        println!("{:<46}{:>9}{:>9}{:>8}  target", "", "ms", "beside", "figure");
+        let table = Table { mesh, repeat };
+        table.beside_the_peer()?;
+        gpu.into_iter().try_for_each(|gpu| table.on_the_gpu(gpu))?;
+        table.beside_itself()?;
+    }
+    Ok(())
+}
+
+struct Table {
+    mesh: TriangleMesh,
+    repeat: u32,
+}
+
+fn reduce(simplifier: &Simplifier, mesh: &TriangleMesh) -> Fallible {
+    Ok(simplifier.simplify(mesh, TENTH).map(drop)?)
+}
+
+fn row(label: &str, times: Option<[f64; 2]>, figure: f64, target: &str) {
+    let [own, other] = times.map_or_else(Default::default, |all| all.map(|ms| format!("{ms:.0}")));
+    println!("{label:<46}{own:>9}{other:>9}{figure:>8.2}  {target}");
+}
+
+impl Table {
+    /// The best milliseconds of each. They take turns, so that a busy spell slows both.
+    fn race(&self, runs: [Run; 2]) -> Fallible<[f64; 2]> {
+        let mut best = [f64::INFINITY; 2];
+        for _ in 0..self.repeat {
+            for (run, best) in runs.iter().zip(&mut best) {
+                let (outcome, time) = best_of(1, run);
+                outcome?;
+                *best = best.min(time.as_secs_f64() * 1e3);
+            }
+        }
+        Ok(best)
+    }
+
+    fn speed(&self, label: &str, runs: [Run; 2], least: f64) -> Fallible {
+        let times @ [own, other] = self.race(runs)?;
+        row(label, Some(times), other / own, &format!("a speed of at least {least}"));
+        Ok(())
+    }
+
+    fn collapse(&self, backend: &str, simplifier: &Simplifier, least: f64) -> Fallible {
+        let (mesh, target) = (&self.mesh, self.mesh.triangle_count() / 10);
+        let passes = simplifier.simplify(mesh, TENTH)?.passes;
+        let runs: [Run; 2] =
+            [&|| reduce(simplifier, mesh), &|| peer::simplify(mesh, target).map(drop)];
+        self.speed(&format!("tree, {backend}, beside simplify"), runs, least)?;
+        row("  its passes", None, passes.into(), "at most 8");
+        Ok(())
+    }
+
+    fn beside_the_peer(&self) -> Fallible {
+        let (mesh, target, tree) =
+            (&self.mesh, self.mesh.triangle_count() / 10, Simplifier::default());
+        self.collapse("CPU", &tree, 2.0)?;
+
+        let attributes = models::normals_and_uvs(mesh);
+        let column = |role, columns: std::ops::Range<usize>| {
+            let values = attributes.iter().flat_map(|vertex| &vertex[columns.clone()]);
+            Attribute::blended(role, columns.len(), values.copied().collect())
+        };
+        let textured = (mesh.clone().with_attribute(column(Role::Normal, 0..3)))
+            .with_attribute(column(Role::TexCoord, 3..5));
+        let theirs = || peer::simplify_with_attributes(mesh, &attributes, target).map(drop);
+        self.speed("with normals and UVs", [&|| reduce(&tree, &textured), &theirs], 2.0)?;
+
+        let (grid, theirs) =
+            (tree.clone().with_method(Method::Grid), || peer::sloppy(mesh, target).map(drop));
+        self.speed("grid, CPU, beside simplify_sloppy", [&|| reduce(&grid, mesh), &theirs], 1.0)?;
+
+        let counts: Vec<_> =
+            tree.chain(mesh)?.iter().map(|level| level.mesh.triangle_count()).collect();
+        let theirs = || Ok(peer::chain(mesh, &counts).map(drop)?);
+        self.speed(
+            "a default chain, ordered for the cache",
+            [&|| Ok(tree.chain(mesh).map(drop)?), &theirs],
+            2.0,
+        )
+    }
+
+    fn on_the_gpu(&self, gpu: &Gpu) -> Fallible {
+        let tree = Simplifier::default().with_backend(Backend::Gpu).with_gpu(gpu.clone());
+        self.collapse("GPU", &tree, if gpu.is_hardware() { 2.0 } else { 0.25 })?;
+        let (outcome, costs) = gpu.costs_of(|| reduce(&tree, &self.mesh));
+        let bytes = costs.peak_memory as f64 / self.mesh.triangle_count() as f64;
+        row("  device memory, bytes a triangle", None, bytes, "under 300");
+        outcome
+    }
+
+    fn beside_itself(&self) -> Fallible {
+        let (mesh, tree) = (&self.mesh, Simplifier::default());
+        let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let on =
+            |pool: &rayon::ThreadPool| Ok(pool.install(|| tree.simplify(mesh, TENTH).map(drop))?);
+        let (two, one) = (pool(2)?, pool(1)?);
+        self.speed("two threads beside one", [&|| on(&two), &|| on(&one)], 1.8)?;
+
+        let slowing = |label: &str, other: &TriangleMesh| -> Fallible {
+            let times @ [own, usual] =
+                self.race([&|| reduce(&tree, other), &|| reduce(&tree, mesh)])?;
+            let size = other.triangle_count() as f64 / mesh.triangle_count() as f64;
+            row(label, Some(times), own / size / usual, "at most 1.5 times the time a triangle");
+            Ok(())
+        };
+        slowing("shuffled beside not", &models::shuffled(mesh))?;
+        let mut larger = mesh.clone();
+        for _ in 0..2 {
+            larger = models::subdivide(&larger);
+            slowing(
+                &format!("{} triangles beside the smallest", larger.triangle_count()),
+                &larger,
+            )?;
+        }
+        match memory::peak_of_reducing(&larger)? {
+            Some(bytes) => row(
+                "  whole process, bytes a triangle",
+                None,
+                bytes / larger.triangle_count() as f64,
+                "at most 150",
+            ),
+            None => println!("  this system does not report a process's peak memory"),
+        }
+        Ok(())
+    }
+}
