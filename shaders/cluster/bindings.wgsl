@@ -17,6 +17,10 @@ struct Settings {
     typical_triangles: f32,
     is_optimal: u32,
     slots: u32,
+    usual_area: f32,
+    // It keeps the array aligned.
+    padding: f32,
+    more_padding: vec2f,
     // A fixed and a shared weight for each lane.
     lane_weights: array<vec4f, MAX_LANES>,
 }

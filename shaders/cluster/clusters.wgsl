@@ -52,7 +52,9 @@ fn sum_facings(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let unit = f32(0x40000000u / settings.source_points);
-        let facing = vec3i(round(direction_of(masses[point].normal) * unit));
+        let normal = masses[point].normal;
+        let weighed = normal / settings.usual_area + direction_of(normal) * LEAST_FACING;
+        let facing = vec3i(round(weighed * unit));
         for (var axis = 0u; axis < 3u; axis++) {
             atomicAdd(&facings[3u * places[point] + axis], facing[axis]);
         }

@@ -21,6 +21,8 @@ pub(super) struct Base {
     pub source: Arc<Source>,
     /// Those that have lost all their triangles too. A locked one merges with no other.
     pub points: Vec<Point>,
+    /// Of the source.
+    pub area: f32,
     /// None without attributes.
     pub charts: Option<Charts>,
     /// None for the source.
@@ -52,11 +54,16 @@ impl Base {
             }
         }
         let charts = surface.has_attributes().then(|| Charts::of_source(&source, keeps_map));
-        Self { source, points, charts, reduced: None }
+        Self { area: surface.area(), source, points, charts, reduced: None }
     }
 
     pub fn triangles(&self) -> &[[u32; 3]] {
         self.reduced.as_ref().map_or(&self.source.surface.triangles, |own| &own.triangles)
+    }
+
+    /// The mean area round a point.
+    pub fn usual_area(&self) -> f32 {
+        (3.0 * self.area / self.points.len() as f32).max(1e-12)
     }
 
     /// Without lines.
@@ -106,6 +113,15 @@ impl Base {
             homes,
             origins: own.map_or_else(|| firsts.clone(), |own| compose(Some(&firsts), &own.origins)),
         };
-        (Self { source: self.source.clone(), points, charts, reduced: Some(reduced) }, firsts)
+        (
+            Self {
+                source: self.source.clone(),
+                area: self.area,
+                points,
+                charts,
+                reduced: Some(reduced),
+            },
+            firsts,
+        )
     }
 }

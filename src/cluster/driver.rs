@@ -21,9 +21,10 @@ use crate::{
 const LEAST_STEP: f64 = 1.6;
 /// Shading weighs as in the first level, or in one of this share of the source if that is smaller.
 const TYPICAL_SHARE: f32 = 0.1;
+const RETRIES: u32 = 4;
 /// A grid gets a variant for each time that its base's points go into this, within the bounds.
 const VARIANT_POINTS: usize = 1 << 20;
-const VARIANTS: (usize, usize) = (3, 16);
+const VARIANTS: (usize, usize) = (3, 48);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Layout {
@@ -75,8 +76,15 @@ pub(crate) struct Cluster {
     /// Trials since the source.
     pub passes: u32,
     phase: Phase,
-    /// A level that fell short once its flaps were gone, and the count that is tried for instead.
-    short: Option<(Box<Start>, usize)>,
+    retry: Option<Retry>,
+}
+
+/// A level fell short of its goal once its flaps were gone.
+struct Retry {
+    best: Box<Start>,
+    /// The count with flaps that is tried for instead.
+    wanted: usize,
+    tries: u32,
 }
 
 enum Phase {
@@ -97,7 +105,7 @@ impl Cluster {
             layout,
             #[cfg(feature = "gpu")]
             gpu: None,
-            grid: Grid::around(&surface.points, surface.area()),
+            grid: Grid::around(&surface.points, base.area),
             gauge: Gauge {
                 boxes: Boxes::fit(&surface.triangles, [&surface.points]),
                 fits: settings.representative == Representative::Optimal,
@@ -113,7 +121,7 @@ impl Cluster {
             density: 2.0,
             passes: 0,
             phase: Phase::AwaitingAim,
-            short: None,
+            retry: None,
         }
     }
 
@@ -147,9 +155,8 @@ impl Cluster {
             (Phase::Searching(mut quest, best), Reply::Count(count)) => {
                 let (last, whole) = (quest.trial(), self.start().triangles);
                 let verdict = match aim {
-                    Aim::Triangles(goal) => {
-                        quest.judge_count(count, self.short.as_ref().map_or(goal, |short| short.1))
-                    }
+                    Aim::Triangles(goal) => quest
+                        .judge_count(count, self.retry.as_ref().map_or(goal, |retry| retry.wanted)),
                     _ if count == 0 => quest.judge_error(count, whole, 4.0),
                     _ => return self.ask(aim, Request::Merge, Phase::Searching(quest, best)),
                 };
@@ -186,17 +193,31 @@ impl Cluster {
             (phase @ Phase::Settling(_), Reply::Count(_)) => self.ask(aim, Request::Merge, phase),
             (Phase::Settling(trial), Reply::Merged(merged)) => {
                 let (counted, level) = (merged.remaining.len(), self.merge(merged, trial));
-                if let Aim::Triangles(goal) = aim {
-                    self.density = counted as f64 / trial.fineness;
-                    let is_short = (level.triangles as f64) < LEAST_OF_COUNT * goal as f64;
-                    if is_short && level.triangles < counted && self.short.is_none() {
-                        let wanted = goal + counted - level.triangles;
-                        self.short = Some((level, wanted));
-                        let search = self.search(wanted);
-                        return self.try_next(aim, search);
+                let Aim::Triangles(goal) = aim else {
+                    return Ok(self.arrive(Some(level), aim, floor));
+                };
+                self.density = counted as f64 / trial.fineness;
+                let flaps = counted - level.triangles;
+                let (best, tries) = match self.retry.take() {
+                    Some(Retry { best, tries, .. })
+                        if (best.triangles..=goal).contains(&level.triangles) =>
+                    {
+                        (level, tries)
                     }
+                    Some(Retry { best, tries, .. }) => (best, tries),
+                    None => (level, 0),
+                };
+                if best.triangles as f64 >= LEAST_OF_COUNT * goal as f64
+                    || flaps == 0
+                    || tries == RETRIES
+                {
+                    return Ok(self.arrive(Some(best), aim, floor));
                 }
-                Ok(self.arrive(Some(level), aim, floor))
+                // Flaps come and go by chance, so later tries allow for fewer.
+                let wanted = goal + flaps * (RETRIES - tries) as usize / RETRIES as usize;
+                self.retry = Some(Retry { best, wanted, tries: tries + 1 });
+                let search = self.search(wanted);
+                self.try_next(aim, search)
             }
             _ => Err("a reply did not match its request".to_owned()),
         }
@@ -306,12 +327,7 @@ impl Cluster {
     /// With a level, or else with what it was to be made from.
     fn arrive(&mut self, level: Option<Box<Start>>, aim: Aim, floor: f32) -> Turn {
         let whole = self.start().triangles;
-        let level = match (self.short.take(), aim) {
-            (Some((short, _)), Aim::Triangles(goal)) => level
-                .filter(|level| (short.triangles..=goal).contains(&level.triangles))
-                .or(Some(short)),
-            _ => level,
-        };
+        let level = level.or(self.retry.take().map(|retry| retry.best));
         self.starts.extend(level.filter(|level| level.triangles < whole).map(|level| *level));
         let base = self.start().base.clone();
         let effort = if matches!(aim, Aim::Limit(_)) { Effort::Thorough } else { Effort::Quick };

@@ -15,10 +15,9 @@ use crate::{
 
 /// Points of the source that are sampled for each triangle of the level.
 const SAMPLES: usize = 8;
-/// A level gets a round for each time that its samples go into this share of the source's points.
-/// So fitting never costs more than the rest, and fine levels, which gain little, go without.
-const BUDGET_DIVISOR: usize = 2;
-const MOST_ROUNDS: usize = 4;
+/// A level gets a round for each further time that its samples go into the source's points. So
+/// fitting never costs more than the rest, and fine levels, which gain little, go without.
+const MOST_ROUNDS: usize = 5;
 /// The share of a point's equations that resists any move. Less lets points run along the surface.
 const DAMPING: f32 = 0.1;
 /// The level's own samples count this much. They only keep it from growing beyond the source.
@@ -52,7 +51,7 @@ impl Miss {
 /// `homes` and `origins` are as in [`Comparison`](crate::deviation::Comparison).
 pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origins: &[u32]) {
     let wanted = SAMPLES * level.triangles.len();
-    let rounds = (homes.len() / (BUDGET_DIVISOR * wanted)).min(MOST_ROUNDS);
+    let rounds = (homes.len() / wanted).saturating_sub(1).min(MOST_ROUNDS);
     if rounds == 0 {
         return;
     }

@@ -11,6 +11,8 @@ pub(super) const AXIS_BITS: u32 = 20;
 pub(crate) const MOST_CELLS: u32 = 1 << AXIS_BITS;
 /// A surface meets about this many cells for each cell's face that its area would cover.
 const CELLS_PER_AREA: f64 = 1.4;
+/// Wires have no area, and are taken to have this share of a face of their cube.
+const LEAST_AREA: f64 = 1e-3;
 /// Multiples of this spread evenly over a cell.
 const SHIFT: Vec3 = Vec3::new(0.819_172_5, 0.671_043_6, 0.549_700_5);
 
@@ -46,7 +48,11 @@ impl Grid {
             |points: &[Point]| points.iter().map(|one| (one.at(), one.at())).fold(empty, join);
         let (low, high) = points.par_chunks(CHUNK).map(of_chunk).reduce(|| empty, join);
         let side = (high - low).max_element().max(1e-6);
-        Self { low: low.into(), side, area: f64::from(area).max(1e-6) }
+        Self {
+            low: low.into(),
+            side,
+            area: f64::from(area).max(LEAST_AREA * f64::from(side).powi(2)),
+        }
     }
 
     /// With so many cells along a side, which need not be a whole number.

@@ -9,7 +9,7 @@ const TRIES_IN_ROUND: u32 = 12;
 const NARROWEST: f64 = 1.005;
 const LARGEST_LEAP: f64 = 16.0;
 /// One cell, and more than a grid has.
-const COARSEST: f64 = 0.25;
+const COARSEST: f64 = 1e-3;
 const FINEST: f64 = 1e14;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -71,7 +71,7 @@ pub(super) struct Verdict {
 
 /// A count is taken at once above the first share of its goal, and at the end of a round above the
 /// second.
-const ENOUGH_OF_COUNT: f64 = 0.96;
+const ENOUGH_OF_COUNT: f64 = 0.975;
 pub(super) const LEAST_OF_COUNT: f64 = 0.92;
 /// The same for a squared error.
 const ENOUGH_OF_LIMIT: f64 = 0.8;

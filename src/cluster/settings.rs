@@ -102,8 +102,8 @@ impl Clustering {
     }
 
     /// Says whether an octree makes the levels of a chain that collapse cannot reach, as it does by
-    /// default. Those levels may close holes and join parts. It never follows
-    /// [`Method::Vertices`](crate::Method::Vertices), whose levels are subsets of the source.
+    /// default. Those levels may close holes and join parts. It never follows a threshold set by
+    /// hand, nor [`Method::Vertices`](crate::Method::Vertices), whose levels are subsets of the source.
     #[must_use]
     pub fn with_chain_finishing(mut self, finishes: bool) -> Self {
         self.finishes_chains = finishes;

@@ -10,10 +10,13 @@ use crate::{mesh::Point, quadric::Quadric};
 
 /// Parts of a cell are joined if their normals lie within 60°.
 pub(super) const PLANAR_COSINE: f32 = 0.5;
-/// A cell holds no wall if the mean of its unit normals is longer than this.
+/// A cell holds no wall if the mean of its normals is longer than this.
 pub(super) const WALL_COHERENCE: f32 = 0.5;
 /// A part with less than this share of its cell is no side of a wall.
 pub(super) const WALL_SHARE: f32 = 0.15;
+/// Normals count by area, or the many points of a plate's rim would outvote its faces. Each also
+/// counts by this share of the usual area, so that none is lost in the GPU's integers.
+pub(super) const LEAST_FACING: f32 = 1.0 / 256.0;
 /// How hard a cluster's point is pulled to its mean, as a share of the quadric's trace. That makes
 /// a singular system solvable. While the point lies outside, the pull grows by the factor. After
 /// the last try the mean is taken.

@@ -83,7 +83,7 @@ impl Extent {
 }
 
 /// What selection knows of a source's shape.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Bounds {
     /// Of its triangles. A stray vertex does not count.
     pub whole: Extent,

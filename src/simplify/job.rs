@@ -48,7 +48,7 @@ pub struct Job {
     engine: Engine,
     /// The engine's. It differs from the settings' while clustering finishes a chain.
     method: Method,
-    /// Where collapse stopped, while clustering tries for the same goal.
+    /// Where collapse stopped, until clustering has done better.
     stalled: Option<Level>,
     /// How many attributes the user's mesh has.
     attribute_count: usize,
@@ -162,14 +162,17 @@ impl Job {
         let (method, collapses) = (self.settings.method, !self.method.clusters());
         if let Some(stalled) = self.stalled.take() {
             // Locks stop clustering too, and then it has only made things worse.
-            if !level.reached_target {
-                (level, squared_error) = (stalled, goal.least_error);
+            let most = stalled.mesh.triangle_count() as f32 * USEFUL_RATIO;
+            if !level.reached_target && level.mesh.triangle_count() as f32 > most {
+                (level, squared_error) = (stalled.clone(), goal.least_error);
+                self.stalled = Some(stalled);
             }
         } else if self.is_chain
             && collapses
             && self.settings.clustering.finishes_chains
             // Clustering would invent vertices.
             && method != Method::Vertices
+            && self.settings.threshold.is_none()
             && !level.reached_target
             && !goal.is_limited()
         {
@@ -185,7 +188,10 @@ impl Job {
             Some(next) if !goal.is_limited() && !next.is_limited() => {
                 next.least_error = squared_error
             }
-            Some(_) if !method.clusters() => self.restart(method)?,
+            Some(_) if !method.clusters() => {
+                self.stalled = None;
+                self.restart(method)?;
+            }
             _ => {}
         }
         Ok(())

@@ -77,9 +77,15 @@ fn check(simplifier: &Simplifier) {
 fn check_other_methods(simplifier: &Simplifier, methods: &[Method]) {
     for name in SURFACES {
         let mesh = surface(name);
-        for &method in methods {
+        let at_one_percent =
+            methods.iter().filter(|method| matches!(method, Method::Grid | Method::Octree));
+        let cases = methods
+            .iter()
+            .map(|method| (method, 10))
+            .chain(at_one_percent.map(|method| (method, 100)));
+        for (&method, divisor) in cases {
             let (simplifier, target) =
-                (simplifier.clone().with_method(method), mesh.triangle_count() / 10);
+                (simplifier.clone().with_method(method), mesh.triangle_count() / divisor);
             let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();
             assert_sound(&mesh, &level);
             // The beetle's corners and junctions alone take more than its target.

@@ -9,7 +9,7 @@ use crate::{
     cluster::{
         grid::AXIS_BITS,
         hash::Table,
-        stage::{Cells, PLANAR_COSINE, WALL_COHERENCE, WALL_SHARE},
+        stage::{Cells, LEAST_FACING, PLANAR_COSINE, WALL_COHERENCE, WALL_SHARE},
     },
     mesh::{NONE, Point},
     parallel::{CHUNK, exclusive_sums, tabulate},
@@ -20,7 +20,7 @@ const SIGNS: u64 = 7 << SIGNS_SHIFT;
 /// Marks the key of a point that merges with no other.
 const ALONE: u64 = 1 << 63;
 
-/// The distinct keys in one chunk of points, in order of first use, and the sum of the unit normals
+/// The distinct keys in one chunk of points, in order of first use, and the sum of the normals
 /// that have each. Points are in spatial order, so few keys come in two chunks.
 #[derive(Default)]
 struct Parts {
@@ -77,6 +77,7 @@ impl Stage {
     ) -> Parts {
         const SLOTS: usize = 2 * CHUNK;
         let (mut parts, mut slots, masses) = (Parts::default(), [u16::MAX; SLOTS], self.masses());
+        let least = LEAST_FACING * self.base.usual_area();
         for (index, label) in (first..).zip(labels) {
             let (point, normal) = (&self.base.points[index], masses[index].normal);
             let cell = match cells {
@@ -102,7 +103,7 @@ impl Stage {
                 parts.facings.push(Vec3A::ZERO);
             }
             *label = slots[slot].into();
-            parts.facings[*label as usize] += normal.normalize_or_zero();
+            parts.facings[*label as usize] += normal + normal.normalize_or_zero() * least;
         }
         parts
     }

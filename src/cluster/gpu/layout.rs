@@ -37,7 +37,7 @@ pub(super) static SHADER: Shader = Shader {
 };
 
 fn constants(all: &mut Constants) {
-    export!(all, "", stage: PLANAR_COSINE, PULL, PULL_FACTOR, PULL_TRIES, LEEWAY);
+    export!(all, "", stage: LEAST_FACING, PLANAR_COSINE, PULL, PULL_FACTOR, PULL_TRIES, LEEWAY);
     export!(all, "", stage: SPREAD_WEIGHT, LEAST_SPREAD, WALL_COHERENCE, WALL_SHARE);
     export!(all, "", grid: AXIS_BITS);
     all.define("SPLIT_OFF", NormalSplit::Off as u32);
@@ -58,6 +58,9 @@ pub(super) struct Settings {
     pub typical_triangles: f32,
     pub is_optimal: u32,
     pub slots: u32,
+    pub usual_area: f32,
+    pub padding: f32,
+    pub more_padding: [f32; 2],
     pub lane_weights: [[f32; 4]; MAX_LANES],
 }
 

@@ -73,6 +73,9 @@ impl Stage {
             typical_triangles: typical,
             is_optimal: (clustering.representative == Representative::Optimal).into(),
             slots: extents.slots,
+            usual_area: base.usual_area(),
+            padding: 0.0,
+            more_padding: [0.0; 2],
             lane_weights: lane_weights(&source.lanes)?,
         };
         let runner = Runner::new(gpu, Buffers::new(gpu, &sizes, ALIASES)?);

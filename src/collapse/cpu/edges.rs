@@ -45,7 +45,7 @@ impl<'a> Edges<'a> {
     }
 
     /// Whether the point may not merge into this neighbour, or has lately failed to.
-    #[inline]
+    #[inline(always)]
     pub fn is_barred(&self, point: u32, neighbour: u32) -> bool {
         let (own, other) = (self.surface.point(point).tag, self.surface.point(neighbour).tag);
         let failed = own & self.failures[0] | other & self.failures[1];

@@ -1,8 +1,9 @@
 //! Puts new attribute values on the levels that exist, through their cluster maps.
 
-use std::sync::Arc;
+use std::{cmp::Ordering, sync::Arc};
 
 use bevy::{asset::RenderAssetUsages, prelude::*};
+use rayon::prelude::*;
 
 use super::{
     Generator, Recipe,
@@ -12,18 +13,36 @@ use super::{
 };
 use crate::{
     Attribute, Level, TriangleMesh,
-    plugin::convert::{Template, have_one_shape},
+    plugin::{
+        bounds::Bounds,
+        convert::{Template, have_one_shape},
+    },
 };
 
 /// What a worker needs for it.
 pub(super) struct Memo {
     pub source: TriangleMesh,
     pub levels: Vec<Level>,
+    pub bounds: Bounds,
+    /// Pairs of vertices that were wholly equal. The maps read only one of each.
+    pub twins: Vec<[u32; 2]>,
 }
 
 impl Memo {
+    pub fn new(source: TriangleMesh, bounds: Bounds) -> Self {
+        let place = |vertex: u32| source.positions[vertex as usize].map(|at| (at + 0.0).to_bits());
+        let compare = |&a: &u32, &b: &u32| {
+            let orders = source.attributes.iter().map(|attribute| attribute.compare(a, b));
+            orders.fold(place(a).cmp(&place(b)), Ordering::then)
+        };
+        let mut order: Vec<u32> = (0..source.positions.len() as u32).collect();
+        order.par_sort_unstable_by(compare);
+        let twins = order.array_windows().filter(|[a, b]| compare(a, b).is_eq()).copied().collect();
+        Self { source, levels: Vec::new(), bounds, twins }
+    }
+
     /// The levels' meshes for an edited source. None if more than values have changed, or values
-    /// that the levels' shapes or errors depend on.
+    /// that the levels' shapes or errors depend on, or if a new seam has opened.
     pub fn refreshed(&self, edited: &TriangleMesh, template: &Template) -> Option<Vec<Mesh>> {
         let pairs = || self.source.attributes.iter().zip(&edited.attributes);
         let is_same = |old: &Attribute, new: &Attribute| {
@@ -31,7 +50,10 @@ impl Memo {
         };
         let suits = |(old, new): (&Attribute, &Attribute)| {
             (old.role(), old.stride()) == (new.role(), new.stride())
-                && (is_same(old, new) || !old.is_motion() && !new.is_motion())
+                && (is_same(old, new)
+                    || !old.is_motion()
+                        && old.bytes().len() == new.bytes().len()
+                        && self.twins.iter().all(|&[a, b]| new.compare(a, b).is_eq()))
         };
         let fits = self.source.attributes.len() == edited.attributes.len()
             && pairs().all(suits)

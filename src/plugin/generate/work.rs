@@ -108,13 +108,13 @@ impl Work {
                 let job = simplifier.start_chain(&triangles)?;
                 let bounds = Bounds::of(&[(&mesh, &triangles)]);
                 let mut made = made(vec![Figures::new(triangles.triangle_count(), 0.0)], bounds);
-                made.memo = tag.keeps_map().then(|| Memo { source: triangles, levels: Vec::new() });
+                made.memo = tag.keeps_map().then(|| Memo::new(triangles, made.bounds.clone()));
                 Ok(Self::Started(Box::new((job, template, made))))
             }
             Order::Refresh { mesh, tag, memo } => {
                 let (template, edited) = Template::take_apart(&mesh, &tag)?;
                 let meshes = memo.refreshed(&edited, &template).ok_or("the levels are outdated")?;
-                let made = Made { meshes: meshes.into(), ..made(Vec::new(), Bounds::of(&[])) };
+                let made = Made { meshes: meshes.into(), ..made(Vec::new(), memo.bounds.clone()) };
                 Ok(Self::Over(Ok(Box::new(made))))
             }
             Order::Measure { levels, errors } => {

@@ -60,6 +60,8 @@ fn a_count_is_met_within_a_tenth(simplifier: Simplifier) {
 }
 
 fn soup_reaches_any_count(simplifier: Simplifier) {
+    let line = moved(&shapes::tube(3, 100, 1.0, 1.0), |vertex, _| Vec3::X * vertex as f32);
+    assert!(simplifier.simplify(&line, Target::Ratio(0.3)).unwrap().reached_target);
     let shards = moved(&shapes::icosphere(4), |vertex, at| {
         at + 0.01 * Vec3::from([0, 1, 2].map(|axis| shapes::noise(axis, vertex as u32)))
     });

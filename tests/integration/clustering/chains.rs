@@ -48,8 +48,11 @@ fn clustering_finishes_what_topology_stops(simplifier: Simplifier) {
 }
 
 fn locks_end_a_chain_without_clustering(simplifier: Simplifier) {
-    let chain = simplifier.with_locked_border(true).chain(&shapes::hills(32, 1)).unwrap();
+    let (simplifier, hills) = (simplifier.with_locked_border(true), shapes::hills(32, 1));
+    let chain = simplifier.chain(&hills).unwrap();
     assert!(chain.len() >= 3 && chain.iter().all(|level| level.method == Method::Tree));
+    let listed = simplifier.with_levels([50, 20].map(Target::Triangles)).chain(&hills).unwrap();
+    assert!(listed.len() == 1 && listed[0].method == Method::Tree);
 }
 
 fn a_level_of_a_chain_is_as_good_as_one_made_alone(simplifier: Simplifier) {
@@ -80,4 +83,12 @@ fn a_chain_takes_targets_of_every_kind(simplifier: Simplifier) {
     };
     assert!(half.reached_target && (0.02..=0.05).contains(&near.error), "{}", near.error);
     assert!((100..=120).contains(&few.mesh.positions().len()) && last.mesh.triangle_count() <= 60);
+}
+
+#[test]
+fn a_threshold_ends_a_chain_where_collapse_does() {
+    let chain = Simplifier::default().with_threshold(2e-3).chain(&shapes::rock(48, 1)).unwrap();
+    assert!(
+        chain.iter().all(|level| level.method == Method::Tree && level.mesh.triangle_count() > 300)
+    );
 }

@@ -37,6 +37,8 @@ fn a_thin_plate_keeps_both_faces(simplifier: Simplifier) {
     const HALF: f32 = 0.002;
     for turn in [Quat::IDENTITY, Quat::from_axis_angle(Vec3::ONE.normalize(), 0.7)] {
         let plate = moved(&shapes::cube(32), |_, at| turn * (at * Vec3::new(1.0, 1.0, HALF)));
+        let coarse = simplifier.simplify(&plate, Target::Triangles(100)).unwrap();
+        assert!(coarse.error < 0.03, "{}", coarse.error);
         let level = simplifier.simplify(&plate, Target::Ratio(0.05)).unwrap().mesh;
         let level = moved(&level, |_, at| turn.inverse() * at);
         for side in [1.0, -1.0] {
@@ -47,7 +49,7 @@ fn a_thin_plate_keeps_both_faces(simplifier: Simplifier) {
                 .map(|(_, face)| face.z * side)
                 .sum();
             let facing: f32 = faces(&level).map(|face| (face.z * side).max(0.0)).sum();
-            assert!(area > 2.0 && (3.8..4.4).contains(&facing), "{area} apart, of {facing}");
+            assert!(area > 3.0 && (3.8..4.4).contains(&facing), "{area} apart, of {facing}");
         }
     }
 }

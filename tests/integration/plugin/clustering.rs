@@ -113,3 +113,17 @@ fn a_child_draws_the_lines_for_as_long_as_their_level_shows() {
     app.update();
     assert!(children(&mut app).is_empty());
 }
+
+#[test]
+fn values_that_open_a_seam_get_new_levels() {
+    let (mut app, entity, source) = with_a_map();
+    let soup = || ball().with_duplicated_vertices();
+    app.replace_mesh(&source, painted(soup(), 0.0));
+    app.settle();
+    let level = app.shown(entity);
+    let half = soup().count_vertices() / 6 * 3;
+    let colours = (0..soup().count_vertices()).map(|at| [f32::from(at < half), 0.0, 0.0, 1.0]);
+    let split = soup().with_inserted_attribute(Mesh::ATTRIBUTE_COLOR, colours.collect::<Vec<_>>());
+    app.replace_mesh(&source, split);
+    app.run_until(|app| ![&level, &source].contains(&&app.shown(entity)));
+}
