@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
 
 use crate::{
-    deviation::{NOISE, Searchable},
+    deviation::{Boxes, NOISE, Searchable},
     mesh::{Point, Surface},
     parallel::tabulate,
     quadric::Quadric,
@@ -17,13 +17,15 @@ use crate::{
 const SAMPLES: usize = 8;
 /// A level gets a round for each further time that its samples go into the source's points. So
 /// fitting never costs more than the rest, and fine levels, which gain little, go without.
-const MOST_ROUNDS: usize = 5;
+const MOST_ROUNDS: usize = 3;
 /// The share of a point's equations that resists any move. Less lets points run along the surface.
 const DAMPING: f32 = 0.1;
 /// The level's own samples count this much. They only keep it from growing beyond the source.
 const LEVEL_WEIGHT: f32 = 0.4;
 /// Plain Jacobi steps undershoot.
 const OVERSHOOT: f32 = 1.4;
+/// A walk's answer is doubted if its squared distance passes this share of a mean triangle's area.
+const DOUBT: f32 = 0.0025;
 
 /// A spot of the level that misses the source.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -62,12 +64,16 @@ pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origi
             fan.map(|wedge| source.surface.area_of(&[sample * stride, wedge.next, wedge.previous]));
         areas.sum::<f32>() * stride as f32 / 3.0
     });
+    let doubt = DOUBT * level.area() / level.triangles.len() as f32;
     let mut anchors = origins.to_vec();
     for _ in 0..rounds {
-        let own = Searchable { surface: level, points: &level.points, ..*source };
+        let boxes = Boxes::fit(&level.triangles, [&level.points]);
+        let own = Searchable { surface: level, points: &level.points, boxes: &boxes };
         let from_source = tabulate(areas.len(), |sample| {
             let (at, home) = (source.at(sample * stride), homes[(sample * stride) as usize]);
-            let Some((points, weights)) = own.spot_near(at, home) else { return Miss::zeroed() };
+            let Some((points, weights)) = own.checked_spot(at, home, doubt) else {
+                return Miss::zeroed();
+            };
             let face = points.map(|point| own.at(point));
             Miss::new(points, weights * areas[sample as usize], at - blend(face, weights), face)
         });
@@ -78,7 +84,9 @@ pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origi
             let weights = Vec3::splat(1.0 / 6.0) + Vec3::AXES[side] / 2.0;
             let at = blend(points.map(|point| own.at(point)), weights);
             let start = source.descend(at, anchors[points[side] as usize]);
-            let Some((face, shares)) = source.spot_near(at, start) else { return Miss::zeroed() };
+            let Some((face, shares)) = source.checked_spot(at, start, doubt) else {
+                return Miss::zeroed();
+            };
             let face = face.map(|point| source.at(point));
             Miss::new(
                 points,

@@ -87,7 +87,7 @@ impl Searchable<'_> {
 
     /// The nearest spot that a short walk from `point` finds: three points and their weights.
     #[inline]
-    pub fn spot_near(&self, sample: Vec3A, mut point: u32) -> Option<([u32; 3], Vec3)> {
+    fn spot_near(&self, sample: Vec3A, mut point: u32) -> Option<([u32; 3], Vec3)> {
         let (mut best, mut spot) = (f32::MAX, None);
         for _ in 0..WALK_STEPS {
             let (centre, before) = (self.at(point), best);
@@ -111,6 +111,20 @@ impl Searchable<'_> {
             point = points[weights.max_position()];
         }
         spot
+    }
+
+    /// As [`Self::spot_near`], but a spot beyond `doubt` is checked in the tree. A walk can end on
+    /// the rim of a plate, far from the face that the sample lies on.
+    #[inline]
+    pub fn checked_spot(&self, sample: Vec3A, start: u32, doubt: f32) -> Option<([u32; 3], Vec3)> {
+        let (points, weights) = self.spot_near(sample, start)?;
+        let [a, b, c] = points.map(|point| self.at(point));
+        let distance = sample.distance_squared(a * weights.x + b * weights.y + c * weights.z);
+        let nearer = (distance > doubt).then(|| self.search(sample, distance / 2.0, 0.0).1);
+        Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
+            Some(&points) => (points, nearest_weights(sample, points.map(|point| self.at(point)))),
+            None => (points, weights),
+        })
     }
 
     /// Goes from triangle to nearer triangle for as long as they are needles, or lie round a

@@ -35,10 +35,12 @@ fn a_box_keeps_each_normal_on_its_own_side(simplifier: Simplifier) {
 
 fn a_thin_plate_keeps_both_faces(simplifier: Simplifier) {
     const HALF: f32 = 0.002;
-    for turn in [Quat::IDENTITY, Quat::from_axis_angle(Vec3::ONE.normalize(), 0.7)] {
+    let tilt = Quat::from_axis_angle(Vec3::ONE.normalize(), 0.7);
+    // At 100 triangles a cell is 0.4 wide, and cuts the corners of a tilted plate.
+    for (turn, most) in [(Quat::IDENTITY, 0.02), (tilt, 0.1)] {
         let plate = moved(&shapes::cube(32), |_, at| turn * (at * Vec3::new(1.0, 1.0, HALF)));
         let coarse = simplifier.simplify(&plate, Target::Triangles(100)).unwrap();
-        assert!(coarse.error < 0.03, "{}", coarse.error);
+        assert!(coarse.error < most, "{}", coarse.error);
         let level = simplifier.simplify(&plate, Target::Ratio(0.05)).unwrap().mesh;
         let level = moved(&level, |_, at| turn.inverse() * at);
         for side in [1.0, -1.0] {
