@@ -75,6 +75,7 @@ mod quadric;
 #[path = "../tests/integration/support/shapes.rs"]
 mod shapes;
 mod simplify;
+mod wide;
 
 #[doc(hidden)]
 pub use cluster::hash;

@@ -152,6 +152,19 @@ impl Subset {
             .for_each(|(chunk, words)| Self::visit(chunk, words, &body));
     }
 
+    /// Folds the members of each chunk of indices into a value of its own.
+    pub(crate) fn fold_chunks<T: Default + Send>(
+        &self,
+        fold: impl Fn(&mut T, u32) + Sync,
+    ) -> Vec<T> {
+        let of_chunk = |(chunk, words)| {
+            let mut value = T::default();
+            Self::visit(chunk, words, |member| fold(&mut value, member));
+            value
+        };
+        self.bits.par_chunks(Self::WORDS_IN_CHUNK).enumerate().map(of_chunk).collect()
+    }
+
     #[inline]
     fn visit(chunk: usize, words: &[u64], mut body: impl FnMut(u32)) {
         for (first, &word) in ((chunk * CHUNK) as u32..).step_by(64).zip(words) {

@@ -111,10 +111,11 @@ fn end_commit() {
     size_dispatches(commits);
 }
 
+// The host records this before it knows whether the passes have reached their goal.
 @compute @workgroup_size(1)
 fn begin_measuring() {
     atomicStore(&tally.largest, bitcast<u32>(settings.goal.least_error));
-    size_dispatches(true);
+    size_dispatches(control.phase == PHASE_BETWEEN_PASSES && is_finished(control.progress));
 }
 
 // Where triangles are sampled depends on this value, so it must not vary with timing.

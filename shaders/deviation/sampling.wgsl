@@ -92,6 +92,11 @@ fn farthest(probe: Probe, error: f32) -> Spot {
     return Spot(spot_on(probe.corners, peak), worst);
 }
 
+// See slopes.wgsl.
+fn steepest_at(ids: vec3u) -> f32 {
+    return bitcast<f32>(max(max(moved[ids.x].tag, moved[ids.y].tag), moved[ids.z].tag));
+}
+
 fn largest_so_far() -> f32 {
     return max(bitcast<f32>(atomicLoad(&tally.largest)), NOISE);
 }

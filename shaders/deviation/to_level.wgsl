@@ -21,7 +21,8 @@ fn source_point(point: u32, enough: f32) -> f32 {
 }
 
 // The corners of an inner source triangle speak for it, unless it is about as large as the level's.
-fn source_triangle(triangle: u32, error: f32, thorough: bool) -> Spot {
+// `is_final` is for a level that is being measured, and so has slopes.
+fn source_triangle(triangle: u32, error: f32, is_final: bool) -> Spot {
     let a = source_points[source_mesh[3u * triangle]];
     let b = source_points[source_mesh[3u * triangle + 1u]];
     let c = source_points[source_mesh[3u * triangle + 2u]];
@@ -31,10 +32,12 @@ fn source_triangle(triangle: u32, error: f32, thorough: bool) -> Spot {
     }
     let corners = mat3x3f(a.position, b.position, c.position);
     let there = mat3x3f(moved[homes.x].position, moved[homes.y].position, moved[homes.z].position);
-    let cells = cells_for(((a.tag | b.tag | c.tag) & ON_BORDER) != 0u, thorough);
+    let cells = cells_for(((a.tag | b.tag | c.tag) & ON_BORDER) != 0u, is_final && is_limited());
     let large_share = select(LARGE_SHARE, LIMITED_LARGE_SHARE, is_limited());
     let is_small = dot(squared_sides(corners) - large_share * squared_sides(there), vec3f(1)) < 0.0;
-    if cells == 0u && (all(homes == homes.yzx) || is_small) {
+    let is_gentle =
+        is_final && all(squared_sides(corners) * steepest_at(homes) <= vec3f(HIDDEN_SHARE * error));
+    if cells == 0u && (all(homes == homes.yzx) || is_small || is_gentle) {
         return Spot();
     }
     return farthest(Probe(corners, start_among(homes), vec3(true), cells), error);
@@ -52,6 +55,6 @@ fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        report(source_triangle(triangle, state.error_at_points, is_limited()).distance);
+        report(source_triangle(triangle, state.error_at_points, true).distance);
     }
 }

@@ -30,7 +30,12 @@ fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(GROUP_SIZE)
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
-    if triangle < state.progress.triangles {
-        report(level_triangle(corners_of(triangle), state.error_at_points, is_limited()).distance);
+    if triangle >= state.progress.triangles {
+        return;
+    }
+    let ids = corners_of(triangle);
+    let flags = points[ids.x].tag | points[ids.y].tag | points[ids.z].tag;
+    if steepest_at(ids) > STEEP || (flags & (BORDER | COMPLEX)) != 0u {
+        report(level_triangle(ids, state.error_at_points, is_limited()).distance);
     }
 }

@@ -112,13 +112,29 @@ impl Progress {
     #[cfg(feature = "gpu")]
     pub fn likely_passes(&self, goal: &Goal, region_share: f32) -> u32 {
         const UNFORESEEN: u32 = 4;
-        if goal.is_limited() || self.idle > 0 {
+        if self.is_finished(goal) {
+            return 0;
+        } else if goal.is_limited() || self.idle > 0 {
             return UNFORESEEN;
         }
         let (kept_by_a_pass, most) =
             if region_share > 0.0 { (1.0 - 0.095 * region_share, 32) } else { (0.7, 8) };
         let passes = (goal.triangles as f32 / self.triangles as f32).log(kept_by_a_pass);
         (passes.ceil() as u32 + 1).min(most)
+    }
+
+    /// Counts that the level is unlikely to exceed. Borders keep points longer than triangles.
+    #[cfg(feature = "gpu")]
+    pub fn likely_end(&self, goal: &Goal) -> Self {
+        if goal.is_limited() || self.idle > 0 {
+            return *self;
+        }
+        let triangles = goal.triangles.min(self.triangles);
+        Self {
+            triangles,
+            points: self.points.min(triangles.saturating_add(triangles / 2).max(4096)),
+            ..*self
+        }
     }
 
     /// The triangles to remove, of those that all valid regions would.

@@ -2,15 +2,19 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use glam::Vec3A;
+use glam::{Vec3A, Vec4};
+use rayon::prelude::*;
 
 use super::{
     BORDER_CELLS, LARGE_SHARE, LIMITED_LARGE_SHARE, NOISE, Searchable, THOROUGH_CELLS,
+    fans::Fans,
     sampling::Probe,
+    slopes::{HIDDEN_SHARE, STEEP, slopes},
 };
 use crate::{
     mesh::{DROPPED, Point, Surface},
-    parallel::for_each_index,
+    parallel::{CHUNK, for_each_index},
+    wide::Wide,
 };
 
 /// A level and its source, with where to start looking for each in the other.
@@ -33,7 +37,14 @@ impl Comparison<'_> {
                 largest.fetch_max(distance.to_bits(), Relaxed);
             }
         };
-        for_each_index(self.homes.len(), |point| report(self.source_point(point, so_far())));
+        self.homes.par_chunks(CHUNK).enumerate().for_each(|(chunk, homes)| {
+            let mut fans = Fans::new(self.level);
+            for (point, &home) in ((chunk * CHUNK) as u32..).zip(homes) {
+                if home != DROPPED && !fans.clears(self.source.at(point), home, so_far()) {
+                    report(self.source_point(point, so_far()));
+                }
+            }
+        });
         for_each_index(self.origins.len(), |point| report(self.level_point(point, so_far())));
 
         // Where triangles are sampled depends on this value, so it must not vary with timing.
@@ -41,15 +52,32 @@ impl Comparison<'_> {
         let report_spot = |spot: Option<(f32, Vec3A)>| {
             spot.into_iter().for_each(|(distance, _)| report(distance))
         };
+        let slopes = slopes(self.level.surface, effort);
+        let slope_at = |point: u32| slopes.get(point as usize).copied().unwrap_or(1.0);
+        let steepest =
+            |[a, b, c]: [u32; 3]| Vec3A::new(slope_at(a), slope_at(b), slope_at(c)).max_element();
         for_each_index(self.level.surface.triangles.len(), |triangle| {
-            report_spot(self.level_triangle(
-                self.level.surface.triangles[triangle as usize],
-                at_points,
-                effort,
-            ))
+            let points = self.level.surface.triangles[triangle as usize];
+            if steepest(points) > STEEP || effort.cells(self.level.surface, points) > 0 {
+                report_spot(self.level_triangle(points, at_points, effort));
+            }
         });
-        for_each_index(self.source.surface.triangles.len(), |triangle| {
-            report_spot(self.source_triangle(triangle, at_points, effort))
+        let (source, least) = (self.source.surface, HIDDEN_SHARE * at_points);
+        source.triangles.par_chunks(CHUNK).enumerate().for_each(|(chunk, triangles)| {
+            for (triangle, &points @ [a, b, c]) in ((chunk * CHUNK) as u32..).zip(triangles) {
+                let home = |point: u32| self.homes[point as usize];
+                let (p, q, r) = (self.source.at(a), self.source.at(b), self.source.at(c));
+                let sides = Wide::of_rows([
+                    (p - q).extend(0.0),
+                    (q - r).extend(0.0),
+                    (r - p).extend(0.0),
+                    Vec4::ZERO,
+                ]);
+                let hidden = sides.dot(sides) * steepest([home(a), home(b), home(c)]);
+                if hidden.cmpgt(Vec4::splat(least)).any() || effort.cells(source, points) > 0 {
+                    report_spot(self.source_triangle(triangle, at_points, effort));
+                }
+            }
         });
         f32::from_bits(largest.into_inner())
     }

@@ -8,12 +8,14 @@
 mod between;
 mod boxes;
 mod chart;
+mod fans;
 mod looks;
 mod matching;
 mod measure;
 mod nearest;
 mod posed;
 mod sampling;
+pub(crate) mod slopes;
 
 #[cfg(feature = "bevy")]
 pub(crate) use between::Gauge;

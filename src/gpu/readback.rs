@@ -73,6 +73,13 @@ impl Readback {
         })
     }
 
+    /// At most so many elements.
+    pub fn read_first<T: Pod>(&self, part: usize, count: usize) -> Result<Vec<T>, String> {
+        let mut values = self.read(part)?;
+        values.truncate(count);
+        Ok(values)
+    }
+
     /// Only after [`Self::has_arrived`].
     pub fn read<T: Pod>(&self, part: usize) -> Result<Vec<T>, String> {
         let staging = &self.parts[part].0;

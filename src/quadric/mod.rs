@@ -1,6 +1,7 @@
 //! The cost of moving a point, which collapse and clustering share.
 
 mod algebra;
+mod attributes;
 mod point;
 
 pub(crate) use algebra::Quadric;

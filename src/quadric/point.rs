@@ -2,7 +2,10 @@
 
 use glam::{Vec3A, Vec4};
 
-use super::{BORDER_WEIGHT, FOLD_SPREAD, FOLD_WEIGHT, MAX_VALENCE, Quadric, SEAM_WEIGHT, SLIVER};
+use super::{
+    BORDER_WEIGHT, FOLD_SPREAD, FOLD_WEIGHT, MAX_VALENCE, Quadric, SEAM_WEIGHT, SLIVER,
+    attributes::attribute_quadric,
+};
 use crate::mesh::{Point, Surface, Wedge};
 
 /// The planes of a point's triangles and edges, and its attributes by their `weights`. Also the sum
@@ -34,10 +37,8 @@ pub(crate) fn point_quadric(
         if may_fold || centre.is(Point::OPEN) || is_on_seam(surface, point) {
             quadric += edge_planes(surface, point);
         }
-        for (lane, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
-            quadric += attribute_quadric(surface, point, lane < motion, |vertex| {
-                lanes[vertex as usize * weights.len() + lane]
-            }) * weight;
+        if weights.iter().any(|&weight| weight > 0.0) {
+            quadric += attribute_quadric(surface, point, weights, lanes, motion);
         }
     }
     let quadric = quadric * centre.importance();
@@ -88,50 +89,6 @@ fn edge_planes(surface: &Surface, point: u32) -> Quadric {
                 }
             };
             quadric += Quadric::plane(side.cross(normal), weight);
-        }
-    }
-    quadric
-}
-
-/// Hoppe's attribute quadric with the attribute's value eliminated. What remains, for each vertex
-/// of the point, is the spread of its triangles' gradients about their mean. Motion has no seams.
-fn attribute_quadric(
-    surface: &Surface,
-    point: u32,
-    is_motion: bool,
-    value: impl Fn(u32) -> Vec4,
-) -> Quadric {
-    let (wedges, corners) = (surface.rows.wedges(point), surface.rows.corners(point));
-    let mut quadric = Quadric::default();
-    let mut waiting = u32::MAX >> (32 - wedges.len());
-    while waiting != 0 {
-        let vertex = surface.vertices_from(corners[waiting.trailing_zeros() as usize])[0];
-        let (mut mean, mut area) = ([Vec4::ZERO; 3], 0.0);
-        for slot in waiting.trailing_zeros() as usize..wedges.len() {
-            let [own, next, previous] = surface.vertices_from(corners[slot]);
-            if own != vertex && !is_motion {
-                continue;
-            }
-            waiting &= !(1 << slot);
-            let (first, second) = sides(surface, point, &wedges[slot]);
-            let normal = first.cross(second);
-            if is_sliver(first, second, normal) {
-                continue;
-            }
-            let dual = normal / normal.length_squared();
-            let (to_next, to_previous) = (second.cross(dual), dual.cross(first));
-            let (next, previous) = (value(next) - value(own), value(previous) - value(own));
-            // Welford's update: a plain sum of squares would cancel to noise on an even gradient.
-            let [x, y, z] = [0, 1, 2]
-                .map(|axis| next * to_next[axis] + previous * to_previous[axis] - mean[axis]);
-            let weight = 0.5 * normal.length();
-            let share = weight / (area + weight);
-            quadric += Quadric::new(
-                Vec3A::new(x.dot(x), y.dot(y), z.dot(z)),
-                Vec3A::new(x.dot(y), y.dot(z), z.dot(x)),
-            ) * (area * share);
-            mean = [mean[0] + x * share, mean[1] + y * share, mean[2] + z * share];
-            area += weight;
         }
     }
     quadric

@@ -84,7 +84,6 @@ pub(crate) struct Collapse {
     remnants: Vec<Remnant>,
     /// For each vertex, itself or one that it has merged with.
     leaders: Vec<u32>,
-    sums: Vec<Vec4>,
     /// The source's points that vertex decimation leaves alone.
     fixed: Subset,
     /// For each point of the source, if they are recorded.
@@ -109,7 +108,6 @@ impl Collapse {
             marks: Vec::new(),
             remnants: Vec::new(),
             leaders: tabulate(source.vertex_count(), |vertex| vertex),
-            sums: Vec::new(),
             selection,
             fixed: match selection {
                 Selection::Vertices(settings) => vertices::fixed_points(surface, settings),

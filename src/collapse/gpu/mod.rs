@@ -1,7 +1,8 @@
 //! Tree collapse and independent regions in compute shaders.
 //!
 //! The mesh and its counts stay on the device. The host records as many passes as a goal should
-//! take, asks how far they came, and then has the level measured and fetches it.
+//! take, and with them the measuring and the fetching of the level. If they fell short, the device
+//! measures nothing, and the host records more.
 
 mod buffers;
 mod layout;
@@ -39,9 +40,11 @@ pub(crate) struct Collapse {
 
 enum Stage {
     AwaitingGoal,
-    Recording { passes_left: u32 },
-    AwaitingState(Readback),
-    AwaitingLevel(Readback),
+    Recording {
+        passes_left: u32,
+    },
+    /// With room for a level of these counts.
+    AwaitingLevel(Readback, Progress),
 }
 
 impl Collapse {
@@ -98,29 +101,36 @@ impl Collapse {
                 self.runner.write("settings", offset_of!(Settings, goal) as u64, &[goal])?;
                 Stage::Recording { passes_left: likely_passes(&self.progress) }
             }
-            &Stage::Recording { passes_left } => self.record_pass(&goal, passes_left - 1)?,
-            Stage::AwaitingState(readback) | Stage::AwaitingLevel(readback)
-                if !readback.has_arrived()? =>
-            {
+            Stage::Recording { passes_left: 0 } => {
+                let room = self.progress.likely_end(&goal);
+                Stage::AwaitingLevel(self.request_level(&room)?, room)
+            }
+            &Stage::Recording { passes_left } => {
+                let program = program::pass(&goal, &self.source, self.selection);
+                self.runner.run(&program, &Transfers::default(), self.progress.triangles)?;
+                Stage::Recording { passes_left: passes_left - 1 }
+            }
+            Stage::AwaitingLevel(readback, _) if !readback.has_arrived()? => {
                 return Ok(Advance::Waiting);
             }
-            Stage::AwaitingState(readback) => {
-                let state: State = readback.read(0)?[0];
+            Stage::AwaitingLevel(readback, room) => {
+                let state: State = readback.read(7)?[0];
                 self.check(&state)?;
-                self.progress = state.progress;
-                match self.progress.is_finished(&goal) {
-                    true => Stage::AwaitingLevel(self.request_level()?),
-                    false => Stage::Recording { passes_left: likely_passes(&self.progress) },
+                let now = state.progress;
+                self.progress = now;
+                if !now.is_finished(&goal) {
+                    Stage::Recording { passes_left: likely_passes(&now) }
+                } else if now.triangles > room.triangles || now.points > room.points {
+                    Stage::AwaitingLevel(self.request_level(&now)?, now)
+                } else {
+                    let arrival = self.read_level(readback)?;
+                    self.removals = readback.read(6)?;
+                    if !History::is_plausible(&self.removals, &self.source) {
+                        return Err("the device returned a malformed record".to_owned());
+                    }
+                    self.stage = Stage::AwaitingGoal;
+                    return Ok(arrival);
                 }
-            }
-            Stage::AwaitingLevel(readback) => {
-                let arrival = self.read_level(readback)?;
-                self.removals = readback.read(6)?;
-                if !History::is_plausible(&self.removals, &self.source) {
-                    return Err("the device returned a malformed record".to_owned());
-                }
-                self.stage = Stage::AwaitingGoal;
-                return Ok(arrival);
             }
         };
         Ok(Advance::Working)
@@ -129,22 +139,6 @@ impl Collapse {
     /// Blocks until the device has done what was submitted.
     pub fn wait(&self) {
         self.runner.wait();
-    }
-
-    fn record_pass(&mut self, goal: &Goal, passes_left: u32) -> Result<Stage, String> {
-        let program = program::pass(goal, &self.source, self.selection);
-        let state = [("state", 0..bytes::<State>(1))];
-        let reads = if passes_left == 0 { &state[..] } else { &[] };
-        let readback = self.runner.run(
-            &program,
-            &Transfers { copies: &[], reads },
-            self.progress.triangles,
-        )?;
-        Ok(if passes_left == 0 {
-            Stage::AwaitingState(readback)
-        } else {
-            Stage::Recording { passes_left }
-        })
     }
 
     /// A faulty driver must not send the host out of bounds, or round for ever.
@@ -158,14 +152,14 @@ impl Collapse {
             .ok_or_else(|| format!("the device reported impossible counts: {now:?}"))
     }
 
-    fn request_level(&mut self) -> Result<Readback, String> {
+    fn request_level(&mut self, room: &Progress) -> Result<Readback, String> {
         let source = &self.source.surface;
-        let corner_bytes = bytes::<[u32; 3]>(self.progress.triangles as usize);
+        let corner_bytes = bytes::<[u32; 3]>(room.triangles as usize);
         let first_vertex = bytes::<[u32; 3]>(source.triangles.len());
         let largest = offset_of!(Tally, largest) as u64;
         let reads = &[
             ("tally", largest..largest + bytes::<f32>(1)),
-            ("points", 0..bytes::<Point>(self.progress.points as usize)),
+            ("points", 0..bytes::<Point>(room.points as usize)),
             ("triangles", 0..corner_bytes),
             (
                 "triangles",
@@ -177,13 +171,14 @@ impl Collapse {
                 0..bytes::<u32>(if self.source.parts.is_empty() {
                     0
                 } else {
-                    self.progress.points as usize
+                    room.points as usize
                 }),
             ),
             (
                 "removals",
                 0..bytes::<Removal>(if self.selection.records() { source.points.len() } else { 0 }),
             ),
+            ("state", 0..bytes::<State>(1)),
         ];
         self.runner.run(
             &program::measure(),
@@ -194,12 +189,13 @@ impl Collapse {
 
     fn read_level(&self, readback: &Readback) -> Result<Advance, String> {
         let squared_error: f32 = readback.read(0)?[0];
+        let (points, triangles) = (self.progress.points as usize, self.progress.triangles as usize);
         let snapshot = Snapshot {
-            points: &readback.read(1)?,
-            triangles: &readback.read(2)?,
-            vertices: &readback.read(3)?,
+            points: &readback.read_first(1, points)?,
+            triangles: &readback.read_first(2, triangles)?,
+            vertices: &readback.read_first(3, triangles)?,
             lanes: &readback.read(4)?,
-            origins: &readback.read(5)?,
+            origins: &readback.read_first(5, points)?,
         };
         let all_below = |triangles: &[[u32; 3]], count: usize| {
             triangles

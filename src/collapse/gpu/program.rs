@@ -155,8 +155,10 @@ pub(super) fn measure() -> Vec<Dispatch> {
         over(SourcePoints, "measure_source_points"),
         to_source(Points, "measure_level_points"),
         control("end_measuring_points"),
+        over(Points, "find_slopes"),
         to_source(Triangles, "measure_level_triangles"),
         over(SourceTriangles, "measure_source_triangles"),
+        over(Points, "clear_slopes"),
     ];
     [&[control("begin_measuring")], BOXES, &samples].concat()
 }

@@ -6,7 +6,7 @@ use crate::{
         rules, state,
         state::{mark, nominee},
     },
-    deviation,
+    deviation::{self, slopes},
     gpu::{Constants, Shader, export, files},
     mesh::DROPPED,
 };
@@ -50,6 +50,7 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/transfer",
             "collapse/compact",
             "collapse/limit_source",
+            "deviation/slopes",
             "deviation/to_level",
         ],
     ],
@@ -88,6 +89,7 @@ fn constants(all: &mut Constants) {
     export!(all, "", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
     export!(all, "", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
     export!(all, "", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE, BORDER_CELLS, THOROUGH_CELLS);
+    export!(all, "", slopes: HIDDEN_SHARE, STEEP, FEW_TRIANGLES);
     export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
     for (extent, name) in Extent::NAMES {

@@ -273,7 +273,11 @@ impl Twins {
     }
 
     fn measure(&mut self) {
+        // The device measures only a level that has reached its goal.
+        let reached = Goal { triangles: u32::MAX, ..self.cpu.goal };
+        self.gpu.runner.write("settings", 0, &[reached]).unwrap();
         self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
+        self.gpu.runner.write("settings", 0, &[self.cpu.goal]).unwrap();
         let (found, expected) = (self.read::<f32>("tally", 4, 1)[0], self.cpu.measure());
         assert!(
             (found - expected).abs() <= 0.02 * expected,
