@@ -44,6 +44,7 @@ pub(crate) const BINS: u32 = 1 << DIGIT_BITS;
 /// Rounds of an election. Later ones would add under one region in a hundred.
 pub(crate) const ELECTION_ROUNDS: usize = 6;
 /// In a link's key: the point has won its election.
+#[cfg(feature = "gpu")]
 pub(crate) const ELECTED: u32 = 1 << 30;
 
 /// What a point's nominee can be, besides a point or none.

@@ -110,7 +110,8 @@ pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, ConvertError> {
 
 /// Whether both have their data, and the same positions and triangles.
 pub(super) fn have_one_shape(first: &Mesh, second: &Mesh) -> bool {
-    fn shape(mesh: &Mesh) -> Option<(PrimitiveTopology, &[u8], Option<&[u8]>)> {
+    type Shape<'a> = (PrimitiveTopology, &'a [u8], Option<&'a [u8]>);
+    fn shape(mesh: &Mesh) -> Option<Shape<'_>> {
         let positions = bytemuck::cast_slice(positions_of(mesh).ok()?);
         Some((mesh.primitive_topology(), positions, mesh.get_index_buffer_bytes()))
     }
