@@ -31,13 +31,45 @@ pub(crate) fn fill<T: Pod + Send>(
     count: usize,
     value: impl Fn(u32) -> T + Sync,
 ) {
-    reuse(values, count);
-    values.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, slots)| {
-        for (index, slot) in ((chunk * CHUNK) as u32..).zip(slots) {
+    fill_chunks(values, count, |first, slots| {
+        for (index, slot) in (first..).zip(slots) {
             *slot = value(index);
         }
     });
 }
+
+/// Gives `values` this length, and has `write` fill each chunk, given its first index.
+pub(crate) fn fill_chunks<T: Pod + Send>(
+    values: &mut Vec<T>,
+    count: usize,
+    write: impl Fn(u32, &mut [T]) + Sync,
+) {
+    reuse(values, count);
+    let chunks = values.par_chunks_mut(CHUNK).enumerate();
+    chunks.for_each(|(chunk, slots)| write((chunk * CHUNK) as u32, slots));
+}
+
+/// As [`fill`], with the values of eight indices at a time. The last index may repeat.
+macro_rules! fill_in_eights {
+    ($values:expr, $count:expr, $($state:ident = $start:expr,)? |$simd:ident, $indices:ident| $eight:expr) => {
+        $crate::parallel::fill_chunks($values, $count, |first, slots| {
+            use $crate::wide::WIDTH;
+            $crate::wide::widely!($simd => {
+                $(let mut $state = $start;)?
+                for (first, slots) in (first..).step_by(WIDTH).zip(slots.chunks_mut(WIDTH)) {
+                    let last = slots.len() - 1;
+                    let $indices: [u32; WIDTH] = std::array::from_fn(|at| first + at.min(last) as u32);
+                    let eight: [_; WIDTH] = $eight;
+                    match slots.first_chunk_mut() {
+                        Some(slots) => *slots = eight,
+                        None => slots.copy_from_slice(&eight[..=last]),
+                    }
+                }
+            })
+        })
+    };
+}
+pub(crate) use fill_in_eights;
 
 /// Collects `value` of each index below `count`.
 pub(crate) fn tabulate<T: Pod + Send>(count: usize, value: impl Fn(u32) -> T + Sync) -> Vec<T> {
@@ -126,9 +158,12 @@ impl Subset {
         let counts = chunks
             .map(|(chunk, words)| {
                 for (first, word) in (chunk * CHUNK..).step_by(64).zip(words.iter_mut()) {
-                    *word = (0..64.min(universe - first)).fold(0, |word, bit| {
-                        word | u64::from(contains((first + bit) as u32)) << bit
-                    });
+                    let mut flags = [0u8; 64];
+                    let live = &mut flags[..64.min(universe - first)];
+                    for (index, flag) in (first as u32..).zip(live) {
+                        *flag = contains(index).into();
+                    }
+                    *word = packed(flags);
                 }
                 words.iter().map(|word| word.count_ones() as usize).sum()
             })
@@ -146,34 +181,16 @@ impl Subset {
     }
 
     pub(crate) fn for_each(&self, body: impl Fn(u32) + Sync) {
-        self.bits
-            .par_chunks(Self::WORDS_IN_CHUNK)
-            .enumerate()
-            .for_each(|(chunk, words)| Self::visit(chunk, words, &body));
+        self.chunks().for_each(|members| members.for_each(&body));
     }
 
-    /// Folds the members of each chunk of indices into a value of its own.
-    pub(crate) fn fold_chunks<T: Default + Send>(
-        &self,
-        fold: impl Fn(&mut T, u32) + Sync,
-    ) -> Vec<T> {
-        let of_chunk = |(chunk, words)| {
-            let mut value = T::default();
-            Self::visit(chunk, words, |member| fold(&mut value, member));
-            value
-        };
-        self.bits.par_chunks(Self::WORDS_IN_CHUNK).enumerate().map(of_chunk).collect()
-    }
-
-    #[inline]
-    fn visit(chunk: usize, words: &[u64], mut body: impl FnMut(u32)) {
-        for (first, &word) in ((chunk * CHUNK) as u32..).step_by(64).zip(words) {
-            let mut rest = word;
-            while rest != 0 {
-                body(first + rest.trailing_zeros());
-                rest &= rest - 1;
-            }
-        }
+    /// The members in each chunk of indices.
+    pub(crate) fn chunks(&self) -> impl IndexedParallelIterator<Item = Members<'_>> {
+        self.bits.par_chunks(Self::WORDS_IN_CHUNK).enumerate().map(|(chunk, words)| Members {
+            first: (chunk * CHUNK) as u32,
+            bits: words[0],
+            later: &words[1..],
+        })
     }
 
     /// Replaces `values` with `value` of each member, in order.
@@ -184,15 +201,9 @@ impl Subset {
     ) {
         reuse(values, self.len());
         let parts = split(values, self.counts.iter().copied()).into_par_iter();
-        parts.zip(self.bits.par_chunks(Self::WORDS_IN_CHUNK)).enumerate().for_each(
-            |(chunk, (slots, words))| {
-                let mut slot = 0;
-                Self::visit(chunk, words, |member| {
-                    slots[slot] = value(member);
-                    slot += 1;
-                });
-            },
-        );
+        parts.zip(self.chunks()).for_each(|(slots, members)| {
+            slots.iter_mut().zip(members).for_each(|(slot, member)| *slot = value(member));
+        });
     }
 
     pub(crate) fn gather<T: Pod + Send>(&self, value: impl Fn(u32) -> T + Sync) -> Vec<T> {
@@ -216,6 +227,41 @@ impl Subset {
             }
         });
         ranks
+    }
+}
+
+/// A bit for each flag, which is zero or one.
+#[inline]
+fn packed(flags: [u8; 64]) -> u64 {
+    /// Shifts each of eight bytes to its own bit of the top one.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let bytes = flags
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&eight| u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56);
+    bytes.rfold(0, |word, byte| word << 8 | byte)
+}
+
+/// Some of a [`Subset`], in order.
+pub(crate) struct Members<'a> {
+    /// The index of the lowest of `bits`.
+    first: u32,
+    bits: u64,
+    later: &'a [u64],
+}
+
+impl Iterator for Members<'_> {
+    type Item = u32;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<u32> {
+        while self.bits == 0 {
+            (self.bits, self.first) = (*self.later.split_off_first()?, self.first + 64);
+        }
+        let member = self.first + self.bits.trailing_zeros();
+        self.bits &= self.bits - 1;
+        Some(member)
     }
 }
 

@@ -5,20 +5,15 @@ fn wedge_at(slot: u32) -> Wedge {
     return Wedge(rows[first], rows[first + 1u]);
 }
 
-fn vertex_at(corner: u32) -> u32 {
-    return corners[3u * settings.source_triangles + corner];
-}
-
 fn own_vertex(slot: u32) -> u32 {
     if settings.source_vertices == 0u {
         return 0u;
     }
-    return vertex_at(corners[slot]);
+    return corners[3u * slot];
 }
 
 fn vertices_at(slot: u32) -> vec3u {
-    let others = other_corners(corners[slot]);
-    return vec3u(vertex_at(corners[slot]), vertex_at(others.x), vertex_at(others.y));
+    return vec3u(corners[3u * slot], corners[3u * slot + 1u], corners[3u * slot + 2u]);
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -26,6 +21,10 @@ fn find_masses(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let row = vec2u(rows[point], rows[point + 1u]);
-        masses[point] = point_quadric(point, row, settings.typical_triangles);
+        var faces = face_planes(point, row, settings.typical_triangles, true);
+        if faces.has_edges {
+            faces.mass.quadric = add_quadrics(faces.mass.quadric, edge_planes(point, row));
+        }
+        masses[point] = faces.mass;
     }
 }

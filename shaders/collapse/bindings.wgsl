@@ -40,10 +40,13 @@ struct State {
     cut: u32,
     before_cut: u32,
     error_at_points: f32,
+    // The length of the list that is being read, and which of the two it is. See list.wgsl.
+    listed: u32,
+    shelf: u32,
 }
 
 struct Tally {
-    cancelled: atomic<u32>,
+    listed: atomic<u32>,
     // The bits of the largest squared distance so far.
     largest: atomic<u32>,
     bins: array<atomic<u32>, BINS>,
@@ -80,6 +83,8 @@ struct Tally {
 // The memory of `quadrics`, which is free by then.
 @group(0) @binding(20) var<storage, read_write> spare_points: array<Carried>;
 @group(0) @binding(21) var<storage, read_write> spare_triangles: array<u32>;
+// The same memory, until a pass commits. See list.wgsl.
+@group(0) @binding(30) var<storage, read_write> scratch: array<u32>;
 
 // Each is tagged with the point that it has merged into.
 @group(0) @binding(22) var<storage, read_write> source_points: array<Point>;

@@ -1,16 +1,23 @@
 // Undoes trees. That changes their neighbours' triangles, so those are checked again.
 
 @compute @workgroup_size(GROUP_SIZE)
-fn cancel(@builtin(global_invocation_id) id: vec3u) {
+fn list_doomed(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
-    if root >= state.progress.points {
+    if root < state.progress.points {
+        let mark = mark_of(root);
+        if mark == MARK_SURPLUS || mark == MARK_INVALID {
+            enlist(root);
+        }
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn cancel(@builtin(global_invocation_id) id: vec3u) {
+    if !is_listed(id) {
         return;
     }
+    let root = listed(id);
     let mark = mark_of(root);
-    if mark != MARK_SURPLUS && mark != MARK_INVALID {
-        return;
-    }
-    atomicStore(&tally.cancelled, 1u);
     for (var member = root; member != NONE; member = members[member].next) {
         atomicStore(&marks[member], select(MARK_CANCELLED, MARK_FAILED, mark == MARK_INVALID));
         moved[member] = Point(points[member].position, NONE);

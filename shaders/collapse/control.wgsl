@@ -39,6 +39,13 @@ fn plan_for(progress: Progress) -> Plan {
 }
 
 @compute @workgroup_size(1)
+fn close_list() {
+    control.listed = atomicExchange(&tally.listed, 0u);
+    control.shelf = 1u - control.shelf;
+    extents[EXTENT_LISTED] = grid_for(control.listed);
+}
+
+@compute @workgroup_size(1)
 fn begin_job() {
     control.progress = Progress(settings.source_triangles, settings.source_points, 0u, 0u);
     control.scan_length = settings.source_points;
@@ -61,11 +68,11 @@ fn begin_rounds() {
     size_dispatches(control.phase != PHASE_BETWEEN_PASSES);
 }
 
+// The last list is that of the trees that were cancelled.
 @compute @workgroup_size(1)
 fn end_round() {
     if control.phase != PHASE_BETWEEN_PASSES {
-        control.phase =
-            select(PHASE_LATER_ROUND, PHASE_SETTLED, atomicExchange(&tally.cancelled, 0u) == 0u);
+        control.phase = select(PHASE_LATER_ROUND, PHASE_SETTLED, control.listed == 0u);
     }
     size_dispatches(control.phase == PHASE_LATER_ROUND);
 }
@@ -77,7 +84,7 @@ fn begin_confirming() {
 
 @compute @workgroup_size(1)
 fn end_confirming() {
-    if atomicExchange(&tally.cancelled, 0u) != 0u {
+    if control.listed != 0u {
         control.phase = PHASE_LATER_ROUND;
     }
 }

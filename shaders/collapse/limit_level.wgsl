@@ -13,10 +13,11 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
         changed = changed || (trees[side] != NONE && mark_of(trees[side]) >= MARK_UNCHECKED);
     }
     let targets = select(trees, ids, trees == vec3u(NONE));
-    if changed
-        && are_distinct(targets)
-        && level_triangle(targets, settings.goal.limit, false).distance > settings.goal.limit
-    {
+    if !changed || !are_distinct(targets) {
+        return;
+    }
+    let cells = cells_for(is_at_border(targets), false);
+    if level_triangle(targets, settings.goal.limit, cells).distance > settings.goal.limit {
         for (var side = 0u; side < 3u; side++) {
             raise_mark(trees[side], MARK_INVALID);
         }

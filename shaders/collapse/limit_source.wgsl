@@ -1,5 +1,14 @@
 // Under an error limit, marks the trees that would leave a part of the source too far behind.
 
+var<private> searches_before_collapse: bool;
+
+fn searched_point(point: u32) -> vec3f {
+    if searches_before_collapse {
+        return points[point].position;
+    }
+    return moved[point].position;
+}
+
 // The nearest triangle before the pass was near enough, so restoring it mends the sample.
 fn restore_nearest(sample: vec3f) {
     searches_before_collapse = true;

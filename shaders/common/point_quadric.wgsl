@@ -47,7 +47,8 @@ fn edge_planes(point: u32, row: vec2u) -> Quadric {
             plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)),
         );
     }
-    return quadric;
+    let weighted = scale_quadric(quadric, importance_of(point));
+    return Quadric(vec4f(weighted.diagonal.xyz, 0.0), weighted.mixed);
 }
 
 fn lane_of(vertex: u32, lane: u32) -> vec4f {
@@ -97,9 +98,10 @@ fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
 }
 
 struct Mass { quadric: Quadric, normal: vec3f }
+struct Faces { mass: Mass, has_edges: bool }
 
-// Attributes weigh as in a mesh of so many triangles.
-fn point_quadric(point: u32, row: vec2u, triangle_count: f32) -> Mass {
+// All but `edge_planes`. Attributes weigh as in a mesh of so many triangles.
+fn face_planes(point: u32, row: vec2u, triangle_count: f32, has_attributes: bool) -> Faces {
     let stride = divide_up(row.y - row.x, MAX_VALENCE);
     var quadric = Quadric();
     var area = 0.0;
@@ -114,20 +116,27 @@ fn point_quadric(point: u32, row: vec2u, triangle_count: f32) -> Mass {
         facing += direction;
         normals += 0.5 * normal;
         area += 0.5 * size;
-        has_edges = has_edges || own_vertex(slot) != own_vertex(row.x);
+        has_edges = has_edges || (has_attributes && own_vertex(slot) != own_vertex(row.x));
     }
-    if stride == 1u && (has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x)) {
-        quadric = add_quadrics(quadric, edge_planes(point, row));
+    has_edges = stride == 1u && (has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x));
+    if has_attributes {
+        quadric = add_quadrics(quadric, lane_planes(point, row, triangle_count));
     }
-    for (var lane = 0u; stride == 1u && lane < settings.lane_count; lane++) {
+    quadric = scale_quadric(quadric, importance_of(point));
+    let mass = Mass(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
+    return Faces(mass, has_edges);
+}
+
+fn lane_planes(point: u32, row: vec2u, triangle_count: f32) -> Quadric {
+    var quadric = Quadric();
+    for (var lane = 0u; row.y - row.x <= MAX_VALENCE && lane < settings.lane_count; lane++) {
         let weight = settings.lane_weights[lane].x + settings.lane_weights[lane].y / triangle_count;
         if weight > 0.0 {
             quadric =
                 add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
         }
     }
-    quadric = scale_quadric(quadric, importance_of(point));
-    return Mass(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
+    return quadric;
 }
 
 fn importance_of(point: u32) -> f32 {

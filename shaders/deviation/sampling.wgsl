@@ -2,7 +2,7 @@
 // where it could matter.
 
 // `cells` is the most along a side of its grid, or zero to use a grid only if it stands out.
-struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, cells: u32 }
+struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, has_centre: bool, cells: u32 }
 // The distance is zero if no spot comes near the error.
 struct Spot { position: vec3f, distance: f32 }
 
@@ -16,7 +16,7 @@ fn spot_on(corners: mat3x3f, weights: vec2f) -> vec3f {
 fn stands_out(probe: Probe, enough: f32) -> bool {
     var start = probe.start;
     for (var index = 0u; index < 4u; index++) {
-        if index == 0u || probe.own_sides[index - 1u] {
+        if vec4(probe.has_centre, probe.own_sides)[index] {
             let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
             let sample = spot_on(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
             let near = descend(sample, start);
@@ -37,7 +37,8 @@ fn climb_direction(index: u32) -> vec2f {
 }
 
 fn cells_for(on_border: bool, thorough: bool) -> u32 {
-    return select(select(0u, BORDER_CELLS, on_border), THOROUGH_CELLS, thorough);
+    let border_cells = select(QUICK_BORDER_CELLS, CLOSE_BORDER_CELLS, is_limited());
+    return select(select(0u, border_cells, on_border), THOROUGH_CELLS, thorough);
 }
 
 fn squared_sides(corners: mat3x3f) -> vec3f {
@@ -49,15 +50,17 @@ fn squared_sides(corners: mat3x3f) -> vec3f {
 }
 
 fn farthest(probe: Probe, error: f32) -> Spot {
-    if probe.cells == 0u && !stands_out(probe, error * GRID_SHARE) {
+    let grid_share = select(QUICK_GRID_SHARE, CLOSE_GRID_SHARE, is_limited());
+    if probe.cells == 0u && !stands_out(probe, error * grid_share) {
         return Spot();
     }
     var start = probe.start;
-    var worst = error * CLIMB_SHARE;
+    var worst = error * select(QUICK_CLIMB_SHARE, CLOSE_CLIMB_SHARE, is_limited());
     var peak = vec2f(-1.0);
     let sides = squared_sides(probe.corners);
     let wanted = 2.0 * sqrt(max(max(sides.x, sides.y), sides.z) / max(error, NOISE)) + 1.0;
-    let cells = u32(min(wanted, f32(max(probe.cells, GRID_CELLS))));
+    let grid_cells = select(QUICK_GRID_CELLS, CLOSE_GRID_CELLS, is_limited());
+    let cells = u32(min(wanted, f32(max(probe.cells, grid_cells))));
     var stride = 1.0 / f32(cells);
     for (var row = 0u; row <= cells; row++) {
         for (var column = 0u; column <= cells - row; column++) {
@@ -74,7 +77,7 @@ fn farthest(probe: Probe, error: f32) -> Spot {
     if peak.x < 0.0 {
         return Spot();
     }
-    for (var step = 0u; step < CLIMB_STEPS; step++) {
+    for (var step = 0u; step < select(QUICK_CLIMB_STEPS, CLOSE_CLIMB_STEPS, is_limited()); step++) {
         stride *= 0.5;
         let centre = peak;
         for (var direction = 0u; direction < 6u; direction++) {

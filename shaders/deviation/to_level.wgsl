@@ -1,13 +1,5 @@
 // Holds the source's points and triangles against the level.
 
-var<private> searches_before_collapse: bool;
-
-fn searched_point(point: u32) -> vec3f {
-    if searches_before_collapse {
-        return points[point].position;
-    }
-    return moved[point].position;
-}
 fn searched_corner(corner: u32) -> u32 { return triangles[corner]; }
 fn searched_row(slot: u32) -> u32 { return rows[slot]; }
 fn searched_box(node: u32) -> Bounds { return boxes[node]; }
@@ -20,41 +12,43 @@ fn source_point(point: u32, enough: f32) -> f32 {
     return distance_from(source_points[point].position, home_of(point), enough);
 }
 
+// A source triangle, ready to be sampled.
+struct Doubt { probe: Probe, homes: vec3u }
+
 // The corners of an inner source triangle speak for it, unless it is about as large as the level's.
-// `is_final` is for a level that is being measured, and so has slopes.
-fn source_triangle(triangle: u32, error: f32, is_final: bool) -> Spot {
-    let a = source_points[source_mesh[3u * triangle]];
-    let b = source_points[source_mesh[3u * triangle + 1u]];
-    let c = source_points[source_mesh[3u * triangle + 2u]];
-    let homes = vec3u(a.tag, b.tag, c.tag) & vec3u(~ON_BORDER);
+// `is_final` is for a level that is being measured, and so has slopes. Without a limit, only edges
+// are then sampled, as in `edges.rs`.
+fn source_doubt(triangle: u32, error: f32, is_final: bool) -> Doubt {
+    let first = 3u * triangle;
+    let ids = vec3u(source_mesh[first], source_mesh[first + 1u], source_mesh[first + 2u]);
+    let own = array(source_points[ids.x], source_points[ids.y], source_points[ids.z]);
+    let tags = vec3u(own[0].tag, own[1].tag, own[2].tag);
+    let homes = tags & vec3u(~ON_BORDER);
     if homes.x == DROPPED {
-        return Spot();
+        return Doubt();
     }
-    let corners = mat3x3f(a.position, b.position, c.position);
-    let there = mat3x3f(moved[homes.x].position, moved[homes.y].position, moved[homes.z].position);
-    let cells = cells_for(((a.tag | b.tag | c.tag) & ON_BORDER) != 0u, is_final && is_limited());
-    let large_share = select(LARGE_SHARE, LIMITED_LARGE_SHARE, is_limited());
-    let is_small = dot(squared_sides(corners) - large_share * squared_sides(there), vec3f(1)) < 0.0;
-    let is_gentle =
-        is_final && all(squared_sides(corners) * steepest_at(homes) <= vec3f(HIDDEN_SHARE * error));
-    if cells == 0u && (all(homes == homes.yzx) || is_small || is_gentle) {
-        return Spot();
-    }
-    return farthest(Probe(corners, start_among(homes), vec3(true), cells), error);
+    let corners = mat3x3f(own[0].position, own[1].position, own[2].position);
+    let there = array(moved[homes.x], moved[homes.y], moved[homes.z]);
+    let cells = cells_for(any(tags != homes), is_final && is_limited());
+    let sides = squared_sides(corners);
+    let sides_there =
+        squared_sides(mat3x3f(there[0].position, there[1].position, there[2].position));
+    let is_large =
+        any(homes != homes.yzx) && dot(sides - CLOSE_LARGE_SHARE * sides_there, vec3f(1)) >= 0.0;
+
+    let slopes = bitcast<vec3f>(vec3u(there[0].tag, there[1].tag, there[2].tag));
+    let is_long = (ids < ids.yzx) & (homes != homes.yzx)
+        & (sides >= QUICK_LARGE_SHARE * sides_there)
+        & (sides * max(slopes, slopes.yzx) > vec3f(HIDDEN_SHARE * error));
+    let own_sides = select(is_long, vec3(is_large), is_limited());
+    return Doubt(Probe(corners, homes.x, own_sides, is_large && is_limited(), cells), homes);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
-fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < settings.source_points {
-        report(source_point(point, largest_so_far()));
+fn source_triangle(triangle: u32, error: f32, is_final: bool) -> Spot {
+    var doubt = source_doubt(triangle, error, is_final);
+    if doubt.probe.cells == 0u && !any(doubt.probe.own_sides) {
+        return Spot();
     }
-}
-
-@compute @workgroup_size(GROUP_SIZE)
-fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle < settings.source_triangles {
-        report(source_triangle(triangle, state.error_at_points, true).distance);
-    }
+    doubt.probe.start = start_among(doubt.homes);
+    return farthest(doubt.probe, error);
 }

@@ -11,12 +11,14 @@ fn level_point(point: u32, enough: f32) -> f32 {
     return distance_from(sample, descend(sample, origins[point]), enough);
 }
 
-fn level_triangle(ids: vec3u, error: f32, thorough: bool) -> Spot {
-    let flags = points[ids.x].tag | points[ids.y].tag | points[ids.z].tag;
-    let cells = cells_for((flags & (BORDER | COMPLEX)) != 0u, thorough);
+fn is_at_border(ids: vec3u) -> bool {
+    return ((points[ids.x].tag | points[ids.y].tag | points[ids.z].tag) & (BORDER | COMPLEX)) != 0u;
+}
+
+fn level_triangle(ids: vec3u, error: f32, cells: u32) -> Spot {
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
     let start = start_among(vec3u(origins[ids.x], origins[ids.y], origins[ids.z]));
-    return farthest(Probe(corners, start, (ids < ids.yzx), cells), error);
+    return farthest(Probe(corners, start, (ids < ids.yzx), true, cells), error);
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -28,14 +30,23 @@ fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
+fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
         return;
     }
     let ids = corners_of(triangle);
-    let flags = points[ids.x].tag | points[ids.y].tag | points[ids.z].tag;
-    if steepest_at(ids) > STEEP || (flags & (BORDER | COMPLEX)) != 0u {
-        report(level_triangle(ids, state.error_at_points, is_limited()).distance);
+    if steepest_at(ids) > STEEP || is_at_border(ids) {
+        // The next kernel has no binding to spare for the points' flags.
+        enlist(triangle | select(0u, ON_BORDER, is_at_border(ids)));
+    }
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
+    if is_listed(id) {
+        let cells = cells_for((listed(id) & ON_BORDER) != 0u, is_limited());
+        let ids = corners_of(listed(id) & ~ON_BORDER);
+        report(level_triangle(ids, state.error_at_points, cells).distance);
     }
 }

@@ -56,11 +56,10 @@ impl Charts {
         let mut fields = bytemuck::zeroed_vec(count * width);
         let slots = (Shared::new(&mut points), Shared::new(&mut centres), Shared::new(&mut fields));
         for_each_index(surface.points.len(), |point| {
-            for (wedge, &corner) in
-                surface.rows.wedges(point).iter().zip(surface.rows.corners(point))
+            for (wedge, &vertices) in
+                surface.rows.wedges(point).iter().zip(surface.rows.vertices(point))
             {
-                let (vertices, (first, second)) =
-                    (surface.vertices_from(corner), sides(surface, point, wedge));
+                let (first, second) = sides(surface, point, wedge);
                 let normal = first.cross(second);
                 let (area, dual) = match is_sliver(first, second, normal) {
                     true => (LEAST_AREA, Vec3A::ZERO),

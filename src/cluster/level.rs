@@ -38,7 +38,7 @@ impl<'a> Level<'a> {
             return Self { base, surface, used, squared_error: 0.0 };
         };
 
-        surface.rows.rebuild(surface.points.len(), &surface.triangles, false);
+        surface.rows.rebuild(surface.points.len(), &surface.triangles, &[]);
         // A point that has lost all its triangles is measured from one before it in space.
         let ranks = used.ranks();
         let homes = tabulate(reduced.homes.len(), |point| {
@@ -54,8 +54,11 @@ impl<'a> Level<'a> {
         }
         let boxes = Boxes::fit(&surface.triangles, [&surface.points]);
         let level = Searchable { surface: &surface, points: &surface.points, boxes: &boxes };
-        let squared_error =
-            Comparison { source, level, homes: &homes, origins: &origins }.largest(floor, effort);
+        let squared_error = Comparison { source, level, homes: &homes, origins: &origins }.largest(
+            &base.source,
+            floor,
+            effort,
+        );
         turn_back(&mut surface, &used.gather(|point| reduced.masses[point as usize]));
         Self { base, surface, used, squared_error }
     }

@@ -148,7 +148,7 @@ impl History {
         Excerpt {
             draft: Draft::new(&self.source, &snapshot),
             passes: steps.last().map_or(0, |last| last.pass_number),
-            squared_error: comparison.largest(0.0, Effort::Quick),
+            squared_error: comparison.largest(&self.source, 0.0, Effort::Quick),
         }
     }
 

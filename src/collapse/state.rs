@@ -2,11 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::quadric::MAX_VALENCE;
+use crate::{quadric::MAX_VALENCE, wide::*};
 
 const _: () = assert!(crate::deviation::WALK_WEDGES <= MAX_VALENCE, "only these rows are ordered");
-/// Rejected children that wait to become roots. Any more sit out the pass.
-pub(crate) const MAX_PENDING: u32 = 16;
 /// The share of a quadric that resists any movement. It makes every solve well posed, pulls a
 /// tree on a flat region to its centre, and ranks short edges first there.
 pub(crate) const STIFFNESS: f32 = 3e-6;
@@ -97,16 +95,28 @@ pub(crate) mod mark {
     pub const FAILED: u32 = 6;
 }
 
+const HASH_FACTORS: [u32; 2] = [0x9e37_79b1, 0x85eb_ca6b];
+
+#[inline]
 pub(crate) fn hash(value: u32) -> u32 {
-    let value = value.wrapping_mul(0x9e37_79b1);
-    (value ^ value >> 15).wrapping_mul(0x85eb_ca6b)
+    let value = value.wrapping_mul(HASH_FACTORS[0]);
+    (value ^ value >> 15).wrapping_mul(HASH_FACTORS[1])
 }
 
 /// Orders costs to within an eighth, and by chance within that. The chance keeps a smooth slope
 /// of costs from linking the whole mesh into a few long trees.
+#[inline]
 pub(crate) fn key(cost: f32, salt: u32) -> u32 {
     (cost.to_bits() >> (31 - DIGIT_BITS) & (BINS - 1)) << DIGIT_BITS
         | hash(salt) >> (32 - DIGIT_BITS)
+}
+
+/// Eight of [`key`].
+#[inline(always)]
+pub(crate) fn keys<S: Simd>(costs: f32x8<S>, salts: u32x8<S>) -> u32x8<S> {
+    let mixed = salts * HASH_FACTORS[0];
+    let hashes = (mixed ^ mixed >> 15) * HASH_FACTORS[1];
+    (costs.to_bits() >> (31 - DIGIT_BITS) & (BINS - 1)) << DIGIT_BITS | hashes >> (32 - DIGIT_BITS)
 }
 
 /// How a point of the source went. Zero for one that is still there.

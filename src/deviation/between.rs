@@ -3,7 +3,7 @@
 use glam::Vec3A;
 use rayon::prelude::*;
 
-use super::{Boxes, NOISE, Searchable, sampling::Probe};
+use super::{Boxes, Effort, NOISE, Searchable, sampling::Probe};
 use crate::{
     MeshError, TriangleMesh,
     mesh::{Point, Source},
@@ -43,15 +43,12 @@ impl Gauge {
         let at_points = at_points.reduce(|| NOISE, f32::max);
 
         let at_triangles = other.surface.triangles.par_chunks(CHUNK).map(|triangles| {
-            triangles.iter().fold(at_points, |largest, points| {
-                let probe = Probe {
-                    corners: points.map(|point| places[point as usize]),
-                    start: own.start_among(points.map(|point| homes[point as usize])),
-                    own_sides: [true; 3],
-                    cells: 0,
-                };
-                probe.farthest(&own, largest).map_or(largest, |(found, _)| found.max(largest))
-            })
+            Effort::Quick.sampler(&own, at_points).largest(triangles.iter().map(|points| Probe {
+                corners: points.map(|point| places[point as usize]),
+                starts: own.starts_among(points.map(|point| homes[point as usize])),
+                own_sides: [true; 3],
+                cells: 0,
+            }))
         });
         at_triangles.reduce(|| at_points, f32::max).sqrt() / frame.scale
     }

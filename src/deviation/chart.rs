@@ -1,12 +1,15 @@
 //! Finds the nearest spot of the source by walking over it, without ever crossing a seam.
 
+use std::sync::Arc;
+
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3A, Vec4};
 
-use super::{DESCENT_STEPS, WALK_WEDGES, nearest::project};
+use super::feet::{Foot, Ground, INSIDE};
 use crate::{
-    mesh::{NONE, Rows, Source, Wedge},
-    parallel::{Shared, for_each_index, tabulate},
+    mesh::{NONE, Point, Rows, Source},
+    parallel::{Shared, for_each_index},
+    wide::*,
 };
 
 /// Fans that a walk looks at. Among long thin triangles the nearest vertex is a poor start.
@@ -37,76 +40,94 @@ impl Partner {
 }
 
 /// The source's triangles, connected by their vertices and not by their points.
-pub(crate) struct ChartWalker {
-    positions: Vec<Vec4>,
-    rows: Rows,
+pub(crate) enum ChartWalker {
+    /// With no seam, each vertex is the point of the same number.
+    Seamless(Arc<Source>),
+    Cut {
+        positions: Vec<Point>,
+        rows: Rows,
+    },
 }
 
 impl ChartWalker {
-    pub fn new(source: &Source) -> Self {
+    pub fn new(source: &Arc<Source>) -> Self {
         let surface = &source.surface;
-        let mut positions = tabulate(source.vertex_count(), |_| Vec4::ZERO);
+        if surface.vertices == surface.triangles && source.vertex_count() == surface.points.len() {
+            return Self::Seamless(source.clone());
+        }
+        let mut positions = bytemuck::zeroed_vec(source.vertex_count());
         let slots = Shared::new(&mut positions);
         for_each_index(surface.points.len(), |point| {
-            for vertex in surface.vertices_of(point) {
-                slots.set(vertex, surface.point(point).at().extend(0.0));
-            }
+            surface.vertices_of(point).for_each(|vertex| slots.set(vertex, *surface.point(point)));
         });
         let mut rows = Rows::default();
-        rows.rebuild(positions.len(), &surface.vertices, false);
-        Self { positions, rows }
+        rows.rebuild(positions.len(), &surface.vertices, &[]);
+        Self::Cut { positions, rows }
     }
 
-    #[inline]
-    fn at(&self, vertex: u32) -> Vec3A {
-        Vec3A::from_vec4(self.positions[vertex as usize])
-    }
-
-    #[inline]
-    fn fan(&self, vertex: u32) -> &[Wedge] {
-        let wedges = self.rows.wedges(vertex);
-        &wedges[..wedges.len().min(WALK_WEDGES as usize)]
+    #[inline(always)]
+    fn ground(&self) -> Ground<'_> {
+        match self {
+            Self::Seamless(source) => {
+                Ground { points: &source.surface.points, rows: &source.surface.rows }
+            }
+            Self::Cut { positions, rows } => Ground { points: positions, rows },
+        }
     }
 
     /// Follows edges from `vertex` for as long as that gets nearer to `sample`.
-    #[inline]
-    pub fn descend(&self, sample: Vec3A, mut vertex: u32) -> u32 {
-        let ranked = |vertex: u32| {
-            u64::from(self.at(vertex).distance_squared(sample).to_bits()) << 32 | u64::from(vertex)
-        };
-        let mut best = ranked(vertex);
-        for _ in 0..DESCENT_STEPS {
-            let fan = self.fan(vertex);
-            best = fan.iter().fold(best, |best, wedge| best.min(ranked(wedge.next)));
-            if std::mem::replace(&mut vertex, best as u32) == best as u32 {
-                break;
-            }
-        }
-        vertex
+    pub fn descend(&self, sample: Vec3A, vertex: u32) -> u32 {
+        let (ground, start) = (self.ground(), self.way_in(vertex));
+        widely!(simd => ground.descend(simd, sample, start))
     }
 
-    /// The nearest spot that a walk from `start` finds, if its squared distance is within `reach`.
-    pub fn nearest(&self, sample: Vec3A, start: u32, reach: f32) -> Partner {
-        let (mut vertex, mut best) = (self.descend(sample, start), f32::MAX);
-        let mut partner = Partner::zeroed();
-        for _ in 0..FANS {
-            let (centre, before) = (self.at(vertex), best);
-            for wedge in self.fan(vertex) {
-                let sides = [wedge.next, wedge.previous].map(|end| self.at(end) - centre);
-                let foot = project(sample - centre, sides[0], sides[1]);
-                if foot.distance < best {
-                    best = foot.distance;
-                    let vertices = [vertex, wedge.next, wedge.previous];
-                    partner = Partner { vertices, weights: [foot.first, foot.second] };
+    /// A walk cannot start at a crowded vertex.
+    fn way_in(&self, vertex: u32) -> u32 {
+        let ground = self.ground();
+        if ground.is_crowded(vertex) { ground.rows.wedges(vertex)[0].next } else { vertex }
+    }
+
+    /// The nearest spot that a walk from each start finds, if its squared distance is within reach.
+    #[inline(always)]
+    pub fn nearest<S: Simd>(
+        &self,
+        samples: Wide<S>,
+        mut starts: [u32; WIDTH],
+        reaches: f32x8<S>,
+    ) -> [Partner; WIDTH] {
+        let (ground, simd) = (self.ground(), reaches.simd);
+        let (feet, slots) = ground.approach(samples, &mut starts);
+        let mut found: [Foot; WIDTH] = std::array::from_fn(|place| {
+            let wedge = ground.rows.wedges(starts[place]).get(slots[place] as usize);
+            let points =
+                wedge.map_or([NONE; 3], |wedge| [starts[place], wedge.next, wedge.previous]);
+            Foot {
+                distance: feet.distance[place],
+                points,
+                first: feet.first[place],
+                second: feet.second[place],
+            }
+        });
+        for place in places_in(!feet.are_inside() & feet.distance.simd_lt(f32::MAX)) {
+            let (sample, foot) = (
+                Vec3A::new(samples.x[place], samples.y[place], samples.z[place]),
+                &mut found[place],
+            );
+            for _ in 1..FANS {
+                let is_nearer = ground.step(simd, sample, foot.onward(), foot);
+                if !is_nearer
+                    | (foot.first > 0.0) & (foot.second > 0.0) & (foot.first + foot.second < INSIDE)
+                {
+                    break;
                 }
             }
-            let [first, second] = partner.weights;
-            let is_inside = first > 0.0 && second > 0.0 && first + second < 0.999;
-            if is_inside || best == before {
-                break;
-            }
-            vertex = partner.vertices[if first > second { 1 } else { 2 }];
         }
-        if best <= reach { partner } else { Partner { vertices: [NONE; 3], ..partner } }
+        std::array::from_fn(|place| {
+            let Foot { distance, points, first, second } = found[place];
+            Partner {
+                vertices: if distance <= reaches[place] { points } else { [NONE; 3] },
+                weights: [first, second],
+            }
+        })
     }
 }

@@ -1,77 +1,64 @@
 //! Clears most of the source's points at once, by the triangles round their homes.
 
-use glam::{Vec3A, Vec4};
+use glam::Vec3A;
 
 use super::{NEEDLE, Searchable};
-use crate::{
-    mesh::NONE,
-    wide::{Wide, four_from},
-};
+use crate::{mesh::NONE, wide::*};
 
 /// Points come in spatial order, and so do their homes.
-const SLOTS: usize = 64;
+const SLOTS: usize = 32;
 /// A point is cleared only well inside the limit, so rounding here never decides a result.
 const MARGIN: f32 = 0.95;
 
-/// Four triangles at one corner. Dotted with an offset from there, these give the height above
+/// Eight triangles at one corner. Dotted with an offset from there, these give the height above
 /// each, and the weight of each of its sides.
-#[derive(Clone, Copy, Default)]
-struct Frames {
-    normals: Wide,
-    firsts: Wide,
-    seconds: Wide,
+#[derive(Clone, Copy)]
+struct Frames<S: Simd> {
+    normals: Wide<S>,
+    firsts: Wide<S>,
+    seconds: Wide<S>,
 }
 
 /// The first eight triangles round each of the latest homes.
-pub(super) struct Fans<'a> {
+pub(super) struct Fans<'a, S: Simd> {
+    simd: S,
     level: Searchable<'a>,
     homes: [u32; SLOTS],
-    frames: [[Frames; 2]; SLOTS],
+    frames: [Frames<S>; SLOTS],
 }
 
-impl<'a> Fans<'a> {
-    pub fn new(level: Searchable<'a>) -> Self {
-        Self { level, homes: [NONE; SLOTS], frames: [Default::default(); SLOTS] }
+impl<'a, S: Simd> Fans<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, level: Searchable<'a>) -> Self {
+        let zero = Wide::splat(simd, Vec3A::ZERO);
+        let frames = [Frames { normals: zero, firsts: zero, seconds: zero }; SLOTS];
+        Self { simd, level, homes: [NONE; SLOTS], frames }
     }
 
     /// If true, the sample's squared distance is within `enough`.
-    #[inline]
-    pub fn clears(&mut self, sample: Vec3A, home: u32, enough: f32) -> bool {
-        let slot = home as usize % SLOTS;
-        if self.homes[slot] != home {
-            if self.level.surface.rows.wedges(home).is_empty() {
-                return false;
-            }
-            self.homes[slot] = home;
-            self.frames[slot] = [self.frames_of(home, 0), self.frames_of(home, 4)];
-        }
-        let offset = Wide::splat(sample - self.level.at(home));
-        let covers = |frames: &Frames| {
-            let height = frames.normals.dot(offset);
-            let (first, second) = (frames.firsts.dot(offset), frames.seconds.dot(offset));
-            (height * height).cmple(Vec4::splat(MARGIN * enough))
-                & first.cmpge(Vec4::ZERO)
-                & second.cmpge(Vec4::ZERO)
-                & (first + second).cmple(Vec4::ONE)
-        };
-        (covers(&self.frames[slot][0]) | covers(&self.frames[slot][1])).any()
-    }
-
     #[inline(always)]
-    fn frames_of(&self, home: u32, from: usize) -> Frames {
-        let [a, b, c, d] = four_from(self.level.surface.rows.wedges(home), from);
-        let side = |ends| Wide::gather(self.level.points, ends) - Wide::splat(self.level.at(home));
-        let first = side([a.next, b.next, c.next, d.next]);
-        let second = side([a.previous, b.previous, c.previous, d.previous]);
-        let (normal, size) = (first.cross(second), first.dot(first) + second.dot(second));
-        let squared = normal.dot(normal);
-        // A needle's normal is mostly rounding. With NaN it covers nothing.
-        let inverse = Vec4::select(squared.cmpgt(size * size * NEEDLE), squared.recip(), Vec4::NAN);
-        let dual = normal * inverse;
-        Frames {
-            normals: normal * inverse.sqrt(),
-            firsts: second.cross(dual),
-            seconds: dual.cross(first),
+    pub fn clears(&mut self, sample: Vec3A, home: u32, enough: f32) -> bool {
+        let (simd, slot, centre) = (self.simd, home as usize % SLOTS, self.level.at(home));
+        if self.homes[slot] != home {
+            let Some(fan) = self.level.surface.rows.fans(home).next() else { return false };
+            let (first, second) = fan.sides(self.level.points, Wide::splat(simd, centre));
+            let (normal, size) = (first.cross(second), first.dot(first) + second.dot(second));
+            let squared = normal.dot(normal);
+            // A needle's normal is mostly rounding. With NaN it covers nothing.
+            let is_sound = fan.live(simd) & squared.simd_gt(size * size * NEEDLE);
+            let inverse = is_sound.select(squared.recip(), f32x8::splat(simd, f32::NAN));
+            let dual = normal * inverse;
+            self.homes[slot] = home;
+            self.frames[slot] = Frames {
+                normals: normal * inverse.sqrt(),
+                firsts: second.cross(dual),
+                seconds: dual.cross(first),
+            };
         }
+        let (frames, offset) = (&self.frames[slot], Wide::splat(simd, sample - centre));
+        let height = frames.normals.dot(offset);
+        let (first, second) = (frames.firsts.dot(offset), frames.seconds.dot(offset));
+        let is_over = first.simd_ge(0.0) & second.simd_ge(0.0) & (first + second).simd_le(1.0);
+        (is_over & (height * height).simd_le(MARGIN * enough)).any_true()
     }
 }

@@ -2,12 +2,16 @@
 //!
 //! By position alone, a sample beside a seam or between closed lips often matches the wrong side.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
-
 use glam::{Vec3, Vec3A, Vec4};
 
-use super::{BRANCHING, Boxes, nearest::nearest_weights};
-use crate::mesh::{Draft, Point};
+use super::{
+    BRANCHING, Boxes,
+    feet::{Feet, corners_of},
+};
+use crate::{
+    mesh::{Draft, Point},
+    wide::*,
+};
 
 /// Leaves of the tree that one search opens. The nearest come first, so the rest seldom matter.
 const LEAVES_OPENED: u32 = 256;
@@ -50,7 +54,7 @@ impl Matcher {
 
     /// The cheapest match, or the first that costs no more than `enough`, or else `known`.
     ///
-    /// Each triangle offers its nearest spot, and `known`'s is tried first. `cost` takes a spot
+    /// Each triangle offers its nearest spot, and those beside `known`'s are tried first. `cost` takes a spot
     /// and the way from there to `at`, and must return at least the squared length of that way.
     pub fn best(
         &self,
@@ -59,46 +63,45 @@ impl Matcher {
         enough: f32,
         cost: impl Fn(&Spot, Vec3A) -> f32,
     ) -> Match {
-        const SIZE: usize = BRANCHING as usize;
-        let offer = |best: &mut Match, triangle: u32| {
-            let weights = nearest_weights(at, self.mesh.corners(triangle).map(Point::at));
-            let spot = Spot { triangle, weights };
-            let gap = at - spot.position(&self.mesh);
-            if gap.length_squared() < best.cost {
-                let cost = cost(&spot, gap);
-                if cost < best.cost {
-                    *best = Match { cost, spot };
-                }
+        let (mut best, first) = (known, known.spot.triangle / BRANCHING);
+        widely!(simd => {
+            self.offer(simd, first, at, &mut best, &cost);
+            if best.cost <= enough {
+                return;
             }
-        };
-        let mut best = known;
-        offer(&mut best, known.spot.triangle);
-        if best.cost <= enough {
-            return best;
-        }
-        // Nearest first, and deepest among equals. The bits of distances sort as they do.
-        let mut waiting = BinaryHeap::with_capacity(8 * SIZE);
-        waiting.push(Reverse((0u32, self.boxes.0.len() as u32 - 1, 0u32)));
-        let mut leaves = 0;
-        while let Some(Reverse((gap, level, node))) = waiting.pop()
-            && best.cost > enough.max(f32::from_bits(gap))
-            && leaves < LEAVES_OPENED
-        {
-            let children = node * BRANCHING..(node + 1) * BRANCHING;
-            let Some(below) = level.checked_sub(1) else {
+            let (mut descent, mut leaves) = (self.boxes.descent(simd, at), 0);
+            while best.cost > enough && leaves < LEAVES_OPENED && let Some(leaf) = descent.next_within(best.cost) {
+                if leaf != first {
+                    self.offer(simd, leaf, at, &mut best, &cost);
+                }
                 leaves += 1;
-                let triangles = children.start..children.end.min(self.mesh.triangles.len() as u32);
-                triangles.for_each(|triangle| offer(&mut best, triangle));
-                continue;
-            };
-            let boxes = &self.boxes.0[below as usize][children.start as usize..];
-            for (child, bounds) in children.zip(boxes) {
-                let gap = bounds.distance_squared(at);
-                if gap < best.cost {
-                    waiting.push(Reverse((gap.to_bits(), below, child)));
-                }
             }
-        }
+        });
         best
+    }
+
+    #[inline(always)]
+    fn offer<S: Simd>(
+        &self,
+        simd: S,
+        leaf: u32,
+        at: Vec3A,
+        best: &mut Match,
+        cost: &impl Fn(&Spot, Vec3A) -> f32,
+    ) {
+        let triangles = &self.mesh.triangles[(leaf * BRANCHING) as usize..];
+        let feet =
+            Feet::nearest(Wide::splat(simd, at), corners_of(simd, &self.mesh.points, triangles));
+        let mut waiting = first_places(simd, triangles.len()) & feet.distance.simd_lt(best.cost);
+        while waiting.any_true() {
+            let place = least(feet.distance, waiting).1;
+            let spot =
+                Spot { triangle: leaf * BRANCHING + place as u32, weights: feet.weights(place) };
+            let cost = cost(&spot, at - spot.position(&self.mesh));
+            if cost < best.cost {
+                *best = Match { cost, spot };
+            }
+            waiting &= places(simd).simd_ne(place as u32) & feet.distance.simd_lt(best.cost);
+        }
     }
 }

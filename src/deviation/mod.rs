@@ -8,7 +8,11 @@
 mod between;
 mod boxes;
 mod chart;
+#[cfg(feature = "cli")]
+pub(crate) mod distances;
+mod edges;
 mod fans;
+mod feet;
 mod looks;
 mod matching;
 mod measure;
@@ -34,29 +38,50 @@ pub(crate) const BRANCHING: u32 = 8;
 /// Fans that a search walks through before it turns to the tree.
 pub(crate) const WALK_STEPS: u32 = 4;
 /// A walk passes over a fan with more wedges. The GPU leaves such rows in no fixed order.
-pub(crate) const WALK_WEDGES: u32 = 32;
+pub(crate) const WALK_WEDGES: u32 = crate::mesh::LONGEST_ROW as u32;
 /// Steps from point to nearer point before a walk.
 pub(crate) const DESCENT_STEPS: u32 = 256;
 /// A triangle is a needle if its squared height is under this share of its squared length.
 pub(crate) const NEEDLE: f32 = 1e-4;
 /// Steps from needle to nearer needle before a search turns to the tree after all.
 pub(crate) const CREEP_STEPS: u32 = 4096;
-/// Tree nodes that one search visits. Past this the distance is an upper bound, which keeps
+/// Tree nodes that one search visits, or on the CPU leaves. Past this the distance is an upper bound, which keeps
 /// heaps of overlapping slivers from taking quadratic time.
 pub(crate) const SEARCH_STEPS: u32 = 4096;
-/// A triangle is sampled on a grid once a first sample passes this share of the squared error.
-pub(crate) const GRID_SHARE: f32 = 0.16;
-/// A grid sample past this share of the squared error is followed uphill to its peak.
-pub(crate) const CLIMB_SHARE: f32 = 0.45;
-/// The most grid cells along a side: of a triangle that stands out, of one at a border, and of
-/// any in a thorough measurement.
-pub(crate) const GRID_CELLS: u32 = 6;
-pub(crate) const BORDER_CELLS: u32 = 10;
+/// The most grid cells along a side of any triangle, in a thorough measurement.
 pub(crate) const THOROUGH_CELLS: u32 = 20;
-pub(crate) const CLIMB_STEPS: u32 = 4;
-/// A source triangle is sampled if its squared size reaches this share of the level's there.
-pub(crate) const LARGE_SHARE: f32 = 0.25;
-/// The same under an error limit.
-pub(crate) const LIMITED_LARGE_SHARE: f32 = 0.06;
 /// Squared distances below this, in working units, are rounding noise.
 pub(crate) const NOISE: f32 = 1e-7;
+
+/// How closely triangles are sampled.
+pub(crate) struct Density {
+    /// A triangle is sampled on a grid once a first sample passes this share of the squared error.
+    pub grid_share: f32,
+    /// The most grid cells along a side: of a triangle that stands out, and of one at a border.
+    pub grid_cells: u32,
+    pub border_cells: u32,
+    /// A grid sample past this share of the squared error is followed uphill to its peak.
+    pub climb_share: f32,
+    pub climb_steps: u32,
+    /// A source triangle or edge is sampled if its squared size reaches this share of the level's there.
+    pub large_share: f32,
+}
+
+/// For a level's error.
+pub(crate) const QUICK: Density = Density {
+    grid_share: 0.3,
+    grid_cells: 3,
+    border_cells: 6,
+    climb_share: 0.55,
+    climb_steps: 3,
+    large_share: 0.25,
+};
+/// Under an error limit.
+pub(crate) const CLOSE: Density = Density {
+    grid_share: 0.16,
+    grid_cells: 6,
+    border_cells: 10,
+    climb_share: 0.45,
+    climb_steps: 4,
+    large_share: 0.06,
+};

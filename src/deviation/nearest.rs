@@ -3,9 +3,13 @@
 use glam::{Vec3, Vec3A};
 
 use super::{
-    BRANCHING, Boxes, CREEP_STEPS, DESCENT_STEPS, NEEDLE, SEARCH_STEPS, WALK_STEPS, WALK_WEDGES,
+    BRANCHING, Boxes, CREEP_STEPS, NEEDLE, SEARCH_STEPS, WALK_STEPS,
+    feet::{Feet, Foot, Ground, corners_of},
 };
-use crate::mesh::{NONE, Point, Surface, Wedge};
+use crate::{
+    mesh::{NONE, Point, Surface},
+    wide::*,
+};
 
 /// The triangles of `surface`, with their corners at `points`.
 #[derive(Clone, Copy)]
@@ -21,132 +25,119 @@ impl Searchable<'_> {
         self.points[point as usize].at()
     }
 
-    #[inline]
-    fn is_crowded(&self, point: u32) -> bool {
-        self.surface.rows.wedges(point).len() > WALK_WEDGES as usize
+    #[inline(always)]
+    fn ground(&self) -> Ground<'_> {
+        Ground { points: self.points, rows: &self.surface.rows }
     }
 
+    /// These points, with another of them for any that a walk cannot start from.
     #[inline]
-    fn fan(&self, point: u32) -> &[Wedge] {
-        if self.is_crowded(point) { &[] } else { self.surface.rows.wedges(point) }
-    }
-
-    /// One of these points that a walk can start from.
-    #[inline]
-    pub fn start_among(&self, points: [u32; 3]) -> u32 {
-        points.into_iter().find(|&point| !self.is_crowded(point)).unwrap_or(points[0])
+    pub fn starts_among<const COUNT: usize>(&self, points: [u32; COUNT]) -> [u32; COUNT] {
+        let is_free = |point: &u32| !self.ground().is_crowded(*point);
+        points.map(|point| {
+            if is_free(&point) { point } else { points.into_iter().find(is_free).unwrap_or(point) }
+        })
     }
 
     /// Follows edges from `point` for as long as that gets nearer to `sample`.
-    pub fn descend(&self, sample: Vec3A, mut point: u32) -> u32 {
-        // Distances order as their bits do, and an integer minimum needs no branch.
-        let ranked = |point: u32| {
-            u64::from(self.at(point).distance_squared(sample).to_bits()) << 32 | u64::from(point)
-        };
-        let mut best = ranked(point);
-        for _ in 0..DESCENT_STEPS {
-            best = self.fan(point).iter().fold(best, |best, wedge| best.min(ranked(wedge.next)));
-            if best as u32 == point || self.is_crowded(best as u32) {
-                break;
-            }
-            point = best as u32;
-        }
-        point
+    pub fn descend(&self, sample: Vec3A, point: u32) -> u32 {
+        widely!(simd => self.ground().descend(simd, sample, point))
     }
 
     /// The distance if it exceeds `enough`, and otherwise some value that does not.
     #[inline]
     pub fn distance(&self, sample: Vec3A, start: u32, enough: f32) -> f32 {
-        let mut best = f32::MAX;
-        let mut point = start;
-        for _ in 0..WALK_STEPS {
-            let centre = self.at(point);
-            let mut onward = NONE;
-            for wedge in self.fan(point) {
-                let foot = project(
-                    sample - centre,
-                    self.at(wedge.next) - centre,
-                    self.at(wedge.previous) - centre,
-                );
-                if foot.distance <= enough {
-                    return foot.distance;
-                }
-                let heavier = if foot.first > foot.second { wedge.next } else { wedge.previous };
-                onward = if foot.distance < best { heavier } else { onward };
-                best = if foot.distance < best { foot.distance } else { best };
+        self.estimate(sample, start, enough, enough)
+    }
+
+    /// [`Self::estimate`] for up to eight samples. Each start first descends to its sample.
+    pub fn estimates(
+        &self,
+        samples: &[Vec3A],
+        starts: &mut [u32; WIDTH],
+        enough: f32,
+        trusted: f32,
+    ) -> [f32; WIDTH] {
+        widely!(simd => {
+            let eight = padded(samples);
+            let (feet, _) = self.ground().approach(Wide::gather(simd, &eight, |place| place), starts);
+            let mut distances = *feet.distance;
+            let is_settled = feet.distance.simd_le(enough) | feet.are_inside() & feet.distance.simd_le(trusted);
+            for place in places_in(first_places(simd, samples.len()) & !is_settled) {
+                distances[place] = self.estimate(eight[place], starts[place], enough, trusted);
             }
-            if onward == NONE {
+            distances
+        })
+    }
+
+    /// As [`Self::distance`], but up to `trusted` it may be too high.
+    #[inline(never)]
+    fn estimate(&self, sample: Vec3A, start: u32, enough: f32, trusted: f32) -> f32 {
+        let (mut foot, mut point) = (Foot::NONE, start);
+        widely!(simd => for _ in 0..WALK_STEPS {
+            if !self.ground().step(simd, sample, point, &mut foot) || foot.distance <= enough {
                 break;
             }
-            point = onward;
+            point = foot.onward();
+        });
+        if foot.distance <= trusted {
+            return foot.distance;
         }
-        let best = best.min(self.at(start).distance_squared(sample));
+        let best = foot.distance.min(self.at(start).distance_squared(sample));
         self.creep(sample, start, enough)
             .map_or_else(|| self.search(sample, best, enough).0, |found| found.min(best))
     }
 
-    /// The nearest spot that a short walk from `point` finds: three points and their weights.
-    #[inline]
-    fn spot_near(&self, sample: Vec3A, mut point: u32) -> Option<([u32; 3], Vec3)> {
-        let (mut best, mut spot) = (f32::MAX, None);
-        for _ in 0..WALK_STEPS {
-            let (centre, before) = (self.at(point), best);
-            for wedge in self.fan(point) {
-                let foot = project(
-                    sample - centre,
-                    self.at(wedge.next) - centre,
-                    self.at(wedge.previous) - centre,
-                );
-                if foot.distance < best {
-                    let weights =
-                        Vec3::new(1.0 - foot.first - foot.second, foot.first, foot.second);
-                    (best, spot) =
-                        (foot.distance, Some(([point, wedge.next, wedge.previous], weights)));
-                }
-            }
-            let (points, weights) = spot?;
-            if best == before || weights.x > 1e-4 {
+    /// The nearest spot that a short walk from `start` finds: three points and their weights.
+    /// A spot beyond `doubt` is checked in the tree. A walk can end on the rim of a plate, far from
+    /// the face that the sample lies on.
+    pub fn checked_spot(&self, sample: Vec3A, start: u32, doubt: f32) -> Option<([u32; 3], Vec3)> {
+        let (mut foot, mut point) = (Foot::NONE, start);
+        widely!(simd => for _ in 0..WALK_STEPS {
+            if !self.ground().step(simd, sample, point, &mut foot) || foot.weights().x > 1e-4 {
                 break;
             }
-            point = points[weights.max_position()];
+            point = foot.onward();
+        });
+        if foot.points[0] == NONE {
+            return None;
         }
-        spot
+        let nearer =
+            (foot.distance > doubt).then(|| self.search(sample, foot.distance / 2.0, 0.0).1);
+        Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
+            Some(&points) => {
+                (points, widely!(simd => self.feet(simd, sample, &[points]).weights(0)))
+            }
+            None => (foot.points, foot.weights()),
+        })
     }
 
-    /// As [`Self::spot_near`], but a spot beyond `doubt` is checked in the tree. A walk can end on
-    /// the rim of a plate, far from the face that the sample lies on.
-    #[inline]
-    pub fn checked_spot(&self, sample: Vec3A, start: u32, doubt: f32) -> Option<([u32; 3], Vec3)> {
-        let (points, weights) = self.spot_near(sample, start)?;
-        let [a, b, c] = points.map(|point| self.at(point));
-        let distance = sample.distance_squared(a * weights.x + b * weights.y + c * weights.z);
-        let nearer = (distance > doubt).then(|| self.search(sample, distance / 2.0, 0.0).1);
-        Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
-            Some(&points) => (points, nearest_weights(sample, points.map(|point| self.at(point)))),
-            None => (points, weights),
-        })
+    #[inline(always)]
+    fn feet<S: Simd>(&self, simd: S, sample: Vec3A, triangles: &[[u32; 3]]) -> Feet<S> {
+        Feet::nearest(Wide::splat(simd, sample), corners_of(simd, self.points, triangles))
     }
 
     /// Goes from triangle to nearer triangle for as long as they are needles, or lie round a
     /// crowded point. Their boxes all overlap, so the tree would take quadratic time there.
     #[inline(never)]
     fn creep(&self, sample: Vec3A, start: u32, enough: f32) -> Option<f32> {
+        let (rows, is_crowded) = (&self.surface.rows, |point| self.ground().is_crowded(point));
         let size_if_needle = |points: [u32; 3]| {
             let [a, b, c] = points.map(|point| self.at(point));
             let size = a.distance_squared(b).max(a.distance_squared(c));
             let is_thin = (b - a).cross(c - a).length_squared() < NEEDLE * size * size;
-            (is_thin || points.iter().any(|&point| self.is_crowded(point))).then_some(size)
+            (is_thin || points.into_iter().any(is_crowded)).then_some(size)
         };
-        let first = self.fan(start).first()?;
+        let first = rows.wedges(start).first().filter(|_| !is_crowded(start))?;
         let (mut best, mut nearest) = (f32::MAX, [start, first.next, first.previous]);
         for _ in 0..CREEP_STEPS {
             let (before, size) = (best, size_if_needle(nearest)?);
-            for point in nearest {
-                for wedge in self.fan(point) {
-                    let points = [point, wedge.next, wedge.previous];
-                    let distance = triangle_distance(sample, points.map(|point| self.at(point)));
+            for point in nearest.into_iter().filter(|&point| !is_crowded(point)) {
+                for fan in rows.fans(point) {
+                    let triangles = fan.wedges.map(|wedge| [point, wedge.next, wedge.previous]);
+                    let (distance, place) = widely!(simd => least(self.feet(simd, sample, &triangles).distance, fan.live(simd)));
                     if distance < best {
-                        (best, nearest) = (distance, points);
+                        (best, nearest) = (distance, triangles[place]);
                     }
                 }
             }
@@ -163,112 +154,20 @@ impl Searchable<'_> {
     /// The nearest triangle within `best` and its distance, or the first one within `enough`.
     #[inline(never)]
     pub fn search(&self, sample: Vec3A, mut best: f32, enough: f32) -> (f32, u32) {
-        let (levels, triangles) = (&self.boxes.0, &self.surface.triangles);
-        let size = BRANCHING as usize;
-        let (mut level, mut node, mut nearest) = (levels.len() - 1, 0, NONE);
-        for _ in 0..SEARCH_STEPS {
-            if levels[level][node].distance_squared(sample) < best {
-                if level > 0 {
-                    (level, node) = (level - 1, node * size);
-                    continue;
+        let (mut nearest, mut steps) = (NONE, 0);
+        widely!(simd => {
+            let mut descent = self.boxes.descent(simd, sample);
+            while let Some(leaf) = descent.next_within(best) && steps < SEARCH_STEPS {
+                let first = leaf * BRANCHING;
+                let triangles = &self.surface.triangles[first as usize..];
+                let distances = self.feet(simd, sample, triangles).distance;
+                let (distance, place) = least(distances, first_places(simd, triangles.len()));
+                if distance < best {
+                    (best, nearest) = (distance, first + place as u32);
                 }
-                for (triangle, corners) in (node * size..).zip(&triangles[node * size..]).take(size)
-                {
-                    let distance = triangle_distance(sample, corners.map(|point| self.at(point)));
-                    if distance < best {
-                        (best, nearest) = (distance, triangle as u32);
-                    }
-                }
-                if best <= enough {
-                    break;
-                }
+                steps += if best <= enough { SEARCH_STEPS } else { 1 };
             }
-            while level + 1 < levels.len()
-                && (node % size == size - 1 || node + 1 == levels[level].len())
-            {
-                (level, node) = (level + 1, node / size);
-            }
-            if level + 1 == levels.len() {
-                break;
-            }
-            node += 1;
-        }
+        });
         (best, nearest)
-    }
-}
-
-/// A spot on a triangle, as weights of its two sides.
-pub(super) struct Foot {
-    pub distance: f32,
-    pub first: f32,
-    pub second: f32,
-}
-
-/// The nearest spot if `offset` lies over the triangle, and otherwise a near one on its rim.
-#[inline]
-pub(super) fn project(offset: Vec3A, first_side: Vec3A, second_side: Vec3A) -> Foot {
-    let normal = first_side.cross(second_side);
-    let across = normal.cross(offset);
-    let positive = |value: f32| if value > 0.0 { value } else { 0.0 };
-    let (first, second) = (positive(across.dot(second_side)), positive(-across.dot(first_side)));
-    let whole = normal.length_squared() + f32::MIN_POSITIVE;
-    let share = 1.0 / if first + second > whole { first + second } else { whole };
-    let (first, second) = (first * share, second * share);
-    Foot {
-        distance: (offset - first_side * first - second_side * second).length_squared(),
-        first,
-        second,
-    }
-}
-
-/// The distance from a segment, and how far along it the nearest spot lies.
-fn segment_foot(offset: Vec3A, side: Vec3A) -> (f32, f32) {
-    let along = (offset.dot(side) / (side.length_squared() + f32::MIN_POSITIVE)).clamp(0.0, 1.0);
-    ((offset - side * along).length_squared(), along)
-}
-
-fn segment_distance(offset: Vec3A, side: Vec3A) -> f32 {
-    segment_foot(offset, side).0
-}
-
-/// The nearest spot of a triangle, as a weight for each corner. At a corner they are exact.
-pub(super) fn nearest_weights(sample: Vec3A, corners: [Vec3A; 3]) -> Vec3 {
-    let [a, b, c] = corners;
-    let foot = project(sample - a, b - a, c - a);
-    let inner = Vec3::new(1.0 - foot.first - foot.second, foot.first, foot.second);
-    if inner.min_element() > 1e-4 {
-        return inner;
-    }
-    let mut best = (foot.distance, inner.max(Vec3::ZERO));
-    for (from, to) in [(0, 1), (1, 2), (2, 0)] {
-        let (distance, along) = segment_foot(sample - corners[from], corners[to] - corners[from]);
-        if distance <= best.0 {
-            best = (distance, Vec3::AXES[from] * (1.0 - along) + Vec3::AXES[to] * along);
-        }
-    }
-    best.1
-}
-
-fn triangle_distance(sample: Vec3A, [a, b, c]: [Vec3A; 3]) -> f32 {
-    let rim = segment_distance(sample - a, b - a)
-        .min(segment_distance(sample - b, c - b))
-        .min(segment_distance(sample - c, a - c));
-    rim.min(project(sample - a, b - a, c - a).distance)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn distances_to_a_face_an_edge_a_corner_and_a_collapsed_triangle() {
-        let triangle = [Vec3A::ZERO, Vec3A::X * 4.0, Vec3A::Y * 4.0];
-        assert_eq!(triangle_distance(Vec3A::new(1.0, 1.0, 3.0), triangle), 9.0);
-        assert_eq!(triangle_distance(Vec3A::new(4.0, 2.0, 0.0), triangle), 2.0);
-        assert_eq!(triangle_distance(Vec3A::new(-3.0, -4.0, 0.0), triangle), 25.0);
-        assert_eq!(
-            triangle_distance(Vec3A::new(1.0, 2.0, 0.0), [triangle[0], triangle[0], triangle[1]]),
-            4.0
-        );
     }
 }

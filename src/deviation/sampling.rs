@@ -3,76 +3,132 @@
 
 use glam::{Vec2, Vec3A};
 
-use super::{CLIMB_SHARE, CLIMB_STEPS, GRID_CELLS, GRID_SHARE, NOISE, Searchable};
+use super::{Density, NOISE, Searchable};
+use crate::wide::{WIDTH, padded};
+
+/// Probes that are glanced at together.
+const BATCH: usize = 32;
+const CLIMB_DIRECTIONS: [Vec2; 6] =
+    [Vec2::X, Vec2::NEG_X, Vec2::Y, Vec2::NEG_Y, Vec2::new(-1.0, 1.0), Vec2::new(1.0, -1.0)];
 
 /// A triangle of one surface, to be held against the other.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Probe {
     pub corners: [Vec3A; 3],
-    /// A point of the other surface near it.
-    pub start: u32,
+    /// A point of the other surface near each.
+    pub starts: [u32; 3],
     /// Which sides, each from a corner to the next, no neighbouring probe samples.
     pub own_sides: [bool; 3],
     /// The most cells along a side of its grid, or zero to use a grid only if it stands out.
     pub cells: u32,
 }
 
-impl Probe {
-    /// The farthest spot and its squared distance, if that comes near `error` or exceeds it.
-    pub fn farthest(&self, other: &Searchable, error: f32) -> Option<(f32, Vec3A)> {
-        let [a, b, c] = self.corners;
+/// Holds probes against one surface.
+pub(super) struct Sampler<'a> {
+    pub other: &'a Searchable<'a>,
+    pub density: &'a Density,
+    /// Squared, as all distances here are.
+    pub error: f32,
+}
+
+impl Sampler<'_> {
+    /// The largest distance of any probe, or `error` if that is more.
+    pub fn largest(&self, probes: impl IntoIterator<Item = Probe>) -> f32 {
+        let (mut batch, mut largest) = (Vec::with_capacity(BATCH), self.error);
+        let mut flush = |batch: &mut Vec<Probe>| {
+            for (probe, _) in
+                batch.iter().zip(self.glance::<BATCH>(batch)).filter(|(_, stands_out)| *stands_out)
+            {
+                largest = self.refine(probe).map_or(largest, |(distance, _)| distance.max(largest));
+            }
+            batch.clear();
+        };
+        for probe in probes {
+            batch.push(probe);
+            if batch.len() == BATCH {
+                flush(&mut batch);
+            }
+        }
+        flush(&mut batch);
+        largest
+    }
+
+    /// The farthest spot and its distance, if that comes near `error` or exceeds it.
+    pub fn farthest(&self, probe: Probe) -> Option<(f32, Vec3A)> {
+        self.glance::<1>(&[probe])[0].then(|| self.refine(&probe))?
+    }
+
+    /// Which probes need a grid, by their centres and the middles of their own sides.
+    fn glance<const MOST: usize>(&self, probes: &[Probe]) -> [bool; MOST] {
+        let mut stands_out = [false; MOST];
+        let (mut samples, mut sources) = ([[Vec3A::ZERO; 4]; MOST], [[(0, 0); 4]; MOST]);
+        let (samples, sources, mut count) =
+            (samples.as_flattened_mut(), sources.as_flattened_mut(), 0);
+        for (index, &Probe { corners: [a, b, c], starts, own_sides, cells }) in
+            probes.iter().enumerate()
+        {
+            stands_out[index] = cells > 0;
+            let spots = [a.midpoint(b), b.midpoint(c), c.midpoint(a), (a + b + c) * (1.0 / 3.0)];
+            for (side, spot) in spots.into_iter().enumerate() {
+                (samples[count], sources[count]) = (spot, (index as u32, starts[side % 3]));
+                count += usize::from((cells == 0) & own_sides.get(side).unwrap_or(&true));
+            }
+        }
+        let enough = self.error * self.density.grid_share;
+        for (samples, sources) in samples[..count].chunks(WIDTH).zip(sources[..count].chunks(WIDTH))
+        {
+            let mut starts = padded(sources).map(|(_, start)| start);
+            let distances = self.other.estimates(samples, &mut starts, enough, self.error);
+            for (&(index, _), distance) in sources.iter().zip(distances) {
+                stands_out[index as usize] |= distance > enough;
+            }
+        }
+        stands_out
+    }
+
+    /// Samples a grid, and follows its worst sample uphill.
+    pub fn refine(&self, probe: &Probe) -> Option<(f32, Vec3A)> {
+        let [a, b, c] = probe.corners;
         let spot = |weights: Vec2| a + (b - a) * weights.x + (c - a) * weights.y;
-        let distance_from = |start: &mut u32, weights: Vec2, enough: f32| {
-            let sample = spot(weights);
-            *start = other.descend(sample, *start);
-            other.distance(sample, *start, enough)
+        let mut starts = [probe.starts[0]; WIDTH];
+        let mut worst = self.error * self.density.climb_share;
+        let mut peak_of = |all: &[Vec2], starts: &mut [u32; WIDTH]| {
+            let (samples, mut peak) = (padded(all).map(spot), None);
+            let distances =
+                self.other.estimates(&samples[..all.len()], starts, worst, worst.max(self.error));
+            for ((&weights, distance), &start) in all.iter().zip(distances).zip(&*starts) {
+                if distance > worst {
+                    (worst, peak) = (distance, Some((weights, start)));
+                }
+            }
+            peak
         };
 
-        let mut start = self.start;
-        let enough = error * GRID_SHARE;
-        let midpoints = [Vec2::new(0.5, 0.0), Vec2::splat(0.5), Vec2::new(0.0, 0.5)];
-        let stands_out = self.cells > 0
-            || distance_from(&mut start, Vec2::splat(1.0 / 3.0), enough) > enough
-            || (0..3).any(|side| {
-                self.own_sides[side]
-                    && distance_from(&mut start.clone(), midpoints[side], enough) > enough
-            });
-        if !stands_out {
-            return None;
-        }
-
-        let mut worst = error * CLIMB_SHARE;
-        let mut peak = None;
         // Distance changes no faster than position, so cells of half the error hide little.
         let longest = a.distance_squared(b).max(b.distance_squared(c)).max(c.distance_squared(a));
-        let wanted = 2.0 * (longest / error.max(NOISE)).sqrt() + 1.0;
-        let cells = wanted.min(self.cells.max(GRID_CELLS) as f32) as u32;
-        let cell = 1.0 / cells as f32;
+        let wanted = 2.0 * (longest / self.error.max(NOISE)).sqrt() + 1.0;
+        let cells = wanted.min(probe.cells.max(self.density.grid_cells) as f32) as u32;
+        let (mut stride, mut peak) = (1.0 / cells as f32, None);
+        let (mut nodes, mut count) = ([Vec2::ZERO; WIDTH], 0);
         for row in 0..=cells {
             for column in 0..=cells - row {
-                let weights = Vec2::new(column as f32, row as f32) * cell;
-                let distance = distance_from(&mut start, weights, worst);
-                if distance > worst {
-                    (worst, peak) = (distance, Some(weights));
+                nodes[count] = Vec2::new(column as f32, row as f32) * stride;
+                count += 1;
+                if count == WIDTH || row == cells {
+                    peak = peak_of(&nodes[..std::mem::take(&mut count)], &mut starts).or(peak);
                 }
             }
         }
 
         let mut peak = peak?;
-        let mut stride = cell;
-        for _ in 0..CLIMB_STEPS {
+        for _ in 0..self.density.climb_steps {
             stride *= 0.5;
-            let centre = peak;
-            for direction in [Vec2::X, Vec2::Y, Vec2::new(-1.0, 1.0)] {
-                for step in [stride, -stride] {
-                    let weights = (centre + direction * step).max(Vec2::ZERO);
-                    let weights = weights / weights.element_sum().max(1.0);
-                    let distance = distance_from(&mut start, weights, worst);
-                    if distance > worst {
-                        (worst, peak) = (distance, weights);
-                    }
-                }
-            }
+            let around = CLIMB_DIRECTIONS.map(|direction| {
+                let weights = (peak.0 + direction * stride).max(Vec2::ZERO);
+                weights / weights.element_sum().max(1.0)
+            });
+            peak = peak_of(&around, &mut [peak.1; WIDTH]).unwrap_or(peak);
         }
-        Some((worst, spot(peak)))
+        Some((worst, spot(peak.0)))
     }
 }

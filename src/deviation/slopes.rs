@@ -6,12 +6,16 @@
 
 use glam::Vec3A;
 
-use super::{WALK_WEDGES, measure::Effort};
-use crate::{mesh::Surface, parallel::tabulate};
+use super::measure::Effort;
+use crate::{
+    mesh::{Point, Surface},
+    parallel::fill_in_eights,
+    wide::*,
+};
 
-/// A source triangle is sampled if its longest side times the level's slope, squared, passes this
-/// share of the squared error. What the others hide is under 0.4 of the error.
-pub(crate) const HIDDEN_SHARE: f32 = 0.64;
+/// An edge of the source is sampled if its length times the level's slope, squared, passes this
+/// share of the squared error. What the others hide is under 0.5 of the error.
+pub(crate) const HIDDEN_SHARE: f32 = 1.0;
 /// Above this squared slope a level may be no height field, and its own triangles are sampled.
 pub(crate) const STEEP: f32 = 0.09;
 /// In a level of fewer triangles, all count as steep: too few points speak for them.
@@ -21,17 +25,40 @@ pub(crate) const FEW_TRIANGLES: u32 = 2048;
 /// every triangle is to be sampled.
 pub(super) fn slopes(level: &Surface, effort: Effort) -> Vec<f32> {
     let culls = effort == Effort::Quick && level.triangles.len() >= FEW_TRIANGLES as usize;
-    tabulate(if culls { level.points.len() } else { 0 }, |point| {
-        let wedges = level.rows.wedges(point);
-        if wedges.len() > WALK_WEDGES as usize {
-            return 1.0;
+    let mut slopes = Vec::new();
+    let count = if culls { level.points.len() } else { 0 };
+    fill_in_eights!(&mut slopes, count, |simd, points| {
+        let block = level.rows.block(simd, points);
+        let (centres, mut up) = (block.centres(&level.points).0, Wide::splat(simd, Vec3A::ZERO));
+        for slot in block.slots() {
+            let (first, second) = block.sides(slot, &level.points, centres);
+            up = up + first.cross(second).only(block.live(slot));
         }
-        let side = |end: u32| level.point(end).at() - level.point(point).at();
-        let normals = wedges.iter().map(|wedge| side(wedge.next).cross(side(wedge.previous)));
-        let Some(up) = normals.sum::<Vec3A>().try_normalize() else { return 1.0 };
-        wedges.iter().map(|wedge| side(wedge.next)).fold(0.0, |steepest, edge| {
-            let slope = up.dot(edge).powi(2) / (edge.length_squared() + f32::MIN_POSITIVE);
-            if slope > steepest { slope } else { steepest }
-        })
-    })
+        let (scale, mut steepest) = (up.length_squared().sqrt().recip(), f32x8::splat(simd, 0.0));
+        for slot in block.slots() {
+            let edges = block.nexts(slot, &level.points) - centres;
+            let rises = edges.dot(up * scale);
+            let slopes = rises * rises / (edges.length_squared() + f32::MIN_POSITIVE);
+            steepest = only(slopes, block.live(slot)).max(steepest);
+        }
+        *scale.is_finite().select(steepest, f32x8::splat(simd, 1.0))
+    });
+    slopes
+}
+
+/// For each point, its longest edge, squared. It is infinite at an open or crowded point.
+pub(super) fn reaches(source: &Surface) -> Vec<f32> {
+    let mut reaches = Vec::new();
+    fill_in_eights!(&mut reaches, source.points.len(), |simd, points| {
+        let block = source.rows.block(simd, points);
+        let (centres, tags) = block.centres(&source.points);
+        let is_endless = block.is_crowded | (tags & Point::OPEN).simd_ne(0);
+        let mut longest = only(f32x8::splat(simd, f32::INFINITY), is_endless);
+        for slot in block.slots() {
+            let edges = block.nexts(slot, &source.points) - centres;
+            longest = only(edges.length_squared(), block.live(slot)).max(longest);
+        }
+        *longest
+    });
+    reaches
 }

@@ -2,13 +2,15 @@
 //!
 //! Each pass sees only the mesh before it, so what it gets wrong would otherwise add up.
 
+use bytemuck::Zeroable;
 use glam::{Vec3A, Vec4};
 
 use crate::{
     Role,
     deviation::{ChartWalker, Partner},
     mesh::{Draft, Point, Source},
-    parallel::tabulate,
+    parallel::{fill_in_eights, tabulate},
+    wide::*,
 };
 
 /// A triangle has a sample towards each corner, with this weight for each of the other two.
@@ -46,12 +48,21 @@ pub(super) fn fit<'a>(
         walker.descend(level.points[vertex as usize].at(), level.vertices[vertex as usize])
     });
     let areas = tabulate(level.triangles.len(), |triangle| level.area_of(triangle));
-    let partners = tabulate(level.triangles.len(), |triangle| {
-        let (vertices, at) = (level.triangles[triangle as usize], level.corners(triangle));
-        let samples = towards_corners(at.map(Point::at));
-        let reach = (2.0 * error).min(NEAR_SHARE * areas[triangle as usize]);
-        [0, 1, 2]
-            .map(|corner| walker.nearest(samples[corner], starts[vertices[corner] as usize], reach))
+    let mut partners = Vec::new();
+    fill_in_eights!(&mut partners, level.triangles.len(), |simd, triangles| {
+        let samples =
+            triangles.map(|triangle| towards_corners(level.corners(triangle).map(Point::at)));
+        let reaches =
+            triangles.map(|triangle| (2.0 * error).min(NEAR_SHARE * areas[triangle as usize]));
+        let mut partners = [[Partner::zeroed(); 3]; WIDTH];
+        for corner in 0..3 {
+            let starts = triangles
+                .map(|triangle| starts[level.triangles[triangle as usize][corner] as usize]);
+            let samples = Wide::gather(simd, samples.as_flattened(), |place| 3 * place + corner);
+            let found = walker.nearest(samples, starts, f32x8::load_array(simd, reaches));
+            partners.iter_mut().zip(found).for_each(|(partners, found)| partners[corner] = found);
+        }
+        partners
     });
     let mut fan_areas = vec![0.0; level.points.len()];
     for (vertices, area) in level.triangles.iter().zip(&areas) {

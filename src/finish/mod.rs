@@ -56,7 +56,7 @@ impl Finisher {
     /// `measured` is the simplifier's own squared error, which leaves out the parts that went.
     pub fn finish(&self, mut draft: Draft, measured: f32) -> Finished {
         let source = &*self.source;
-        let walker = || self.walker.get_or_init(|| ChartWalker::new(source));
+        let walker = || self.walker.get_or_init(|| ChartWalker::new(&self.source));
         fit::fit(source, walker, &mut draft, measured.max(NOISE));
         emit::tidy(source, &mut draft);
         let skin = skin::resample(source, || self.searchable_source(), &mut draft);

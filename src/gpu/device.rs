@@ -39,6 +39,13 @@ impl Gpu {
     /// If there is no adapter that meets WebGPU's default limits.
     #[cfg(not(target_family = "wasm"))]
     pub fn request() -> Result<Self, NoGpu> {
+        Self::request_within(u64::MAX)
+    }
+
+    /// The same, with bindings of at most so many bytes, as a lesser device would have.
+    #[cfg(not(target_family = "wasm"))]
+    #[doc(hidden)]
+    pub fn request_within(binding: u64) -> Result<Self, NoGpu> {
         let instance =
             wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
         let options = wgpu::RequestAdapterOptions {
@@ -50,7 +57,7 @@ impl Gpu {
         let offered = adapter.limits();
         let required_limits = wgpu::Limits {
             max_buffer_size: offered.max_buffer_size,
-            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size,
+            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size.min(binding),
             ..wgpu::Limits::default()
         };
         let descriptor = wgpu::DeviceDescriptor {
@@ -103,6 +110,13 @@ impl Gpu {
         &self.0.queue
     }
 
+    /// The most bytes that a kernel can bind at once. Buffers are padded to sixteen.
+    pub(crate) fn largest_buffer(&self) -> u64 {
+        let limits = self.device().limits();
+        limits.max_buffer_size.min(limits.max_storage_buffer_binding_size).min(u32::MAX.into())
+            & !15
+    }
+
     /// Refuses a device that cannot run our kernels on a buffer of this size.
     pub(crate) fn check_limits(&self, largest_buffer: u64) -> Result<(), String> {
         let limits = self.device().limits();
@@ -114,8 +128,7 @@ impl Gpu {
                 self.name()
             ));
         }
-        let limit =
-            limits.max_buffer_size.min(limits.max_storage_buffer_binding_size).min(u32::MAX.into());
+        let limit = self.largest_buffer();
         if largest_buffer > limit {
             return Err(format!(
                 "the mesh needs a buffer of {largest_buffer} bytes, and {} allows {limit}",

@@ -9,7 +9,7 @@ use super::{Gpu, Readback, bytes};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Costs {
-    /// Command buffers.
+    /// Calls that hand work to the queue.
     pub submissions: u32,
     /// Kernels recorded, of which the device sizes some to nothing.
     pub dispatches: usize,

@@ -108,7 +108,6 @@ impl Runner {
             (encoder.finish(), readback)
         })?;
         gpu.note(|Ledger { costs, .. }| {
-            costs.submissions += 1;
             costs.dispatches += program.len();
             costs.round_trips += u32::from(!transfers.reads.is_empty());
             costs.downloaded +=

@@ -37,32 +37,39 @@ impl Gpu {
             Some(outbox) => {
                 outbox.lock().unwrap_or_else(PoisonError::into_inner).push_back(submission)
             }
-            None => self.submit_now(submission),
+            None => self.submit_together(vec![submission]),
         }
     }
 
-    fn submit_now(&self, submission: Submission) {
-        if let Some(failure) = submission.job.upgrade().map(Failure)
-            && failure.check().is_ok()
-            && let Err(reason) = self.guarded(|| self.queue().submit([submission.commands]))
-        {
-            failure.report(reason);
+    /// An error cannot be traced to one job, so all of them fail.
+    fn submit_together(&self, submissions: Vec<Submission>) {
+        let wanted = submissions.into_iter().filter_map(|submission| {
+            let job = submission.job.upgrade().map(Failure).filter(|job| job.check().is_ok());
+            Some((submission.commands, job?))
+        });
+        let (commands, jobs): (Vec<_>, Vec<_>) = wanted.unzip();
+        if jobs.is_empty() {
+            return;
+        }
+        self.note(|ledger| ledger.costs.submissions += 1);
+        if let Err(reason) = self.guarded(|| self.queue().submit(commands)) {
+            jobs.iter().for_each(|job| job.report(reason.clone()));
         }
     }
 
-    /// Submits waiting work, oldest first, until about `budget` triangles of it have gone.
+    /// Submits about `budget` triangles of waiting work, oldest first, as one submission.
     #[cfg(feature = "bevy")]
     pub(crate) fn submit_waiting(&self, mut budget: u32) {
         let Some(outbox) = &self.0.outbox else { return };
-        while budget > 0 {
-            let Some(submission) =
-                outbox.lock().unwrap_or_else(PoisonError::into_inner).pop_front()
-            else {
-                return;
-            };
+        let (mut outbox, mut due) = (outbox.lock().unwrap_or_else(PoisonError::into_inner), vec![]);
+        while budget > 0
+            && let Some(submission) = outbox.pop_front()
+        {
             budget = budget.saturating_sub(submission.work);
-            self.submit_now(submission);
+            due.push(submission);
         }
+        drop(outbox);
+        self.submit_together(due);
     }
 
     /// Delivers finished readbacks. A renderer does that itself, and waiting would stall it.
@@ -81,7 +88,7 @@ mod tests {
 
     #[test]
     #[ignore = "needs a GPU adapter"]
-    fn a_budget_holds_back_the_rest_and_one_submission_always_goes() {
+    fn a_frame_shares_one_submission_within_its_budget_and_some_work_always_goes() {
         let own = Gpu::request().unwrap();
         let (gpu, job) =
             (Gpu::borrowed(own.device().clone(), own.queue().clone()), Failure::default());
@@ -92,10 +99,12 @@ mod tests {
                 &job,
             );
         }
-        let waiting = [1, 300, 1000].map(|budget| {
-            gpu.submit_waiting(budget);
-            gpu.0.outbox.as_ref().unwrap().lock().unwrap().len()
+        let (waiting, costs) = gpu.costs_of(|| {
+            [1, 300, 1000].map(|budget| {
+                gpu.submit_waiting(budget);
+                gpu.0.outbox.as_ref().unwrap().lock().unwrap().len()
+            })
         });
-        assert_eq!((waiting, job.check()), ([5, 2, 0], Ok(())));
+        assert_eq!((waiting, costs.submissions, job.check()), ([5, 2, 0], 3, Ok(())));
     }
 }

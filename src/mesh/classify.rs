@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::{NONE, Point, Surface, Wedge};
-use crate::parallel::CHUNK;
+use super::{Fan, NONE, Point, Surface, Wedge};
+use crate::{parallel::CHUNK, wide::*};
 
 /// Above this many triangles, sorting a fan beats searching it.
 const SHORT_FAN: usize = 16;
@@ -11,9 +11,13 @@ const SHORT_FAN: usize = 16;
 pub(super) fn classify(surface: &mut Surface) {
     let Surface { points, rows, .. } = surface;
     points.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, points)| {
-        for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
-            point.tag = point.tag & !Point::OPEN | class_of(rows.wedges(index));
-        }
+        widely!(simd => for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
+            let class = match rows.fans(index).next() {
+                Some(fan) if is_small_loop(simd, &fan) => 0,
+                _ => class_of(rows.wedges(index)),
+            };
+            point.tag = point.tag & !Point::OPEN | class;
+        });
     });
 }
 
@@ -23,6 +27,26 @@ pub(super) fn lock_open_points(surface: &mut Surface, all: bool) {
         let is_held = (all || point.is(Point::JOINED)) && point.is(Point::OPEN);
         point.tag = point.tag & Point::FLAGS | if is_held { Point::LOCKED } else { 0 };
     });
+}
+
+/// Whether the fan is a whole row, and one closed loop, as most are.
+#[inline(always)]
+fn is_small_loop<S: Simd>(simd: S, fan: &Fan) -> bool {
+    // Each wedge's successor, in four bits. One with none leads to a place that leads to itself.
+    let (previous, mut after) =
+        (words(simd, |place| fan.wedges[place].previous), u32x8::splat(simd, 8));
+    for place in (0..WIDTH).rev() {
+        after = previous
+            .simd_eq(fan.wedges[place].next)
+            .select(u32x8::splat(simd, place as u32), after);
+    }
+    let table = u64::from((after << (places(simd) << 2)).reduce_sum()) | 8 << 32;
+    let (mut place, mut seen) = (0, 0u32);
+    for _ in 0..WIDTH {
+        place = table >> (4 * place) & 15;
+        seen |= 1 << place;
+    }
+    (3..=WIDTH).contains(&fan.len) && seen == (1 << fan.len) - 1
 }
 
 fn class_of(wedges: &[Wedge]) -> u32 {

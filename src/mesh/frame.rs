@@ -51,7 +51,7 @@ impl Frame {
         ((position + self.shift) / self.scale).into()
     }
 
-    #[cfg(feature = "bevy")]
+    #[cfg(any(feature = "bevy", feature = "cli"))]
     pub fn to_working(self, position: [f32; 3]) -> Vec3 {
         Vec3::from(position) * self.scale - self.shift
     }

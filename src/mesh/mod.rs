@@ -4,9 +4,13 @@
 //! belongs to one point.
 
 mod attribute;
+mod block;
 mod check;
+#[cfg(feature = "gpu")]
+mod chunk;
 mod classify;
 mod draft;
+mod fan;
 mod frame;
 #[cfg(any(feature = "bevy", feature = "cli"))]
 mod joins;
@@ -25,9 +29,13 @@ mod weld;
 
 pub use attribute::{Attribute, Role};
 pub(crate) use attribute::{Skin, Values};
+pub(crate) use block::{Block, LONGEST_ROW};
 pub use check::MeshError;
 pub(crate) use check::check_attribute;
+#[cfg(feature = "gpu")]
+pub(crate) use chunk::{Chunk, Whole};
 pub(crate) use draft::{Draft, Snapshot};
+pub(crate) use fan::Fan;
 pub(crate) use frame::Frame;
 #[cfg(feature = "bevy")]
 pub(crate) use joins::JOIN_TOLERANCE;

@@ -70,7 +70,7 @@ impl Parts {
         for pose in 0..lanes.motion {
             let mut posed = vec![Bulk::EMPTY; bulks.len()];
             for point in 0..surface.points.len() as u32 {
-                let vertex = surface.vertices_from(surface.rows.corners(point)[0])[0] as usize;
+                let vertex = surface.rows.vertices(point)[0][0] as usize;
                 let shift = Vec3A::from_vec4(lanes.values[vertex * lanes.width() + pose]);
                 let at = surface.point(point).at() + shift;
                 posed[component(point)].add(&Bulk { low: at, high: at, ..Bulk::EMPTY });

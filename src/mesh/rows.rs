@@ -5,7 +5,11 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use crate::parallel::{CHUNK, exclusive_sums, fill, reuse, split};
+use super::{Block, Fan, LONGEST_ROW};
+use crate::{
+    parallel::{CHUNK, exclusive_sums, fill, reuse, split},
+    wide::*,
+};
 
 /// Triangles that a task either visits or skips together.
 const BLOCK: usize = 32;
@@ -22,9 +26,10 @@ pub(crate) struct Wedge {
 #[derive(Clone, Default)]
 pub(crate) struct Rows {
     starts: Vec<u32>,
+    /// With enough zeros after the last row to read a whole [`Fan`] or [`Block`] there.
     wedges: Vec<Wedge>,
-    /// Each wedge's place in the index list. Only attributes need it.
-    corners: Vec<u32>,
+    /// The vertices of each wedge's triangle, starting with its own. Only attributes have them.
+    vertices: Vec<[u32; 3]>,
 }
 
 impl Rows {
@@ -39,14 +44,63 @@ impl Rows {
     }
 
     #[inline]
-    pub fn corners(&self, point: u32) -> &[u32] {
-        &self.corners[self.range(point)]
+    pub fn vertices(&self, point: u32) -> &[[u32; 3]] {
+        &self.vertices[self.range(point)]
     }
 
-    /// Where each row starts, the wedges, and their corners.
+    #[inline(always)]
+    pub fn fans(&self, point: u32) -> impl Iterator<Item = Fan<'_>> {
+        let Range { start: mut slot, end } = self.range(point);
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                let len = end.checked_sub(slot).filter(|&len| len > 0)?;
+                let fan = Fan { wedges: self.wedges[slot..].first_chunk()?, len };
+                slot += WIDTH;
+                Some(fan)
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub fn block<S: Simd>(&self, simd: S, points: [u32; WIDTH]) -> Block<'_, S> {
+        let lens = words(simd, |place| {
+            let Range { start, end } = self.range(points[place]);
+            (end - start) as u32
+        });
+        let is_crowded = lens.simd_gt(LONGEST_ROW as u32);
+        let wedges = self.longest_rows(&self.wedges, points);
+        Block {
+            points,
+            wedges,
+            lens: is_crowded.select(u32x8::splat(lens.simd, 0), lens),
+            is_crowded,
+        }
+    }
+
+    #[inline(always)]
+    pub fn vertices_of_block(&self, points: [u32; WIDTH]) -> [&[[u32; 3]; LONGEST_ROW]; WIDTH] {
+        self.longest_rows(&self.vertices, points)
+    }
+
+    #[inline(always)]
+    fn longest_rows<'a, T>(
+        &self,
+        all: &'a [T],
+        points: [u32; WIDTH],
+    ) -> [&'a [T; LONGEST_ROW]; WIDTH] {
+        let row = |place: usize| {
+            let row = all[self.starts[points[place] as usize] as usize..].first_chunk();
+            row.expect("the last row is padded")
+        };
+        [row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)]
+    }
+
+    /// Where each row starts, the wedges, and their vertices.
     #[cfg(feature = "gpu")]
-    pub fn arrays(&self) -> (&[u32], &[Wedge], &[u32]) {
-        (&self.starts, &self.wedges, &self.corners)
+    pub fn arrays(&self) -> (&[u32], &[Wedge], &[[u32; 3]]) {
+        let count = self.wedges.len() - LONGEST_ROW;
+        (&self.starts, &self.wedges[..count], &self.vertices[..count.min(self.vertices.len())])
     }
 
     /// How many triangles share the edge from `point` to `neighbour`.
@@ -72,7 +126,8 @@ impl Rows {
 
     /// Each task owns a run of points and visits only the blocks of triangles that touch it.
     /// That needs no atomics and no sorting, and wastes little since both are in spatial order.
-    pub fn rebuild(&mut self, point_count: usize, triangles: &[[u32; 3]], with_corners: bool) {
+    /// `vertices` is empty, or has those of each triangle.
+    pub fn rebuild(&mut self, point_count: usize, triangles: &[[u32; 3]], vertices: &[[u32; 3]]) {
         let wanted_runs = (4 * rayon::current_num_threads()).min(u64::BITS as usize);
         let run_len = point_count.div_ceil(wanted_runs).max(CHUNK).next_power_of_two();
         let shift = run_len.ilog2();
@@ -109,32 +164,44 @@ impl Rows {
         let totals: Vec<usize> =
             cursors.par_chunks_mut(run_len).enumerate().map(count_run).collect();
 
-        reuse(&mut self.wedges, triangles.len() * 3);
-        reuse(&mut self.corners, if with_corners { triangles.len() * 3 } else { 0 });
+        let count = triangles.len() * 3;
+        reuse(&mut self.wedges, count + LONGEST_ROW);
+        reuse(&mut self.vertices, if vertices.is_empty() { 0 } else { count + LONGEST_ROW });
+        self.wedges[count..].fill(Wedge::zeroed());
+        self.vertices.get_mut(count..).unwrap_or_default().fill([0; 3]);
         let runs = (
             cursors.par_chunks_mut(run_len),
             split(&mut self.wedges, totals.iter().copied()),
-            split(&mut self.corners, totals.iter().copied()),
+            split(&mut self.vertices, totals.iter().copied()),
             exclusive_sums(totals.iter().copied()),
         );
         runs.into_par_iter().enumerate().for_each(|(run, (cursors, wedges, corners, base))| {
+            let lowest = run * run_len;
             for (first, block) in blocks_of_run(run) {
-                for (triangle, &[a, b, c]) in (first as u32..).zip(block) {
-                    let mut add = |side: u32, point: u32, next, previous| {
-                        if let Some(cursor) =
-                            cursors.get_mut((point as usize).wrapping_sub(run * run_len))
+                for (triangle, &[a, b, c]) in (first..).zip(block) {
+                    // All cursors are read before any is written, which saves waiting.
+                    let places = [a, b, c].map(|point| (point as usize).wrapping_sub(lowest));
+                    let mut slots = places
+                        .map(|place| cursors.get(place).map_or(usize::MAX, |&slot| slot as usize));
+                    // A line has its second point twice.
+                    slots[2] = slots[2].saturating_add(usize::from(b == c));
+                    let mut add = |side: usize, next, previous| {
+                        if let Some((cursor, wedge)) =
+                            cursors.get_mut(places[side]).zip(wedges.get_mut(slots[side]))
                         {
-                            let slot = *cursor as usize;
-                            *cursor += 1;
-                            wedges[slot] = Wedge { next, previous };
-                            if let Some(corner) = corners.get_mut(slot) {
-                                *corner = triangle * 3 + side;
-                            }
+                            (*cursor, *wedge) = (slots[side] as u32 + 1, Wedge { next, previous });
                         }
                     };
-                    add(0, a, b, c);
-                    add(1, b, c, a);
-                    add(2, c, a, b);
+                    add(0, b, c);
+                    add(1, c, a);
+                    add(2, a, b);
+                    if let Some(&[u, v, w]) = vertices.get(triangle) {
+                        for (slot, turned) in
+                            slots.into_iter().zip([[u, v, w], [v, w, u], [w, u, v]])
+                        {
+                            corners.get_mut(slot).into_iter().for_each(|corner| *corner = turned);
+                        }
+                    }
                 }
             }
             // Each cursor now ends its row, which is where the next row starts.

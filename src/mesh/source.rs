@@ -1,5 +1,7 @@
 //! A mesh made ready for simplifying. Every level of a chain is measured against it.
 
+use std::sync::OnceLock;
+
 use super::{
     Attribute, Carrier, Frame, Lanes, MeshError, Parts, Role, Surface, TriangleMesh,
     check::check,
@@ -18,6 +20,8 @@ pub(crate) struct Source {
     /// Each vertex's index in `attributes`.
     pub input_vertices: Vec<u32>,
     pub input_count: usize,
+    /// Measuring keeps them here for all levels.
+    pub reaches: OnceLock<Vec<f32>>,
 }
 
 impl Source {
@@ -63,6 +67,7 @@ impl Source {
             attributes: mesh.attributes.clone(),
             input_vertices,
             input_count: mesh.positions.len(),
+            reaches: OnceLock::new(),
         })
     }
 

@@ -29,6 +29,7 @@ impl Point {
     pub const OPEN: u32 = Self::BORDER | Self::COMPLEX;
     /// Above those three, five bits hold the signed exponent of [`Point::importance`].
     pub const IMPORTANCE_SHIFT: u32 = 3;
+    pub const IMPORTANCE: u32 = Self::FLAGS >> Self::IMPORTANCE_SHIFT << Self::IMPORTANCE_SHIFT;
     pub const FLAGS: u32 = 0xff;
     /// It lies on another mesh of its model. That becomes a lock, or is cleared.
     pub(super) const JOINED: u32 = 0x100;
@@ -83,8 +84,7 @@ impl Surface {
     }
 
     pub fn rebuild_rows(&mut self) {
-        let with_corners = self.has_attributes();
-        self.rows.rebuild(self.points.len(), &self.triangles, with_corners);
+        self.rows.rebuild(self.points.len(), &self.triangles, &self.vertices);
     }
 
     pub fn drop_unused_points(&mut self) {
@@ -115,16 +115,7 @@ impl Surface {
     /// The point's own vertex in each of its triangles.
     #[inline]
     pub fn vertices_of(&self, point: u32) -> impl Iterator<Item = u32> {
-        self.rows.corners(point).iter().map(|&corner| self.vertices.as_flattened()[corner as usize])
-    }
-
-    /// The vertices of a corner's triangle, starting with its own.
-    #[inline]
-    pub fn vertices_from(&self, corner: u32) -> [u32; 3] {
-        let [a, b, c] = self.vertices[corner as usize / 3];
-        let twice = [a, b, c, a, b];
-        let first = corner as usize % 3;
-        [twice[first], twice[first + 1], twice[first + 2]]
+        self.rows.vertices(point).iter().map(|vertices| vertices[0])
     }
 }
 

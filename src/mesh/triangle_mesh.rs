@@ -51,7 +51,6 @@ impl TriangleMesh {
         self
     }
 
-    #[cfg(any(feature = "cli", feature = "bevy"))]
     pub(crate) fn check(&self) -> Result<(), super::MeshError> {
         super::check::check(self)
     }

@@ -49,11 +49,6 @@ impl Quadric {
     }
 
     #[inline]
-    pub fn is_inert(&self) -> bool {
-        self.area() < 0.0
-    }
-
-    #[inline]
     fn parts(&self) -> (Vec3A, Vec3A) {
         (Vec3A::from_vec4(self.diagonal), Vec3A::from_vec4(self.mixed))
     }

@@ -2,14 +2,19 @@
 
 mod algebra;
 mod attributes;
+mod charts;
+mod planes;
 mod point;
 
 pub(crate) use algebra::Quadric;
-pub(crate) use point::{is_sliver, point_quadric, sides};
+pub(crate) use attributes::Weighed;
+pub(crate) use charts::Charts;
+pub(crate) use planes::Planes;
+pub(crate) use point::{Faces, Quadrics, is_sliver, sides};
 
 /// A point with more triangles is *crowded*. It sits out a collapse pass, and no tree may leave
 /// one. This bounds the work of every kernel.
-pub(crate) const MAX_VALENCE: u32 = 32;
+pub(crate) const MAX_VALENCE: u32 = crate::mesh::LONGEST_ROW as u32;
 /// The weight of the plane that stands on a border edge, times the edge's squared length.
 pub(crate) const BORDER_WEIGHT: f32 = 0.5;
 /// The same for each side of a seam.

@@ -13,6 +13,8 @@ pub(super) enum Engine {
     Cpu(Box<cpu::Collapse>),
     #[cfg(feature = "gpu")]
     Gpu(Box<crate::collapse::gpu::Collapse>),
+    #[cfg(feature = "gpu")]
+    Chunked(Box<crate::collapse::gpu::Chunked>),
     Cluster(Box<Cluster>),
 }
 
@@ -78,23 +80,30 @@ impl Engine {
             if settings.backend == Backend::Gpu
                 || settings.backend == Backend::Auto && is_worthwhile
             {
-                return Ok(match cluster(settings, method, source) {
-                    Some(cluster) => Self::Cluster(Box::new(cluster.on_gpu(gpu))),
-                    None => {
-                        let collapse = crate::collapse::gpu::Collapse::new(
-                            gpu,
-                            source.clone(),
-                            settings.selection(),
-                        );
-                        Self::Gpu(Box::new(collapse.map_err(SimplifyError::Gpu)?))
-                    }
-                });
+                return Self::on_gpu(gpu, settings, method, source).map_err(SimplifyError::Gpu);
             }
         }
         match settings.backend {
             Backend::Gpu => Err(SimplifyError::Gpu("there is no device".to_owned())),
             Backend::Auto | Backend::Cpu => Ok(Self::on_cpu(settings, method, source)),
         }
+    }
+
+    #[cfg(feature = "gpu")]
+    fn on_gpu(
+        gpu: &crate::Gpu,
+        settings: &Simplifier,
+        method: Method,
+        source: &Arc<Source>,
+    ) -> Result<Self, String> {
+        use crate::collapse::gpu::{Chunked, Collapse};
+        Ok(if let Some(cluster) = cluster(settings, method, source) {
+            Self::Cluster(Box::new(cluster.on_gpu(gpu)))
+        } else if let Some(chunked) = Chunked::new(gpu, source, settings.selection()) {
+            Self::Chunked(Box::new(chunked))
+        } else {
+            Self::Gpu(Box::new(Collapse::new(gpu, source.clone(), settings.selection())?))
+        })
     }
 
     pub fn on_cpu(settings: &Simplifier, method: Method, source: &Arc<Source>) -> Self {
@@ -107,10 +116,18 @@ impl Engine {
     pub fn backend(&self) -> Backend {
         match self {
             #[cfg(feature = "gpu")]
-            Self::Gpu(_) => Backend::Gpu,
+            Self::Gpu(_) | Self::Chunked(_) => Backend::Gpu,
             #[cfg(feature = "gpu")]
             Self::Cluster(cluster) if cluster.is_on_gpu() => Backend::Gpu,
             Self::Cpu(_) | Self::Cluster(_) => Backend::Cpu,
+        }
+    }
+
+    /// How many triangles the mesh has by now, where the host knows that between levels.
+    pub fn triangles(&self) -> Option<usize> {
+        match self {
+            Self::Cpu(collapse) => Some(collapse.progress.triangles as usize),
+            _ => None,
         }
     }
 
@@ -120,6 +137,8 @@ impl Engine {
             Self::Cpu(_) => {}
             #[cfg(feature = "gpu")]
             Self::Gpu(collapse) => collapse.wait(),
+            #[cfg(feature = "gpu")]
+            Self::Chunked(chunked) => chunked.wait(),
             Self::Cluster(cluster) => cluster.wait(),
         }
     }
@@ -141,7 +160,7 @@ impl Engine {
             Self::Cpu(collapse) => std::mem::take(&mut collapse.removals),
             #[cfg(feature = "gpu")]
             Self::Gpu(collapse) => std::mem::take(&mut collapse.removals),
-            Self::Cluster(_) => Vec::new(),
+            _ => Vec::new(),
         }
     }
 
@@ -155,6 +174,8 @@ impl Engine {
             Self::Cpu(collapse) => collapse.advance(goal),
             #[cfg(feature = "gpu")]
             Self::Gpu(collapse) => collapse.advance(goal).map_err(SimplifyError::Gpu)?,
+            #[cfg(feature = "gpu")]
+            Self::Chunked(chunked) => chunked.advance(goal).map_err(SimplifyError::Gpu)?,
             Self::Cluster(cluster) => return advance_cluster(cluster, goal, resolution),
         };
         Ok(match advance {

@@ -79,6 +79,7 @@ impl Job {
         let source = Arc::new(match settings.clustering.keeps_map {
             // A map is of vertices, which a mesh has only if an attribute has to be carried.
             true => {
+                mesh.check()?;
                 let blank = Attribute::copied(1, vec![0; mesh.positions.len()]);
                 settings.source_of(&mesh.clone().with_attribute(blank))?
             }
@@ -137,12 +138,19 @@ impl Job {
         Ok(Step::Working)
     }
 
-    /// About how much of the work is done, from 0 to 1. It rises with each level.
+    /// About how much of the work is done, from 0 to 1.
     pub fn progress(&self) -> f32 {
+        let last = self.last_triangles();
+        let now = self.engine.triangles().map_or(last, |now| now.min(last));
         match (&self.goal, &self.targets) {
             (None, _) => 1.0,
-            (_, Some(targets)) => self.passed as f32 / targets.len() as f32,
-            _ => 1.0 - self.last_triangles() as f32 / self.source_triangles() as f32,
+            (Some(goal), Some(targets)) => {
+                let way = last.saturating_sub(goal.triangles as usize).max(1);
+                // The rest is for measuring.
+                let within = 0.8 * ((last - now) as f32 / way as f32).min(1.0);
+                (self.passed as f32 + within) / targets.len() as f32
+            }
+            _ => 1.0 - last as f32 / self.source_triangles() as f32,
         }
     }
 
@@ -310,8 +318,17 @@ impl Job {
         self.next_goal(triangles, has_stalled)
     }
 
-    pub(crate) fn finish(mut self) -> Result<Vec<Level>, SimplifyError> {
+    pub(crate) fn finish(self) -> Result<Vec<Level>, SimplifyError> {
+        self.finish_watched(|_| {})
+    }
+
+    /// `watch` gets the progress before each step.
+    pub(super) fn finish_watched(
+        mut self,
+        mut watch: impl FnMut(f32),
+    ) -> Result<Vec<Level>, SimplifyError> {
         loop {
+            watch(self.progress());
             match self.step()? {
                 Step::Working => {}
                 Step::Waiting => self.engine.wait(),

@@ -32,6 +32,16 @@ fn a_malformed_mesh_is_refused() {
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
+fn a_mesh_past_the_largest_is_refused_before_it_is_read() {
+    // Zeroed pages take no memory until they are written.
+    let mesh = TriangleMesh::new(CORNERS.to_vec(), vec![0; (1 << 30) + 2]);
+    let keeps_map = bevy_autolod::Clustering::default().with_map(true);
+    let error = Simplifier::default().with_clustering(keeps_map).chain(&mesh).unwrap_err();
+    assert_eq!(error, SimplifyError::Mesh(bevy_autolod::MeshError::TooLarge));
+}
+
+#[test]
 fn a_setting_out_of_range_is_refused() {
     let hills = shapes::hills(4, 1);
     let ratios = [0.0, 1.5, f64::NAN].map(Target::Ratio);

@@ -12,7 +12,10 @@ use super::{
     base::Base,
     stage::{Mass, Merged, Reply, Request},
 };
-use crate::{parallel::tabulate, quadric::point_quadric};
+use crate::{
+    parallel::fill_in_eights,
+    quadric::{Quadrics, Weighed},
+};
 
 pub(super) struct Stage {
     base: Arc<Base>,
@@ -31,12 +34,21 @@ impl Stage {
     pub fn new(base: Arc<Base>, settings: Clustering, typical: f32) -> Self {
         let (surface, lanes) = (&base.source.surface, &base.source.lanes);
         let weights = lanes.weights_at(typical);
-        let masses =
-            tabulate(if base.reduced.is_some() { 0 } else { base.points.len() }, |point| {
-                let (quadric, normal) =
-                    point_quadric(surface, point, &weights, &lanes.values, lanes.motion);
-                Mass { quadric, normal }
-            });
+        let weighed = Weighed { weights: &weights, lanes: &lanes.values, motion: lanes.motion };
+        let mut masses = Vec::new();
+        let count = if base.reduced.is_some() { 0 } else { base.points.len() };
+        fill_in_eights!(
+            &mut masses,
+            count,
+            finder = Quadrics::new(simd, surface, &weighed),
+            |simd, points| {
+                let (quadrics, normals) = finder.of(simd, points);
+                std::array::from_fn(|place| Mass {
+                    quadric: quadrics[place],
+                    normal: normals[place],
+                })
+            }
+        );
         let (cluster_of, remaining) = Default::default();
         Self { base, settings, masses, cluster_of, cluster_count: 0, remaining, reply: None }
     }

@@ -97,7 +97,7 @@ pub(super) fn sizes(base: &Base, slots: usize) -> [(&'static str, u64); 21] {
         ("triangles", bytes::<[u32; 3]>(triangles)),
         ("masses", bytes::<Mass>(points)),
         ("rows", of_source(bytes::<u32>(points + 1) + bytes::<Wedge>(3 * triangles))),
-        ("corners", of_source(bytes::<[u32; 6]>(base.vertices().len()))),
+        ("corners", of_source(bytes::<[u32; 9]>(base.vertices().len()))),
         ("lanes", of_source(bytes::<[f32; 4]>(base.source.lanes.values.len()))),
         ("cells", bytes::<u32>(points)),
         ("keys", bytes::<[u32; 2]>(points + HEIGHTS)),

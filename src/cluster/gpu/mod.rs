@@ -89,7 +89,6 @@ impl Stage {
             runner.write("rows", 0, starts)?;
             runner.write("rows", bytes::<u32>(starts.len()), wedges)?;
             runner.write("corners", 0, corners)?;
-            runner.write("corners", bytes::<u32>(corners.len()), base.vertices())?;
             runner.write("lanes", 0, &source.lanes.values)?;
         }
         Ok(Self {

@@ -31,9 +31,9 @@ pub(super) struct Check<'a, O> {
 
 /// A triangle that outlives the collapse, from its corner in the tree.
 #[derive(Clone, Copy)]
-struct Survivor {
-    member: u32,
-    before: Wedge,
+pub(super) struct Survivor {
+    pub member: u32,
+    pub before: Wedge,
 }
 
 impl<O: Outcome> Check<'_, O> {
@@ -96,7 +96,7 @@ impl<O: Outcome> Check<'_, O> {
 
     /// Whether the triangle flips or flattens, and this tree moves it the most.
     #[inline]
-    fn turns(&self, survivor: &Survivor) -> bool {
+    pub fn turns(&self, survivor: &Survivor) -> bool {
         let points = [survivor.member, survivor.before.next, survivor.before.previous];
         let before = points.map(|point| self.surface.point(point).at());
         let after = points.map(|point| self.outcome.moved(point).at());
@@ -132,7 +132,7 @@ impl<O: Outcome> Check<'_, O> {
 }
 
 #[inline]
-fn repeats(points: &[u32]) -> bool {
+pub(super) fn repeats(points: &[u32]) -> bool {
     let (mut seen, mut twice) = (0u64, 0);
     for point in points {
         twice |= seen & 1 << (point % 64);

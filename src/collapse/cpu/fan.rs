@@ -46,7 +46,7 @@ impl Class {
                 if is_sliver(first, second, across) { Vec3A::NAN } else { across.normalize() };
         }
         let vertex = |slot: usize| match surface.has_attributes() {
-            true => surface.vertices.as_flattened()[surface.rows.corners(point)[slot] as usize],
+            true => surface.rows.vertices(point)[slot][0],
             false => 0,
         };
         let (mut features, mut count) = ([point; 2], 0);

@@ -1,117 +1,240 @@
 //! Splits the forest into trees under the threshold, and places each tree's new point.
+//!
+//! One tree's steps each wait for the last, so many trees take turns, eight at a time.
 
-use super::{Collapse, plant::Planter, sum::Sum};
+use rayon::prelude::*;
+
+use super::{
+    Collapse,
+    plant::Planter,
+    sum::{Sum, Sums},
+};
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{DIGIT_BITS, Link, MAX_PENDING, key},
+        state::{DIGIT_BITS, Link, key, keys},
     },
     mesh::{Point, Surface},
-    parallel::Subset,
-    quadric::{MAX_VALENCE, Quadric},
+    parallel::{Subset, fill_in_eights},
+    quadric::{Planes, Quadric},
+    wide::*,
 };
 
-/// Every end of a point's wedges, and a slot that is written and not counted.
-const MAX_CHILDREN: usize = 2 * MAX_VALENCE as usize + 1;
+/// Tops whose trees grow together. They fit the nearest cache.
+const TOPS_AT_ONCE: usize = 96;
 
 impl Collapse {
     pub(crate) fn grow(&mut self) {
-        let surface = self.mesh.surface();
-        let count = surface.points.len();
+        let (surface, links) = (self.mesh.surface(), &self.links[..]);
+        fill_in_eights!(&mut self.children, links.len(), |simd, points| children(
+            simd, surface, links, points
+        ));
         let forest = Forest {
             surface,
             quadrics: &self.quadrics,
-            links: &self.links,
-            max_members: self.plan.max_members as usize,
+            children: &self.children,
+            max_members: self.plan.max_members,
             threshold: self.threshold,
             max_distance: self.goal.max_distance(!self.mesh.lanes.is_empty()),
             planter: Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks),
         };
-        Subset::new(count, |point| forest.is_top(point)).for_each(|point| forest.split(point));
+        let tops = Subset::new(links.len(), |point| {
+            (forest.children[point as usize] != 0) & is_top(links, point)
+        });
+        tops.chunks().for_each_init(Grove::default, |grove, mut tops| {
+            loop {
+                grove.roots.extend(tops.by_ref().take(TOPS_AT_ONCE));
+                if grove.roots.is_empty() {
+                    break;
+                }
+                forest.split(grove);
+            }
+        });
     }
+}
+
+/// Whether the point heads a whole tree of the forest.
+#[inline]
+fn is_top(links: &[Link], point: u32) -> bool {
+    let parent = links[point as usize].parent;
+    links.get(parent as usize).is_none_or(|above| (above.parent == point) & (point < parent))
+}
+
+/// For each point, a bit for each neighbour whose cheapest edge leads to it, unless that is a top.
+/// They count the ends of an open point, and the wedges of any other.
+#[inline(always)]
+fn children<S: Simd>(
+    simd: S,
+    surface: &Surface,
+    links: &[Link],
+    points: [u32; WIDTH],
+) -> [u64; WIDTH] {
+    let (block, own) = (surface.rows.block(simd, points), u32x8::load_array(simd, points));
+    let parents = words(simd, |place| links[points[place] as usize].parent);
+    let mut bits = u32x8::splat(simd, 0);
+    for slot in block.slots() {
+        let nexts = words(simd, |place| block.next(slot, place) as u32);
+        let is_child = words(simd, |place| links[block.next(slot, place)].parent).simd_eq(own);
+        let is_top = nexts.simd_eq(parents) & nexts.simd_lt(own);
+        bits = (block.live(slot) & is_child & !is_top).select(bits | 1 << slot, bits);
+    }
+    let mut children = bits.map(u64::from);
+    let tags = words(simd, |place| surface.point(points[place]).tag);
+    for place in places_in((tags & Point::OPEN).simd_ne(0) & !block.is_crowded) {
+        let (point, ends) = (points[place], surface.rows.ends(points[place]));
+        let is_child = |&slot: &usize| {
+            let end = ends[slot];
+            links[end as usize].parent == point
+                && !is_top(links, end)
+                && !ends[..slot].contains(&end)
+        };
+        children[place] = (0..ends.len()).filter(is_child).map(|slot| 1 << slot).sum();
+    }
+    children
 }
 
 struct Forest<'a> {
     surface: &'a Surface,
     quadrics: &'a [Quadric],
-    links: &'a [Link],
-    max_members: usize,
+    children: &'a [u64],
+    max_members: u32,
     threshold: u32,
     max_distance: f32,
     planter: Planter<'a>,
 }
 
+/// Each list has a slot that is written and not counted.
+struct Tree {
+    members: [u32; MAX_MEMBERS as usize + 1],
+    /// Those of each member that have yet to be tried.
+    children: [u64; MAX_MEMBERS as usize + 1],
+    /// A bit for each member that has such children.
+    waiting: u32,
+    size: u32,
+    max_members: u32,
+}
+
+/// Trees that grow together.
+#[derive(Default)]
+struct Grove {
+    /// Points with children, whose trees have yet to start.
+    roots: Vec<u32>,
+    trees: Vec<Tree>,
+    sums: Vec<Sum>,
+    centres: Vec<Point>,
+    /// The trees that have children to try, and the one that each tries now.
+    growing: Vec<u32>,
+    tried: Vec<u32>,
+    fits: Vec<[bool; WIDTH]>,
+}
+
 impl Forest<'_> {
-    /// Whether the point heads a whole tree of the forest.
-    #[inline]
-    fn is_top(&self, point: u32) -> bool {
-        match self.links.get(self.links[point as usize].parent as usize) {
-            Some(above) => (above.parent == point) & (point < self.links[point as usize].parent),
-            None => !self.quadrics[point as usize].is_inert(),
+    /// Grows a tree from each root, and another from each child that would not fit.
+    fn split(&self, grove: &mut Grove) {
+        while !(grove.roots.is_empty() && grove.growing.is_empty()) {
+            self.start(grove);
+            grove.tried.clear();
+            let trees =
+                grove.growing.iter().map(|&tree| self.next_child(&mut grove.trees[tree as usize]));
+            grove.tried.extend(trees);
+            widely!(simd => self.weigh(simd, grove));
+            self.adopt(grove);
         }
-    }
-
-    /// Grows a tree from `top`, and another from each child that would not fit.
-    fn split(&self, top: u32) {
-        let mut pending = [top; MAX_PENDING as usize];
-        let mut pending_count = 1;
-        let mut children = [0; MAX_CHILDREN];
-        while pending_count > 0 {
-            pending_count -= 1;
-            let root = pending[pending_count];
-            let (centre, locked) =
-                (self.surface.point(root).at(), self.surface.point(root).is(Point::LOCKED));
-            let mut sum = Sum::of(self.quadrics[root as usize]);
-            let mut tree = [root; MAX_MEMBERS as usize];
-            let max_members =
-                if self.surface.point(root).is(Point::COMPLEX) { 2 } else { self.max_members };
-            let (mut size, mut visited) = (1, 0);
-            while visited < size {
-                let child_count = self.children(tree[visited], top, &mut children);
-                visited += 1;
-                for &child in &children[..child_count] {
-                    let grown = sum.with(
-                        &self.quadrics[child as usize],
-                        self.surface.point(child).at() - centre,
-                        locked,
-                    );
-                    let fits = key(grown.cost, 0) >> DIGIT_BITS <= self.threshold
-                        && grown.mean_cost() <= self.max_distance;
-                    if fits && size < max_members {
-                        (sum, tree[size]) = (grown, child);
-                        size += 1;
-                    } else if pending_count < pending.len() {
-                        pending[pending_count] = child;
-                        pending_count += 1;
-                    }
-                }
-            }
-            if size > 1 {
+        for ((tree, sum), centre) in
+            grove.trees.drain(..).zip(grove.sums.drain(..)).zip(grove.centres.drain(..))
+        {
+            let members = &tree.members[..tree.size as usize];
+            if let [root, others @ ..] = members
+                && !others.is_empty()
+            {
                 let offsets =
-                    tree[1..size].iter().map(|&member| self.surface.point(member).at() - centre);
-                let position = if locked { centre } else { centre + sum.refined(offsets) };
-                self.planter.plant(&tree[..size], position, key(sum.cost, root));
+                    others.iter().map(|&member| self.surface.point(member).at() - centre.at());
+                let position = if centre.is(Point::LOCKED) {
+                    centre.at()
+                } else {
+                    centre.at() + sum.refined(offsets)
+                };
+                self.planter.plant(members, position, key(sum.cost(), *root));
             }
         }
     }
 
-    /// Lists the neighbours whose cheapest edge leads to `point`, and returns their number.
-    #[inline]
-    fn children(&self, point: u32, top: u32, children: &mut [u32; MAX_CHILDREN]) -> usize {
-        let mut count = 0;
-        let mut consider = |neighbour: u32| {
-            children[count] = neighbour;
-            count +=
-                usize::from((self.links[neighbour as usize].parent == point) & (neighbour != top));
-        };
-        if self.surface.point(point).is(Point::OPEN) {
-            let ends = self.surface.rows.ends(point);
-            (0..ends.len())
-                .filter(|&slot| !ends[..slot].contains(&ends[slot]))
-                .for_each(|slot| consider(ends[slot]));
-        } else {
-            self.surface.rows.wedges(point).iter().for_each(|wedge| consider(wedge.next));
+    fn start(&self, grove: &mut Grove) {
+        for root in grove.roots.drain(..) {
+            let centre = *self.surface.point(root);
+            grove.growing.push(grove.trees.len() as u32);
+            grove.trees.push(Tree {
+                members: [root; _],
+                children: [self.children[root as usize]; _],
+                waiting: 1,
+                size: 1,
+                max_members: if centre.is(Point::COMPLEX) { 2 } else { self.max_members },
+            });
+            grove.sums.push(Sum::of(self.quadrics[root as usize]));
+            grove.centres.push(centre);
         }
-        count
+    }
+
+    /// Breadth first, in the order of each row.
+    #[inline]
+    fn next_child(&self, tree: &mut Tree) -> u32 {
+        let slot = tree.waiting.trailing_zeros() as usize;
+        let (member, children) = (tree.members[slot], tree.children[slot]);
+        tree.children[slot] = children & (children - 1);
+        tree.waiting ^= u32::from(tree.children[slot] == 0) << slot;
+        let stride = 2 - u32::from(self.surface.point(member).is(Point::OPEN));
+        self.surface.rows.ends(member)[(children.trailing_zeros() * stride) as usize]
+    }
+
+    /// Finds which of the tried children fit, and adds those to their trees' sums.
+    #[inline(always)]
+    fn weigh<S: Simd>(&self, simd: S, grove: &mut Grove) {
+        grove.fits.clear();
+        for (trees, children) in grove.growing.chunks(WIDTH).zip(grove.tried.chunks(WIDTH)) {
+            let (trees, children) = (padded(trees), padded(children));
+            let (tree, child) =
+                (|place: usize| trees[place] as usize, |place: usize| children[place] as usize);
+            let (centres, tags) = Wide::with_tags(simd, &grove.centres, tree);
+            let sums = Sums::gather(simd, &grove.sums, tree);
+            let grown = sums.with(
+                &Planes::gather(simd, self.quadrics, child),
+                Wide::gather(simd, &self.surface.points, child) - centres,
+                (tags & Point::LOCKED).simd_ne(0),
+            );
+            let room = words(simd, |place| {
+                grove.trees[tree(place)].max_members - grove.trees[tree(place)].size
+            });
+            let fits = (keys(grown.costs, u32x8::splat(room.simd, 0)) >> DIGIT_BITS)
+                .simd_le(self.threshold)
+                & grown.mean_costs().simd_le(self.max_distance)
+                & room.simd_ne(0);
+            let fits = fits.to_bitmask();
+            let fits: [bool; WIDTH] = std::array::from_fn(|place| fits >> place & 1 == 1);
+            for (place, grown) in grown.split().iter().enumerate() {
+                let sum = &mut grove.sums[tree(place)];
+                *sum = *std::hint::select_unpredictable(fits[place], grown, &*sum);
+            }
+            grove.fits.push(fits);
+        }
+    }
+
+    /// With no branch, since none could be foreseen.
+    fn adopt(&self, grove: &mut Grove) {
+        let (mut growing, mut roots) = (0, 0);
+        grove.roots.resize(grove.tried.len(), 0);
+        for (turn, (&child, &fits)) in grove.tried.iter().zip(grove.fits.as_flattened()).enumerate()
+        {
+            let (index, children) = (grove.growing[turn], self.children[child as usize]);
+            let tree = &mut grove.trees[index as usize];
+            (tree.members[tree.size as usize], tree.children[tree.size as usize]) =
+                (child, children);
+            tree.waiting |= u32::from(fits & (children != 0)) << tree.size;
+            tree.size += u32::from(fits);
+            (grove.growing[growing], grove.roots[roots]) = (index, child);
+            growing += usize::from(tree.waiting != 0);
+            roots += usize::from(!fits & (children != 0));
+        }
+        grove.growing.truncate(growing);
+        grove.roots.truncate(roots);
     }
 }

@@ -8,7 +8,7 @@ use glam::Vec3A;
 use super::{Collapse, Working, target_of};
 use crate::{
     collapse::state::mark,
-    deviation::{Boxes, Comparison, Effort, Searchable},
+    deviation::{Boxes, Comparison, Searchable},
     mesh::{NONE, Point},
     parallel::{Shared, Subset, for_each_index},
 };
@@ -28,9 +28,7 @@ impl Collapse {
             if a != b
                 && b != c
                 && c != a
-                && check
-                    .too_far(check.comparison.level_triangle([a, b, c], limit, Effort::Limited))
-                    .is_some()
+                && check.too_far(check.comparison.level_triangle([a, b, c], limit)).is_some()
             {
                 check.reject(triangle);
             }
@@ -53,7 +51,8 @@ impl Collapse {
     pub(crate) fn limit_source_triangles(&mut self, boxes: &Boxes) {
         let check = Check::new(&self.mesh, &self.moved, boxes, &mut self.marks, self.goal.limit);
         for_each_index(self.mesh.source.surface.triangles.len(), |triangle| {
-            let spot = check.comparison.source_triangle(triangle, check.limit, Effort::Limited);
+            let points = self.mesh.source.surface.triangles[triangle as usize];
+            let spot = check.comparison.source_triangle(points, check.limit);
             if let Some(sample) = check.too_far(spot) {
                 check.restore_nearest(sample);
             }

@@ -11,9 +11,12 @@ mod fan;
 mod grow;
 mod junction;
 mod limit;
+#[cfg(feature = "gpu")]
+mod merging;
 mod pair;
 mod parts;
 mod plant;
+mod predict;
 mod quadrics;
 mod record;
 mod regions;
@@ -77,13 +80,15 @@ pub(crate) struct Collapse {
     pub threshold: u32,
     pub quadrics: Vec<Quadric>,
     pub links: Vec<Link>,
+    /// See [`grow`].
+    children: Vec<u64>,
     /// Where each point goes, tagged with the root of its tree if it has one.
     pub moved: Vec<Point>,
     pub members: Vec<Member>,
     pub marks: Vec<u32>,
     remnants: Vec<Remnant>,
     /// For each vertex, itself or one that it has merged with.
-    leaders: Vec<u32>,
+    pub leaders: Vec<u32>,
     /// The source's points that vertex decimation leaves alone.
     fixed: Subset,
     /// For each point of the source, if they are recorded.
@@ -103,6 +108,7 @@ impl Collapse {
             threshold: 0,
             quadrics: Vec::new(),
             links: Vec::new(),
+            children: Vec::new(),
             moved: Vec::new(),
             members: Vec::new(),
             marks: Vec::new(),
@@ -130,11 +136,17 @@ impl Collapse {
 
     /// Runs one pass, or measures the level if `goal` is reached.
     pub fn advance(&mut self, goal: Goal) -> Advance {
-        self.goal = goal;
-        if !self.progress.is_finished(&goal) {
-            self.pass();
-            return Advance::Working;
+        if self.progress.is_finished(&goal) {
+            return self.arrive(goal);
         }
+        self.goal = goal;
+        self.pass();
+        Advance::Working
+    }
+
+    /// Takes the mesh as it is for the level of `goal`.
+    pub fn arrive(&mut self, goal: Goal) -> Advance {
+        self.goal = goal;
         let Surface { points, triangles, vertices, .. } = self.mesh.surface();
         let Working { source, lanes, origins, .. } = &self.mesh;
         let draft = Draft::new(source, &Snapshot { points, triangles, vertices, lanes, origins });
@@ -194,6 +206,7 @@ impl Collapse {
         self.mesh
             .comparison(Searchable { surface, points: &surface.points, boxes: &boxes })
             .largest(
+                &self.mesh.source,
                 self.goal.least_error,
                 if self.goal.is_limited() { Effort::Thorough } else { Effort::Quick },
             )

@@ -20,10 +20,10 @@ impl Collapse {
                 let (sum, at) = (sum(root), surface.point(root).at());
                 let position =
                     if is_locked(root) { at } else { at + sum.refined([step(root)].into_iter()) };
-                let pair = Pair { tree: [root, centre], position, key: key(sum.cost, root) };
+                let pair = Pair { tree: [root, centre], position, key: key(sum.cost(), root) };
                 (sum.mean_cost() <= max_distance && pair.is_valid(surface)).then_some(pair)
             };
-            edges.first_valid(centre, |root| sum(root).cost, attempt)
+            edges.first_valid(centre, |root| sum(root).cost(), attempt)
         });
     }
 }

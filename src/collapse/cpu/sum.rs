@@ -1,41 +1,53 @@
 //! Where the points of a tree should meet, and what that costs.
 
-use glam::Vec3A;
+use bytemuck::{Pod, Zeroable};
+use glam::{Vec3A, Vec4};
 
 use crate::{
     collapse::state::{BULGE, STIFFNESS},
-    quadric::Quadric,
+    quadric::{Planes, Quadric},
+    wide::*,
 };
 
 /// The summed quadrics of a tree about its root, and the best place for its point.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 pub(super) struct Sum {
     pub quadric: Quadric,
-    pull: Vec3A,
-    cost_at_root: f32,
-    offset: Vec3A,
-    pub cost: f32,
+    /// With the cost at the root.
+    pull: Vec4,
+    /// With the cost there.
+    offset: Vec4,
 }
 
 impl Sum {
     #[inline]
     pub fn of(quadric: Quadric) -> Self {
-        Self { quadric, pull: Vec3A::ZERO, cost_at_root: 0.0, offset: Vec3A::ZERO, cost: 0.0 }
+        Self { quadric, ..Self::zeroed() }
+    }
+
+    #[inline]
+    pub fn cost(&self) -> f32 {
+        self.offset.w
     }
 
     /// The mean squared distance of its point from its planes.
     #[inline]
     pub fn mean_cost(&self) -> f32 {
-        self.cost / self.quadric.area().max(f32::MIN_POSITIVE)
+        self.cost() / self.quadric.area().max(f32::MIN_POSITIVE)
     }
 
     #[inline]
     pub fn with(&self, quadric: &Quadric, offset: Vec3A, locked: bool) -> Self {
         let own_pull = quadric.times(offset);
-        let (quadric, pull) = (self.quadric + *quadric, self.pull + own_pull);
-        let cost_at_root = self.cost_at_root + own_pull.dot(offset);
-        let offset = if locked { Vec3A::ZERO } else { quadric.solve(pull) };
-        Self { quadric, pull, cost_at_root, offset, cost: (cost_at_root - pull.dot(offset)).abs() }
+        let (quadric, pull) =
+            (self.quadric + *quadric, self.pull + own_pull.extend(own_pull.dot(offset)));
+        let offset = if locked { Vec3A::ZERO } else { quadric.solve(Vec3A::from_vec4(pull)) };
+        Self {
+            quadric,
+            pull,
+            offset: offset.extend((pull.w - Vec3A::from_vec4(pull).dot(offset)).abs()),
+        }
     }
 
     /// The final offset, given those of the other members. Where the planes meet exactly, as at a
@@ -45,11 +57,64 @@ impl Sum {
             offsets.fold((Vec3A::ZERO, 0.0, 1.0), |(total, spread, count), offset| {
                 (total + offset, spread + offset.length_squared(), count + 1.0)
             });
+        let offset = Vec3A::from_vec4(self.offset);
         let trace = self.quadric.diagonal.truncate().element_sum();
-        let rise = self.quadric.times(self.offset - total / count) / trace;
+        let rise = self.quadric.times(offset - total / count) / trace;
         // Part of the cost is only stiffness, and no distance from the planes.
-        let residual = (self.cost / trace - STIFFNESS * spread).max(0.0);
+        let residual = (self.cost() / trace - STIFFNESS * spread).max(0.0);
         let length = rise.length_squared();
-        self.offset + rise * (BULGE * (length.min(residual) / (length + f32::MIN_POSITIVE)).sqrt())
+        offset + rise * (BULGE * (length.min(residual) / (length + f32::MIN_POSITIVE)).sqrt())
+    }
+}
+
+/// Eight of [`Sum`].
+pub(super) struct Sums<S: Simd> {
+    quadrics: Planes<S>,
+    pulls: Wide<S>,
+    costs_at_roots: f32x8<S>,
+    offsets: Wide<S>,
+    pub costs: f32x8<S>,
+}
+
+impl<S: Simd> Sums<S> {
+    /// With their points back at their roots.
+    #[inline(always)]
+    pub fn gather(simd: S, sums: &[Sum], index: impl Fn(usize) -> usize + Copy) -> Self {
+        let [x, y, z, costs] = columns(simd, |place| sums[index(place)].pull.into());
+        let (quadrics, offsets) =
+            (Planes::gather(simd, sums, index), Wide::splat(simd, Vec3A::ZERO));
+        Self { quadrics, pulls: Wide { x, y, z }, costs_at_roots: costs, offsets, costs }
+    }
+
+    #[inline(always)]
+    pub fn mean_costs(&self) -> f32x8<S> {
+        self.costs / self.quadrics.areas.max(f32::MIN_POSITIVE)
+    }
+
+    #[inline(always)]
+    pub fn with(&self, quadrics: &Planes<S>, offsets: Wide<S>, locked: mask32x8<S>) -> Self {
+        let own_pulls = quadrics.times(offsets);
+        let (quadrics, pulls) = (self.quadrics + *quadrics, self.pulls + own_pulls);
+        let costs_at_roots = self.costs_at_roots + own_pulls.dot(offsets);
+        let offsets = quadrics.solve(pulls).only(!locked);
+        Self {
+            quadrics,
+            pulls,
+            costs_at_roots,
+            offsets,
+            costs: (costs_at_roots - pulls.dot(offsets)).abs(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn split(&self) -> [Sum; WIDTH] {
+        let (pulls, offsets) =
+            (self.pulls.rows(self.costs_at_roots), self.offsets.rows(self.costs));
+        let quadrics = self.quadrics.split();
+        std::array::from_fn(|at| Sum {
+            quadric: quadrics[at],
+            pull: pulls[at],
+            offset: offsets[at],
+        })
     }
 }

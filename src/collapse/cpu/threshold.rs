@@ -36,7 +36,7 @@ impl Collapse {
 }
 
 /// The first bin at which the running sum reaches `wanted`, or else the last, and the sum before it.
-pub(super) fn bin_reaching(histogram: &[u32; BINS as usize], wanted: u32) -> (u32, u32) {
+pub(super) fn bin_reaching(histogram: &[u32], wanted: u32) -> (u32, u32) {
     let (mut bin, mut before) = (0, 0);
     while bin < BINS - 1 && before + histogram[bin as usize] < wanted {
         before += histogram[bin as usize];

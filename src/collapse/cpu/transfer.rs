@@ -4,10 +4,15 @@
 //! travels with its point and takes values from its own side, so a seam neither tears nor smears.
 //! The vertices of a locked point stay as they are, and so do all under vertex decimation.
 
+use std::ops::Range;
+
 use glam::Vec4;
 use rayon::prelude::*;
 
-use super::{Collapse, members_of};
+use super::{
+    Collapse, members_of,
+    predict::{Prediction, Predictions},
+};
 use crate::{
     collapse::{
         Selection,
@@ -15,7 +20,6 @@ use crate::{
     },
     mesh::{NONE, Point, Surface},
     parallel::{Shared, Subset},
-    quadric::{is_sliver, sides},
 };
 
 impl Collapse {
@@ -36,11 +40,23 @@ impl Collapse {
             pins_all: matches!(self.selection, Selection::Vertices(_)),
         };
         // Trees read their neighbours' old values, so the new ones wait until all are known.
-        let batches = trees.fold_chunks(|batch: &mut Batch, root| {
-            transfer.join(root);
-            transfer.predict(root, batch);
-            transfer.conclude(root, batch);
-        });
+        let batches: Vec<Batch> = (trees.chunks())
+            .map(|roots| {
+                let (roots, mut batch): (Vec<u32>, _) = (roots.collect(), Batch::default());
+                let mut members = Vec::with_capacity(4 * roots.len());
+                roots.iter().for_each(|&root| members.extend(members_of(transfer.members, root)));
+                let predictions = Predictions::new(&transfer, &members);
+                let mut first = 0;
+                for root in roots {
+                    let tree = first..first + members_of(transfer.members, root).count();
+                    first = tree.end;
+                    transfer.join(root, &predictions.all[tree.clone()]);
+                    transfer.merge(root, &predictions, tree, &mut batch);
+                    transfer.conclude(root, &mut batch);
+                }
+                batch
+            })
+            .collect();
         let lanes = Shared::new(&mut self.mesh.lanes);
         batches.into_par_iter().for_each(|batch| {
             batch
@@ -52,13 +68,13 @@ impl Collapse {
     }
 }
 
-struct Transfer<'a> {
-    surface: &'a Surface,
-    moved: &'a [Point],
+pub(super) struct Transfer<'a> {
+    pub surface: &'a Surface,
+    pub moved: &'a [Point],
     members: &'a [Member],
-    lanes: &'a [Vec4],
+    pub lanes: &'a [Vec4],
     leaders: Shared<'a, u32>,
-    width: usize,
+    pub width: usize,
     motion: usize,
     pins_all: bool,
 }
@@ -92,12 +108,17 @@ impl Transfer<'_> {
             && self.surface.vertices_of(root).any(|own| own == vertex)
     }
 
-    fn join(&self, root: u32) {
+    /// `firsts` has the first prediction of each member.
+    fn join(&self, root: u32, firsts: &[Prediction]) {
+        let has_seam = firsts.iter().fold(false, |found, first| found | (first.next != NONE));
+        if !(has_seam || self.pins_all || self.surface.point(root).is(Point::LOCKED)) {
+            let leader = firsts.iter().fold(NONE, |least, first| least.min(first.vertex));
+            return firsts.iter().for_each(|first| self.leaders.set(first.vertex, leader));
+        }
         let rows = &self.surface.rows;
         for member in members_of(self.members, root) {
-            for (wedge, &corner) in rows.wedges(member).iter().zip(rows.corners(member)) {
+            for (wedge, &[own, next, _]) in rows.wedges(member).iter().zip(rows.vertices(member)) {
                 if self.moved[wedge.next as usize].tag == root {
-                    let [own, next, _] = self.surface.vertices_from(corner);
                     let (first, second) = (self.leader(own), self.leader(next));
                     let (low, high) = (first.min(second), first.max(second));
                     if !self.is_pinned(root, high) {
@@ -110,42 +131,27 @@ impl Transfer<'_> {
         }
     }
 
-    /// Each triangle's gradient predicts a value at the new point.
-    fn predict(&self, root: u32, Batch { charts, sums, .. }: &mut Batch) {
-        let (surface, width) = (self.surface, self.width);
-        let lanes_of = |vertex: u32| &self.lanes[vertex as usize * width..][..width];
+    /// Adds up the predictions of the vertices that have joined.
+    fn merge(&self, root: u32, predictions: &Predictions, tree: Range<usize>, batch: &mut Batch) {
+        let Batch { charts, sums, .. } = batch;
         charts.clear();
         sums.clear();
-        for member in members_of(self.members, root) {
-            let shift = self.moved[member as usize].at() - surface.point(member).at();
-            let (mut vertex, mut chart) = (NONE, None);
-            for (wedge, &corner) in
-                surface.rows.wedges(member).iter().zip(surface.rows.corners(member))
-            {
-                let [own, next, previous] = surface.vertices_from(corner);
-                if std::mem::replace(&mut vertex, own) != own {
-                    let leader = self.leader(own);
-                    chart = (!self.is_pinned(root, leader)).then(|| {
-                        charts.iter().position(|chart| chart.0 == leader).unwrap_or_else(|| {
-                            charts.push((leader, 0.0));
-                            sums.resize(charts.len() * width, Vec4::ZERO);
-                            charts.len() - 1
-                        })
-                    });
-                }
-                let (first, second) = sides(surface, member, wedge);
-                let normal = first.cross(second);
-                let Some(chart) = chart.filter(|_| !is_sliver(first, second, normal)) else {
-                    continue;
-                };
-                let area = normal.length();
-                let across = (normal / area).cross(shift);
-                let (next_share, previous_share) = (across.dot(second), -across.dot(first));
-                charts[chart].1 += area;
-                let values = lanes_of(own).iter().zip(lanes_of(next)).zip(lanes_of(previous));
-                for (sum, ((own, next), previous)) in sums[chart * width..].iter_mut().zip(values) {
-                    *sum +=
-                        own * area + (next - own) * next_share + (previous - own) * previous_share;
+        for mut index in tree {
+            while let Some(prediction) = predictions.all.get(index) {
+                let (leader, values) = (
+                    self.leader(prediction.vertex),
+                    &predictions.sums[index * self.width..][..self.width],
+                );
+                index = prediction.next as usize;
+                if let Some(chart) = charts.iter().position(|chart| chart.0 == leader) {
+                    charts[chart].1 += prediction.area;
+                    sums[chart * self.width..]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(sum, value)| *sum += value);
+                } else if !self.is_pinned(root, leader) {
+                    charts.push((leader, prediction.area));
+                    values.iter().for_each(|&value| sums.push(value));
                 }
             }
         }
@@ -170,11 +176,7 @@ impl Transfer<'_> {
             });
             let value = match area > 0.0 && !surface.point(root).is(Point::LOCKED) {
                 true => sum / area,
-                false => {
-                    self.lanes[surface.vertices_from(surface.rows.corners(root)[0])[0] as usize
-                        * width
-                        + lane]
-                }
+                false => self.lanes[surface.rows.vertices(root)[0][0] as usize * width + lane],
             };
             let mut last = NONE;
             for vertex in

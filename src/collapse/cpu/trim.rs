@@ -1,6 +1,6 @@
 //! Lands on the target, or on the share of the regions, by giving up the dearest valid trees.
 
-use std::sync::atomic::Ordering::Relaxed;
+use rayon::prelude::*;
 
 use super::{Collapse, threshold::bin_reaching};
 use crate::{
@@ -19,15 +19,20 @@ impl Collapse {
             Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::VALID);
         let key = |root: u32| self.members[root as usize].summary >> 8;
         let tally = |bin_of: &(dyn Fn(u32) -> Option<u32> + Sync)| {
-            let mut histogram = [0; BINS as usize];
-            let bins = Shared::new(&mut histogram);
-            valid.for_each(|root| {
-                if let Some(bin) = bin_of(key(root)) {
-                    bins.words(bin)[0]
-                        .fetch_add(self.members[root as usize].summary & 0xff, Relaxed);
+            let empty = || vec![0; BINS as usize];
+            let histograms = valid.chunks().fold(empty, |mut histogram, roots| {
+                for root in roots {
+                    if let Some(bin) = bin_of(key(root)) {
+                        histogram[bin as usize] += self.members[root as usize].summary & 0xff;
+                    }
                 }
+                histogram
             });
-            histogram
+            let sum = |mut sum: Vec<u32>, other: Vec<u32>| {
+                sum.iter_mut().zip(other).for_each(|(sum, count)| *sum += count);
+                sum
+            };
+            histograms.reduce_with(sum).unwrap_or_else(empty)
         };
         let (highs, mut quota) = (tally(&|key| Some(key >> DIGIT_BITS)), self.plan.quota);
         if share > 0.0 {

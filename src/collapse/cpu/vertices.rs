@@ -13,7 +13,7 @@ use crate::{
     collapse::state::{DIGIT_BITS, Link, STIFFNESS, key},
     mesh::{NONE, Point, Surface},
     parallel::{Shared, Subset, fill, for_each_index},
-    quadric::{Quadric, point_quadric},
+    quadric::Quadric,
 };
 
 /// Neither a short edge nor a small area says much about shape: cutting a corner off leaves the least.
@@ -40,6 +40,7 @@ pub(super) fn fixed_points(source: &Surface, settings: IndependentSets) -> Subse
 impl Collapse {
     /// Gives each point that may go itself as its parent, and its importance as its key.
     pub(crate) fn rank_vertices(&mut self, settings: IndependentSets) {
+        self.find_quadrics(|quadric| quadric);
         let (mesh, edges) = (&self.mesh, Edges::new(&self.mesh, self.failure_masks()));
         let (surface, layout, fixed) = (edges.surface, &mesh.source.lanes, &self.fixed);
         let weights = layout.weights_at(self.progress.triangles as f32);
@@ -63,9 +64,7 @@ impl Collapse {
             let mut lost = shape * own.importance();
             if weighs_attributes {
                 // The paper knows only shape, which would smear what is painted on a plane.
-                let (quadric, _) =
-                    point_quadric(surface, point, &weights, &mesh.lanes, layout.motion);
-                lost = lost.max(least_cost(edges, point, &quadric) / area);
+                lost = lost.max(least_cost(edges, point, &self.quadrics[point as usize]) / area);
             }
             match lost <= max_distance {
                 // Else large fans would go as readily as small ones. On a plane, small ones go first.
@@ -87,16 +86,14 @@ impl Collapse {
             }
         });
         let planter = Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks);
-        let (cosine, lanes, layout) =
-            (settings.feature_cosine(), &self.mesh.lanes, &self.mesh.source.lanes);
-        let weights = layout.weights_at(self.progress.triangles as f32);
+        let cosine = settings.feature_cosine();
         elect(edges, &mut self.links, &planter, |point, link| {
             let line = Class::of(surface, point, cosine).line();
             // Only a line that the source has, too, must be kept to.
             let origin = self.mesh.origins[point as usize];
             let is_bound = || Class::of(&self.mesh.source.surface, origin, cosine).line().is_some();
             let strays = |root: u32| line.is_some_and(|ends| !ends.contains(&root));
-            let (quadric, _) = point_quadric(surface, point, &weights, lanes, layout.motion);
+            let quadric = self.quadrics[point as usize];
             let quadric = quadric.stiffened(STIFFNESS * quadric.trace());
             let least = least_cost(edges, point, &quadric);
             let excess = |root: u32| cost(surface, point, root, &quadric) / least;
@@ -141,10 +138,9 @@ fn keeps_seams(surface: &Surface, point: u32, root: u32) -> bool {
         return true;
     }
     let joins = || {
-        let row = surface.rows.wedges(point).iter().zip(surface.rows.corners(point));
+        let row = surface.rows.wedges(point).iter().zip(surface.rows.vertices(point));
         row.filter(|(wedge, _)| wedge.next == root || wedge.previous == root).map(
-            |(wedge, &corner)| {
-                let [own, next, previous] = surface.vertices_from(corner);
+            |(wedge, &[own, next, previous])| {
                 (own, if wedge.next == root { next } else { previous })
             },
         )

@@ -36,12 +36,14 @@ pub(super) struct State {
     pub cut: u32,
     pub before_cut: u32,
     pub error_at_points: f32,
+    pub listed: u32,
+    pub shelf: u32,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Tally {
-    pub cancelled: u32,
+    pub listed: u32,
     pub largest: f32,
     pub bins: [u32; BINS as usize],
 }

@@ -5,27 +5,36 @@
 //! measures nothing, and the host records more.
 
 mod buffers;
+mod chunked;
+mod fetch;
 mod layout;
 mod program;
 mod shaders;
 #[cfg(test)]
 mod tests;
 
-use std::{mem::offset_of, sync::Arc};
+use std::{mem::offset_of, ops::ControlFlow, sync::Arc};
 
 use bytemuck::Zeroable;
 
-use self::layout::{Settings, State, Tally, phase};
+pub(crate) use self::chunked::Chunked;
+use self::{
+    fetch::Wanted,
+    layout::{Settings, State, phase},
+};
 use super::{
     Advance, Selection,
-    history::History,
     rules::{Goal, Progress},
     state::Removal,
 };
 use crate::{
     gpu::{Gpu, Readback, Runner, Transfers, bytes, lane_weights},
-    mesh::{Draft, Point, Snapshot, Source},
+    mesh::Source,
 };
+
+/// The passes of a small mesh go in one submission, up to this many triangles in all.
+const TRIANGLES_IN_SUBMISSION: u32 = 100_000;
+const PASSES_IN_SUBMISSION: u32 = 8;
 
 pub(crate) struct Collapse {
     runner: Runner,
@@ -93,47 +102,57 @@ impl Collapse {
 
     /// Makes at most one submission. `goal` may change only after an arrival.
     pub fn advance(&mut self, goal: Goal) -> Result<Advance, String> {
+        match self.step(goal, Wanted::Level)? {
+            ControlFlow::Continue(unfinished) => Ok(unfinished),
+            ControlFlow::Break(readback) => self.read_level(&readback),
+        }
+    }
+
+    fn step(
+        &mut self,
+        goal: Goal,
+        wanted: Wanted,
+    ) -> Result<ControlFlow<Readback, Advance>, String> {
         self.runner.poll()?;
         let share = self.selection.region_share();
         let likely_passes = |progress: &Progress| progress.likely_passes(&goal, share);
-        self.stage = match &self.stage {
+        self.stage = match std::mem::replace(&mut self.stage, Stage::AwaitingGoal) {
             Stage::AwaitingGoal => {
                 self.runner.write("settings", offset_of!(Settings, goal) as u64, &[goal])?;
                 Stage::Recording { passes_left: likely_passes(&self.progress) }
             }
             Stage::Recording { passes_left: 0 } => {
                 let room = self.progress.likely_end(&goal);
-                Stage::AwaitingLevel(self.request_level(&room)?, room)
+                Stage::AwaitingLevel(self.request(wanted, &room)?, room)
             }
-            &Stage::Recording { passes_left } => {
-                let program = program::pass(&goal, &self.source, self.selection);
-                self.runner.run(&program, &Transfers::default(), self.progress.triangles)?;
-                Stage::Recording { passes_left: passes_left - 1 }
+            Stage::Recording { passes_left } => {
+                let triangles = self.progress.triangles;
+                let most = passes_left.min(PASSES_IN_SUBMISSION);
+                let passes = (TRIANGLES_IN_SUBMISSION / triangles).clamp(1, most);
+                let pass = program::pass(&goal, &self.source, self.selection);
+                let program = pass.repeat(passes as usize);
+                self.runner.run(&program, &Transfers::default(), passes * triangles)?;
+                Stage::Recording { passes_left: passes_left - passes }
             }
-            Stage::AwaitingLevel(readback, _) if !readback.has_arrived()? => {
-                return Ok(Advance::Waiting);
+            Stage::AwaitingLevel(readback, room) if !readback.has_arrived()? => {
+                self.stage = Stage::AwaitingLevel(readback, room);
+                return Ok(ControlFlow::Continue(Advance::Waiting));
             }
             Stage::AwaitingLevel(readback, room) => {
-                let state: State = readback.read(7)?[0];
+                let state: State = readback.read(fetch::STATE)?[0];
                 self.check(&state)?;
                 let now = state.progress;
                 self.progress = now;
                 if !now.is_finished(&goal) {
                     Stage::Recording { passes_left: likely_passes(&now) }
                 } else if now.triangles > room.triangles || now.points > room.points {
-                    Stage::AwaitingLevel(self.request_level(&now)?, now)
+                    Stage::AwaitingLevel(self.request(wanted, &now)?, now)
                 } else {
-                    let arrival = self.read_level(readback)?;
-                    self.removals = readback.read(6)?;
-                    if !History::is_plausible(&self.removals, &self.source) {
-                        return Err("the device returned a malformed record".to_owned());
-                    }
-                    self.stage = Stage::AwaitingGoal;
-                    return Ok(arrival);
+                    return Ok(ControlFlow::Break(readback));
                 }
             }
         };
-        Ok(Advance::Working)
+        Ok(ControlFlow::Continue(Advance::Working))
     }
 
     /// Blocks until the device has done what was submitted.
@@ -150,73 +169,5 @@ impl Collapse {
         is_plausible
             .then_some(())
             .ok_or_else(|| format!("the device reported impossible counts: {now:?}"))
-    }
-
-    fn request_level(&mut self, room: &Progress) -> Result<Readback, String> {
-        let source = &self.source.surface;
-        let corner_bytes = bytes::<[u32; 3]>(room.triangles as usize);
-        let first_vertex = bytes::<[u32; 3]>(source.triangles.len());
-        let largest = offset_of!(Tally, largest) as u64;
-        let reads = &[
-            ("tally", largest..largest + bytes::<f32>(1)),
-            ("points", 0..bytes::<Point>(room.points as usize)),
-            ("triangles", 0..corner_bytes),
-            (
-                "triangles",
-                first_vertex..first_vertex + if source.has_attributes() { corner_bytes } else { 0 },
-            ),
-            ("lanes", 0..bytes::<[f32; 4]>(self.source.lanes.values.len())),
-            (
-                "origins",
-                0..bytes::<u32>(if self.source.parts.is_empty() {
-                    0
-                } else {
-                    room.points as usize
-                }),
-            ),
-            (
-                "removals",
-                0..bytes::<Removal>(if self.selection.records() { source.points.len() } else { 0 }),
-            ),
-            ("state", 0..bytes::<State>(1)),
-        ];
-        self.runner.run(
-            &program::measure(),
-            &Transfers { copies: &[], reads },
-            source.triangles.len() as u32,
-        )
-    }
-
-    fn read_level(&self, readback: &Readback) -> Result<Advance, String> {
-        let squared_error: f32 = readback.read(0)?[0];
-        let (points, triangles) = (self.progress.points as usize, self.progress.triangles as usize);
-        let snapshot = Snapshot {
-            points: &readback.read_first(1, points)?,
-            triangles: &readback.read_first(2, triangles)?,
-            vertices: &readback.read_first(3, triangles)?,
-            lanes: &readback.read(4)?,
-            origins: &readback.read_first(5, points)?,
-        };
-        let all_below = |triangles: &[[u32; 3]], count: usize| {
-            triangles
-                .as_flattened()
-                .iter()
-                .fold(true, |all, &index| all & ((index as usize) < count))
-        };
-        let is_sound = all_below(snapshot.triangles, snapshot.points.len())
-            && all_below(snapshot.vertices, self.source.vertex_count())
-            && snapshot
-                .origins
-                .iter()
-                .all(|&origin| (origin as usize) < self.source.surface.points.len())
-            && snapshot.points.iter().all(|point| point.position.is_finite());
-        if !is_sound {
-            return Err("the device returned a malformed mesh".to_owned());
-        }
-        Ok(Advance::Arrived {
-            draft: Draft::new(&self.source, &snapshot),
-            progress: self.progress,
-            squared_error,
-        })
     }
 }

@@ -1,6 +1,6 @@
 //! The order of the kernels, as plain data.
 
-use super::shaders::{MAIN, REGIONS, TO_SOURCE};
+use super::shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE};
 use crate::{
     collapse::{Selection, rules::Goal, state::ELECTION_ROUNDS},
     gpu::{Dispatch, Threads},
@@ -9,6 +9,8 @@ use crate::{
 
 /// Rounds of checking recorded for each pass. Nearly every pass settles within them.
 const ROUNDS: usize = 4;
+/// One of so many source points is measured before the others.
+pub(super) const SCOUT_STRIDE: u32 = 61;
 
 /// What a dispatch has a thread for. The device knows how many that is.
 #[derive(Clone, Copy)]
@@ -21,11 +23,15 @@ pub(super) enum Extent {
     Scan,
     Leaves,
     Twigs,
+    /// The elements of the last list.
+    Listed,
 }
-use Extent::{Leaves, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles, Twigs};
+use Extent::{
+    Leaves, Listed, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles, Twigs,
+};
 
 impl Extent {
-    pub const NAMES: [(Self, &str); 8] = [
+    pub const NAMES: [(Self, &str); 9] = [
         (OneGroup, "ONE_GROUP"),
         (Points, "POINTS"),
         (Triangles, "TRIANGLES"),
@@ -34,6 +40,7 @@ impl Extent {
         (Scan, "SCAN"),
         (Leaves, "LEAVES"),
         (Twigs, "TWIGS"),
+        (Listed, "LISTED"),
     ];
     /// Bytes for each in the `extents` buffer.
     pub const STRIDE: u64 = 16;
@@ -44,11 +51,11 @@ const fn over(extent: Extent, entry: &'static str) -> Dispatch {
 }
 
 const fn to_source(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch {
-        shader: &TO_SOURCE,
-        entry,
-        threads: Threads::Indirect(extent as u64 * Extent::STRIDE),
-    }
+    Dispatch { shader: &TO_SOURCE, ..over(extent, entry) }
+}
+
+const fn to_level(extent: Extent, entry: &'static str) -> Dispatch {
+    Dispatch { shader: &TO_LEVEL, ..over(extent, entry) }
 }
 
 /// A kernel of `control.wgsl` always runs, on one thread.
@@ -58,6 +65,21 @@ const fn control(entry: &'static str) -> Dispatch {
 
 type Stage = &'static [Dispatch];
 
+const CLOSE_LIST: Dispatch = control("close_list");
+
+const GROW: Stage = &[
+    over(Points, "link_children"),
+    over(Listed, "link_open_children"),
+    CLOSE_LIST,
+    over(Listed, "grow"),
+];
+const PASS_PLAIN_TREES: Stage = &[
+    over(Points, "list_unchecked"),
+    CLOSE_LIST,
+    over(Listed, "pass_plain_rings"),
+    over(Triangles, "doubt_turns"),
+];
+const VALIDATE: Stage = &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
 const SCAN: Stage = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
 const BOXES: Stage =
     &[over(Leaves, "fit_leaves"), over(Twigs, "fit_twigs"), over(OneGroup, "fit_trunk")];
@@ -69,7 +91,9 @@ const LIMIT: Stage = &[
 const CONFIRM: Stage = &[
     control("begin_confirming"),
     over(SourceTriangles, "limit_source_triangles"),
-    over(Points, "cancel"),
+    over(Points, "list_doomed"),
+    CLOSE_LIST,
+    over(Listed, "cancel"),
     control("end_confirming"),
 ];
 const TRIM: Stage = &[
@@ -121,29 +145,42 @@ pub(super) fn set_up() -> Vec<Dispatch> {
 pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Dispatch> {
     let (limited, drops_parts) = (goal.is_limited(), goal.drops_parts(source));
     let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
-    let mut program =
-        vec![control("begin_pass"), over(Points, "find_quadrics"), over(Points, "find_costs")];
+    let has_attributes = source.surface.has_attributes();
+    let mut program = vec![
+        control("begin_pass"),
+        over(Points, if has_attributes { "find_attribute_quadrics" } else { "find_quadrics" }),
+        CLOSE_LIST,
+        over(Listed, "add_edge_planes"),
+        over(Points, "find_costs"),
+        CLOSE_LIST,
+        over(Listed, "find_doubtful_costs"),
+    ];
     program.extend(only_if(drops_parts, PRICE_PARTS));
     program.push(over(OneGroup, "find_threshold"));
     if selection == Selection::Trees {
-        program.push(over(Points, "grow"));
+        program.extend(GROW);
     } else {
         program.push(over(Points, "open_election"));
         program.extend(ELECT.repeat(ELECTION_ROUNDS));
     }
     program.extend(only_if(drops_parts, DOOM_PARTS));
-    program.extend(only_if(limited, BOXES));
+    program.extend(if limited { BOXES } else { PASS_PLAIN_TREES });
     program.push(control("begin_rounds"));
     for round in 0..ROUNDS {
         program.extend(only_if(limited, LIMIT));
-        program.push(over(Points, "validate"));
+        program.extend(VALIDATE);
         program.extend(only_if(round == 0, TRIM));
-        program.extend([over(Points, "cancel"), control("end_round")]);
+        program.extend([
+            over(Points, "list_doomed"),
+            CLOSE_LIST,
+            over(Listed, "cancel"),
+            control("end_round"),
+        ]);
     }
     program.extend(only_if(limited, CONFIRM));
     program.push(control("begin_commit"));
     program.extend(only_if(selection.records(), RECORD));
-    program.extend(only_if(source.surface.has_attributes(), TRANSFER));
+    program.extend(only_if(has_attributes, TRANSFER));
     program.extend(only_if(drops_parts, DROP_PARTS));
     program.extend(compact());
     program.extend(adjacency());
@@ -152,12 +189,23 @@ pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Di
 
 pub(super) fn measure() -> Vec<Dispatch> {
     let samples = [
-        over(SourcePoints, "measure_source_points"),
+        to_level(SourcePoints, "list_scouts"),
+        CLOSE_LIST,
+        to_level(Listed, "measure_source_points"),
+        to_level(SourcePoints, "list_source_points"),
+        CLOSE_LIST,
+        to_level(Listed, "measure_source_points"),
         to_source(Points, "measure_level_points"),
         control("end_measuring_points"),
         over(Points, "find_slopes"),
-        to_source(Triangles, "measure_level_triangles"),
-        over(SourceTriangles, "measure_source_triangles"),
+        to_source(Triangles, "list_level_triangles"),
+        CLOSE_LIST,
+        to_source(Listed, "measure_level_triangles"),
+        to_level(SourceTriangles, "list_source_triangles"),
+        CLOSE_LIST,
+        to_level(Listed, "sift_source_triangles"),
+        CLOSE_LIST,
+        to_level(Listed, "measure_source_triangles"),
         over(Points, "clear_slopes"),
     ];
     [&[control("begin_measuring")], BOXES, &samples].concat()

@@ -1,6 +1,9 @@
 //! The WGSL modules, and the constants that Rust defines for them.
 
-use super::{layout::phase, program::Extent};
+use super::{
+    layout::phase,
+    program::{Extent, SCOUT_STRIDE},
+};
 use crate::{
     collapse::{
         rules, state,
@@ -16,6 +19,7 @@ const SHARED: &[&str] = files![
     "common/mesh",
     "collapse/bindings",
     "collapse/mesh",
+    "collapse/list",
     "deviation/boxes",
     "deviation/nearest",
     "deviation/sampling"
@@ -63,6 +67,13 @@ pub(super) static TO_SOURCE: Shader = Shader {
     files: &[SHARED, files!["collapse/limit_level", "deviation/to_source"]],
 };
 
+/// Without the binding that a limit's search needs, so that a list fits in its place.
+pub(super) static TO_LEVEL: Shader = Shader {
+    name: "collapse to level",
+    constants,
+    files: &[SHARED, files!["deviation/to_level", "deviation/sifting"]],
+};
+
 /// Here the checks see one pair alone.
 pub(super) static REGIONS: Shader = Shader {
     name: "collapse regions",
@@ -79,7 +90,7 @@ fn constants(all: &mut Constants) {
     export!(all, "", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
     export!(all, "", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
     export!(all, "", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
-    export!(all, "", state: MAX_PENDING, STIFFNESS, ELECTED);
+    export!(all, "", state: STIFFNESS, ELECTED);
     export!(all, "NOMINEE_", nominee: UNKNOWN, TAKEN);
     export!(all, "", state: BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
     export!(all, "", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
@@ -87,8 +98,15 @@ fn constants(all: &mut Constants) {
     export!(all, "", state: CHEAP_PART, EARLY_SPREAD, LATE_SPREAD);
     export!(all, "", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
     export!(all, "", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
-    export!(all, "", deviation: GRID_SHARE, CLIMB_SHARE, GRID_CELLS, CLIMB_STEPS);
-    export!(all, "", deviation: LARGE_SHARE, LIMITED_LARGE_SHARE, BORDER_CELLS, THOROUGH_CELLS);
+    export!(all, "", deviation: THOROUGH_CELLS);
+    for (prefix, density) in [("QUICK", deviation::QUICK), ("CLOSE", deviation::CLOSE)] {
+        all.define(&format!("{prefix}_GRID_SHARE"), density.grid_share);
+        all.define(&format!("{prefix}_GRID_CELLS"), density.grid_cells);
+        all.define(&format!("{prefix}_BORDER_CELLS"), density.border_cells);
+        all.define(&format!("{prefix}_CLIMB_SHARE"), density.climb_share);
+        all.define(&format!("{prefix}_CLIMB_STEPS"), density.climb_steps);
+        all.define(&format!("{prefix}_LARGE_SHARE"), density.large_share);
+    }
     export!(all, "", slopes: HIDDEN_SHARE, STEEP, FEW_TRIANGLES);
     export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
@@ -96,5 +114,6 @@ fn constants(all: &mut Constants) {
         all.define(&format!("EXTENT_{name}"), extent as u32);
     }
     all.define("EXTENT_COUNT", Extent::NAMES.len() as u32);
+    all.define("SCOUT_STRIDE", SCOUT_STRIDE);
     all.define("DROPPED", DROPPED);
 }

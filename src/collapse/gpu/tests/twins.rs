@@ -107,7 +107,7 @@ impl Twins {
         assert_eq!(found, self.cpu.plan);
 
         self.cpu.quadrics();
-        self.run_through("find_quadrics");
+        self.run_through("add_edge_planes");
         self.compare(
             "quadrics",
             &self.cpu.quadrics.clone(),
@@ -120,7 +120,7 @@ impl Twins {
         );
 
         self.cpu.cost();
-        self.run_through("find_costs");
+        self.run_through("find_doubtful_costs");
         self.compare(
             "links",
             &self.cpu.links.clone(),
@@ -148,7 +148,7 @@ impl Twins {
         let end = self
             .program
             .iter()
-            .position(|dispatch| ["fit_leaves", "begin_rounds"].contains(&dispatch.entry));
+            .position(|dispatch| ["fit_leaves", "list_unchecked"].contains(&dispatch.entry));
         self.run_first(end.unwrap());
         let links = self.cpu.links.clone();
         self.compare("links", &links, TIPPED_SHARE, |_, found, expected| {

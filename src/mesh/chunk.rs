@@ -1,0 +1,120 @@
+//! Some triangles of a surface, as a mesh that can be simplified without the rest.
+
+use glam::Vec4;
+
+use super::{Lanes, NONE, Parts, Point, Source, Surface, lanes::LaneWeight};
+use crate::parallel::{Shared, Subset, for_each_index, tabulate};
+
+pub(crate) struct Chunk {
+    /// Its `input_vertices` are the vertices of the whole.
+    pub source: Source,
+    /// Each point's index in the whole.
+    pub points: Vec<u32>,
+}
+
+/// A surface that stems from `source`, laid out as in [`Snapshot`](super::Snapshot).
+pub(crate) struct Whole<'a> {
+    pub source: &'a Source,
+    pub surface: &'a Surface,
+    pub lanes: &'a [Vec4],
+    pub origins: &'a [u32],
+}
+
+impl Whole<'_> {
+    /// `triangles` are in rising order.
+    pub fn chunk(&self, triangles: &[u32]) -> Chunk {
+        let Self { source, surface: whole, .. } = self;
+        let (points, corners) = renumber(&whole.triangles, triangles, whole.points.len());
+        let (vertices, vertex_corners) = match whole.has_attributes() {
+            true => renumber(&whole.vertices, triangles, source.vertex_count()),
+            false => Default::default(),
+        };
+        let mut surface = Surface {
+            points: tabulate(points.len(), |point| {
+                let own = whole.point(points[point as usize]);
+                Point { tag: own.tag & Point::FLAGS, ..*own }
+            }),
+            triangles: corners,
+            vertices: vertex_corners,
+            ..Surface::default()
+        };
+        surface.rebuild_rows();
+        let rim = Subset::new(points.len(), |point| {
+            surface.rows.wedges(point).len() < whole.rows.wedges(points[point as usize]).len()
+        });
+        let rim = rim.gather(|point| point);
+        freeze(&mut surface, &rim);
+        let source = Source {
+            frame: source.frame,
+            lanes: self.lanes_of(&vertices, triangles.len()),
+            parts: self.parts_of(&points, &rim),
+            surface,
+            attributes: Vec::new(),
+            input_vertices: vertices,
+            input_count: source.vertex_count(),
+            reaches: Default::default(),
+        };
+        Chunk { source, points }
+    }
+
+    fn lanes_of(&self, vertices: &[u32], triangles: usize) -> Lanes {
+        let (all, share) =
+            (&self.source.lanes, triangles as f32 / self.surface.triangles.len() as f32);
+        let width = all.width();
+        let scaled = |weight: &LaneWeight| LaneWeight { shared: weight.shared * share, ..*weight };
+        Lanes {
+            carriers: Vec::new(),
+            motion: all.motion,
+            values: tabulate(vertices.len() * width, |slot| {
+                let (vertex, lane) = (slot as usize / width, slot as usize % width);
+                self.lanes[vertices[vertex] as usize * width + lane]
+            }),
+            weights: all.weights.iter().map(scaled).collect(),
+            ranges: all.ranges.clone(),
+            skeleton: None,
+        }
+    }
+
+    /// A part that is cut stays, since it could only go whole.
+    fn parts_of(&self, points: &[u32], rim: &[u32]) -> Parts {
+        let all = &self.source.parts;
+        if all.is_empty() {
+            return Parts::default();
+        }
+        let part_of =
+            |point: u32| all.of_point[self.origins[points[point as usize] as usize] as usize];
+        let mut cut: Vec<u32> = rim.iter().map(|&point| part_of(point)).collect();
+        cut.sort_unstable();
+        let of_point = tabulate(points.len(), |point| {
+            Some(part_of(point)).filter(|part| cut.binary_search(part).is_err()).unwrap_or(NONE)
+        });
+        Parts { of_point, list: all.list.clone(), crowds: Vec::new() }
+    }
+}
+
+/// Locks the rim's neighbours too. Otherwise the chunks on both sides could each join the same two
+/// points of the rim by a new edge.
+fn freeze(surface: &mut Surface, rim: &[u32]) {
+    let Surface { points, rows, .. } = surface;
+    for &point in rim {
+        let tag = &mut points[point as usize].tag;
+        *tag = *tag & !Point::OPEN | Point::COMPLEX | Point::LOCKED;
+        for neighbour in rows.wedges(point).iter().flat_map(|wedge| [wedge.next, wedge.previous]) {
+            points[neighbour as usize].tag |= Point::LOCKED;
+        }
+    }
+}
+
+/// The indices, of `count`, that the chosen triangles use, and the triangles over just those.
+fn renumber(all: &[[u32; 3]], chosen: &[u32], count: usize) -> (Vec<u32>, Vec<[u32; 3]>) {
+    let corners = |triangle: u32| all[chosen[triangle as usize] as usize];
+    let mut is_used = vec![0u32; count];
+    let flags = Shared::new(&mut is_used);
+    for_each_index(chosen.len(), |triangle| {
+        corners(triangle).into_iter().for_each(|index| flags.set(index, 1));
+    });
+    let used = Subset::new(count, |index| is_used[index as usize] != 0);
+    let ranks = used.ranks();
+    let renumbered = |triangle| corners(triangle).map(|index| ranks[index as usize]);
+    (used.gather(|index| index), tabulate(chosen.len(), renumbered))
+}
