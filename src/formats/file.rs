@@ -1,163 +1,265 @@
 //! A model file of any kind that can be read, and its result as any kind that can be written.
 
-use std::{
-    io::{self, Write},
-    path::Path,
+use std::{io, path::Path};
+
+use glam::DMat4;
+
+use super::{
+    Drawn, FormatError, Material, Ply,
+    gltf::Gltf,
+    invalid,
+    obj::{self, Object},
+    output::Drafts,
+    stl,
 };
-
-use glam::{DMat3, DMat4, Vec3};
-
-use super::{FormatError, gltf::Gltf, ply::Ply};
 use crate::{
-    Attribute, Level, Role, TriangleMesh,
-    model::{ModelLevel, Piece},
+    Level, Role, TriangleMesh,
+    simplify::model::{ModelLevel, Piece},
 };
+
+/// Formats that cannot be read, by their extensions.
+const FOREIGN: [(&str, &str); 10] = [
+    ("fbx", "FBX"),
+    ("dae", "COLLADA"),
+    ("drc", "Draco"),
+    ("blend", "Blender"),
+    ("3ds", "3D Studio"),
+    ("3mf", "3MF"),
+    ("off", "OFF"),
+    ("usdz", "USD"),
+    ("step", "STEP"),
+    ("gz", "gzip"),
+];
 
 /// What can be written.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     /// Binary PLY.
     Ply,
+    /// With its materials and textures beside it.
+    Obj,
     /// Binary glTF.
     Glb,
 }
 
 impl Kind {
     /// The kind that a file's name asks for.
-    pub fn of(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "ply" => Some(Self::Ply),
-            "glb" => Some(Self::Glb),
-            _ => None,
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn of(path: &Path) -> Result<Self, &'static str> {
+        match &extension_of(path)[..] {
+            "ply" => Ok(Self::Ply),
+            "obj" => Ok(Self::Obj),
+            "glb" => Ok(Self::Glb),
+            _ => Err("the name must end in .glb, .obj or .ply"),
         }
     }
 }
 
+fn extension_of(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}
+
 /// All that a file holds besides its triangles.
-pub enum File {
-    /// One mesh.
+pub struct File {
+    contents: Contents,
+    /// One for each piece.
+    objects: Vec<Object>,
+    /// What any result will lack.
+    left_out: Vec<String>,
+}
+
+enum Contents {
     Ply(Ply),
-    /// A scene.
     Gltf(Gltf),
+    /// OBJ or STL, of which the objects say all.
+    Plain,
 }
 
 impl File {
-    /// Reads glTF if the name says so, and otherwise PLY.
+    /// Reads the format that the name says, or else that the first bytes do.
     ///
     /// # Errors
     /// If the file cannot be opened, is malformed, or has no triangles.
     pub fn read(path: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
-        let is_text_gltf =
-            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gltf"));
-        if is_text_gltf || Kind::of(path) == Some(Kind::Glb) {
-            return Gltf::read(path).map(|(file, pieces)| (Self::Gltf(file), pieces));
-        }
-        let mut file = Ply::read(path)?;
-        let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(Vec::new(), Vec::new()));
-        Ok((Self::Ply(file), vec![Piece { mesh, instances: vec![DMat4::IDENTITY] }]))
+        let (bytes, folder) = (std::fs::read(path)?, path.parent().unwrap_or(Path::new("")));
+        let (extension, mut left_out) = (extension_of(path), Vec::new());
+        let format = match (&extension[..], &bytes[..]) {
+            (_, []) => return Err(invalid("the file is empty")),
+            (known @ ("ply" | "obj" | "stl" | "gltf" | "glb"), _) => known,
+            (_, [b'p', b'l', b'y', ..]) => "ply",
+            (_, [b'g', b'l', b'T', b'F', ..]) => "glb",
+            (_, [b's', b'o', b'l', b'i', b'd', ..]) => "stl",
+            _ => return Err(unknown_format(&extension)),
+        };
+        let unnamed = |material| Object { name: String::new(), material };
+        let (contents, objects) = match format {
+            "obj" => (Contents::Plain, obj::read(&bytes, folder, &mut left_out)?),
+            "stl" => (Contents::Plain, vec![(unnamed(None), stl::read(bytes)?)]),
+            "ply" => {
+                let mut file = Ply::parse(&bytes)?;
+                left_out.append(&mut file.left_out);
+                let object = unnamed(file.material(folder));
+                let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(vec![], vec![]));
+                (Contents::Ply(file), vec![(object, mesh)])
+            }
+            _ => {
+                let (file, pieces) = Gltf::read(&bytes, folder)?;
+                let objects = file.objects();
+                return Ok((Self { contents: Contents::Gltf(file), objects, left_out }, pieces));
+            }
+        };
+        let piece = |(object, mesh)| (object, Piece { mesh, instances: vec![DMat4::IDENTITY] });
+        let (objects, pieces) = objects.into_iter().map(piece).unzip();
+        Ok((Self { contents, objects, left_out }, pieces))
     }
 
     /// Where in the file a piece comes from, if it has several.
     pub fn name_of(&self, piece: usize) -> Option<String> {
-        match self {
-            Self::Ply(_) => None,
-            Self::Gltf(file) => Some(file.name_of(piece)),
+        match &self.contents {
+            Contents::Gltf(file) => Some(file.name_of(piece)),
+            _ => Some(self.objects[piece].name.clone()).filter(|name| !name.is_empty()),
         }
+    }
+
+    /// A piece's base colour.
+    pub fn material_of(&self, piece: usize) -> Option<&Material> {
+        self.objects[piece].material.as_ref()
     }
 
     /// Which of a piece's attributes have this name in the file.
     pub fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
-        match self {
-            Self::Ply(file) => file.attributes_named(name),
-            Self::Gltf(file) => file.attributes_named(piece, name),
+        match &self.contents {
+            Contents::Ply(file) => file.attributes_named(name),
+            Contents::Gltf(file) => file.attributes_named(piece, name),
+            Contents::Plain => Vec::new(),
         }
     }
 
-    /// What a result of this kind will lack.
-    pub fn left_out(&self, kind: Kind) -> Vec<String> {
-        match (self, kind) {
-            (Self::Ply(file), _) => file.left_out.clone(),
-            (Self::Gltf(file), Kind::Glb) => file.left_out.clone(),
-            (Self::Gltf(_), Kind::Ply) => {
-                vec![
-                    "all but triangles, normals, texture coordinates and colours, since it is PLY"
-                        .to_owned(),
-                ]
-            }
-        }
+    /// Whether it holds a baked chain.
+    pub fn has_levels(&self) -> bool {
+        matches!(&self.contents, Contents::Gltf(file) if file.has_levels())
     }
 
-    /// Writes a level for each of the file's pieces.
+    /// Every instance of the pieces, or of their levels. The pieces must have been checked.
+    pub fn drawn(&self, pieces: &[Piece], result: Option<&ModelLevel>) -> Vec<Drawn> {
+        let flips_v = matches!(self.contents, Contents::Gltf(_));
+        let mut all = Vec::new();
+        for (index, piece) in pieces.iter().enumerate() {
+            let (mesh, lines) = match result {
+                Some(result) if result.is_dropped[index] => continue,
+                Some(result) => (&result.levels[index].mesh, &result.levels[index].lines[..]),
+                None => (&piece.mesh, &[][..]),
+            };
+            let drawn =
+                |at| Drawn { lines: lines.to_vec(), ..Drawn::new(index, mesh, at, flips_v) };
+            all.extend(piece.instances.iter().map(drawn));
+        }
+        all
+    }
+
+    /// Writes a level for each of the file's pieces, and returns what the result lacks.
     ///
     /// # Errors
-    /// If `out` fails.
+    /// If the name is of no known kind, or the file system refuses. Nothing is written then.
     pub fn write(
         &self,
-        kind: Kind,
+        path: &Path,
         pieces: &[Piece],
         result: &ModelLevel,
-        out: &mut impl Write,
-    ) -> io::Result<()> {
-        let levels: Vec<_> =
-            result.levels.iter().map(|level| (&level.mesh, &level.lines[..])).collect();
-        match (self, kind) {
-            (Self::Ply(file), Kind::Ply) => file.write(levels[0].0, levels[0].1, out),
-            (Self::Gltf(file), Kind::Glb) => file.write(&levels, &result.is_dropped, out),
-            (Self::Ply(file), Kind::Glb) => {
-                let (mesh, names) = file.as_floats(levels[0].0);
-                let (file, mesh) = Gltf::from_mesh(&mesh, &names);
-                file.write(&[(&mesh, levels[0].1)], &[false], out)
+    ) -> io::Result<Vec<String>> {
+        let (kind, mut drafts) = (Kind::of(path).map_err(io::Error::other)?, Drafts::default());
+        let mut left_out = self.left_out.clone();
+        match (&self.contents, kind) {
+            (_, Kind::Glb) => {
+                let levels = result.levels.iter().map(|level| (&level.mesh, &level.lines[..]));
+                return self.write_glb(path, levels.collect(), &result.is_dropped, &[]);
             }
-            (Self::Gltf(_), Kind::Ply) => {
-                let (mesh, lines) = flatten(pieces, result);
+            (Contents::Ply(file), Kind::Ply) => {
+                let Level { mesh, lines, .. } = &result.levels[0];
+                drafts.add(path, |out| file.write(mesh, lines, out))?;
+            }
+            (_, Kind::Ply) => {
+                let (mesh, lines) = Drawn::merge(&self.drawn(pieces, Some(result)));
                 let file = Ply::from_mesh(mesh);
-                file.write(&file.mesh, &lines, out)
+                left_out.extend(self.beyond_plain(pieces, Some(&file.mesh)));
+                drafts.add(path, |out| file.write(&file.mesh, &lines, out))?;
+            }
+            (_, Kind::Obj) => {
+                left_out.extend(self.beyond_plain(pieces, None));
+                obj::write(path, &self.objects, &self.drawn(pieces, Some(result)), &mut drafts)?;
             }
         }
+        drafts.publish().map(|()| left_out)
+    }
+
+    /// Writes the pieces and a chain for each as a GLB, and returns what the result lacks.
+    ///
+    /// # Errors
+    /// If the file system refuses. Nothing is written then.
+    pub fn write_chains(
+        &self,
+        path: &Path,
+        pieces: &[Piece],
+        chains: &[Vec<Level>],
+    ) -> io::Result<Vec<String>> {
+        let sources = pieces.iter().map(|piece| (&piece.mesh, &[][..]));
+        self.write_glb(path, sources.collect(), &vec![false; pieces.len()], chains)
+    }
+
+    fn write_glb(
+        &self,
+        path: &Path,
+        meshes: Vec<(&TriangleMesh, &[u32])>,
+        is_dropped: &[bool],
+        chains: &[Vec<Level>],
+    ) -> io::Result<Vec<String>> {
+        let sources = meshes.iter().map(|(mesh, _)| *mesh);
+        let made;
+        let file = match &self.contents {
+            Contents::Gltf(file) => file,
+            Contents::Ply(file) => {
+                made = Gltf::for_objects(&self.objects, sources, &file.names());
+                &made
+            }
+            Contents::Plain => {
+                made = Gltf::for_objects(&self.objects, sources, &[]);
+                &made
+            }
+        };
+        let mut drafts = Drafts::default();
+        drafts.add(path, |out| file.write(&meshes, is_dropped, chains, out))?;
+        drafts.publish().map(|()| [&self.left_out[..], &file.left_out].concat())
+    }
+
+    /// What OBJ cannot hold of this file, or PLY, which has all in one mesh.
+    fn beyond_plain(&self, pieces: &[Piece], merged: Option<&TriangleMesh>) -> Option<String> {
+        let has_materials = self.objects.iter().any(|object| object.material.is_some());
+        let mut attributes = pieces.iter().map(|piece| &piece.mesh.attributes);
+        let is_usual = |role| matches!(role, Some(Role::Normal | Role::TexCoord | Role::Color));
+        let lacks = match merged {
+            Some(merged) => {
+                has_materials || attributes.any(|all| all.len() > merged.attributes.len())
+            }
+            None => attributes.flatten().any(|attribute| !is_usual(attribute.role())),
+        };
+        let rest = match merged {
+            Some(_) => "that all its meshes have, since it is PLY",
+            None => "and base materials, since it is OBJ",
+        };
+        (lacks || matches!(self.contents, Contents::Gltf(_))).then(|| {
+            format!("all but triangles, the normals, texture coordinates and colours {rest}")
+        })
     }
 }
 
-/// Every instance in one mesh, with the usual attributes if all have them, and its lines.
-fn flatten(pieces: &[Piece], result: &ModelLevel) -> (TriangleMesh, Vec<u32>) {
-    let drawn = || {
-        let kept = (0..pieces.len()).filter(|&index| !result.is_dropped[index]);
-        kept.flat_map(|index| {
-            pieces[index].instances.iter().map(move |matrix| (matrix, &result.levels[index]))
-        })
+fn unknown_format(extension: &str) -> FormatError {
+    let known = FOREIGN.iter().find(|(known, _)| *known == extension);
+    let what = match known {
+        Some((_, name)) => format!("{name} files cannot be read"),
+        None if extension.is_empty() => "its name does not say what format it has".to_owned(),
+        None => format!(".{extension} files cannot be read"),
     };
-    let (mut whole, mut all_lines) = (TriangleMesh::new(Vec::new(), Vec::new()), Vec::new());
-    for (matrix, Level { mesh: level, lines, .. }) in drawn() {
-        let (first, is_mirrored) = (whole.positions.len() as u32, matrix.determinant() < 0.0);
-        let triangles = level.indices.as_chunks().0.iter();
-        let corners =
-            triangles.flat_map(|&[a, b, c]| if is_mirrored { [a, c, b] } else { [a, b, c] });
-        whole.indices.extend(corners.map(|index| first + index));
-        all_lines.extend(lines.iter().map(|index| first + index));
-        whole.positions.extend(level.positions.iter().map(|&position| {
-            matrix.transform_point3(Vec3::from(position).as_dvec3()).as_vec3().to_array()
-        }));
-    }
-    for (role, width) in [(Role::Normal, 3), (Role::TexCoord, 2), (Role::Color, 3)] {
-        let floats =
-            drawn().try_fold(Vec::new(), |mut floats, (matrix, Level { mesh: level, .. })| {
-                let attribute =
-                    level.attributes.iter().find(|attribute| attribute.role() == Some(role))?;
-                let for_normals = DMat3::from_mat4(*matrix).inverse().transpose();
-                for value in (0..level.positions.len() as u32)
-                    .map(|vertex| attribute.lane_of(vertex).truncate())
-                {
-                    let value = match role {
-                        Role::Normal => {
-                            (for_normals * value.as_dvec3()).normalize_or_zero().as_vec3()
-                        }
-                        Role::TexCoord => value.with_y(1.0 - value.y),
-                        _ => value,
-                    };
-                    floats.extend_from_slice(&value.as_ref()[..width]);
-                }
-                Some(floats)
-            });
-        whole.attributes.extend(floats.map(|floats| Attribute::blended(role, width, floats)));
-    }
-    (whole, all_lines)
+    invalid(format!("{what}; use glTF, GLB, OBJ, PLY or STL"))
 }

@@ -1,12 +1,24 @@
-//! Mesh files, for the command and the benchmark. This is not a stable interface.
+//! Mesh files, for the command, the viewer and the benchmark.
 
+mod drawn;
 mod file;
-pub mod gltf;
-pub mod ply;
+mod gltf;
+mod material;
+mod obj;
+mod output;
+mod ply;
+mod polygons;
+mod stl;
+mod text;
 
 use std::io;
 
-pub use file::{File, Kind};
+pub use self::{
+    drawn::Drawn,
+    file::{File, Kind},
+    material::{Material, Texture},
+    ply::Ply,
+};
 
 /// Why a file could not be read.
 #[derive(Debug, thiserror::Error)]
@@ -22,3 +34,10 @@ pub enum FormatError {
     #[error("{0}")]
     Invalid(String),
 }
+
+fn invalid(message: impl Into<String>) -> FormatError {
+    FormatError::Invalid(message.into())
+}
+
+const ONLY_LINES: &str = "the file holds lines and no triangles; a line list cannot be simplified";
+const NO_FACES: &str = "the mesh is empty: the file has no faces";

@@ -6,7 +6,7 @@ mod engine;
 mod job;
 mod level;
 #[cfg(feature = "cli")]
-pub mod model;
+pub(crate) mod model;
 mod progressive;
 mod simplifier;
 #[cfg(feature = "cli")]

@@ -1,12 +1,15 @@
 //! Simplifies the meshes of one model together. Triangles go where they remove the most error.
-//!
-//! This is for the command, and not a stable interface.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering::Relaxed},
+};
 
 use glam::{DMat4, Vec3};
 use rayon::prelude::*;
 
 use super::{
-    Level, Simplifier, SimplifyError, Target,
+    Job, Level, Simplifier, SimplifyError, Target,
     budget::{Curve, price_for},
     specks,
     survey::survey,
@@ -48,7 +51,8 @@ impl Piece {
         })
     }
 
-    pub(super) fn largest_scale(&self) -> f64 {
+    /// The most that any instance stretches it.
+    pub fn largest_scale(&self) -> f64 {
         self.scales().fold(0.0, f64::max)
     }
 
@@ -65,6 +69,21 @@ impl Piece {
 /// Meshes that are drawn together.
 pub struct Model {
     pieces: Vec<Piece>,
+    meter: Arc<Meter>,
+}
+
+/// Tells another thread how far a model has come. It counts the triangles that have been worked on.
+#[derive(Default)]
+pub struct Meter {
+    done: AtomicUsize,
+    total: AtomicUsize,
+}
+
+impl Meter {
+    /// From 0 to 1.
+    pub fn share(&self) -> f32 {
+        (self.done.load(Relaxed) as f32 / self.total.load(Relaxed).max(1) as f32).min(1.0)
+    }
 }
 
 /// A simplified [`Model`].
@@ -107,7 +126,48 @@ impl Model {
                 }
             }
         }
-        Ok(Self { pieces })
+        Ok(Self { pieces, meter: Arc::default() })
+    }
+
+    /// Reports its progress there.
+    #[must_use]
+    pub fn with_meter(self, meter: Arc<Meter>) -> Self {
+        Self { meter, ..self }
+    }
+
+    /// A chain for each piece, as the plugin would make it.
+    ///
+    /// # Errors
+    /// As for [`Simplifier::chain`].
+    pub fn chains(&self, simplifier: &Simplifier) -> Result<Vec<Vec<Level>>, SimplifyError> {
+        self.reset_meter();
+        let chain =
+            |piece| self.finish(piece, for_piece(simplifier, piece).start_chain(&piece.mesh)?);
+        self.pieces.par_iter().map(chain).collect()
+    }
+
+    fn reset_meter(&self) {
+        let total = self.pieces.iter().map(|piece| piece.mesh.triangle_count()).sum();
+        self.meter.total.store(total, Relaxed);
+        self.meter.done.store(0, Relaxed);
+    }
+
+    fn reduce(
+        &self,
+        simplifier: &Simplifier,
+        piece: &Piece,
+        target: Target,
+    ) -> Result<Level, SimplifyError> {
+        let job = for_piece(simplifier, piece).start(&piece.mesh, target)?;
+        Ok(self.finish(piece, job)?.swap_remove(0))
+    }
+
+    fn finish(&self, piece: &Piece, job: Job) -> Result<Vec<Level>, SimplifyError> {
+        let mut reported = 0;
+        job.finish_watched(|share| {
+            let done = reported.max((share * piece.mesh.triangle_count() as f32) as usize);
+            self.meter.done.fetch_add(done - std::mem::replace(&mut reported, done), Relaxed);
+        })
     }
 
     /// As drawn, over all instances.
@@ -130,6 +190,7 @@ impl Model {
     ) -> Result<ModelLevel, SimplifyError> {
         target.check(simplifier.method)?;
         simplifier.check()?;
+        self.reset_meter();
         let Outcome { levels, is_dropped, reached_target } = match target {
             Target::MaxError(_) | Target::Resolution(_) => {
                 let within = |piece: &Piece| {
@@ -137,7 +198,7 @@ impl Model {
                         Target::MaxError(limit) => Target::MaxError(to_piece(limit, piece)),
                         resolution => resolution,
                     };
-                    for_piece(simplifier, piece).simplify(&piece.mesh, own)
+                    self.reduce(simplifier, piece, own)
                 };
                 let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
                 Outcome { levels, is_dropped: vec![false; self.pieces.len()], reached_target: true }
@@ -185,6 +246,10 @@ impl Model {
                 / (ratio * self.triangle_count() as f64)
         });
         let losses = triangle_area.map(|_| specks::losses(&self.pieces));
+        if losses.is_some() {
+            let surveyed = drawn.iter().map(|&index| self.pieces[index].mesh.triangle_count());
+            self.meter.total.fetch_add(surveyed.sum(), Relaxed);
+        }
         let curve_of = |&index: &usize| {
             let piece = &self.pieces[index];
             let mut curve = Curve::new(size(&piece.mesh), piece.instances.len());
@@ -196,6 +261,7 @@ impl Model {
                 for at in survey(&for_piece(simplifier, piece), &piece.mesh, area)? {
                     curve.add(unit.pick(at.triangles, at.vertices), at.error * growth);
                 }
+                self.meter.done.fetch_add(piece.mesh.triangle_count(), Relaxed);
             }
             Ok((index, curve))
         };
@@ -225,7 +291,7 @@ impl Model {
                 let target =
                     unit.pick(Target::Triangles(share.max(1)), Target::Vertices(share.max(1)));
                 let piece = &self.pieces[index];
-                Ok((index, share == 0, for_piece(simplifier, piece).simplify(&piece.mesh, target)?))
+                Ok((index, share == 0, self.reduce(simplifier, piece, target)?))
             };
             for (index, goes, level) in
                 batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?
@@ -237,7 +303,7 @@ impl Model {
         }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
             Some(level) => Ok(level),
-            None => simplifier.simplify(&piece.mesh, Target::Ratio(ratio)),
+            None => self.reduce(simplifier, piece, Target::Ratio(ratio)),
         };
         let levels =
             levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;

@@ -2,32 +2,118 @@
 
 use std::{num::NonZeroUsize, path::PathBuf};
 
-use bevy_autolod::{Backend, Clustering, Role, Target, formats::Kind};
+use bevy_autolod::{Backend, Clustering, Role, Target, internal::Kind};
 use clap::{Args, Parser, ValueEnum};
 
 use crate::methods::{Cells, Method, Sets};
 
+const SIMPLIFY_EXAMPLES: &str = "Examples:
+  autolod simplify scan.ply -o small.ply --ratio 0.1
+  autolod simplify hero.gltf -o hero.glb --triangles 5000
+  autolod simplify part.stl -o part.obj --max-error 0.05";
+const CHAIN_EXAMPLES: &str = "Examples:
+  autolod chain hero.gltf -o hero.glb
+  autolod chain tile.obj -o tile.glb --ratios 0.25,0.05 --lock-border";
+const COMPARE_EXAMPLES: &str = "Examples:
+  autolod compare scan.ply small.ply
+  autolod compare hero.gltf hero.glb --json";
+const EXAMPLES: &str = "Examples:
+  autolod simplify scan.ply -o small.ply --ratio 0.1
+  autolod chain hero.gltf -o hero.glb
+  autolod compare scan.ply small.ply";
+
 /// Makes levels of detail for triangle meshes, on the GPU or on all cores.
 #[derive(Parser)]
-#[command(name = "autolod", version)]
+#[command(name = "autolod", version, after_help = EXAMPLES)]
 pub enum Command {
     /// Reduce a model to one target. With none, it keeps half the triangles.
-    #[command(
-        after_help = "Examples:\n  autolod simplify scan.ply -o small.ply --ratio 0.1\n  autolod simplify hero.gltf -o hero.glb --triangles 5000"
-    )]
+    #[command(after_help = SIMPLIFY_EXAMPLES)]
     Simplify(Simplify),
+    /// Bake a chain of levels into a GLB, which the Bevy plugin then need not generate.
+    #[command(after_help = CHAIN_EXAMPLES)]
+    Chain(Chain),
+    /// Measure the distance between two models, and how their normals differ.
+    #[command(after_help = COMPARE_EXAMPLES)]
+    Compare(Compare),
+}
+
+impl Command {
+    /// The subcommand's name and a flag that it would ignore or cannot serve, if there is one.
+    pub fn conflict(&self) -> Option<(&'static str, &'static str)> {
+        match self {
+            Self::Simplify(Simplify { target, settings, .. }) => {
+                let lacks_grid = target.resolution.is_some() && settings.method != Method::Grid;
+                let own = lacks_grid.then_some("--resolution needs --method grid");
+                Some(("simplify", own.or(settings.conflict())?))
+            }
+            Self::Chain(Chain { ratios, settings, .. }) => {
+                let rises = !ratios.is_sorted_by(|before, after| before > after);
+                let own = rises.then_some("each of --ratios must be lower than the one before");
+                let lines = settings.cells.lines.then_some("a baked chain cannot hold --lines");
+                Some(("chain", own.or(lines).or(settings.conflict())?))
+            }
+            Self::Compare(_) => None,
+        }
+    }
 }
 
 #[derive(Args)]
 pub struct Simplify {
-    /// The model to read: glTF, GLB or PLY.
+    /// The model to read: glTF, GLB, OBJ, PLY or STL.
     #[arg(value_name = "IN")]
     pub input: PathBuf,
-    /// Where to write the result: GLB or binary PLY.
+    /// Where to write the result: GLB, OBJ or PLY.
     #[arg(short, long, value_name = "OUT", value_parser = output)]
-    pub output: (PathBuf, Kind),
+    pub output: PathBuf,
     #[command(flatten)]
     pub target: TargetChoice,
+    /// Simplify this many times, and report the best time.
+    #[arg(long, value_name = "N", default_value_t = NonZeroUsize::MIN)]
+    pub repeat: NonZeroUsize,
+    /// Print the summary as one JSON object.
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Chain {
+    /// The model to read: glTF, GLB, OBJ, PLY or STL.
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Where to write the model and its levels.
+    #[arg(short, long, value_name = "OUT.glb", value_parser = glb)]
+    pub output: PathBuf,
+    /// The share of each mesh's triangles in each level [default: halve, down to about 64]
+    #[arg(long, value_name = "R,R,...", value_delimiter = ',', value_parser = ratio)]
+    pub ratios: Vec<f64>,
+    /// Make at most this many levels, not counting the source.
+    #[arg(long, value_name = "N")]
+    pub levels: Option<NonZeroUsize>,
+    /// Print the summary as one JSON object.
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The original: glTF, GLB, OBJ, PLY or STL.
+    pub source: PathBuf,
+    /// What is held against it.
+    pub result: PathBuf,
+    /// Samples on each surface, beside its vertices.
+    #[arg(long, value_name = "N", default_value_t = 200_000, value_parser = clap::value_parser!(u32).range(1..=100_000_000))]
+    pub samples: u32,
+    /// Print the figures as one JSON object.
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Settings {
     /// How to simplify.
     #[arg(long, value_enum, default_value_t = Method::Tree)]
     pub method: Method,
@@ -45,32 +131,21 @@ pub struct Simplify {
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Simplify this many times, and report the best time.
-    #[arg(long, value_name = "N", default_value_t = NonZeroUsize::MIN)]
-    pub repeat: NonZeroUsize,
-    /// Print the summary as one JSON object.
-    #[arg(long)]
-    pub json: bool,
     #[command(flatten, next_help_heading = "For grid and octree")]
     pub cells: Cells,
     #[command(flatten, next_help_heading = "For regions and vertices")]
     pub sets: Sets,
 }
 
-impl Simplify {
+impl Settings {
     pub fn clusters(&self) -> bool {
         matches!(self.method, Method::Grid | Method::Octree)
     }
 
-    /// A flag that the method would ignore or cannot serve, if there is one.
-    pub fn conflict(&self) -> Option<&'static str> {
+    fn conflict(&self) -> Option<&'static str> {
         let sets_cells = Clustering::from(&self.cells) != Clustering::default();
         let lacks = |method: Method| self.method != method;
         let conflicts = [
-            (
-                self.target.resolution.is_some() && lacks(Method::Grid),
-                "--resolution needs --method grid",
-            ),
             (
                 sets_cells && !self.clusters(),
                 "the settings for cells need --method grid or --method octree",
@@ -199,8 +274,12 @@ fn named_weight(text: &str) -> Result<(String, f32), &'static str> {
     Ok((name.to_owned(), weight(value)?))
 }
 
-fn output(text: &str) -> Result<(PathBuf, Kind), &'static str> {
-    let path = PathBuf::from(text);
-    let kind = Kind::of(&path).ok_or("the name must end in .glb or .ply")?;
-    Ok((path, kind))
+fn output(text: &str) -> Result<PathBuf, &'static str> {
+    Kind::of(text.as_ref()).map(|_| text.into())
+}
+
+fn glb(text: &str) -> Result<PathBuf, &'static str> {
+    (Kind::of(text.as_ref()) == Ok(Kind::Glb))
+        .then(|| text.into())
+        .ok_or("the name must end in .glb")
 }

@@ -16,7 +16,7 @@ pub struct Cells {
     normal_split: Split,
     /// Keep triangles that collapse to a line as lines, so that wires stay visible.
     #[arg(long)]
-    lines: bool,
+    pub lines: bool,
     /// The CPU's hash table. It never changes the result.
     #[arg(long, value_enum, default_value_t = Table::RobinHood)]
     table: Table,

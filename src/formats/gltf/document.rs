@@ -7,7 +7,11 @@ use gltf::json::{Accessor, buffer::View};
 use serde_json::Value;
 
 use super::{invalid, items};
-use crate::formats::FormatError;
+use crate::formats::{
+    FormatError,
+    material::{find, signature_of},
+    text,
+};
 
 const COMPRESSIONS: [&str; 3] =
     ["KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression"];
@@ -38,8 +42,12 @@ macro_rules! parse_all {
 pub(super) use parse_all;
 
 impl Document {
-    pub fn read(path: &Path, left_out: &mut Vec<String>) -> Result<Self, FormatError> {
-        let (json, mut binary) = split(&std::fs::read(path)?)?;
+    pub fn read(
+        bytes: &[u8],
+        folder: &Path,
+        left_out: &mut Vec<String>,
+    ) -> Result<Self, FormatError> {
+        let (json, mut binary) = split(bytes)?;
         if !json["asset"]["version"].as_str().is_some_and(|version| version.starts_with("2.")) {
             return Err(invalid("this is not glTF 2: its asset has no such version"));
         }
@@ -53,7 +61,6 @@ impl Document {
             )));
         }
 
-        let folder = path.parent().unwrap_or(Path::new(""));
         let buffers = items(&json["buffers"]).iter().enumerate().map(|(index, buffer)| {
             match buffer["uri"].as_str() {
                 Some(uri) => fetch(folder, uri),
@@ -66,8 +73,10 @@ impl Document {
         for (index, image) in items(&json["images"]).iter().enumerate() {
             let Some(uri) = image["uri"].as_str() else { continue };
             let fetched = fetch(folder, uri).and_then(|bytes| {
-                let kind =
-                    media_type(&bytes).or(image["mimeType"].as_str()).filter(|_| !bytes.is_empty());
+                let kind = signature_of(&bytes)
+                    .map(|(_, kind)| kind)
+                    .or(image["mimeType"].as_str())
+                    .filter(|_| !bytes.is_empty());
                 Ok((index, kind.ok_or("its format is unknown")?.to_owned(), bytes))
             });
             match fetched {
@@ -101,19 +110,17 @@ impl Document {
 
 /// The JSON of either kind of file, and the binary chunk of a GLB.
 fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
-    let parse = |text: &[u8]| {
-        // Some tools pad with zeros, or write names in a legacy code page.
-        let text = String::from_utf8_lossy(text);
-        serde_json::from_str(text.trim_matches(['\u{feff}', '\0'])).map_err(|error| {
-            match error.is_eof() {
-                true => FormatError::CutOff("its JSON".to_owned()),
-                false => invalid(format!("this is not a glTF file: {error}")),
-            }
+    let parse = |json: &[u8]| {
+        // Some tools pad with zeros.
+        serde_json::from_str(text::decode(json).trim_end_matches('\0')).map_err(|error| match error
+            .is_eof()
+        {
+            true => FormatError::CutOff("its JSON".to_owned()),
+            false => invalid(format!("this is not a glTF file: {error}")),
         })
     };
     match bytes {
-        [] => Err(invalid("the file is empty")),
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => Err(invalid("it is UTF-16, and glTF must be UTF-8")),
+        [b'g', b'l', b'T', b'F', 1, ..] => Err(invalid("this is glTF 1, which cannot be read")),
         [b'g', b'l', b'T', b'F', ..] => {
             let length = bytes.get(8..12).map(bytemuck::pod_read_unaligned).map(u32::from_le);
             let whole = length.and_then(|length| bytes.get(..length.max(12) as usize));
@@ -139,24 +146,8 @@ fn fetch(folder: &Path, uri: &str) -> Result<Vec<u8>, String> {
     if uri.contains("://") {
         return Err(format!("{uri} is not a local file"));
     }
-    let decoded = folder.join(&*percent_encoding::percent_decode_str(uri).decode_utf8_lossy());
-    let path = if decoded.is_file() { decoded } else { folder.join(uri.replace('\\', "/")) };
-    if !path.is_file() {
-        return Err(format!("there is no file {uri}"));
-    }
+    let decoded = percent_encoding::percent_decode_str(uri).decode_utf8_lossy();
+    let path = find(folder, &decoded).or_else(|| find(folder, uri));
+    let path = path.ok_or_else(|| format!("there is no file {uri}"))?;
     std::fs::read(path).map_err(|error| format!("{uri}: {error}"))
-}
-
-fn media_type(bytes: &[u8]) -> Option<&'static str> {
-    let signatures: [(usize, &[u8], &str); 6] = [
-        (0, b"\x89PNG", "image/png"),
-        (0, b"\xff\xd8\xff", "image/jpeg"),
-        (0, b"\xabKTX 20", "image/ktx2"),
-        (8, b"WEBP", "image/webp"),
-        (4, b"ftypavif", "image/avif"),
-        (0, b"DDS ", "image/vnd-ms.dds"),
-    ];
-    let matches =
-        |at: usize, signature| bytes.get(at..).is_some_and(|rest| rest.starts_with(signature));
-    signatures.into_iter().find_map(|(at, signature, kind)| matches(at, signature).then_some(kind))
 }

@@ -5,34 +5,35 @@
 
 mod accessor;
 mod document;
-mod from_mesh;
+mod levels;
+mod objects;
 mod primitive;
 mod scene;
+mod valid;
 mod write;
 
 use std::path::Path;
 
 use self::{document::Document, primitive::Primitive};
-use super::FormatError;
-use crate::model::Piece;
+use super::{FormatError, invalid};
+use crate::simplify::model::Piece;
 
 /// A file, and what is needed to write it back with other triangles.
-pub struct Gltf {
+pub(super) struct Gltf {
     document: Document,
     /// One for each piece.
     primitives: Vec<Primitive>,
     /// What a result will lack.
     pub left_out: Vec<String>,
+    /// Its meshes come from another format, whose labels are doubles and whose images are upside down.
+    is_converted: bool,
 }
 
 impl Gltf {
     /// Reads a file and those that it names, and returns a piece for each primitive with triangles.
-    ///
-    /// # Errors
-    /// If a file cannot be opened, is malformed or compressed, or has no triangles.
-    pub fn read(path: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
+    pub fn read(bytes: &[u8], folder: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
         let mut left_out = Vec::new();
-        let document = Document::read(path, &mut left_out)?;
+        let document = Document::read(bytes, folder, &mut left_out)?;
         let (mut primitives, mut pieces) = (Vec::new(), Vec::new());
         for (mesh, instances) in scene::instances(&document)?.into_iter().enumerate() {
             for slot in 0..items(&document.json["meshes"][mesh]["primitives"]).len() {
@@ -47,7 +48,7 @@ impl Gltf {
         if pieces.is_empty() {
             return Err(invalid("the model is empty: it has no triangles"));
         }
-        Ok((Self { document, primitives, left_out }, pieces))
+        Ok((Self { document, primitives, left_out, is_converted: false }, pieces))
     }
 
     pub(super) fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
@@ -64,8 +65,16 @@ impl Gltf {
     }
 }
 
-fn invalid(message: impl Into<String>) -> FormatError {
-    FormatError::Invalid(message.into())
+/// Appends to an array, which may be absent, and returns the new element's index.
+fn push(array: &mut serde_json::Value, item: serde_json::Value) -> usize {
+    let mut all = match array.take() {
+        serde_json::Value::Array(all) => all,
+        _ => Vec::new(),
+    };
+    all.push(item);
+    let index = all.len() - 1;
+    *array = all.into();
+    index
 }
 
 /// The elements of an array, which may be absent.

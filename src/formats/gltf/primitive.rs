@@ -6,9 +6,13 @@ use serde_json::Value;
 use super::{
     Document,
     accessor::{Elements, Format},
-    index_in, invalid, items,
+    index_in, invalid, items, valid,
 };
-use crate::{Attribute, Role, TriangleMesh, formats::FormatError, mesh::unstrip};
+use crate::{
+    Attribute, Role, TriangleMesh,
+    formats::{FormatError, polygons::draws_something},
+    mesh::unstrip,
+};
 
 /// Extensions that name a primitive's vertices by their indices.
 pub(super) const OUTDATED_EXTENSIONS: [&str; 2] =
@@ -106,7 +110,11 @@ impl Primitive {
     }
 
     /// The vertex data of a level, each with its morph target and its name.
-    pub fn vertex_data(&self, level: &TriangleMesh) -> Vec<(Option<usize>, String, Elements)> {
+    pub fn vertex_data(
+        &self,
+        level: &TriangleMesh,
+        is_converted: bool,
+    ) -> Vec<(Option<usize>, String, Elements)> {
         let positions = Elements::of_floats(3, level.positions.as_flattened());
         let mut data = vec![(None, "POSITION".to_owned(), positions)];
         for (Stream { target, name, format }, attribute) in
@@ -114,7 +122,19 @@ impl Primitive {
         {
             // A displacement needs exact bounds, and plain integers could not hold a blend.
             let packing = format.packing().filter(|_| name != "POSITION");
-            let elements = match (attribute.floats(), packing) {
+            let mut floats = attribute.floats().map(<[f32]>::to_vec);
+            if is_converted {
+                let labels = attribute.bytes().as_chunks().0.iter();
+                let labels = labels.map(|&label| f64::from_ne_bytes(label) as f32);
+                let floats = floats.get_or_insert_with(|| labels.collect());
+                if name.starts_with("TEXCOORD") {
+                    floats.iter_mut().skip(1).step_by(2).for_each(|v| *v = 1.0 - *v);
+                }
+            }
+            if let Some(floats) = &mut floats {
+                valid::mend(if target.is_none() { name } else { "" }, format.width(), floats);
+            }
+            let elements = match (&floats, packing) {
                 (Some(floats), Some(packing)) => {
                     Elements { format: *format, bytes: packing.pack(floats) }
                 }
@@ -124,8 +144,11 @@ impl Primitive {
             data.push((*target, name.clone(), elements));
         }
         let Some(skin) = level.attributes.last().and_then(Attribute::as_skin) else { return data };
+        let (mut all_joints, mut all_weights) = (skin.joints.to_vec(), skin.weights.to_vec());
+        (all_joints.chunks_mut(skin.width).zip(all_weights.chunks_mut(skin.width)))
+            .for_each(|(joints, weights)| valid::mend_skin(joints, weights));
         for (set, format) in self.joint_sets.iter().enumerate() {
-            let joints = skin.joints.chunks(skin.width).flat_map(|joints| &joints[4 * set..][..4]);
+            let joints = all_joints.chunks(skin.width).flat_map(|joints| &joints[4 * set..][..4]);
             let (component, bytes) = match format.component {
                 ComponentType::U8 => {
                     (ComponentType::U8, joints.map(|&joint| joint as u8).collect())
@@ -136,7 +159,7 @@ impl Primitive {
             data.push((None, format!("JOINTS_{set}"), Elements { format, bytes }));
             // As floats, since rounded weights would not sum to one.
             let weights =
-                skin.weights.chunks(skin.width).flat_map(|weights| &weights[4 * set..][..4]);
+                all_weights.chunks(skin.width).flat_map(|weights| &weights[4 * set..][..4]);
             let weights: Vec<f32> = weights.copied().collect();
             data.push((None, format!("WEIGHTS_{set}"), Elements::of_floats(4, &weights)));
         }
@@ -166,16 +189,7 @@ fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, F
         _ => indices,
     };
     let mesh = TriangleMesh::new(positions.floats().as_chunks().0.to_vec(), indices);
-    // An index out of range counts as a triangle, so that it is reported.
-    let is_proper = |corners: &[u32]| match corners
-        .iter()
-        .map(|&index| mesh.positions.get(index as usize))
-        .collect::<Vec<_>>()[..]
-    {
-        [Some(a), Some(b), Some(c)] => a != b && b != c && c != a,
-        _ => true,
-    };
-    Ok(mesh.indices.chunks(3).any(is_proper).then_some(mesh))
+    Ok(Some(mesh).filter(draws_something))
 }
 
 fn attribute(name: &str, is_target: bool, elements: &Elements) -> Attribute {

@@ -15,9 +15,9 @@ use super::{
     Gltf,
     accessor::{Elements, Format},
     index_in, items,
-    primitive::OUTDATED_EXTENSIONS,
+    primitive::{OUTDATED_EXTENSIONS, Primitive},
 };
-use crate::{TriangleMesh, formats::FormatError};
+use crate::{Level, TriangleMesh, baked::ERROR_KEY, formats::FormatError};
 
 /// An array whose indices must not change. Slots that have fallen free are filled first.
 struct Slots {
@@ -43,7 +43,7 @@ impl Slots {
     }
 }
 
-struct Output {
+pub(super) struct Output {
     binary: Vec<u8>,
     views: Slots,
     accessors: Slots,
@@ -99,14 +99,12 @@ impl Output {
 }
 
 impl Gltf {
-    /// Writes the file with a level and its lines for each of its pieces.
-    ///
-    /// # Errors
-    /// If `out` fails, or an accessor that had not been read is malformed.
+    /// Writes the file with a level and its lines for each of its pieces, and any chains after them.
     pub fn write(
         &self,
         levels: &[(&TriangleMesh, &[u32])],
         is_dropped: &[bool],
+        chains: &[Vec<Level>],
         out: &mut impl Write,
     ) -> io::Result<()> {
         let mut json = self.document.json.clone();
@@ -116,21 +114,7 @@ impl Gltf {
             self.primitives.iter().zip(levels).zip(is_dropped)
         {
             let json = &mut json["meshes"][primitive.mesh]["primitives"][primitive.slot];
-            for (target, name, elements) in primitive.vertex_data(level) {
-                let owner = match target {
-                    Some(target) => &mut json["targets"][target],
-                    None => &mut json["attributes"],
-                };
-                owner[&name] =
-                    output.add_accessor(&elements, ARRAY_BUFFER, name == "POSITION").into();
-            }
-            json["indices"] = output
-                .add_accessor(&indices_of(&level.indices, level), ELEMENT_ARRAY_BUFFER, false)
-                .into();
-            json["mode"] = gltf::json::mesh::TRIANGLES.into();
-            if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
-                extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
-            }
+            self.fill(json, &mut output, primitive, level);
             if !lines.is_empty() && !is_dropped {
                 let mut wire = json.clone();
                 wire["indices"] = output
@@ -147,6 +131,7 @@ impl Gltf {
                 .for_each(|all| all.push(wire.clone()));
         }
         self.remove_dropped(&mut json, is_dropped);
+        self.add_levels(&mut json, &mut output, chains);
         for (index, media_type, bytes) in &self.document.images {
             let view = output.place(json!({}), bytes);
             let image = &mut json["images"][index];
@@ -166,6 +151,34 @@ impl Gltf {
         let header = gltf::binary::Header { magic: *b"glTF", version: 2, length };
         let glb = gltf::Glb { header, json: text.into(), bin: Some(output.binary.into()) };
         glb.to_writer(out).map_err(io::Error::other)
+    }
+
+    /// Gives a primitive's JSON these triangles.
+    pub(super) fn fill(
+        &self,
+        json: &mut Value,
+        output: &mut Output,
+        primitive: &Primitive,
+        level: &TriangleMesh,
+    ) {
+        for (target, name, elements) in primitive.vertex_data(level, self.is_converted) {
+            let owner = match target {
+                Some(target) => &mut json["targets"][target],
+                None => &mut json["attributes"],
+            };
+            owner[&name] = output.add_accessor(&elements, ARRAY_BUFFER, name == "POSITION").into();
+        }
+        json["indices"] = output
+            .add_accessor(&indices_of(&level.indices, level), ELEMENT_ARRAY_BUFFER, false)
+            .into();
+        json["mode"] = gltf::json::mesh::TRIANGLES.into();
+        if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
+            extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
+        }
+        // The error of a baked level does not hold for other triangles.
+        json.get_mut("extras")
+            .and_then(Value::as_object_mut)
+            .map(|extras| extras.remove(ERROR_KEY));
     }
 
     /// A mesh must keep its index and a primitive, so one that goes whole just leaves its nodes.

@@ -4,13 +4,15 @@ use ply_rs_bw::ply::ScalarType;
 
 use crate::{Attribute, Role};
 
-const KNOWN: [(Role, &[&str]); 6] = [
+const KNOWN: [(Role, &[&str]); 8] = [
     (Role::Normal, &["nx", "ny", "nz"]),
     (Role::TexCoord, &["s", "t"]),
     (Role::TexCoord, &["u", "v"]),
     (Role::TexCoord, &["texture_u", "texture_v"]),
     (Role::Color, &["red", "green", "blue", "alpha"]),
     (Role::Color, &["red", "green", "blue"]),
+    (Role::Color, &["diffuse_red", "diffuse_green", "diffuse_blue"]),
+    (Role::Color, &["r", "g", "b"]),
 ];
 
 /// One scalar property of every vertex. An `f64` holds each of PLY's types exactly.

@@ -1,12 +1,17 @@
 //! PLY files: text or binary in, little-endian binary out.
 
 mod columns;
+mod header;
 mod read;
+mod rows;
 mod text;
 mod write;
 
+use std::path::Path;
+
 use self::columns::Group;
-use crate::{Attribute, Role, TriangleMesh};
+use super::{Material, Texture};
+use crate::TriangleMesh;
 
 /// A mesh, and what is needed to write its vertex properties back under their own names.
 pub struct Ply {
@@ -32,16 +37,15 @@ impl Ply {
         (0..self.groups.len()).filter(has_name).collect()
     }
 
-    /// A level with its labels as floats too, and the name of each attribute.
-    pub(super) fn as_floats(&self, level: &TriangleMesh) -> (TriangleMesh, Vec<String>) {
-        let mut mesh = level.clone();
-        for (attribute, group) in mesh.attributes.iter_mut().zip(&self.groups) {
-            if attribute.floats().is_none() {
-                let floats = (0..level.positions.len())
-                    .map(|vertex| group.value(attribute, vertex, 0) as f32);
-                *attribute = Attribute::blended(Role::Other, 1, floats.collect());
-            }
-        }
-        (mesh, self.groups.iter().map(|group| group.properties[0].0.clone()).collect())
+    /// One for each attribute.
+    pub(super) fn names(&self) -> Vec<String> {
+        self.groups.iter().map(|group| group.properties[0].0.clone()).collect()
+    }
+
+    /// The texture that a comment names, as MeshLab writes it.
+    pub(super) fn material(&self, folder: &Path) -> Option<Material> {
+        let name = self.comments.iter().find_map(|line| line.strip_prefix("TextureFile "))?;
+        let texture = Some(Texture::read(folder, name.trim())?);
+        Some(Material { texture, ..Material::named("textured") })
     }
 }

@@ -1,8 +1,8 @@
 //! Rows of a text PLY. The crate's own grammar refuses `nan` and `inf`, which exporters write.
 
-use ply_rs_bw::ply::{ElementDef, Property, PropertyType, ScalarType};
+use ply_rs_bw::ply::{ElementDef, Property, PropertyType};
 
-/// Scalars come back as doubles, and lists as integers where they are that.
+/// All values come back as doubles.
 pub(super) fn parse_row(line: &str, element: &ElementDef) -> Result<Vec<Property>, String> {
     let mut words = line.split_whitespace();
     let mut number = |name: &str| {
@@ -11,16 +11,10 @@ pub(super) fn parse_row(line: &str, element: &ElementDef) -> Result<Vec<Property
     };
     let properties = element.properties.values().map(|property| match property.data_type {
         PropertyType::Scalar(_) => number(&property.name).map(Property::Double),
-        PropertyType::List(_, ref kind) => {
+        PropertyType::List(..) => {
             let length = number(&property.name)? as usize;
-            let values =
-                (0..length).map(|_| number(&property.name)).collect::<Result<Vec<f64>, _>>()?;
-            let are_indices = !matches!(kind, ScalarType::Float | ScalarType::Double)
-                && values.iter().all(|&value| f64::from(value as u32) == value);
-            Ok(match are_indices {
-                true => Property::ListUInt(values.into_iter().map(|value| value as u32).collect()),
-                false => Property::ListDouble(values),
-            })
+            let values = (0..length).map(|_| number(&property.name));
+            values.collect::<Result<_, _>>().map(Property::ListDouble)
         }
     });
     let row = properties.collect::<Result<_, String>>()?;

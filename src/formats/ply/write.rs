@@ -13,10 +13,7 @@ use crate::TriangleMesh;
 
 impl Ply {
     /// Writes `level`, which was simplified from this file's mesh, and its lines as edges.
-    ///
-    /// # Errors
-    /// If `out` fails.
-    pub fn write(
+    pub(in crate::formats) fn write(
         &self,
         level: &TriangleMesh,
         lines: &[u32],

@@ -1,0 +1,108 @@
+//! From the command line to a model and a simplifier.
+
+use std::path::Path;
+
+use bevy_autolod::{
+    Attribute, Backend, Gpu, Simplifier, SimplifyError, Target, TriangleMesh,
+    internal::{File, Model, Piece},
+};
+
+use crate::{
+    arguments::{Settings, Weights},
+    methods::Method,
+};
+
+pub struct Input<'a> {
+    path: &'a Path,
+    pub file: File,
+    pub pieces: Vec<Piece>,
+}
+
+impl<'a> Input<'a> {
+    pub fn read(path: &'a Path) -> Result<Self, String> {
+        let (file, pieces) =
+            File::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
+        Ok(Self { path, file, pieces })
+    }
+
+    pub fn weighed(mut self, weights: &Weights) -> Result<Self, String> {
+        for (role, weight) in weights.by_role() {
+            self.pieces.iter_mut().for_each(|piece| piece.weigh(role, weight));
+        }
+        for (name, weight) in &weights.by_name {
+            let mut is_known = false;
+            for (index, piece) in self.pieces.iter_mut().enumerate() {
+                for attribute in self.file.attributes_named(index, name) {
+                    is_known |= piece.weigh_one(attribute, *weight);
+                }
+            }
+            if !is_known {
+                return Err(self.blame(format!("there is no blended attribute named {name}")));
+            }
+        }
+        Ok(self)
+    }
+
+    /// `pieces` are a copy of its own, which is no part of the work that is timed.
+    pub fn model(&self, pieces: Vec<Piece>) -> Result<Model, String> {
+        Model::new(pieces).map_err(|(piece, error)| match self.file.name_of(piece) {
+            Some(name) => self.blame(format!("{name}: {error}")),
+            None => self.blame(error),
+        })
+    }
+
+    pub fn explain(&self, error: SimplifyError) -> String {
+        match error {
+            SimplifyError::Mesh(error) => self.blame(error),
+            error => error.to_string(),
+        }
+    }
+
+    pub fn blame(&self, fault: impl std::fmt::Display) -> String {
+        format!("{}: {fault}", self.path.display())
+    }
+}
+
+pub fn simplifier(arguments: &Settings, target: Target) -> Result<Simplifier, String> {
+    if let Some(threads) = arguments.threads {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
+        pool.build_global().map_err(|error| format!("cannot start {threads} threads: {error}"))?;
+    }
+    let backend = Backend::from(arguments.backend);
+    let mut simplifier = Simplifier::default()
+        .with_method(arguments.method.into())
+        .with_clustering((&arguments.cells).into())
+        .with_independent_sets((&arguments.sets).into())
+        .with_backend(backend)
+        .with_locked_border(arguments.lock_border);
+    if let Some(threshold) = arguments.threshold {
+        simplifier = simplifier.with_threshold(threshold);
+    }
+    let gpu = match backend {
+        Backend::Gpu => Some(Gpu::request().map_err(|error| error.to_string())?),
+        Backend::Auto if arguments.method != Method::Vertices => {
+            Gpu::request().ok().filter(Gpu::is_hardware)
+        }
+        _ => None,
+    };
+    if let Some(gpu) = gpu {
+        simplifier = simplifier.with_gpu(gpu);
+        compile_shaders(&simplifier, target);
+    }
+    Ok(simplifier)
+}
+
+/// Shaders compile on first use. That is part of starting the device, and so is not timed.
+fn compile_shaders(simplifier: &Simplifier, target: Target) {
+    // Two squares, of which the speck may be dropped.
+    let corners =
+        |side: f32| [[0.0, 0.0], [side, 0.0], [side, side], [0.0, side]].map(|[x, y]| [x, y, side]);
+    let square = TriangleMesh::new(
+        [corners(1.0), corners(0.01)].concat(),
+        vec![0, 1, 2, 0, 2, 3, 4, 5, 6, 4, 6, 7],
+    )
+    .with_attribute(Attribute::copied(1, vec![0; 8]));
+    let target = if matches!(target, Target::MaxError(_)) { target } else { Target::Triangles(1) };
+    // A failure here recurs in the real run, which reports it or falls back.
+    let _ = simplifier.clone().with_backend(Backend::Gpu).simplify(&square, target);
+}

@@ -1,0 +1,108 @@
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+use super::Object;
+use crate::formats::{Drawn, Material, Texture, output::Drafts};
+
+/// Writes the file, and beside it any materials and their textures, under names from its own.
+pub(in crate::formats) fn write(
+    path: &Path,
+    objects: &[Object],
+    drawn: &[Drawn],
+    drafts: &mut Drafts,
+) -> io::Result<()> {
+    let mut materials: Vec<&Material> = Vec::new();
+    let plain = Material::named("default");
+    let needs_library = objects.iter().any(|object| object.material.is_some());
+    let material_of = |piece: usize| objects[piece].material.as_ref().unwrap_or(&plain);
+    for material in drawn.iter().map(|one| material_of(one.piece)) {
+        if materials.iter().all(|known| known.name != material.name) {
+            materials.push(material);
+        }
+    }
+    // Many readers end a name at a space.
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy().replace(' ', "_");
+    if needs_library {
+        write_library(path, &stem, &materials, drafts)?;
+    }
+    drafts.add(path, |out| {
+        if needs_library {
+            writeln!(out, "mtllib {stem}.mtl")?;
+        }
+        let mut counts = [1; 3];
+        for (index, one) in drawn.iter().enumerate() {
+            match &objects[one.piece].name[..] {
+                "" => writeln!(out, "o object{index}")?,
+                name => writeln!(out, "o {name}")?,
+            }
+            if needs_library {
+                writeln!(out, "usemtl {}", material_of(one.piece).name)?;
+            }
+            write_mesh(out, one, &mut counts)?;
+        }
+        Ok(())
+    })
+}
+
+/// `firsts` are the indices of the next position, texture coordinate and normal.
+fn write_mesh(out: &mut dyn Write, mesh: &Drawn, firsts: &mut [usize; 3]) -> io::Result<()> {
+    for (vertex, [x, y, z]) in mesh.positions.iter().enumerate() {
+        match mesh.colors.get(vertex) {
+            Some([red, green, blue, _]) => writeln!(out, "v {x} {y} {z} {red} {green} {blue}")?,
+            None => writeln!(out, "v {x} {y} {z}")?,
+        }
+    }
+    mesh.uvs.iter().try_for_each(|[u, v]| writeln!(out, "vt {u} {v}"))?;
+    mesh.normals.iter().try_for_each(|[x, y, z]| writeln!(out, "vn {x} {y} {z}"))?;
+    for corners in mesh.indices.chunks(3) {
+        write!(out, "f")?;
+        for &corner in corners {
+            let [position, uv, normal] = firsts.map(|first| first + corner as usize);
+            match (mesh.uvs.is_empty(), mesh.normals.is_empty()) {
+                (true, true) => write!(out, " {position}")?,
+                (false, true) => write!(out, " {position}/{uv}")?,
+                (true, false) => write!(out, " {position}//{normal}")?,
+                (false, false) => write!(out, " {position}/{uv}/{normal}")?,
+            }
+        }
+        writeln!(out)?;
+    }
+    for &[from, to] in mesh.lines.as_chunks().0 {
+        writeln!(out, "l {} {}", firsts[0] + from as usize, firsts[0] + to as usize)?;
+    }
+    let counts = [mesh.positions.len(), mesh.uvs.len(), mesh.normals.len()];
+    firsts.iter_mut().zip(counts).for_each(|(first, count)| *first += count);
+    Ok(())
+}
+
+fn write_library(
+    path: &Path,
+    stem: &str,
+    materials: &[&Material],
+    drafts: &mut Drafts,
+) -> io::Result<()> {
+    let (mut text, mut textures) = (String::new(), Vec::<&Texture>::new());
+    let file_name =
+        |index: usize, texture: &Texture| format!("{stem}_{index}.{}", texture.extension);
+    for Material { name, color: [red, green, blue, opacity], texture, others } in materials {
+        text += &format!("newmtl {name}\nKd {red} {green} {blue}\nd {opacity}\n");
+        let base = texture.as_ref().filter(|_| others.is_empty()).map(|own| ("map_Kd ", Some(own)));
+        let others = others.iter().map(|(statement, texture)| (&statement[..], texture.as_ref()));
+        for (statement, texture) in others.chain(base) {
+            text += statement;
+            if let Some(texture) = texture {
+                let known = textures.iter().position(|known| *known == texture);
+                text += &file_name(known.unwrap_or(textures.len()), texture);
+                textures.extend(known.is_none().then_some(texture));
+            }
+            text.push('\n');
+        }
+    }
+    for (index, texture) in textures.into_iter().enumerate() {
+        let path = path.with_file_name(file_name(index, texture));
+        drafts.add(&path, |out| out.write_all(&texture.bytes))?;
+    }
+    drafts.add(&path.with_file_name(format!("{stem}.mtl")), |out| out.write_all(text.as_bytes()))
+}

@@ -1,0 +1,44 @@
+//! Writes files whole or not at all.
+
+use std::{
+    fs::File,
+    io::{self, BufWriter, Write},
+    path::{Path, PathBuf},
+};
+
+use tempfile::NamedTempFile;
+
+/// Files that are written and have yet to get their names. Dropping it deletes them.
+#[derive(Default)]
+pub(super) struct Drafts(Vec<(NamedTempFile, PathBuf)>);
+
+impl Drafts {
+    pub fn add(
+        &mut self,
+        path: &Path,
+        write: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        // Found now, since it would stop the renaming half way.
+        if path.is_dir() {
+            return Err(io::Error::other(format!("{} is a folder", path.display())));
+        } else if !folder.is_dir() {
+            return Err(io::Error::other(format!("there is no folder {}", folder.display())));
+        }
+        // A plain file, since a temporary one is readable by its owner alone.
+        let draft = tempfile::Builder::new()
+            .prefix(".autolod")
+            .make_in(folder, |path| File::create_new(path))?;
+        let mut out = BufWriter::new(draft.as_file());
+        write(&mut out)?;
+        out.flush()?;
+        drop(out);
+        self.0.push((draft, path.to_owned()));
+        Ok(())
+    }
+
+    pub fn publish(self) -> io::Result<()> {
+        self.0.into_iter().try_for_each(|(draft, path)| Ok(draft.persist(path).map(drop)?))
+    }
+}
