@@ -48,6 +48,8 @@
 //! | `bevy` (default) | the plugin; implies `gpu` |
 //! | `morph` (default) | morph targets in levels; implies `bevy` |
 //! | `picking` (default) | mesh picking against the source; implies `bevy` |
+//! | `gltf` | levels that `autolod chain` has baked into a glTF file; implies `morph` |
+//! | `egui` | the inspector; implies `morph` |
 //! | `gpu` | the compute-shader back end |
 //! | `cli` | the `autolod` command; implies `gpu` |
 //! | `demo` | the parts of Bevy that the examples and tests need |
@@ -56,15 +58,18 @@
 #[cfg(all(test, feature = "gpu"))]
 extern crate self as bevy_autolod;
 
+#[cfg(any(feature = "cli", feature = "gltf"))]
+mod baked;
 mod cluster;
 mod collapse;
 mod deviation;
 mod finish;
 #[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod formats;
+mod formats;
 #[cfg(feature = "gpu")]
 mod gpu;
+#[cfg(feature = "egui")]
+mod inspector;
 mod mesh;
 mod parallel;
 #[cfg(feature = "bevy")]
@@ -77,15 +82,12 @@ mod shapes;
 mod simplify;
 mod wide;
 
-#[doc(hidden)]
-pub use cluster::hash;
 pub use cluster::{ClusterMap, Clustering, HashTable, NormalSplit, Representative};
 pub use collapse::{Contraction, IndependentSets, VertexImportance};
 #[cfg(feature = "gpu")]
-#[doc(hidden)]
-pub use gpu::Costs;
-#[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
+#[cfg(feature = "egui")]
+pub use inspector::AutoLodInspectorPlugin;
 pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]
 pub use plugin::{
@@ -93,12 +95,23 @@ pub use plugin::{
     AutoLodSource, AutoLodState, AutoLodSystems, HandMadeLods, LodChain, LodFadeLevel, LodFailed,
     LodLevel, LodReady, LodRequest, LodSelection, LodStatus, LodTrigger, NoAutoLod,
 };
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub use simplify::model;
 pub use simplify::{
     Backend, Job, Level, Method, ProgressiveMesh, Simplifier, SimplifyError, Step, Target,
 };
+
+/// What the command, the viewer and the benchmark share. It is no part of the API, and may change
+/// in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::{
+        cluster::hash::Table,
+        deviation::distances::{Distances, Ruler},
+        formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture},
+        gpu::Costs,
+        simplify::model::{Meter, Model, ModelLevel, Piece},
+    };
+}
 
 /// What most Bevy apps need.
 #[cfg(feature = "bevy")]

@@ -43,6 +43,9 @@ pub fn costs(meshes: impl Iterator<Item = Named>, gpu: &Gpu) -> Result<(), Box<d
                 true => println!("  {time:.1?} in all; the adapter has no timestamp queries"),
                 false => println!("  {time:.1?} in all, {in_kernels:.1?} in kernels"),
             }
+            let (job, time) = best_of(3, || simplifier.start_chain(&mesh).map(drop));
+            job?;
+            println!("  {time:.1?} to check, weld and upload");
             for (kernel, time) in kernels.iter().take(SLOWEST_KERNELS) {
                 println!("  {kernel:<28}{:>9.2} ms", time.as_secs_f64() * 1e3);
             }

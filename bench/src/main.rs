@@ -1,5 +1,6 @@
 //! Runs both back ends and meshoptimizer side by side.
 
+mod chunks;
 mod claims;
 mod device;
 #[path = "../../tests/integration/support/distance.rs"]
@@ -7,6 +8,7 @@ mod distance;
 mod memory;
 mod models;
 mod peer;
+mod plot;
 mod sets;
 mod speed;
 mod tables;
@@ -20,9 +22,10 @@ use std::{
 use bevy_autolod::{Backend, Gpu, Method, Simplifier, Target, TriangleMesh};
 use clap::{Parser, ValueEnum};
 
-use crate::distance::Surface;
+use crate::{distance::Surface, peer::Outcome};
 
 const SAMPLES: usize = 100_000;
+const PEERS: [&str; 2] = ["meshoptimizer", "meshopt sloppy"];
 
 /// Prints time and error for both back ends and for meshoptimizer.
 #[derive(Parser)]
@@ -44,6 +47,9 @@ struct Arguments {
     /// Runs of each contender. The best time counts.
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..))]
     repeat: u32,
+    /// Draws error against time for the last comparison, as an SVG file.
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -52,7 +58,7 @@ enum Part {
     Collapse,
     /// Independent regions and vertex decimation beside `simplify`.
     Sets,
-    /// All five methods beside `simplify`.
+    /// All five methods and `simplify_sloppy` beside `simplify`.
     Methods,
     /// The grid and the octree beside `simplify_sloppy`, at the count that it reaches.
     Clustering,
@@ -68,12 +74,14 @@ enum Part {
     Speed,
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
     Device,
+    /// The GPU back end under WebGPU's default limits, beside the CPU. It cuts a mesh of over
+    /// about five million triangles into chunks.
+    Chunks,
     /// Reduces a mesh from standard input, and prints the process's peak memory.
     #[value(hide = true)]
     Memory,
 }
 
-type Outcome = Result<(TriangleMesh, Option<u32>), Box<dyn Error>>;
 type Contender = (String, Box<dyn Fn(&TriangleMesh, usize) -> Outcome>);
 
 fn main() -> std::process::ExitCode {
@@ -115,6 +123,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             Part::Device => {
                 device::costs(meshes, gpu.as_ref().ok_or("this part needs a GPU adapter")?)?
             }
+            Part::Chunks => chunks::beside_the_cpu(meshes)?,
             Part::Memory => memory::serve()?,
             Part::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
             Part::Claims => claims::thesis(meshes)?,
@@ -132,11 +141,13 @@ fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
         Part::Methods => &[Tree, Regions, Vertices, Grid, Octree],
         _ => &[Tree],
     };
-    let peer: Contender = match part {
-        Part::Clustering => ("sloppy".to_owned(), Box::new(peer::sloppy)),
-        _ => ("meshoptimizer".to_owned(), Box::new(peer::simplify)),
+    let exact: Contender = (PEERS[0].to_owned(), Box::new(peer::simplify));
+    let sloppy: Contender = (PEERS[1].to_owned(), Box::new(peer::sloppy));
+    let mut all = match part {
+        Part::Clustering => vec![sloppy],
+        Part::Methods => vec![exact, sloppy],
+        _ => vec![exact],
     };
-    let mut all = vec![peer];
     for &method in methods {
         let on_cpu = Simplifier::default().with_method(method);
         let gpu = gpu.filter(|_| method != Vertices);
@@ -168,7 +179,7 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
                 "{:<14}{:>10}{:>7}{:>10}{:>7}{:>10}{:>7}{:>10}{:>7}",
                 "", "triangles", "passes", "ms", "ratio", "RMS", "ratio", "largest", "ratio"
             );
-            let mut baseline = None;
+            let (mut baseline, mut marks) = (None, Vec::new());
             for ((label, simplify), log_ratios) in contenders.iter().zip(&mut log_ratios) {
                 let (outcome, time) = best_of(arguments.repeat, || simplify(&mesh, target));
                 let (level, passes) = outcome?;
@@ -178,6 +189,8 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
                 let (rms, largest) = source.compare(&Surface::new(&level), SAMPLES);
                 let (rms, largest) = (rms / source.diagonal(), largest / source.diagonal());
                 let figures = [time.as_secs_f64() * 1e3, rms, largest];
+                let is_peer = PEERS.contains(&label.as_str());
+                marks.push(plot::Mark { label: label.clone(), at: (figures[0], rms), is_peer });
                 let baseline = *baseline.get_or_insert(figures);
                 let ratios: [f64; 3] =
                     std::array::from_fn(|column| figures[column] / baseline[column]);
@@ -192,6 +205,10 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
                     ratios[2],
                 );
             }
+            if let Some(path) = &arguments.plot {
+                let title = format!("{name}: {} triangles to {target}", mesh.triangle_count());
+                plot::draw(path, &title, &marks)?;
+            }
             cases += 1;
         }
     }
@@ -199,7 +216,7 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
         println!("\nGeometric means of the {cases} ratios");
         for ((label, _), sums) in contenders.iter().zip(log_ratios).skip(1) {
             let [time, rms, largest] = sums.map(|sum| (sum / f64::from(cases)).exp());
-            println!("{label:<14}time {time:.2}, RMS {rms:.2}, largest {largest:.2}");
+            println!("{label:<16}time {time:.2}, RMS {rms:.2}, largest {largest:.2}");
         }
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::{
     path::PathBuf,
 };
 
-use bevy_autolod::{TriangleMesh, formats::ply::Ply};
+use bevy_autolod::{TriangleMesh, internal::Ply};
 use glam::Vec3;
 
 pub type Named = Result<(String, TriangleMesh), String>;

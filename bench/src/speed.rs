@@ -81,7 +81,7 @@ impl Table {
         };
         let textured = (mesh.clone().with_attribute(column(Role::Normal, 0..3)))
             .with_attribute(column(Role::TexCoord, 3..5));
-        let theirs = || peer::simplify_with_attributes(mesh, &attributes, target).map(drop);
+        let theirs = || Ok(peer::reduce(mesh, Some(&attributes), target).map(drop)?);
         self.speed("with normals and UVs", [&|| reduce(&tree, &textured), &theirs], 2.0)?;
 
         let (grid, theirs) =
@@ -90,7 +90,7 @@ impl Table {
 
         let counts: Vec<_> =
             tree.chain(mesh)?.iter().map(|level| level.mesh.triangle_count()).collect();
-        let theirs = || Ok(peer::chain(mesh, &counts).map(drop)?);
+        let theirs = || Ok(peer::chain(mesh, None, &counts)?);
         self.speed(
             "a default chain, ordered for the cache",
             [&|| Ok(tree.chain(mesh).map(drop)?), &theirs],

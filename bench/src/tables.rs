@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use bevy_autolod::{HashTable, hash::Table};
+use bevy_autolod::{HashTable, internal::Table};
 use glam::Vec3;
 use rayon::prelude::*;
 

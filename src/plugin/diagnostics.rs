@@ -11,7 +11,10 @@ use bevy::{
     prelude::*,
 };
 
-use super::{AutoLodEvent, AutoLodJobs, AutoLodState, AutoLodSystems, LodChain, track::Groups};
+use super::{
+    AutoLodEvent, AutoLodJobs, AutoLodSystems, LodChain,
+    census::{Census, Triangles},
+};
 
 /// Adds the plugin's figures to Bevy's `DiagnosticsStore`.
 ///
@@ -60,22 +63,13 @@ impl Plugin for AutoLodDiagnosticsPlugin {
 
 fn measure(
     mut diagnostics: Diagnostics,
-    states: Query<(Entity, &AutoLodState)>,
-    chains: Res<Assets<LodChain>>,
-    groups: Res<Groups>,
+    census: Census,
     jobs: Res<AutoLodJobs>,
     stopwatch: Res<Stopwatch>,
     mut events: MessageReader<AutoLodEvent>,
 ) {
-    let (mut shown, mut full) = (0.0, 0.0);
-    for (entity, state) in &states {
-        // A group's chain counts the triangles of all its members.
-        let is_counted = groups.of(entity).is_none_or(|group| group.leader() == entity);
-        let Some(chain) = chains.get(&state.chain).filter(|_| is_counted) else { continue };
-        let level = chain.levels.get(state.level).filter(|_| !state.is_culled);
-        shown += level.map_or(0, |level| level.triangles) as f64;
-        full += chain.levels[0].triangles as f64;
-    }
+    let Triangles { shown, full } = census.count(false);
+    let (shown, full) = (shown as f64, full as f64);
     let durations = events.read().filter_map(|event| match event {
         AutoLodEvent::Ready { duration, .. } => Some(*duration),
         AutoLodEvent::Failed { .. } => None,

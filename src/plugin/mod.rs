@@ -1,6 +1,9 @@
 //! The Bevy plugin: finds tagged meshes, generates their chains, and swaps levels.
 
+#[cfg(feature = "gltf")]
+mod baked;
 mod bounds;
+mod census;
 mod chain;
 mod changes;
 mod convert;
@@ -23,6 +26,8 @@ use bevy::{
     transform::TransformSystems,
 };
 
+#[cfg(feature = "egui")]
+pub(crate) use self::{census::Census, renderer::Renderer, select::Switches};
 pub use self::{
     chain::{LodChain, LodLevel},
     diagnostics::AutoLodDiagnosticsPlugin,
@@ -41,9 +46,18 @@ pub use self::{
 #[derive(Clone, Debug, Default)]
 pub struct AutoLodPlugin {
     faded_components: Vec<TypeId>,
+    threads: Option<usize>,
 }
 
 impl AutoLodPlugin {
+    /// Sets how many threads generate levels: at least one. The default is three quarters of the
+    /// cores, which leaves the rest for the frame. Behind a loading screen, all of them are faster.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads.max(1));
+        self
+    }
+
     /// Copies one more component to each [`LodFadeLevel`], such as that of an outline. Materials
     /// and Bevy's own drawing components are copied anyway.
     #[must_use]
@@ -74,7 +88,7 @@ impl Plugin for AutoLodPlugin {
         let has_assets =
             resource_exists::<Assets<Mesh>>.and_then(resource_exists::<Assets<LodChain>>);
         app.init_resource::<AutoLodSettings>()
-            .init_resource::<AutoLodJobs>()
+            .insert_resource(AutoLodJobs::new(self.threads))
             .init_resource::<track::Families>()
             .init_resource::<track::Groups>()
             .init_resource::<select::Due>()
@@ -120,6 +134,8 @@ impl Plugin for AutoLodPlugin {
         // The asset plugin and the renderer may have been added after this one.
         init_chain_assets(app);
         renderer::connect(app);
+        #[cfg(feature = "gltf")]
+        baked::register(app);
         if !app.world().contains_resource::<Assets<Mesh>>() {
             warn!("AutoLodPlugin does nothing in an app without AssetPlugin and MeshPlugin");
         }

@@ -27,7 +27,7 @@ const PIPELINE_PATIENCE: u64 = 300;
 
 /// The main world's side. Without a renderer it has no GPU, and waits for nothing.
 #[derive(Resource, Default)]
-pub(super) struct Renderer {
+pub(crate) struct Renderer {
     link: Option<Link>,
     frame: u64,
     has_stopped: bool,
@@ -79,14 +79,17 @@ impl Renderer {
     }
 
     /// None where every mesh is uploaded in the frame that first shows it.
-    pub fn follow_upload(&self, meshes: impl Iterator<Item = AssetId<Mesh>>) -> Option<Upload> {
+    pub(super) fn follow_upload(
+        &self,
+        meshes: impl Iterator<Item = AssetId<Mesh>>,
+    ) -> Option<Upload> {
         let link = self.running().filter(|_| self.limits_uploads)?;
         let missing = Arc::new(Mutex::new(meshes.collect()));
         lock(&link.uploads).push((self.frame, Arc::downgrade(&missing)));
         Some(Upload(missing))
     }
 
-    pub fn has_received(&self, upload: &Upload) -> bool {
+    pub(super) fn has_received(&self, upload: &Upload) -> bool {
         self.has_stopped || lock(&upload.0).is_empty()
     }
 

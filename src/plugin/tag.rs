@@ -27,14 +27,14 @@ use crate::{Backend, Clustering, IndependentSets, Method, Simplifier, Target};
 #[reflect(Component, Default, Clone, Debug, PartialEq)]
 pub struct AutoLod {
     pub(super) trigger: LodTrigger,
-    pub(super) backend: Backend,
-    method: Method,
-    clustering: Clustering,
-    sets: IndependentSets,
+    pub(crate) backend: Backend,
+    pub(crate) method: Method,
+    pub(crate) clustering: Clustering,
+    pub(crate) sets: IndependentSets,
     levels: Option<Vec<Target>>,
-    level_count: Option<usize>,
+    pub(crate) level_count: Option<usize>,
     pub(super) usage: Option<RenderAssetUsages>,
-    pub(super) lock_border: bool,
+    pub(crate) lock_border: bool,
     /// The name of each attribute and its weight, sorted.
     weights: Vec<(String, f32)>,
 }
@@ -144,7 +144,7 @@ impl AutoLod {
         self
     }
 
-    pub(super) fn weight_of(&self, attribute: &MeshVertexAttribute) -> Option<f32> {
+    pub(crate) fn weight_of(&self, attribute: &MeshVertexAttribute) -> Option<f32> {
         let found = self.weights.iter().find(|(name, _)| name == attribute.name);
         found.map(|(_, weight)| *weight)
     }

@@ -6,7 +6,7 @@ use std::{
     process::{Command, Output},
 };
 
-use bevy_autolod::formats::ply::Ply;
+use bevy_autolod::internal::Ply;
 use serde_json::Value;
 use tempfile::TempDir;
 

@@ -4,8 +4,7 @@ use std::path::Path;
 
 use bevy_autolod::{
     Method, Simplifier, Target, TriangleMesh,
-    formats::{File, ply::Ply},
-    model::Model,
+    internal::{File, Model, Ply},
 };
 
 use crate::support::{assert_lands, assert_sound, distance::Surface, largest_distance, on_gpu};
@@ -94,6 +93,26 @@ fn check_other_methods(simplifier: &Simplifier, methods: &[Method]) {
                 _ => assert_lands(&level, target),
             }
         }
+    }
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn files_as_tools_write_them_are_read_whole() {
+    let counts = [
+        ("beetle.obj", 2053),
+        ("igea-tristrips.ply", 268_686),
+        ("spot_quadrangulated.obj", 5856),
+        ("suzanne.obj", 968),
+        ("teapot.obj", 6320),
+    ];
+    for (name, count) in counts {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/files").join(name);
+        let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
+        let result =
+            Model::new(pieces).unwrap().simplify(&Simplifier::default(), Target::Ratio(0.3));
+        let result = result.unwrap();
+        assert!(result.source_triangles == count && result.reached_target, "{name}");
     }
 }
 

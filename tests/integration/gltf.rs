@@ -5,12 +5,14 @@ use std::{
     process::{Command, Output},
 };
 
-use bevy_autolod::{TriangleMesh, formats::File};
+use bevy_autolod::{TriangleMesh, internal::File};
 use glam::Vec3;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{largest_distance, moved, positions, shapes, topology::open_edges};
+use crate::support::{
+    largest_distance, moved, positions, shapes, topology::open_edges, workshop::Workshop,
+};
 
 const IMAGE: &[u8] = b"\x89PNG and some pixels";
 
@@ -221,6 +223,25 @@ fn primitives_stay_joined_on_the_cpu() {
 #[ignore = "needs a GPU adapter"]
 fn primitives_stay_joined_on_the_gpu() {
     check_halves_stay_joined("gpu");
+}
+
+#[test]
+fn a_baked_mesh_leaves_a_node_that_has_other_duties() {
+    let nodes = json!([{ "mesh": 0, "children": [1], "translation": [1, 2, 3] }, { "mesh": 0 }]);
+    let mut scene = Scene::of(&[shapes::hills(12, 1)], nodes);
+    scene.json["scenes"][0]["nodes"] = json!([0]);
+    let fade = json!({ "sampler": 0, "target": { "node": 0, "path": "weights" } });
+    scene.json["animations"] = json!([{ "channels": [fade] }]);
+    let before = scene.reduced("--ratio 1").0["source_triangles"].clone();
+
+    let workshop = Workshop::with("in.glb", fs::read(scene.folder.path().join("out.glb")).unwrap());
+    assert_eq!(workshop.summary("chain in.glb -o out.glb")["source_triangles"], before);
+    let json = workshop.gltf("out.glb");
+    assert_eq!(json["nodes"][0], json!({ "children": [1, 2], "translation": [1, 2, 3] }));
+    assert_eq!(json["animations"][0]["channels"][0]["target"]["node"], 2);
+    let ids = [1, 2].map(|node| &json["nodes"][node]["extensions"]["MSFT_lod"]["ids"]);
+    assert_eq!(ids, [&json!([5, 6]), &json!([3, 4])]);
+    assert_eq!(json["nodes"][3], json["nodes"][5], "both share the coarser meshes");
 }
 
 #[test]

@@ -2,11 +2,17 @@
 
 mod attributes;
 mod bad_input;
+#[cfg(feature = "cli")]
+mod baking;
+#[cfg(feature = "gpu")]
+mod chunks;
 mod clustering;
 #[cfg(feature = "cli")]
 mod command;
 #[cfg(feature = "cli")]
 mod corpus;
+#[cfg(feature = "cli")]
+mod files;
 #[cfg(feature = "cli")]
 mod gltf;
 mod junk;
@@ -21,3 +27,4 @@ mod regions;
 mod support;
 mod targets;
 mod vertices;
+mod web;

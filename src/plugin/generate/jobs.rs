@@ -109,7 +109,16 @@ impl Entry {
         had_job
     }
 
-    fn has_job(&self) -> bool {
+    pub fn progress(&self) -> f32 {
+        const AT_DELIVERY: f32 = 0.95;
+        match &self.stage {
+            Stage::Running(task, _) => task.progress() * AT_DELIVERY,
+            Stage::Delivering(_) => AT_DELIVERY,
+            _ => 0.0,
+        }
+    }
+
+    pub fn has_job(&self) -> bool {
         matches!(self.stage, Stage::Running(..) | Stage::Delivering(_))
     }
 
@@ -161,12 +170,7 @@ impl AutoLodJobs {
     /// For a loading screen: the share that is done of the jobs since none was last pending. It is
     /// 1 only when none is pending, and falls when new ones come.
     pub fn progress(&self) -> f32 {
-        const AT_DELIVERY: f32 = 0.95;
-        let shares = self.awaited().map(|entry| match &entry.stage {
-            Stage::Running(task, _) => task.progress() * AT_DELIVERY,
-            Stage::Delivering(_) => AT_DELIVERY,
-            _ => 0.0,
-        });
+        let shares = self.awaited().map(Entry::progress);
         match shares.fold((0, 0.0), |(count, sum), share| (count + 1, sum + share)) {
             (0, _) => 1.0,
             (pending, done) => (self.finished as f32 + done) / (self.finished + pending) as f32,
@@ -182,6 +186,10 @@ impl AutoLodJobs {
             Stage::Ready => LodStatus::Ready,
             Stage::Failed(reason) => LodStatus::Failed(reason.clone()),
         })
+    }
+
+    pub(in crate::plugin) fn new(threads: Option<usize>) -> Self {
+        Self { workers: Workers::new(threads), ..default() }
     }
 
     pub(in crate::plugin) fn draw_handles_from(&mut self, chains: &Assets<LodChain>) {

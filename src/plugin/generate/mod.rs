@@ -1,6 +1,8 @@
 //! Runs one job for each chain that is wanted, within the budgets, and publishes what they make.
 
 mod backoff;
+#[cfg(feature = "egui")]
+mod inspect;
 mod jobs;
 mod order;
 mod publish;

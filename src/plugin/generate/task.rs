@@ -18,7 +18,7 @@ use super::{
 use crate::plugin::renderer::lock;
 
 /// The plugin's own threads. Where there are none, as on the web, each frame runs one step a job.
-#[derive(Resource, Clone)]
+#[derive(Resource, Clone, Default)]
 pub(in crate::plugin) struct Workers {
     pool: Option<Arc<rayon::ThreadPool>>,
     load: Arc<Load>,
@@ -52,19 +52,17 @@ impl Drop for Claim {
     }
 }
 
-impl Default for Workers {
-    fn default() -> Self {
+impl Workers {
+    pub(super) fn new(threads: Option<usize>) -> Self {
         // The rest of the cores are left for the frame.
-        let threads =
-            std::thread::available_parallelism().map_or(1, |cores| (cores.get() * 3 / 4).max(1));
+        let usual =
+            || std::thread::available_parallelism().map_or(1, |cores| (cores.get() * 3 / 4).max(1));
         let builder = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
+            .num_threads(threads.unwrap_or_else(usual))
             .thread_name(|index| format!("autolod {index}"));
         Self { pool: builder.build().ok().map(Arc::new), load: default(), agenda: default() }
     }
-}
 
-impl Workers {
     pub(super) fn jobs(&self) -> usize {
         self.load.jobs.load(Relaxed)
     }

@@ -127,7 +127,7 @@ impl Chooser<'_, '_> {
 }
 
 /// The measure at which each level after the source may start.
-fn list_starts(chain: &LodChain, selection: &LodSelection, starts: &mut Vec<f32>) {
+pub(super) fn list_starts(chain: &LodChain, selection: &LodSelection, starts: &mut Vec<f32>) {
     let coarser = &chain.levels[1..];
     starts.clear();
     match &selection.distances {

@@ -8,6 +8,8 @@ mod fade;
 mod ladder;
 mod mirror;
 mod show;
+#[cfg(feature = "egui")]
+mod switches;
 mod views;
 mod watch;
 
@@ -19,6 +21,8 @@ use bevy::{
 };
 
 pub use self::fade::LodFadeLevel;
+#[cfg(feature = "egui")]
+pub(crate) use self::switches::Switches;
 use self::{
     choose::Chooser,
     fade::Fades,

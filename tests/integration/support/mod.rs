@@ -1,6 +1,8 @@
 pub mod distance;
 pub mod shapes;
 pub mod topology;
+#[cfg(feature = "cli")]
+pub mod workshop;
 
 use bevy_autolod::{Level, Method, Simplifier, TriangleMesh};
 use glam::Vec3;

@@ -22,10 +22,10 @@ use bevy_autolod::{AutoLodDiagnosticsPlugin as Figures, AutoLodJobs, prelude::*}
 use crate::Outcome;
 
 /// It has no visibility systems, so that nearly all of a frame is the plugin's.
-pub fn headless() -> App {
+pub fn headless(plugin: AutoLodPlugin) -> App {
     let mut app = App::new();
     app.add_plugins((MinimalPlugins, AssetPlugin::default(), TransformPlugin, MeshPlugin));
-    app.add_plugins(AutoLodPlugin::default());
+    app.add_plugins(plugin);
     app
 }
 

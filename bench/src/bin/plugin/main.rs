@@ -3,6 +3,10 @@
 mod apps;
 mod cycles;
 mod generation;
+mod many;
+#[expect(dead_code, reason = "the other benchmark uses the rest")]
+#[path = "../../peer.rs"]
+mod peer;
 mod scene;
 mod selection;
 
@@ -35,6 +39,8 @@ enum Part {
     Selection,
     /// The frame's cost while a million-triangle chain is generated.
     Generation,
+    /// The chains of a thousand small meshes, beside meshoptimizer.
+    Many,
     /// A dense scene, drawn with the plugin off and on.
     Scene,
     /// What 10,000 cycles of spawning, editing and despawning leave behind.
@@ -54,7 +60,7 @@ fn main() -> ExitCode {
 fn run(arguments: &Arguments) -> Outcome {
     let all = Part::value_variants();
     let parts = if arguments.parts.is_empty() { all } else { &arguments.parts };
-    if parts != [Part::Selection] {
+    if parts.iter().any(|part| !matches!(part, Part::Selection | Part::Many)) {
         // Bevy panics without an adapter.
         let gpu = Gpu::request()?;
         let caveat = ", in software: its times say nothing about a real GPU";
@@ -63,6 +69,7 @@ fn run(arguments: &Arguments) -> Outcome {
     parts.iter().try_for_each(|part| match part {
         Part::Selection => selection::run(),
         Part::Generation => generation::run(),
+        Part::Many => many::run(),
         Part::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
         Part::Cycles => cycles::run(),
     })

@@ -59,7 +59,7 @@ fn measure(
     is_tagged: bool,
     times_systems: bool,
 ) -> Result<(f64, Vec<f64>), Box<dyn std::error::Error>> {
-    let mut app = apps::headless();
+    let mut app = apps::headless(AutoLodPlugin::default());
     if times_systems {
         app.add_plugins(AutoLodDiagnosticsPlugin::default());
     }

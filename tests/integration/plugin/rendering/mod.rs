@@ -1,7 +1,9 @@
 //! Apps with a renderer, and the pictures that they draw.
 
+mod baked;
 mod device;
 mod fades;
+mod inspector;
 mod scene;
 mod swaps;
 

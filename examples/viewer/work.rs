@@ -1,0 +1,153 @@
+//! Reads, simplifies and measures, away from the frame.
+
+use std::{error::Error, path::PathBuf, sync::Arc, thread::JoinHandle, time::Instant};
+
+use bevy::prelude::*;
+use bevy_autolod::{
+    Method, Simplifier, Target,
+    internal::{Drawn, File, Meter, Model, ModelLevel, Piece, Ruler},
+};
+
+type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
+
+#[derive(Resource)]
+pub struct Viewer {
+    pub method: Method,
+    pub percent: f64,
+    pub shows_heat: bool,
+    pub export_path: String,
+    /// The last error, or what the last export did.
+    pub message: String,
+    pub shown: Option<Comparison>,
+    /// What to do once the running job is over.
+    wanted: Option<Input>,
+    running: Option<(JoinHandle<Fallible<Comparison>>, Arc<Meter>)>,
+    /// Rises whenever the scene has to be built again.
+    pub edition: u32,
+}
+
+enum Input {
+    Path(PathBuf),
+    Same,
+}
+
+pub struct Source {
+    pub path: PathBuf,
+    pub file: File,
+    pub pieces: Vec<Piece>,
+}
+
+pub struct Comparison {
+    pub source: Arc<Source>,
+    pub level: ModelLevel,
+    pub milliseconds: u128,
+    /// The source's meshes and the level's, each with its vertices' distances from the other side.
+    pub sides: [Vec<(Drawn, Vec<f32>)>; 2],
+    pub farthest: f32,
+}
+
+impl Default for Viewer {
+    fn default() -> Self {
+        Self {
+            method: Method::Tree,
+            percent: 10.0,
+            shows_heat: false,
+            export_path: "level.glb".to_owned(),
+            message: "Drop a glTF, OBJ, PLY or STL file on the window.".to_owned(),
+            shown: None,
+            wanted: None,
+            running: None,
+            edition: 0,
+        }
+    }
+}
+
+impl Viewer {
+    pub fn open(&mut self, path: PathBuf) {
+        self.wanted = Some(Input::Path(path));
+    }
+
+    pub fn simplify_again(&mut self) {
+        self.wanted.get_or_insert(Input::Same);
+    }
+
+    pub fn progress(&self) -> Option<f32> {
+        self.running.as_ref().map(|(_, meter)| meter.share())
+    }
+
+    pub fn export(&mut self) {
+        let (Some(Comparison { source, level, .. }), path) = (&self.shown, &self.export_path)
+        else {
+            return;
+        };
+        self.message = match source.file.write(path.as_ref(), &source.pieces, level) {
+            Ok(lacks) if lacks.is_empty() => format!("Wrote {path}."),
+            Ok(lacks) => format!("Wrote {path}, which leaves out {}.", lacks.join("; ")),
+            Err(error) => format!("Cannot write {path}: {error}."),
+        };
+    }
+}
+
+pub fn advance(mut viewer: ResMut<Viewer>) {
+    if let Some((job, _)) = viewer.running.take_if(|(job, _)| job.is_finished()) {
+        match job.join().unwrap_or_else(|_| Err("the job panicked".into())) {
+            Ok(comparison) => {
+                (viewer.shown, viewer.message) = (Some(comparison), String::new());
+                viewer.edition += 1;
+            }
+            Err(error) => viewer.message = error.to_string(),
+        }
+    }
+    if viewer.running.is_none()
+        && let Some(input) = viewer.wanted.take()
+    {
+        let known = viewer.shown.as_ref().map(|shown| shown.source.clone());
+        let simplifier = Simplifier::default().with_method(viewer.method);
+        let (target, meter) = (Target::Ratio(viewer.percent / 100.0), Arc::<Meter>::default());
+        let reported = meter.clone();
+        let job = move || {
+            let source = match input {
+                Input::Path(path) => read(path)?,
+                Input::Same => known.ok_or("Drop a file on the window first.")?,
+            };
+            compare(source, &simplifier, target, reported)
+        };
+        viewer.running = Some((std::thread::spawn(job), meter));
+    }
+}
+
+fn read(path: PathBuf) -> Fallible<Arc<Source>> {
+    let (file, pieces) =
+        File::read(&path).map_err(|error| format!("{}: {error}", path.display()))?;
+    Ok(Arc::new(Source { path, file, pieces }))
+}
+
+fn compare(
+    source: Arc<Source>,
+    simplifier: &Simplifier,
+    target: Target,
+    meter: Arc<Meter>,
+) -> Fallible<Comparison> {
+    let (pieces, start) = (source.pieces.clone(), Instant::now());
+    let model =
+        Model::new(pieces).map_err(|(_, error)| format!("{}: {error}", source.path.display()))?;
+    let level = model.with_meter(meter).simplify(simplifier, target)?;
+    let milliseconds = start.elapsed().as_millis();
+
+    let [full, coarse] = [None, Some(&level)].map(|level| source.file.drawn(&source.pieces, level));
+    let rulers = [Ruler::new(&Drawn::merge(&full).0)?, Ruler::new(&Drawn::merge(&coarse).0)?];
+    let sides = [(full, &rulers[1]), (coarse, &rulers[0])].map(|(meshes, other)| {
+        let measured = |mesh: Drawn| {
+            let distances = other.distances_of(&mesh.positions);
+            (mesh, distances)
+        };
+        meshes.into_iter().map(measured).collect::<Vec<_>>()
+    });
+    // Only vertices that triangles use count, and a file may hold others.
+    let used = sides
+        .iter()
+        .flatten()
+        .flat_map(|(mesh, all)| mesh.indices.iter().map(|&at| all[at as usize]));
+    let farthest = used.fold(f32::MIN_POSITIVE, f32::max);
+    Ok(Comparison { source, level, milliseconds, sides, farthest })
+}

@@ -1,0 +1,124 @@
+//! The part of the panel that is about one mesh entity.
+
+use bevy::{
+    ecs::{entity::EntityHashSet, system::SystemParam},
+    prelude::*,
+};
+use bevy_egui::egui::{self, Ui};
+
+use super::{levels::Table, recipe};
+use crate::{
+    AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodSelection, LodStatus,
+    plugin::Switches,
+};
+
+const LIST_HEIGHT: f32 = 64.0;
+
+type Subject = (Entity, &'static AutoLodState, &'static AutoLodSource, Option<&'static Name>);
+
+#[derive(SystemParam)]
+pub(super) struct Chosen<'w, 's> {
+    meshes: Query<'w, 's, Subject>,
+    parents: Query<'w, 's, &'static ChildOf>,
+    tags: Query<'w, 's, (Entity, &'static AutoLod)>,
+    selections: Query<'w, 's, (Entity, &'static LodSelection)>,
+    chains: Res<'w, Assets<LodChain>>,
+    jobs: ResMut<'w, AutoLodJobs>,
+    switches: Switches<'w, 's>,
+    commands: Commands<'w, 's>,
+    memory: Local<'s, Memory>,
+}
+
+#[derive(Default)]
+pub(super) struct Memory {
+    chosen: Option<Entity>,
+    /// The tag as it was last seen, and as it has been edited since.
+    draft: Option<[AutoLod; 2]>,
+    /// Entities whose `LodSelection` is the panel's, and goes when their level is free again.
+    forced: EntityHashSet,
+}
+
+impl Chosen<'_, '_> {
+    pub fn show(&mut self, ui: &mut Ui) {
+        self.list(ui);
+        let Some(Ok((entity, state, ..))) = self.memory.chosen.map(|at| self.meshes.get(at)) else {
+            return drop(ui.label("No mesh is tagged with AutoLod."));
+        };
+        let state = state.clone();
+        ui.separator();
+        self.recipe(ui, entity, &state);
+        match self.jobs.status(state.chain()) {
+            Some(LodStatus::Ready) => self.levels(ui, entity, &state),
+            Some(LodStatus::Failed(reason)) => {
+                ui.colored_label(ui.visuals().error_fg_color, format!("No levels: {reason}"));
+            }
+            Some(LodStatus::Unrequested) => drop(ui.label("Its trigger has yet to fire.")),
+            _ => {
+                let progress = self.jobs.progress_of(state.chain().id());
+                ui.add(egui::ProgressBar::new(progress).text("Generating"));
+            }
+        }
+    }
+
+    fn upwards(&self, entity: Entity) -> impl Iterator<Item = Entity> {
+        std::iter::once(entity).chain(self.parents.iter_ancestors(entity))
+    }
+
+    fn list(&mut self, ui: &mut Ui) {
+        let mut all: Vec<Entity> = self.meshes.iter().map(|(entity, ..)| entity).collect();
+        all.sort_unstable_by_key(|entity| entity.index_u32());
+        let chosen = &mut self.memory.chosen;
+        *chosen = chosen.filter(|&entity| self.meshes.contains(entity)).or(all.first().copied());
+        let area = egui::ScrollArea::vertical().max_height(LIST_HEIGHT).auto_shrink([false, true]);
+        area.show_rows(ui, ui.spacing().interact_size.y, all.len(), |ui, rows| {
+            for (entity, state, source, name) in self.meshes.iter_many(&all[rows]) {
+                let path = || source.0.path().map(ToString::to_string);
+                let name = name.map(ToString::to_string).or_else(path);
+                let name = name.unwrap_or_else(|| format!("Mesh {entity}"));
+                let label = egui::Button::selectable(*chosen == Some(entity), name);
+                if ui.add(label.right_text(format!("level {}", state.level())).truncate()).clicked()
+                {
+                    *chosen = Some(entity);
+                }
+            }
+        });
+    }
+
+    fn recipe(&mut self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
+        let tag = self.upwards(entity).find_map(|above| self.tags.get(above).ok());
+        let Some((tagged, tag)) = tag.filter(|_| self.jobs.is_generated(state.chain().id())) else {
+            return drop(ui.label("Its levels are hand-made or baked."));
+        };
+        let draft = &mut self.memory.draft;
+        draft.take_if(|[seen, _]| seen != tag);
+        let [_, draft] = draft.get_or_insert_with(|| [tag.clone(), tag.clone()]);
+        recipe::edit(ui, draft);
+        if ui.button("Regenerate").on_hover_text("A change applies to all under its tag").clicked()
+        {
+            if draft == tag {
+                self.jobs.regenerate(state.chain().id());
+            }
+            self.commands.entity(tagged).try_insert(draft.clone());
+        }
+    }
+
+    fn levels(&mut self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
+        let Some(chain) = self.chains.get(state.chain()) else { return };
+        let found = self.upwards(entity).find_map(|above| self.selections.get(above).ok());
+        let mut selection = found.map(|(_, selection)| selection.clone()).unwrap_or_default();
+        let distances = self.switches.distances(entity, chain, &selection);
+        let table = Table { chain, distances: &distances, shown: state.level() };
+        let forced = table.show(ui, selection.forced_level);
+        if std::mem::replace(&mut selection.forced_level, forced) == forced {
+            return;
+        }
+        if forced.is_none() && self.memory.forced.remove(&entity) {
+            self.commands.entity(entity).try_remove::<LodSelection>();
+            return;
+        }
+        if found.is_none_or(|(owner, _)| owner != entity) {
+            self.memory.forced.insert(entity);
+        }
+        self.commands.entity(entity).try_insert(selection);
+    }
+}

@@ -1,0 +1,69 @@
+//! A panel that shows what the plugin does, and lets a developer try other settings.
+
+mod chosen;
+mod levels;
+mod overlay;
+mod overview;
+mod recipe;
+
+use bevy::prelude::*;
+use bevy_egui::{EguiContexts, EguiPlugin, EguiPrimaryContextPass, egui};
+
+use self::{chosen::Chosen, overview::Overview};
+use crate::LodChain;
+
+/// Adds an [egui](https://docs.rs/bevy_egui) window with the triangles that are drawn and saved,
+/// the jobs, and the levels of any one mesh. It can force a level, generate with other settings,
+/// and tint meshes by level or draw their edges, without touching their materials.
+///
+/// Add it after `DefaultPlugins`. It adds `EguiPlugin` unless that is there, so add your own first.
+///
+/// ```no_run
+/// use bevy::prelude::*;
+/// use bevy_autolod::{AutoLodInspectorPlugin, prelude::*};
+///
+/// App::new()
+///     .add_plugins((DefaultPlugins, AutoLodPlugin::default(), AutoLodInspectorPlugin::default()))
+///     .run();
+/// ```
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AutoLodInspectorPlugin {}
+
+impl Plugin for AutoLodInspectorPlugin {
+    fn build(&self, app: &mut App) {
+        if !app.is_plugin_added::<bevy::pbr::PbrPlugin>() {
+            return warn!("AutoLodInspectorPlugin does nothing unless it follows DefaultPlugins");
+        }
+        if !app.is_plugin_added::<EguiPlugin>() {
+            app.add_plugins(EguiPlugin::default());
+        }
+        app.add_plugins(overlay::plugin)
+            .add_systems(EguiPrimaryContextPass, panel.run_if(resource_exists::<Assets<LodChain>>));
+    }
+
+    fn finish(&self, app: &mut App) {
+        if !app.is_plugin_added::<crate::AutoLodPlugin>() {
+            warn!("AutoLodInspectorPlugin has nothing to show without AutoLodPlugin");
+        }
+    }
+}
+
+fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(Overview, Chosen)>) {
+    let Ok(context) = contexts.ctx_mut() else { return };
+    let height = context.content_rect().height() - 70.0;
+    let window = egui::Window::new("Levels of detail").default_size([300.0, height]).vscroll(true);
+    window.show(context, |ui| {
+        sections.p0().show(ui);
+        ui.separator();
+        sections.p1().show(ui);
+    });
+}
+
+/// With commas between the thousands.
+fn count(count: u64) -> String {
+    match count {
+        ..1000 => count.to_string(),
+        _ => format!("{},{:03}", self::count(count / 1000), count % 1000),
+    }
+}

@@ -1,0 +1,38 @@
+//! Counts the triangles that levels save.
+
+use bevy::{ecs::system::SystemParam, prelude::*};
+
+use super::{AutoLodState, LodChain, track::Groups};
+
+#[derive(SystemParam)]
+pub(crate) struct Census<'w, 's> {
+    states: Query<'w, 's, (Entity, &'static AutoLodState, Option<&'static ViewVisibility>)>,
+    chains: Res<'w, Assets<LodChain>>,
+    groups: Res<'w, Groups>,
+}
+
+/// The triangles of entities that have a chain.
+#[derive(Default)]
+pub(crate) struct Triangles {
+    pub shown: u64,
+    /// In their sources.
+    pub full: u64,
+}
+
+impl Census<'_, '_> {
+    pub fn count(&self, only_in_view: bool) -> Triangles {
+        let mut total = Triangles::default();
+        for (entity, state, visibility) in &self.states {
+            // A group's chain counts the triangles of all its members.
+            let is_counted = self.groups.of(entity).is_none_or(|group| group.leader() == entity)
+                && (!only_in_view || visibility.is_none_or(|visibility| visibility.get()));
+            let Some(chain) = self.chains.get(&state.chain).filter(|_| is_counted) else {
+                continue;
+            };
+            let level = chain.levels.get(state.level).filter(|_| !state.is_culled);
+            total.shown += level.map_or(0, |level| level.triangles) as u64;
+            total.full += chain.levels[0].triangles as u64;
+        }
+        total
+    }
+}

@@ -1,0 +1,77 @@
+//! `autolod chain`.
+
+use bevy_autolod::{Simplifier, internal::File};
+use glam::Vec3;
+use serde_json::Value;
+
+use crate::support::{
+    moved, shapes,
+    workshop::{Workshop, as_obj},
+};
+
+/// `two.obj` has a rock of 2,208 triangles, and a ball of 320 beside it.
+pub fn with_two_objects() -> Workshop {
+    let ball = moved(&shapes::icosphere(2), |_, at| at + 3.0 * Vec3::X);
+    let text = format!("o Rock\n{}o Ball\n{}", as_obj(&shapes::rock(24, 1)), as_obj(&ball));
+    Workshop::with("two.obj", text)
+}
+
+fn index(value: &Value) -> usize {
+    value.as_u64().unwrap() as usize
+}
+
+#[test]
+fn each_node_lists_its_levels_and_each_level_its_error() {
+    let workshop = with_two_objects();
+    let summary = workshop.summary("chain two.obj -o two.glb --backend cpu");
+    let (json, (_, pieces)) =
+        (workshop.gltf("two.glb"), File::read(&workshop.path("two.glb")).unwrap());
+    assert_eq!(json["extensionsUsed"], serde_json::json!(["MSFT_lod"]));
+    assert_eq!(
+        workshop.mesh("two.glb"),
+        workshop.mesh("two.obj"),
+        "other programs show the source"
+    );
+
+    let mut coarsest = 0;
+    for node in [0, 1] {
+        let expected = Simplifier::default().chain(&pieces[node].mesh).unwrap();
+        let ids = json["nodes"][node]["extensions"]["MSFT_lod"]["ids"].as_array().unwrap();
+        assert_eq!(ids.len(), expected.len());
+        for (id, level) in ids.iter().zip(&expected) {
+            let mesh = index(&json["nodes"][index(id)]["mesh"]);
+            let error = json["meshes"][mesh]["primitives"][0]["extras"]["autolod_error"].as_f64();
+            assert_eq!(
+                (&pieces[mesh].mesh, error.unwrap() as f32),
+                (&level.mesh, level.visible_error)
+            );
+        }
+        coarsest += expected.last().unwrap().mesh.triangle_count();
+    }
+    assert_eq!(summary["levels"].as_array().unwrap().last().unwrap()["triangles"], coarsest);
+}
+
+#[test]
+fn flags_choose_the_levels() {
+    let workshop = with_two_objects();
+    let counts = |flags: &str| {
+        let summary = workshop.summary(&format!("chain two.obj -o two.glb {flags}"));
+        let share = |level: &Value| {
+            (100 * index(&level["triangles"])).div_ceil(index(&summary["source_triangles"]))
+        };
+        summary["levels"].as_array().unwrap().iter().map(share).collect::<Vec<_>>()
+    };
+    assert_eq!((counts("--ratios 0.3,0.1"), counts("--levels 1")), (vec![30, 10], vec![50]));
+    for flags in ["-o a.ply", "-o a.glb --ratios 0.1,0.3", "-o a.glb --method grid --lines"] {
+        workshop.complaint(&format!("chain two.obj {flags}"), 2);
+    }
+}
+
+#[test]
+fn a_baked_file_is_not_baked_again_and_keeps_no_stale_error() {
+    let workshop = with_two_objects();
+    workshop.summary("chain two.obj -o two.glb");
+    assert!(workshop.complaint("chain two.glb -o again.glb", 1).contains("already holds"));
+    workshop.summary("simplify two.glb -o less.glb");
+    assert!(!workshop.gltf("less.glb").to_string().contains("autolod_error"));
+}

@@ -1,0 +1,55 @@
+//! Chains that the command has baked, in an app.
+
+use bevy::prelude::*;
+use bevy_autolod::prelude::*;
+
+use super::{Setup, rendering_with};
+use crate::{
+    baking::with_two_objects,
+    plugin::{Steps, ahead},
+    support::workshop::Workshop,
+};
+
+/// The app, and its meshes from the most triangles to the fewest.
+fn load(workshop: &Workshop, name: &'static str) -> (App, Vec<Entity>) {
+    let assets = AssetPlugin { file_path: workshop.path("").display().to_string(), ..default() };
+    let mut app = rendering_with(Setup { assets, ..default() }, |_| {});
+    let scene =
+        app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset(name));
+    app.world_mut().spawn((WorldAssetRoot(scene), AutoLod::default(), ahead(900.0)));
+    app.world_mut().spawn(Camera3d::default());
+    let mut meshes = app.world_mut().query_filtered::<Entity, With<AutoLodSource>>();
+    app.run_until(|app| meshes.iter(app.world()).count() == 2);
+    app.settle();
+    let mut all: Vec<_> = meshes.iter(app.world()).collect();
+    all.sort_by_key(|&entity| !app.chain(entity).unwrap().levels()[0].triangles);
+    (app, all)
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn baked_levels_show_with_their_errors_and_none_is_generated() {
+    let workshop = with_two_objects();
+    let summary = workshop.summary("chain two.obj -o two.glb --ratios 0.4,0.3");
+    let (app, meshes) = load(&workshop, "two.glb");
+    let chains: Vec<_> = meshes.iter().map(|&mesh| app.chain(mesh).unwrap().levels()).collect();
+    for level in [1, 2] {
+        let [rock, ball] = [&chains[0][level], &chains[1][level]];
+        assert!(rock.mesh.path().is_some() && ball.mesh.path().is_some());
+        let baked = &summary["levels"][level - 1];
+        assert_eq!(baked["triangles"], rock.triangles + ball.triangles);
+        assert_eq!(baked["visible_error"].as_f64().unwrap() as f32, rock.error.max(ball.error));
+    }
+    assert!(meshes.iter().all(|&mesh| app.level(mesh) == 2));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn levels_without_errors_are_measured() {
+    let workshop = with_two_objects();
+    workshop.summary("chain two.obj -o two.glb --levels 1");
+    workshop.summary("simplify two.glb -o foreign.glb --ratio 1");
+    let (app, meshes) = load(&workshop, "foreign.glb");
+    let [_, level] = app.chain(meshes[0]).unwrap().levels() else { panic!() };
+    assert!(level.mesh.path().is_some() && (1e-3..0.1).contains(&level.error), "{level:?}");
+}

@@ -1,0 +1,140 @@
+//! The inspector, clicked wherever it paints a label.
+
+use bevy::{camera::RenderTarget, prelude::*, render::render_resource::TextureFormat};
+use bevy_autolod::{AutoLodInspectorPlugin, prelude::*};
+use bevy_egui::{
+    EguiFullOutput, EguiGlobalSettings, EguiPostUpdateSet, PrimaryEguiContext, egui,
+    input::EguiInputEvent,
+};
+
+use super::{Setup, Studio, count_of, rendering_with};
+use crate::plugin::{Steps, ahead, ico};
+
+/// Each text of the last frame, and its centre.
+#[derive(Resource, Default)]
+struct Painted(Vec<(String, egui::Pos2)>);
+
+fn note_texts(output: Single<&EguiFullOutput>, mut painted: ResMut<Painted>) {
+    let shapes = output.0.iter().flat_map(|output| &output.shapes);
+    let texts = shapes.filter_map(|clipped| match &clipped.shape {
+        egui::Shape::Text(text) => {
+            Some((text.galley.text().to_owned(), text.visual_bounding_rect().center()))
+        }
+        _ => None,
+    });
+    painted.0 = texts.collect();
+}
+
+#[derive(Deref, DerefMut)]
+struct Desk {
+    #[deref]
+    studio: Studio,
+    panel: Entity,
+    balls: [Entity; 2],
+}
+
+impl Desk {
+    /// The panel has a camera of its own, so the studio's pictures show the scene alone.
+    fn new() -> Self {
+        let app = rendering_with(Setup::default(), |app| {
+            let note = note_texts
+                .after(EguiPostUpdateSet::EndPass)
+                .before(EguiPostUpdateSet::ProcessOutput);
+            app.add_plugins(AutoLodInspectorPlugin::default());
+            app.init_resource::<Painted>().add_systems(PostUpdate, note);
+            app.world_mut().resource_mut::<EguiGlobalSettings>().auto_create_primary_context =
+                false;
+        });
+        let mut studio = Studio::new(app, Transform::default());
+        let page = Image::new_target_texture(400, 900, TextureFormat::Rgba8UnormSrgb, None);
+        let page = RenderTarget::from(studio.world_mut().resource_mut::<Assets<Image>>().add(page));
+        let panel = studio.world_mut().spawn((Camera2d, Msaa::Off, page, PrimaryEguiContext)).id();
+        let paint = studio.paint(Color::BLACK, true);
+        let balls = [("Near", 15, 3.0), ("Behind", 7, -3.0)].map(|(name, cuts, distance)| {
+            let mesh = studio.add_mesh(ico(cuts));
+            let ball = studio.spawn_tagged(&mesh, ahead(distance));
+            studio.put(ball, (Name::new(name), paint.clone()));
+            ball
+        });
+        studio.settle();
+        let mut desk = Self { studio, panel, balls };
+        desk.click("Near");
+        desk
+    }
+
+    fn shows(&self, text: &str) -> Option<egui::Pos2> {
+        let painted = &self.world().resource::<Painted>().0;
+        painted.iter().find(|(own, _)| own == text).map(|(_, centre)| *centre)
+    }
+
+    #[track_caller]
+    fn click(&mut self, text: &str) {
+        let all = &self.world().resource::<Painted>().0;
+        let pos = self.shows(text).unwrap_or_else(|| panic!("there is no {text:?} in {all:?}"));
+        let (button, modifiers) = (egui::PointerButton::Primary, default());
+        let press = |pressed| egui::Event::PointerButton { pos, button, pressed, modifiers };
+        for event in [egui::Event::PointerMoved(pos), press(true), press(false)] {
+            let context = self.panel;
+            self.world_mut().write_message(EguiInputEvent { context, event });
+            self.update();
+        }
+        self.settle();
+    }
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn clicks_force_a_level_and_regenerate_the_chosen_mesh() {
+    let mut desk = Desk::new();
+    let ([near, behind], usual) = (desk.balls, desk.level(desk.balls[0]));
+    desk.click("Level 0");
+    assert!(usual > 0 && desk.level(near) == 0);
+    assert!(desk.shows("Triangles drawn: 5,120").is_some(), "the other is out of view");
+    desk.click("Automatic");
+    assert!(desk.level(near) == usual && desk.world().get::<LodSelection>(near).is_none());
+
+    // The level that shows starts nearer than the ball is, and the next one farther away.
+    let pixel = 2.0 * std::f32::consts::FRAC_PI_8.tan() / super::SIZE as f32;
+    let distances =
+        [usual, usual + 1].map(|at| desk.chain(near).unwrap().levels()[at].error / pixel);
+    assert!(distances[0] < 2.0 && distances[1] > 1.8);
+    assert!(distances.iter().all(|distance| desk.shows(&format!("{distance:.2}")).is_some()));
+
+    desk.click("Regenerate");
+    assert_eq!(desk.readied().len(), 3);
+    desk.click("Behind");
+    desk.click("Octree");
+    assert_eq!(desk.world().get(behind), Some(&AutoLod::default()), "it waits for the button");
+    desk.click("Regenerate");
+    let octree = AutoLod::default().with_method(bevy_autolod::Method::Octree);
+    assert_eq!((desk.world().get(behind), desk.readied().len()), (Some(&octree), 4));
+    assert_eq!(desk.world().get(near), Some(&AutoLod::default()));
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn tints_and_wires_come_and_go_and_leave_the_entity_alone() {
+    let mut desk = Desk::new();
+    desk.click("Level 0");
+    let near = desk.balls[0];
+    let state = |desk: &Desk| {
+        let paint = desk.world().get::<MeshMaterial3d<StandardMaterial>>(near).cloned();
+        (paint, desk.world().entity(near).archetype().id(), desk.readied().len())
+    };
+    let (before, plain) = (state(&desk), desk.picture());
+    let reds = |picture: &super::Picture| {
+        picture.iter().filter(|[red, green, _, _]| *red > 120 && *green < 80).count()
+    };
+    desk.click("Tint by level");
+    let tinted = reds(&desk.picture());
+    assert!(tinted > 3000 && count_of(&plain, 0) == 0, "{tinted} pixels");
+    desk.click("Level 6");
+    assert_eq!(reds(&desk.picture()), 0);
+    desk.click("Level 0");
+    desk.click("Wireframe");
+    assert!(reds(&desk.picture()) < tinted * 3 / 4);
+    assert_eq!(state(&desk), before);
+    desk.click("Wireframe");
+    desk.click("Tint by level");
+    assert_eq!(desk.picture(), plain);
+}

@@ -1,0 +1,37 @@
+//! A browser has no clock of the standard library's, starts no thread, and must never wait.
+
+use std::path::{Path, PathBuf};
+
+/// Each, with the files that may name it.
+const BARRED: [(&str, &[&str]); 7] = [
+    ("std::time::Instant", &[]),
+    ("time::{Duration, Instant}", &[]),
+    ("SystemTime", &[]),
+    ("thread::s", &[]),
+    (".recv(", &[]),
+    // Left out on the web.
+    ("block_on", &["gpu/device.rs"]),
+    // The blocking calls of `Simplifier` and the benchmark's. The plugin uses neither.
+    ("wait_indefinitely", &["gpu/runner.rs", "gpu/ledger.rs"]),
+];
+
+fn library_files(folder: &Path) -> Vec<PathBuf> {
+    let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let own =
+        paths.filter(|path| !["bin", "tests", "tests.rs"].iter().any(|end| path.ends_with(end)));
+    own.flat_map(|path| if path.is_dir() { library_files(&path) } else { vec![path] }).collect()
+}
+
+#[test]
+fn the_library_names_nothing_that_the_web_lacks() {
+    let files = library_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"));
+    assert!(files.iter().any(|path| path.ends_with("plugin/generate/task.rs")));
+    for path in files {
+        let text = std::fs::read_to_string(&path).unwrap();
+        let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+        for (name, exempt) in BARRED {
+            let is_exempt = exempt.iter().any(|end| path.ends_with(end));
+            assert!(is_exempt || !code.contains(name), "{} names {name}", path.display());
+        }
+    }
+}
