@@ -92,7 +92,7 @@ fn dancer() -> Mesh {
             weights.push([1.0 - along.fract(), along.fract(), 0.0, 0.0]);
         }
     }
-    mesh.with_computed_smooth_normals()
+    mesh.with_computed_area_weighted_normals()
         .with_inserted_attribute(
             Mesh::ATTRIBUTE_JOINT_INDEX,
             VertexAttributeValues::Uint16x4(joints),

@@ -90,7 +90,7 @@ fn casing() -> Mesh {
             (*x, *y, *z) = (1.5 * *x, width * *y, width * *z);
         }
     }
-    with_field(mesh.with_computed_smooth_normals(), 0)
+    with_field(mesh.with_computed_area_weighted_normals(), 0)
 }
 
 /// Pressure waves from two spots, from 0 to 1. A real program would read them from a file.

@@ -71,7 +71,7 @@ fn rock(seed: f32) -> Mesh {
             *position = (at * (1.0 + 0.8 * bumps(0.4) + 0.4 * bumps(0.12))).into();
         }
     }
-    mesh.with_computed_smooth_normals()
+    mesh.with_computed_area_weighted_normals()
 }
 
 /// As behind a loading screen.
@@ -83,17 +83,25 @@ fn show_when_ready(mut field: Single<&mut Visibility, With<Field>>, jobs: Res<Au
 
 fn switch(
     mut contexts: EguiContexts,
-    field: Single<(Entity, Has<AutoLod>, &Children), With<Field>>,
+    field: Single<(Entity, Option<&AutoLod>, &Children), With<Field>>,
     time: Res<Time<Real>>,
+    mut shelved: Local<AutoLod>,
     mut commands: Commands,
 ) -> Result {
-    let (field, mut is_on, rocks) = *field;
+    let (field, tag, rocks) = *field;
+    let mut is_on = tag.is_some();
+    // The inspector may have changed it.
+    *shelved = tag.unwrap_or(&shelved).clone();
     let window = egui::Window::new("Stress").anchor(egui::Align2::RIGHT_TOP, [-16.0, 16.0]);
     window.resizable(false).show(contexts.ctx_mut()?, |ui| {
-        ui.label(format!("{} rocks, {:.1} ms a frame", rocks.len(), time.delta_secs() * 1e3));
+        ui.label(format!(
+            "{} rocks of 8,000 triangles, {:.1} ms a frame",
+            rocks.len(),
+            time.delta_secs() * 1e3
+        ));
         if ui.checkbox(&mut is_on, "Levels of detail").changed() {
             match is_on {
-                true => commands.entity(field).insert(AutoLod::default()),
+                true => commands.entity(field).insert(shelved.clone()),
                 false => commands.entity(field).remove::<AutoLod>(),
             };
         }

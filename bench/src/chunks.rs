@@ -15,6 +15,7 @@ pub fn beside_the_cpu(meshes: impl Iterator<Item = Named>) -> Result<(), Box<dyn
     for model in meshes {
         let (name, mesh) = model?;
         println!("{name}: {} triangles to 10%, in bindings of 128 MiB", mesh.triangle_count());
+        println!("A mesh of under about five million triangles fits, and is not cut.");
         println!("A dense band would lower the area of the smallest 1%, given over the median.");
         println!(
             "{:<5}{:>10}{:>7}{:>9}{:>10}{:>15}{:>13}",

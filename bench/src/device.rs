@@ -45,7 +45,7 @@ pub fn costs(meshes: impl Iterator<Item = Named>, gpu: &Gpu) -> Result<(), Box<d
             }
             let (job, time) = best_of(3, || simplifier.start_chain(&mesh).map(drop));
             job?;
-            println!("  {time:.1?} to check, weld and upload");
+            println!("  {time:.1?} to start: the host checks and welds");
             for (kernel, time) in kernels.iter().take(SLOWEST_KERNELS) {
                 println!("  {kernel:<28}{:>9.2} ms", time.as_secs_f64() * 1e3);
             }

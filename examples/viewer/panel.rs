@@ -27,7 +27,8 @@ pub fn show(mut contexts: EguiContexts, viewer: ResMut<Viewer>) -> Result {
             if ui.add_enabled(viewer.shown.is_some(), egui::Button::new("Export")).clicked() {
                 viewer.export();
             }
-            ui.text_edit_singleline(&mut viewer.export_path).on_hover_text("GLB, OBJ or PLY");
+            ui.text_edit_singleline(&mut viewer.export_path)
+                .on_hover_text("GLB, OBJ or PLY; it is replaced");
         });
         match viewer.progress() {
             Some(share) => ui.add(egui::ProgressBar::new(share).desired_height(14.0)),

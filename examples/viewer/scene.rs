@@ -26,8 +26,9 @@ pub fn rebuild(
     let Some(shown) = viewer.shown.as_ref().filter(|_| is_outdated) else { return };
     old.iter().for_each(|entity| commands.entity(entity).despawn());
 
-    let corners = shown.sides[1].iter().flat_map(|(mesh, _)| &mesh.positions);
-    let bounds = Aabb::enclosing(corners.copied().map(Vec3::from)).unwrap_or_default();
+    let corners = (shown.sides[0].iter())
+        .flat_map(|(mesh, _)| mesh.indices.iter().map(|&at| mesh.positions[at as usize]));
+    let bounds = Aabb::enclosing(corners.map(Vec3::from)).unwrap_or_default();
     let scale = 1.5 / bounds.half_extents.length();
     let fit =
         Transform::from_translation((-bounds.center * scale).into()).with_scale(Vec3::splat(scale));

@@ -100,7 +100,7 @@ impl File {
             "ply" => {
                 let mut file = Ply::parse(&bytes)?;
                 left_out.append(&mut file.left_out);
-                let object = unnamed(file.material(folder));
+                let object = unnamed(file.material(folder, &mut left_out));
                 let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(vec![], vec![]));
                 (Contents::Ply(file), vec![(object, mesh)])
             }

@@ -8,6 +8,7 @@ mod obj;
 mod output;
 mod ply;
 mod polygons;
+mod precision;
 mod stl;
 mod text;
 

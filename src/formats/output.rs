@@ -38,6 +38,22 @@ impl Drafts {
         Ok(())
     }
 
+    /// Adds a file that belongs to `path`, and returns its name. The user has not chosen that, so
+    /// no other file is replaced.
+    pub fn add_beside(&mut self, path: &Path, extension: &str, bytes: &[u8]) -> io::Result<String> {
+        // Many readers end a name at a space.
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy().replace(' ', "_");
+        let is_free = |name: &String| {
+            let path = path.with_file_name(name);
+            self.0.iter().all(|(_, taken)| *taken != path)
+                && (!path.exists() || std::fs::read(&path).is_ok_and(|old| old == bytes))
+        };
+        let numbered = (2..u32::MAX).map(|number| format!("{stem}_{number}.{extension}"));
+        let name = [format!("{stem}.{extension}")].into_iter().chain(numbered).find(is_free);
+        let name = name.ok_or(io::ErrorKind::AlreadyExists)?;
+        self.add(&path.with_file_name(&name), |out| out.write_all(bytes)).map(|()| name)
+    }
+
     pub fn publish(self) -> io::Result<()> {
         self.0.into_iter().try_for_each(|(draft, path)| Ok(draft.persist(path).map(drop)?))
     }

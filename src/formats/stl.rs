@@ -22,12 +22,17 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
         return Err(FormatError::CutOff(part.unwrap_or("the header".to_owned())));
     } else {
         bytes[..TITLE].fill(0);
+        // A writer that streams may never go back to the count.
+        let body = (bytes.len() - HEADER) as u64;
+        if let (0, Ok(held)) = (body % FACET, u32::try_from(body / FACET)) {
+            bytes[TITLE..HEADER].copy_from_slice(&held.to_le_bytes());
+        }
     }
     let (mut file, mut positions) = (Cursor::new(bytes), Vec::new());
     for (index, facet) in stl_io::create_stl_reader(&mut file)?.enumerate() {
         let facet = facet.map_err(|error| match error.kind() {
             ErrorKind::UnexpectedEof => FormatError::CutOff(format!("facet {index}")),
-            _ => invalid(format!("in facet {index}: {error}")),
+            _ => invalid(format!("facet {index} is not three vertices of three numbers: {error}")),
         })?;
         positions.extend(facet.vertices.map(|vertex| vertex.0));
     }

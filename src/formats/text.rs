@@ -13,13 +13,19 @@ pub(super) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// Bytes that are no UTF-8 are taken for Windows-1252. In any other code page they are names and
-/// comments, which then stay distinct.
+/// A line that is no UTF-8 is taken for Windows-1252. In any other code page it holds a name or a
+/// comment, which then stays distinct.
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    let line = |bytes| match str::from_utf8(bytes) {
+        Ok(text) => text.into(),
+        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    };
     match (marked_encoding(bytes), str::from_utf8(bytes)) {
         (Some(encoding), _) => encoding.decode(bytes).0,
         (None, Ok(text)) => text.into(),
-        (None, Err(_)) => WINDOWS_1252.decode(bytes).0,
+        (None, Err(_)) => {
+            bytes.split_inclusive(|&byte| byte == b'\n').map(line).collect::<String>().into()
+        }
     }
 }
 

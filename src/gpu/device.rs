@@ -39,13 +39,18 @@ impl Gpu {
     /// If there is no adapter that meets WebGPU's default limits.
     #[cfg(not(target_family = "wasm"))]
     pub fn request() -> Result<Self, NoGpu> {
-        Self::request_within(u64::MAX)
+        Self::open(u64::MAX)
     }
 
     /// The same, with bindings of at most so many bytes, as a lesser device would have.
-    #[cfg(not(target_family = "wasm"))]
+    #[cfg(feature = "cli")]
     #[doc(hidden)]
     pub fn request_within(binding: u64) -> Result<Self, NoGpu> {
+        Self::open(binding)
+    }
+
+    #[cfg(not(target_family = "wasm"))]
+    fn open(binding: u64) -> Result<Self, NoGpu> {
         let instance =
             wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
         let options = wgpu::RequestAdapterOptions {

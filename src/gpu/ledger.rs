@@ -1,6 +1,8 @@
 //! Counts what jobs ask of a device, for the benchmark. A real GPU pays for these counts, whatever
 //! a software adapter's times say.
 
+#![cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the benchmark reads it"))]
+
 use std::{collections::BTreeMap, sync::PoisonError, time::Duration};
 
 use super::{Gpu, Readback, bytes};
@@ -35,6 +37,7 @@ pub(super) struct Ledger {
 
 impl Gpu {
     /// Does `work`, and says what was asked of the device meanwhile. Timing each kernel slows it.
+    #[cfg(feature = "cli")]
     #[doc(hidden)]
     pub fn costs_of<T>(&self, work: impl FnOnce() -> T) -> (T, Costs) {
         let swap = |ledger| {

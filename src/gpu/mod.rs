@@ -15,6 +15,7 @@ pub(crate) use buffers::{Buffers, bytes, scan_bytes};
 pub use device::{Gpu, NoGpu};
 use kernel::Kernel;
 pub(crate) use kernel::Shader;
+#[cfg(feature = "cli")]
 pub use ledger::Costs;
 pub(crate) use readback::Readback;
 pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};

@@ -65,7 +65,9 @@ impl Gpu {
         while budget > 0
             && let Some(submission) = outbox.pop_front()
         {
-            budget = budget.saturating_sub(submission.work);
+            if submission.job.strong_count() > 0 {
+                budget = budget.saturating_sub(submission.work);
+            }
             due.push(submission);
         }
         drop(outbox);
@@ -82,7 +84,7 @@ impl Gpu {
     }
 }
 
-#[cfg(all(test, feature = "bevy"))]
+#[cfg(all(test, feature = "bevy", feature = "cli"))]
 mod tests {
     use super::*;
 

@@ -23,6 +23,7 @@ pub(super) struct Chosen<'w, 's> {
     tags: Query<'w, 's, (Entity, &'static AutoLod)>,
     selections: Query<'w, 's, (Entity, &'static LodSelection)>,
     chains: Res<'w, Assets<LodChain>>,
+    sources: Res<'w, Assets<Mesh>>,
     jobs: ResMut<'w, AutoLodJobs>,
     switches: Switches<'w, 's>,
     commands: Commands<'w, 's>,
@@ -89,6 +90,10 @@ impl Chosen<'_, '_> {
         let Some((tagged, tag)) = tag.filter(|_| self.jobs.is_generated(state.chain().id())) else {
             return drop(ui.label("Its levels are hand-made or baked."));
         };
+        let source = self.meshes.get(entity).ok().and_then(|all| self.sources.get(&all.2.0));
+        if source.is_some_and(|mesh| mesh.try_attributes().is_err()) {
+            return drop(ui.label("It cannot be generated again: its data is not in MAIN_WORLD."));
+        }
         let draft = &mut self.memory.draft;
         draft.take_if(|[seen, _]| seen != tag);
         let [_, draft] = draft.get_or_insert_with(|| [tag.clone(), tag.clone()]);
@@ -112,7 +117,10 @@ impl Chosen<'_, '_> {
         if std::mem::replace(&mut selection.forced_level, forced) == forced {
             return;
         }
-        if forced.is_none() && self.memory.forced.remove(&entity) {
+        let inherited =
+            self.upwards(entity).skip(1).find_map(|above| self.selections.get(above).ok());
+        let is_inherited = forced == inherited.and_then(|(_, selection)| selection.forced_level);
+        if is_inherited && self.memory.forced.remove(&entity) {
             self.commands.entity(entity).try_remove::<LodSelection>();
             return;
         }

@@ -1,5 +1,6 @@
 //! A panel that shows what the plugin does, and lets a developer try other settings.
 
+mod camera;
 mod chosen;
 mod levels;
 mod overlay;
@@ -7,7 +8,7 @@ mod overview;
 mod recipe;
 
 use bevy::prelude::*;
-use bevy_egui::{EguiContexts, EguiPlugin, EguiPrimaryContextPass, egui};
+use bevy_egui::{EguiContexts, EguiPlugin, EguiPreUpdateSet, EguiPrimaryContextPass, egui};
 
 use self::{chosen::Chosen, overview::Overview};
 use crate::LodChain;
@@ -39,6 +40,12 @@ impl Plugin for AutoLodInspectorPlugin {
             app.add_plugins(EguiPlugin::default());
         }
         app.add_plugins(overlay::plugin)
+            .add_systems(
+                PreUpdate,
+                camera::follow_the_window
+                    .after(EguiPreUpdateSet::InitContexts)
+                    .before(EguiPreUpdateSet::ProcessInput),
+            )
             .add_systems(EguiPrimaryContextPass, panel.run_if(resource_exists::<Assets<LodChain>>));
     }
 
@@ -52,7 +59,7 @@ impl Plugin for AutoLodInspectorPlugin {
 fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(Overview, Chosen)>) {
     let Ok(context) = contexts.ctx_mut() else { return };
     let height = context.content_rect().height() - 70.0;
-    let window = egui::Window::new("Levels of detail").default_size([300.0, height]).vscroll(true);
+    let window = egui::Window::new("Levels of detail").default_size([330.0, height]).vscroll(true);
     window.show(context, |ui| {
         sections.p0().show(ui);
         ui.separator();

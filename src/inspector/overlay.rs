@@ -132,7 +132,7 @@ type Twin = (
     &'static mut Mesh3d,
     &'static mut MeshMaterial3d<Paint>,
     &'static mut GlobalTransform,
-    Option<&'static VisibilityRange>,
+    (&'static RenderLayers, Option<&'static VisibilityRange>),
 );
 
 fn follow(
@@ -159,7 +159,7 @@ fn follow(
 
             let known = stale.get(&(entity, is_wire)).copied();
             let twin = match known.and_then(|twin| Some((twin, twins.get_mut(twin).ok()?))) {
-                Some((twin, mut own)) if own.3 == range => {
+                Some((twin, mut own)) if own.3 == (layers.unwrap_or_default(), range) => {
                     own.0.set_if_neq(looks.0);
                     own.1.set_if_neq(looks.1);
                     own.2.set_if_neq(looks.2);

@@ -20,28 +20,36 @@ pub enum MeshError {
     #[error("the mesh has more than {MAX_ELEMENTS} vertices or indices")]
     TooLarge,
     #[error("the mesh has {count} indices, which is not a multiple of three")]
+    #[non_exhaustive]
     PartialTriangle { count: usize },
     #[error(
         "index {index} of triangle {triangle} is out of range: the mesh has {vertices} vertices"
     )]
+    #[non_exhaustive]
     IndexOutOfRange { triangle: usize, index: u32, vertices: usize },
     #[error("the position of vertex {vertex} is NaN or infinite")]
+    #[non_exhaustive]
     NonFinitePosition { vertex: usize },
     #[error(
         "attribute {attribute} has {bytes} bytes, not {stride} for each of {vertices} vertices"
     )]
+    #[non_exhaustive]
     AttributeLength { attribute: usize, bytes: usize, stride: usize, vertices: usize },
     #[error(
         "attribute {attribute} needs one to four floats, or at least one byte, for each vertex"
     )]
+    #[non_exhaustive]
     AttributeWidth { attribute: usize },
     #[error("the weight of attribute {attribute} must be from 0 to {MAX_WEIGHT}")]
+    #[non_exhaustive]
     AttributeWeight { attribute: usize },
     #[error("the mesh has {count} {what}, and needs {needed}")]
+    #[non_exhaustive]
     Count { what: &'static str, count: usize, needed: usize },
     #[error("the mesh has more than one skin")]
     SecondSkin,
     #[error("the importance of vertex {vertex} is negative or NaN")]
+    #[non_exhaustive]
     Importance { vertex: usize },
 }
 

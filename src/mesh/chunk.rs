@@ -10,6 +10,8 @@ pub(crate) struct Chunk {
     pub source: Source,
     /// Each point's index in the whole.
     pub points: Vec<u32>,
+    /// Triangles on an edge between locked points. About so many must stay.
+    pub frozen: usize,
 }
 
 /// A surface that stems from `source`, laid out as in [`Snapshot`](super::Snapshot).
@@ -44,6 +46,10 @@ impl Whole<'_> {
         });
         let rim = rim.gather(|point| point);
         freeze(&mut surface, &rim);
+        let frozen = Subset::new(triangles.len(), |triangle| {
+            let corners = surface.triangles[triangle as usize].into_iter();
+            !rim.is_empty() && corners.filter(|&at| surface.point(at).is(Point::LOCKED)).count() > 1
+        });
         let source = Source {
             frame: source.frame,
             lanes: self.lanes_of(&vertices, triangles.len()),
@@ -54,7 +60,7 @@ impl Whole<'_> {
             input_count: source.vertex_count(),
             reaches: Default::default(),
         };
-        Chunk { source, points }
+        Chunk { source, points, frozen: frozen.len() }
     }
 
     fn lanes_of(&self, vertices: &[u32], triangles: usize) -> Lanes {

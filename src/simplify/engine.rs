@@ -123,10 +123,20 @@ impl Engine {
         }
     }
 
+    /// Whether the mesh is past the device's limits.
+    pub fn is_chunked(&self) -> bool {
+        #[cfg(feature = "gpu")]
+        return matches!(self, Self::Chunked(_));
+        #[cfg(not(feature = "gpu"))]
+        false
+    }
+
     /// How many triangles the mesh has by now, where the host knows that between levels.
     pub fn triangles(&self) -> Option<usize> {
         match self {
             Self::Cpu(collapse) => Some(collapse.progress.triangles as usize),
+            #[cfg(feature = "gpu")]
+            Self::Chunked(chunked) => Some(chunked.triangles()),
             _ => None,
         }
     }

@@ -150,7 +150,7 @@ impl Job {
                 let within = 0.8 * ((last - now) as f32 / way as f32).min(1.0);
                 (self.passed as f32 + within) / targets.len() as f32
             }
-            _ => 1.0 - last as f32 / self.source_triangles() as f32,
+            _ => 1.0 - now as f32 / self.source_triangles() as f32,
         }
     }
 
@@ -291,9 +291,10 @@ impl Job {
     fn restart(&mut self, method: Method) -> Result<(), SimplifyError> {
         let (settings, source) = (&self.settings, &self.source);
         self.method = method;
-        match self.gpu_failure {
-            Some(_) => self.engine = Engine::on_cpu(settings, method, source),
-            None => (self.engine, self.gpu_failure) = Engine::start(settings, method, source)?,
+        // Clustering has no chunks, and the levels so far must not be lost for that.
+        match self.gpu_failure.is_some() || method.clusters() && self.engine.is_chunked() {
+            true => self.engine = Engine::on_cpu(settings, method, source),
+            false => (self.engine, self.gpu_failure) = Engine::start(settings, method, source)?,
         }
         Ok(())
     }

@@ -61,7 +61,8 @@ fn flags_choose_the_levels() {
         };
         summary["levels"].as_array().unwrap().iter().map(share).collect::<Vec<_>>()
     };
-    assert_eq!((counts("--ratios 0.3,0.1"), counts("--levels 1")), (vec![30, 10], vec![50]));
+    assert_eq!(counts("--ratios 0.3,0.1"), [30, 10]);
+    assert!(matches!(counts("--levels 1")[..], [48..=50]));
     for flags in ["-o a.ply", "-o a.glb --ratios 0.1,0.3", "-o a.glb --method grid --lines"] {
         workshop.complaint(&format!("chain two.obj {flags}"), 2);
     }

@@ -81,6 +81,15 @@ fn limits_regions_and_loose_parts_work_in_chunks() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn a_chain_that_stalls_is_finished_on_the_cpu() {
+    let sieve = shapes::punched(&shapes::rock(56, 1), 1);
+    let levels = on_small_gpu().chain(&sieve).unwrap();
+    let ends = [&levels[0], &levels[levels.len() - 1]].map(|level| (level.method, level.backend));
+    assert_eq!(ends, [(Method::Tree, Backend::Gpu), (Method::Octree, Backend::Cpu)]);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn what_cannot_be_cut_is_refused_by_name() {
     let rock = shapes::rock(56, 1);
     let refusals = [

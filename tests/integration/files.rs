@@ -72,7 +72,8 @@ fn obj_has_many_spellings() {
     let vertices = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n";
     for text in [
         format!("{vertices}f -4 -3 -2 -1\nv 9 9 9"),
-        format!("f 1 2 3 4\n{vertices}"),
+        format!("f 1 2 3 4\n{vertices}v 3.1+e2 0 0"),
+        format!("o ends in half a letter of Shift JIS\\\n{vertices}f 1 2 3 4"),
         format!("{vertices}f 1 2 \\\n 3 4 # a quad\nl 1 3"),
         format!("{vertices}vt 0.5\nvn 0 0 1\nf 1/1/1 2/1/1 3/1/1\nf 1 3 4"),
         format!("{vertices}f 1/7/7 2/7/7 3/7/7 4/7/7"),
@@ -98,6 +99,7 @@ fn binary_stl(title: &[u8], count: u32) -> Vec<u8> {
 fn stl_has_many_spellings() {
     assert_is_the_square("a.stl", binary_stl(b"solid made in binary\nfacet", 2), "titled as text");
     assert_is_the_square("a.stl", [binary_stl(b"", 2), vec![0; 7]].concat(), "padded");
+    assert_is_the_square("a.stl", binary_stl(b"", 0), "never counted");
     assert_is_the_square("a.stl", STL.to_uppercase(), "in capitals");
     assert_is_the_square("a.stl", STL.replace("normal 0 0 1", "normal 1.#QNAN nan 0"), "NaN");
     assert_is_the_square("a.stl", STL.replacen("endfacet", "endfacet\nendsolid\nsolid", 1), "two");
@@ -144,7 +146,7 @@ fn materials_and_texture_coordinates_survive_each_conversion() {
         assert_eq!(looks, (to != "e.ply").then(|| ([0.0, 0.5, 0.0, 1.0], PNG.into())), "{to}");
     }
     let library = fs::read_to_string(workshop.path("b.mtl")).unwrap();
-    assert!(library.contains("Ns 12\nmap_Kd -s 2 2 b_0.png"), "{library}");
+    assert!(library.contains("Ns 12\nmap_Kd -s 2 2 b.png"), "{library}");
     assert_eq!(workshop.gltf("c.glb")["nodes"][0]["name"], "Tür");
 }
 
@@ -189,6 +191,47 @@ fn no_file_of_a_result_is_written_unless_all_are() {
     let before = workshop.names();
     assert!(workshop.complaint("simplify a.obj -o b.obj", 1).contains("is a folder"));
     assert_eq!(workshop.names(), before);
+}
+
+#[test]
+fn a_result_replaces_no_file_but_its_own() {
+    let workshop = Workshop::with("a.obj", OBJ).and("paint.mtl", MTL).and("old wood.png", PNG);
+    for _ in 0..2 {
+        workshop.summary("simplify a.obj -o paint.obj");
+    }
+    assert_eq!(fs::read_to_string(workshop.path("paint.mtl")).unwrap(), MTL);
+    assert_eq!(workshop.names()[2..], ["paint.mtl", "paint.obj", "paint.png", "paint_2.mtl"]);
+}
+
+#[test]
+fn what_a_result_loses_is_named() {
+    let far = OBJ.replace("v 1 ", "v 5400001.1 ").replace("v 0 ", "v 5400000.1 ");
+    let cases = [
+        ("a.obj", far, "precision"),
+        ("a.obj", OBJ.replace("usemtl grün", "usemtl blau"), "the material blau"),
+        ("a.ply", format!("{PLY}3 0 1 2"), "does not count"),
+        ("a.ply", PLY.replace("café", "TextureFile gone.png"), "gone.png"),
+    ];
+    for (name, text, loss) in cases {
+        let workshop = Workshop::with(name, text).and("paint.mtl", MTL).and("old wood.png", PNG);
+        assert!(
+            workshop.complaint(&format!("simplify {name} -o b.glb"), 0).contains(loss),
+            "{loss}"
+        );
+    }
+}
+
+#[test]
+fn ply_properties_keep_their_names_and_their_range() {
+    let more = ["red", "green", "blue", "T(°K)"].map(|name| format!("property float {name}\n"));
+    let text = PLY.replace("element face", &(more.concat() + "element face"));
+    let workshop = Workshop::with("a.ply", text.replace(" 0\n", " 0 255 51 0 3.5\n"));
+    workshop.summary("simplify a.ply -o b.ply --ratio 1 --weight T(°K)=1");
+    assert!(
+        String::from_utf8_lossy(&fs::read(workshop.path("b.ply")).unwrap())
+            .contains(&more.concat())
+    );
+    assert_eq!(floats::<Vec4>(&workshop.mesh("b.ply"), 0), [Vec4::new(1.0, 0.2, 0.0, 1.0); 4]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ mod attributes;
 mod bad_input;
 #[cfg(feature = "cli")]
 mod baking;
-#[cfg(feature = "gpu")]
+#[cfg(feature = "cli")]
 mod chunks;
 mod clustering;
 #[cfg(feature = "cli")]

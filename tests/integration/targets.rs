@@ -167,7 +167,9 @@ fn a_job_takes_many_steps(simplifier: Simplifier) {
             _ => std::thread::yield_now(),
         }
     };
-    assert!(steps >= levels[0].passes);
+    // The GPU takes up to eight passes of a small mesh at once.
+    let at_once = if levels[0].backend == bevy_autolod::Backend::Gpu { 8 } else { 1 };
+    assert!(steps * at_once >= levels[0].passes && steps > 2);
     assert!(levels == [simplifier.simplify(&rock, Target::Ratio(0.1)).unwrap()]);
 }
 

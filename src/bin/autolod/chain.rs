@@ -31,7 +31,9 @@ pub fn run(arguments: &Chain) -> Result<String, String> {
         model.chains(&simplifier).map_err(|error| input.explain(error))
     })?;
     let milliseconds = start.elapsed().as_secs_f64() * 1e3;
-    let left_out = input.file.write_chains(output, &input.pieces, &chains);
+    let left_out = report::with_progress("writing", |_| {
+        input.file.write_chains(output, &input.pieces, &chains)
+    });
     report::warn_of(
         &left_out.map_err(|error| format!("cannot write {}: {error}", output.display()))?,
     );

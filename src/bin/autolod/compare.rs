@@ -14,7 +14,9 @@ use crate::{
 pub fn run(arguments: &Compare) -> Result<String, String> {
     let ((source, before), (result, after)) = (read(&arguments.source)?, read(&arguments.result)?);
     let samples = arguments.samples as usize;
-    let (there, back) = (source.to(&result, samples), result.to(&source, samples));
+    let (there, back) = report::with_progress("measuring", |_| {
+        (source.to(&result, samples), result.to(&source, samples))
+    });
     let (both, diagonal) = (there.with(back), source.diagonal());
     if arguments.json {
         let mut object = as_json(both);

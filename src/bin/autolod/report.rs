@@ -21,11 +21,16 @@ pub fn with_progress<T>(label: &'static str, work: impl FnOnce(&Arc<Meter>) -> T
     let watch = move || {
         let goes_on = |time| ended.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
         if goes_on(PATIENCE) {
-            let style = ProgressStyle::with_template("{msg} {bar:40} {percent:>3}% {elapsed}");
-            let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
-            let bar = ProgressBar::new(BAR_STEPS).with_style(style).with_message(label);
+            let bar = ProgressBar::new(BAR_STEPS).with_message(label);
             while goes_on(TICK) {
-                bar.set_position((watched.share() * BAR_STEPS as f32) as u64);
+                // Work that cannot tell how far it has come shows that it is alive.
+                let (share, spinner) = (watched.share(), "{spinner} {msg} {elapsed}");
+                let layout =
+                    if share > 0.0 { "{msg} {bar:40} {percent:>3}% {elapsed}" } else { spinner };
+                ProgressStyle::with_template(layout)
+                    .into_iter()
+                    .for_each(|style| bar.set_style(style));
+                bar.set_position((share * BAR_STEPS as f32) as u64);
                 bar.tick();
             }
             bar.finish_and_clear();

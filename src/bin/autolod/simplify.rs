@@ -28,7 +28,8 @@ pub fn run(arguments: &Simplify) -> Result<String, String> {
             .try_fold(first, |best, _| timed().map(|(_, time)| best.min(time)));
         best.map(|best| (result, best))
     })?;
-    let left_out = input.file.write(output, &input.pieces, &result);
+    let left_out =
+        report::with_progress("writing", |_| input.file.write(output, &input.pieces, &result));
     report::warn_of(
         &left_out.map_err(|error| format!("cannot write {}: {error}", output.display()))?,
     );

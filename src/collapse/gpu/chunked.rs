@@ -113,6 +113,11 @@ impl Chunked {
         Ok(Advance::Working)
     }
 
+    /// As of the last round.
+    pub fn triangles(&self) -> usize {
+        self.host.progress.triangles as usize
+    }
+
     /// Blocks until the device has done what was submitted.
     pub fn wait(&self) {
         let running = self.round.iter().flat_map(|round| &round.running);
@@ -153,7 +158,7 @@ impl Round {
     ) -> Result<(), String> {
         let mut triangles = self.order[slab.clone()].to_vec();
         triangles.par_sort_unstable();
-        let Chunk { source, points } = host.mesh.whole().chunk(&triangles);
+        let Chunk { source, points, frozen } = host.mesh.whole().chunk(&triangles);
         if buffers::largest(&source, host.selection) > gpu.largest_buffer()
             && slab.len() > LEAST_TRIANGLES
         {
@@ -161,7 +166,9 @@ impl Round {
             self.slabs.extend([slab.start..middle, middle..slab.end]);
             return Ok(());
         }
-        let share = u64::from(self.triangles) * slab.len() as u64 / self.order.len() as u64;
+        // The inside must not pay for the rim. A later round makes up for it.
+        let free = (slab.len() - frozen) as u64;
+        let share = frozen as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
         self.is_whole = slab.len() == self.order.len();
         self.running = Some(Running {
             collapse: Collapse::new(gpu, Arc::new(source), host.selection)?,

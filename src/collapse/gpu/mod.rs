@@ -140,7 +140,7 @@ impl Collapse {
             }
             Stage::AwaitingLevel(readback, room) => {
                 let state: State = readback.read(fetch::STATE)?[0];
-                self.check(&state)?;
+                self.check(&state, &goal)?;
                 let now = state.progress;
                 self.progress = now;
                 if !now.is_finished(&goal) {
@@ -161,11 +161,12 @@ impl Collapse {
     }
 
     /// A faulty driver must not send the host out of bounds, or round for ever.
-    fn check(&self, state: &State) -> Result<(), String> {
+    fn check(&self, state: &State, goal: &Goal) -> Result<(), String> {
         let (before, now) = (self.progress, state.progress);
         let is_plausible = (1..=before.triangles).contains(&now.triangles)
             && (3..=before.points).contains(&now.points)
-            && state.phase <= phase::SETTLED;
+            && state.phase <= phase::SETTLED
+            && (now != before || now.is_finished(goal) || state.phase != phase::BETWEEN_PASSES);
         is_plausible
             .then_some(())
             .ok_or_else(|| format!("the device reported impossible counts: {now:?}"))

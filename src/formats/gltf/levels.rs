@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use glam::Vec3;
 use serde_json::{Value, json};
 
-use super::{Gltf, index_in, items, push, write::Output};
+use super::{Gltf, index_in, items, list_in, push, write::Output};
 use crate::{
     Level,
     baked::{ERROR_KEY, EXTENSION},
@@ -74,7 +74,10 @@ impl Gltf {
                 let primitive = &self.primitives[piece];
                 let slot = &mut coarse["primitives"][primitive.slot];
                 self.fill(slot, output, primitive, &level.mesh);
-                slot["extras"] = json!({ ERROR_KEY: level.visible_error });
+                if !slot["extras"].is_object() {
+                    slot["extras"] = json!({});
+                }
+                slot["extras"][ERROR_KEY] = level.visible_error.into();
                 error = error.max(level.visible_error);
             }
             if let Some(name) = name.as_str() {
@@ -122,12 +125,14 @@ fn isolate(json: &mut Value, node: usize) -> usize {
         if channel["target"]["node"] == node && channel["target"]["path"] == "weights" {
             channel["target"]["node"] = child.into();
         }
+        if let Some(pointer) =
+            channel.pointer_mut("/target/extensions/KHR_animation_pointer/pointer")
+            && *pointer == format!("/nodes/{node}/weights")
+        {
+            *pointer = format!("/nodes/{child}/weights").into();
+        }
     }
     child
-}
-
-fn list_in<'a>(json: &'a mut Value, key: &str) -> impl Iterator<Item = &'a mut Value> + use<'a> {
-    json.get_mut(key).and_then(Value::as_array_mut).into_iter().flatten()
 }
 
 fn add_nodes(json: &mut Value, node: usize, ladder: &Ladder) {

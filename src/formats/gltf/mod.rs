@@ -77,6 +77,13 @@ fn push(array: &mut serde_json::Value, item: serde_json::Value) -> usize {
     index
 }
 
+fn list_in<'a>(
+    json: &'a mut serde_json::Value,
+    key: &str,
+) -> impl Iterator<Item = &'a mut serde_json::Value> + use<'a> {
+    json.get_mut(key).and_then(serde_json::Value::as_array_mut).into_iter().flatten()
+}
+
 /// The elements of an array, which may be absent.
 fn items(array: &serde_json::Value) -> &[serde_json::Value] {
     array.as_array().map_or(&[], Vec::as_slice)

@@ -127,12 +127,15 @@ fn streams_of(mesh: &TriangleMesh, names: &[String]) -> Vec<Stream> {
         let width = attribute.floats().map_or(1, |_| attribute.stride() / size_of::<f32>());
         let count =
             |stem: &str| streams.iter().filter(|known| known.name.starts_with(stem)).count();
-        let name = match (attribute.role(), width) {
+        let mut name = match (attribute.role(), width) {
             (Some(Role::Normal), 3) => "NORMAL".to_owned(),
             (Some(Role::TexCoord), 2) => format!("TEXCOORD_{}", count("TEXCOORD")),
             (Some(Role::Color), 3 | 4) => format!("COLOR_{}", count("COLOR")),
             _ => format!("_{}", names.get(index).map_or("EXTRA", String::as_str).to_uppercase()),
         };
+        while streams.iter().any(|known| known.name == name) {
+            name.push('_');
+        }
         streams.push(Stream { target: None, name, format: Format::floats(width) });
     }
     streams

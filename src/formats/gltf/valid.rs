@@ -1,9 +1,13 @@
-//! Brings vertex data within what the format allows. Sources break its rules, and so may blending.
+//! Brings a document within what the format allows. Sources break its rules, and so may blending.
 
 use glam::Vec3;
+use serde_json::Value;
+
+use super::list_in;
 
 /// Unit vectors that miss by less are left exactly as they are.
 const SLACK: f32 = 1e-4;
+const MOST_SETS: usize = 8;
 
 /// `name` is that of an attribute outside a morph target, or else empty.
 pub(super) fn mend(name: &str, width: usize, floats: &mut [f32]) {
@@ -38,4 +42,33 @@ pub(super) fn mend_skin(joints: &mut [u16], weights: &mut [f32]) {
     }
     let idle = joints.iter_mut().zip(weights).filter(|(_, weight)| **weight == 0.0);
     idle.for_each(|(joint, _)| *joint = 0);
+}
+
+/// Mends those faults of a source's JSON that have only one remedy.
+pub(super) fn mend_document(json: &mut Value) {
+    for primitive in list_in(json, "meshes").flat_map(|mesh| list_in(mesh, "primitives")) {
+        let Some(attributes) = primitive.get_mut("attributes").and_then(Value::as_object_mut)
+        else {
+            continue;
+        };
+        // Sets have no gaps, and materials name them by number.
+        for stem in ["TEXCOORD", "COLOR"] {
+            for set in (1..MOST_SETS).rev() {
+                if let Some(accessor) = attributes.get(&format!("{stem}_{set}")).cloned() {
+                    attributes.entry(format!("{stem}_{}", set - 1)).or_insert(accessor);
+                }
+            }
+        }
+    }
+    let tidy = |object: &mut Value| {
+        object.as_object_mut().into_iter().for_each(|object| {
+            object.retain(|key, value| match &key[..] {
+                "name" => value.is_string(),
+                _ => key == "extras" || value.as_array().is_none_or(|all| !all.is_empty()),
+            });
+        });
+    };
+    tidy(json);
+    let lists = json.as_object_mut().into_iter().flat_map(|root| root.values_mut());
+    lists.filter_map(Value::as_array_mut).flatten().for_each(tidy);
 }

@@ -145,6 +145,7 @@ impl Gltf {
             .finish(&json!({ "componentType": 5126, "type": "SCALAR", "count": 1 }));
         json["bufferViews"] = output.views.finish(&json!({ "buffer": 0, "byteLength": 4 }));
         json["buffers"] = json!([{ "byteLength": output.binary.len() }]);
+        super::valid::mend_document(&mut json);
         let text = serde_json::to_vec(&json)?;
         let length = u32::try_from(text.len() + output.binary.len() + 64);
         let length = length.map_err(|_| io::Error::other("a GLB cannot hold more than 4 GiB"))?;

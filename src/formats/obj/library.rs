@@ -24,7 +24,7 @@ pub(super) fn read(lists: &[String], folder: &Path, left_out: &mut Vec<String>) 
 }
 
 fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mut Vec<String>) {
-    let mut textures = HashMap::new();
+    let (mut textures, mut has_opacity) = (HashMap::new(), false);
     for (_, line) in text::lines(file).filter(|(_, line)| !line.starts_with('#')) {
         let (keyword, rest) = text::keyword(line);
         let kind = keyword.to_ascii_lowercase();
@@ -33,10 +33,13 @@ fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mu
         let numbers = rest.split_whitespace().map_while(|word| word.parse::<f32>().ok());
         let numbers: Vec<_> = numbers.filter(|number| number.is_finite()).collect();
         match (&kind[..], &numbers[..]) {
-            ("newmtl", _) => {}
+            ("newmtl", _) => has_opacity = false,
             ("kd", &[grey]) => material.color[..3].fill(grey),
             ("kd", [_, _, _, ..]) => material.color[..3].copy_from_slice(&numbers[..3]),
-            ("d", &[opacity]) => material.color[3] = opacity,
+            ("d", &[opacity]) => (material.color[3], has_opacity) = (opacity, true),
+            ("tr", &[transparency]) if !has_opacity => material.color[3] = 1.0 - transparency,
+            // Tools disagree on which way it counts, so `d` overrules it.
+            ("tr", _) => {}
             _ if kind.starts_with("map_") || ["bump", "disp", "norm", "refl"].contains(&&*kind) => {
                 let found = textures.entry(rest).or_insert_with(|| {
                     let found = texture_in(rest, folder);
@@ -55,12 +58,21 @@ fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mu
     }
 }
 
-/// Options come before the name, which may have spaces. So the longest ending that is a file counts.
+/// Options come before the name, which may have spaces.
 fn texture_in<'a>(arguments: &'a str, folder: &Path) -> Option<(&'a str, Texture)> {
-    let gaps = arguments.match_indices([' ', '\t']).map(|(at, _)| at + 1);
-    [0].into_iter().chain(gaps).find_map(|start| {
-        let (options, name) = arguments.split_at(start);
-        // A bare name would also be found behind options, as the last part of a path.
-        Some((options, Texture::read(folder, Some(name).filter(|name| !name.starts_with('-'))?)?))
-    })
+    let (mut name, mut option) = (arguments, "");
+    while let (word, rest) = text::keyword(name)
+        && !rest.is_empty()
+    {
+        let is_value =
+            !option.is_empty() && (word.parse::<f32>().is_ok() || ["on", "off"].contains(&word));
+        match (word.starts_with('-') && !is_value, ["-imfchan", "-type"].contains(&option)) {
+            (true, _) => option = word,
+            (false, true) => option = "",
+            (false, false) if is_value => {}
+            (false, false) => break,
+        }
+        name = rest;
+    }
+    Some((&arguments[..arguments.len() - name.len()], Texture::read(folder, name)?))
 }

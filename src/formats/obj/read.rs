@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::{collections::BTreeSet, path::Path};
 
 use tobj::LoadError;
 
@@ -31,7 +31,15 @@ pub(in crate::formats) fn read(
     let mut colors = runs.iter().flatten().flat_map(|run| &run.vertex_color);
     let white = if colors.any(|&value| value > 2.0) { 255.0 } else { 1.0 };
 
+    let complaints = left_out.len();
     let materials = library::read(&tidy.libraries, folder, left_out);
+    if left_out.len() == complaints && !tidy.libraries.is_empty() {
+        let used: BTreeSet<_> = tidy.headings.iter().map(|heading| &heading.material).collect();
+        let is_unknown =
+            |name: &&String| !name.is_empty() && materials.iter().all(|known| known.name != **name);
+        let unknown = used.into_iter().filter(is_unknown);
+        left_out.extend(unknown.map(|name| format!("the material {name}, which no library has")));
+    }
     let object = |Heading { name, material, .. }: &Heading| Object {
         name: name.clone(),
         material: (!material.is_empty()).then(|| {
@@ -44,8 +52,19 @@ pub(in crate::formats) fn read(
     if objects.is_empty() {
         return Err(invalid(if tidy.left_out.contains(LINES) { ONLY_LINES } else { NO_FACES }));
     }
+    if let Some((number, line)) = &tidy.malformed {
+        if objects.iter().any(|(_, mesh)| mesh.positions.iter().any(|at| at[0].is_nan())) {
+            return Err(invalid(malformed(*number, line)));
+        }
+        left_out.push(format!("vertices that no face uses ({})", malformed(*number, line)));
+    }
+    left_out.extend(tidy.precision.loss());
     left_out.extend(tidy.left_out.iter().map(ToString::to_string));
     Ok(objects)
+}
+
+fn malformed(number: usize, line: &str) -> String {
+    format!("line {number}: a number is missing or malformed in \"{line}\"")
 }
 
 fn parse(tidy: &Tidy) -> Result<Vec<tobj::Model>, FormatError> {
@@ -61,10 +80,7 @@ fn parse(tidy: &Tidy) -> Result<Vec<tobj::Model>, FormatError> {
             LoadError::FaceVertexOutOfBounds => missing("a vertex"),
             LoadError::FaceTexCoordOutOfBounds => missing("a texture coordinate"),
             LoadError::FaceNormalOutOfBounds => missing("a normal"),
-            _ => format!(
-                "line {}: a number is missing or malformed in \"{line}\"",
-                tidy.numbers[index]
-            ),
+            _ => malformed(tidy.numbers[index], line),
         })
     })
 }

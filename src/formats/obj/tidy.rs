@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::formats::text;
+use glam::DVec3;
+
+use crate::formats::{precision::Precision, text};
 
 /// The faces of one piece agree in all this.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -22,6 +24,9 @@ pub(super) struct Tidy {
     pub headings: Vec<Heading>,
     pub libraries: Vec<String>,
     pub left_out: BTreeSet<&'static str>,
+    /// The first vertex that is no numbers, and its line. Such vertices are NaN in `text`.
+    pub malformed: Option<(usize, String)>,
+    pub precision: Precision,
 }
 
 pub(super) const LINES: &str = "the file's lines and points";
@@ -41,12 +46,8 @@ impl Tidy {
             let (keyword, rest) = text::keyword(&line);
             let padded = |width| words(rest).chain(["0"]).take(width);
             match keyword {
-                "v" if has_colors && words(rest).nth(5).is_none() => {
-                    tidy.push(number, "v", words(rest).take(3).chain(["1"; 3]));
-                }
-                "v" if has_colors => tidy.push(number, "v", words(rest).take(6)),
-                // A fourth value is a weight for curves.
-                "v" | "vn" => tidy.push(number, keyword, words(rest).take(3)),
+                "v" => tidy.push_vertex(number, &line, has_colors),
+                "vn" => tidy.push(number, "vn", words(rest).take(3)),
                 "vt" => tidy.push(number, "vt", padded(2)),
                 "f" if words(rest).nth(2).is_some() => {
                     let has = |slot: usize, corner: &str| {
@@ -84,6 +85,20 @@ impl Tidy {
         tidy
     }
 
+    fn push_vertex(&mut self, number: usize, line: &str, has_colors: bool) {
+        let own = || words(line).skip(1);
+        // A fourth value alone is a weight for curves.
+        let count = if own().nth(5).is_some() { 6 } else { 3 };
+        let values: Vec<f64> = own().take(count).map_while(|word| word.parse().ok()).collect();
+        let width = if has_colors { 6 } else { 3 };
+        if values.len() < count {
+            self.malformed.get_or_insert_with(|| (number, line.to_owned()));
+            return self.push(number, "v", &["nan"; 6][..width]);
+        }
+        self.precision.note(DVec3::from_slice(&values));
+        self.push(number, "v", own().take(count).chain(["1"; 3]).take(width));
+    }
+
     fn push(&mut self, number: usize, keyword: &str, words: impl IntoIterator<Item: AsRef<str>>) {
         self.text += keyword;
         words.into_iter().for_each(|word| self.text.extend([" ", word.as_ref()]));
@@ -113,13 +128,15 @@ fn absolute(corner: &str, counts: [i64; 3], has: [bool; 2]) -> String {
     indices.collect::<Vec<_>>().join("/")
 }
 
-/// A line that ends in a backslash goes on in the next, unless it is a comment.
+/// A line of numbers that ends in a backslash goes on in the next. In a name, that byte may be half
+/// of a letter in Shift JIS.
 fn joined_lines(file: &str) -> impl Iterator<Item = (usize, String)> {
     let mut lines = text::lines(file).filter(|(_, line)| !line.starts_with('#'));
     std::iter::from_fn(move || {
         let (number, first) = lines.next()?;
         let mut line = first.to_owned();
-        while line.ends_with('\\') {
+        let has_numbers = ["v", "vt", "vn", "f", "l", "p"].contains(&text::keyword(first).0);
+        while has_numbers && line.ends_with('\\') {
             line.pop();
             line.extend([" ", lines.next().map_or("", |(_, next)| next)]);
         }

@@ -22,14 +22,10 @@ pub(in crate::formats) fn write(
             materials.push(material);
         }
     }
-    // Many readers end a name at a space.
-    let stem = path.file_stem().unwrap_or_default().to_string_lossy().replace(' ', "_");
-    if needs_library {
-        write_library(path, &stem, &materials, drafts)?;
-    }
+    let library = needs_library.then(|| write_library(path, &materials, drafts)).transpose()?;
     drafts.add(path, |out| {
-        if needs_library {
-            writeln!(out, "mtllib {stem}.mtl")?;
+        if let Some(library) = library {
+            writeln!(out, "mtllib {library}")?;
         }
         let mut counts = [1; 3];
         for (index, one) in drawn.iter().enumerate() {
@@ -77,15 +73,9 @@ fn write_mesh(out: &mut dyn Write, mesh: &Drawn, firsts: &mut [usize; 3]) -> io:
     Ok(())
 }
 
-fn write_library(
-    path: &Path,
-    stem: &str,
-    materials: &[&Material],
-    drafts: &mut Drafts,
-) -> io::Result<()> {
-    let (mut text, mut textures) = (String::new(), Vec::<&Texture>::new());
-    let file_name =
-        |index: usize, texture: &Texture| format!("{stem}_{index}.{}", texture.extension);
+/// Returns its name.
+fn write_library(path: &Path, materials: &[&Material], drafts: &mut Drafts) -> io::Result<String> {
+    let (mut text, mut textures) = (String::new(), Vec::<(&Texture, String)>::new());
     for Material { name, color: [red, green, blue, opacity], texture, others } in materials {
         text += &format!("newmtl {name}\nKd {red} {green} {blue}\nd {opacity}\n");
         let base = texture.as_ref().filter(|_| others.is_empty()).map(|own| ("map_Kd ", Some(own)));
@@ -93,16 +83,16 @@ fn write_library(
         for (statement, texture) in others.chain(base) {
             text += statement;
             if let Some(texture) = texture {
-                let known = textures.iter().position(|known| *known == texture);
-                text += &file_name(known.unwrap_or(textures.len()), texture);
-                textures.extend(known.is_none().then_some(texture));
+                if textures.iter().all(|(known, _)| *known != texture) {
+                    let name = drafts.add_beside(path, &texture.extension, &texture.bytes)?;
+                    textures.push((texture, name));
+                }
+                text.extend(
+                    textures.iter().find(|(known, _)| *known == texture).map(|(_, name)| &name[..]),
+                );
             }
             text.push('\n');
         }
     }
-    for (index, texture) in textures.into_iter().enumerate() {
-        let path = path.with_file_name(file_name(index, texture));
-        drafts.add(&path, |out| out.write_all(&texture.bytes))?;
-    }
-    drafts.add(&path.with_file_name(format!("{stem}.mtl")), |out| out.write_all(text.as_bytes()))
+    drafts.add_beside(path, "mtl", text.as_bytes())
 }

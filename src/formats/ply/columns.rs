@@ -26,6 +26,8 @@ pub(super) struct Column {
 pub(super) struct Group {
     pub properties: Vec<(String, ScalarType)>,
     role: Option<Role>,
+    /// 255 for colours that are floats and yet count in bytes.
+    white: f64,
 }
 
 /// Removes the columns of these names, if all are there.
@@ -51,7 +53,13 @@ pub(super) fn into_attributes(mut columns: Vec<Column>) -> Vec<(Group, Attribute
 }
 
 fn attribute(columns: &[Column], role: Option<Role>) -> (Group, Attribute) {
+    let counts_in_bytes = |column: &Column| {
+        unit(Role::Color, &column.kind) == 1.0 && column.values.iter().any(|&value| value > 2.0)
+    };
+    let is_bright = role == Some(Role::Color) && columns.iter().any(counts_in_bytes);
+    let white = if is_bright { 255.0 } else { 1.0 };
     let group = Group {
+        white,
         properties: columns
             .iter()
             .map(|column| (column.name.clone(), column.kind.clone()))
@@ -64,9 +72,9 @@ fn attribute(columns: &[Column], role: Option<Role>) -> (Group, Attribute) {
         }
         Some(role) => {
             let row = |vertex: usize| {
-                columns
-                    .iter()
-                    .map(move |column| (column.values[vertex] / unit(role, &column.kind)) as f32)
+                columns.iter().map(move |column| {
+                    (column.values[vertex] / unit(role, &column.kind).max(white)) as f32
+                })
             };
             Attribute::blended(
                 role,
@@ -101,6 +109,7 @@ impl Group {
         Self {
             properties: names.iter().map(|&name| (name.to_owned(), kind.clone())).collect(),
             role,
+            white: 1.0,
         }
     }
 
@@ -109,7 +118,7 @@ impl Group {
         match (self.role, attribute.floats()) {
             (Some(role), Some(floats)) => {
                 f64::from(floats[vertex * self.properties.len() + property])
-                    * unit(role, &self.properties[property].1)
+                    * unit(role, &self.properties[property].1).max(self.white)
             }
             _ => bytemuck::pod_read_unaligned(attribute.bytes_of(vertex as u32)),
         }

@@ -2,10 +2,13 @@
 
 use ply_rs_bw::{
     parser::{Parser, Reader},
-    ply::{DefaultElement, ElementDef, Encoding, Header, PropertyType, ScalarType},
+    ply::{
+        Addable, DefaultElement, ElementDef, Encoding, Header, PropertyDef, PropertyType,
+        ScalarType,
+    },
 };
 
-use crate::formats::{FormatError, invalid, text};
+use crate::formats::{FormatError, NO_FACES, ONLY_LINES, invalid, text};
 
 const END: &[u8] = b"end_header";
 
@@ -20,27 +23,17 @@ pub(super) fn split(bytes: &[u8]) -> Result<(Header, &[u8]), FormatError> {
     }
     let end = end.ok_or_else(|| FormatError::CutOff("the header".to_owned()))?;
 
-    let (mut strict, mut comments) = ("ply\n".to_owned(), Vec::new());
-    for line in lines {
-        match text::keyword(line) {
-            ("format" | "element" | "property", _) => {
-                strict += &line.split_whitespace().map(plain_name).collect::<Vec<_>>().join(" ");
-                strict.push('\n');
-            }
-            ("comment", comment) => comments.push(comment.to_owned()),
-            // Some tools sign their work with no keyword.
-            _ => comments.push(line.to_owned()),
-        }
+    let header = parse(lines)?;
+    let has = |name| header.elements.get(name).is_some_and(|element| element.count > 0);
+    if !has("face") && !has("tristrips") {
+        return Err(invalid(if has("edge") { ONLY_LINES } else { NO_FACES }));
     }
-    strict += "end_header\n";
-    let header = Parser::<DefaultElement>::new().read_header(&mut Reader::new(strict.as_bytes()));
-    let header = header.map_err(|error| invalid(format!("cannot read the header: {error}")))?;
 
     let rest = &bytes[end + END.len()..];
     let blanks = rest.iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count();
     let body = rest[blanks..].strip_prefix(b"\n").unwrap_or(&rest[blanks..]);
     check_size(&header, body.len())?;
-    Ok((Header { comments, ..header }, body))
+    Ok((header, body))
 }
 
 fn starts_line(bytes: &[u8], at: usize) -> bool {
@@ -48,13 +41,42 @@ fn starts_line(bytes: &[u8], at: usize) -> bool {
     matches!(before, Some(b'\n' | b'\r'))
 }
 
-/// Names may be in any script, and the parser takes ASCII.
-fn plain_name(word: &str) -> String {
-    let plain = |sign: char| match sign.is_ascii() {
-        true => sign.to_string(),
-        false => format!("u{:x}", u32::from(sign)),
-    };
-    word.chars().map(plain).collect()
+fn parse<'a>(lines: impl Iterator<Item = &'a str>) -> Result<Header, FormatError> {
+    let (parser, mut strict) = (Parser::<DefaultElement>::new(), "ply\n".to_owned());
+    let (mut comments, mut names) = (Vec::new(), Vec::new());
+    for line in lines {
+        let (mut words, alias): (Vec<_>, _) =
+            (line.split_whitespace().collect(), format!("p{}", names.len()));
+        match &mut words[..] {
+            // The parser takes only identifiers, and a name such as `T(K)` is valid.
+            ["property", _, .., name] => names.push(std::mem::replace(name, &alias).to_owned()),
+            ["format" | "element" | "property", ..] => {}
+            // Some tools sign their work with no keyword.
+            _ => {
+                comments.push(line.strip_prefix("comment").unwrap_or(line).trim().to_owned());
+                continue;
+            }
+        }
+        let plain = words.join(" ") + "\n";
+        let fault = |_| invalid(format!("the header has a malformed line: \"{line}\""));
+        parser.read_header_line(&plain).map_err(fault)?;
+        strict += &plain;
+    }
+    strict += "end_header\n";
+    let header = parser.read_header(&mut Reader::new(strict.as_bytes()));
+    let mut header =
+        header.map_err(|_| invalid("the header lacks a line, or has one out of place"))?;
+    for element in header.elements.values_mut() {
+        for property in std::mem::take(&mut element.properties).into_values() {
+            let alias = property.name[1..].parse().ok().and_then(|index: usize| names.get(index));
+            let mut name = alias.cloned().unwrap_or_default();
+            while element.properties.contains_key(&name) {
+                name.push('_');
+            }
+            element.properties.add(PropertyDef { name, ..property });
+        }
+    }
+    Ok(Header { comments, ..header })
 }
 
 /// Refuses counts that the body is too short for.

@@ -43,9 +43,10 @@ impl Ply {
     }
 
     /// The texture that a comment names, as MeshLab writes it.
-    pub(super) fn material(&self, folder: &Path) -> Option<Material> {
+    pub(super) fn material(&self, folder: &Path, left_out: &mut Vec<String>) -> Option<Material> {
         let name = self.comments.iter().find_map(|line| line.strip_prefix("TextureFile "))?;
-        let texture = Some(Texture::read(folder, name.trim())?);
-        Some(Material { texture, ..Material::named("textured") })
+        let texture = Texture::read(folder, name.trim());
+        left_out.extend(texture.is_none().then(|| format!("the texture {name}, which is missing")));
+        texture.is_some().then(|| Material { texture, ..Material::named("textured") })
     }
 }

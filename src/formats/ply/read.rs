@@ -1,6 +1,7 @@
 use std::{borrow::Cow, path::Path};
 
 use encoding_rs::UTF_8;
+use glam::DVec3;
 use ply_rs_bw::{
     parser::Reader,
     ply::{ElementDef, Encoding, Property, PropertyType},
@@ -14,7 +15,10 @@ use super::{
 };
 use crate::{
     TriangleMesh,
-    formats::{FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate, text},
+    formats::{
+        FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate, precision::Precision,
+        text,
+    },
     mesh::unstrip,
 };
 
@@ -63,19 +67,26 @@ impl Ply {
             }
         }
         if faces.sizes.is_empty() {
-            let has_edges = header.elements.get("edge").is_some_and(|edges| edges.count > 0);
-            return Err(invalid(if has_edges || faces.lines > 0 { ONLY_LINES } else { NO_FACES }));
+            return Err(invalid(if faces.lines > 0 { ONLY_LINES } else { NO_FACES }));
+        }
+        if body.has_more() {
+            left_out.push("the end of the file, which its header does not count".to_owned());
         }
         if let lines @ 1.. = faces.lines {
             left_out.push(format!("{lines} faces with fewer than three corners"));
         }
         let axes = take(&mut columns, &["x", "y", "z"])
             .ok_or_else(|| invalid("the vertices lack an x, y or z property"))?;
-        left_out.extend(lost_precision(&axes));
-        let positions = (0..axes[0].values.len())
-            .map(|vertex| [0, 1, 2].map(|axis| axes[axis].values[vertex] as f32));
+        let mut precision = Precision::default();
+        let positions = (0..axes[0].values.len()).map(|vertex| {
+            let position = DVec3::from([0, 1, 2].map(|axis| axes[axis].values[vertex]));
+            precision.note(position);
+            position.as_vec3().to_array()
+        });
+        let positions = positions.collect();
+        left_out.extend(precision.loss());
         let (groups, attributes): (_, Vec<_>) = into_attributes(columns).into_iter().unzip();
-        let mesh = TriangleMesh { attributes, ..faces.into_mesh(positions.collect()) };
+        let mesh = TriangleMesh { attributes, ..faces.into_mesh(positions) };
         Ok(Self { mesh, left_out, groups, comments: header.comments.clone() })
     }
 }
@@ -173,23 +184,6 @@ fn numbers(list: &Property) -> Option<Vec<f64>> {
         Property::ListDouble(values) => each(values),
         _ => None,
     }
-}
-
-/// Survey coordinates far from the origin need more than an `f32` has.
-fn lost_precision(axes: &[Column]) -> Option<String> {
-    let largest = |values: &mut dyn Iterator<Item = f64>| values.fold(0.0, f64::max);
-    let extent = largest(
-        &mut axes
-            .iter()
-            .flat_map(|axis| axis.values.iter().map(|value| (value - axis.values[0]).abs())),
-    );
-    let rounding = largest(
-        &mut axes
-            .iter()
-            .flat_map(|axis| &axis.values)
-            .map(|&value| (f64::from(value as f32) - value).abs()),
-    );
-    (rounding > 1e-5 * extent).then(|| format!("precision: 32-bit floats move its positions by up to {rounding:.1e}, beyond the reported error; move the model nearer to the origin"))
 }
 
 fn scalar(property: &Property) -> Option<f64> {

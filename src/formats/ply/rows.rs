@@ -37,6 +37,13 @@ pub(super) enum Body<'a> {
 }
 
 impl Body<'_> {
+    pub fn has_more(&mut self) -> bool {
+        match self {
+            Self::Text { lines, .. } => lines.peek().is_some(),
+            Self::Binary(reader, _) => !reader.get_ref().trim_ascii().is_empty(),
+        }
+    }
+
     pub fn rows(
         &mut self,
         element: &ElementDef,

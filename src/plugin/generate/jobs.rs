@@ -27,7 +27,7 @@ pub(super) type ChainId = AssetId<LodChain>;
 /// Starts jobs for bare meshes, and tells how all jobs are doing.
 ///
 /// It learns of entities in `PostUpdate`, so a scene's meshes count from the frame after they spawn.
-#[derive(Resource, Default)]
+#[derive(Resource)]
 pub struct AutoLodJobs {
     /// None in an app without assets.
     handles: Option<AssetHandleProvider>,
@@ -189,7 +189,21 @@ impl AutoLodJobs {
     }
 
     pub(in crate::plugin) fn new(threads: Option<usize>) -> Self {
-        Self { workers: Workers::new(threads), ..default() }
+        Self {
+            handles: None,
+            entries: default(),
+            by_recipe: default(),
+            by_mesh: default(),
+            by_entity: default(),
+            level_sources: default(),
+            active: default(),
+            endangered: default(),
+            refreshing: default(),
+            finished: 0,
+            editions: 0,
+            frame: 0,
+            workers: Workers::new(threads),
+        }
     }
 
     pub(in crate::plugin) fn draw_handles_from(&mut self, chains: &Assets<LodChain>) {

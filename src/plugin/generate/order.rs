@@ -79,9 +79,11 @@ impl Entry {
         let needs = own.map(|mesh| {
             let vertices = positions_of(mesh).map_or(0, <[_]>::len);
             let corners = mesh.try_indices().map_or(vertices, |indices| indices.len());
-            corners / 3 * BYTES_PER_TRIANGLE + size_of_mesh(mesh) * COPIES_IN_JOB
+            (corners / 3)
+                .saturating_mul(BYTES_PER_TRIANGLE)
+                .saturating_add(size_of_mesh(mesh).saturating_mul(COPIES_IN_JOB))
         });
-        needs.sum()
+        needs.fold(0, usize::saturating_add)
     }
 
     /// None if a mesh is missing.

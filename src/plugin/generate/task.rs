@@ -18,7 +18,7 @@ use super::{
 use crate::plugin::renderer::lock;
 
 /// The plugin's own threads. Where there are none, as on the web, each frame runs one step a job.
-#[derive(Resource, Clone, Default)]
+#[derive(Resource, Clone)]
 pub(in crate::plugin) struct Workers {
     pool: Option<Arc<rayon::ThreadPool>>,
     load: Arc<Load>,

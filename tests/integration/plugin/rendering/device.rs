@@ -39,7 +39,7 @@ fn limited(change: impl FnOnce(&mut WgpuLimits)) -> App {
 fn a_mesh_past_the_buffer_limit_gets_a_chain_all_the_same() {
     let mut app = limited(|limits| limits.max_storage_buffer_binding_size = 1 << 20);
     let [small, large] = [ball(), ico(79)].map(|mesh| spawn_for_gpu(&mut app, mesh));
-    assert_eq!([small, large].map(|one| backend_of(&mut app, one)), [Backend::Gpu, Backend::Cpu]);
+    assert_eq!([small, large].map(|one| backend_of(&mut app, one)), [Backend::Gpu; 2]);
 }
 
 #[test]

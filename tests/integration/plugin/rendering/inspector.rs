@@ -1,6 +1,10 @@
 //! The inspector, clicked wherever it paints a label.
 
-use bevy::{camera::RenderTarget, prelude::*, render::render_resource::TextureFormat};
+use bevy::{
+    camera::{RenderTarget, visibility::RenderLayers},
+    prelude::*,
+    render::render_resource::TextureFormat,
+};
 use bevy_autolod::{AutoLodInspectorPlugin, prelude::*};
 use bevy_egui::{
     EguiFullOutput, EguiGlobalSettings, EguiPostUpdateSet, PrimaryEguiContext, egui,
@@ -48,7 +52,10 @@ impl Desk {
         let mut studio = Studio::new(app, Transform::default());
         let page = Image::new_target_texture(400, 900, TextureFormat::Rgba8UnormSrgb, None);
         let page = RenderTarget::from(studio.world_mut().resource_mut::<Assets<Image>>().add(page));
-        let panel = studio.world_mut().spawn((Camera2d, Msaa::Off, page, PrimaryEguiContext)).id();
+        let panel = studio
+            .world_mut()
+            .spawn((Camera2d, Msaa::Off, RenderLayers::none(), page, PrimaryEguiContext))
+            .id();
         let paint = studio.paint(Color::BLACK, true);
         let balls = [("Near", 15, 3.0), ("Behind", 7, -3.0)].map(|(name, cuts, distance)| {
             let mesh = studio.add_mesh(ico(cuts));
@@ -128,11 +135,12 @@ fn tints_and_wires_come_and_go_and_leave_the_entity_alone() {
     desk.click("Tint by level");
     let tinted = reds(&desk.picture());
     assert!(tinted > 3000 && count_of(&plain, 0) == 0, "{tinted} pixels");
-    desk.click("Level 6");
+    desk.click("Level 3");
     assert_eq!(reds(&desk.picture()), 0);
     desk.click("Level 0");
     desk.click("Wireframe");
-    assert!(reds(&desk.picture()) < tinted * 3 / 4);
+    let between_lines = reds(&desk.picture());
+    assert!((tinted / 20..tinted * 3 / 4).contains(&between_lines), "{between_lines} pixels");
     assert_eq!(state(&desk), before);
     desk.click("Wireframe");
     desk.click("Tint by level");
