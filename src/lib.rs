@@ -113,6 +113,19 @@ pub mod internal {
     };
 }
 
+/// The manual, so that its snippets are compiled.
+#[cfg(all(doctest, feature = "demo"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/inspector.md")]
+    struct Inspector;
+    #[doc = include_str!("../docs/methods.md")]
+    struct Methods;
+    #[doc = include_str!("../docs/tasks.md")]
+    struct Tasks;
+}
+
 /// What most Bevy apps need.
 #[cfg(feature = "bevy")]
 pub mod prelude {

@@ -26,6 +26,7 @@ pub fn draw(path: &Path, title: &str, marks: &[Mark]) -> Result<(), Box<dyn Erro
         .build_cartesian_2d(range(|mark| mark.at.0, 4.0), range(|mark| mark.at.1, 1.5))?;
     chart
         .configure_mesh()
+        .light_line_style(TRANSPARENT)
         .label_style(("sans-serif", 15))
         .x_desc("milliseconds")
         .y_desc("RMS error over the diagonal")

@@ -40,7 +40,7 @@ struct Tally { clusters: u32, triangles: u32, has_overflowed: atomic<u32>, round
 
 // Of the source alone. Where each point's row starts, then the rows of wedges.
 @group(0) @binding(6) var<storage, read_write> rows: array<u32>;
-// Each wedge's corner, then the vertex at each corner.
+// Each wedge's three vertices, its own first.
 @group(0) @binding(7) var<storage, read_write> corners: array<u32>;
 @group(0) @binding(8) var<storage, read_write> lanes: array<vec4f>;
 
