@@ -1,7 +1,10 @@
+#[cfg(feature = "bevy")]
+use bevy::reflect::std_traits::ReflectDefault;
+
 /// Settings of [`Method::Grid`](crate::Method::Grid) and [`Method::Octree`](crate::Method::Octree),
 /// and of the clustering that finishes a chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect), reflect(Default))]
 pub struct Clustering {
     pub(crate) representative: Representative,
     pub(crate) normal_split: NormalSplit,

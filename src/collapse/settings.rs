@@ -1,7 +1,10 @@
+#[cfg(feature = "bevy")]
+use bevy::reflect::std_traits::ReflectDefault;
+
 /// Settings of [`Method::Regions`](crate::Method::Regions) and
 /// [`Method::Vertices`](crate::Method::Vertices).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect), reflect(Default))]
 pub struct IndependentSets {
     pub(crate) region_percent: u8,
     pub(crate) importance: VertexImportance,

@@ -4,53 +4,102 @@ use super::{Attribute, TriangleMesh, Values};
 use crate::parallel::CHUNK;
 
 /// Corner indices and their sums must fit 32 bits.
-const MAX_ELEMENTS: usize = 1 << 30;
+pub(crate) const MAX_ELEMENTS: usize = 1 << 30;
 /// Squared, it must leave room for the rest of a cost.
 const MAX_WEIGHT: f32 = 1000.0;
 
 /// Why a mesh cannot be simplified.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[expect(missing_docs, reason = "each message documents its variant")]
 pub enum MeshError {
+    /// It has no indices.
     #[error("the mesh is empty: it has no triangles")]
     Empty,
+    /// Welding leaves no triangle.
     #[error("every triangle of the mesh has two corners at one position")]
     Degenerate,
+    /// It has over 2³⁰ vertices or indices.
     #[error("the mesh has more than {MAX_ELEMENTS} vertices or indices")]
     TooLarge,
+    /// The indices end within a triangle.
     #[error("the mesh has {count} indices, which is not a multiple of three")]
     #[non_exhaustive]
-    PartialTriangle { count: usize },
+    PartialTriangle {
+        /// The number of indices.
+        count: usize,
+    },
+    /// An index names no vertex.
     #[error(
         "index {index} of triangle {triangle} is out of range: the mesh has {vertices} vertices"
     )]
     #[non_exhaustive]
-    IndexOutOfRange { triangle: usize, index: u32, vertices: usize },
+    IndexOutOfRange {
+        /// The first triangle with such an index.
+        triangle: usize,
+        /// The index's value.
+        index: u32,
+        /// The number of vertices.
+        vertices: usize,
+    },
+    /// A position is NaN or infinite.
     #[error("the position of vertex {vertex} is NaN or infinite")]
     #[non_exhaustive]
-    NonFinitePosition { vertex: usize },
+    NonFinitePosition {
+        /// The first such vertex.
+        vertex: usize,
+    },
+    /// An attribute does not have one value for each vertex.
     #[error(
         "attribute {attribute} has {bytes} bytes, not {stride} for each of {vertices} vertices"
     )]
     #[non_exhaustive]
-    AttributeLength { attribute: usize, bytes: usize, stride: usize, vertices: usize },
+    AttributeLength {
+        /// Its place among the mesh's attributes.
+        attribute: usize,
+        /// The size of all its values.
+        bytes: usize,
+        /// The size of one.
+        stride: usize,
+        /// The number of vertices.
+        vertices: usize,
+    },
+    /// An attribute's values are empty, or too wide to blend.
     #[error(
         "attribute {attribute} needs one to four floats, or at least one byte, for each vertex"
     )]
     #[non_exhaustive]
-    AttributeWidth { attribute: usize },
+    AttributeWidth {
+        /// Its place among the mesh's attributes.
+        attribute: usize,
+    },
+    /// An attribute's weight is not from 0 to 1000.
     #[error("the weight of attribute {attribute} must be from 0 to {MAX_WEIGHT}")]
     #[non_exhaustive]
-    AttributeWeight { attribute: usize },
+    AttributeWeight {
+        /// Its place among the mesh's attributes.
+        attribute: usize,
+    },
+    /// Some other list has the wrong length, such as that of the locks.
     #[error("the mesh has {count} {what}, and needs {needed}")]
     #[non_exhaustive]
-    Count { what: &'static str, count: usize, needed: usize },
+    Count {
+        /// What the list holds, in words.
+        what: &'static str,
+        /// Its length.
+        count: usize,
+        /// The right length.
+        needed: usize,
+    },
+    /// Two attributes are skins.
     #[error("the mesh has more than one skin")]
     SecondSkin,
+    /// An importance is negative or NaN.
     #[error("the importance of vertex {vertex} is negative or NaN")]
     #[non_exhaustive]
-    Importance { vertex: usize },
+    Importance {
+        /// The first such vertex.
+        vertex: usize,
+    },
 }
 
 pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {

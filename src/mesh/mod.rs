@@ -30,6 +30,8 @@ mod weld;
 pub use attribute::{Attribute, Role};
 pub(crate) use attribute::{Skin, Values};
 pub(crate) use block::{Block, LONGEST_ROW};
+#[cfg(feature = "bevy")]
+pub(crate) use check::MAX_ELEMENTS;
 pub use check::MeshError;
 pub(crate) use check::check_attribute;
 #[cfg(feature = "gpu")]

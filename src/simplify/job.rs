@@ -1,6 +1,6 @@
 //! Turns a target or a chain into goals for a back end, one step at a time.
 
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
 use super::{
     Backend, Level, Method, Simplifier, SimplifyError, Target,
@@ -67,6 +67,14 @@ pub struct Job {
     /// None once the job is done.
     goal: Option<Goal>,
     levels: Vec<Level>,
+}
+
+impl fmt::Debug for Job {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut job = formatter.debug_struct("Job");
+        job.field("backend", &self.backend()).field("progress", &self.progress());
+        job.finish_non_exhaustive()
+    }
 }
 
 impl Job {

@@ -202,7 +202,7 @@ pub struct Weights {
     /// The same for vertex colours.
     #[arg(long, value_name = "W", default_value_t = 1.0, value_parser = weight)]
     color_weight: f32,
-    /// The same for any attribute, by its name in the file. Custom ones have 0 by default.
+    /// The same for a blended attribute of a glTF or PLY file, by name. Custom ones have 0 by default.
     #[arg(long = "weight", value_name = "NAME=W", value_parser = named_weight)]
     pub by_name: Vec<(String, f32)>,
 }

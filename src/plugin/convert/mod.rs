@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     TriangleMesh,
-    mesh::{find_joins, unstrip},
+    mesh::{MAX_ELEMENTS, find_joins, unstrip},
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -100,6 +100,21 @@ impl Template {
 pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
     let positions = mesh.try_attribute_option(Mesh::ATTRIBUTE_POSITION)?;
     positions.ok_or(ConvertError::NoPositions)?.as_float3().ok_or(ConvertError::PositionFormat)
+}
+
+/// Whether the simplifier would refuse it for its size, which is known without a copy.
+pub(super) fn is_too_large(mesh: &Mesh) -> bool {
+    corner_count(mesh).max(positions_of(mesh).map_or(0, <[_]>::len)) > MAX_ELEMENTS
+}
+
+/// The indices that it has as a triangle list, at most.
+pub(super) fn corner_count(mesh: &Mesh) -> usize {
+    let vertices = positions_of(mesh).map_or(0, <[_]>::len);
+    let indices = mesh.try_indices().map_or(vertices, Indices::len);
+    match mesh.primitive_topology() {
+        PrimitiveTopology::TriangleStrip => indices.saturating_mul(3),
+        _ => indices,
+    }
 }
 
 /// The mesh's shape alone.

@@ -29,12 +29,13 @@ pub(super) use self::{
 };
 use super::{
     AutoLodEvent, AutoLodSettings, AutoLodState, LodChain, LodFailed,
+    convert::is_too_large,
     diagnostics::Stopwatch,
     renderer::Renderer,
     select::{Due, Views},
     state::NOTHING,
 };
-use crate::Backend;
+use crate::{Backend, MeshError};
 
 /// Marks an entity under [`LodTrigger::OnVisible`](super::LodTrigger) that has yet to be seen.
 #[derive(Component, Clone, Reflect)]
@@ -205,7 +206,12 @@ impl Generator<'_, '_> {
             Stage::Waiting => {
                 let mut missing = entry.meshes.iter().filter(|mesh| !self.meshes.contains(*mesh));
                 let Some(first) = missing.next() else {
-                    return entry.backoff.allows_start(jobs.frame);
+                    let mut own = entry.meshes.iter().filter_map(|mesh| self.meshes.get(mesh));
+                    if !own.any(is_too_large) {
+                        return entry.backoff.allows_start(jobs.frame);
+                    }
+                    self.fail(chain, MeshError::TooLarge.to_string());
+                    return false;
                 };
                 if *first == NOTHING {
                     let reason = "it is the stand-in of an entity that was culled or cross-fading; \

@@ -9,7 +9,7 @@ use crate::{
     Gpu, Simplifier,
     plugin::{
         AutoLod,
-        convert::{positions_of, size_of_mesh},
+        convert::{corner_count, is_too_large, positions_of, size_of_mesh},
         track::Neighbours,
     },
 };
@@ -59,7 +59,7 @@ impl Copies {
 
     fn positions(&mut self, id: AssetId<Mesh>, mesh: Option<&Mesh>) -> Option<Positions> {
         let copy = self.positions.entry(id).or_insert_with(|| {
-            let positions = positions_of(mesh?).ok()?;
+            let positions = positions_of(mesh.filter(|mesh| !is_too_large(mesh))?).ok()?;
             self.bytes += size_of_val(positions);
             Some(positions.into())
         });
@@ -77,9 +77,7 @@ impl Entry {
     pub fn memory(&self, meshes: &Assets<Mesh>) -> usize {
         let own = self.meshes.iter().filter_map(|mesh| self.input(mesh.id(), meshes));
         let needs = own.map(|mesh| {
-            let vertices = positions_of(mesh).map_or(0, <[_]>::len);
-            let corners = mesh.try_indices().map_or(vertices, |indices| indices.len());
-            (corners / 3)
+            (corner_count(mesh) / 3)
                 .saturating_mul(BYTES_PER_TRIANGLE)
                 .saturating_add(size_of_mesh(mesh).saturating_mul(COPIES_IN_JOB))
         });
@@ -135,6 +133,7 @@ impl Generator<'_, '_> {
                 if let Some(mesh) = self.meshes.get(id)
                     && mesh.asset_usage == RenderAssetUsages::RENDER_WORLD
                     && mesh.try_attributes().is_ok()
+                    && !is_too_large(mesh)
                 {
                     entry.rescued.entry(id).or_insert_with(|| copies.mesh(id, mesh));
                 }

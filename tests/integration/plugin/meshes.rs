@@ -232,6 +232,20 @@ impl Write for Log {
 }
 
 #[test]
+fn a_mesh_past_the_largest_is_refused_with_no_job() {
+    let (mut app, _) = headless();
+    // Zeroed pages take no memory until they are written.
+    let source = app.add_mesh(ball().with_inserted_indices(Indices::U16(vec![0; (1 << 30) + 2])));
+    let entity = app.spawn_tagged(&source, ahead(500.0));
+    // A job would answer in the next frame at the earliest.
+    app.run_frames(1);
+    assert_eq!(app.jobs().pending(), 0);
+    app.settle();
+    assert_eq!(app.failures(), ["the mesh has more than 1073741824 vertices or indices"]);
+    assert_eq!(app.shown(entity), source);
+}
+
+#[test]
 fn a_bad_mesh_gets_one_warning_and_keeps_showing() {
     let bare = |topology| Mesh::new(topology, default());
     let at = |topology, position: [f32; 3]| {
