@@ -43,7 +43,7 @@ impl Comparison<'_> {
             |[a, b, c]: [u32; 3]| Vec3A::new(slope_at(a), slope_at(b), slope_at(c)).max_element();
 
         let (level, sampler) = (self.level.surface, effort.sampler(&self.source, error));
-        let of_level = level.triangles.par_chunks(RUN).with_min_len(CHUNK / RUN).map(|triangles| {
+        let of_level = level.triangles.par_chunks(RUN).map(|triangles| {
             let is_doubtful =
                 |&&points: &&[u32; 3]| steepest(points) > STEEP || effort.cells(level, points) > 0;
             sampler.largest(
@@ -53,9 +53,11 @@ impl Comparison<'_> {
                     .map(|&points| self.level_probe(points, &anchors, effort)),
             )
         });
-        let of_level = of_level.reduce(|| error, f32::max);
-
-        let largest = of_level.max(self.at_source_triangles(source, &slopes, error, effort));
+        let (of_level, of_source) = rayon::join(
+            || of_level.reduce(|| error, f32::max),
+            || self.at_source_triangles(source, &slopes, error, effort),
+        );
+        let largest = of_level.max(of_source);
         if largest > error { largest } else { at_points }
     }
 
