@@ -8,6 +8,12 @@ use rayon::prelude::*;
 /// Elements in one task: enough to hide the cost of scheduling it.
 pub(crate) const CHUNK: usize = 2048;
 
+/// Runs `work` on one of the pool's threads. From outside, each parallel loop would have to wake a
+/// thread and be woken by it, which takes up to a fifth of a small mesh's time.
+pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    rayon::scope(|_| work())
+}
+
 /// Calls `body` with each index below `count`.
 pub(crate) fn for_each_index(count: usize, body: impl Fn(u32) + Sync) {
     (0..count.div_ceil(CHUNK)).into_par_iter().for_each(|chunk| {

@@ -13,6 +13,7 @@ use crate::{
     deviation::NOISE,
     finish::{Errors, Finished, Finisher},
     mesh::Source,
+    parallel::in_pool,
 };
 
 /// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
@@ -334,14 +335,21 @@ impl Job {
     /// `watch` gets the progress before each step.
     pub(super) fn finish_watched(
         mut self,
-        mut watch: impl FnMut(f32),
+        mut watch: impl FnMut(f32) + Send,
     ) -> Result<Vec<Level>, SimplifyError> {
         loop {
-            watch(self.progress());
-            match self.step()? {
-                Step::Working => {}
-                Step::Waiting => self.engine.wait(),
+            let pause = in_pool(|| {
+                loop {
+                    watch(self.progress());
+                    match self.step() {
+                        Ok(Step::Working) => {}
+                        pause => return pause,
+                    }
+                }
+            });
+            match pause? {
                 Step::Done(levels) => return Ok(levels),
+                _ => self.engine.wait(),
             }
         }
     }

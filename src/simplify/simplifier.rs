@@ -3,6 +3,7 @@ use crate::{
     Clustering, IndependentSets, MeshError, TriangleMesh,
     collapse::{Selection, rules::Goal},
     mesh::Source,
+    parallel::in_pool,
 };
 
 /// Where a mesh is simplified.
@@ -236,7 +237,7 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
         target.check(self.method)?;
-        Job::new(self, mesh, Request::One(target))
+        in_pool(|| Job::new(self, mesh, Request::One(target)))
     }
 
     /// Checks and welds the mesh, and returns the rest of [`chain`](Self::chain) as a job.
@@ -244,6 +245,6 @@ impl Simplifier {
     /// # Errors
     /// As for [`simplify`](Self::simplify).
     pub fn start_chain(&self, mesh: &TriangleMesh) -> Result<Job, SimplifyError> {
-        Job::new(self, mesh, Request::Chain)
+        in_pool(|| Job::new(self, mesh, Request::Chain))
     }
 }

@@ -55,7 +55,7 @@ impl<'a> Table<'a> {
     }
 
     /// The load at which it was built.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "for the benchmark"))]
+    #[cfg_attr(not(any(test, feature = "cli")), expect(dead_code, reason = "for the benchmark"))]
     pub fn load(&self) -> f32 {
         self.load
     }
