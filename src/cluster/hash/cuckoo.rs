@@ -9,6 +9,9 @@ use super::{Layout, most_evictions, scatter};
 use crate::{mesh::NONE, parallel::CHUNK};
 
 const STASH: usize = 101;
+/// Times the usual evictions. With only those, a load of 95% stashes a dozen keys of a million, and
+/// two of them are likely to meet, which fails the build.
+const PATIENCE: u32 = 2;
 
 pub(super) struct Cuckoo {
     slots: Vec<AtomicU32>,
@@ -54,7 +57,7 @@ impl Cuckoo {
             return Some(());
         }
         let mut slot = self.slots_of(key_at(place)).next()?;
-        for _ in 0..most_evictions(keys.len()) {
+        for _ in 0..PATIENCE * most_evictions(keys.len()) {
             let evicted = self.slots[slot].swap(place, Relaxed);
             if evicted == NONE || key_at(evicted) == key_at(place) {
                 return Some(());

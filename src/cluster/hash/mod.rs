@@ -83,7 +83,7 @@ fn scatter(key: u64, function: u64, range: usize) -> usize {
     ((u128::from(mixed) * range as u128) >> 64) as usize
 }
 
-/// Cuckoo insertion gives up on a key after this many evictions, as in Alcantara's thesis.
+/// The evictions after which Alcantara's thesis gives up on a key. Our tables allow a multiple.
 fn most_evictions(keys: usize) -> u32 {
     7 * keys.max(2).ilog2()
 }
@@ -94,6 +94,10 @@ mod tests {
 
     const KINDS: [HashTable; 3] =
         [HashTable::TwoLevelCuckoo, HashTable::Cuckoo, HashTable::RobinHood];
+
+    fn random_keys(count: u64, seed: u64) -> Vec<u64> {
+        (0..count).map(|index| scatter(index, seed, 1 << 60) as u64).collect()
+    }
 
     #[test]
     fn every_key_is_found_at_any_load_and_no_other() {
@@ -122,8 +126,7 @@ mod tests {
     #[test]
     fn no_key_is_lost_in_tables_that_barely_hold() {
         for seed in 0..400 {
-            let count = 50 + seed % 200;
-            let keys: Vec<u64> = (0..count).map(|at| scatter(at, seed, 1 << 60) as u64).collect();
+            let keys = random_keys(50 + seed % 200, seed);
             for kind in KINDS {
                 let table = Table::new(kind, 0.99, &keys);
                 let is_found = |(place, &key): (u32, &u64)| table.find(key) == Some(place);
@@ -134,11 +137,22 @@ mod tests {
 
     #[test]
     fn each_table_reaches_its_load_and_grows_past_it() {
-        let keys: Vec<u64> = (0..100_000).map(|index| scatter(index, 9, 1 << 60) as u64).collect();
+        let keys = random_keys(100_000, 9);
         for (kind, load) in KINDS.into_iter().zip([0.8, 0.95, 0.95]) {
             assert_eq!(Table::new(kind, load, &keys).load(), load, "{kind:?}");
             let can_fill = kind == HashTable::RobinHood;
             assert!(can_fill || Table::new(kind, 1.0, &keys).load() < 1.0, "{kind:?}");
+        }
+    }
+
+    #[test]
+    fn a_cuckoo_table_fills_to_95_percent_at_the_first_try_in_any_order() {
+        // Threads insert in an order that varies. On one thread, seeded orders stand in for that.
+        let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let mut keys = random_keys(95_000, 9);
+        for order in 0..30 {
+            keys.sort_unstable_by_key(|&key| scatter(key, order, usize::MAX));
+            assert!(alone.install(|| Cuckoo::build(&keys, 100_000, 1)).is_some(), "order {order}");
         }
     }
 }
