@@ -1,6 +1,9 @@
 //! Data-parallel building blocks whose results do not depend on the number of threads.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{
+    OnceLock,
+    atomic::{AtomicU32, Ordering::Relaxed},
+};
 
 use bytemuck::Pod;
 use rayon::prelude::*;
@@ -12,6 +15,24 @@ pub(crate) const CHUNK: usize = 2048;
 /// thread and be woken by it, which takes up to a fifth of a small mesh's time.
 pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     rayon::scope(|_| work())
+}
+
+/// A value that is made when it is first needed, with no lock held. A thread that waits inside a
+/// parallel loop takes on other work, which may need the same value, and would wait for itself.
+pub(crate) struct Memo<T>(OnceLock<T>);
+
+impl<T> Memo<T> {
+    pub(crate) fn new() -> Self {
+        Self(OnceLock::new())
+    }
+
+    /// Callers that meet may each make the value. All get the first that is ready.
+    pub(crate) fn get_or_make(&self, make: impl FnOnce() -> T) -> &T {
+        self.0.get().unwrap_or_else(|| {
+            let value = make();
+            self.0.get_or_init(|| value)
+        })
+    }
 }
 
 /// Calls `body` with each index below `count`.
@@ -360,6 +381,13 @@ mod tests {
             values.sort_by_key(|value| value[0]);
             assert!(sorted == values, "{count} keys of {bits} bits");
         }
+    }
+
+    #[test]
+    fn a_memo_may_be_asked_for_while_it_is_being_made() {
+        let memo = Memo::new();
+        assert_eq!(*memo.get_or_make(|| memo.get_or_make(|| 1) + 1), 1);
+        assert_eq!(*memo.get_or_make(|| 3), 1);
     }
 
     #[test]

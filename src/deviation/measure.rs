@@ -69,7 +69,7 @@ impl Comparison<'_> {
         effort: Effort,
     ) -> f32 {
         let (reaches, least) =
-            (source.reaches.get_or_init(|| reaches(&source.surface)), HIDDEN_SHARE * error);
+            (source.reaches.get_or_make(|| reaches(&source.surface)), HIDDEN_SHARE * error);
         let (source, sampler) = (&source.surface, effort.sampler(&self.level, error));
         let edges = Edges { comparison: self, slopes, least, sampler: &sampler };
         let has_probes =

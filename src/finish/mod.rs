@@ -9,13 +9,14 @@ mod fit;
 mod order;
 mod skin;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 pub(crate) use self::crowds::regrow;
 use crate::{
     TriangleMesh,
     deviation::{ChartWalker, Matcher, NOISE, Samples, Sweep},
     mesh::{Draft, Source},
+    parallel::Memo,
 };
 
 /// Squared distances from the source, in working units.
@@ -38,25 +39,20 @@ pub(crate) struct Finished {
 
 pub(crate) struct Finisher {
     source: Arc<Source>,
-    searchable_source: OnceLock<Matcher>,
-    walker: OnceLock<ChartWalker>,
-    samples: OnceLock<Samples>,
+    searchable_source: Memo<Matcher>,
+    walker: Memo<ChartWalker>,
+    samples: Memo<Samples>,
 }
 
 impl Finisher {
     pub fn new(source: Arc<Source>) -> Self {
-        Self {
-            source,
-            searchable_source: OnceLock::new(),
-            walker: OnceLock::new(),
-            samples: OnceLock::new(),
-        }
+        Self { source, searchable_source: Memo::new(), walker: Memo::new(), samples: Memo::new() }
     }
 
     /// `measured` is the simplifier's own squared error, which leaves out the parts that went.
     pub fn finish(&self, mut draft: Draft, measured: f32) -> Finished {
         let source = &*self.source;
-        let walker = || self.walker.get_or_init(|| ChartWalker::new(&self.source));
+        let walker = || self.walker.get_or_make(|| ChartWalker::new(&self.source));
         fit::fit(source, walker, &mut draft, measured.max(NOISE));
         emit::tidy(source, &mut draft);
         let skin = skin::resample(source, || self.searchable_source(), &mut draft);
@@ -85,7 +81,7 @@ impl Finisher {
             }
             if needs_mean {
                 let samples =
-                    self.samples.get_or_init(|| Samples::new(source, Samples::usual_count(source)));
+                    self.samples.get_or_make(|| Samples::new(source, Samples::usual_count(source)));
                 let usual = errors.visible.max(samples.area / level.mesh.triangles.len() as f32);
                 errors.visible = errors.visible.max(samples.mean_square(&level, &weights, usual));
             }
@@ -96,7 +92,7 @@ impl Finisher {
     }
 
     fn searchable_source(&self) -> &Matcher {
-        self.searchable_source.get_or_init(|| Matcher::new(Draft::of_source(&self.source)))
+        self.searchable_source.get_or_make(|| Matcher::new(Draft::of_source(&self.source)))
     }
 
     /// The cost's weights, but for motion, which has a measure of its own.

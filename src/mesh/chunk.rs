@@ -3,7 +3,7 @@
 use glam::Vec4;
 
 use super::{Lanes, NONE, Parts, Point, Source, Surface, lanes::LaneWeight};
-use crate::parallel::{Shared, Subset, for_each_index, tabulate};
+use crate::parallel::{Memo, Shared, Subset, for_each_index, tabulate};
 
 pub(crate) struct Chunk {
     /// Its `input_vertices` are the vertices of the whole.
@@ -58,7 +58,7 @@ impl Whole<'_> {
             attributes: Vec::new(),
             input_vertices: vertices,
             input_count: source.vertex_count(),
-            reaches: Default::default(),
+            reaches: Memo::new(),
         };
         Chunk { source, points, frozen: frozen.len() }
     }

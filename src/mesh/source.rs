@@ -1,7 +1,5 @@
 //! A mesh made ready for simplifying. Every level of a chain is measured against it.
 
-use std::sync::OnceLock;
-
 use super::{
     Attribute, Carrier, Frame, Lanes, MeshError, Parts, Role, Surface, TriangleMesh,
     check::check,
@@ -10,6 +8,7 @@ use super::{
     mend::mended,
     weld::{Welded, weld},
 };
+use crate::parallel::Memo;
 
 pub(crate) struct Source {
     pub surface: Surface,
@@ -21,7 +20,7 @@ pub(crate) struct Source {
     pub input_vertices: Vec<u32>,
     pub input_count: usize,
     /// Measuring keeps them here for all levels.
-    pub reaches: OnceLock<Vec<f32>>,
+    pub reaches: Memo<Vec<f32>>,
 }
 
 impl Source {
@@ -67,7 +66,7 @@ impl Source {
             attributes: mesh.attributes.clone(),
             input_vertices,
             input_count: mesh.positions.len(),
-            reaches: OnceLock::new(),
+            reaches: Memo::new(),
         })
     }
 

@@ -2,6 +2,7 @@
 
 use bevy_autolod::{IndependentSets, Method, Simplifier, Target};
 use glam::{Vec2, Vec3};
+use rayon::prelude::*;
 
 use crate::support::{
     assert_sound, at_corners, faces, floats, on_each_backend, positions, shapes,
@@ -81,6 +82,20 @@ fn a_progressive_mesh_repeats_the_passes_of_a_run(simplifier: Simplifier) {
     );
     let uvs = floats::<Vec2>(&run.mesh, 1).iter().zip(floats::<Vec2>(&recorded.mesh, 1));
     assert!(uvs.into_iter().all(|(first, second)| first.distance(*second) < 1e-3));
+}
+
+#[test]
+fn threads_may_extract_from_one_progressive_mesh_at_once() {
+    let progressive = || Simplifier::default().progressive(&shapes::globe(48)).unwrap();
+    let counts: Vec<usize> = (2000..3600).step_by(100).collect();
+    let (alone, shared) = (progressive(), progressive());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(8).build().unwrap();
+    let levels: Vec<_> =
+        pool.install(|| counts.par_iter().map(|&count| shared.extract(count)).collect());
+    for (count, level) in counts.into_iter().zip(levels) {
+        let expected = alone.extract(count);
+        assert!(level.mesh == expected.mesh && level.error == expected.error, "{count}");
+    }
 }
 
 #[test]
