@@ -1,12 +1,16 @@
 //! All that passes between the main world and the renderer: its device, our submissions, and word
 //! of what it has uploaded and drawn.
 
-use std::sync::{
-    Arc, Mutex, MutexGuard, PoisonError, Weak,
-    atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
+use std::{
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError, Weak,
+        atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
 };
 
 use bevy::{
+    platform::time::Instant,
     prelude::*,
     render::{
         ExtractSchedule, Render, RenderApp, RenderSystems,
@@ -22,8 +26,10 @@ use crate::Gpu;
 
 /// A renderer that falls this many frames behind has stopped, as it does after an error.
 const STOPPED_AFTER: u64 = 30;
-/// The most frames to wait for pipelines, since one may never compile.
-const PIPELINE_PATIENCE: u64 = 300;
+/// A pipeline may never compile, so a wait ends once both of these have passed. Frames alone can
+/// go by in a moment, and one frame can take seconds.
+const PIPELINE_FRAMES: u64 = 300;
+const PIPELINE_TIME: Duration = Duration::from_secs(30);
 
 /// The main world's side. Without a renderer it has no GPU, and waits for nothing.
 #[derive(Resource, Default)]
@@ -32,6 +38,8 @@ pub(crate) struct Renderer {
     frame: u64,
     has_stopped: bool,
     limits_uploads: bool,
+    /// The last frame that left no pipeline compiling, and when word of it came.
+    complete: Option<(u64, Instant)>,
     /// Whether work that was given to the GPU before this frame will never come back.
     pub has_dropped_work: bool,
     /// Whether a lost device has been replaced since the last frame.
@@ -95,8 +103,9 @@ impl Renderer {
 
     /// Whether the pipelines for what was new in that frame are ready.
     pub fn has_pipelines_of(&self, frame: u64) -> bool {
+        let is_stuck = || self.complete.is_some_and(|(_, heard)| heard.elapsed() > PIPELINE_TIME);
         self.running().is_none_or(|link| link.complete.load(Relaxed) >= frame)
-            || self.frame > frame + PIPELINE_PATIENCE
+            || self.frame > frame + PIPELINE_FRAMES && is_stuck()
     }
 }
 
@@ -125,6 +134,10 @@ pub(super) fn begin_frame(
     link.begun.store(renderer.frame, Relaxed);
     link.gpu_budget.store(settings.gpu_triangles_per_frame, Relaxed);
     renderer.limits_uploads = upload_limit.is_some_and(|limit| limit.max_bytes.is_some());
+    let complete = link.complete.load(Relaxed);
+    if renderer.complete.is_none_or(|(known, _)| known != complete) {
+        renderer.complete = Some((complete, Instant::now()));
+    }
 
     let has_stopped = renderer.frame > link.rendered.load(Relaxed) + STOPPED_AFTER;
     renderer.has_new_device = false;
@@ -162,5 +175,21 @@ fn end_frame(
     let gpu = lock(&link.gpu).clone();
     if let Some(gpu) = gpu {
         gpu.submit_waiting(link.gpu_budget.load(Relaxed).max(1));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wait_for_pipelines_ends_only_after_both_the_frames_and_the_time() {
+        let has_ended = |frames: u64, time: Duration| {
+            let (link, complete) = (Some(default()), Some((0, Instant::now() - time)));
+            Renderer { link, complete, frame: 1 + frames, ..default() }.has_pipelines_of(1)
+        };
+        let (frames, time) = (PIPELINE_FRAMES + 1, PIPELINE_TIME + Duration::from_secs(1));
+        assert!(has_ended(frames, time));
+        assert!(!has_ended(frames, Duration::ZERO) && !has_ended(1, time));
     }
 }
