@@ -269,6 +269,9 @@ fn a_bad_mesh_gets_one_warning_and_keeps_showing() {
         ),
         (extracted, "MAIN_WORLD"),
     ];
+    // While there is only one subscriber, a warning that another test's thread reaches first is
+    // switched off for all.
+    let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
     for (mesh, cause) in cases {
         let (mut app, _) = headless();
         // The log is captured on this thread alone.

@@ -64,7 +64,7 @@ fn an_entity_draws_itself_until_the_pipelines_of_its_fade_are_compiled() {
     let entity = studio.spawn_tagged(&source, ahead(20.0));
     studio.put(entity, red);
     studio.settle();
-    assert!((0..1000).any(|_| count_of(&studio.picture(), 0) > 80));
+    assert!(count_of(&studio.picture(), 0) > 80);
     studio.world_mut().entity_mut(entity).insert(fade());
     let mut frames_after = 0;
     let film = studio.film(|app, _| {
@@ -111,7 +111,7 @@ fn a_skin_with_a_custom_material_is_whole_at_every_distance() {
     studio.put(camera, Transform::from_xyz(0.0, 0.0, distance(0)));
     studio.put(entity, LodSelection::default().with_bias(0.5));
     studio.settle();
-    studio.picture();
+    studio.warm_up();
 
     let film = studio.film(|app, frame| {
         let world = app.world_mut();

@@ -1,9 +1,12 @@
 //! The inspector, clicked wherever it paints a label.
 
+use std::time::Duration;
+
 use bevy::{
     camera::{RenderTarget, visibility::RenderLayers},
     prelude::*,
     render::render_resource::TextureFormat,
+    time::TimeUpdateStrategy,
 };
 use bevy_autolod::{AutoLodInspectorPlugin, prelude::*};
 use bevy_egui::{
@@ -45,6 +48,8 @@ impl Desk {
                 .after(EguiPostUpdateSet::EndPass)
                 .before(EguiPostUpdateSet::ProcessOutput);
             app.add_plugins(AutoLodInspectorPlugin::default());
+            // By the real clock, a slow frame would make a click into a long press.
+            app.insert_resource(TimeUpdateStrategy::ManualDuration(Duration::from_millis(16)));
             app.init_resource::<Painted>().add_systems(PostUpdate, note);
             app.world_mut().resource_mut::<EguiGlobalSettings>().auto_create_primary_context =
                 false;

@@ -7,7 +7,11 @@ mod inspector;
 mod scene;
 mod swaps;
 
-use std::sync::mpsc;
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+    mpsc,
+};
 
 use bevy::{
     camera::RenderTarget,
@@ -15,8 +19,8 @@ use bevy::{
     log::LogPlugin,
     prelude::*,
     render::{
-        RenderPlugin,
-        render_resource::TextureFormat,
+        Render, RenderApp, RenderPlugin, RenderSystems,
+        render_resource::{PipelineCache, TextureFormat},
         settings::WgpuSettings,
         view::screenshot::{Screenshot, ScreenshotCaptured},
     },
@@ -59,7 +63,7 @@ fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
         .disable::<WinitPlugin>()
         .disable::<LogPlugin>();
     let mut app = App::new();
-    app.add_plugins((plugins, AutoLodPlugin::default(), record_events));
+    app.add_plugins((plugins, AutoLodPlugin::default(), record_events, watch_pipelines));
     extend(app.insert_resource(ClearColor(Color::BLACK)));
     while app.plugins_state() == bevy::app::PluginsState::Adding {
         std::thread::yield_now();
@@ -67,6 +71,21 @@ fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
     app.finish();
     app.cleanup();
     app
+}
+
+/// Whether a pipeline is compiling, or waits for a shader. Shaders always load in the background.
+#[derive(Resource, Clone, Default, Deref)]
+struct Compiling(Arc<AtomicBool>);
+
+fn watch_pipelines(app: &mut App) {
+    let compiling = Compiling::default();
+    app.insert_resource(compiling.clone());
+    let note = move |cache: Res<PipelineCache>| {
+        compiling.store(cache.waiting_pipelines().next().is_some(), Relaxed);
+    };
+    if let Some(renderer) = app.get_sub_app_mut(RenderApp) {
+        renderer.add_systems(Render, note.in_set(RenderSystems::Cleanup));
+    }
 }
 
 /// An app with a camera that draws to an image.
@@ -117,8 +136,14 @@ impl Studio {
         pictures.into_iter().map(|(_, picture)| picture).collect()
     }
 
+    /// Runs frames until the renderer can draw all that it has been given.
+    fn warm_up(&mut self) {
+        self.run_frames(3);
+        self.run_until(|app| !app.world().resource::<Compiling>().load(Relaxed));
+    }
+
     fn picture(&mut self) -> Picture {
-        self.run_frames(4);
+        self.warm_up();
         self.film(|_, frame| frame == 0).remove(0)
     }
 }

@@ -106,7 +106,9 @@ fn a_gltf_file_brings_its_own_levels_and_is_followed_through_a_reload() {
     let assets = AssetPlugin { file_path: folder.path().to_str().unwrap().to_owned(), ..default() };
     let mut app = rendering_with(Setup { assets, ..default() }, |_| {});
     let server = app.world().resource::<AssetServer>().clone();
-    let _file: Handle<Gltf> = server.load("balls.gltf");
+    let file: Handle<Gltf> = server.load("balls.gltf");
+    // Asking for the scene any sooner would start a second load.
+    app.run_until(|_| server.is_loaded_with_dependencies(&file));
     let scene = WorldAssetRoot(server.load(GltfAssetLabel::Scene(0).from_asset("balls.gltf")));
     let coarser = LodSelection::default().with_forced_level(1);
     app.world_mut().spawn((scene, AutoLod::default(), coarser, ahead(5.0)));

@@ -26,6 +26,7 @@ fn three_levels_of_one_mesh_are_all_drawn_and_a_culled_one_is_not() {
     let [near, middle, far] = entities.map(|entity| studio.level(entity));
     assert!(near < middle && middle < far, "{near} {middle} {far}");
 
+    studio.warm_up();
     let film = studio.film(|app, frame| {
         app.settings().min_pixel_size = if frame % 2 == 1 { 10.0 } else { 0.0 };
         frame < 5
@@ -83,7 +84,7 @@ pub(super) fn check_shadows(selection: LodSelection) {
         let light = if is_sun { light.insert(sun) } else { light.insert(lamp) }.id();
         orbit(&mut studio, 0.0, 6.0);
         studio.put(entity, selection.clone().with_bias(0.3));
-        studio.run_frames(4);
+        studio.warm_up();
         let mut levels = Vec::new();
         let distance = |frame: usize| 6.0 + 2.0 * (frame % 8) as f32;
         let film = studio.film(|app, frame| {
