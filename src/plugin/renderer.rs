@@ -2,6 +2,7 @@
 //! of what it has uploaded and drawn.
 
 use std::{
+    ops::Range,
     sync::{
         Arc, Mutex, MutexGuard, PoisonError, Weak,
         atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
@@ -15,7 +16,10 @@ use bevy::{
     render::{
         ExtractSchedule, Render, RenderApp, RenderSystems,
         mesh::RenderMesh,
-        render_asset::{RenderAssetBytesPerFrame, RenderAssets},
+        render_asset::{
+            RenderAssetBytesPerFrame, RenderAssetBytesPerFrameLimiter, RenderAssets,
+            reset_render_asset_bytes_per_frame,
+        },
         render_resource::PipelineCache,
         renderer::{RenderDevice, RenderQueue},
     },
@@ -44,6 +48,9 @@ pub(crate) struct Renderer {
     pub has_dropped_work: bool,
     /// Whether a lost device has been replaced since the last frame.
     pub has_new_device: bool,
+    /// For one frame, once the renderer is back after an error: the frames that it skipped. Bevy
+    /// extracts those all the same, and drops the meshes and the changes that they bring.
+    pub skipped: Option<Range<u64>>,
 }
 
 #[derive(Resource, Clone, Default, Deref)]
@@ -57,6 +64,7 @@ struct Shared {
     begun: AtomicU64,
     extracted: AtomicU64,
     rendered: AtomicU64,
+    skipped: Mutex<Option<Range<u64>>>,
     /// The last frame that left no pipeline compiling.
     complete: AtomicU64,
     /// Each with the frame whose extraction sends its meshes.
@@ -78,6 +86,11 @@ impl Renderer {
         self.frame
     }
 
+    /// The frame whose extraction takes a mesh that is added now, after the asset events.
+    pub fn sending_frame(&self) -> u64 {
+        self.frame + 1
+    }
+
     fn running(&self) -> Option<&Link> {
         self.link.as_ref().filter(|_| !self.has_stopped)
     }
@@ -93,7 +106,7 @@ impl Renderer {
     ) -> Option<Upload> {
         let link = self.running().filter(|_| self.limits_uploads)?;
         let missing = Arc::new(Mutex::new(meshes.collect()));
-        lock(&link.uploads).push((self.frame, Arc::downgrade(&missing)));
+        lock(&link.uploads).push((self.sending_frame(), Arc::downgrade(&missing)));
         Some(Upload(missing))
     }
 
@@ -113,11 +126,12 @@ pub(super) fn connect(app: &mut App) {
     let link = Link::default();
     let workers = app.world().resource::<AutoLodJobs>().workers.clone();
     let Some(render_app) = app.get_sub_app_mut(RenderApp) else { return };
+    let note_uploads = note_uploads.before(reset_render_asset_bytes_per_frame);
     render_app
         .insert_resource(link.clone())
         .insert_resource(workers)
         .add_systems(ExtractSchedule, note_extraction)
-        .add_systems(Render, (wake_parked, end_frame).in_set(RenderSystems::Cleanup));
+        .add_systems(Render, (wake_parked, note_uploads, end_frame).in_set(RenderSystems::Cleanup));
     app.world_mut().resource_mut::<Renderer>().link = Some(link);
 }
 
@@ -147,31 +161,44 @@ pub(super) fn begin_frame(
     }
     renderer.has_dropped_work = renderer.has_new_device || has_stopped && !renderer.has_stopped;
     renderer.has_stopped = has_stopped;
+    renderer.skipped = lock(&link.skipped).take();
 }
 
 fn note_extraction(link: Res<Link>) {
     link.extracted.store(link.begun.load(Relaxed), Relaxed);
 }
 
-fn end_frame(
+fn note_uploads(
     link: Res<Link>,
     meshes: Option<Res<RenderAssets<RenderMesh>>>,
-    pipelines: Option<Res<PipelineCache>>,
+    limiter: Option<Res<RenderAssetBytesPerFrameLimiter>>,
 ) {
+    // A frame with bytes to spare has left nothing queued, so what it lacks will never come.
+    let has_queue = limiter.is_some_and(|limiter| {
+        limiter.max_bytes.is_some_and(|most| limiter.bytes_written.load(Relaxed) >= most)
+    });
+    let is_awaited =
+        |&id: &_| has_queue && meshes.as_ref().is_some_and(|all| all.get(id).is_none());
     let frame = link.extracted.load(Relaxed);
-    link.rendered.store(frame, Relaxed);
-    if pipelines.is_none_or(|pipelines| pipelines.waiting_pipelines().next().is_none()) {
-        link.complete.store(frame, Relaxed);
-    }
     lock(&link.uploads).retain(|(sent, missing)| {
         let Some(missing) = missing.upgrade() else { return false };
         // Before then, the renderer may still hold an edited mesh's old data.
         if frame >= *sent {
-            let is_missing = |&id: &_| meshes.as_ref().is_some_and(|all| all.get(id).is_none());
-            lock(&missing).retain(is_missing);
+            lock(&missing).retain(is_awaited);
         }
         true
     });
+}
+
+fn end_frame(link: Res<Link>, pipelines: Option<Res<PipelineCache>>) {
+    let frame = link.extracted.load(Relaxed);
+    let expected = link.rendered.swap(frame, Relaxed) + 1;
+    if frame > expected {
+        lock(&link.skipped).get_or_insert(expected..frame).end = frame;
+    }
+    if pipelines.is_none_or(|pipelines| pipelines.waiting_pipelines().next().is_none()) {
+        link.complete.store(frame, Relaxed);
+    }
     let gpu = lock(&link.gpu).clone();
     if let Some(gpu) = gpu {
         gpu.submit_waiting(link.gpu_budget.load(Relaxed).max(1));

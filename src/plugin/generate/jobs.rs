@@ -1,6 +1,9 @@
 //! The books: which chains exist, who uses them, and how far each has come.
 
-use std::sync::{Arc, Weak};
+use std::{
+    ops::Range,
+    sync::{Arc, Weak},
+};
 
 use bevy::{
     asset::{AssetHandleProvider, StrongHandle},
@@ -79,6 +82,8 @@ pub(super) struct Entry {
     pub rescued: HashMap<AssetId<Mesh>, Arc<Mesh>>,
     /// The edited source, while an outdated chain covers for it.
     pub awaited_source: Option<Upload>,
+    /// The frames in which its levels, or new values for them, were on their way to the renderer.
+    pub sent: Range<u64>,
     pub backoff: Backoff,
     pub prominence: Option<Prominence>,
     pub refresher: Option<Refresher>,
@@ -231,6 +236,7 @@ impl AutoLodJobs {
             stage: Stage::Unrequested,
             rescued: default(),
             awaited_source: None,
+            sent: 0..0,
             backoff: Backoff::default(),
             prominence: None,
             refresher: None,

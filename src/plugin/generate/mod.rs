@@ -12,6 +12,8 @@ mod refresh;
 mod task;
 mod work;
 
+use std::ops::Range;
+
 use bevy::{
     asset::{LoadState, RenderAssetUsages},
     ecs::{entity_disabling::Disabled, system::SystemParam},
@@ -92,7 +94,7 @@ pub(super) fn generate(
     for event in mesh_events.read() {
         generator.follow(event);
     }
-    if generator.renderer.has_new_device {
+    if generator.renderer.has_new_device || generator.renderer.skipped.is_some() {
         generator.replace_lost_levels();
     }
     let mut copies = Copies::default();
@@ -170,13 +172,16 @@ impl Generator<'_, '_> {
         jobs.active.insert(chain);
     }
 
-    /// Levels that were kept on the old device alone are gone with it.
+    /// Levels that were kept on an old device alone are gone with it, and those that were sent in
+    /// a skipped frame never arrived.
     fn replace_lost_levels(&mut self) {
-        let jobs = &mut *self.jobs;
+        let (jobs, has_new_device, skipped) =
+            (&mut *self.jobs, self.renderer.has_new_device, &self.renderer.skipped);
         for (&chain, entry) in &mut jobs.entries {
             if let (Recipe::Generated { tag, .. }, Stage::Ready | Stage::Delivering(_)) =
                 (&entry.recipe, &entry.stage)
-                && tag.usage == Some(RenderAssetUsages::RENDER_WORLD)
+                && (has_new_device && tag.usage == Some(RenderAssetUsages::RENDER_WORLD)
+                    || skipped.as_ref().is_some_and(|skipped| overlap(skipped, &entry.sent)))
             {
                 entry.enter(Stage::Waiting, &jobs.workers);
                 jobs.active.insert(chain);
@@ -223,6 +228,7 @@ impl Generator<'_, '_> {
             }
             Stage::Running(task, started) => match task.poll(&jobs.workers) {
                 Some(Ok(made)) => {
+                    entry.sent.start = self.renderer.sending_frame();
                     entry.stage = Stage::Delivering(publish::Delivery::new(made, *started));
                     self.deliver(chain, upload_budget);
                 }
@@ -262,6 +268,10 @@ impl Generator<'_, '_> {
         self.due.0.extend(&entry.users);
         jobs.finished += usize::from(jobs.active.remove(&chain));
     }
+}
+
+fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
+    a.start < b.end && b.start < a.end
 }
 
 fn will_upload(mesh: Option<&Mesh>) -> bool {

@@ -35,6 +35,7 @@ impl Generator<'_, '_> {
         let jobs = &mut *self.jobs;
         let Some(entry) = jobs.entries.get_mut(&id) else { return };
         let Stage::Delivering(delivery) = &mut entry.stage else { return };
+        entry.sent.end = self.renderer.sending_frame() + 1;
         let whole_budget = self.settings.upload_bytes_per_frame.max(1);
         while let Some(size) = delivery.made.meshes.front().map(size_of_mesh) {
             if size > *budget && *budget < whole_budget {

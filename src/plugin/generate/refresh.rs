@@ -137,6 +137,7 @@ impl Generator<'_, '_> {
                 self.renew(chain, source, true);
                 return None;
             };
+            entry.sent.end = self.renderer.sending_frame() + 1;
             let levels = self.chains.get(chain)?.levels[1..].iter();
             let handles = levels.flat_map(|level| [&level.mesh].into_iter().chain(&level.lines));
             for (handle, mesh) in handles.zip(made.meshes) {

@@ -7,6 +7,7 @@ mod choose;
 mod fade;
 mod ladder;
 mod mirror;
+mod restate;
 mod show;
 #[cfg(feature = "egui")]
 mod switches;
@@ -32,6 +33,7 @@ use self::{
 pub(super) use self::{
     fade::{has_fades, stop_fading},
     mirror::{Mirror, mirror},
+    restate::restate,
     views::Views,
     watch::{Expiry, Watch},
 };

@@ -91,7 +91,8 @@ fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
     for (entity, area) in [(interrupted, 80), (lean, 320)] {
         let red = studio.paint(RED, true);
         studio.put(entity, red);
-        assert!(count_of(&studio.picture(), 0) > area && studio.level(entity) > 0);
+        let (pixels, level) = (count_of(&studio.picture(), 0), studio.level(entity));
+        assert!(pixels > area && level > 0, "{pixels} of {area} pixels, at level {level}");
     }
 }
 

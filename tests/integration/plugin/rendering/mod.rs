@@ -4,6 +4,7 @@ mod baked;
 mod device;
 mod fades;
 mod inspector;
+mod outages;
 mod scene;
 mod swaps;
 
