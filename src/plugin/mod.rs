@@ -118,7 +118,14 @@ impl Plugin for AutoLodPlugin {
             .add_systems(
                 PostUpdate,
                 (
-                    ((renderer::begin_frame, select::restate).chain(), track::track).in_set(Track),
+                    (
+                        renderer::begin_frame,
+                        generate::replace_lost_levels,
+                        select::restate,
+                        track::track,
+                    )
+                        .chain_ignore_deferred()
+                        .in_set(Track),
                     (select::mirror.run_if(select::has_fades), select::select)
                         .chain()
                         .in_set(Select),

@@ -11,10 +11,11 @@ use std::{
 };
 
 use bevy::{
+    ecs::change_detection::Tick,
     platform::time::Instant,
     prelude::*,
     render::{
-        ExtractSchedule, Render, RenderApp, RenderSystems,
+        ExtractSchedule, MainWorld, Render, RenderApp, RenderSystems,
         mesh::RenderMesh,
         render_asset::{
             RenderAssetBytesPerFrame, RenderAssetBytesPerFrameLimiter, RenderAssets,
@@ -48,9 +49,22 @@ pub(crate) struct Renderer {
     pub has_dropped_work: bool,
     /// Whether a lost device has been replaced since the last frame.
     pub has_new_device: bool,
-    /// For one frame, once the renderer is back after an error: the frames that it skipped. Bevy
-    /// extracts those all the same, and drops the meshes and the changes that they bring.
-    pub skipped: Option<Range<u64>>,
+    /// Present for one frame, once the renderer is back after an error.
+    pub skipped: Option<Skipped>,
+}
+
+/// Frames that were not rendered. Bevy extracts them all the same, and drops the meshes and the
+/// changes that they bring.
+pub(crate) struct Skipped {
+    frames: Range<u64>,
+    /// Their changes to the main world are all newer than this.
+    pub since: Tick,
+}
+
+impl Skipped {
+    pub fn meets(&self, frames: &Range<u64>) -> bool {
+        self.frames.start < frames.end && frames.start < self.frames.end
+    }
 }
 
 #[derive(Resource, Clone, Default, Deref)]
@@ -64,7 +78,9 @@ struct Shared {
     begun: AtomicU64,
     extracted: AtomicU64,
     rendered: AtomicU64,
-    skipped: Mutex<Option<Range<u64>>>,
+    /// The main world's last change tick before the last extraction.
+    extracted_tick: AtomicU32,
+    skipped: Mutex<Option<Skipped>>,
     /// The last frame that left no pipeline compiling.
     complete: AtomicU64,
     /// Each with the frame whose extraction sends its meshes.
@@ -164,7 +180,8 @@ pub(super) fn begin_frame(
     renderer.skipped = lock(&link.skipped).take();
 }
 
-fn note_extraction(link: Res<Link>) {
+fn note_extraction(link: Res<Link>, main: Res<MainWorld>) {
+    link.extracted_tick.store(main.read_change_tick().get().wrapping_sub(1), Relaxed);
     link.extracted.store(link.begun.load(Relaxed), Relaxed);
 }
 
@@ -190,11 +207,18 @@ fn note_uploads(
     });
 }
 
-fn end_frame(link: Res<Link>, pipelines: Option<Res<PipelineCache>>) {
+fn end_frame(
+    link: Res<Link>,
+    pipelines: Option<Res<PipelineCache>>,
+    mut rendered_tick: Local<Tick>,
+) {
     let frame = link.extracted.load(Relaxed);
     let expected = link.rendered.swap(frame, Relaxed) + 1;
+    let since =
+        std::mem::replace(&mut *rendered_tick, Tick::new(link.extracted_tick.load(Relaxed)));
     if frame > expected {
-        lock(&link.skipped).get_or_insert(expected..frame).end = frame;
+        lock(&link.skipped).get_or_insert(Skipped { frames: expected..frame, since }).frames.end =
+            frame;
     }
     if pipelines.is_none_or(|pipelines| pipelines.waiting_pipelines().next().is_none()) {
         link.complete.store(frame, Relaxed);

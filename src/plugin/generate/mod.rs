@@ -8,11 +8,10 @@ mod order;
 mod publish;
 mod queue;
 mod recipe;
+mod recover;
 mod refresh;
 mod task;
 mod work;
-
-use std::ops::Range;
 
 use bevy::{
     asset::{LoadState, RenderAssetUsages},
@@ -27,6 +26,7 @@ use self::{
 };
 pub(super) use self::{
     recipe::{Piece, Recipe},
+    recover::replace_lost_levels,
     task::wake_parked,
 };
 use super::{
@@ -93,9 +93,6 @@ pub(super) fn generate(
     }
     for event in mesh_events.read() {
         generator.follow(event);
-    }
-    if generator.renderer.has_new_device || generator.renderer.skipped.is_some() {
-        generator.replace_lost_levels();
     }
     let mut copies = Copies::default();
     generator.rescue(&mut copies);
@@ -170,23 +167,6 @@ impl Generator<'_, '_> {
             entry.backoff = entry.backoff.after_edit(jobs.frame, had_job);
         }
         jobs.active.insert(chain);
-    }
-
-    /// Levels that were kept on an old device alone are gone with it, and those that were sent in
-    /// a skipped frame never arrived.
-    fn replace_lost_levels(&mut self) {
-        let (jobs, has_new_device, skipped) =
-            (&mut *self.jobs, self.renderer.has_new_device, &self.renderer.skipped);
-        for (&chain, entry) in &mut jobs.entries {
-            if let (Recipe::Generated { tag, .. }, Stage::Ready | Stage::Delivering(_)) =
-                (&entry.recipe, &entry.stage)
-                && (has_new_device && tag.usage == Some(RenderAssetUsages::RENDER_WORLD)
-                    || skipped.as_ref().is_some_and(|skipped| overlap(skipped, &entry.sent)))
-            {
-                entry.enter(Stage::Waiting, &jobs.workers);
-                jobs.active.insert(chain);
-            }
-        }
     }
 
     /// Takes one chain a step further, and says whether its job could start.
@@ -268,10 +248,6 @@ impl Generator<'_, '_> {
         self.due.0.extend(&entry.users);
         jobs.finished += usize::from(jobs.active.remove(&chain));
     }
-}
-
-fn overlap(a: &Range<u64>, b: &Range<u64>) -> bool {
-    a.start < b.end && b.start < a.end
 }
 
 fn will_upload(mesh: Option<&Mesh>) -> bool {

@@ -1,24 +1,25 @@
 //! Tells the renderer again what each entity shows, after it has skipped frames.
 
-use bevy::{camera::visibility::NoAutoAabb, prelude::*};
+use bevy::{ecs::system::SystemChangeTick, prelude::*};
 
 use super::{Due, fade::Fade, stop_fading};
-use crate::plugin::{AutoLodState, renderer::Renderer};
-
-/// A swap pins the bounds. For any other entity, a changed `Mesh3d` would overwrite the game's box.
-type Swapped = (With<AutoLodState>, With<NoAutoAabb>);
+use crate::plugin::renderer::Renderer;
 
 pub(in crate::plugin) fn restate(
     renderer: Res<Renderer>,
-    mut swapped: Query<&mut Mesh3d, Swapped>,
+    ticks: SystemChangeTick,
+    mut meshes: Query<&mut Mesh3d>,
     fades: Query<Entity, With<Fade>>,
     mut due: ResMut<Due>,
     mut commands: Commands,
 ) {
-    if renderer.skipped.is_none() {
-        return;
+    let Some(skipped) = &renderer.skipped else { return };
+    // An entity that has been given its source back bears no mark of ours, so all are looked at.
+    for mut mesh in &mut meshes {
+        if mesh.last_changed().is_newer_than(skipped.since, ticks.this_run()) {
+            mesh.set_changed();
+        }
     }
-    swapped.iter_mut().for_each(|mut mesh| mesh.set_changed());
     // With new children, an entity also draws itself until their pipelines are back.
     for entity in &fades {
         commands.entity(entity).queue_silenced(stop_fading);

@@ -22,11 +22,15 @@ enum Answer {
     NewDevice,
 }
 
-#[derive(Resource)]
+#[derive(Resource, PartialEq)]
 struct Answered(Answer);
 
-/// Runs `meanwhile` while the renderer stands still.
-fn outage(studio: &mut Studio, ending: Answer, meanwhile: impl FnOnce(&mut Studio)) {
+fn answer_with(studio: &mut Studio, answer: Answer) {
+    studio.insert_resource(answer);
+    studio.run_until(|app| app.world().get_resource() == Some(&Answered(answer)));
+}
+
+fn stop(studio: &mut Studio) {
     studio.insert_resource(RenderErrorHandler(|_, world, _| {
         let answer = *world.resource::<Answer>();
         world.insert_resource(Answered(answer));
@@ -36,23 +40,21 @@ fn outage(studio: &mut Studio, ending: Answer, meanwhile: impl FnOnce(&mut Studi
             Answer::NewDevice => RenderErrorPolicy::Recover(default()),
         }
     }));
-    let give = |studio: &mut Studio, answer: Answer| {
-        studio.insert_resource(answer);
-        studio.run_until(|app| {
-            app.world().get_resource::<Answered>().is_some_and(|last| last.0 == answer)
-        });
-    };
-    let device = |app: &App| app.world().resource::<RenderDevice>().clone();
-    let old = device(studio);
     // A buffer with no use is an error.
     let usage = BufferUsages::empty();
-    old.create_buffer(&BufferDescriptor { label: None, size: 4, usage, mapped_at_creation: false });
-    give(studio, Answer::Stop);
+    let useless = BufferDescriptor { label: None, size: 4, usage, mapped_at_creation: false };
+    studio.world().resource::<RenderDevice>().create_buffer(&useless);
+    answer_with(studio, Answer::Stop);
+}
+
+/// Runs `meanwhile` while the renderer stands still.
+fn outage(studio: &mut Studio, ending: Answer, meanwhile: impl FnOnce(&mut Studio)) {
+    stop(studio);
     meanwhile(studio);
-    give(studio, ending);
     let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
+    let before = replaced(studio);
+    answer_with(studio, ending);
     if ending == Answer::NewDevice {
-        let before = replaced(studio);
         studio.run_until(|app| replaced(app) != before);
     }
     studio.warm_up();
@@ -108,6 +110,44 @@ fn levels_from_an_outage_are_drawn_on_the_same_device() {
 #[ignore = "needs a GPU adapter"]
 fn levels_from_an_outage_are_drawn_on_a_new_device() {
     check_levels(Answer::NewDevice);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_source_shows_in_every_frame_until_lost_levels_are_back() {
+    let (mut studio, [red, ..]) = three_balls();
+    stop(&mut studio);
+    studio.put(red, AutoLod::default());
+    studio.settle();
+    studio.insert_resource(Answer::SameDevice);
+    let mut frames_at_level = 0;
+    let film = studio.film(|app, frame| {
+        assert!(frame < 30_000, "the levels never came back");
+        frames_at_level += usize::from(app.readied().len() == 2);
+        frames_at_level < 4
+    });
+    for (frame, picture) in film.iter().enumerate() {
+        assert!(count_of(picture, 0) > 80, "frame {frame}");
+    }
+    assert!(studio.level(red) > 0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn an_entity_that_loses_its_tag_in_an_outage_shows_its_source() {
+    let (mut studio, [red, untouched, _]) = three_balls();
+    studio.put(red, (AutoLod::default(), LodSelection::default().with_min_pixel_size(50.0)));
+    studio.settle();
+    assert_eq!(drawn(&mut studio), [false, true, true]);
+    let changed =
+        |app: &App| app.world().entity(untouched).get_ref::<Mesh3d>().unwrap().last_changed();
+    let before = changed(&studio);
+    outage(&mut studio, Answer::SameDevice, |studio| {
+        studio.world_mut().entity_mut(red).remove::<AutoLod>();
+        studio.run_frames(2);
+    });
+    assert_eq!(drawn(&mut studio), [true; 3]);
+    assert_eq!(changed(&studio), before);
 }
 
 fn check_swaps(ending: Answer) {
