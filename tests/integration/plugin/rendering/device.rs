@@ -11,7 +11,7 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use super::{RED, Setup, Studio, count_of, rendering, rendering_with};
+use super::{RED, Setup, Studio, await_new_device, count_of, rendering, rendering_with};
 use crate::plugin::{Steps, ahead, ball, ico};
 
 fn spawn_for_gpu(app: &mut App, mesh: Mesh) -> Entity {
@@ -80,9 +80,7 @@ fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
     let lean = app.world_mut().spawn((Mesh3d(source), ahead(10.0), tag)).id();
     app.settle();
     let interrupted = lose_the_device_during_a_job(&mut app);
-    let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
-    let before = replaced(&app);
-    app.run_until(|app| replaced(app) != before);
+    await_new_device(&mut app);
     backend_of(&mut app, interrupted);
 
     let later = spawn_for_gpu(&mut app, ball());

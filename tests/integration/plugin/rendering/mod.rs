@@ -22,6 +22,7 @@ use bevy::{
     render::{
         Render, RenderApp, RenderPlugin, RenderSystems,
         render_resource::{PipelineCache, TextureFormat},
+        renderer::RenderDevice,
         settings::WgpuSettings,
         view::screenshot::{Screenshot, ScreenshotCaptured},
     },
@@ -72,6 +73,13 @@ fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
     app.finish();
     app.cleanup();
     app
+}
+
+/// Bevy replaces the device a frame after the handler has asked for that, at the earliest.
+fn await_new_device(app: &mut App) {
+    let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
+    let before = replaced(app);
+    app.run_until(|app| replaced(app) != before);
 }
 
 /// Whether a pipeline is compiling, or waits for a shader. Shaders always load in the background.

@@ -12,7 +12,7 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use super::{BLUE, GREEN, RED, Studio, count_of, rendering};
+use super::{BLUE, GREEN, RED, Studio, await_new_device, count_of, rendering};
 use crate::plugin::{Steps, ahead, ball};
 
 #[derive(Resource, Clone, Copy, PartialEq)]
@@ -51,11 +51,9 @@ fn stop(studio: &mut Studio) {
 fn outage(studio: &mut Studio, ending: Answer, meanwhile: impl FnOnce(&mut Studio)) {
     stop(studio);
     meanwhile(studio);
-    let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
-    let before = replaced(studio);
     answer_with(studio, ending);
     if ending == Answer::NewDevice {
-        studio.run_until(|app| replaced(app) != before);
+        await_new_device(studio);
     }
     studio.warm_up();
     studio.settle();
