@@ -5,6 +5,7 @@ use bevy::reflect::std_traits::ReflectDefault;
 /// and of the clustering that finishes a chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect), reflect(Default))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 pub struct Clustering {
     pub(crate) representative: Representative,
     pub(crate) normal_split: NormalSplit,
@@ -18,6 +19,7 @@ pub struct Clustering {
 /// Where a cell's one point lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 #[non_exhaustive]
 pub enum Representative {
     /// Where it best fits the cell's triangles and their weighted attributes.
@@ -30,6 +32,7 @@ pub enum Representative {
 /// Whether points that face different ways stay apart in a cell, as the sides of a thin wall do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 #[non_exhaustive]
 pub enum NormalSplit {
     /// They merge.
@@ -47,6 +50,7 @@ pub enum NormalSplit {
 /// The table in which the CPU looks cells up. It changes time and memory, and never the result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 #[non_exhaustive]
 pub enum HashTable {
     /// Small cuckoo tables in buckets. It fills to about 80%.

@@ -5,6 +5,7 @@ use bevy::reflect::std_traits::ReflectDefault;
 /// [`Method::Vertices`](crate::Method::Vertices).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect), reflect(Default))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
 pub struct IndependentSets {
     pub(crate) region_percent: u8,
     pub(crate) importance: VertexImportance,
@@ -16,6 +17,7 @@ pub struct IndependentSets {
 /// weighed by the area round the vertex.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
 #[non_exhaustive]
 pub enum VertexImportance {
     /// Those nearest to the average plane of their triangles, or to the line of their border or
@@ -32,6 +34,7 @@ pub enum VertexImportance {
 /// more than another would, the next is tried.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
 #[non_exhaustive]
 pub enum Contraction {
     /// The nearest.

@@ -25,6 +25,7 @@ use crate::{Backend, Clustering, IndependentSets, Method, Simplifier, Target};
 /// they are chosen.
 #[derive(Component, Clone, Debug, Default, Reflect)]
 #[reflect(Component, Default, Clone, Debug, PartialEq)]
+#[type_path = "bevy_autolod::plugin::tag"]
 pub struct AutoLod {
     pub(super) trigger: LodTrigger,
     pub(crate) backend: Backend,
@@ -42,6 +43,7 @@ pub struct AutoLod {
 /// When an entity's levels are generated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Reflect)]
 #[reflect(Default, Clone, Debug, PartialEq)]
+#[type_path = "bevy_autolod::plugin::tag"]
 #[non_exhaustive]
 pub enum LodTrigger {
     /// As soon as its mesh has loaded.
@@ -220,12 +222,14 @@ impl Hash for AutoLod {
 /// Meshes that meet an exempt one still stay joined to it.
 #[derive(Component, Clone, Copy, Debug, Default, Reflect)]
 #[reflect(Component, Default, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::tag"]
 pub struct NoAutoLod;
 
 /// Asks for the levels of this entity and of those below it, where a [`LodTrigger`] holds them
 /// back. It also covers meshes that come later.
 #[derive(Component, Clone, Copy, Debug, Default, Reflect)]
 #[reflect(Component, Default, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::tag"]
 pub struct LodRequest;
 
 /// Levels of your own for this entity's `Mesh3d`, which is the finest. It needs no [`AutoLod`].
@@ -233,6 +237,7 @@ pub struct LodRequest;
 /// The plugin measures each one's distance from the source, and selects as for generated levels.
 #[derive(Component, Clone, Debug, Default, Reflect)]
 #[reflect(Component, Default, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::tag"]
 pub struct HandMadeLods {
     pub(super) meshes: Vec<Handle<Mesh>>,
     pub(super) errors: Option<Vec<f32>>,

@@ -9,6 +9,7 @@ use crate::{
 /// Where a mesh is simplified.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::simplify::simplifier")]
 #[non_exhaustive]
 pub enum Backend {
     /// A hardware GPU if there is one and the mesh is worth the trip, and otherwise the CPU.
@@ -24,6 +25,7 @@ pub enum Backend {
 /// How a mesh is simplified.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::simplify::simplifier")]
 #[non_exhaustive]
 pub enum Method {
     /// Collapses whole trees of edges at once, after Lee and Kyung.

@@ -4,6 +4,7 @@ use crate::cluster::MOST_CELLS;
 /// How far to simplify.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
+#[cfg_attr(feature = "bevy", type_path = "bevy_autolod::simplify::target")]
 #[non_exhaustive]
 pub enum Target {
     /// At most this many triangles.
