@@ -62,7 +62,7 @@ extern crate self as bevy_autolod;
 mod baked;
 mod cluster;
 mod collapse;
-mod deviation;
+mod error;
 mod finish;
 #[cfg(feature = "cli")]
 mod formats;
@@ -75,20 +75,22 @@ mod parallel;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod quadric;
+mod reducer;
 #[cfg(all(test, feature = "gpu"))]
 #[expect(dead_code, reason = "the integration tests use the rest")]
 #[path = "../tests/integration/support/shapes.rs"]
 mod shapes;
+mod simd;
 mod simplify;
-mod wide;
+mod spatial;
 
-pub use cluster::{ClusterMap, Clustering, HashTable, NormalSplit, Representative};
+pub use cluster::{Clustering, HashTable, NormalSplit, Representative};
 pub use collapse::{Contraction, IndependentSets, VertexImportance};
 #[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
 #[cfg(feature = "egui")]
 pub use inspector::AutoLodInspectorPlugin;
-pub use mesh::{Attribute, MeshError, Role, TriangleMesh};
+pub use mesh::{Attribute, ClusterMap, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]
 pub use plugin::{
     AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
@@ -101,15 +103,17 @@ pub use simplify::{
 
 /// What the command, the viewer and the benchmark share. It is no part of the API, and may change
 /// in any release.
-#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod internal {
     pub use crate::{
         cluster::hash::Table,
-        deviation::distances::{Distances, Ruler},
+        error::metro::{Distances, MetroSurface},
+        simplify::model::{Model, ModelLevel, Piece, ProgressMeter},
+    };
+    #[cfg(feature = "cli")]
+    pub use crate::{
         formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture},
         gpu::Costs,
-        simplify::model::{Meter, Model, ModelLevel, Piece},
     };
 }
 

@@ -19,15 +19,20 @@ pub(crate) fn in_pool<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 
 /// A value that is made when it is first needed, with no lock held. A thread that waits inside a
 /// parallel loop takes on other work, which may need the same value, and would wait for itself.
-pub(crate) struct Memo<T>(OnceLock<T>);
+pub(crate) struct Lazy<T>(OnceLock<T>);
 
-impl<T> Memo<T> {
+impl<T> Lazy<T> {
     pub(crate) fn new() -> Self {
         Self(OnceLock::new())
     }
 
+    #[cfg(test)]
+    pub(crate) fn get(&self) -> Option<&T> {
+        self.0.get()
+    }
+
     /// Callers that meet may each make the value. All get the first that is ready.
-    pub(crate) fn get_or_make(&self, make: impl FnOnce() -> T) -> &T {
+    pub(crate) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
         self.0.get().unwrap_or_else(|| {
             let value = make();
             self.0.get_or_init(|| value)
@@ -77,16 +82,16 @@ pub(crate) fn fill_chunks<T: Pod + Send>(
 }
 
 /// As [`fill`], with the values of eight indices at a time. The last index may repeat.
-macro_rules! fill_in_eights {
+macro_rules! fill_simd {
     ($values:expr, $count:expr, $($state:ident = $start:expr,)? |$simd:ident, $indices:ident| $eight:expr) => {
         $crate::parallel::fill_chunks($values, $count, |first, slots| {
-            use $crate::wide::WIDTH;
-            $crate::wide::widely!($simd => {
+            use $crate::simd::LANES;
+            $crate::simd::simd_dispatch!($simd => {
                 $(let mut $state = $start;)?
-                for (first, slots) in (first..).step_by(WIDTH).zip(slots.chunks_mut(WIDTH)) {
+                for (first, slots) in (first..).step_by(LANES).zip(slots.chunks_mut(LANES)) {
                     let last = slots.len() - 1;
-                    let $indices: [u32; WIDTH] = std::array::from_fn(|at| first + at.min(last) as u32);
-                    let eight: [_; WIDTH] = $eight;
+                    let $indices: [u32; LANES] = std::array::from_fn(|at| first + at.min(last) as u32);
+                    let eight: [_; LANES] = $eight;
                     match slots.first_chunk_mut() {
                         Some(slots) => *slots = eight,
                         None => slots.copy_from_slice(&eight[..=last]),
@@ -96,7 +101,7 @@ macro_rules! fill_in_eights {
         })
     };
 }
-pub(crate) use fill_in_eights;
+pub(crate) use fill_simd;
 
 /// Collects `value` of each index below `count`.
 pub(crate) fn tabulate<T: Pod + Send>(count: usize, value: impl Fn(u32) -> T + Sync) -> Vec<T> {
@@ -116,12 +121,12 @@ pub(crate) fn split<T>(
 /// An array that every thread may write to, as a shader does to a storage buffer.
 ///
 /// Each word is accessed atomically. An element of several words needs a single owner.
-pub(crate) struct Shared<'a, T> {
+pub(crate) struct SharedSlice<'a, T> {
     words: &'a [AtomicU32],
     element: std::marker::PhantomData<T>,
 }
 
-impl<'a, T: Pod> Shared<'a, T> {
+impl<'a, T: Pod> SharedSlice<'a, T> {
     const WORDS: usize = size_of::<T>() / 4;
 
     #[expect(unsafe_code, reason = "`AtomicU32::from_mut_slice` is not stable")]
@@ -158,12 +163,57 @@ impl<'a, T: Pod> Shared<'a, T> {
     }
 }
 
-impl Shared<'_, u32> {
+impl SharedSlice<'_, u32> {
     /// Raises an element to at least `value`.
     #[inline]
     pub(crate) fn raise(&self, index: u32, value: u32) {
         if self.get(index) < value {
             self.words[index as usize].fetch_max(value, Relaxed);
+        }
+    }
+}
+
+/// A lock-free union-find with path halving. The root of a set is its lowest member, so the result
+/// does not depend on the order of the unions.
+pub(crate) struct UnionFind<'a> {
+    parents: SharedSlice<'a, u32>,
+}
+
+impl UnionFind<'_> {
+    /// For each of `count` elements, the lowest one in its set once `unite` has made its unions.
+    pub(crate) fn roots(count: usize, unite: impl FnOnce(&UnionFind)) -> Vec<u32> {
+        let mut parents = tabulate(count, |element| element);
+        let sets = UnionFind { parents: SharedSlice::new(&mut parents) };
+        unite(&sets);
+        tabulate(count, |element| sets.find(element))
+    }
+
+    #[inline]
+    fn find(&self, mut element: u32) -> u32 {
+        loop {
+            let parent = self.parents.get(element);
+            let grandparent = self.parents.get(parent);
+            if parent == grandparent {
+                return parent;
+            }
+            self.parents.set(element, grandparent);
+            element = grandparent;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn union(&self, first: u32, second: u32) {
+        if self.parents.get(first) == self.parents.get(second) {
+            return;
+        }
+        loop {
+            let (first, second) = (self.find(first), self.find(second));
+            let (low, high) = (first.min(second), first.max(second));
+            // The exchange fails if another thread has meanwhile given `high` a parent.
+            let link = || self.parents.words(high)[0].compare_exchange(high, low, Relaxed, Relaxed);
+            if low == high || link().is_ok() {
+                return;
+            }
         }
     }
 }
@@ -186,8 +236,8 @@ impl Subset {
             .map(|(chunk, words)| {
                 for (first, word) in (chunk * CHUNK..).step_by(64).zip(words.iter_mut()) {
                     let mut flags = [0u8; 64];
-                    let live = &mut flags[..64.min(universe - first)];
-                    for (index, flag) in (first as u32..).zip(live) {
+                    let active = &mut flags[..64.min(universe - first)];
+                    for (index, flag) in (first as u32..).zip(active) {
                         *flag = contains(index).into();
                     }
                     *word = packed(flags);
@@ -212,8 +262,8 @@ impl Subset {
     }
 
     /// The members in each chunk of indices.
-    pub(crate) fn chunks(&self) -> impl IndexedParallelIterator<Item = Members<'_>> {
-        self.bits.par_chunks(Self::WORDS_IN_CHUNK).enumerate().map(|(chunk, words)| Members {
+    pub(crate) fn chunks(&self) -> impl IndexedParallelIterator<Item = SubsetIter<'_>> {
+        self.bits.par_chunks(Self::WORDS_IN_CHUNK).enumerate().map(|(chunk, words)| SubsetIter {
             first: (chunk * CHUNK) as u32,
             bits: words[0],
             later: &words[1..],
@@ -271,14 +321,14 @@ fn packed(flags: [u8; 64]) -> u64 {
 }
 
 /// Some of a [`Subset`], in order.
-pub(crate) struct Members<'a> {
+pub(crate) struct SubsetIter<'a> {
     /// The index of the lowest of `bits`.
     first: u32,
     bits: u64,
     later: &'a [u64],
 }
 
-impl Iterator for Members<'_> {
+impl Iterator for SubsetIter<'_> {
     type Item = u32;
 
     #[inline(always)]
@@ -309,9 +359,9 @@ pub(crate) fn radix_sort<T: Pod + Send + Sync>(
     let low_bits = bits - top_bits;
     let bucket = |value: &T| (u64::from(key(value)) >> low_bits) as usize;
 
-    let share = values.len().div_ceil(4 * rayon::current_num_threads()).max(8 * CHUNK);
+    let fraction = values.len().div_ceil(4 * rayon::current_num_threads()).max(8 * CHUNK);
     let mut cursors: Vec<Vec<u32>> = values
-        .par_chunks(share)
+        .par_chunks(fraction)
         .map(|values| {
             let mut counts = vec![0; 1 << top_bits];
             values.iter().for_each(|value| counts[bucket(value)] += 1);
@@ -328,8 +378,8 @@ pub(crate) fn radix_sort<T: Pod + Send + Sync>(
     }
 
     let mut sorted: Vec<T> = bytemuck::zeroed_vec(values.len());
-    let slots = Shared::new(&mut sorted);
-    values.par_chunks(share).zip(cursors).for_each(|(values, mut cursors)| {
+    let slots = SharedSlice::new(&mut sorted);
+    values.par_chunks(fraction).zip(cursors).for_each(|(values, mut cursors)| {
         for value in values {
             let cursor = &mut cursors[bucket(value)];
             slots.set(*cursor, *value);
@@ -385,9 +435,17 @@ mod tests {
 
     #[test]
     fn a_memo_may_be_asked_for_while_it_is_being_made() {
-        let memo = Memo::new();
-        assert_eq!(*memo.get_or_make(|| memo.get_or_make(|| 1) + 1), 1);
-        assert_eq!(*memo.get_or_make(|| 3), 1);
+        let memo = Lazy::new();
+        assert_eq!(*memo.get_or_init(|| memo.get_or_init(|| 1) + 1), 1);
+        assert_eq!(*memo.get_or_init(|| 3), 1);
+    }
+
+    #[test]
+    fn union_find_names_each_set_by_its_lowest_member() {
+        let roots = UnionFind::roots(50_000, |sets| {
+            for_each_index(50_000 - 7, |element| sets.union(element + 7, element));
+        });
+        assert!((0..).zip(roots).all(|(element, root)| root == element % 7));
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::{error::Error, path::PathBuf, sync::Arc, thread::JoinHandle, time::Inst
 use bevy::prelude::*;
 use bevy_autolod::{
     Method, Simplifier, Target,
-    internal::{Drawn, File, Meter, Model, ModelLevel, Piece, Ruler},
+    internal::{Drawn, File, MetroSurface, Model, ModelLevel, Piece, ProgressMeter},
 };
 
 type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
@@ -21,7 +21,7 @@ pub struct Viewer {
     pub shown: Option<Comparison>,
     /// What to do once the running job is over.
     wanted: Option<Input>,
-    running: Option<(JoinHandle<Fallible<Comparison>>, Arc<Meter>)>,
+    running: Option<(JoinHandle<Fallible<Comparison>>, Arc<ProgressMeter>)>,
     /// Rises whenever the scene has to be built again.
     pub edition: u32,
 }
@@ -72,7 +72,7 @@ impl Viewer {
     }
 
     pub fn progress(&self) -> Option<f32> {
-        self.running.as_ref().map(|(_, meter)| meter.share())
+        self.running.as_ref().map(|(_, meter)| meter.fraction())
     }
 
     pub fn export(&mut self) {
@@ -103,7 +103,8 @@ pub fn advance(mut viewer: ResMut<Viewer>) {
     {
         let known = viewer.shown.as_ref().map(|shown| shown.source.clone());
         let simplifier = Simplifier::default().with_method(viewer.method);
-        let (target, meter) = (Target::Ratio(viewer.percent / 100.0), Arc::<Meter>::default());
+        let (target, meter) =
+            (Target::Ratio(viewer.percent / 100.0), Arc::<ProgressMeter>::default());
         let reported = meter.clone();
         let job = move || {
             let source = match input {
@@ -126,7 +127,7 @@ fn compare(
     source: Arc<Source>,
     simplifier: &Simplifier,
     target: Target,
-    meter: Arc<Meter>,
+    meter: Arc<ProgressMeter>,
 ) -> Fallible<Comparison> {
     let (pieces, start) = (source.pieces.clone(), Instant::now());
     let model =
@@ -135,7 +136,8 @@ fn compare(
     let milliseconds = start.elapsed().as_millis();
 
     let [full, coarse] = [None, Some(&level)].map(|level| source.file.drawn(&source.pieces, level));
-    let rulers = [Ruler::new(&Drawn::merge(&full).0)?, Ruler::new(&Drawn::merge(&coarse).0)?];
+    let rulers =
+        [MetroSurface::new(&Drawn::merge(&full).0)?, MetroSurface::new(&Drawn::merge(&coarse).0)?];
     let sides = [(full, &rulers[1]), (coarse, &rulers[0])].map(|(meshes, other)| {
         let measured = |mesh: Drawn| {
             let distances = other.distances_of(&mesh.positions);

@@ -12,8 +12,8 @@ struct Settings {
     source_triangles: u32,
     // Zero when there are no attributes.
     source_vertices: u32,
-    lane_count: u32,
-    motion_lanes: u32,
+    channel_count: u32,
+    motion_channels: u32,
     typical_triangles: f32,
     is_optimal: u32,
     slots: u32,
@@ -21,8 +21,8 @@ struct Settings {
     // It keeps the array aligned.
     padding: f32,
     more_padding: vec2f,
-    // A fixed and a shared weight for each lane.
-    lane_weights: array<vec4f, MAX_LANES>,
+    // A fixed and a shared weight for each channel.
+    channel_weights: array<vec4f, MAX_CHANNELS>,
 }
 
 // Written by the host for each request.
@@ -39,10 +39,10 @@ struct Tally { clusters: u32, triangles: u32, has_overflowed: atomic<u32>, round
 @group(0) @binding(5) var<storage, read_write> masses: array<Mass>;
 
 // Of the source alone. Where each point's row starts, then the rows of wedges.
-@group(0) @binding(6) var<storage, read_write> rows: array<u32>;
+@group(0) @binding(6) var<storage, read_write> adjacency: array<u32>;
 // Each wedge's three vertices, its own first.
 @group(0) @binding(7) var<storage, read_write> corners: array<u32>;
-@group(0) @binding(8) var<storage, read_write> lanes: array<vec4f>;
+@group(0) @binding(8) var<storage, read_write> channels: array<vec4f>;
 
 // Each point's cell, or while the octree is summed, the points along its curve.
 @group(0) @binding(9) var<storage, read_write> cells: array<u32>;

@@ -53,7 +53,7 @@ fn sum_facings(@builtin(global_invocation_id) id: vec3u) {
     if point < settings.source_points {
         let unit = f32(0x40000000u / settings.source_points);
         let normal = masses[point].normal;
-        let weighed = normal / settings.usual_area + direction_of(normal) * LEAST_FACING;
+        let weighed = normal / settings.usual_area + direction_of(normal) * MIN_FACING;
         let facing = vec3i(round(weighed * unit));
         for (var axis = 0u; axis < 3u; axis++) {
             atomicAdd(&facings[3u * places[point] + axis], facing[axis]);
@@ -103,7 +103,7 @@ fn join_parts(@builtin(global_invocation_id) id: vec3u) {
     }
     for (var index = 0u; index < count; index++) {
         let part = parts[index];
-        var nearest = select(HUGE, -HUGE, only_walls && part.weight < WALL_SHARE * sum.w);
+        var nearest = select(HUGE, -HUGE, only_walls && part.weight < WALL_FRACTION * sum.w);
         for (var candidate = 0u; candidate < index; candidate++) {
             var suits = true;
             for (var other = 0u; other < index; other++) {

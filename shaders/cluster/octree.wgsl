@@ -6,7 +6,7 @@ fn start_nodes(@builtin(global_invocation_id) id: vec3u) {
     if slot < settings.source_points {
         let point = cells[slot];
         var quadric = masses[point].quadric;
-        let spread = SPREAD_WEIGHT * quadric.diagonal.w * importance_of(point) + LEAST_SPREAD;
+        let spread = SPREAD_WEIGHT * quadric.diagonal.w * importance_of(point) + MIN_SPREAD;
         quadric.diagonal += vec4f(vec3f(spread), 0.0);
         nodes[slot] = Node(quadric, vec4f(points[point].position, 0.0));
         ends[slot] = slot;

@@ -101,7 +101,7 @@ fn find_extremes(@builtin(global_invocation_id) id: vec3u) {
     raise(cluster, AREA, masses[point].quadric.diagonal.w);
     raise(cluster, TRACE, trace_of(masses[point].quadric));
     atomicAdd(&extremes[EXTREME_WORDS * cluster + MEMBERS], 1u);
-    let flags = points[point].tag & (LOCKED | BORDER | COMPLEX);
+    let flags = points[point].tag & (LOCKED | BORDER | NON_MANIFOLD);
     if flags != 0u {
         atomicOr(&extremes[EXTREME_WORDS * cluster + TAGS], flags);
     }

@@ -5,8 +5,8 @@ fn initialise(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
         let position = points[point].position;
-        origins[point] = point;
-        let on_border = select(0u, ON_BORDER, has_flag(point, BORDER | COMPLEX));
+        level_to_source[point] = point;
+        let on_border = select(0u, ON_BORDER, has_flag(point, BORDER | NON_MANIFOLD));
         source_points[point] = Point(position, point | on_border);
         moved[point] = Point(position, NONE);
     }
@@ -26,7 +26,7 @@ fn count_rows(@builtin(global_invocation_id) id: vec3u) {
 fn start_rows(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
-        rows[point + 1u] = scanned(point + 1u);
+        adjacency[point + 1u] = scanned(point + 1u);
     }
 }
 
@@ -38,7 +38,7 @@ fn fill_rows(@builtin(global_invocation_id) id: vec3u) {
             let point = triangles[corner];
             let slot = atomicLoad(&cursors[point / SCAN_BLOCK])
                 + atomicAdd(&cursors[count_slot(point)], 1u);
-            rows[settings.source_points + 1u + slot] = corner;
+            adjacency[settings.source_points + 1u + slot] = corner;
         }
     }
 }
@@ -55,11 +55,11 @@ fn order_rows(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     for (var sorted = row.x + 1u; sorted < row.y; sorted++) {
-        let corner = rows[sorted];
+        let corner = adjacency[sorted];
         var slot = sorted;
-        for (; slot > row.x && rows[slot - 1u] > corner; slot--) {
-            rows[slot] = rows[slot - 1u];
+        for (; slot > row.x && adjacency[slot - 1u] > corner; slot--) {
+            adjacency[slot] = adjacency[slot - 1u];
         }
-        rows[slot] = corner;
+        adjacency[slot] = corner;
     }
 }

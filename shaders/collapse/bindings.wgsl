@@ -3,30 +3,30 @@
 
 struct Link { parent: u32, key: u32 }
 struct Member { next: u32, summary: u32 }
-struct Part { cost: f32, size: f32, crowd: u32 }
-struct Remnant { triangles: atomic<u32>, root: atomic<u32> }
+struct ConnectedComponent { cost: f32, size: f32, aggregate: u32 }
+struct ComponentRemnant { triangles: atomic<u32>, root: atomic<u32> }
 struct Removal { merged: Point, pass_number: u32, summary: u32, padding: vec2u }
-struct Bounds { low: vec3f, high: vec3f }
+struct Aabb { low: vec3f, high: vec3f }
 struct Carried { point: Point, origin: u32 }
-struct Goal { triangles: u32, limit: f32, threshold: f32, least_error: f32 }
+struct GpuGoal { triangles: u32, limit: f32, threshold: f32, error_floor: f32 }
 struct Progress { triangles: u32, points: u32, passes: u32, idle: u32 }
-struct Plan { quota: u32, share: f32, max_members: u32, amnesty: u32 }
+struct Plan { quota: u32, fraction: f32, max_members: u32, retry_failed_edges: u32 }
 
 // Written by the host.
 struct Settings {
-    goal: Goal,
+    goal: GpuGoal,
     source_points: u32,
     source_triangles: u32,
     // Zero when there are no attributes.
     source_vertices: u32,
-    lane_count: u32,
-    motion_lanes: u32,
-    part_count: u32,
+    channel_count: u32,
+    motion_channels: u32,
+    component_count: u32,
     // Zero for tree collapse.
-    region_share: f32,
+    region_fraction: f32,
     padding: u32,
-    // A fixed and a shared weight for each lane.
-    lane_weights: array<vec4f, MAX_LANES>,
+    // A fixed and a shared weight for each channel.
+    channel_weights: array<vec4f, MAX_CHANNELS>,
 }
 
 // Written by the one-thread kernels in control.wgsl, and read by the others as a uniform.
@@ -62,9 +62,9 @@ struct Tally {
 // The point at each corner, then the vertex at each corner.
 @group(0) @binding(6) var<storage, read_write> triangles: array<u32>;
 // Where each point's row starts, then the rows of corners.
-@group(0) @binding(7) var<storage, read_write> rows: array<u32>;
-@group(0) @binding(8) var<storage, read_write> origins: array<u32>;
-@group(0) @binding(9) var<storage, read_write> boxes: array<Bounds>;
+@group(0) @binding(7) var<storage, read_write> adjacency: array<u32>;
+@group(0) @binding(8) var<storage, read_write> level_to_source: array<u32>;
+@group(0) @binding(9) var<storage, read_write> bvh: array<Aabb>;
 
 @group(0) @binding(10) var<storage, read_write> quadrics: array<Quadric>;
 @group(0) @binding(11) var<storage, read_write> links: array<Link>;
@@ -73,7 +73,7 @@ struct Tally {
 @group(0) @binding(13) var<storage, read_write> members: array<Member>;
 @group(0) @binding(14) var<storage, read_write> marks: array<atomic<u32>>;
 
-@group(0) @binding(15) var<storage, read_write> lanes: array<vec4f>;
+@group(0) @binding(15) var<storage, read_write> channels: array<vec4f>;
 @group(0) @binding(16) var<storage, read_write> leaders: array<u32>;
 @group(0) @binding(17) var<storage, read_write> sums: array<vec4f>;
 
@@ -88,14 +88,14 @@ struct Tally {
 
 // Each is tagged with the point that it has merged into.
 @group(0) @binding(22) var<storage, read_write> source_points: array<Point>;
-// The source's point at each corner, then a copy of its `rows`.
+// The source's point at each corner, then a copy of its `adjacency`.
 @group(0) @binding(23) var<storage, read_write> source_mesh: array<u32>;
-@group(0) @binding(24) var<storage, read_write> source_boxes: array<Bounds>;
+@group(0) @binding(24) var<storage, read_write> source_bvh: array<Aabb>;
 
-@group(0) @binding(25) var<storage, read_write> parts: array<Part>;
-@group(0) @binding(26) var<storage, read_write> remnants: array<Remnant>;
+@group(0) @binding(25) var<storage, read_write> components: array<ConnectedComponent>;
+@group(0) @binding(26) var<storage, read_write> remnants: array<ComponentRemnant>;
 // For each source point, its part if that may go.
-@group(0) @binding(27) var<storage, read_write> point_parts: array<u32>;
+@group(0) @binding(27) var<storage, read_write> point_components: array<u32>;
 
 @group(0) @binding(28) var<storage, read_write> nominees: array<u32>;
 // For each source point, how it went.

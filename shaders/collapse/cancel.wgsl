@@ -24,9 +24,9 @@ fn cancel(@builtin(global_invocation_id) id: vec3u) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
             // A neighbour may be undone meanwhile. Its mark is then higher, so either tag will do.
-            let wedge = wedge_at(slot);
-            raise_mark(moved[wedge.next].tag, MARK_UNCHECKED);
-            raise_mark(moved[wedge.previous].tag, MARK_UNCHECKED);
+            let opposite = wedge_at(slot);
+            raise_mark(moved[opposite.next].tag, MARK_UNCHECKED);
+            raise_mark(moved[opposite.previous].tag, MARK_UNCHECKED);
         }
     }
 }

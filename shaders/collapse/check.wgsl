@@ -23,16 +23,16 @@ fn leans(point: u32, old_normal: vec3f, new_normal: vec3f) -> bool {
 }
 
 // Whether the triangle flips or flattens, and the tree of `member` moves it the most.
-fn turns(member: u32, wedge: Wedge) -> bool {
+fn turns(member: u32, opposite: OppositeEdge) -> bool {
     let before = mat3x3f(
         points[member].position,
-        points[wedge.next].position,
-        points[wedge.previous].position,
+        points[opposite.next].position,
+        points[opposite.previous].position,
     );
     let after = mat3x3f(
         outcome_of(member).position,
-        outcome_of(wedge.next).position,
-        outcome_of(wedge.previous).position,
+        outcome_of(opposite.next).position,
+        outcome_of(opposite.previous).position,
     );
     let old_normal = cross(before[1] - before[0], before[2] - before[0]);
     let new_normal = cross(after[1] - after[0], after[2] - after[0]);
@@ -62,14 +62,14 @@ fn tree_mark(root: u32) -> u32 {
     for (var member = root; member != NONE; member = member_after(member)) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
-            let wedge = wedge_at(slot);
-            let after = vec2u(outcome_target(wedge.next), outcome_target(wedge.previous));
+            let opposite = wedge_at(slot);
+            let after = vec2u(outcome_target(opposite.next), outcome_target(opposite.previous));
             if any(after == vec2u(root)) {
                 lost_sixths += select(3u, 2u, after.x == after.y);
                 continue;
             }
             count++;
-            if count > MAX_VALENCE || (after.x != after.y && turns(member, wedge)) {
+            if count > MAX_VALENCE || (after.x != after.y && turns(member, opposite)) {
                 return MARK_INVALID;
             }
             if after.x != after.y {
@@ -82,7 +82,7 @@ fn tree_mark(root: u32) -> u32 {
             }
         }
     }
-    if has_flag(root, COMPLEX) {
+    if has_flag(root, NON_MANIFOLD) {
         return junction_mark(root);
     }
     let is_disc = lost_sixths == 6u * removed_with(root);

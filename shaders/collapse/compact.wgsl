@@ -10,7 +10,7 @@ fn targets_of(triangle: u32) -> vec3u {
 fn next_tag(point: u32) -> u32 {
     var tag = points[point].tag;
     if (tag & ~FLAGS) != 0u {
-        var forgets = state.plan.amnesty != 0u || moved[point].tag != NONE;
+        var forgets = state.plan.retry_failed_edges != 0u || moved[point].tag != NONE;
         let row = row_of(point);
         for (var slot = row.x; slot < row.y; slot++) {
             forgets = forgets || moved[wedge_at(slot).next].tag != NONE;
@@ -61,7 +61,7 @@ fn gather_points(@builtin(global_invocation_id) id: vec3u) {
     if point < state.progress.points && target_of(point) == point {
         spare_points[scanned(point)] = Carried(
             Point(moved[point].position, points[point].tag),
-            origins[point],
+            level_to_source[point],
         );
     }
 }
@@ -87,7 +87,7 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn move_homes(@builtin(global_invocation_id) id: vec3u) {
+fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points && home_of(point) != DROPPED {
         var home = target_of(home_of(point));
@@ -105,7 +105,7 @@ fn store_points(@builtin(global_invocation_id) id: vec3u) {
     if point < state.progress.points {
         let carried = spare_points[point];
         points[point] = carried.point;
-        origins[point] = carried.origin;
+        level_to_source[point] = carried.origin;
         moved[point] = Point(carried.point.position, NONE);
         counts[count_slot(point)] = 0u;
     }

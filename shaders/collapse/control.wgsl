@@ -6,7 +6,7 @@
 fn size_dispatches(runs: bool) {
     let on = u32(runs);
     let progress = control.progress;
-    let leaves = divide_up(progress.triangles, BRANCHING);
+    let leaves = divide_up(progress.triangles, BVH_ARITY);
     extents[EXTENT_ONE_GROUP] = grid_for(on);
     extents[EXTENT_POINTS] = grid_for(on * progress.points);
     extents[EXTENT_TRIANGLES] = grid_for(on * progress.triangles);
@@ -14,7 +14,7 @@ fn size_dispatches(runs: bool) {
     extents[EXTENT_SOURCE_TRIANGLES] = grid_for(on * settings.source_triangles);
     extents[EXTENT_SCAN] = grid_for(on * (control.scan_length / SCAN_RUN + 1u));
     extents[EXTENT_LEAVES] = grid_for(on * leaves);
-    extents[EXTENT_TWIGS] = grid_for(on * divide_up(leaves, BRANCHING));
+    extents[EXTENT_TWIGS] = grid_for(on * divide_up(leaves, BVH_ARITY));
 }
 
 fn is_finished(progress: Progress) -> bool {
@@ -25,14 +25,14 @@ fn is_finished(progress: Progress) -> bool {
 fn plan_for(progress: Progress) -> Plan {
     let slack = settings.goal.triangles / SLACK_DIVISOR;
     let quota = progress.triangles - settings.goal.triangles + slack;
-    let part = f32(quota) / f32(progress.triangles);
+    let removal = f32(quota) / f32(progress.triangles);
     let most =
-        select(select(LATE_SHARE, EARLY_SHARE, part > LATE_PART), LIMITED_SHARE, is_limited());
-    let share = min(min(SHARE_PER_PART * part + LEAST_SHARE, most) * f32(1u << progress.idle), 1.0);
-    let members = select(MAX_MEMBERS, min(2u + slack / 2u, MAX_MEMBERS), part <= LATE_PART);
+        select(select(LATE_FRACTION, EARLY_FRACTION, removal > LATE_REMOVAL), LIMITED_FRACTION, is_limited());
+    let fraction = min(min(FRACTION_PER_REMOVAL * removal + MIN_FRACTION, most) * f32(1u << progress.idle), 1.0);
+    let members = select(MAX_MEMBERS, min(2u + slack / 2u, MAX_MEMBERS), removal <= LATE_REMOVAL);
     return Plan(
         quota,
-        select(share, 1.0, settings.goal.threshold >= 0.0),
+        select(fraction, 1.0, settings.goal.threshold >= 0.0),
         select(members, 2u, progress.idle > 0u),
         u32(progress.idle == PATIENCE / 2u),
     );
@@ -121,7 +121,7 @@ fn end_commit() {
 // The host records this before it knows whether the passes have reached their goal.
 @compute @workgroup_size(1)
 fn begin_measuring() {
-    atomicStore(&tally.largest, bitcast<u32>(settings.goal.least_error));
+    atomicStore(&tally.largest, bitcast<u32>(settings.goal.error_floor));
     size_dispatches(control.phase == PHASE_BETWEEN_PASSES && is_finished(control.progress));
 }
 

@@ -26,7 +26,7 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     let own = points[point];
     let quadric = quadrics[point];
     var best = Link(NONE, NONE);
-    var doubts = own.tag & (BORDER | COMPLEX | ~FLAGS);
+    var doubts = own.tag & (BORDER | NON_MANIFOLD | ~FLAGS);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
         let row = row_of(point);
         for (var slot = row.x; slot < row.y; slot++) {

@@ -5,7 +5,7 @@
 // The ends that name its neighbours, from x up to y in steps of z. A crowded point has none.
 fn neighbours_of(point: u32) -> vec3u {
     let row = row_of(point);
-    let step = select(2u, 1u, has_flag(point, BORDER | COMPLEX));
+    let step = select(2u, 1u, has_flag(point, BORDER | NON_MANIFOLD));
     return vec3u(2u * row.x, 2u * select(row.y, row.x, row.y - row.x > MAX_VALENCE), step);
 }
 

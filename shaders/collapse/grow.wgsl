@@ -44,7 +44,7 @@ fn link_children_of(point: u32, is_open: bool) {
 @compute @workgroup_size(GROUP_SIZE)
 fn link_children(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < state.progress.points && !has_flag(point, BORDER | COMPLEX) {
+    if point < state.progress.points && !has_flag(point, BORDER | NON_MANIFOLD) {
         link_children_of(point, false);
     }
 }
@@ -52,7 +52,7 @@ fn link_children(@builtin(global_invocation_id) id: vec3u) {
 // The list of `find_costs` has all open points.
 @compute @workgroup_size(GROUP_SIZE)
 fn link_open_children(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) && has_flag(listed(id), BORDER | COMPLEX) {
+    if is_listed(id) && has_flag(listed(id), BORDER | NON_MANIFOLD) {
         link_children_of(listed(id), true);
     }
 }
@@ -73,7 +73,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
     loop {
         let own = points[root];
         let is_locked = (own.tag & LOCKED) != 0u;
-        let max_members = select(state.plan.max_members, 2u, (own.tag & COMPLEX) != 0u);
+        let max_members = select(state.plan.max_members, 2u, (own.tag & NON_MANIFOLD) != 0u);
         var sum = Sum(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
         var size = 1u;
         var on_border = u32((own.tag & BORDER) != 0u);

@@ -4,8 +4,8 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
     let row = row_of(point);
     var count = 0u;
     for (var slot = row.x; slot < row.y; slot++) {
-        let wedge = wedge_at(slot);
-        count += u32(touches(wedge, second) && touches(wedge, third));
+        let opposite = wedge_at(slot);
+        count += u32(touches(opposite, second) && touches(opposite, third));
     }
     return count;
 }
@@ -22,7 +22,7 @@ fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
 
 fn outranks(neighbour: u32, root: u32) -> bool {
     let tree = outcome_of(neighbour).tag;
-    return tree < root && has_flag(tree, COMPLEX);
+    return tree < root && has_flag(tree, NON_MANIFOLD);
 }
 
 // The mark that the pair at `root` earns by its topology.
@@ -32,17 +32,17 @@ fn junction_mark(root: u32) -> u32 {
     for (var member = root; member != NONE; member = member_after(member)) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
-            let wedge = wedge_at(slot);
+            let opposite = wedge_at(slot);
             if member == root {
-                let doubles = triangles_among(other, wedge.next, wedge.previous) > 0u;
+                let doubles = triangles_among(other, opposite.next, opposite.previous) > 0u;
                 if doubles
-                    || !joins_safely(root, other, wedge.next)
-                    || !joins_safely(root, other, wedge.previous)
+                    || !joins_safely(root, other, opposite.next)
+                    || !joins_safely(root, other, opposite.previous)
                 {
                     return MARK_INVALID;
                 }
             }
-            if outranks(wedge.next, root) || outranks(wedge.previous, root) {
+            if outranks(opposite.next, root) || outranks(opposite.previous, root) {
                 mark = MARK_SURPLUS;
             }
         }

@@ -1,17 +1,17 @@
-// Reading the mesh and the trees. Twin of `mesh/rows.rs` and `collapse/state.rs`.
+// Reading the mesh and the trees. Twin of `mesh/adjacency.rs` and `collapse/state.rs`.
 
-// The slots of `rows` that hold a point's corners, from x up to y.
+// The slots of `adjacency` that hold a point's corners, from x up to y.
 fn row_of(point: u32) -> vec2u {
-    return vec2u(rows[point], rows[point + 1u]) + settings.source_points + 1u;
+    return vec2u(adjacency[point], adjacency[point + 1u]) + settings.source_points + 1u;
 }
 
-fn wedge_at(slot: u32) -> Wedge {
-    let others = other_corners(rows[slot]);
-    return Wedge(triangles[others.x], triangles[others.y]);
+fn wedge_at(slot: u32) -> OppositeEdge {
+    let others = other_corners(adjacency[slot]);
+    return OppositeEdge(triangles[others.x], triangles[others.y]);
 }
 
-fn touches(wedge: Wedge, point: u32) -> bool {
-    return wedge.next == point || wedge.previous == point;
+fn touches(opposite: OppositeEdge, point: u32) -> bool {
+    return opposite.next == point || opposite.previous == point;
 }
 
 fn vertex_slot(corner: u32) -> u32 {
@@ -22,12 +22,12 @@ fn own_vertex(slot: u32) -> u32 {
     if settings.source_vertices == 0u {
         return 0u;
     }
-    return triangles[vertex_slot(rows[slot])];
+    return triangles[vertex_slot(adjacency[slot])];
 }
 
 // The vertices of a wedge's triangle, starting with its own.
 fn vertices_at(slot: u32) -> vec3u {
-    let corner = rows[slot];
+    let corner = adjacency[slot];
     let others = other_corners(corner);
     return vec3u(
         triangles[vertex_slot(corner)],
@@ -47,7 +47,7 @@ fn triangles_on(point: u32, neighbour: u32) -> u32 {
 
 // Both other points of each wedge in turn: ends 2 * slot and 2 * slot + 1 belong to `slot`.
 fn end_at(end: u32) -> u32 {
-    let others = other_corners(rows[end / 2u]);
+    let others = other_corners(adjacency[end / 2u]);
     return triangles[select(others.y, others.x, end % 2u == 0u)];
 }
 
@@ -56,8 +56,8 @@ fn is_plain_edge(point: u32, neighbour: u32) -> bool {
     let row = row_of(point);
     var sides = vec2u();
     for (var slot = row.x; slot < row.y; slot++) {
-        let wedge = wedge_at(slot);
-        sides += vec2u(vec2u(wedge.next, wedge.previous) == vec2u(neighbour));
+        let opposite = wedge_at(slot);
+        sides += vec2u(vec2u(opposite.next, opposite.previous) == vec2u(neighbour));
     }
     return all(sides == vec2u(1u));
 }
@@ -73,7 +73,7 @@ fn is_limited() -> bool {
 }
 
 fn max_distance() -> f32 {
-    let limit = select(HUGE, settings.goal.limit, is_limited() && settings.lane_count > 0u);
+    let limit = select(HUGE, settings.goal.limit, is_limited() && settings.channel_count > 0u);
     return select(limit, settings.goal.threshold, settings.goal.threshold >= 0.0);
 }
 
@@ -104,5 +104,5 @@ fn key_of(cost: f32, salt: u32) -> u32 {
 }
 
 fn failure_bit(first: u32, second: u32) -> u32 {
-    return 0x100u << ((hash(origins[first] ^ origins[second]) >> 16u) % 24u);
+    return 0x100u << ((hash(level_to_source[first] ^ level_to_source[second]) >> 16u) % 24u);
 }

@@ -2,7 +2,7 @@
 
 // The triangles that go with a tree: two for an inner edge, and one for a border edge.
 fn removed_by(root: u32, last: u32, size: u32, on_border: u32) -> u32 {
-    if has_flag(root, COMPLEX) {
+    if has_flag(root, NON_MANIFOLD) {
         return triangles_on(root, last);
     }
     return 2u * (size - 1u) - (max(on_border, 1u) - 1u);

@@ -17,7 +17,7 @@ fn find_quadric(point: u32, has_attributes: bool) {
     if row.y - row.x <= MAX_VALENCE {
         let faces = face_planes(point, row, f32(state.progress.triangles), has_attributes);
         let own = faces.mass.quadric;
-        quadric = tempered(own, LEAST_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
+        quadric = tempered(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
         if faces.has_edges {
             enlist(point);
         }

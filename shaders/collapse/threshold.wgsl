@@ -13,8 +13,8 @@ fn bin_reaching(wanted: u32) -> vec2u {
     return vec2u(bin, before);
 }
 
-fn bin_at_share(share: f32) -> u32 {
-    return bin_reaching(u32(f32(atomicLoad(&sample_count)) * share) + 1u).x;
+fn bin_at_fraction(fraction: f32) -> u32 {
+    return bin_reaching(u32(f32(atomicLoad(&sample_count)) * fraction) + 1u).x;
 }
 
 @compute @workgroup_size(GROUP_SIZE)
@@ -30,13 +30,13 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     }
     workgroupBarrier();
     if thread == 0u {
-        let share = control.plan.share;
-        control.threshold = bin_at_share(share);
+        let fraction = control.plan.fraction;
+        control.threshold = bin_at_fraction(fraction);
         let is_choosy =
-            share >= LATE_SHARE && share < 1.0 && control.progress.idle == 0u && !is_limited();
-        if is_choosy && settings.lane_count > 0u {
-            let spread = select(LATE_SPREAD, EARLY_SPREAD, share > LATE_SHARE);
-            control.threshold = min(control.threshold, bin_at_share(share * CHEAP_PART) + spread);
+            fraction >= LATE_FRACTION && fraction < 1.0 && control.progress.idle == 0u && !is_limited();
+        if is_choosy && settings.channel_count > 0u {
+            let spread = select(LATE_SPREAD, EARLY_SPREAD, fraction > LATE_FRACTION);
+            control.threshold = min(control.threshold, bin_at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
         }
     }
 }

@@ -58,38 +58,38 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
             let area = length(sides.normal);
             let across =
                 cross(sides.normal / area, moved[member].position - points[member].position);
-            let first_sum = leader * (settings.lane_count + 1u);
+            let first_sum = leader * (settings.channel_count + 1u);
             sums[first_sum] += area;
-            for (var lane = 0u; lane < settings.lane_count; lane++) {
-                let own = lane_of(vertices.x, lane);
-                sums[first_sum + 1u + lane] += own * area
-                    + (lane_of(vertices.y, lane) - own) * dot(across, sides.second)
-                    - (lane_of(vertices.z, lane) - own) * dot(across, sides.first);
+            for (var channel = 0u; channel < settings.channel_count; channel++) {
+                let own = channel_of(vertices.x, channel);
+                sums[first_sum + 1u + channel] += own * area
+                    + (channel_of(vertices.y, channel) - own) * dot(across, sides.second)
+                    - (channel_of(vertices.z, channel) - own) * dot(across, sides.first);
             }
         }
     }
 }
 
 // All vertices of a point move together, or its seams would open in motion.
-fn store_motion(root: u32, lane: u32) {
+fn store_motion(root: u32, channel: u32) {
     var area = 0.0;
     var total = vec4f();
     for (var member = root; member != NONE; member = members[member].next) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
-            let first_sum = own_vertex(slot) * (settings.lane_count + 1u);
+            let first_sum = own_vertex(slot) * (settings.channel_count + 1u);
             area += sums[first_sum].x;
-            total += sums[first_sum + 1u + lane];
+            total += sums[first_sum + 1u + channel];
         }
     }
-    var value = lane_of(own_vertex(row_of(root).x), lane);
+    var value = channel_of(own_vertex(row_of(root).x), channel);
     if area > 0.0 && !has_flag(root, LOCKED) {
         value = total / area;
     }
     for (var member = root; member != NONE; member = members[member].next) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
-            lanes[own_vertex(slot) * settings.lane_count + lane] = value;
+            channels[own_vertex(slot) * settings.channel_count + channel] = value;
         }
     }
 }
@@ -100,22 +100,22 @@ fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
     if !is_root(root) {
         return;
     }
-    for (var lane = 0u; lane < settings.motion_lanes; lane++) {
-        store_motion(root, lane);
+    for (var channel = 0u; channel < settings.motion_channels; channel++) {
+        store_motion(root, channel);
     }
     for (var member = root; member != NONE; member = members[member].next) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
             let vertex = own_vertex(slot);
-            let first_sum = vertex * (settings.lane_count + 1u);
+            let first_sum = vertex * (settings.channel_count + 1u);
             let area = sums[first_sum].x;
             if area > 0.0 {
-                for (var lane = 0u; lane < settings.lane_count; lane++) {
-                    if lane >= settings.motion_lanes {
-                        let value = sums[first_sum + 1u + lane] / area;
-                        lanes[vertex * settings.lane_count + lane] = value;
+                for (var channel = 0u; channel < settings.channel_count; channel++) {
+                    if channel >= settings.motion_channels {
+                        let value = sums[first_sum + 1u + channel] / area;
+                        channels[vertex * settings.channel_count + channel] = value;
                     }
-                    sums[first_sum + 1u + lane] = vec4f();
+                    sums[first_sum + 1u + channel] = vec4f();
                 }
                 sums[first_sum] = vec4f();
             }

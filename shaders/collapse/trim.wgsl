@@ -3,8 +3,8 @@
 
 fn trims(now: State) -> bool {
     let most = now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
-    let may_overshoot = settings.part_count > 0u || now.plan.quota < most;
-    return now.phase == PHASE_FIRST_ROUND && (settings.region_share > 0.0 || may_overshoot);
+    let may_overshoot = settings.component_count > 0u || now.plan.quota < most;
+    return now.phase == PHASE_FIRST_ROUND && (settings.region_fraction > 0.0 || may_overshoot);
 }
 
 fn is_candidate(root: u32) -> bool {
@@ -32,13 +32,13 @@ fn tally_high_digits(@builtin(global_invocation_id) id: vec3u) {
 fn cut_high_digit(@builtin(local_invocation_index) thread: u32) {
     take_bins(thread);
     if thread == 0u {
-        if settings.region_share > 0.0 && control.phase == PHASE_FIRST_ROUND {
+        if settings.region_fraction > 0.0 && control.phase == PHASE_FIRST_ROUND {
             var offered = 0u;
             for (var bin = 0u; bin < BINS; bin++) {
                 offered += atomicLoad(&histogram[bin]);
             }
-            let share = min(settings.region_share * f32(1u << control.progress.idle), 1.0);
-            control.plan.quota = min(control.plan.quota, u32(ceil(f32(offered) * share)));
+            let fraction = min(settings.region_fraction * f32(1u << control.progress.idle), 1.0);
+            control.plan.quota = min(control.plan.quota, u32(ceil(f32(offered) * fraction)));
         }
         let reached = bin_reaching(control.plan.quota);
         control.cut = reached.x << DIGIT_BITS;

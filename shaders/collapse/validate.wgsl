@@ -44,8 +44,8 @@ fn pass_plain_rings(@builtin(global_invocation_id) id: vec3u) {
     for (var member = root; member != NONE; member = member_after(member)) {
         let row = row_of(member);
         for (var slot = row.x; slot < row.y; slot++) {
-            let wedge = wedge_at(slot);
-            let after = vec2u(target_of(wedge.next), target_of(wedge.previous));
+            let opposite = wedge_at(slot);
+            let after = vec2u(target_of(opposite.next), target_of(opposite.previous));
             if any(after == vec2u(root)) {
                 lost_sixths += select(3u, 2u, after.x == after.y);
                 continue;
@@ -60,7 +60,7 @@ fn pass_plain_rings(@builtin(global_invocation_id) id: vec3u) {
         }
     }
     let is_ring = kept >= 3u && kept <= 9u && survivors <= MAX_VALENCE && !repeats;
-    if is_ring && lost_sixths == 6u * removed_with(root) && !has_flag(root, BORDER | COMPLEX) {
+    if is_ring && lost_sixths == 6u * removed_with(root) && !has_flag(root, BORDER | NON_MANIFOLD) {
         atomicStore(&marks[root], MARK_VALID);
     }
 }
@@ -77,7 +77,7 @@ fn doubt_turns(@builtin(global_invocation_id) id: vec3u) {
     if !are_distinct(select(trees, ids, trees == vec3u(NONE))) {
         return;
     }
-    let old_normal = sides_at(ids.x, Wedge(ids.y, ids.z)).normal;
+    let old_normal = sides_at(ids.x, OppositeEdge(ids.y, ids.z)).normal;
     let first = after[1].position - after[0].position;
     let second = after[2].position - after[0].position;
     let new_normal = cross(first, second);

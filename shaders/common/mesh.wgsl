@@ -4,7 +4,7 @@ struct Point { position: vec3f, tag: u32 }
 // `diagonal` is xx, yy, zz and the area; `mixed` is xy, yz and zx.
 struct Quadric { diagonal: vec4f, mixed: vec4f }
 // A triangle seen from one of its points: the other two, in winding order.
-struct Wedge { next: u32, previous: u32 }
+struct OppositeEdge { next: u32, previous: u32 }
 
 fn other_corners(corner: u32) -> vec2u {
     let side = corner % 3u;

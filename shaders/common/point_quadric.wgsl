@@ -2,10 +2,10 @@
 
 struct Sides { first: vec3f, second: vec3f, normal: vec3f }
 
-fn sides_at(point: u32, wedge: Wedge) -> Sides {
+fn sides_at(point: u32, opposite: OppositeEdge) -> Sides {
     let centre = points[point].position;
-    let first = points[wedge.next].position - centre;
-    let second = points[wedge.previous].position - centre;
+    let first = points[opposite.next].position - centre;
+    let second = points[opposite.previous].position - centre;
     return Sides(first, second, cross(first, second));
 }
 
@@ -29,14 +29,14 @@ fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
 fn edge_planes(point: u32, row: vec2u) -> Quadric {
     var quadric = Quadric();
     for (var slot = row.x; slot < row.y; slot++) {
-        let wedge = wedge_at(slot);
+        let opposite = wedge_at(slot);
         var across = vec2u(NONE);
         for (var other = row.x; other < row.y; other++) {
             let beside = wedge_at(other);
-            let shares = vec2(beside.previous == wedge.next, beside.next == wedge.previous);
-            across = min(across, select(vec2u(NONE), vec2u(other), shares));
+            let fractions = vec2(beside.previous == opposite.next, beside.next == opposite.previous);
+            across = min(across, select(vec2u(NONE), vec2u(other), fractions));
         }
-        let sides = sides_at(point, wedge);
+        let sides = sides_at(point, opposite);
         let normal = direction_of(sides.normal);
         quadric = add_quadrics(
             quadric,
@@ -51,13 +51,13 @@ fn edge_planes(point: u32, row: vec2u) -> Quadric {
     return Quadric(vec4f(weighted.diagonal.xyz, 0.0), weighted.mixed);
 }
 
-fn lane_of(vertex: u32, lane: u32) -> vec4f {
-    return lanes[vertex * settings.lane_count + lane];
+fn channel_of(vertex: u32, channel: u32) -> vec4f {
+    return channels[vertex * settings.channel_count + channel];
 }
 
 // For each vertex of the point, the spread of its triangles' gradients about their mean.
 // Motion has no seams.
-fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
+fn attribute_quadric(point: u32, row: vec2u, channel: u32) -> Quadric {
     var quadric = Quadric();
     var waiting = 0xffffffffu >> (32u - (row.y - row.x));
     while waiting != 0u {
@@ -67,7 +67,7 @@ fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
         var area = 0.0;
         for (var slot = start; slot < row.y; slot++) {
             let vertices = vertices_at(slot);
-            if vertices.x != vertex && lane >= settings.motion_lanes {
+            if vertices.x != vertex && channel >= settings.motion_channels {
                 continue;
             }
             waiting &= ~(1u << (slot - row.x));
@@ -78,19 +78,19 @@ fn attribute_quadric(point: u32, row: vec2u, lane: u32) -> Quadric {
             let dual = sides.normal / length_squared(sides.normal);
             let to_next = cross(sides.second, dual);
             let to_previous = cross(dual, sides.first);
-            let next = lane_of(vertices.y, lane) - lane_of(vertex, lane);
-            let previous = lane_of(vertices.z, lane) - lane_of(vertex, lane);
+            let next = channel_of(vertices.y, channel) - channel_of(vertex, channel);
+            let previous = channel_of(vertices.z, channel) - channel_of(vertex, channel);
             let x = next * to_next.x + previous * to_previous.x - mean[0];
             let y = next * to_next.y + previous * to_previous.y - mean[1];
             let z = next * to_next.z + previous * to_previous.z - mean[2];
             let weight = 0.5 * length(sides.normal);
-            let share = weight / (area + weight);
+            let fraction = weight / (area + weight);
             let spread = Quadric(
                 vec4f(dot(x, x), dot(y, y), dot(z, z), 0.0),
                 vec4f(dot(x, y), dot(y, z), dot(z, x), 0.0),
             );
-            quadric = add_quadrics(quadric, scale_quadric(spread, area * share));
-            mean += mat3x4f(x, y, z) * share;
+            quadric = add_quadrics(quadric, scale_quadric(spread, area * fraction));
+            mean += mat3x4f(x, y, z) * fraction;
             area += weight;
         }
     }
@@ -107,7 +107,7 @@ fn face_planes(point: u32, row: vec2u, triangle_count: f32, has_attributes: bool
     var area = 0.0;
     var facing = vec3f();
     var normals = vec3f();
-    var has_edges = has_flag(point, BORDER | COMPLEX);
+    var has_edges = has_flag(point, BORDER | NON_MANIFOLD);
     for (var slot = row.x; slot < row.y; slot += stride) {
         let normal = sides_at(point, wedge_at(slot)).normal * f32(stride);
         let size = sqrt(length_squared(normal) + TINY);
@@ -120,20 +120,20 @@ fn face_planes(point: u32, row: vec2u, triangle_count: f32, has_attributes: bool
     }
     has_edges = stride == 1u && (has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x));
     if has_attributes {
-        quadric = add_quadrics(quadric, lane_planes(point, row, triangle_count));
+        quadric = add_quadrics(quadric, channel_planes(point, row, triangle_count));
     }
     quadric = scale_quadric(quadric, importance_of(point));
     let mass = Mass(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
     return Faces(mass, has_edges);
 }
 
-fn lane_planes(point: u32, row: vec2u, triangle_count: f32) -> Quadric {
+fn channel_planes(point: u32, row: vec2u, triangle_count: f32) -> Quadric {
     var quadric = Quadric();
-    for (var lane = 0u; row.y - row.x <= MAX_VALENCE && lane < settings.lane_count; lane++) {
-        let weight = settings.lane_weights[lane].x + settings.lane_weights[lane].y / triangle_count;
+    for (var channel = 0u; row.y - row.x <= MAX_VALENCE && channel < settings.channel_count; channel++) {
+        let weight = settings.channel_weights[channel].x + settings.channel_weights[channel].y / triangle_count;
         if weight > 0.0 {
             quadric =
-                add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, lane), weight));
+                add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, channel), weight));
         }
     }
     return quadric;

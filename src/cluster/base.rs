@@ -35,9 +35,9 @@ pub(super) struct Reduced {
     triangles: Vec<[u32; 3]>,
     vertices: Vec<[u32; 3]>,
     /// For each of the source's points, the one that it has merged into.
-    pub homes: Vec<u32>,
+    pub source_to_level: Vec<u32>,
     /// For each point, the first of the source's that merged into it.
-    pub origins: Vec<u32>,
+    pub level_to_source: Vec<u32>,
 }
 
 impl Base {
@@ -47,7 +47,7 @@ impl Base {
         // All the triangles of a locked point could collapse, unless a neighbour stays too.
         let is_locked = |point: u32| surface.point(point).is(Point::LOCKED);
         for point in Subset::new(points.len(), is_locked).gather(|point| point) {
-            if let ends @ [first, ..] = surface.rows.ends(point)
+            if let ends @ [first, ..] = surface.adjacency.neighbours(point)
                 && !ends.iter().any(|&end| points[end as usize].is(Point::LOCKED))
             {
                 points[*first as usize].tag |= Point::LOCKED;
@@ -84,14 +84,17 @@ impl Base {
             false => Vec::new(),
         };
         let own = self.reduced.as_ref();
-        let homes = compose(own.map(|own| &own.homes[..]), &cluster_of);
+        let source_to_level = compose(own.map(|own| &own.source_to_level[..]), &cluster_of);
         let merged = tabulate(remaining.len(), |slot| {
             self.triangles()[remaining[slot as usize] as usize]
                 .map(|point| cluster_of[point as usize])
         });
-        let remaining =
-            without_flaps(&merged, (&points, &masses), (&self.source.surface.triangles, &homes))
-                .gather(|slot| remaining[slot as usize]);
+        let remaining = without_flaps(
+            &merged,
+            (&points, &masses),
+            (&self.source.surface.triangles, &source_to_level),
+        )
+        .gather(|slot| remaining[slot as usize]);
         let gather = |all: &[[u32; 3]], numbers: &[u32]| {
             let renumber = |index: u32| numbers[index as usize];
             let mut kept = tabulate(remaining.len(), |slot| {
@@ -110,8 +113,9 @@ impl Base {
             masses,
             triangles: gather(self.triangles(), &cluster_of),
             vertices: vertices.unwrap_or_default(),
-            homes,
-            origins: own.map_or_else(|| firsts.clone(), |own| compose(Some(&firsts), &own.origins)),
+            source_to_level,
+            level_to_source: own
+                .map_or_else(|| firsts.clone(), |own| compose(Some(&firsts), &own.level_to_source)),
         };
         (
             Self {

@@ -2,9 +2,7 @@
 //!
 //! As in a collapse, two vertices merge only where an edge within a cluster joins them inside one
 //! triangle. Each set that results is a *chart*: one side of any seam that runs through the cell.
-//! It keeps the mean and the mean gradient of each lane, and so has a value wherever its point goes.
-
-use std::sync::atomic::Ordering::Relaxed;
+//! It keeps the mean and the mean gradient of each channel, and so has a value wherever its point goes.
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3A, Vec4};
@@ -15,28 +13,28 @@ use super::{
 };
 use crate::{
     mesh::{Point, Source},
-    parallel::{Shared, Subset, for_each_index, tabulate},
+    parallel::{SharedSlice, Subset, UnionFind, for_each_index, tabulate},
     quadric::{is_sliver, sides},
 };
 
 /// Even a vertex of slivers alone has a say.
-const LEAST_AREA: f32 = 1e-12;
+const MIN_AREA: f32 = 1e-12;
 
 pub(super) struct Charts {
     /// The point of each. A vertex that no triangle uses has the first, and no area.
     points: Vec<u32>,
     /// The centre of each, and its area.
     pub centres: Vec<Vec4>,
-    /// Each one's lanes in turn.
+    /// Each one's channels in turn.
     fields: Vec<Field>,
     /// For each, the first of the source's vertices in it. None for the source.
     stems: Option<Vec<u32>>,
     /// For each of the source's vertices, its chart. None for the source, or if nobody asks.
-    pub homes: Option<Vec<u32>>,
-    keeps_homes: bool,
+    pub source_to_level: Option<Vec<u32>>,
+    keeps_source_to_level: bool,
 }
 
-/// The mean of a lane, and then of its slope along each axis.
+/// The mean of a channel, and then of its slope along each axis.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Field([Vec4; 4]);
@@ -49,30 +47,34 @@ impl Field {
 }
 
 impl Charts {
-    pub fn of_source(source: &Source, keeps_homes: bool) -> Self {
+    pub fn of_source(source: &Source, keeps_source_to_level: bool) -> Self {
         let (surface, width, count) =
-            (&source.surface, source.lanes.width(), source.vertex_count());
+            (&source.surface, source.channels.count(), source.vertex_count());
         let (mut points, mut centres) = (vec![0; count], bytemuck::zeroed_vec::<Vec4>(count));
         let mut fields = bytemuck::zeroed_vec(count * width);
-        let slots = (Shared::new(&mut points), Shared::new(&mut centres), Shared::new(&mut fields));
+        let slots = (
+            SharedSlice::new(&mut points),
+            SharedSlice::new(&mut centres),
+            SharedSlice::new(&mut fields),
+        );
         for_each_index(surface.points.len(), |point| {
-            for (wedge, &vertices) in
-                surface.rows.wedges(point).iter().zip(surface.rows.vertices(point))
+            for (opposite, &vertices) in
+                surface.adjacency.one_ring(point).iter().zip(surface.adjacency.vertices(point))
             {
-                let (first, second) = sides(surface, point, wedge);
+                let (first, second) = sides(surface, point, opposite);
                 let normal = first.cross(second);
                 let (area, dual) = match is_sliver(first, second, normal) {
-                    true => (LEAST_AREA, Vec3A::ZERO),
-                    false => (0.5 * normal.length() + LEAST_AREA, normal / normal.length_squared()),
+                    true => (MIN_AREA, Vec3A::ZERO),
+                    false => (0.5 * normal.length() + MIN_AREA, normal / normal.length_squared()),
                 };
                 let (to_next, to_previous) = (second.cross(dual), dual.cross(first));
                 let total = slots.1.get(vertices[0]).w + area;
                 slots.0.set(vertices[0], point);
-                slots.1.set(vertices[0], surface.point(point).at().extend(total));
-                for lane in 0..width {
-                    let slot = |vertex: u32| vertex as usize * width + lane;
+                slots.1.set(vertices[0], surface.point(point).xyz().extend(total));
+                for channel in 0..width {
+                    let slot = |vertex: u32| vertex as usize * width + channel;
                     let [own, next, previous] =
-                        vertices.map(|vertex| source.lanes.values[slot(vertex)]);
+                        vertices.map(|vertex| source.channels.values[slot(vertex)]);
                     let Field(mut field) = slots.2.get(slot(vertices[0]) as u32);
                     field[0] = own;
                     for (axis, mean) in field[1..].iter_mut().enumerate() {
@@ -84,7 +86,7 @@ impl Charts {
                 }
             }
         });
-        Self { points, centres, fields, stems: None, homes: None, keeps_homes }
+        Self { points, centres, fields, stems: None, source_to_level: None, keeps_source_to_level }
     }
 
     /// The charts of the next level, and which of them each of these has joined.
@@ -92,7 +94,7 @@ impl Charts {
         let leaders = leaders(base, cluster_of, self.points.len());
         let heads = Subset::new(leaders.len(), |chart| leaders[chart as usize] == chart);
         let chart_of = compose(Some(&leaders), &heads.ranks());
-        let (members, width) = (Groups::new(&chart_of, heads.len()), base.source.lanes.width());
+        let (members, width) = (Groups::new(&chart_of, heads.len()), base.source.channels.count());
         let merged = Self {
             points: heads.gather(|head| cluster_of[self.points[head as usize] as usize]),
             centres: tabulate(heads.len(), |chart| self.centre_of(members.of(chart))),
@@ -100,8 +102,10 @@ impl Charts {
                 self.field_of(members.of(slot / width as u32), slot as usize % width, width)
             }),
             stems: Some(heads.gather(|head| self.stem(head))),
-            homes: self.keeps_homes.then(|| compose(self.homes.as_deref(), &chart_of)),
-            keeps_homes: self.keeps_homes,
+            source_to_level: self
+                .keeps_source_to_level
+                .then(|| compose(self.source_to_level.as_deref(), &chart_of)),
+            keeps_source_to_level: self.keeps_source_to_level,
         };
         (merged, chart_of)
     }
@@ -114,28 +118,28 @@ impl Charts {
         self.points[chart as usize]
     }
 
-    /// The lanes of these charts at their places. Motion has no seams, so all charts of a point
+    /// The channels of these charts at their places. Motion has no seams, so all charts of a point
     /// decide it together.
-    pub fn lanes(&self, base: &Base, charts: &[u32], places: &[Point]) -> Vec<Vec4> {
-        let (width, motion) = (base.source.lanes.width(), base.source.lanes.motion);
+    pub fn channels(&self, base: &Base, charts: &[u32], places: &[Point]) -> Vec<Vec4> {
+        let (width, motion) = (base.source.channels.count(), base.source.channels.motion);
         let siblings = (motion > 0).then(|| Groups::new(&self.points, base.points.len()));
         tabulate(charts.len() * width, |slot| {
-            let (chart, lane) = (charts[slot as usize / width], slot as usize % width);
+            let (chart, channel) = (charts[slot as usize / width], slot as usize % width);
             let (point, alone) = (&base.points[self.point_of(chart) as usize], [chart]);
             let members = match &siblings {
-                Some(all) if lane < motion && !point.is(Point::LOCKED) => {
+                Some(all) if channel < motion && !point.is(Point::LOCKED) => {
                     all.of(self.point_of(chart))
                 }
                 _ => &alone,
             };
             let offset =
-                places[slot as usize / width].at() - Vec3A::from_vec4(self.centre_of(members));
-            self.field_of(members, lane, width).at(offset)
+                places[slot as usize / width].xyz() - Vec3A::from_vec4(self.centre_of(members));
+            self.field_of(members, channel, width).at(offset)
         })
     }
 
     /// Each member with its share of the area so far. A running mean of equal values is exact.
-    fn shares<'a>(&'a self, members: &'a [u32]) -> impl Iterator<Item = (usize, f32, f32)> + 'a {
+    fn fractions<'a>(&'a self, members: &'a [u32]) -> impl Iterator<Item = (usize, f32, f32)> + 'a {
         let areas = members.iter().map(|&chart| (chart as usize, self.centres[chart as usize].w));
         areas.filter(|(_, area)| *area > 0.0).scan(0.0, |total, (chart, area)| {
             *total += area;
@@ -144,44 +148,31 @@ impl Charts {
     }
 
     fn centre_of(&self, members: &[u32]) -> Vec4 {
-        self.shares(members).fold(Vec4::ZERO, |mean, (chart, share, total)| {
-            (mean + (self.centres[chart] - mean) * share).with_w(total)
+        self.fractions(members).fold(Vec4::ZERO, |mean, (chart, fraction, total)| {
+            (mean + (self.centres[chart] - mean) * fraction).with_w(total)
         })
     }
 
-    fn field_of(&self, members: &[u32], lane: usize, width: usize) -> Field {
-        Field(self.shares(members).fold([Vec4::ZERO; 4], |mean, (chart, share, _)| {
-            let Field(own) = self.fields[chart * width + lane];
-            std::array::from_fn(|part| mean[part] + (own[part] - mean[part]) * share)
+    fn field_of(&self, members: &[u32], channel: usize, width: usize) -> Field {
+        Field(self.fractions(members).fold([Vec4::ZERO; 4], |mean, (chart, fraction, _)| {
+            let Field(own) = self.fields[chart * width + channel];
+            std::array::from_fn(|part| mean[part] + (own[part] - mean[part]) * fraction)
         }))
     }
 }
 
 /// For each chart, the first of those that it merges with.
 fn leaders(base: &Base, cluster_of: &[u32], count: usize) -> Vec<u32> {
-    let mut parents = tabulate(count, |chart| chart);
-    let forest = Shared::new(&mut parents);
-    let root = |mut chart: u32| loop {
-        let parent = forest.get(chart);
-        let grandparent = forest.get(parent);
-        if parent == grandparent {
-            return parent;
-        }
-        forest.set(chart, grandparent);
-        chart = grandparent;
-    };
-    for_each_index(base.triangles().len(), |triangle| {
-        let clusters = base.triangles()[triangle as usize].map(|point| cluster_of[point as usize]);
-        let charts = base.vertices()[triangle as usize];
-        for (from, to) in [(0, 1), (1, 2), (2, 0)] {
-            while clusters[from] == clusters[to]
-                && let (first, second) = (root(charts[from]), root(charts[to]))
-                && let (low, high) = (first.min(second), first.max(second))
-                && low != high
-                && forest.words(high)[0].compare_exchange(high, low, Relaxed, Relaxed).is_err()
-            {
+    UnionFind::roots(count, |sets| {
+        for_each_index(base.triangles().len(), |triangle| {
+            let points = base.triangles()[triangle as usize];
+            let clusters = points.map(|point| cluster_of[point as usize]);
+            let charts = base.vertices()[triangle as usize];
+            for (from, to) in [(0, 1), (1, 2), (2, 0)] {
+                if clusters[from] == clusters[to] {
+                    sets.union(charts[from], charts[to]);
+                }
             }
-        }
-    });
-    tabulate(count, root)
+        });
+    })
 }

@@ -7,17 +7,17 @@ use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
 
 use crate::{
-    deviation::{Boxes, NOISE, Searchable},
     mesh::{Point, Surface},
     parallel::tabulate,
     quadric::Quadric,
+    spatial::{Bvh, IndexedSource, NOISE_FLOOR, WarmStartQuery},
 };
 
 /// Points of the source that are sampled for each triangle of the level.
 const SAMPLES: usize = 8;
 /// A level gets a round for each further time that its samples go into the source's points. So
 /// fitting never costs more than the rest, and fine levels, which gain little, go without.
-const MOST_ROUNDS: usize = 3;
+const MAX_ROUNDS: usize = 3;
 /// The share of a point's equations that resists any move. Less lets points run along the surface.
 const DAMPING: f32 = 0.1;
 /// The level's own samples count this much. They only keep it from growing beyond the source.
@@ -44,33 +44,41 @@ impl Miss {
         let [a, b, c] = face;
         let normal = (b - a).cross(c - a).normalize_or_zero();
         // Only beyond a rim does the way leave the normal by more than rounding.
-        let is_over = way.length_squared() <= 1.1 * way.dot(normal).powi(2) + NOISE;
+        let is_over = way.length_squared() <= 1.1 * way.dot(normal).powi(2) + NOISE_FLOOR;
         let normal = if is_over { normal } else { way.normalize_or_zero() };
         Self { points, weights, way: way.into(), normal: normal.into() }
     }
 }
 
-/// `homes` and `origins` are as in [`Comparison`](crate::deviation::Comparison).
-pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origins: &[u32]) {
+/// `source_to_level` and `level_to_source` are as in [`SurfacePair`](crate::spatial::SurfacePair).
+pub(super) fn fit(
+    level: &mut Surface,
+    source: &IndexedSource,
+    source_to_level: &[u32],
+    level_to_source: &[u32],
+) {
     let wanted = SAMPLES * level.triangles.len();
-    let rounds = (homes.len() / wanted).saturating_sub(1).min(MOST_ROUNDS);
+    let rounds = (source_to_level.len() / wanted).saturating_sub(1).min(MAX_ROUNDS);
     if rounds == 0 {
         return;
     }
-    let stride = (homes.len() / wanted).max(1) as u32;
-    let areas = tabulate(homes.len() / stride as usize, |sample| {
-        let fan = source.surface.rows.wedges(sample * stride).iter();
-        let areas =
-            fan.map(|wedge| source.surface.area_of(&[sample * stride, wedge.next, wedge.previous]));
+    let source = source.query();
+    let stride = (source_to_level.len() / wanted).max(1) as u32;
+    let areas = tabulate(source_to_level.len() / stride as usize, |sample| {
+        let fan = source.surface.adjacency.one_ring(sample * stride).iter();
+        let areas = fan.map(|opposite| {
+            source.surface.area_of(&[sample * stride, opposite.next, opposite.previous])
+        });
         areas.sum::<f32>() * stride as f32 / 3.0
     });
     let doubt = DOUBT * level.area() / level.triangles.len() as f32;
-    let mut anchors = origins.to_vec();
+    let mut anchors = level_to_source.to_vec();
     for _ in 0..rounds {
-        let boxes = Boxes::fit(&level.triangles, [&level.points]);
-        let own = Searchable { surface: level, points: &level.points, boxes: &boxes };
+        let bvh = Bvh::build(&level.triangles, [&level.points]);
+        let own = WarmStartQuery { surface: level, points: &level.points, bvh: &bvh };
         let from_source = tabulate(areas.len(), |sample| {
-            let (at, home) = (source.at(sample * stride), homes[(sample * stride) as usize]);
+            let (at, home) =
+                (source.at(sample * stride), source_to_level[(sample * stride) as usize]);
             let Some((points, weights)) = own.checked_spot(at, home, doubt) else {
                 return Miss::zeroed();
             };
@@ -84,14 +92,14 @@ pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origi
             let weights = Vec3::splat(1.0 / 6.0) + Vec3::AXES[side] / 2.0;
             let at = blend(points.map(|point| own.at(point)), weights);
             let start = source.descend(at, anchors[points[side] as usize]);
-            let Some((face, shares)) = source.checked_spot(at, start, doubt) else {
+            let Some((face, fractions)) = source.checked_spot(at, start, doubt) else {
                 return Miss::zeroed();
             };
             let face = face.map(|point| source.at(point));
             Miss::new(
                 points,
                 weights * level.area_of(&points) / 3.0 * LEVEL_WEIGHT,
-                blend(face, shares) - at,
+                blend(face, fractions) - at,
                 face,
             )
         });
@@ -107,7 +115,7 @@ pub(super) fn fit(level: &mut Surface, source: &Searchable, homes: &[u32], origi
         for (point, (quadric, pull)) in level.points.iter_mut().zip(sums) {
             let step = quadric.stiffened(DAMPING * quadric.trace()).solve(pull) * OVERSHOOT;
             if step.is_finite() && !point.is(Point::LOCKED) {
-                *point = Point::new(point.at() + step, point.tag);
+                *point = Point::new(point.xyz() + step, point.tag);
             }
         }
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::stage::Mass;
 use crate::{
-    mesh::{Point, Surface, Wedge},
+    mesh::{OppositeEdge, Point, Surface},
     parallel::{CHUNK, Subset},
 };
 
@@ -18,7 +18,7 @@ use crate::{
 const ONE_SIDED: f32 = 0.7;
 
 fn is_flipped(corners: [u32; 3], points: &[Point], masses: &[Mass]) -> bool {
-    let [a, b, c] = corners.map(|point| points[point as usize].at());
+    let [a, b, c] = corners.map(|point| points[point as usize].xyz());
     let masses = corners.map(|point| &masses[point as usize]);
     let fronts = masses.map(|mass| mass.normal / mass.quadric.area());
     (b - a).cross(c - a).dot(fronts.iter().sum::<Vec3A>()) < 0.0
@@ -37,7 +37,7 @@ fn oriented([a, b, c]: [u32; 3]) -> ([u32; 3], i32) {
 pub(super) fn without_flaps(
     triangles: &[[u32; 3]],
     (points, masses): (&[Point], &[Mass]),
-    (source, homes): (&[[u32; 3]], &[u32]),
+    (source, source_to_level): (&[[u32; 3]], &[u32]),
 ) -> Subset {
     let corners = |triangle: u32| triangles[triangle as usize];
     let flipped = Subset::new(triangles.len(), |at| is_flipped(corners(at), points, masses));
@@ -51,7 +51,7 @@ pub(super) fn without_flaps(
     let twins = near.array_windows().filter(|[first, second]| first == second);
     let mut windings: HashMap<[u32; 3], i32> = twins.map(|[corners, _]| (*corners, 0)).collect();
     if !windings.is_empty() {
-        let home = |point: u32| homes[point as usize];
+        let home = |point: u32| source_to_level[point as usize];
         let near = (source.par_iter().with_min_len(CHUNK))
             .filter(|corners| is_near[home(corners[0]) as usize])
             .map(|corners| corners.map(home))
@@ -74,17 +74,19 @@ pub(super) fn without_flaps(
     if kept.len() == 0 { Subset::new(triangles.len(), |_| true) } else { kept }
 }
 
-/// Turns flipped triangles back. The surface's rows are out of date afterwards.
-pub(super) fn turn_back(surface: &mut Surface, masses: &[Mass]) {
+/// The surface's `triangles` and `vertices`, with the winding of each flipped triangle reversed.
+pub(super) fn turned_back(surface: &Surface, masses: &[Mass]) -> (Vec<[u32; 3]>, Vec<[u32; 3]>) {
     let flipped = Subset::new(surface.triangles.len(), |triangle| {
         let corners @ [a, b, c] = surface.triangles[triangle as usize];
         is_flipped(corners, &surface.points, masses)
-            && !surface.rows.wedges(a).contains(&Wedge { next: c, previous: b })
+            && !surface.adjacency.one_ring(a).contains(&OppositeEdge { next: c, previous: b })
             // An edge between locks may be a border, which must keep its direction.
             && corners.iter().filter(|&&point| surface.point(point).is(Point::LOCKED)).count() < 2
     });
+    let (mut triangles, mut vertices) = (surface.triangles.clone(), surface.vertices.clone());
     for index in flipped.gather(|triangle| triangle as usize) {
-        surface.triangles[index].swap(1, 2);
-        surface.vertices.get_mut(index).into_iter().for_each(|corners| corners.swap(1, 2));
+        triangles[index].swap(1, 2);
+        vertices.get_mut(index).into_iter().for_each(|corners| corners.swap(1, 2));
     }
+    (triangles, vertices)
 }

@@ -1,6 +1,6 @@
 //! Sorts items into numbered groups.
 
-use crate::parallel::{Shared, for_each_index, radix_sort, tabulate};
+use crate::parallel::{SharedSlice, for_each_index, radix_sort, tabulate};
 
 pub(super) struct Groups {
     /// Where each group starts and ends in `items`.
@@ -14,7 +14,7 @@ impl Groups {
         let pairs = tabulate(labels.len(), |item| [labels[item as usize], item]);
         let pairs = radix_sort(&pairs, count.next_power_of_two().ilog2(), |pair| pair[0]);
         let mut spans = vec![[0; 2]; count];
-        let ends = Shared::new(spans.as_flattened_mut());
+        let ends = SharedSlice::new(spans.as_flattened_mut());
         for_each_index(pairs.len() + 1, |slot| {
             let label = |slot: u32| pairs.get(slot as usize).map(|pair| pair[0]);
             let (before, after) = (label(slot.wrapping_sub(1)), label(slot));

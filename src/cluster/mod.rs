@@ -19,16 +19,13 @@ mod groups;
 pub mod hash;
 mod level;
 mod lines;
-mod map;
 mod octree;
 mod search;
 mod settings;
 mod stage;
 
-pub(crate) use driver::{Aim, Arrival, Cluster, Layout, Turn};
-pub(crate) use grid::MOST_CELLS;
+pub(crate) use driver::{CellStructure, ClusterReducer};
+pub(crate) use grid::MAX_CELLS;
 pub(crate) use lines::take_lines;
-pub use map::ClusterMap;
-pub(crate) use map::Memberships;
 pub use settings::{Clustering, HashTable, NormalSplit, Representative};
 use stage::Stage;

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::grid::{AXIS_BITS, Grid};
 use crate::{
     mesh::Point,
-    parallel::{Shared, Subset, for_each_index, tabulate},
+    parallel::{SharedSlice, Subset, for_each_index, tabulate},
 };
 
 /// Welding has all but sorted the points along the curve of this grid.
@@ -61,7 +61,7 @@ pub(super) struct Octree {
 impl Octree {
     pub fn new(curve: &Curve, errors: &[f32]) -> Self {
         let mut leaf_of = vec![0; curve.order.len()];
-        let slots = Shared::new(&mut leaf_of);
+        let slots = SharedSlice::new(&mut leaf_of);
         for_each_index(curve.order.len(), |leaf| slots.set(curve.order[leaf as usize], leaf));
         let keys = tabulate(errors.len(), |gap| {
             let chance = gap.wrapping_mul(0x9e37_79b1) >> (u32::BITS - CHANCE_BITS);

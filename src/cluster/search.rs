@@ -72,7 +72,7 @@ pub(super) struct Verdict {
 /// A count is taken at once above the first share of its goal, and at the end of a round above the
 /// second.
 const ENOUGH_OF_COUNT: f64 = 0.975;
-pub(super) const LEAST_OF_COUNT: f64 = 0.92;
+pub(super) const MIN_OF_COUNT: f64 = 0.92;
 /// The same for a squared error.
 const ENOUGH_OF_LIMIT: f64 = 0.8;
 /// One split cell can make this many triangles, so a goal below may be met only without the split.
@@ -95,23 +95,24 @@ impl Quest {
         if is_best {
             self.best = Some((self.trial(), count));
         }
-        let share = self.best.map_or(f64::INFINITY, |(_, best)| best as f64 / goal as f64);
+        let fraction = self.best.map_or(f64::INFINITY, |(_, best)| best as f64 / goal as f64);
         let shortfall = ENOUGH_OF_COUNT.midpoint(1.0) * goal as f64 / (count as f64).max(0.5);
-        let goes_on = !(ENOUGH_OF_COUNT..=1.0).contains(&share)
+        let goes_on = !(ENOUGH_OF_COUNT..=1.0).contains(&fraction)
             && (self.search.step(shortfall)
-                || !(LEAST_OF_COUNT..=1.0).contains(&share)
-                    && self.next_round(share > 1.0 || goal < TRIANGLES_OF_SPLIT));
+                || !(MIN_OF_COUNT..=1.0).contains(&fraction)
+                    && self.next_round(fraction > 1.0 || goal < TRIANGLES_OF_SPLIT));
         Verdict { is_best, is_over: !goes_on }
     }
 
     /// The trial left `count` triangles of `whole`, and used this share of a squared error limit.
-    pub fn judge_error(&mut self, count: usize, whole: usize, share: f64) -> Verdict {
-        let is_best = share <= 1.0 && self.best.is_none_or(|(_, best)| count < best);
+    pub fn judge_error(&mut self, count: usize, whole: usize, fraction: f64) -> Verdict {
+        let is_best = fraction <= 1.0 && self.best.is_none_or(|(_, best)| count < best);
         if is_best {
             self.best = Some((self.trial(), count));
         }
-        let is_enough = (ENOUGH_OF_LIMIT..=1.0).contains(&share) || share > 1.0 && count == whole;
-        let shortfall = (share / ENOUGH_OF_LIMIT.midpoint(1.0)).powf(0.7);
+        let is_enough =
+            (ENOUGH_OF_LIMIT..=1.0).contains(&fraction) || fraction > 1.0 && count == whole;
+        let shortfall = (fraction / ENOUGH_OF_LIMIT.midpoint(1.0)).powf(0.7);
         Verdict { is_best, is_over: is_enough || !self.search.step(shortfall) }
     }
 

@@ -13,10 +13,10 @@ pub(super) const PLANAR_COSINE: f32 = 0.5;
 /// A cell holds no wall if the mean of its normals is longer than this.
 pub(super) const WALL_COHERENCE: f32 = 0.5;
 /// A part with less than this share of its cell is no side of a wall.
-pub(super) const WALL_SHARE: f32 = 0.15;
+pub(super) const WALL_FRACTION: f32 = 0.15;
 /// Normals count by area, or the many points of a plate's rim would outvote its faces. Each also
 /// counts by this share of the usual area, so that none is lost in the GPU's integers.
-pub(super) const LEAST_FACING: f32 = 1.0 / 256.0;
+pub(super) const MIN_FACING: f32 = 1.0 / 256.0;
 /// How hard a cluster's point is pulled to its mean, as a share of the quadric's trace. That makes
 /// a singular system solvable. While the point lies outside, the pull grows by the factor. After
 /// the last try the mean is taken.
@@ -28,7 +28,7 @@ pub(super) const LEEWAY: f32 = 0.25;
 /// In an octree, spread counts this much beside distance from the planes. Else a flat region would
 /// become one cell, whose triangles fold over their neighbours.
 pub(super) const SPREAD_WEIGHT: f32 = 1e-3;
-pub(super) const LEAST_SPREAD: f32 = 1e-12;
+pub(super) const MIN_SPREAD: f32 = 1e-12;
 
 /// What a point knows of the source's triangles that it stands for.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

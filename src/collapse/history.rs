@@ -3,16 +3,17 @@
 //! The regions of a pass share no point, so each of their collapses is valid with or without the
 //! others.
 
-use std::sync::Arc;
+use std::borrow::Cow;
 
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
 
-use super::{Selection, cpu, state::Removal};
+use super::{CollapseMethod, cpu};
 use crate::{
-    deviation::{Boxes, Comparison, Effort, Searchable},
     mesh::{Draft, Snapshot, Source, Surface},
     parallel::{Subset, tabulate},
+    reducer::{Correspondence, MappedSurface, Reduced, Removal},
+    spatial::IndexedSource,
 };
 
 /// Points are named as in the source.
@@ -26,7 +27,7 @@ pub(crate) struct Step {
     left: u32,
 }
 
-/// In this step, a vertex merged into its leader or kept its own lead, and the leader got new lanes.
+/// In this step, a vertex merged into its leader or kept its own lead, and the leader got new channels.
 struct Change {
     step: u32,
     vertex: u32,
@@ -34,18 +35,11 @@ struct Change {
 }
 
 pub(crate) struct History {
-    source: Arc<Source>,
-    source_boxes: Boxes,
+    indexed: IndexedSource,
     steps: Vec<Step>,
     changes: Vec<Change>,
-    /// The lanes of each change.
-    lanes: Vec<Vec4>,
-}
-
-pub(crate) struct Excerpt {
-    pub draft: Draft,
-    pub passes: u32,
-    pub squared_error: f32,
+    /// The channels of each change.
+    channels: Vec<Vec4>,
 }
 
 impl History {
@@ -63,25 +57,20 @@ impl History {
         }) && removed < source.surface.triangles.len()
     }
 
-    pub fn new(source: Arc<Source>, removals: &[Removal]) -> Self {
+    pub fn new(indexed: IndexedSource, removals: &[Removal]) -> Self {
         let removal = |point: u32| removals[point as usize];
         let mut order = Subset::new(removals.len(), |point| removal(point).pass_number > 0)
             .gather(|point| point);
         order.par_sort_by_key(|&point| (removal(point).pass_number, removal(point).summary));
-        let mut left = source.surface.triangles.len() as u32;
+        let mut left = indexed.source.surface.triangles.len() as u32;
         let steps = order.into_iter().map(|point| {
             let Removal { merged, pass_number, summary, .. } = removal(point);
             left -= summary & 0xff;
             Step { point, root: merged.tag, position: merged.position, pass_number, left }
         });
-        let mut history = Self {
-            source_boxes: Boxes::fit(&source.surface.triangles, [&source.surface.points]),
-            steps: steps.collect(),
-            changes: Vec::new(),
-            lanes: Vec::new(),
-            source,
-        };
-        if history.source.surface.has_attributes() {
+        let mut history =
+            Self { steps: steps.collect(), changes: Vec::new(), channels: Vec::new(), indexed };
+        if history.indexed.source.surface.has_attributes() {
             history.note_attributes();
         }
         history
@@ -89,23 +78,26 @@ impl History {
 
     /// Attributes follow from the steps, so neither back end records them.
     fn note_attributes(&mut self) {
-        let (mut mesh, mut first) = (cpu::Collapse::new(self.source.clone(), Selection::Trees), 0);
+        let (mut mesh, mut first) =
+            (cpu::CpuCollapse::new(self.indexed.clone(), CollapseMethod::Trees), 0);
         for pass in self.steps.chunk_by(|a, b| a.pass_number == b.pass_number) {
-            mesh.replay(pass, |step, vertex, leader, lanes| {
+            mesh.replay(pass, |step, vertex, leader, channels| {
                 self.changes.push(Change { step: first + step, vertex, leader });
-                self.lanes.extend(lanes);
+                self.channels.extend(channels);
             });
             first += pass.len() as u32;
         }
     }
 
     pub fn fewest_triangles(&self) -> usize {
-        self.steps.last().map_or(self.source.surface.triangles.len(), |last| last.left as usize)
+        self.steps
+            .last()
+            .map_or(self.indexed.source.surface.triangles.len(), |last| last.left as usize)
     }
 
     /// The first mesh with at most so many triangles, or else the last.
-    pub fn excerpt(&self, triangles: usize) -> Excerpt {
-        let whole = &self.source.surface;
+    pub fn excerpt(&self, triangles: usize) -> Reduced<'static> {
+        let whole = &self.indexed.source.surface;
         let taken = match triangles < whole.triangles.len() {
             true => self.steps.partition_point(|step| step.left as usize > triangles) + 1,
             false => 0,
@@ -116,10 +108,11 @@ impl History {
         let roots = heirs(points.len(), steps.iter().map(|step| (step.point, step.root)));
 
         let kept = Subset::new(roots.len(), |point| roots[point as usize] == point);
-        let (ranks, origins) = (kept.ranks(), kept.gather(|point| point));
-        let homes = tabulate(roots.len(), |point| ranks[roots[point as usize] as usize]);
-        let corners =
-            |triangle: u32| whole.triangles[triangle as usize].map(|at| homes[at as usize]);
+        let (ranks, level_to_source) = (kept.ranks(), kept.gather(|point| point));
+        let source_to_level = tabulate(roots.len(), |point| ranks[roots[point as usize] as usize]);
+        let corners = |triangle: u32| {
+            whole.triangles[triangle as usize].map(|at| source_to_level[at as usize])
+        };
         let remaining = Subset::new(whole.triangles.len(), |triangle| {
             let [a, b, c] = corners(triangle);
             a != b && b != c && c != a
@@ -129,43 +122,45 @@ impl History {
             triangles: remaining.gather(corners),
             ..Surface::default()
         };
-        surface.rebuild_rows();
+        surface.rebuild_adjacency();
 
-        let (vertices, lanes) = self.attributes_after(steps.len() as u32, &remaining);
+        let (vertices, channels) = self.attributes_after(steps.len() as u32, &remaining);
         let (points, triangles) = (&surface.points, &surface.triangles);
-        let snapshot =
-            Snapshot { points, triangles, vertices: &vertices, lanes: &lanes, origins: &origins };
-        let comparison = Comparison {
-            source: Searchable { surface: whole, points: &whole.points, boxes: &self.source_boxes },
-            level: Searchable {
-                surface: &surface,
-                points,
-                boxes: &Boxes::fit(triangles, [points]),
-            },
-            homes: &homes,
-            origins: &origins,
+        let snapshot = Snapshot {
+            points,
+            triangles,
+            vertices: &vertices,
+            channels: &channels,
+            level_to_source: &level_to_source,
         };
-        Excerpt {
-            draft: Draft::new(&self.source, &snapshot),
+        Reduced {
+            draft: Draft::new(&self.indexed.source, &snapshot),
+            triangles: triangles.len(),
             passes: steps.last().map_or(0, |last| last.pass_number),
-            squared_error: comparison.largest(&self.source, 0.0, Effort::Quick),
+            correspondence: Correspondence::OnHost(MappedSurface {
+                surface: Cow::Owned(surface),
+                source_to_level: source_to_level.into(),
+                level_to_source: level_to_source.into(),
+            }),
+            memberships: None,
+            removals: Vec::new(),
         }
     }
 
-    /// The vertices of these triangles, and the lanes of all.
+    /// The vertices of these triangles, and the channels of all.
     fn attributes_after(&self, steps: u32, triangles: &Subset) -> (Vec<[u32; 3]>, Vec<Vec4>) {
-        let Source { surface, lanes, .. } = &*self.source;
+        let Source { surface, channels, .. } = &*self.indexed.source;
         if !surface.has_attributes() {
             return Default::default();
         }
         let changes = &self.changes[..self.changes.partition_point(|change| change.step < steps)];
-        let (mut values, width) = (lanes.values.clone(), lanes.width());
+        let (mut values, width) = (channels.values.clone(), channels.count());
         for (index, change) in changes.iter().enumerate() {
             values[change.leader as usize * width..][..width]
-                .copy_from_slice(&self.lanes[index * width..][..width]);
+                .copy_from_slice(&self.channels[index * width..][..width]);
         }
         let merges = changes.iter().map(|change| (change.vertex, change.leader));
-        let leaders = heirs(self.source.vertex_count(), merges);
+        let leaders = heirs(self.indexed.source.vertex_count(), merges);
         let vertices = triangles.gather(|triangle| {
             surface.vertices[triangle as usize].map(|vertex| leaders[vertex as usize])
         });

@@ -18,17 +18,5 @@ pub(crate) mod rules;
 mod settings;
 pub(crate) mod state;
 
-pub(crate) use settings::Selection;
+pub(crate) use settings::CollapseMethod;
 pub use settings::{Contraction, IndependentSets, VertexImportance};
-
-/// What one step of a back end towards a goal brought.
-pub(crate) enum Advance {
-    Working,
-    #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU is waited for"))]
-    Waiting,
-    Arrived {
-        draft: crate::mesh::Draft,
-        progress: rules::Progress,
-        squared_error: f32,
-    },
-}

@@ -2,23 +2,26 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::mesh::{Source, Surface};
+use crate::{
+    mesh::{Source, Surface},
+    reducer::{Request, Stop},
+};
 
 /// The most points in one tree.
 pub(crate) const MAX_MEMBERS: u32 = 8;
 /// The share of points whose cheapest edge is under the automatic threshold, far from the goal.
 /// What these passes get wrong is small beside the error to come.
-pub(crate) const EARLY_SHARE: f32 = 0.9;
-/// The same once less than [`LATE_PART`] of the triangles is to go. These passes decide the
+pub(crate) const EARLY_FRACTION: f32 = 0.9;
+/// The same once less than [`LATE_REMOVAL`] of the triangles is to go. These passes decide the
 /// error, and are the cheap ones.
-pub(crate) const LATE_SHARE: f32 = 0.5;
-pub(crate) const LATE_PART: f32 = 0.8;
+pub(crate) const LATE_FRACTION: f32 = 0.5;
+pub(crate) const LATE_REMOVAL: f32 = 0.8;
 /// The same under an error limit, where the goal's count is unknown.
-pub(crate) const LIMITED_SHARE: f32 = 0.75;
+pub(crate) const LIMITED_FRACTION: f32 = 0.75;
 /// Removing a part of the triangles takes about twice that share of the points. Asking for more
 /// leaves a choice, and lands in one pass.
-pub(crate) const SHARE_PER_PART: f32 = 2.6;
-pub(crate) const LEAST_SHARE: f32 = 0.03;
+pub(crate) const FRACTION_PER_REMOVAL: f32 = 2.6;
+pub(crate) const MIN_FRACTION: f32 = 0.03;
 /// Passes in a row that may achieve next to nothing before a job gives up.
 pub(crate) const PATIENCE: u32 = 12;
 pub(crate) const LIMITED_PATIENCE: u32 = 5;
@@ -30,40 +33,40 @@ pub(crate) const LIMITED_IDLE_DIVISOR: u32 = 200;
 /// Passes aim below the goal by the goal over this, to allow for trees that are cancelled after
 /// the count is taken.
 pub(crate) const SLACK_DIVISOR: u32 = 100;
-/// The part of an error limit that samples may use. The rest covers what lies between them.
-pub(crate) const LIMIT_MARGIN: f32 = 0.9;
-
 /// Where a run of passes should end. Distances are squared, in working units.
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Goal {
     pub triangles: u32,
-    /// No sample may lie farther than this from the other surface. Negative for no limit.
-    pub limit: f32,
-    /// The largest mean distance of a tree's point from its planes. Negative for automatic.
-    pub threshold: f32,
-    /// No lower error is reported. It keeps a chain's errors in order, and shortens searches.
-    pub least_error: f32,
+    /// No sample may lie farther than this from the other surface.
+    pub limit: Option<f32>,
+    /// The largest mean distance of a tree's point from its planes. `None` is automatic.
+    pub threshold: Option<f32>,
 }
 
 impl Goal {
-    pub fn is_limited(&self) -> bool {
-        self.limit >= 0.0
+    pub fn of(request: &Request) -> Self {
+        let (triangles, limit) = match request.stop {
+            Stop::Triangles(count) => (count as u32, None),
+            Stop::ErrorLimit(limit) => (1, Some(limit)),
+            // Only the grid takes a resolution, so there is nothing to collapse.
+            Stop::Resolution(_) => (u32::MAX, None),
+        };
+        Self { triangles, limit, threshold: request.threshold }
     }
 
-    /// An error limit is a promise about distance, which a part that goes could break.
-    pub fn drops_parts(&self, source: &Source) -> bool {
-        !self.is_limited() && !source.parts.is_empty()
+    pub fn is_limited(&self) -> bool {
+        self.limit.is_some()
+    }
+
+    /// An error limit is a promise about distance, which a dropped component could break.
+    pub fn drops_components(&self, source: &Source) -> bool {
+        !self.is_limited() && !source.components.is_empty()
     }
 
     /// The largest mean cost of a tree. Samples see only the shape, so this is what holds
     /// attributes to an error limit.
-    pub fn max_distance(&self, has_lanes: bool) -> f32 {
-        match (self.threshold >= 0.0, self.is_limited() && has_lanes) {
-            (true, _) => self.threshold,
-            (false, true) => self.limit,
-            (false, false) => f32::MAX,
-        }
+    pub fn max_distance(&self, has_channels: bool) -> f32 {
+        self.threshold.or(self.limit.filter(|_| has_channels)).unwrap_or(f32::MAX)
     }
 }
 
@@ -84,17 +87,17 @@ pub(crate) struct Plan {
     /// Triangles to remove at most, give or take one tree.
     pub quota: u32,
     /// The share of points whose cheapest edge should be under the threshold.
-    pub share: f32,
+    pub fraction: f32,
     pub max_members: u32,
     /// Nonzero to forget which edges have failed, in case they failed only in company.
-    pub amnesty: u32,
+    pub retry_failed_edges: u32,
 }
 
 impl Plan {
     /// Trees of [`MAX_MEMBERS`] leave an eighth of the points, so a larger quota is out of reach
     /// unless parts go.
-    pub fn may_overshoot(&self, triangles: u32, has_parts: bool) -> bool {
-        has_parts || self.quota < triangles - triangles / MAX_MEMBERS
+    pub fn may_overshoot(&self, triangles: u32, has_components: bool) -> bool {
+        has_components || self.quota < triangles - triangles / MAX_MEMBERS
     }
 }
 
@@ -110,7 +113,7 @@ impl Progress {
 
     /// How many passes to record before asking the device. One too many costs less than asking twice.
     #[cfg(feature = "gpu")]
-    pub fn likely_passes(&self, goal: &Goal, region_share: f32) -> u32 {
+    pub fn likely_passes(&self, goal: &Goal, region_fraction: f32) -> u32 {
         const UNFORESEEN: u32 = 4;
         if self.is_finished(goal) {
             return 0;
@@ -118,7 +121,7 @@ impl Progress {
             return UNFORESEEN;
         }
         let (kept_by_a_pass, most) =
-            if region_share > 0.0 { (1.0 - 0.095 * region_share, 32) } else { (0.7, 8) };
+            if region_fraction > 0.0 { (1.0 - 0.095 * region_fraction, 32) } else { (0.7, 8) };
         let passes = (goal.triangles as f32 / self.triangles as f32).log(kept_by_a_pass);
         (passes.ceil() as u32 + 1).min(most)
     }
@@ -138,8 +141,8 @@ impl Progress {
     }
 
     /// The triangles to remove, of those that all valid regions would.
-    pub fn region_quota(&self, share: f32, offered: u32) -> u32 {
-        (offered as f32 * (share * (1 << self.idle) as f32).min(1.0)).ceil() as u32
+    pub fn region_quota(&self, fraction: f32, offered: u32) -> u32 {
+        (offered as f32 * (fraction * (1 << self.idle) as f32).min(1.0)).ceil() as u32
     }
 
     pub fn is_finished(&self, goal: &Goal) -> bool {
@@ -150,24 +153,29 @@ impl Progress {
     pub fn plan(&self, goal: &Goal) -> Plan {
         let slack = goal.triangles / SLACK_DIVISOR;
         let quota = self.triangles - goal.triangles + slack;
-        let part = quota as f32 / self.triangles as f32;
-        let wanted = SHARE_PER_PART * part + LEAST_SHARE;
-        let most = match (goal.is_limited(), part > LATE_PART) {
-            (true, _) => LIMITED_SHARE,
-            (false, true) => EARLY_SHARE,
-            (false, false) => LATE_SHARE,
+        let removal = quota as f32 / self.triangles as f32;
+        let wanted = FRACTION_PER_REMOVAL * removal + MIN_FRACTION;
+        let most = match (goal.is_limited(), removal > LATE_REMOVAL) {
+            (true, _) => LIMITED_FRACTION,
+            (false, true) => EARLY_FRACTION,
+            (false, false) => LATE_FRACTION,
         };
-        let share = match goal.threshold >= 0.0 {
+        let fraction = match goal.threshold.is_some() {
             true => 1.0,
             false => (wanted.min(most) * (1 << self.idle) as f32).min(1.0),
         };
         // A large tree could overshoot a small goal, and fails more often than a pair.
-        let max_members = match (self.idle, part <= LATE_PART) {
+        let max_members = match (self.idle, removal <= LATE_REMOVAL) {
             (1.., _) => 2,
             (0, true) => (2 + slack / 2).min(MAX_MEMBERS),
             (0, false) => MAX_MEMBERS,
         };
-        Plan { quota, share, max_members, amnesty: u32::from(self.idle == PATIENCE / 2) }
+        Plan {
+            quota,
+            fraction,
+            max_members,
+            retry_failed_edges: u32::from(self.idle == PATIENCE / 2),
+        }
     }
 
     pub fn finish_pass(&mut self, goal: &Goal, surface: &Surface) {

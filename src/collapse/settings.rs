@@ -92,8 +92,8 @@ impl IndependentSets {
             (1..=100, angle) => {
                 Err(format!("the feature angle must be from 1 to 180 degrees, not {angle}"))
             }
-            (share, _) => {
-                Err(format!("the share of regions must be from 1 to 100 percent, not {share}"))
+            (fraction, _) => {
+                Err(format!("the share of regions must be from 1 to 100 percent, not {fraction}"))
             }
         }
     }
@@ -101,16 +101,16 @@ impl IndependentSets {
 
 /// How a pass selects.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Selection {
+pub(crate) enum CollapseMethod {
     Trees,
-    Regions { share: f32, records: bool },
+    Regions { fraction: f32, records: bool },
     Vertices(IndependentSets),
 }
 
-impl Selection {
+impl CollapseMethod {
     /// Zero for the other methods.
-    pub fn region_share(self) -> f32 {
-        if let Self::Regions { share, .. } = self { share } else { 0.0 }
+    pub fn region_fraction(self) -> f32 {
+        if let Self::Regions { fraction, .. } = self { fraction } else { 0.0 }
     }
 
     pub fn records(self) -> bool {

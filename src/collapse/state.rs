@@ -2,14 +2,15 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::{quadric::MAX_VALENCE, wide::*};
+use crate::{quadric::MAX_VALENCE, simd::*};
 
-const _: () = assert!(crate::deviation::WALK_WEDGES <= MAX_VALENCE, "only these rows are ordered");
+const _: () =
+    assert!(crate::spatial::MAX_WALK_VALENCE <= MAX_VALENCE, "only these adjacency are ordered");
 /// The share of a quadric that resists any movement. It makes every solve well posed, pulls a
 /// tree on a flat region to its centre, and ranks short edges first there.
 pub(crate) const STIFFNESS: f32 = 3e-6;
 /// The same for a point whose triangles have no area.
-pub(crate) const LEAST_STIFFNESS: f32 = 1e-14;
+pub(crate) const MIN_STIFFNESS: f32 = 1e-14;
 /// A point that fits the old planes best still leaves its larger triangles inside a curved
 /// surface. It goes on outwards by this share of its rise, or of its distance from the planes.
 pub(crate) const BULGE: f32 = 0.15;
@@ -23,8 +24,8 @@ pub(crate) const FLAT_FAN: f32 = 0.9;
 pub(crate) const MIN_LEAN_COSINE: f32 = 0.45;
 /// A part may be dropped once it has no more triangles than this, or than the goal over the
 /// divisor. A larger one could overshoot the goal, so it waits until nothing else is left.
-pub(crate) const PART_TRIANGLES: u32 = 32;
-pub(crate) const PART_DIVISOR: u32 = 50;
+pub(crate) const COMPONENT_TRIANGLES: u32 = 32;
+pub(crate) const COMPONENT_DIVISOR: u32 = 50;
 /// A member of a crowd collapses no further than this, so that a leaf's texture is not cut.
 pub(crate) const LEAF_TRIANGLES: u32 = 2;
 /// Points that the threshold is estimated from.
@@ -32,7 +33,7 @@ pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
 /// With attributes, costs span many orders of magnitude, and a percentile alone would take dear
 /// edges before cheap ones have had their turn. So the threshold stays within so many bins, of
 /// eight to a doubling, of the percentile at this part of the share.
-pub(crate) const CHEAP_PART: f32 = 0.15;
+pub(crate) const CHEAP_PERCENTILE_RATIO: f32 = 0.15;
 pub(crate) const EARLY_SPREAD: u32 = 40;
 pub(crate) const LATE_SPREAD: u32 = 16;
 /// A key is two digits of this many bits: the top of a cost, then a hash to break ties.
@@ -75,7 +76,7 @@ pub(crate) struct Member {
 /// What is left of a part in this pass.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct Remnant {
+pub(crate) struct ComponentRemnant {
     pub triangles: u32,
     /// The point that stands for it among the trees.
     pub root: u32,
@@ -117,19 +118,6 @@ pub(crate) fn keys<S: Simd>(costs: f32x8<S>, salts: u32x8<S>) -> u32x8<S> {
     let mixed = salts * HASH_FACTORS[0];
     let hashes = (mixed ^ mixed >> 15) * HASH_FACTORS[1];
     (costs.to_bits() >> (31 - DIGIT_BITS) & (BINS - 1)) << DIGIT_BITS | hashes >> (32 - DIGIT_BITS)
-}
-
-/// How a point of the source went. Zero for one that is still there.
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Removal {
-    /// Where it went, tagged with the source's point that stands for both from then on.
-    pub merged: crate::mesh::Point,
-    /// Counted from one.
-    pub pass_number: u32,
-    /// As in [`Member`].
-    pub summary: u32,
-    pub padding: [u32; 2],
 }
 
 /// The bit of a point's tag that remembers a failure of the edge between points of these origins.

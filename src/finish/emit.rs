@@ -1,4 +1,4 @@
-//! Turns lanes back into the source's attributes.
+//! Turns channels back into the source's attributes.
 
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
@@ -12,20 +12,20 @@ use crate::{
 
 /// Blending shortens directions and can overshoot ranges.
 pub(super) fn tidy(source: &Source, level: &mut Draft) {
-    let lanes = &source.lanes;
+    let channels = &source.channels;
     let roles: Vec<(usize, Role)> = source.roles().collect();
-    let vertices = level.lanes.par_chunks_mut(level.width.max(1)).zip(&level.vertices);
+    let vertices = level.channels.par_chunks_mut(level.channel_count.max(1)).zip(&level.vertices);
     vertices.with_min_len(CHUNK).for_each(|(values, &vertex)| {
-        for &(lane, role) in &roles {
+        for &(channel, role) in &roles {
             let (value, original) =
-                (values[lane], lanes.values[vertex as usize * level.width + lane]);
-            values[lane] = match role {
+                (values[channel], channels.values[vertex as usize * level.channel_count + channel]);
+            values[channel] = match role {
                 _ if value == original || !value.is_finite() => original,
                 Role::Normal | Role::Tangent => {
                     value.truncate().normalize_or(original.truncate()).extend(original.w)
                 }
                 Role::Displacement => value,
-                _ => value.clamp(lanes.ranges[lane][0], lanes.ranges[lane][1]),
+                _ => value.clamp(channels.ranges[channel][0], channels.ranges[channel][1]),
             };
         }
     });
@@ -38,14 +38,14 @@ pub(super) fn mesh(
     level: &Draft,
     skin: Option<&Skin>,
 ) -> (TriangleMesh, Vec<u32>) {
-    let facets = source.lanes.carriers.contains(&Carrier::Faces).then(|| Facets::new(level));
+    let facets = source.channels.carriers.contains(&Carrier::Faces).then(|| Facets::new(level));
     let Order { indices, vertices } = match &facets {
         Some(facets) => Order::new(&facets.triangles, facets.vertices.len()),
         None => Order::new(&level.triangles, level.points.len()),
     };
     let output = Output { source, level, facets, vertices };
     let positions = tabulate(output.vertices.len(), |index| {
-        source.frame.to_model(level.points[output.in_level(index as usize) as usize].position)
+        source.space.to_model(level.points[output.in_level(index as usize) as usize].position)
     });
     let mut mesh = TriangleMesh::new(positions, indices);
     mesh.attributes =
@@ -72,11 +72,11 @@ impl Output<'_> {
 
     /// The value of the blended attribute in this slot.
     fn value(&self, slot: usize, index: usize) -> Vec4 {
-        match (self.source.lanes.carriers[slot], &self.facets) {
-            (Carrier::Lane(lane), _) => {
-                let value = self.level.lanes_of(self.in_level(index))[lane];
-                if lane < self.source.lanes.motion {
-                    value / self.source.frame.scale
+        match (self.source.channels.carriers[slot], &self.facets) {
+            (Carrier::Channel(channel), _) => {
+                let value = self.level.channels_of(self.in_level(index))[channel];
+                if channel < self.source.channels.motion {
+                    value / self.source.space.scale
                 } else {
                     value
                 }
@@ -84,14 +84,14 @@ impl Output<'_> {
             (Carrier::Faces, Some(facets)) => {
                 facets.vertices[self.vertices[index] as usize].1.extend(0.0)
             }
-            _ => self.source.attributes[slot].lane_of(self.in_input(index)),
+            _ => self.source.attributes[slot].channel_of(self.in_input(index)),
         }
     }
 
     /// A tangent that has changed, or whose normal has, is set square to the normal again.
     fn tangent(&self, slot: usize, normals: usize, index: usize) -> Vec4 {
         let unchanged = |slot: usize| {
-            self.value(slot, index) == self.source.attributes[slot].lane_of(self.in_input(index))
+            self.value(slot, index) == self.source.attributes[slot].channel_of(self.in_input(index))
         };
         let tangent = self.value(slot, index);
         if unchanged(slot) && unchanged(normals) {

@@ -20,7 +20,7 @@ pub(super) struct Facets {
 impl Facets {
     pub fn new(level: &Draft) -> Self {
         let normals = tabulate(level.triangles.len(), |triangle| {
-            let [a, b, c] = level.corners(triangle).map(Point::at);
+            let [a, b, c] = level.corners(triangle).map(Point::xyz);
             let normal = Vec3::from((b - a).cross(c - a)).normalize_or(Vec3::Z);
             (normal * NORMAL_STEPS).round().as_ivec3().to_array()
         });

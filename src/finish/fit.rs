@@ -7,10 +7,10 @@ use glam::{Vec3A, Vec4};
 
 use crate::{
     Role,
-    deviation::{ChartWalker, Partner},
     mesh::{Draft, Point, Source},
-    parallel::{fill_in_eights, tabulate},
-    wide::*,
+    parallel::{fill_simd, tabulate},
+    simd::*,
+    spatial::{ChartPoint, ChartWalker},
 };
 
 /// A triangle has a sample towards each corner, with this weight for each of the other two.
@@ -19,7 +19,7 @@ const SPREAD: f32 = 1.0 / 6.0;
 const OVERSHOOT: f32 = 1.4;
 const STEPS: usize = 2;
 /// A partner lies within this share of the triangle's area, as a squared distance.
-const NEAR_SHARE: f32 = 0.02;
+const NEAR_FRACTION: f32 = 0.02;
 /// A sample counts half if it misses by this, squared: its partner may be on another face.
 const DOUBT: f32 = 0.25;
 
@@ -30,35 +30,36 @@ pub(super) fn fit<'a>(
     level: &mut Draft,
     error: f32,
 ) {
-    let fitted = source.roles().filter(|&(lane, role)| match role {
-        Role::Other => source.lanes.weights[lane].shared > 0.0,
+    let fitted = source.roles().filter(|&(channel, role)| match role {
+        Role::Other => source.channels.weights[channel].shared > 0.0,
         _ => matches!(role, Role::Normal | Role::Color),
     });
     let fitted: Vec<(usize, Role)> = fitted.collect();
     if fitted.is_empty() || level.triangles.len() == source.surface.triangles.len() {
         return;
     }
-    let (walker, width) = (walker(), level.width);
-    let original = |vertex: u32, lane: usize| source.lanes.values[vertex as usize * width + lane];
+    let (walker, width) = (walker(), level.channel_count);
+    let original =
+        |vertex: u32, channel: usize| source.channels.values[vertex as usize * width + channel];
     // What no pass has changed stays, as a locked vertex and an even region must.
-    let is_free = |level: &Draft, vertex: u32, lane: usize| {
-        level.lanes_of(vertex)[lane] != original(level.vertices[vertex as usize], lane)
+    let is_free = |level: &Draft, vertex: u32, channel: usize| {
+        level.channels_of(vertex)[channel] != original(level.vertices[vertex as usize], channel)
     };
     let starts = tabulate(level.points.len(), |vertex| {
-        walker.descend(level.points[vertex as usize].at(), level.vertices[vertex as usize])
+        walker.descend(level.points[vertex as usize].xyz(), level.vertices[vertex as usize])
     });
     let areas = tabulate(level.triangles.len(), |triangle| level.area_of(triangle));
     let mut partners = Vec::new();
-    fill_in_eights!(&mut partners, level.triangles.len(), |simd, triangles| {
+    fill_simd!(&mut partners, level.triangles.len(), |simd, triangles| {
         let samples =
-            triangles.map(|triangle| towards_corners(level.corners(triangle).map(Point::at)));
+            triangles.map(|triangle| towards_corners(level.corners(triangle).map(Point::xyz)));
         let reaches =
-            triangles.map(|triangle| (2.0 * error).min(NEAR_SHARE * areas[triangle as usize]));
-        let mut partners = [[Partner::zeroed(); 3]; WIDTH];
+            triangles.map(|triangle| (2.0 * error).min(NEAR_FRACTION * areas[triangle as usize]));
+        let mut partners = [[ChartPoint::zeroed(); 3]; LANES];
         for corner in 0..3 {
             let starts = triangles
                 .map(|triangle| starts[level.triangles[triangle as usize][corner] as usize]);
-            let samples = Wide::gather(simd, samples.as_flattened(), |place| 3 * place + corner);
+            let samples = Vec3x8::gather(simd, samples.as_flattened(), |lane| 3 * lane + corner);
             let found = walker.nearest(samples, starts, f32x8::load_array(simd, reaches));
             partners.iter_mut().zip(found).for_each(|(partners, found)| partners[corner] = found);
         }
@@ -69,21 +70,23 @@ pub(super) fn fit<'a>(
         vertices.iter().for_each(|&vertex| fan_areas[vertex as usize] += area);
     }
 
-    for (lane, role) in fitted {
+    for (channel, role) in fitted {
         let tidy = |value: Vec4| match role {
             Role::Normal => Vec3A::from_vec4(value).normalize_or_zero().extend(0.0),
             _ => value,
         };
-        let [low, high] = source.lanes.ranges[lane];
+        let [low, high] = source.channels.ranges[channel];
         let doubt =
             DOUBT * if role == Role::Other { (high - low).max_element().powi(2) } else { 1.0 };
         let targets = tabulate(partners.len(), |triangle| {
-            let target = |partner: Partner| tidy(partner.blend(|vertex| original(vertex, lane)));
+            let target =
+                |partner: ChartPoint| tidy(partner.blend(|vertex| original(vertex, channel)));
             partners[triangle as usize].map(target)
         });
-        let free: Vec<u32> =
-            (0..level.points.len() as u32).filter(|&vertex| is_free(level, vertex, lane)).collect();
-        let mut values = tabulate(level.points.len(), |vertex| level.lanes_of(vertex)[lane]);
+        let free: Vec<u32> = (0..level.points.len() as u32)
+            .filter(|&vertex| is_free(level, vertex, channel))
+            .collect();
+        let mut values = tabulate(level.points.len(), |vertex| level.channels_of(vertex)[channel]);
         for _ in 0..STEPS {
             let pulls = tabulate(partners.len(), |triangle| {
                 let (index, area) = (triangle as usize, areas[triangle as usize]);
@@ -106,7 +109,7 @@ pub(super) fn fit<'a>(
             }
         }
         for vertex in free {
-            level.lanes[vertex as usize * width + lane] = values[vertex as usize];
+            level.channels[vertex as usize * width + channel] = values[vertex as usize];
         }
     }
 }

@@ -63,14 +63,14 @@ struct Patch<'a> {
     triangles: &'a [[u32; 3]],
     /// With one more, whose row ends the last.
     vertices: Vec<Vertex>,
-    rows: Vec<u32>,
+    adjacency: Vec<u32>,
 }
 
 impl<'a> Patch<'a> {
     fn new(triangles: &'a [[u32; 3]], vertex_count: usize) -> Self {
         let mut vertices = vec![Vertex::default(); vertex_count + 1];
         triangles.as_flattened().iter().for_each(|&corner| vertices[corner as usize].waiting += 1);
-        let (mut rows, mut total) = (vec![0; 3 * triangles.len()], 0);
+        let (mut adjacency, mut total) = (vec![0; 3 * triangles.len()], 0);
         for vertex in &mut vertices {
             total += vertex.waiting;
             vertex.row = total;
@@ -78,15 +78,15 @@ impl<'a> Patch<'a> {
         for (triangle, corners) in triangles.iter().enumerate().rev() {
             for &corner in corners {
                 vertices[corner as usize].row -= 1;
-                rows[vertices[corner as usize].row as usize] = triangle as u32;
+                adjacency[vertices[corner as usize].row as usize] = triangle as u32;
             }
         }
-        Self { triangles, vertices, rows }
+        Self { triangles, vertices, adjacency }
     }
 
     /// Emits fan after fan, each round the oldest vertex that will stay cached throughout.
     fn ordered(self) -> Vec<[u32; 3]> {
-        let Self { triangles, mut vertices, rows } = self;
+        let Self { triangles, mut vertices, adjacency } = self;
         let (mut ordered, mut count) = (vec![[0; 3]; triangles.len() + 1], 0);
         let mut is_done = vec![false; triangles.len()];
         let (mut recent, mut unseen) =
@@ -94,7 +94,7 @@ impl<'a> Patch<'a> {
         let (mut clock, mut hub) = (CACHE + 1, unseen.next());
         while let Some(centre) = hub {
             let (first, row) = (count, |vertex: u32| vertices[vertex as usize].row as usize);
-            for &triangle in &rows[row(centre)..row(centre + 1)] {
+            for &triangle in &adjacency[row(centre)..row(centre + 1)] {
                 ordered[count] = triangles[triangle as usize];
                 count += usize::from(!std::mem::replace(&mut is_done[triangle as usize], true));
             }

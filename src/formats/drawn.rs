@@ -24,7 +24,7 @@ impl Drawn {
             found.into_iter().flat_map(|attribute| {
                 let opacity = if attribute.stride() < size_of::<Vec4>() { 1.0 } else { 0.0 };
                 let all = 0..mesh.positions.len() as u32;
-                all.map(move |vertex| attribute.lane_of(vertex) + Vec4::W * opacity)
+                all.map(move |vertex| attribute.channel_of(vertex) + Vec4::W * opacity)
             })
         };
         let for_normals = DMat3::from_mat4(*matrix).inverse().transpose();
@@ -46,25 +46,25 @@ impl Drawn {
 
     /// All in one mesh, with the attributes that all have, and its lines.
     pub fn merge(all: &[Self]) -> (TriangleMesh, Vec<u32>) {
-        let (mut whole, mut lines) = (TriangleMesh::new(Vec::new(), Vec::new()), Vec::new());
+        let (mut lines, mut first_vertex) = (Vec::new(), 0);
         for one in all {
-            let first = whole.positions.len() as u32;
-            whole.indices.extend(one.indices.iter().map(|index| first + index));
-            lines.extend(one.lines.iter().map(|index| first + index));
-            whole.positions.extend(&one.positions);
+            lines.extend(one.lines.iter().map(|index| first_vertex + index));
+            first_vertex += one.positions.len() as u32;
         }
-        type Column = fn(&Drawn) -> &[f32];
-        let columns: [(_, _, Column); 3] = [
-            (Role::Normal, 3, |one| one.normals.as_flattened()),
-            (Role::TexCoord, 2, |one| one.uvs.as_flattened()),
-            (Role::Color, 4, |one| one.colors.as_flattened()),
+        (TriangleMesh::merge(all.iter().map(Self::to_mesh)), lines)
+    }
+
+    fn to_mesh(&self) -> TriangleMesh {
+        let attributes = [
+            (Role::Normal, 3, self.normals.as_flattened()),
+            (Role::TexCoord, 2, self.uvs.as_flattened()),
+            (Role::Color, 4, self.colors.as_flattened()),
         ];
-        for (role, width, column) in columns {
-            if all.iter().all(|one| !column(one).is_empty()) {
-                let floats = all.iter().flat_map(column).copied().collect();
-                whole.attributes.push(Attribute::blended(role, width, floats));
-            }
-        }
-        (whole, lines)
+        (attributes.into_iter().filter(|(_, _, floats)| !floats.is_empty()))
+            .map(|(role, width, floats)| Attribute::blended(role, width, floats.to_vec()))
+            .fold(
+                TriangleMesh::new(self.positions.clone(), self.indices.clone()),
+                TriangleMesh::with_attribute,
+            )
     }
 }

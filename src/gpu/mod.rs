@@ -19,11 +19,11 @@ pub(crate) use kernel::Shader;
 pub use ledger::Costs;
 pub(crate) use readback::Readback;
 pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};
-pub(crate) use source::{Constants, export, files, lane_weights};
+pub(crate) use source::{Constants, channel_weights, export, files};
 pub(crate) use submit::Failure;
 
 /// Blended attributes that the GPU back end takes. A morph target is up to three.
-pub(crate) const MAX_LANES: usize = 256;
+pub(crate) const MAX_CHANNELS: usize = 256;
 /// Threads in a workgroup.
 pub(crate) const GROUP_SIZE: u32 = 64;
 /// Workgroups in one row of a dispatch.

@@ -7,7 +7,7 @@ use super::{
 };
 
 /// Recording and submitting cost about as much as this many triangles, however small the mesh.
-const LEAST_WORK: u32 = 50_000;
+const MIN_WORK: u32 = 50_000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Dispatch {
@@ -113,7 +113,7 @@ impl Runner {
             costs.downloaded +=
                 transfers.reads.iter().map(|(_, at)| at.end - at.start).sum::<u64>();
         });
-        gpu.submit(commands, triangles.max(LEAST_WORK), &self.failure);
+        gpu.submit(commands, triangles.max(MIN_WORK), &self.failure);
         Ok(readback)
     }
 

@@ -2,10 +2,10 @@
 
 use std::fmt::Write;
 
-use super::MAX_LANES;
+use super::MAX_CHANNELS;
 use crate::{
     gpu,
-    mesh::{Lanes, NONE, Point},
+    mesh::{Channels, NONE, Point},
     quadric,
 };
 
@@ -49,10 +49,10 @@ impl Constants {
     pub(super) fn common() -> Self {
         let mut all = Self { text: String::new() };
         export!(all, "", gpu: GROUP_SIZE, GROUPS_IN_ROW, SCAN_RUN);
-        export!(all, "", Point: LOCKED, BORDER, COMPLEX, FLAGS, IMPORTANCE_SHIFT);
+        export!(all, "", Point: LOCKED, BORDER, NON_MANIFOLD, FLAGS, IMPORTANCE_SHIFT);
         export!(all, "", quadric: MAX_VALENCE, BORDER_WEIGHT, SEAM_WEIGHT, SLIVER);
         export!(all, "", quadric: FOLD_WEIGHT, FOLD_SPREAD);
-        all.define("MAX_LANES", MAX_LANES as u32);
+        all.define("MAX_CHANNELS", MAX_CHANNELS as u32);
         all.define("NONE", NONE);
         all
     }
@@ -62,13 +62,13 @@ impl Constants {
     }
 }
 
-/// Each lane's fixed and shared weight, as `point_quadric.wgsl` reads them.
-pub(crate) fn lane_weights(lanes: &Lanes) -> Result<[[f32; 4]; MAX_LANES], String> {
-    if lanes.width() > MAX_LANES {
-        return Err(format!("the mesh has more than {MAX_LANES} blended attributes"));
+/// Each channel's fixed and shared weight, as `point_quadric.wgsl` reads them.
+pub(crate) fn channel_weights(channels: &Channels) -> Result<[[f32; 4]; MAX_CHANNELS], String> {
+    if channels.count() > MAX_CHANNELS {
+        return Err(format!("the mesh has more than {MAX_CHANNELS} blended attributes"));
     }
-    let mut slots = [[0.0; 4]; MAX_LANES];
-    for (slot, weight) in slots.iter_mut().zip(&lanes.weights) {
+    let mut slots = [[0.0; 4]; MAX_CHANNELS];
+    for (slot, weight) in slots.iter_mut().zip(&channels.weights) {
         *slot = [weight.fixed, weight.shared, 0.0, 0.0];
     }
     Ok(slots)

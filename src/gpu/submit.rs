@@ -90,7 +90,7 @@ mod tests {
 
     #[test]
     #[ignore = "needs a GPU adapter"]
-    fn a_frame_shares_one_submission_within_its_budget_and_some_work_always_goes() {
+    fn a_frame_fractions_one_submission_within_its_budget_and_some_work_always_goes() {
         let own = Gpu::request().unwrap();
         let (gpu, job) =
             (Gpu::borrowed(own.device().clone(), own.queue().clone()), Failure::default());

@@ -166,16 +166,16 @@ impl Attribute {
     }
 
     /// A blended value, padded with zeros.
-    pub(crate) fn lane_of(&self, vertex: u32) -> glam::Vec4 {
+    pub(crate) fn channel_of(&self, vertex: u32) -> glam::Vec4 {
         let floats: &[f32] = bytemuck::cast_slice(self.bytes_of(vertex));
-        let lane = glam::Vec4::from(std::array::from_fn(|at| *floats.get(at).unwrap_or(&0.0)));
+        let channel = glam::Vec4::from(std::array::from_fn(|at| *floats.get(at).unwrap_or(&0.0)));
         // Exporters leave NaN tangents on slivers. Blending would spread them.
-        glam::Vec4::select(lane.is_finite_mask(), lane, glam::Vec4::ZERO)
+        glam::Vec4::select(channel.is_finite_mask(), channel, glam::Vec4::ZERO)
     }
 
     /// Whether two vertices differ by no more than noise, which for a displacement is `slack`.
     pub(crate) fn is_alike(&self, first: u32, second: u32, slack: f32) -> bool {
-        let gap = || (self.lane_of(first) - self.lane_of(second)).abs().max_element();
+        let gap = || (self.channel_of(first) - self.channel_of(second)).abs().max_element();
         match &self.values {
             Values::Skin(skin) => {
                 let weight = |vertex: u32, joint: u16| -> f32 {
@@ -210,12 +210,12 @@ impl Attribute {
                 key(first).cmp(&key(second))
             }
             Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
-                let steps = |vertex| (self.lane_of(vertex) * DIRECTION_STEPS).round().as_ivec4();
+                let steps = |vertex| (self.channel_of(vertex) * DIRECTION_STEPS).round().as_ivec4();
                 steps(first).to_array().cmp(&steps(second).to_array())
             }
             Values::Blended { .. } => {
                 // Adding zero makes -0.0 equal to 0.0.
-                let bits = |vertex| (self.lane_of(vertex) + 0.0).to_array().map(f32::to_bits);
+                let bits = |vertex| (self.channel_of(vertex) + 0.0).to_array().map(f32::to_bits);
                 bits(first).cmp(&bits(second))
             }
         }

@@ -2,19 +2,19 @@
 
 use rayon::prelude::*;
 
-use super::{Fan, NONE, Point, Surface, Wedge};
-use crate::{parallel::CHUNK, wide::*};
+use super::{Fan, NONE, OppositeEdge, Point, Surface};
+use crate::{parallel::CHUNK, simd::*};
 
 /// Above this many triangles, sorting a fan beats searching it.
 const SHORT_FAN: usize = 16;
 
 pub(super) fn classify(surface: &mut Surface) {
-    let Surface { points, rows, .. } = surface;
+    let Surface { points, adjacency, .. } = surface;
     points.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, points)| {
-        widely!(simd => for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
-            let class = match rows.fans(index).next() {
+        simd_dispatch!(simd => for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
+            let class = match adjacency.fans(index).next() {
                 Some(fan) if is_small_loop(simd, &fan) => 0,
-                _ => class_of(rows.wedges(index)),
+                _ => class_of(adjacency.one_ring(index)),
             };
             point.tag = point.tag & !Point::OPEN | class;
         });
@@ -34,60 +34,65 @@ pub(super) fn lock_open_points(surface: &mut Surface, all: bool) {
 fn is_small_loop<S: Simd>(simd: S, fan: &Fan) -> bool {
     // Each wedge's successor, in four bits. One with none leads to a place that leads to itself.
     let (previous, mut after) =
-        (words(simd, |place| fan.wedges[place].previous), u32x8::splat(simd, 8));
-    for place in (0..WIDTH).rev() {
+        (u32x8_from_fn(simd, |lane| fan.one_ring[lane].previous), u32x8::splat(simd, 8));
+    for lane in (0..LANES).rev() {
         after = previous
-            .simd_eq(fan.wedges[place].next)
-            .select(u32x8::splat(simd, place as u32), after);
+            .simd_eq(fan.one_ring[lane].next)
+            .select(u32x8::splat(simd, lane as u32), after);
     }
-    let table = u64::from((after << (places(simd) << 2)).reduce_sum()) | 8 << 32;
-    let (mut place, mut seen) = (0, 0u32);
-    for _ in 0..WIDTH {
-        place = table >> (4 * place) & 15;
-        seen |= 1 << place;
+    let table = u64::from((after << (lane_indices(simd) << 2)).reduce_sum()) | 8 << 32;
+    let (mut lane, mut seen) = (0, 0u32);
+    for _ in 0..LANES {
+        lane = table >> (4 * lane) & 15;
+        seen |= 1 << lane;
     }
-    (3..=WIDTH).contains(&fan.len) && seen == (1 << fan.len) - 1
+    (3..=LANES).contains(&fan.len) && seen == (1 << fan.len) - 1
 }
 
-fn class_of(wedges: &[Wedge]) -> u32 {
-    if wedges.len() <= SHORT_FAN {
+fn class_of(one_ring: &[OppositeEdge]) -> u32 {
+    if one_ring.len() <= SHORT_FAN {
         let after = |neighbour| {
-            wedges.iter().fold(
-                NONE,
-                |found, wedge| if wedge.next == neighbour { wedge.previous } else { found },
-            )
+            one_ring.iter().fold(NONE, |found, opposite| {
+                if opposite.next == neighbour { opposite.previous } else { found }
+            })
         };
-        return walk(wedges, after, |neighbour| {
-            wedges.iter().any(|wedge| wedge.previous == neighbour)
+        return walk(one_ring, after, |neighbour| {
+            one_ring.iter().any(|opposite| opposite.previous == neighbour)
         });
     }
-    let mut by_next = wedges.to_vec();
-    by_next.sort_unstable_by_key(|wedge| wedge.next);
-    let mut previous: Vec<u32> = wedges.iter().map(|wedge| wedge.previous).collect();
+    let mut by_next = one_ring.to_vec();
+    by_next.sort_unstable_by_key(|opposite| opposite.next);
+    let mut previous: Vec<u32> = one_ring.iter().map(|opposite| opposite.previous).collect();
     previous.sort_unstable();
     let after = |neighbour| {
-        let found = by_next.binary_search_by_key(&neighbour, |wedge| wedge.next);
+        let found = by_next.binary_search_by_key(&neighbour, |opposite| opposite.next);
         found.map_or(NONE, |slot| by_next[slot].previous)
     };
-    walk(wedges, after, |neighbour| previous.binary_search(&neighbour).is_ok())
+    walk(one_ring, after, |neighbour| previous.binary_search(&neighbour).is_ok())
 }
 
 /// Steps from neighbour to neighbour. One fan is a path or a loop that takes in every wedge.
-fn walk(wedges: &[Wedge], after: impl Fn(u32) -> u32, has_before: impl Fn(u32) -> bool) -> u32 {
-    let is_open = wedges.iter().fold(0, |ends, wedge| ends ^ wedge.next ^ wedge.previous) != 0;
-    let first = wedges.iter().map(|wedge| wedge.next).find(|&next| !is_open || !has_before(next));
-    let Some(first) = first else { return Point::COMPLEX };
+fn walk(
+    one_ring: &[OppositeEdge],
+    after: impl Fn(u32) -> u32,
+    has_before: impl Fn(u32) -> bool,
+) -> u32 {
+    let is_open =
+        one_ring.iter().fold(0, |ends, opposite| ends ^ opposite.next ^ opposite.previous) != 0;
+    let first =
+        one_ring.iter().map(|opposite| opposite.next).find(|&next| !is_open || !has_before(next));
+    let Some(first) = first else { return Point::NON_MANIFOLD };
     let mut neighbour = first;
-    for step in 1..=wedges.len() {
+    for step in 1..=one_ring.len() {
         neighbour = after(neighbour);
-        if neighbour == NONE || (neighbour == first && step < wedges.len()) {
-            return Point::COMPLEX;
+        if neighbour == NONE || (neighbour == first && step < one_ring.len()) {
+            return Point::NON_MANIFOLD;
         }
     }
     match is_open {
         true if after(neighbour) == NONE => Point::BORDER,
-        false if neighbour == first && wedges.len() >= 3 => 0,
-        _ => Point::COMPLEX,
+        false if neighbour == first && one_ring.len() >= 3 => 0,
+        _ => Point::NON_MANIFOLD,
     }
 }
 
@@ -95,9 +100,13 @@ fn walk(wedges: &[Wedge], after: impl Fn(u32) -> u32, has_before: impl Fn(u32) -
 mod tests {
     use super::*;
 
-    fn fan(neighbours: impl IntoIterator<Item = u32>) -> Vec<Wedge> {
+    fn fan(neighbours: impl IntoIterator<Item = u32>) -> Vec<OppositeEdge> {
         let neighbours: Vec<u32> = neighbours.into_iter().collect();
-        neighbours.windows(2).rev().map(|pair| Wedge { next: pair[0], previous: pair[1] }).collect()
+        neighbours
+            .windows(2)
+            .rev()
+            .map(|pair| OppositeEdge { next: pair[0], previous: pair[1] })
+            .collect()
     }
 
     #[test]
@@ -116,12 +125,20 @@ mod tests {
             ];
             for extra in &extras {
                 for base in [&open, &closed] {
-                    assert_eq!(class_of(&[&base[..], extra].concat()), Point::COMPLEX, "{extra:?}");
-                    assert_eq!(class_of(&[&extra[..], base].concat()), Point::COMPLEX, "{extra:?}");
+                    assert_eq!(
+                        class_of(&[&base[..], extra].concat()),
+                        Point::NON_MANIFOLD,
+                        "{extra:?}"
+                    );
+                    assert_eq!(
+                        class_of(&[&extra[..], base].concat()),
+                        Point::NON_MANIFOLD,
+                        "{extra:?}"
+                    );
                 }
             }
         }
-        assert_eq!(class_of(&fan([1, 2, 1])), Point::COMPLEX, "back-to-back faces");
-        assert_eq!(class_of(&[]), Point::COMPLEX, "an unused point");
+        assert_eq!(class_of(&fan([1, 2, 1])), Point::NON_MANIFOLD, "back-to-back faces");
+        assert_eq!(class_of(&[]), Point::NON_MANIFOLD, "an unused point");
     }
 }

@@ -3,16 +3,16 @@
 use glam::Vec4;
 
 use super::{NONE, Point, Source, surface::triangle_area};
-use crate::parallel::{Shared, Subset, for_each_index, tabulate};
+use crate::parallel::{SharedSlice, Subset, for_each_index, tabulate};
 
-/// A simplified surface, laid out as in [`Surface`](super::Surface) and [`Lanes`](super::Lanes).
+/// A simplified surface, laid out as in [`Surface`](super::Surface) and [`Channels`](super::Channels).
 pub(crate) struct Snapshot<'a> {
     pub points: &'a [Point],
     pub triangles: &'a [[u32; 3]],
     pub vertices: &'a [[u32; 3]],
-    pub lanes: &'a [Vec4],
+    pub channels: &'a [Vec4],
     /// For each point, a source point that merged into it. Only read if parts may go.
-    pub origins: &'a [u32],
+    pub level_to_source: &'a [u32],
 }
 
 /// Triangles in spatial order over just the vertices that they use, in working units.
@@ -23,11 +23,11 @@ pub(crate) struct Draft {
     pub triangles: Vec<[u32; 3]>,
     /// The source's vertex that each stems from.
     pub vertices: Vec<u32>,
-    pub lanes: Vec<Vec4>,
-    /// Lanes for each vertex.
-    pub width: usize,
+    pub channels: Vec<Vec4>,
+    /// Channels for each vertex.
+    pub channel_count: usize,
     /// How many parts its tags tell apart. Clustering takes no notice of them.
-    pub parts: usize,
+    pub components: usize,
 }
 
 impl Draft {
@@ -37,7 +37,7 @@ impl Draft {
             vertices => (vertices, source.vertex_count()),
         };
         let mut point_of = tabulate(vertex_count, |_| NONE);
-        let slots = Shared::new(&mut point_of);
+        let slots = SharedSlice::new(&mut point_of);
         for_each_index(corners.len(), |triangle| {
             let pairs =
                 corners[triangle as usize].iter().zip(snapshot.triangles[triangle as usize]);
@@ -46,26 +46,27 @@ impl Draft {
 
         let used = Subset::new(vertex_count, |vertex| point_of[vertex as usize] != NONE);
         let (ranks, vertices) = (used.ranks(), used.gather(|vertex| vertex));
-        let width = source.lanes.width();
+        let channel_count = source.channels.count();
         Self {
             points: used.gather(|vertex| {
                 let point = point_of[vertex as usize] as usize;
-                let tag = match source.parts.is_empty() {
+                let tag = match source.components.is_empty() {
                     true => NONE,
-                    false => source.parts.of_point[snapshot.origins[point] as usize],
+                    false => source.components.of_point[snapshot.level_to_source[point] as usize],
                 };
                 Point { tag, ..snapshot.points[point] }
             }),
             triangles: tabulate(corners.len(), |triangle| {
                 corners[triangle as usize].map(|vertex| ranks[vertex as usize])
             }),
-            lanes: tabulate(vertices.len() * width, |slot| {
-                let (vertex, lane) = (slot as usize / width, slot as usize % width);
-                snapshot.lanes[vertices[vertex] as usize * width + lane]
+            channels: tabulate(vertices.len() * channel_count, |slot| {
+                let (vertex, channel) =
+                    (slot as usize / channel_count, slot as usize % channel_count);
+                snapshot.channels[vertices[vertex] as usize * channel_count + channel]
             }),
             vertices,
-            width,
-            parts: source.parts.list.len(),
+            channel_count,
+            components: source.components.list.len(),
         }
     }
 
@@ -76,8 +77,8 @@ impl Draft {
             points: &surface.points,
             triangles: &surface.triangles,
             vertices: &surface.vertices,
-            lanes: &source.lanes.values,
-            origins: &tabulate(source.parts.of_point.len(), |point| point),
+            channels: &source.channels.values,
+            level_to_source: &tabulate(source.components.of_point.len(), |point| point),
         };
         Self::new(source, &snapshot)
     }
@@ -90,7 +91,7 @@ impl Draft {
         triangle_area(self.corners(triangle))
     }
 
-    pub fn lanes_of(&self, vertex: u32) -> &[Vec4] {
-        &self.lanes[vertex as usize * self.width..][..self.width]
+    pub fn channels_of(&self, vertex: u32) -> &[Vec4] {
+        &self.channels[vertex as usize * self.channel_count..][..self.channel_count]
     }
 }

@@ -8,7 +8,7 @@ use glam::{DMat4, DVec3, I64Vec3, Vec3};
 /// meshes that were stored under different transforms.
 pub(crate) const JOIN_TOLERANCE: f64 = 1e-6;
 /// Only so many instances of a mesh are searched. More are a forest, and no parts of one surface.
-const MOST_INSTANCES: usize = 64;
+const MAX_INSTANCES: usize = 64;
 
 /// A mesh's positions, and where it is drawn.
 pub(crate) type Placed<'a> = (&'a [[f32; 3]], &'a [DMat4]);
@@ -18,7 +18,7 @@ pub(crate) fn find_joins(meshes: &[Placed]) -> Vec<Vec<bool>> {
     // Each drawn vertex: its mesh and instance, its index, and its place.
     let drawn = || {
         let instances = meshes.iter().enumerate().flat_map(|(mesh, (_, instances))| {
-            (0..instances.len().min(MOST_INSTANCES)).map(move |copy| (mesh, copy))
+            (0..instances.len().min(MAX_INSTANCES)).map(move |copy| (mesh, copy))
         });
         let vertices = instances.flat_map(|(mesh, copy)| {
             let (positions, instances) = meshes[mesh];

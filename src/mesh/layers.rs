@@ -10,7 +10,7 @@ use super::{NONE, Point, Surface};
 use crate::parallel::Subset;
 
 /// A side of fewer triangles has little to lose, and is better kept or dropped with the other.
-const LEAST_TRIANGLES: usize = 8;
+const MIN_TRIANGLES: usize = 8;
 /// A side has its back right behind it on an edge for every so many of its triangles.
 const TRIANGLES_PER_BACKED_EDGE: usize = 4;
 /// Faces are back to back if the cosine between their normals is below this.
@@ -18,12 +18,12 @@ const OPPOSED: f32 = -0.8;
 
 /// The triangles that have a non-manifold point.
 fn suspects(surface: &Surface) -> Vec<u32> {
-    if !surface.points.iter().any(|point| point.is(Point::COMPLEX)) {
+    if !surface.points.iter().any(|point| point.is(Point::NON_MANIFOLD)) {
         return Vec::new();
     }
     let is_suspect = |triangle: u32| {
         let corners = surface.triangles[triangle as usize];
-        corners.iter().any(|&point| surface.point(point).is(Point::COMPLEX))
+        corners.iter().any(|&point| surface.point(point).is(Point::NON_MANIFOLD))
     };
     Subset::new(surface.triangles.len(), is_suspect).gather(|triangle| triangle)
 }
@@ -91,7 +91,7 @@ fn sides(surface: &Surface) -> Vec<(u32, u32)> {
     let suspects = suspects(surface);
     let corners = |slot: usize| surface.triangles[suspects[slot] as usize];
     let normal = |slot: usize| -> Vec3A {
-        let [a, b, c] = corners(slot).map(|point| surface.point(point).at());
+        let [a, b, c] = corners(slot).map(|point| surface.point(point).xyz());
         (b - a).cross(c - a).normalize_or_zero()
     };
     let cosine = |first: usize, second: usize| normal(first).dot(normal(second));
@@ -136,8 +136,7 @@ fn sides(surface: &Surface) -> Vec<(u32, u32)> {
                 waiting.extend(&neighbours[slot]);
             }
         }
-        if !(LEAST_TRIANGLES..=backed * TRIANGLES_PER_BACKED_EDGE).contains(&(found.len() - start))
-        {
+        if !(MIN_TRIANGLES..=backed * TRIANGLES_PER_BACKED_EDGE).contains(&(found.len() - start)) {
             found.truncate(start);
         }
     }

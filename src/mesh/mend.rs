@@ -15,7 +15,7 @@ use crate::parallel::{Subset, tabulate};
 const GAP: f32 = 1e-3;
 /// A gap is also under this share of the longest edge at each side. A tiny part has real edges
 /// that short.
-const EDGE_SHARE: f32 = 0.01;
+const EDGE_FRACTION: f32 = 0.01;
 /// Points are sorted along this, which no edge of a real model is square to.
 const SWEEP: Vec3A = Vec3A::new(0.5377, 0.3281, 0.7766);
 /// Each point is compared with so many before it at most.
@@ -26,14 +26,14 @@ const WINDOW: usize = 64;
 pub(super) fn mended(mesh: &TriangleMesh, surface: &Surface, scale: f32) -> Option<TriangleMesh> {
     let open = Subset::new(surface.points.len(), |point| surface.point(point).is(Point::OPEN));
     let mut points = open.gather(|point| Point { tag: point, ..*surface.point(point) });
-    let origin = points.first()?.at();
-    let depth = |point: &Point| (point.at() - origin).dot(SWEEP);
+    let origin = points.first()?.xyz();
+    let depth = |point: &Point| (point.xyz() - origin).dot(SWEEP);
     points.par_sort_by(|a, b| depth(a).total_cmp(&depth(b)));
 
     let reach = |point: &Point| {
-        let ends = surface.rows.ends(point.tag).iter().take(WINDOW);
-        let longest = ends.map(|&end| surface.point(end).at().distance(point.at()));
-        longest.fold(0.0, f32::max) * EDGE_SHARE
+        let ends = surface.adjacency.neighbours(point.tag).iter().take(WINDOW);
+        let longest = ends.map(|&end| surface.point(end).xyz().distance(point.xyz()));
+        longest.fold(0.0, f32::max) * EDGE_FRACTION
     };
     let bits = |position: Vec3| (position + 0.0).to_array().map(f32::to_bits);
     let mut moves = HashMap::new();
@@ -42,7 +42,7 @@ pub(super) fn mended(mesh: &TriangleMesh, surface: &Surface, scale: f32) -> Opti
         let near = (anchors.iter().rev().take(WINDOW))
             .take_while(|anchor| depth(&point) - depth(anchor) <= 2.0 * GAP)
             .find(|anchor| {
-                let gap = anchor.at().distance(point.at());
+                let gap = anchor.xyz().distance(point.xyz());
                 gap <= GAP && gap <= reach(anchor).min(reach(&point))
             });
         match near {

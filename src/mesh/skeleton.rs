@@ -23,7 +23,7 @@ impl Skeleton {
                 let influences =
                     |end: usize| skin.influences(input_vertices[vertices[end] as usize]);
                 let middle =
-                    surface.point(points[from]).at().midpoint(surface.point(points[to]).at());
+                    surface.point(points[from]).xyz().midpoint(surface.point(points[to]).xyz());
                 for (first, first_weight) in influences(from) {
                     for (second, weight) in influences(to).filter(|(joint, _)| *joint != first) {
                         let weight = f64::from(first_weight) * f64::from(weight);

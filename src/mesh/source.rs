@@ -1,37 +1,35 @@
 //! A mesh made ready for simplifying. Every level of a chain is measured against it.
 
 use super::{
-    Attribute, Carrier, Frame, Lanes, MeshError, Parts, Role, Surface, TriangleMesh,
+    Attribute, Carrier, Channels, ConnectedComponents, MeshError, Role, Surface, TriangleMesh,
+    WorkingSpace,
     check::check,
     classify::{classify, lock_open_points},
     layers::{drop_repeats, separate_sides},
     mend::mended,
     weld::{Welded, weld},
 };
-use crate::parallel::Memo;
 
 pub(crate) struct Source {
     pub surface: Surface,
-    pub frame: Frame,
-    pub lanes: Lanes,
-    pub parts: Parts,
+    pub space: WorkingSpace,
+    pub channels: Channels,
+    pub components: ConnectedComponents,
     pub attributes: Vec<Attribute>,
     /// Each vertex's index in `attributes`.
     pub input_vertices: Vec<u32>,
     pub input_count: usize,
-    /// Measuring keeps them here for all levels.
-    pub reaches: Memo<Vec<f32>>,
 }
 
 impl Source {
     pub fn new(
         mesh: &TriangleMesh,
         lock_border: bool,
-        finds_parts: bool,
+        finds_components: bool,
     ) -> Result<Self, MeshError> {
         check(mesh)?;
-        let mut lanes = Lanes::plan(mesh);
-        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&lanes.carriers))
+        let mut channels = Channels::plan(mesh);
+        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.carriers))
             .filter_map(|(attribute, &carrier)| (carrier != Carrier::Faces).then_some(attribute))
             .collect();
         let connected = |mesh: &TriangleMesh| {
@@ -55,26 +53,29 @@ impl Source {
             connect(&mut surface);
         }
         lock_open_points(&mut surface, lock_border);
-        let frame = Frame::settle(&mut surface.points, scale, low);
-        lanes.fill(&mesh.attributes, &surface, &input_vertices, scale);
-        let parts = if finds_parts { Parts::find(&surface, &lanes) } else { Parts::default() };
+        let space = WorkingSpace::settle(&mut surface.points, scale, low);
+        channels.fill(&mesh.attributes, &surface, &input_vertices, scale);
+        let components = if finds_components {
+            ConnectedComponents::find(&surface, &channels)
+        } else {
+            ConnectedComponents::default()
+        };
         Ok(Self {
             surface,
-            frame,
-            lanes,
-            parts,
+            space,
+            channels,
+            components,
             attributes: mesh.attributes.clone(),
             input_vertices,
             input_count: mesh.positions.len(),
-            reaches: Memo::new(),
         })
     }
 
-    /// The lane and the role of each attribute that has them.
+    /// The channel and the role of each attribute that has them.
     pub fn roles(&self) -> impl Iterator<Item = (usize, Role)> {
-        let carried = self.attributes.iter().zip(&self.lanes.carriers);
+        let carried = self.attributes.iter().zip(&self.channels.carriers);
         carried.filter_map(|(attribute, carrier)| match carrier {
-            Carrier::Lane(lane) => Some((*lane, attribute.role()?)),
+            Carrier::Channel(channel) => Some((*channel, attribute.role()?)),
             _ => None,
         })
     }
@@ -85,7 +86,7 @@ impl Source {
 }
 
 fn connect(surface: &mut Surface) {
-    surface.rebuild_rows();
+    surface.rebuild_adjacency();
     surface.drop_unused_points();
     classify(surface);
 }

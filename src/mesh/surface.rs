@@ -2,7 +2,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
 use rayon::prelude::*;
 
-use super::Rows;
+use super::Adjacency;
 use crate::parallel::{CHUNK, Subset, tabulate};
 
 /// Stands for no point, vertex or tree.
@@ -25,8 +25,8 @@ impl Point {
     /// Its triangles form one open fan.
     pub const BORDER: u32 = 2;
     /// Its triangles do not form one fan.
-    pub const COMPLEX: u32 = 4;
-    pub const OPEN: u32 = Self::BORDER | Self::COMPLEX;
+    pub const NON_MANIFOLD: u32 = 4;
+    pub const OPEN: u32 = Self::BORDER | Self::NON_MANIFOLD;
     /// Above those three, five bits hold the signed exponent of [`Point::importance`].
     pub const IMPORTANCE_SHIFT: u32 = 3;
     pub const IMPORTANCE: u32 = Self::FLAGS >> Self::IMPORTANCE_SHIFT << Self::IMPORTANCE_SHIFT;
@@ -52,12 +52,12 @@ impl Point {
     }
 
     #[inline]
-    pub fn at(&self) -> Vec3A {
+    pub fn xyz(&self) -> Vec3A {
         // Read as a float, the tag is often denormal, which slows arithmetic on some processors.
         let words: [u32; 4] = bytemuck::cast(*self);
         let mask = [!0, !0, !0, 0];
-        Vec3A::from_vec4(bytemuck::cast(std::array::from_fn::<u32, 4, _>(|lane| {
-            words[lane] & mask[lane]
+        Vec3A::from_vec4(bytemuck::cast(std::array::from_fn::<u32, 4, _>(|word| {
+            words[word] & mask[word]
         })))
     }
 
@@ -75,7 +75,7 @@ pub(crate) struct Surface {
     pub triangles: Vec<[u32; 3]>,
     /// The vertex at each corner of `triangles`; empty when there are no attributes.
     pub vertices: Vec<[u32; 3]>,
-    pub rows: Rows,
+    pub adjacency: Adjacency,
 }
 
 impl Surface {
@@ -83,19 +83,20 @@ impl Surface {
         !self.vertices.is_empty()
     }
 
-    pub fn rebuild_rows(&mut self) {
-        self.rows.rebuild(self.points.len(), &self.triangles, &self.vertices);
+    pub fn rebuild_adjacency(&mut self) {
+        self.adjacency.rebuild(self.points.len(), &self.triangles, &self.vertices);
     }
 
     pub fn drop_unused_points(&mut self) {
-        let used = Subset::new(self.points.len(), |point| !self.rows.wedges(point).is_empty());
+        let used =
+            Subset::new(self.points.len(), |point| !self.adjacency.one_ring(point).is_empty());
         if used.len() < self.points.len() {
             let ranks = used.ranks();
             self.points = used.gather(|point| *self.point(point));
             self.triangles = tabulate(self.triangles.len(), |triangle| {
                 self.triangles[triangle as usize].map(|point| ranks[point as usize])
             });
-            self.rebuild_rows();
+            self.rebuild_adjacency();
         }
     }
 
@@ -115,13 +116,13 @@ impl Surface {
     /// The point's own vertex in each of its triangles.
     #[inline]
     pub fn vertices_of(&self, point: u32) -> impl Iterator<Item = u32> {
-        self.rows.vertices(point).iter().map(|vertices| vertices[0])
+        self.adjacency.vertices(point).iter().map(|vertices| vertices[0])
     }
 }
 
 #[inline]
 pub(super) fn triangle_area(corners: [&Point; 3]) -> f32 {
-    let [a, b, c] = corners.map(Point::at);
+    let [a, b, c] = corners.map(Point::xyz);
     0.5 * (b - a).cross(c - a).length()
 }
 

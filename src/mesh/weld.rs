@@ -8,8 +8,8 @@ use std::cmp::Ordering;
 use glam::{UVec3, Vec3, Vec3A};
 use rayon::prelude::*;
 
-use super::{Attribute, Frame, Point, Surface, TriangleMesh};
-use crate::parallel::{CHUNK, Shared, Subset, radix_sort, tabulate};
+use super::{Attribute, Point, Surface, TriangleMesh, WorkingSpace};
+use crate::parallel::{CHUNK, SharedSlice, Subset, radix_sort, tabulate};
 
 const CELL_BITS: u32 = 10;
 /// In working units. Vertices whose displacements differ by no more move together.
@@ -32,7 +32,7 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
         attributes.iter().partition(|attribute| attribute.is_motion());
     let position = |vertex: u32| Vec3::from(mesh.positions[vertex as usize]);
     let (low, high) = bounds(mesh);
-    let scale = Frame::scale_for(low, high);
+    let scale = WorkingSpace::scale_for(low, high);
     let cells_in_unit =
         ((1 << CELL_BITS) - 1) as f32 / (high * scale - low * scale).max_element().max(1.0);
     let keyed = tabulate(mesh.positions.len(), |vertex| {
@@ -84,7 +84,7 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
     let number_inputs = |firsts: &Subset| {
         let ranks = firsts.ranks();
         let mut numbers = vec![0; order.len()];
-        let slots = Shared::new(&mut numbers);
+        let slots = SharedSlice::new(&mut numbers);
         crate::parallel::for_each_index(order.len(), |slot| {
             slots.set(input_at(slot), ranks[slot as usize])
         });

@@ -1,4 +1,5 @@
-//! What a game puts on entities to say which get levels, and how those are made.
+//! The components that a game puts on entities to say which get levels of detail, and how those
+//! are made. [`AutoLod`] is called the *tag*.
 
 use std::hash::{Hash, Hasher};
 
@@ -8,36 +9,31 @@ use bevy::{
     prelude::*,
 };
 
-use crate::{Backend, Clustering, IndependentSets, Method, Simplifier, Target};
+use crate::{Simplifier, Target, simplify::settings::with_shared_settings};
 
-/// Gives levels of detail to this entity's mesh, and to every mesh below it.
-///
-/// The plugin swaps each entity's own `Mesh3d`, so materials, skins and markers keep working.
-/// Where tags are nested, the nearest applies. Removing the tag restores the source.
-///
-/// Meshes that have one tag and one transform relative to it, as the primitives of a glTF mesh do,
-/// stay joined at any pair of levels.
-///
-/// Below a tag, sibling nodes whose names differ only in `_LOD0`, `_LOD1` and so on are hand-made
-/// levels of each other. Nothing is generated for them.
-///
-/// Changing the tag generates the levels again. [`LodSelection`](crate::LodSelection) says how
-/// they are chosen.
-#[derive(Component, Clone, Debug, Default, Reflect)]
-#[reflect(Component, Default, Clone, Debug, PartialEq)]
-#[type_path = "bevy_autolod::plugin::tag"]
-pub struct AutoLod {
-    pub(super) trigger: LodTrigger,
-    pub(crate) backend: Backend,
-    pub(crate) method: Method,
-    pub(crate) clustering: Clustering,
-    pub(crate) sets: IndependentSets,
-    levels: Option<Vec<Target>>,
-    pub(crate) level_count: Option<usize>,
-    pub(super) usage: Option<RenderAssetUsages>,
-    pub(crate) lock_border: bool,
-    /// The name of each attribute and its weight, sorted.
-    weights: Vec<(String, f32)>,
+with_shared_settings! {
+    /// Gives levels of detail to this entity's mesh, and to every mesh below it.
+    ///
+    /// The plugin swaps each entity's own `Mesh3d`, so materials, skins and markers keep working.
+    /// Where tags are nested, the nearest applies. Removing the tag restores the source.
+    ///
+    /// Meshes that have one tag and one transform relative to it, as the primitives of a glTF mesh
+    /// do, stay joined at any pair of levels.
+    ///
+    /// Below a tag, sibling nodes whose names differ only in `_LOD0`, `_LOD1` and so on are
+    /// hand-made levels of each other. Nothing is generated for them.
+    ///
+    /// Changing the tag generates the levels again. [`LodSelection`](crate::LodSelection) says how
+    /// they are chosen.
+    #[derive(Component, Clone, Debug, Default, Reflect)]
+    #[reflect(Component, Default, Clone, Debug, PartialEq)]
+    #[type_path = "bevy_autolod::plugin::tag"]
+    pub struct AutoLod {
+        pub(super) trigger: LodTrigger,
+        pub(super) usage: Option<RenderAssetUsages>,
+        /// The name of each attribute and its weight, sorted by name.
+        weights: Vec<(String, f32)>,
+    }
 }
 
 /// When an entity's levels are generated.
@@ -76,61 +72,11 @@ impl AutoLod {
         self
     }
 
-    /// Chooses the method.
-    #[must_use]
-    pub fn with_method(mut self, method: Method) -> Self {
-        self.method = method;
-        self
-    }
-
-    /// Sets how [`Method::Grid`] and [`Method::Octree`] cluster.
-    #[must_use]
-    pub fn with_clustering(mut self, clustering: Clustering) -> Self {
-        self.clustering = clustering;
-        self
-    }
-
-    /// Sets how [`Method::Regions`] and [`Method::Vertices`] select.
-    #[must_use]
-    pub fn with_independent_sets(mut self, sets: IndependentSets) -> Self {
-        self.sets = sets;
-        self
-    }
-
-    /// Gives each level its ratio, count or error, finest first, in place of halving. See
-    /// [`Simplifier::with_levels`].
-    #[must_use]
-    pub fn with_levels(mut self, targets: impl IntoIterator<Item = Target>) -> Self {
-        self.levels = Some(targets.into_iter().collect());
-        self
-    }
-
-    /// Generates at most this many levels, not counting the source.
-    #[must_use]
-    pub fn with_level_count(mut self, count: usize) -> Self {
-        self.level_count = Some(count);
-        self
-    }
-
     /// Says where the levels' data is kept, which by default is where the source's is.
     /// `RENDER_WORLD` alone frees it in main memory. Levels always go to the render world.
     #[must_use]
     pub fn with_usage(mut self, usage: RenderAssetUsages) -> Self {
         self.usage = Some(usage | RenderAssetUsages::RENDER_WORLD);
-        self
-    }
-
-    /// Chooses where levels are generated. If the GPU is absent or fails, the CPU takes over.
-    #[must_use]
-    pub fn with_backend(mut self, backend: Backend) -> Self {
-        self.backend = backend;
-        self
-    }
-
-    /// Keeps every open edge exactly as it is, so that tiles still meet at any pair of levels.
-    #[must_use]
-    pub fn with_locked_border(mut self, locked: bool) -> Self {
-        self.lock_border = locked;
         self
     }
 
@@ -155,19 +101,27 @@ impl AutoLod {
         self.clustering.keeps_map && self.method.clusters()
     }
 
+    /// A simplifier with this tag's settings. It has no device yet.
     pub(super) fn simplifier(&self) -> Simplifier {
-        let simplifier = Simplifier::default()
-            .with_backend(self.backend)
-            .with_method(self.method)
-            .with_clustering(self.clustering)
-            .with_independent_sets(self.sets)
-            .with_locked_border(self.lock_border)
-            .with_fallback();
-        let simplifier = self.levels.clone().into_iter().fold(simplifier, Simplifier::with_levels);
-        self.level_count.into_iter().fold(simplifier, Simplifier::with_level_count)
+        // Every field is named, so that a new setting cannot be forgotten here.
+        Simplifier {
+            backend: self.backend,
+            method: self.method,
+            clustering: self.clustering,
+            sets: self.sets,
+            levels: self.levels.clone(),
+            level_count: self.level_count,
+            lock_border: self.lock_border,
+            threshold: self.threshold,
+            records: false,
+            metric: Default::default(),
+            always_falls_back: true,
+            gpu: None,
+        }
     }
 
-    /// Floats go by their bits, so that even a tag with a NaN equals itself and gets one chain.
+    /// What equality and hashing compare. Floats count by their bits, so that even a tag with a NaN
+    /// equals itself and gets one chain.
     fn key(&self) -> impl Eq + Hash {
         let Self {
             trigger,
@@ -179,6 +133,7 @@ impl AutoLod {
             level_count,
             usage,
             lock_border,
+            threshold,
             weights,
         } = self;
         let bits = |target: &Target| match *target {
@@ -198,6 +153,7 @@ impl AutoLod {
             level_count,
             usage,
             lock_border,
+            threshold.map(f32::to_bits),
             weights,
         )
     }

@@ -3,26 +3,26 @@
 
 use glam::{Vec3A, Vec4};
 
-use super::{Faces, Planes, charts::Charts};
+use super::{Quadricx8, Trianglex8, charts::PointVerticesx8};
 use crate::{
-    mesh::{Block, LONGEST_ROW, Surface},
-    wide::*,
+    mesh::{MAX_RING_LEN, OneRingx8, Surface},
+    simd::*,
 };
 
-/// The lanes of all vertices, and how they count.
+/// The channels of all vertices, and how they count.
 #[derive(Clone, Copy)]
-pub(crate) struct Weighed<'a> {
+pub(crate) struct WeightedChannels<'a> {
     pub weights: &'a [f32],
-    pub lanes: &'a [Vec4],
-    /// See [`Lanes::motion`](crate::mesh::Lanes::motion).
+    pub channels: &'a [Vec4],
+    /// See [`Channels::motion`](crate::mesh::Channels::motion).
     pub motion: usize,
 }
 
 /// The gradients of the weights of eight triangles' other two corners.
 #[derive(Clone, Copy)]
 pub(super) struct Slopes<S: Simd> {
-    to_next: Wide<S>,
-    to_previous: Wide<S>,
+    to_next: Vec3x8<S>,
+    to_previous: Vec3x8<S>,
     /// Zero for a sliver, whose gradients are too.
     areas: f32x8<S>,
 }
@@ -30,51 +30,51 @@ pub(super) struct Slopes<S: Simd> {
 impl<S: Simd> Slopes<S> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
-        let zero = Wide::splat(simd, Vec3A::ZERO);
+        let zero = Vec3x8::splat(simd, Vec3A::ZERO);
         Self { to_next: zero, to_previous: zero, areas: zero.x }
     }
 
     #[inline(always)]
-    pub fn of(faces: &Faces<S>) -> Self {
-        let sound = faces.sound();
-        let dual = faces.normal * only(faces.normal.length_squared().recip(), sound);
+    pub fn of(faces: &Trianglex8<S>) -> Self {
+        let non_slivers = faces.non_slivers();
+        let dual = faces.normal * masked(faces.normal.length_squared().recip(), non_slivers);
         Self {
             to_next: faces.second.cross(dual),
             to_previous: dual.cross(faces.first),
-            areas: only(faces.areas, sound),
+            areas: masked(faces.areas, non_slivers),
         }
     }
 }
 
-impl Weighed<'_> {
+impl WeightedChannels<'_> {
     #[inline(always)]
     pub(super) fn counts(&self) -> bool {
         self.weights.iter().any(|&weight| weight > 0.0)
     }
 
     /// Adds the terms of a block's points, and returns which of them lie on a seam. `slopes` are
-    /// those of each slot, if any lane counts.
+    /// those of each slot, if any channel counts.
     #[inline(always)]
     pub(super) fn add_planes<S: Simd>(
         &self,
-        planes: &mut Planes<S>,
-        (surface, block): (&Surface, &Block<S>),
-        slopes: &[Slopes<S>; LONGEST_ROW],
+        planes: &mut Quadricx8<S>,
+        (surface, block): (&Surface, &OneRingx8<S>),
+        slopes: &[Slopes<S>; MAX_RING_LEN],
     ) -> mask32x8<S> {
-        let mut charts = Charts::new(surface, block);
+        let mut charts = PointVerticesx8::new(surface, block);
         let (simd, on_seam) = (block.lens.simd, charts.on_seam());
-        let mut lanes = 0..self.weights.len();
+        let mut channels = 0..self.weights.len();
         loop {
-            for lane in lanes.filter(|&lane| self.weights[lane] > 0.0) {
-                let mut spread = Spread::new(simd, self.weights[lane]);
-                let (values, width) = (&self.lanes[lane..], self.weights.len());
-                let own = gather(simd, values, |place| charts.owns[place] as usize * width);
+            for channel in channels.filter(|&channel| self.weights[channel] > 0.0) {
+                let mut spread = Spread::new(simd, self.weights[channel]);
+                let (values, width) = (&self.channels[channel..], self.weights.len());
+                let own = gather(simd, values, |lane| charts.owns[lane] as usize * width);
                 for slot in block.slots() {
                     let slopes = &slopes[slot];
-                    let areas = if lane < self.motion {
+                    let areas = if channel < self.motion {
                         slopes.areas
                     } else {
-                        only(slopes.areas, charts.holds(slot))
+                        masked(slopes.areas, charts.holds(slot))
                     };
                     let [next, previous] = charts.ends(slot, values, width);
                     spread.add::<0>(slopes, areas, next[0] - own[0], previous[0] - own[0]);
@@ -88,18 +88,18 @@ impl Weighed<'_> {
             if !charts.advance() {
                 return on_seam;
             }
-            lanes = self.motion..self.weights.len();
+            channels = self.motion..self.weights.len();
         }
     }
 }
 
-/// The sums over one chart of each of eight points, for one lane.
+/// The sums over one chart of each of eight points, for one channel.
 struct Spread<S: Simd> {
     weight: f32,
     area: f32x8<S>,
-    /// For each of the lane's four values.
-    gradients: [Wide<S>; 4],
-    squares: Planes<S>,
+    /// For each of the channel's four values.
+    gradients: [Vec3x8<S>; 4],
+    squares: Quadricx8<S>,
 }
 
 impl<S: Simd> Spread<S> {
@@ -108,8 +108,8 @@ impl<S: Simd> Spread<S> {
 
     #[inline(always)]
     fn new(simd: S, weight: f32) -> Self {
-        let zero = Wide::splat(simd, Vec3A::ZERO);
-        Self { weight, area: zero.x, gradients: [zero; 4], squares: Planes::zero(simd) }
+        let zero = Vec3x8::splat(simd, Vec3A::ZERO);
+        Self { weight, area: zero.x, gradients: [zero; 4], squares: Quadricx8::zero(simd) }
     }
 
     /// The value rises by so much to the other two corners.
@@ -130,13 +130,13 @@ impl<S: Simd> Spread<S> {
     }
 
     #[inline(always)]
-    fn finish(mut self, planes: &mut Planes<S>) {
+    fn finish(mut self, planes: &mut Quadricx8<S>) {
         let rounding = self.squares.traces() * Self::ROUNDING;
-        let share = only(self.area.recip(), self.area.simd_gt(0.0));
+        let fraction = masked(self.area.recip(), self.area.simd_gt(0.0));
         for gradients in self.gradients {
-            self.squares.add_planes(gradients * share, -self.area);
+            self.squares.add_planes(gradients * fraction, -self.area);
         }
         *planes =
-            *planes + self.squares.stiffened(rounding) * f32x8::splat(share.simd, self.weight);
+            *planes + self.squares.stiffened(rounding) * f32x8::splat(fraction.simd, self.weight);
     }
 }

@@ -3,12 +3,12 @@
 use glam::Vec4;
 
 use crate::{
-    mesh::{Block, LONGEST_ROW, Surface},
-    wide::*,
+    mesh::{MAX_RING_LEN, OneRingx8, Surface},
+    simd::*,
 };
 
-pub(crate) struct Charts<'a, S: Simd> {
-    vertices: [&'a [[u32; 3]; LONGEST_ROW]; WIDTH],
+pub(crate) struct PointVerticesx8<'a, S: Simd> {
+    vertices: [&'a [[u32; 3]; MAX_RING_LEN]; LANES],
     /// The vertex of each point, which is its last one once it has no more.
     pub owns: u32x8<S>,
     /// A bit for each slot of each row: those with that vertex, and those that are yet to come.
@@ -17,26 +17,26 @@ pub(crate) struct Charts<'a, S: Simd> {
     longest: usize,
 }
 
-impl<'a, S: Simd> Charts<'a, S> {
+impl<'a, S: Simd> PointVerticesx8<'a, S> {
     /// At the first vertex of each point.
     #[inline(always)]
-    pub fn new(surface: &'a Surface, block: &Block<S>) -> Self {
+    pub fn new(surface: &'a Surface, block: &OneRingx8<S>) -> Self {
         let (simd, zero) = (block.lens.simd, u32x8::splat(block.lens.simd, 0));
         let whole = block
-            .live(0)
+            .active(0)
             .select(!zero >> (u32x8::splat(simd, u32::BITS) - block.lens.max(1)), zero);
-        let vertices = surface.rows.vertices_of_block(block.points);
+        let vertices = surface.adjacency.vertices_of_block(block.points);
         let mut charts =
             Self { vertices, owns: zero, held: zero, waiting: whole, longest: block.slots().end };
-        charts.take(words(simd, |place| vertices[place][0][0]));
+        charts.take(u32x8_from_fn(simd, |lane| vertices[lane][0][0]));
         charts
     }
 
     #[inline(always)]
     fn take(&mut self, owns: u32x8<S>) {
         let (simd, mut held) = (owns.simd, u32x8::splat(owns.simd, 0));
-        for slot in 0..self.longest.min(LONGEST_ROW) {
-            let is_own = words(simd, |place| self.vertices[place][slot][0]).simd_eq(owns);
+        for slot in 0..self.longest.min(MAX_RING_LEN) {
+            let is_own = u32x8_from_fn(simd, |lane| self.vertices[lane][slot][0]).simd_eq(owns);
             held = is_own.select(held | 1 << slot, held);
         }
         (self.owns, self.held, self.waiting) = (owns, held & self.waiting, self.waiting & !held);
@@ -49,9 +49,9 @@ impl<'a, S: Simd> Charts<'a, S> {
             return false;
         }
         let (waiting, owns) = (*self.waiting, *self.owns);
-        self.take(words(self.owns.simd, |place| {
-            let next = self.vertices[place].get(waiting[place].trailing_zeros() as usize);
-            next.map_or(owns[place], |vertices| vertices[0])
+        self.take(u32x8_from_fn(self.owns.simd, |lane| {
+            let next = self.vertices[lane].get(waiting[lane].trailing_zeros() as usize);
+            next.map_or(owns[lane], |vertices| vertices[0])
         }));
         true
     }
@@ -64,7 +64,7 @@ impl<'a, S: Simd> Charts<'a, S> {
 
     /// The points that have not run out of vertices.
     #[inline(always)]
-    pub fn live(&self) -> mask32x8<S> {
+    pub fn active(&self) -> mask32x8<S> {
         self.held.simd_ne(0)
     }
 
@@ -79,8 +79,8 @@ impl<'a, S: Simd> Charts<'a, S> {
     pub fn ends(&self, slot: usize, values: &[Vec4], width: usize) -> [[f32x8<S>; 4]; 2] {
         let simd = self.owns.simd;
         [
-            gather(simd, values, |place| self.vertices[place][slot][1] as usize * width),
-            gather(simd, values, |place| self.vertices[place][slot][2] as usize * width),
+            gather(simd, values, |lane| self.vertices[lane][slot][1] as usize * width),
+            gather(simd, values, |lane| self.vertices[lane][slot][2] as usize * width),
         ]
     }
 }

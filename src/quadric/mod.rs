@@ -7,14 +7,14 @@ mod planes;
 mod point;
 
 pub(crate) use algebra::Quadric;
-pub(crate) use attributes::Weighed;
-pub(crate) use charts::Charts;
-pub(crate) use planes::Planes;
-pub(crate) use point::{Faces, Quadrics, is_sliver, sides};
+pub(crate) use attributes::WeightedChannels;
+pub(crate) use charts::PointVerticesx8;
+pub(crate) use planes::Quadricx8;
+pub(crate) use point::{PointQuadrics, Trianglex8, is_sliver, sides};
 
 /// A point with more triangles is *crowded*. It sits out a collapse pass, and no tree may leave
 /// one. This bounds the work of every kernel.
-pub(crate) const MAX_VALENCE: u32 = crate::mesh::LONGEST_ROW as u32;
+pub(crate) const MAX_VALENCE: u32 = crate::mesh::MAX_RING_LEN as u32;
 /// The weight of the plane that stands on a border edge, times the edge's squared length.
 pub(crate) const BORDER_WEIGHT: f32 = 0.5;
 /// The same for each side of a seam.

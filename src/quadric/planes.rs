@@ -5,42 +5,42 @@ use std::ops::{Add, Mul};
 use glam::{Vec3A, Vec4};
 
 use super::Quadric;
-use crate::wide::*;
+use crate::simd::*;
 
 /// Its methods are those of [`Quadric`].
 #[derive(Clone, Copy)]
-pub(crate) struct Planes<S: Simd> {
-    diagonal: Wide<S>,
-    mixed: Wide<S>,
+pub(crate) struct Quadricx8<S: Simd> {
+    diagonal: Vec3x8<S>,
+    mixed: Vec3x8<S>,
     pub areas: f32x8<S>,
 }
 
-impl<S: Simd> Planes<S> {
+impl<S: Simd> Quadricx8<S> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
-        let zero = Wide::splat(simd, Vec3A::ZERO);
+        let zero = Vec3x8::splat(simd, Vec3A::ZERO);
         Self { diagonal: zero, mixed: zero, areas: zero.x }
     }
 
     /// Each of `all` starts with a quadric.
     #[inline(always)]
     pub fn gather<T: bytemuck::Pod>(simd: S, all: &[T], index: impl Fn(usize) -> usize) -> Self {
-        let [x, y, z, areas] = columns(simd, |place| row_of(&all[index(place)], 0));
-        let diagonal = Wide { x, y, z };
-        let [x, y, z, _] = columns(simd, |place| row_of(&all[index(place)], 1));
-        Self { diagonal, mixed: Wide { x, y, z }, areas }
+        let [x, y, z, areas] = columns(simd, |lane| row_of(&all[index(lane)], 0));
+        let diagonal = Vec3x8 { x, y, z };
+        let [x, y, z, _] = columns(simd, |lane| row_of(&all[index(lane)], 1));
+        Self { diagonal, mixed: Vec3x8 { x, y, z }, areas }
     }
 
     #[inline(always)]
-    pub fn split(&self) -> [Quadric; WIDTH] {
+    pub fn split(&self) -> [Quadric; LANES] {
         let diagonals = self.diagonal.rows(self.areas);
-        let mixed: [Vec4; WIDTH] = self.mixed.rows(f32x8::splat(self.areas.simd, 0.0));
-        std::array::from_fn(|place| Quadric { diagonal: diagonals[place], mixed: mixed[place] })
+        let mixed: [Vec4; LANES] = self.mixed.rows(f32x8::splat(self.areas.simd, 0.0));
+        std::array::from_fn(|lane| Quadric { diagonal: diagonals[lane], mixed: mixed[lane] })
     }
 
     /// Leaves the areas alone.
     #[inline(always)]
-    pub fn add_planes(&mut self, normals: Wide<S>, weights: f32x8<S>) {
+    pub fn add_planes(&mut self, normals: Vec3x8<S>, weights: f32x8<S>) {
         let weighted = normals * weights;
         self.diagonal = self.diagonal + weighted.times(normals);
         self.mixed = self.mixed + weighted.times(normals.yzx());
@@ -53,25 +53,28 @@ impl<S: Simd> Planes<S> {
 
     #[inline(always)]
     pub fn stiffened(self, stiffness: f32x8<S>) -> Self {
-        Self { diagonal: self.diagonal + Wide { x: stiffness, y: stiffness, z: stiffness }, ..self }
+        Self {
+            diagonal: self.diagonal + Vec3x8 { x: stiffness, y: stiffness, z: stiffness },
+            ..self
+        }
     }
 
     #[inline(always)]
-    pub fn costs(&self, offsets: Wide<S>) -> f32x8<S> {
+    pub fn costs(&self, offsets: Vec3x8<S>) -> f32x8<S> {
         self.diagonal.dot(offsets.times(offsets))
             + self.mixed.dot((offsets + offsets).times(offsets.yzx()))
     }
 
     #[inline(always)]
-    pub fn times(&self, offsets: Wide<S>) -> Wide<S> {
+    pub fn times(&self, offsets: Vec3x8<S>) -> Vec3x8<S> {
         self.diagonal.times(offsets)
             + self.mixed.times(offsets.yzx())
             + self.mixed.times(offsets).zxy()
     }
 
     #[inline(always)]
-    pub fn solve(&self, right: Wide<S>) -> Wide<S> {
-        let (Wide { x: xx, y: yy, z: zz }, Wide { x: xy, y: yz, z: zx }) =
+    pub fn solve(&self, right: Vec3x8<S>) -> Vec3x8<S> {
+        let (Vec3x8 { x: xx, y: yy, z: zz }, Vec3x8 { x: xy, y: yz, z: zx }) =
             (self.diagonal, self.mixed);
         let first = xx.recip();
         let (y_on_x, z_on_x) = (xy * first, zx * first);
@@ -80,11 +83,11 @@ impl<S: Simd> Planes<S> {
         let z =
             (right.z - z_on_x * right.x - z_on_y * forward) / (zz - z_on_x * zx - z_on_y * rest);
         let y = forward * second - z_on_y * z;
-        Wide { x: right.x * first - y_on_x * y - z_on_x * z, y, z }
+        Vec3x8 { x: right.x * first - y_on_x * y - z_on_x * z, y, z }
     }
 }
 
-impl<S: Simd> Add for Planes<S> {
+impl<S: Simd> Add for Quadricx8<S> {
     type Output = Self;
 
     #[inline(always)]
@@ -97,7 +100,7 @@ impl<S: Simd> Add for Planes<S> {
     }
 }
 
-impl<S: Simd> Mul<f32x8<S>> for Planes<S> {
+impl<S: Simd> Mul<f32x8<S>> for Quadricx8<S> {
     type Output = Self;
 
     #[inline(always)]

@@ -84,7 +84,7 @@ pub(super) fn price_for(curves: &[Curve], budget: usize) -> f64 {
 mod tests {
     use super::*;
 
-    fn share_out(curves: &[Curve], budget: usize) -> usize {
+    fn fraction_out(curves: &[Curve], budget: usize) -> usize {
         curves[0].size_at(price_for(curves, budget))
     }
 
@@ -98,13 +98,13 @@ mod tests {
 
     #[test]
     fn eight_times_the_error_earns_twice_the_triangles() {
-        assert!(share_out(&[curve(1, 8.0), curve(1, 1.0)], 3000).abs_diff(2000) < 5);
-        assert!(share_out(&[curve(4, 8.0), curve(1, 1.0)], 9000).abs_diff(2000) < 5);
+        assert!(fraction_out(&[curve(1, 8.0), curve(1, 1.0)], 3000).abs_diff(2000) < 5);
+        assert!(fraction_out(&[curve(4, 8.0), curve(1, 1.0)], 9000).abs_diff(2000) < 5);
     }
 
     #[test]
     fn a_mesh_without_error_gets_only_what_the_others_cannot_use() {
-        assert_eq!(share_out(&[curve(1, 0.0), curve(1, 1.0)], 3000), 1);
-        assert!(share_out(&[curve(1, 0.0), curve(1, 1.0)], (1 << 16) + 500).abs_diff(500) < 5);
+        assert_eq!(fraction_out(&[curve(1, 0.0), curve(1, 1.0)], 3000), 1);
+        assert!(fraction_out(&[curve(1, 0.0), curve(1, 1.0)], (1 << 16) + 500).abs_diff(500) < 5);
     }
 }

@@ -1,35 +1,26 @@
-//! Turns a target or a chain into goals for a back end, one step at a time.
+//! A resumable simplification: drives a reducer through one level or a whole chain, a bounded step
+//! at a time, and decides what is measured.
+//!
+//! Four policies decide what follows each level: the octree's takeover ([`OctreeFallback`]), retries
+//! under an error limit ([`LimitRetries`]), errors that never fall ([`Job::error_floor`]), and
+//! restarts from the source ([`Job::go_on`]).
 
-use std::{fmt, sync::Arc};
+use std::fmt;
 
 use super::{
     Backend, Level, Method, Simplifier, SimplifyError, Target,
-    engine::{Engine, Outcome, Reached},
+    assemble::{Assembled, LevelAssembler},
+    backend,
+    error_limit::LimitRetries,
+    schedule::{Schedule, Wanted},
+    stall::{OctreeFallback, StallVerdict},
 };
 use crate::{
     Attribute, TriangleMesh,
-    cluster::take_lines,
-    collapse::rules::{Goal, LIMIT_MARGIN},
-    deviation::NOISE,
-    finish::{Errors, Finished, Finisher},
-    mesh::Source,
     parallel::in_pool,
+    reducer::{Placement, Reducer, StepState, Stop},
+    spatial::IndexedSource,
 };
-
-/// A chain ends before a level would have fewer triangles: 64 lies midway between this and twice it.
-const SMALLEST_LEVEL: usize = 45;
-/// A level that stalls above this share of the last is not worth its memory.
-const USEFUL_RATIO: f32 = 0.8;
-
-/// Each retry under an error limit narrows it by this much.
-const RETRY_MARGIN: f32 = 0.75;
-const MAX_RETRIES: u32 = 8;
-
-pub(super) enum Request {
-    One(Target),
-    /// Levels as the settings ask for them.
-    Chain,
-}
 
 /// The state of a [`Job`] after a step.
 #[derive(Debug)]
@@ -45,29 +36,21 @@ pub enum Step {
 
 /// A simplification in progress. Drop it to cancel it.
 pub struct Job {
-    source: Arc<Source>,
-    engine: Engine,
-    /// The engine's. It differs from the settings' while clustering finishes a chain.
-    method: Method,
-    /// Where collapse stopped, until clustering has done better.
-    stalled: Option<Level>,
-    /// How many attributes the user's mesh has.
-    attribute_count: usize,
-    finisher: Finisher,
     settings: Simplifier,
-    /// Runs so far that broke the current target's error limit.
-    retries: u32,
+    indexed: IndexedSource,
+    reducer: Box<dyn Reducer>,
+    /// The reducer's method. It differs from the settings' while the octree finishes a chain.
+    method: Method,
     gpu_failure: Option<SimplifyError>,
-    is_chain: bool,
-    /// None for a chain that halves.
-    targets: Option<Vec<Target>>,
-    /// How many targets are done with.
-    passed: usize,
-    /// The mesh's triangles before welding, which a ratio refers to.
-    input_triangles: usize,
-    /// None once the job is done.
-    goal: Option<Goal>,
-    levels: Vec<Level>,
+    assembler: LevelAssembler,
+    schedule: Schedule,
+    /// Where the reducer is to stop next. `None` once the job is done.
+    stop: Option<Stop>,
+    /// The squared Hausdorff distance of the last level. A chain's errors never fall, so measuring
+    /// the next level may skip whatever lies within it.
+    error_floor: f32,
+    octree_fallback: OctreeFallback,
+    limit_retries: LimitRetries,
 }
 
 impl fmt::Debug for Job {
@@ -82,41 +65,34 @@ impl Job {
     pub(super) fn new(
         settings: &Simplifier,
         mesh: &TriangleMesh,
-        request: Request,
+        wanted: Wanted,
     ) -> Result<Self, SimplifyError> {
         settings.check()?;
-        let source = Arc::new(match settings.clustering.keeps_map {
-            // A map is of vertices, which a mesh has only if an attribute has to be carried.
+        let indexed = match settings.clustering.keeps_map {
+            // A cluster map relates vertices, and a source has those only if it has an attribute.
             true => {
                 mesh.check()?;
                 let blank = Attribute::copied(1, vec![0; mesh.positions.len()]);
                 settings.source_of(&mesh.clone().with_attribute(blank))?
             }
             false => settings.source_of(mesh)?,
-        });
-        let (engine, gpu_failure) = Engine::start(settings, settings.method, &source)?;
-        let mut job = Self {
-            engine,
-            method: settings.method,
-            stalled: None,
-            attribute_count: mesh.attributes.len(),
-            finisher: Finisher::new(source.clone()),
-            source,
-            settings: settings.clone(),
-            retries: 0,
-            gpu_failure,
-            is_chain: matches!(request, Request::Chain),
-            targets: match request {
-                Request::One(target) => Some(vec![target]),
-                Request::Chain => settings.levels.clone(),
-            },
-            passed: 0,
-            input_triangles: mesh.triangle_count(),
-            goal: None,
-            levels: Vec::new(),
         };
-        job.goal = job.next_goal(job.source_triangles(), false);
-        Ok(job)
+        let (reducer, gpu_failure) = backend::start(settings, settings.method, &indexed)?;
+        let mut schedule = Schedule::new(wanted, settings, mesh.triangle_count());
+        let keeps_lines = settings.clustering.keeps_lines;
+        Ok(Self {
+            settings: settings.clone(),
+            reducer,
+            method: settings.method,
+            gpu_failure,
+            assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), keeps_lines),
+            stop: schedule.start(&indexed.source),
+            schedule,
+            indexed,
+            error_floor: 0.0,
+            octree_fallback: OctreeFallback::default(),
+            limit_retries: LimitRetries::default(),
+        })
     }
 
     /// Does a bounded slice of the work, such as one pass. It never waits for the GPU.
@@ -124,24 +100,19 @@ impl Job {
     /// # Errors
     /// If the GPU was demanded and failed.
     pub fn step(&mut self) -> Result<Step, SimplifyError> {
-        let Some(goal) = self.goal else {
-            return Ok(Step::Done(std::mem::take(&mut self.levels)));
+        let Some(stop) = self.stop else {
+            return Ok(Step::Done(std::mem::take(&mut self.schedule.levels)));
         };
-        let resolution = match self.target() {
-            Some(Target::Resolution(cells)) => Some(cells),
-            _ => None,
-        };
-        match self.engine.advance(goal, resolution) {
-            Ok(Outcome::Working) => {}
-            Ok(Outcome::Waiting) => return Ok(Step::Waiting),
-            Ok(Outcome::Arrived(reached)) => self.arrive(goal, *reached)?,
-            Err(error) if self.settings.may_fall_back() => {
-                self.gpu_failure = Some(error);
-                self.restart(self.settings.method)?;
-                self.levels.clear();
-                (self.passed, self.retries, self.stalled) = (0, 0, None);
-                self.goal = self.next_goal(self.source_triangles(), false);
+        let request = self.settings.request(&self.indexed.source, stop, self.error_floor);
+        let backend = self.backend();
+        match self.reducer.step(&request).map_err(SimplifyError::Gpu) {
+            Ok(StepState::Working) => {}
+            Ok(StepState::Waiting) => return Ok(Step::Waiting),
+            Ok(StepState::Ready(reduced)) => {
+                let assembled = self.assembler.assemble(reduced, &request, self.method, backend);
+                self.arrive(stop, assembled)?;
             }
+            Err(error) if self.settings.may_fall_back() => self.start_over_on_cpu(error)?,
             Err(error) => return Err(error),
         }
         Ok(Step::Working)
@@ -149,23 +120,13 @@ impl Job {
 
     /// About how much of the work is done, from 0 to 1.
     pub fn progress(&self) -> f32 {
-        let last = self.last_triangles();
-        let now = self.engine.triangles().map_or(last, |now| now.min(last));
-        match (&self.goal, &self.targets) {
-            (None, _) => 1.0,
-            (Some(goal), Some(targets)) => {
-                let way = last.saturating_sub(goal.triangles as usize).max(1);
-                // The rest is for measuring.
-                let within = 0.8 * ((last - now) as f32 / way as f32).min(1.0);
-                (self.passed as f32 + within) / targets.len() as f32
-            }
-            _ => 1.0 - now as f32 / self.source_triangles() as f32,
-        }
+        let (source, triangles) = (&self.indexed.source, self.reducer.triangles());
+        self.stop.map_or(1.0, |stop| self.schedule.progress(source, stop, triangles))
     }
 
     /// What is doing the work: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub fn backend(&self) -> Backend {
-        self.engine.backend()
+        backend::of(&*self.reducer)
     }
 
     /// Why the CPU took over from the GPU, if it did.
@@ -173,166 +134,79 @@ impl Job {
         self.gpu_failure.as_ref()
     }
 
-    fn arrive(&mut self, goal: Goal, reached: Reached) -> Result<(), SimplifyError> {
-        let mut squared_error = reached.squared_error;
-        let mut level = self.level(&goal, reached);
-        let (method, collapses) = (self.settings.method, !self.method.clusters());
-        if let Some(stalled) = self.stalled.take() {
-            // Locks stop clustering too, and then it has only made things worse.
-            let most = stalled.mesh.triangle_count() as f32 * USEFUL_RATIO;
-            if !level.reached_target && level.mesh.triangle_count() as f32 > most {
-                (level, squared_error) = (stalled.clone(), goal.least_error);
-                self.stalled = Some(stalled);
-            }
-        } else if self.is_chain
-            && collapses
-            && self.settings.clustering.finishes_chains
-            // Clustering would invent vertices.
-            && method != Method::Vertices
-            && self.settings.threshold.is_none()
-            && !level.reached_target
-            && !goal.is_limited()
-        {
-            self.stalled = Some(level);
-            return self.restart(Method::Octree);
+    /// Takes the level that the reducer made for `stop`, and sets up the next.
+    fn arrive(&mut self, stop: Stop, assembled: Assembled) -> Result<(), SimplifyError> {
+        let Assembled { mut level, error_in_any_pose, mut reducer_error } = assembled;
+        self.keep_errors_rising(&mut level);
+
+        let target = self.schedule.target();
+        if let Some(Target::MaxError(limit)) = target {
+            level.reached_target = error_in_any_pose <= limit;
+        } else if self.schedule.is_chain() {
+            level = match self.octree_fallback.judge(&self.settings, level) {
+                StallVerdict::Keep(level) => level,
+                StallVerdict::RetryWithOctree => return self.restart(Method::Octree),
+                StallVerdict::Revert(stalled) => {
+                    reducer_error = self.error_floor;
+                    stalled
+                }
+            };
         }
-        self.goal = match goal.is_limited() && !level.reached_target {
-            true => Some(self.narrowed(goal)),
-            false => self.accept(level),
-        };
-        // An error limit guards every collapse from the source on, and ends in a stall.
-        match &mut self.goal {
-            Some(next) if !goal.is_limited() && !next.is_limited() => {
-                next.least_error = squared_error
-            }
-            Some(_) if !method.clusters() => {
-                self.stalled = None;
-                self.restart(method)?;
-            }
-            _ => {}
+
+        let source = &self.indexed.source;
+        let retry = self.limit_retries.after(source, stop, level.reached_target);
+        self.stop = retry.or_else(|| self.schedule.accept(source, level));
+        self.go_on(target, reducer_error)
+    }
+
+    fn keep_errors_rising(&self, level: &mut Level) {
+        if let Some(last) = self.schedule.levels.last() {
+            level.error = level.error.max(last.error);
+            level.visible_error = level.visible_error.max(last.visible_error);
+        }
+    }
+
+    /// Readies the reducer for the next level, which is usually made from the last. But an error
+    /// limit must guard every collapse from the source on, and it ends in a stall, so collapse
+    /// starts afresh both before and after one.
+    fn go_on(&mut self, last_target: Option<Target>, last_error: f32) -> Result<(), SimplifyError> {
+        let is_limit = |target| matches!(target, Some(Target::MaxError(_)));
+        let meets_limit = is_limit(last_target) || is_limit(self.schedule.target());
+        self.error_floor = if meets_limit { 0.0 } else { last_error };
+        if meets_limit && self.stop.is_some() && !self.settings.method.clusters() {
+            self.octree_fallback = OctreeFallback::default();
+            self.restart(self.settings.method)?;
         }
         Ok(())
     }
 
-    fn level(&self, goal: &Goal, reached: Reached) -> Level {
-        let Reached { draft, memberships, triangles, passes, squared_error } = reached;
-        let Finished { mut mesh, stems, errors } = self.finisher.finish(draft, squared_error);
-        let Errors { largest, posed, visible } = errors;
-        mesh.attributes.truncate(self.attribute_count);
-        let scale = self.source.frame.scale;
-        let is_source = triangles == self.source_triangles();
-        // What lies under the noise is unknown, and an error of zero would show at any distance.
-        let noise = if goal.is_limited() { NOISE.min(goal.limit) } else { NOISE };
-        let distance =
-            |squared: f32| if is_source { 0.0 } else { squared.max(noise).sqrt() / scale };
-        let last = self.levels.last();
-        Level {
-            lines: if self.settings.clustering.keeps_lines {
-                take_lines(&mut mesh)
-            } else {
-                Vec::new()
-            },
-            map: memberships.map(|memberships| memberships.into_map(stems)),
-            mesh,
-            error: distance(largest).max(last.map_or(0.0, |last| last.error)),
-            visible_error: distance(visible).max(last.map_or(0.0, |last| last.visible_error)),
-            passes,
-            reached_target: match self.target() {
-                Some(Target::MaxError(limit)) => distance(largest.max(posed)) <= limit,
-                _ => triangles <= goal.triangles as usize,
-            },
-            method: self.method,
-            backend: self.engine.backend(),
-        }
-    }
-
-    fn target(&self) -> Option<Target> {
-        self.targets.as_ref()?.get(self.passed).copied()
-    }
-
-    fn source_triangles(&self) -> usize {
-        self.source.surface.triangles.len()
-    }
-
-    fn last_triangles(&self) -> usize {
-        self.levels.last().map_or(self.source_triangles(), |last| last.mesh.triangle_count())
-    }
-
-    /// What follows a mesh of so many triangles, if anything.
-    fn next_goal(&self, triangles: usize, has_stalled: bool) -> Option<Goal> {
-        if self.is_chain && self.settings.level_count.is_some_and(|most| self.levels.len() >= most)
-        {
-            return None;
-        }
-        if self.targets.is_none() {
-            let half = triangles / 2;
-            return (!has_stalled && half >= SMALLEST_LEVEL).then(|| self.goal_of(half));
-        }
-        Some(match self.target()? {
-            Target::Triangles(count) => self.goal_of(count),
-            Target::Resolution(_) => self.goal_of(self.source_triangles()),
-            Target::Ratio(ratio) => self.goal_of(Target::share_of(self.input_triangles, ratio)),
-            Target::Vertices(count) => {
-                let vertices = self.source.vertex_count().max(self.source.surface.points.len());
-                self.goal_of(triangles_for(count, self.source_triangles(), vertices))
-            }
-            Target::MaxError(error) => {
-                Goal { limit: self.source.frame.squared(error * LIMIT_MARGIN), ..self.goal_of(1) }
-            }
-        })
-    }
-
-    fn goal_of(&self, triangles: usize) -> Goal {
-        self.settings.goal(&self.source, triangles)
-    }
-
-    /// The goal with more margin, after the closer look at the end found what passes missed.
-    fn narrowed(&mut self, mut goal: Goal) -> Goal {
-        self.retries += 1;
-        goal.limit *= RETRY_MARGIN.powi(2);
-        if self.retries == MAX_RETRIES {
-            // The source itself is within any limit.
-            goal.triangles = self.source_triangles() as u32;
-        }
-        goal
-    }
-
+    /// Replaces the reducer with one that starts from the source.
     fn restart(&mut self, method: Method) -> Result<(), SimplifyError> {
-        let (settings, source) = (&self.settings, &self.source);
-        self.method = method;
-        // Clustering has no chunks, and the levels so far must not be lost for that.
-        match self.gpu_failure.is_some() || method.clusters() && self.engine.is_chunked() {
-            true => self.engine = Engine::on_cpu(settings, method, source),
-            false => (self.engine, self.gpu_failure) = Engine::start(settings, method, source)?,
+        let (settings, indexed) = (&self.settings, &self.indexed);
+        // Clustering cannot work in slabs, and the levels so far must not be lost for that.
+        let is_too_large = method.clusters() && self.reducer.placement() == Placement::GpuInSlabs;
+        match self.gpu_failure.is_some() || is_too_large {
+            true => self.reducer = backend::on_cpu(settings, method, indexed),
+            false => (self.reducer, self.gpu_failure) = backend::start(settings, method, indexed)?,
         }
+        self.method = method;
         Ok(())
     }
 
-    /// Keeps the level if it is wanted, and returns what to aim for next.
-    fn accept(&mut self, mut level: Level) -> Option<Goal> {
-        let (triangles, vertices) = (level.mesh.triangle_count(), level.mesh.positions().len());
-        let has_stalled = !level.reached_target;
-        if let Some(Target::Vertices(count)) = self.target() {
-            // Seams and borders keep vertices longer than triangles, so the first aim is high.
-            if vertices > count && !has_stalled && triangles > 1 {
-                return Some(self.goal_of(triangles_for(count, triangles, vertices)));
-            }
-            level.reached_target = vertices <= count;
-        }
-        let is_wanted = match self.targets {
-            Some(_) => !self.is_chain || triangles < self.last_triangles(),
-            None => triangles as f32 <= self.last_triangles() as f32 * USEFUL_RATIO,
-        };
-        self.levels.extend(is_wanted.then_some(level));
-        (self.passed, self.retries) = (self.passed + 1, 0);
-        self.next_goal(triangles, has_stalled)
+    /// Drops the GPU's levels too, so that the result is exactly the CPU's.
+    fn start_over_on_cpu(&mut self, failure: SimplifyError) -> Result<(), SimplifyError> {
+        self.gpu_failure = Some(failure);
+        self.stop = self.schedule.start(&self.indexed.source);
+        (self.error_floor, self.octree_fallback, self.limit_retries) = Default::default();
+        self.restart(self.settings.method)
     }
 
+    /// Blocks until the job is done.
     pub(crate) fn finish(self) -> Result<Vec<Level>, SimplifyError> {
         self.finish_watched(|_| {})
     }
 
-    /// `watch` gets the progress before each step.
+    /// As [`Self::finish`], and calls `watch` with the progress before each step.
     pub(super) fn finish_watched(
         mut self,
         mut watch: impl FnMut(f32) + Send,
@@ -349,12 +223,43 @@ impl Job {
             });
             match pause? {
                 Step::Done(levels) => return Ok(levels),
-                _ => self.engine.wait(),
+                _ => self.reducer.wait(),
             }
         }
     }
 }
 
-fn triangles_for(wanted_vertices: usize, triangles: usize, vertices: usize) -> usize {
-    (wanted_vertices.min(vertices) as u64 * triangles as u64 / vertices as u64) as usize
+#[cfg(all(test, feature = "gpu"))]
+mod tests {
+    use super::*;
+    use crate::shapes;
+
+    /// Returns whether the job that measured nothing built a BVH of the source.
+    fn assert_same_meshes_unmeasured(simplifier: Simplifier) -> bool {
+        let mesh = shapes::rock(20, 1);
+        let measured = simplifier.chain(&mesh).unwrap();
+        let job = simplifier.unmeasured().start_chain(&mesh).unwrap();
+        let indexed = job.indexed.clone();
+        let unmeasured = job.finish().unwrap();
+        assert!(measured.len() > 2 && measured.len() == unmeasured.len());
+        for (measured, unmeasured) in measured.iter().zip(&unmeasured) {
+            assert!(measured.mesh == unmeasured.mesh && measured.error.is_finite());
+            assert_eq!([unmeasured.error, unmeasured.visible_error], [f32::INFINITY; 2]);
+        }
+        indexed.has_search_structures()
+    }
+
+    #[test]
+    fn a_job_that_measures_nothing_makes_the_same_meshes_and_searches_nothing() {
+        assert!(!assert_same_meshes_unmeasured(Simplifier::default()));
+        // Clustering fits its coarse levels to the source, which takes a search.
+        assert!(assert_same_meshes_unmeasured(Simplifier::default().with_method(Method::Octree)));
+    }
+
+    #[test]
+    #[ignore = "needs a GPU adapter"]
+    fn a_job_that_measures_nothing_makes_the_same_meshes_on_the_gpu() {
+        let on_gpu = Simplifier::default().with_backend(Backend::Gpu);
+        assert!(!assert_same_meshes_unmeasured(on_gpu.with_gpu(crate::Gpu::request().unwrap())));
+    }
 }

@@ -1,17 +1,18 @@
 //! Settings, results and jobs: the simplifier as a program without Bevy uses it.
 
-#[cfg(feature = "cli")]
+mod assemble;
+mod backend;
 mod budget;
-mod engine;
+mod error_limit;
 mod job;
 mod level;
-#[cfg(feature = "cli")]
 pub(crate) mod model;
 mod progressive;
+mod schedule;
+pub(crate) mod settings;
 mod simplifier;
-#[cfg(feature = "cli")]
-mod specks;
-#[cfg(feature = "cli")]
+mod small_objects;
+mod stall;
 mod survey;
 mod target;
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{
     Job, Level, Simplifier, SimplifyError, Target,
     budget::{Curve, price_for},
-    specks,
+    small_objects,
     survey::survey,
 };
 use crate::{MeshError, Role, TriangleMesh, mesh::find_joins};
@@ -69,19 +69,19 @@ impl Piece {
 /// Meshes that are drawn together.
 pub struct Model {
     pieces: Vec<Piece>,
-    meter: Arc<Meter>,
+    meter: Arc<ProgressMeter>,
 }
 
 /// Tells another thread how far a model has come. It counts the triangles that have been worked on.
 #[derive(Default)]
-pub struct Meter {
+pub struct ProgressMeter {
     done: AtomicUsize,
     total: AtomicUsize,
 }
 
-impl Meter {
+impl ProgressMeter {
     /// From 0 to 1.
-    pub fn share(&self) -> f32 {
+    pub fn fraction(&self) -> f32 {
         (self.done.load(Relaxed) as f32 / self.total.load(Relaxed).max(1) as f32).min(1.0)
     }
 }
@@ -131,7 +131,7 @@ impl Model {
 
     /// Reports its progress there.
     #[must_use]
-    pub fn with_meter(self, meter: Arc<Meter>) -> Self {
+    pub fn with_meter(self, meter: Arc<ProgressMeter>) -> Self {
         Self { meter, ..self }
     }
 
@@ -164,8 +164,8 @@ impl Model {
 
     fn finish(&self, piece: &Piece, job: Job) -> Result<Vec<Level>, SimplifyError> {
         let mut reported = 0;
-        job.finish_watched(|share| {
-            let done = reported.max((share * piece.mesh.triangle_count() as f32) as usize);
+        job.finish_watched(|fraction| {
+            let done = reported.max((fraction * piece.mesh.triangle_count() as f32) as usize);
             self.meter.done.fetch_add(done - std::mem::replace(&mut reported, done), Relaxed);
         })
     }
@@ -206,7 +206,7 @@ impl Model {
             Target::Vertices(count) => self.spend(simplifier, count, Unit::Vertices)?,
             Target::Triangles(count) => self.spend(simplifier, count, Unit::Triangles)?,
             Target::Ratio(ratio) => {
-                let count = Target::share_of(self.triangle_count(), ratio);
+                let count = Target::fraction_of(self.triangle_count(), ratio);
                 self.spend(simplifier, count, Unit::Triangles)?
             }
         };
@@ -221,7 +221,8 @@ impl Model {
         Ok(ModelLevel {
             source_triangles: self.triangle_count(),
             triangles: self.drawn(counts),
-            error: errors.fold(specks::distance(&self.pieces, &levels, &is_dropped), f64::max)
+            error: errors
+                .fold(small_objects::distance(&self.pieces, &levels, &is_dropped), f64::max)
                 as f32,
             levels,
             is_dropped,
@@ -245,7 +246,7 @@ impl Model {
             self.pieces.iter().map(Piece::drawn_area).sum::<f64>()
                 / (ratio * self.triangle_count() as f64)
         });
-        let losses = triangle_area.map(|_| specks::losses(&self.pieces));
+        let losses = triangle_area.map(|_| small_objects::losses(&self.pieces));
         if losses.is_some() {
             let surveyed = drawn.iter().map(|&index| self.pieces[index].mesh.triangle_count());
             self.meter.total.fetch_add(surveyed.sum(), Relaxed);
@@ -283,15 +284,15 @@ impl Model {
             let price = price_for(rest, left);
             let batch = order[turn..].par_iter().zip(rest).take(rest.len().div_ceil(BATCHES));
             let reduce = |(&index, curve): (&usize, &Curve)| {
-                let share = if rest.len() == 1 {
+                let fraction = if rest.len() == 1 {
                     (left / curve.copies).max(1)
                 } else {
                     curve.size_at(price)
                 };
-                let target =
-                    unit.pick(Target::Triangles(share.max(1)), Target::Vertices(share.max(1)));
+                let target = unit
+                    .pick(Target::Triangles(fraction.max(1)), Target::Vertices(fraction.max(1)));
                 let piece = &self.pieces[index];
-                Ok((index, share == 0, self.reduce(simplifier, piece, target)?))
+                Ok((index, fraction == 0, self.reduce(simplifier, piece, target)?))
             };
             for (index, goes, level) in
                 batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?

@@ -1,14 +1,12 @@
-//! Every level at once.
+//! A progressive mesh, after Hoppe, *Progressive meshes*: a record of edge collapses, from which a
+//! level of any triangle count can be extracted.
 
-use std::sync::Arc;
-
-use super::{Backend, Level, Method, Simplifier, SimplifyError, engine::Engine};
+use super::{Backend, Level, Method, Simplifier, SimplifyError, assemble::LevelAssembler, backend};
 use crate::{
     TriangleMesh,
-    collapse::history::{Excerpt, History},
-    deviation::NOISE,
-    finish::{Finished, Finisher},
-    mesh::Source,
+    collapse::history::History,
+    reducer::{Measurement, Request, Stop},
+    spatial::SamplingMode,
 };
 
 /// The collapses of [`Method::Regions`], recorded from the source down to the last valid one.
@@ -26,23 +24,29 @@ use crate::{
 /// # Ok::<(), bevy_autolod::SimplifyError>(())
 /// ```
 pub struct ProgressiveMesh {
-    source: Arc<Source>,
+    source_triangles: usize,
     history: History,
-    finisher: Finisher,
+    assembler: LevelAssembler,
     backend: Backend,
 }
 
 impl ProgressiveMesh {
     pub(super) fn record(settings: Simplifier, mesh: &TriangleMesh) -> Result<Self, SimplifyError> {
-        let settings = Simplifier { method: Method::Regions, records: true, ..settings };
+        let settings =
+            Simplifier { method: Method::Regions, records: true, ..settings }.unmeasured();
         settings.check()?;
-        let source = Arc::new(settings.source_of(mesh)?);
-        let (removals, backend) = Engine::run(&settings, &source, |mut engine| {
-            engine.reach(settings.unmeasured_goal(&source, 1))?;
-            Ok((engine.take_removals(), engine.backend()))
+        let indexed = settings.source_of(mesh)?;
+        let request = settings.request(&indexed.source, Stop::Triangles(1), 0.0);
+        let (removals, backend) = backend::with_reducer(&settings, &indexed, |reducer| {
+            let removals = backend::run_to_end(reducer, &request, |reduced| reduced.removals)?;
+            Ok((removals, backend::of(reducer)))
         })?;
-        let history = History::new(source.clone(), &removals);
-        Ok(Self { finisher: Finisher::new(source.clone()), source, history, backend })
+        Ok(Self {
+            source_triangles: indexed.source.surface.triangles.len(),
+            assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), false),
+            history: History::new(indexed, &removals),
+            backend,
+        })
     }
 
     /// The triangles of its coarsest level.
@@ -53,29 +57,19 @@ impl ProgressiveMesh {
     /// The finest level with at most so many triangles, or else the coarsest. It is measured and
     /// ordered like any other.
     pub fn extract(&self, triangles: usize) -> Level {
-        let Excerpt { draft, passes, squared_error } = self.history.excerpt(triangles);
-        let Finished { mesh, errors, .. } = self.finisher.finish(draft, squared_error);
-        let distance = |squared: f32| match passes {
-            0 => 0.0,
-            _ => squared.max(NOISE).sqrt() / self.source.frame.scale,
+        let request = Request {
+            stop: Stop::Triangles(triangles),
+            threshold: None,
+            measurement: Some(Measurement { floor: 0.0, mode: SamplingMode::Quick }),
         };
-        Level {
-            reached_target: mesh.triangle_count() <= triangles,
-            mesh,
-            lines: Vec::new(),
-            map: None,
-            error: distance(errors.largest),
-            visible_error: distance(errors.visible),
-            passes,
-            method: Method::Regions,
-            backend: self.backend,
-        }
+        let reduced = self.history.excerpt(triangles);
+        self.assembler.assemble(reduced, &request, Method::Regions, self.backend).level
     }
 }
 
 impl std::fmt::Debug for ProgressiveMesh {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let triangles = self.fewest_triangles()..=self.source.surface.triangles.len();
+        let triangles = self.fewest_triangles()..=self.source_triangles;
         out.debug_struct("ProgressiveMesh").field("triangles", &triangles).finish_non_exhaustive()
     }
 }

@@ -1,9 +1,16 @@
-use super::{Job, Level, ProgressiveMesh, SimplifyError, Target, job::Request};
+//! The entry point of the library: [`Simplifier`], and its choices of method and back end.
+
+use super::{
+    Job, Level, ProgressiveMesh, SimplifyError, Target, schedule::Wanted,
+    settings::with_shared_settings,
+};
 use crate::{
-    Clustering, IndependentSets, MeshError, TriangleMesh,
-    collapse::{Selection, rules::Goal},
+    MeshError, TriangleMesh,
+    collapse::CollapseMethod,
     mesh::Source,
     parallel::in_pool,
+    reducer::{Measurement, Request, Stop},
+    spatial::{IndexedSource, SamplingMode},
 };
 
 /// Where a mesh is simplified.
@@ -51,35 +58,34 @@ impl Method {
     }
 }
 
-/// Simplifies meshes, with no need of Bevy.
-///
-/// The same mesh and settings give the same result on one back end, with any number of threads.
-/// CPU work runs on the caller's [rayon](https://docs.rs/rayon) pool.
-#[derive(Clone, Debug, Default)]
-pub struct Simplifier {
-    pub(super) backend: Backend,
-    pub(super) method: Method,
-    pub(super) clustering: Clustering,
-    pub(super) sets: IndependentSets,
-    /// Whether the collapses are for a progressive mesh.
-    pub(super) records: bool,
-    pub(super) levels: Option<Vec<Target>>,
-    pub(super) level_count: Option<usize>,
-    pub(super) lock_border: bool,
-    pub(super) threshold: Option<f32>,
-    pub(super) always_falls_back: bool,
-    #[cfg(feature = "gpu")]
-    pub(super) gpu: Option<crate::Gpu>,
+with_shared_settings! {
+    /// Simplifies meshes, with no need of Bevy.
+    ///
+    /// The same mesh and settings give the same result on one back end, with any number of threads.
+    /// CPU work runs on the caller's [rayon](https://docs.rs/rayon) pool.
+    #[derive(Clone, Debug, Default)]
+    pub struct Simplifier {
+        /// Whether the collapses are recorded for a progressive mesh.
+        pub(crate) records: bool,
+        pub(crate) metric: ErrorMetric,
+        /// Whether the CPU takes over even from [`Backend::Gpu`].
+        pub(crate) always_falls_back: bool,
+        #[cfg(feature = "gpu")]
+        pub(crate) gpu: Option<crate::Gpu>,
+    }
+}
+
+/// What a job measures of each level.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum ErrorMetric {
+    /// The sampled Hausdorff distance from the source, and the errors of poses and attributes.
+    #[default]
+    AgainstSource,
+    /// Nothing, unless an error limit has to be checked.
+    None,
 }
 
 impl Simplifier {
-    /// Chooses the back end. [`Backend::Gpu`] fails rather than fall back.
-    #[must_use]
-    pub fn with_backend(mut self, backend: Backend) -> Self {
-        self.backend = backend;
-        self
-    }
-
     /// Provides the device for the GPU back end. Without one, [`Backend::Auto`] means the CPU.
     #[cfg(feature = "gpu")]
     #[must_use]
@@ -88,64 +94,13 @@ impl Simplifier {
         self
     }
 
-    /// Chooses the method.
-    #[must_use]
-    pub fn with_method(mut self, method: Method) -> Self {
-        self.method = method;
-        self
-    }
-
-    /// Sets how [`Method::Grid`] and [`Method::Octree`] cluster.
-    #[must_use]
-    pub fn with_clustering(mut self, clustering: Clustering) -> Self {
-        self.clustering = clustering;
-        self
-    }
-
-    /// Sets how [`Method::Regions`] and [`Method::Vertices`] select.
-    #[must_use]
-    pub fn with_independent_sets(mut self, sets: IndependentSets) -> Self {
-        self.sets = sets;
-        self
-    }
-
-    /// Gives each level of a [`chain`](Self::chain) its target, finest first, in place of halving.
-    ///
-    /// A level with no fewer triangles than the one before is left out. Each
-    /// [`Target::MaxError`] starts from the source again, and takes far longer than a count.
-    #[must_use]
-    pub fn with_levels(mut self, targets: impl IntoIterator<Item = Target>) -> Self {
-        self.levels = Some(targets.into_iter().collect());
-        self
-    }
-
-    /// Ends a [`chain`](Self::chain) after at most this many levels, not counting the source.
-    #[must_use]
-    pub fn with_level_count(mut self, count: usize) -> Self {
-        self.level_count = Some(count);
-        self
-    }
-
-    /// Keeps every open edge exactly as it is, so that neighbouring meshes still meet.
-    #[must_use]
-    pub fn with_locked_border(mut self, locked: bool) -> Self {
-        self.lock_border = locked;
-        self
-    }
-
-    /// Replaces the automatic threshold on the cost of a collapse.
-    ///
-    /// Points then merge wherever the new point lies within `distance` of their triangles'
-    /// planes, as a root mean square in the mesh's units. A high value takes fewer passes and
-    /// gives a worse mesh; a low one stops short of the target.
-    #[must_use]
-    pub fn with_threshold(mut self, distance: f32) -> Self {
-        self.threshold = Some(distance);
-        self
+    /// Measures no errors.
+    pub(super) fn unmeasured(self) -> Self {
+        Self { metric: ErrorMetric::None, ..self }
     }
 
     /// Lets the CPU take over even from [`Backend::Gpu`].
-    #[cfg(any(feature = "bevy", all(test, feature = "gpu")))]
+    #[cfg(all(test, feature = "gpu"))]
     pub(crate) fn with_fallback(mut self) -> Self {
         self.always_falls_back = true;
         self
@@ -169,36 +124,36 @@ impl Simplifier {
         }
     }
 
-    pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<Source, MeshError> {
+    pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<IndexedSource, MeshError> {
         // A cell takes no notice of parts, and what is left of a crowd grows, which moves vertices.
-        let drops_parts = matches!(self.method, Method::Tree | Method::Regions) && !self.records;
-        Source::new(mesh, self.lock_border, drops_parts)
+        let drops_components =
+            matches!(self.method, Method::Tree | Method::Regions) && !self.records;
+        Source::new(mesh, self.lock_border, drops_components).map(IndexedSource::new)
     }
 
     /// For a method that collapses.
-    pub(super) fn selection(&self) -> Selection {
-        let share = f32::from(self.sets.region_percent) / 100.0;
+    pub(super) fn collapse_method(&self) -> CollapseMethod {
+        let fraction = f32::from(self.sets.region_percent) / 100.0;
         match self.method {
-            Method::Regions => Selection::Regions { share, records: self.records },
-            Method::Vertices => Selection::Vertices(self.sets),
-            _ => Selection::Trees,
+            Method::Regions => CollapseMethod::Regions { fraction, records: self.records },
+            Method::Vertices => CollapseMethod::Vertices(self.sets),
+            _ => CollapseMethod::Trees,
         }
     }
 
-    pub(super) fn goal(&self, source: &Source, triangles: usize) -> Goal {
-        Goal {
-            triangles: triangles.clamp(1, source.surface.triangles.len()) as u32,
-            limit: -1.0,
-            threshold: self.threshold.map_or(-1.0, |distance| source.frame.squared(distance)),
-            least_error: 0.0,
+    /// What to ask of a reducer, and what is measured of its result. No squared error below
+    /// `error_floor` is reported.
+    pub(super) fn request(&self, source: &Source, stop: Stop, error_floor: f32) -> Request {
+        let mode = match (stop, self.metric) {
+            (Stop::ErrorLimit(_), _) => Some(SamplingMode::Thorough),
+            (_, ErrorMetric::AgainstSource) => Some(SamplingMode::Quick),
+            (_, ErrorMetric::None) => None,
+        };
+        Request {
+            stop,
+            threshold: self.threshold.map(|distance| source.space.squared(distance)),
+            measurement: mode.map(|mode| Measurement { floor: error_floor, mode }),
         }
-    }
-
-    /// The same, but each search for the largest error ends at once.
-    pub(super) fn unmeasured_goal(&self, source: &Source, triangles: usize) -> Goal {
-        /// Beyond any squared distance in working units.
-        const FAR: f32 = 1e30;
-        Goal { least_error: FAR, ..self.goal(source, triangles) }
     }
 
     pub(super) fn may_fall_back(&self) -> bool {
@@ -239,7 +194,7 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
         target.check(self.method)?;
-        in_pool(|| Job::new(self, mesh, Request::One(target)))
+        in_pool(|| Job::new(self, mesh, Wanted::Single(target)))
     }
 
     /// Checks and welds the mesh, and returns the rest of [`chain`](Self::chain) as a job.
@@ -247,6 +202,6 @@ impl Simplifier {
     /// # Errors
     /// As for [`simplify`](Self::simplify).
     pub fn start_chain(&self, mesh: &TriangleMesh) -> Result<Job, SimplifyError> {
-        in_pool(|| Job::new(self, mesh, Request::Chain))
+        in_pool(|| Job::new(self, mesh, Wanted::chain(self)))
     }
 }

@@ -1,13 +1,13 @@
 //! Finds how a mesh's error grows as it shrinks, so that a model's budget can be shared out.
 
-use std::sync::Arc;
-
-use super::{Simplifier, SimplifyError, engine::Engine};
+use super::{Simplifier, SimplifyError, backend};
 use crate::{
     TriangleMesh,
-    deviation::{Matcher, NOISE, Samples},
+    error::AttributeSamples,
     finish::regrow,
     mesh::Source,
+    reducer::{Reducer, Stop},
+    spatial::{IndexedDraft, NOISE_FLOOR},
 };
 
 /// A budget deserves a better estimate than selection needs.
@@ -29,33 +29,37 @@ pub(super) fn survey(
     mesh: &TriangleMesh,
     triangle_area: f64,
 ) -> Result<Vec<Reading>, SimplifyError> {
-    let source = Arc::new(settings.source_of(mesh)?);
-    Engine::run(settings, &source, |engine| readings(engine, &source, settings, triangle_area))
+    let (indexed, settings) = (settings.source_of(mesh)?, settings.clone().unmeasured());
+    backend::with_reducer(&settings, &indexed, |reducer| {
+        readings(reducer, &indexed.source, &settings, triangle_area)
+    })
 }
 
 fn readings(
-    mut engine: Engine,
+    reducer: &mut dyn Reducer,
     source: &Source,
     settings: &Simplifier,
     triangle_area: f64,
 ) -> Result<Vec<Reading>, SimplifyError> {
-    let scale = f64::from(source.frame.scale);
-    let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE, 1e12);
-    let samples = Samples::new(source, SAMPLE_FACTOR * Samples::usual_count(source));
-    let weights = source.lanes.weights_at(samples.area / triangle_area);
+    let scale = f64::from(source.space.scale);
+    let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE_FLOOR, 1e12);
+    let samples =
+        AttributeSamples::new(source, SAMPLE_FACTOR * AttributeSamples::usual_count(source));
+    let weights = source.channels.weights_at(samples.area / triangle_area);
 
-    let mut goal = settings.unmeasured_goal(source, source.surface.triangles.len() / 2);
+    let mut goal = (source.surface.triangles.len() / 2).max(1);
     let mut readings = Vec::new();
-    while goal.triangles > 0 {
-        let reached = engine.reach(goal)?;
-        let (mut draft, triangles) = (reached.draft, reached.triangles as u32);
+    while goal > 0 {
+        let request = settings.request(source, Stop::Triangles(goal), 0.0);
+        let (mut draft, triangles) =
+            backend::run_to_end(reducer, &request, |reduced| (reduced.draft, reduced.triangles))?;
         regrow(source, &mut draft);
         let vertices = draft.points.len();
         let usual = triangle_area.max(samples.area / triangles as f32);
-        let mean = samples.mean_square(&Matcher::new(draft), &weights, usual);
+        let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, usual);
         let error = f64::from(mean) * f64::from(samples.area) / scale.powi(4);
-        readings.push(Reading { triangles: triangles as usize, vertices, error });
-        goal.triangles = if triangles <= goal.triangles { triangles / 2 } else { 0 };
+        readings.push(Reading { triangles, vertices, error });
+        goal = if triangles <= goal { triangles / 2 } else { 0 };
     }
     Ok(readings)
 }

@@ -1,5 +1,5 @@
 use super::{Method, SimplifyError};
-use crate::cluster::MOST_CELLS;
+use crate::cluster::MAX_CELLS;
 
 /// How far to simplify.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,7 +21,7 @@ pub enum Target {
 
 impl Target {
     /// The triangles that a ratio leaves, where 0.1 of 30 is 3 despite rounding.
-    pub(super) fn share_of(triangles: usize, ratio: f64) -> usize {
+    pub(super) fn fraction_of(triangles: usize, ratio: f64) -> usize {
         ((triangles as f64 * ratio + 1e-6) as usize).max(1)
     }
 
@@ -39,8 +39,8 @@ impl Target {
             Self::Resolution(_) if method != Method::Grid => {
                 "only the grid method takes a resolution".to_owned()
             }
-            Self::Resolution(cells) if !(1..=MOST_CELLS).contains(&cells) => {
-                format!("the resolution must be from 1 to {MOST_CELLS}, not {cells}")
+            Self::Resolution(cells) if !(1..=MAX_CELLS).contains(&cells) => {
+                format!("the resolution must be from 1 to {MAX_CELLS}, not {cells}")
             }
             _ => return Ok(()),
         };

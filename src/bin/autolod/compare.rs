@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use bevy_autolod::internal::{Distances, Drawn, Ruler};
+use bevy_autolod::internal::{Distances, Drawn, MetroSurface};
 use serde_json::{Value, json};
 
 use crate::{
@@ -50,12 +50,12 @@ pub fn run(arguments: &Compare) -> Result<String, String> {
 }
 
 /// The default scene as one surface, and its triangles.
-fn read(path: &Path) -> Result<(Ruler, usize), String> {
+fn read(path: &Path) -> Result<(MetroSurface, usize), String> {
     let input = report::with_progress("reading", |_| Input::read(path))?;
     // This names a malformed piece.
     input.model(input.pieces.clone())?;
     let (whole, _) = Drawn::merge(&input.file.drawn(&input.pieces, None));
-    Ok((Ruler::new(&whole).map_err(|error| input.blame(error))?, whole.triangle_count()))
+    Ok((MetroSurface::new(&whole).map_err(|error| input.blame(error))?, whole.triangle_count()))
 }
 
 fn as_json(Distances { largest, mean, rms, normal_degrees }: Distances) -> Value {

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use bevy_autolod::{Backend, Level, internal::Meter};
+use bevy_autolod::{Backend, Level, internal::ProgressMeter};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 /// Work that is over sooner shows no bar.
@@ -15,8 +15,8 @@ const TICK: Duration = Duration::from_millis(100);
 const BAR_STEPS: u64 = 1000;
 
 /// Shows a bar on standard error while `work` runs, if that is a terminal.
-pub fn with_progress<T>(label: &'static str, work: impl FnOnce(&Arc<Meter>) -> T) -> T {
-    let (meter, (running, ended)) = (Arc::<Meter>::default(), mpsc::channel::<()>());
+pub fn with_progress<T>(label: &'static str, work: impl FnOnce(&Arc<ProgressMeter>) -> T) -> T {
+    let (meter, (running, ended)) = (Arc::<ProgressMeter>::default(), mpsc::channel::<()>());
     let watched = meter.clone();
     let watch = move || {
         let goes_on = |time| ended.recv_timeout(time) == Err(mpsc::RecvTimeoutError::Timeout);
@@ -24,7 +24,7 @@ pub fn with_progress<T>(label: &'static str, work: impl FnOnce(&Arc<Meter>) -> T
             let bar = ProgressBar::new(BAR_STEPS).with_message(label);
             while goes_on(TICK) {
                 // Work that cannot tell how far it has come shows that it is alive.
-                let (share, spinner) = (watched.share(), "{spinner} {msg} {elapsed}");
+                let (share, spinner) = (watched.fraction(), "{spinner} {msg} {elapsed}");
                 let layout =
                     if share > 0.0 { "{msg} {bar:40} {percent:>3}% {elapsed}" } else { spinner };
                 ProgressStyle::with_template(layout)

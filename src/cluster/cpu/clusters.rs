@@ -9,7 +9,7 @@ use crate::{
     cluster::{
         grid::AXIS_BITS,
         hash::Table,
-        stage::{Cells, LEAST_FACING, PLANAR_COSINE, WALL_COHERENCE, WALL_SHARE},
+        stage::{Cells, MIN_FACING, PLANAR_COSINE, WALL_COHERENCE, WALL_FRACTION},
     },
     mesh::{NONE, Point},
     parallel::{CHUNK, exclusive_sums, tabulate},
@@ -77,7 +77,7 @@ impl Stage {
     ) -> Parts {
         const SLOTS: usize = 2 * CHUNK;
         let (mut parts, mut slots, masses) = (Parts::default(), [u16::MAX; SLOTS], self.masses());
-        let least = LEAST_FACING * self.base.usual_area();
+        let least = MIN_FACING * self.base.usual_area();
         for (index, label) in (first..).zip(labels) {
             let (point, normal) = (&self.base.points[index], masses[index].normal);
             let cell = match cells {
@@ -144,7 +144,7 @@ fn join(table: &Table, facings: &[Vec3A], key: u64, own: u32, only_walls: bool) 
                 .all(|other| other.group != candidate.group || cosine(other) > PLANAR_COSINE)
         };
         let nearest = before.iter().max_by(|a, b| cosine(a).total_cmp(&cosine(b)));
-        let is_small = only_walls && part.weight < WALL_SHARE * total;
+        let is_small = only_walls && part.weight < WALL_FRACTION * total;
         let joined = before.iter().find(suits).or(nearest.filter(|_| is_small));
         parts[index].group = joined.map_or(part.place, |other| other.group);
     }

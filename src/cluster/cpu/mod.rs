@@ -13,8 +13,8 @@ use super::{
     stage::{Mass, Merged, Reply, Request},
 };
 use crate::{
-    parallel::fill_in_eights,
-    quadric::{Quadrics, Weighed},
+    parallel::fill_simd,
+    quadric::{PointQuadrics, WeightedChannels},
 };
 
 pub(super) struct Stage {
@@ -32,21 +32,22 @@ pub(super) struct Stage {
 impl Stage {
     /// Attributes weigh as in a mesh of `typical` triangles.
     pub fn new(base: Arc<Base>, settings: Clustering, typical: f32) -> Self {
-        let (surface, lanes) = (&base.source.surface, &base.source.lanes);
-        let weights = lanes.weights_at(typical);
-        let weighed = Weighed { weights: &weights, lanes: &lanes.values, motion: lanes.motion };
+        let (surface, channels) = (&base.source.surface, &base.source.channels);
+        let weights = channels.weights_at(typical);
+        let weighed = WeightedChannels {
+            weights: &weights,
+            channels: &channels.values,
+            motion: channels.motion,
+        };
         let mut masses = Vec::new();
         let count = if base.reduced.is_some() { 0 } else { base.points.len() };
-        fill_in_eights!(
+        fill_simd!(
             &mut masses,
             count,
-            finder = Quadrics::new(simd, surface, &weighed),
+            finder = PointQuadrics::new(simd, surface, &weighed),
             |simd, points| {
                 let (quadrics, normals) = finder.of(simd, points);
-                std::array::from_fn(|place| Mass {
-                    quadric: quadrics[place],
-                    normal: normals[place],
-                })
+                std::array::from_fn(|lane| Mass { quadric: quadrics[lane], normal: normals[lane] })
             }
         );
         let (cluster_of, remaining) = Default::default();

@@ -6,7 +6,7 @@ use super::Stage;
 use crate::{
     cluster::{
         octree::Curve,
-        stage::{LEAST_SPREAD, SPREAD_WEIGHT},
+        stage::{MIN_SPREAD, SPREAD_WEIGHT},
     },
     parallel::CHUNK,
     quadric::Quadric,
@@ -33,10 +33,10 @@ impl Stage {
         if errors.is_empty() {
             let index = curve.order[first] as usize;
             let (point, quadric) = (&self.base.points[index], self.masses()[index].quadric);
-            let spread = SPREAD_WEIGHT * quadric.area() * point.importance() + LEAST_SPREAD;
+            let spread = SPREAD_WEIGHT * quadric.area() * point.importance() + MIN_SPREAD;
             return Node {
                 quadric: quadric.stiffened(spread),
-                best: point.at(),
+                best: point.xyz(),
                 sum: 0.0,
                 error: 0.0,
             };

@@ -11,7 +11,7 @@ use crate::{
         stage::{LEEWAY, Mass, PULL, PULL_FACTOR, PULL_TRIES},
     },
     mesh::Point,
-    parallel::{Shared, tabulate},
+    parallel::{SharedSlice, tabulate},
     quadric::Quadric,
 };
 
@@ -19,15 +19,15 @@ impl Stage {
     pub(super) fn place(&self) -> (Vec<Point>, Vec<Mass>) {
         let (members, all) = (Groups::new(&self.cluster_of, self.cluster_count), self.masses());
         let mut points = bytemuck::zeroed_vec(self.cluster_count);
-        let slots = Shared::new(&mut points);
+        let slots = SharedSlice::new(&mut points);
         let masses = tabulate(self.cluster_count, |cluster| {
             let members = members.of(cluster);
-            let origin = self.base.points[members[0] as usize].at();
+            let origin = self.base.points[members[0] as usize].xyz();
             let (mut sum, mut flags) = (Mass::zeroed(), 0);
             let [mut moment, mut pull, mut low, mut high] = [Vec3A::ZERO; 4];
             for &member in members {
                 let (point, mass) = (&self.base.points[member as usize], &all[member as usize]);
-                let offset = point.at() - origin;
+                let offset = point.xyz() - origin;
                 sum =
                     Mass { quadric: sum.quadric + mass.quadric, normal: sum.normal + mass.normal };
                 moment += offset * mass.quadric.area();

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Stage;
-use crate::parallel::{Shared, Subset, radix_sort, tabulate};
+use crate::parallel::{SharedSlice, Subset, radix_sort, tabulate};
 
 impl Stage {
     pub(super) fn remaining(&self) -> Vec<u32> {
@@ -36,7 +36,7 @@ fn first_of_equals(triangles: &[[u32; 3]], point_count: usize) -> Subset {
     });
     let mut sorted = radix_sort(&rotated, point_count.next_power_of_two().ilog2(), |one| one[0]);
     let mut repeats = vec![0u32; triangles.len()];
-    let slots = Shared::new(&mut repeats);
+    let slots = SharedSlice::new(&mut repeats);
     sorted.par_chunk_by_mut(|a, b| a[0] == b[0]).for_each(|fan| {
         fan.sort_unstable();
         let equal = fan.array_windows().filter(|[before, here]| before[..3] == here[..3]);

@@ -5,8 +5,8 @@ use bytemuck::{Pod, Zeroable};
 use crate::{
     NormalSplit,
     cluster::{base::Base, grid, grid::Lattice, stage, stage::Mass},
-    gpu::{Constants, MAX_LANES, Shader, bytes, export, files, scan_bytes},
-    mesh::{Point, Wedge},
+    gpu::{Constants, MAX_CHANNELS, Shader, bytes, export, files, scan_bytes},
+    mesh::{OppositeEdge, Point},
 };
 
 /// A slot of the table holds an age above the index of a point or a triangle.
@@ -37,8 +37,8 @@ pub(super) static SHADER: Shader = Shader {
 };
 
 fn constants(all: &mut Constants) {
-    export!(all, "", stage: LEAST_FACING, PLANAR_COSINE, PULL, PULL_FACTOR, PULL_TRIES, LEEWAY);
-    export!(all, "", stage: SPREAD_WEIGHT, LEAST_SPREAD, WALL_COHERENCE, WALL_SHARE);
+    export!(all, "", stage: MIN_FACING, PLANAR_COSINE, PULL, PULL_FACTOR, PULL_TRIES, LEEWAY);
+    export!(all, "", stage: SPREAD_WEIGHT, MIN_SPREAD, WALL_COHERENCE, WALL_FRACTION);
     export!(all, "", grid: AXIS_BITS);
     all.define("SPLIT_OFF", NormalSplit::Off as u32);
     all.define("SPLIT_WALLS", NormalSplit::Walls as u32);
@@ -53,15 +53,15 @@ pub(super) struct Settings {
     pub source_points: u32,
     pub source_triangles: u32,
     pub source_vertices: u32,
-    pub lane_count: u32,
-    pub motion_lanes: u32,
+    pub channel_count: u32,
+    pub motion_channels: u32,
     pub typical_triangles: f32,
     pub is_optimal: u32,
     pub slots: u32,
     pub usual_area: f32,
     pub padding: f32,
     pub more_padding: [f32; 2],
-    pub lane_weights: [[f32; 4]; MAX_LANES],
+    pub channel_weights: [[f32; 4]; MAX_CHANNELS],
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -96,9 +96,9 @@ pub(super) fn sizes(base: &Base, slots: usize) -> [(&'static str, u64); 21] {
         ("points", bytes::<Point>(points)),
         ("triangles", bytes::<[u32; 3]>(triangles)),
         ("masses", bytes::<Mass>(points)),
-        ("rows", of_source(bytes::<u32>(points + 1) + bytes::<Wedge>(3 * triangles))),
+        ("adjacency", of_source(bytes::<u32>(points + 1) + bytes::<OppositeEdge>(3 * triangles))),
         ("corners", of_source(bytes::<[u32; 9]>(base.vertices().len()))),
-        ("lanes", of_source(bytes::<[f32; 4]>(base.source.lanes.values.len()))),
+        ("channels", of_source(bytes::<[f32; 4]>(base.source.channels.values.len()))),
         ("cells", bytes::<u32>(points)),
         ("keys", bytes::<[u32; 2]>(points + HEIGHTS)),
         ("table", bytes::<u32>(slots)),

@@ -20,7 +20,7 @@ use super::{
     stage::{Cells, Mass, Merged, Reply, Request},
 };
 use crate::{
-    gpu::{Buffers, Dispatch, Gpu, Readback, Runner, Transfers, bytes, lane_weights},
+    gpu::{Buffers, Dispatch, Gpu, Readback, Runner, Transfers, bytes, channel_weights},
     mesh::Point,
 };
 
@@ -68,15 +68,15 @@ impl Stage {
             source_points: extents.points,
             source_triangles: extents.triangles,
             source_vertices: source.vertex_count() as u32,
-            lane_count: source.lanes.width() as u32,
-            motion_lanes: source.lanes.motion as u32,
+            channel_count: source.channels.count() as u32,
+            motion_channels: source.channels.motion as u32,
             typical_triangles: typical,
             is_optimal: (clustering.representative == Representative::Optimal).into(),
             slots: extents.slots,
             usual_area: base.usual_area(),
             padding: 0.0,
             more_padding: [0.0; 2],
-            lane_weights: lane_weights(&source.lanes)?,
+            channel_weights: channel_weights(&source.channels)?,
         };
         let runner = Runner::new(gpu, Buffers::new(gpu, &sizes, ALIASES)?);
         runner.write("settings", 0, &[settings])?;
@@ -85,11 +85,11 @@ impl Stage {
         if let Some(reduced) = &base.reduced {
             runner.write("masses", 0, &reduced.masses)?;
         } else {
-            let (starts, wedges, corners) = source.surface.rows.arrays();
-            runner.write("rows", 0, starts)?;
-            runner.write("rows", bytes::<u32>(starts.len()), wedges)?;
+            let (starts, one_ring, corners) = source.surface.adjacency.arrays();
+            runner.write("adjacency", 0, starts)?;
+            runner.write("adjacency", bytes::<u32>(starts.len()), one_ring)?;
             runner.write("corners", 0, corners)?;
-            runner.write("lanes", 0, &source.lanes.values)?;
+            runner.write("channels", 0, &source.channels.values)?;
         }
         Ok(Self {
             runner,

@@ -27,7 +27,7 @@ fn the_shader_matches_rust_and_is_portable() {
     agree!(SHADER, Lattice: low, cells_in_unit, last_cell, padding);
     agree!(SHADER, State: lattice, scan_length, is_listed, split, seed);
     agree!(SHADER, Tally: clusters, triangles, has_overflowed, round);
-    agree!(SHADER, Settings: source_points, source_triangles, source_vertices, lane_count, motion_lanes, typical_triangles, is_optimal, slots, usual_area, padding, more_padding, lane_weights);
+    agree!(SHADER, Settings: source_points, source_triangles, source_vertices, channel_count, motion_channels, typical_triangles, is_optimal, slots, usual_area, padding, more_padding, channel_weights);
     assert_eq!(SHADER.layout_of("Node").0, size_of::<Mass>(), "they share a buffer");
 
     let all = Extents { points: 1, triangles: 1, slots: 1 };
@@ -90,7 +90,10 @@ fn both_back_ends_give_the_same_answers() {
                     first.cluster_of == second.cluster_of && first.remaining == second.remaining
                 );
                 for (a, b) in first.points.iter().zip(&second.points) {
-                    assert!(a.tag == b.tag && a.at().distance(b.at()) < 1.0 / cells, "{a:?} {b:?}");
+                    assert!(
+                        a.tag == b.tag && a.xyz().distance(b.xyz()) < 1.0 / cells,
+                        "{a:?} {b:?}"
+                    );
                 }
                 for (a, b) in first.masses.iter().zip(&second.masses) {
                     let gap = a.quadric + b.quadric * -1.0;

@@ -55,13 +55,11 @@ impl<'a> Table<'a> {
     }
 
     /// The load at which it was built.
-    #[cfg_attr(not(any(test, feature = "cli")), expect(dead_code, reason = "for the benchmark"))]
     pub fn load(&self) -> f32 {
         self.load
     }
 
     /// Its size, without the list.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "for the benchmark"))]
     pub fn bytes(&self) -> usize {
         self.layout.bytes()
     }

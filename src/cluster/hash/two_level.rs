@@ -13,7 +13,7 @@ use crate::{
 const PART: usize = 761;
 const PARTS: usize = 3;
 const BUCKET: usize = PARTS * PART;
-const MOST_KEYS: usize = 2048;
+const MAX_KEYS: usize = 2048;
 /// Seeds that a bucket tries before the whole build fails.
 const SEEDS: u8 = 16;
 
@@ -73,7 +73,7 @@ fn fill(slots: &mut [u32], keys: &[u64], entries: &[[u32; 2]], seed: u8) -> Opti
                 break;
             }
         }
-        (place == NONE && count <= MOST_KEYS).then_some(())?;
+        (place == NONE && count <= MAX_KEYS).then_some(())?;
     }
     Some(())
 }

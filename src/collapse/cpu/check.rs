@@ -5,7 +5,7 @@ use glam::Vec3A;
 use super::junction::junction_mark;
 use crate::{
     collapse::state::{FLAT_FAN, MIN_LEAN_COSINE, MIN_TURN_COSINE, SLIGHT_TURN_COSINE, mark},
-    mesh::{NONE, Point, Surface, Wedge},
+    mesh::{NONE, OppositeEdge, Point, Surface},
     quadric::{MAX_VALENCE, is_sliver, sides},
 };
 
@@ -33,17 +33,18 @@ pub(super) struct Check<'a, O> {
 #[derive(Clone, Copy)]
 pub(super) struct Survivor {
     pub member: u32,
-    pub before: Wedge,
+    pub before: OppositeEdge,
 }
 
 impl<O: Outcome> Check<'_, O> {
     /// The post-link condition: the tree is a disc, and the ring round it names no point twice.
     pub fn mark(&self, root: u32) -> u32 {
         const SLOTS: usize = 2 * MAX_VALENCE as usize + 1;
-        let mut ring = [Survivor { member: 0, before: Wedge { next: 0, previous: 0 } }; SLOTS];
+        let mut ring =
+            [Survivor { member: 0, before: OppositeEdge { next: 0, previous: 0 } }; SLOTS];
         let (mut count, mut lost_sixths) = (0, 0);
         for member in self.outcome.members(root) {
-            for &before in self.surface.rows.wedges(member) {
+            for &before in self.surface.adjacency.one_ring(member) {
                 let inside = [before.next, before.previous]
                     .map(|point| usize::from(self.outcome.moved(point).tag == root));
                 ring[count] = Survivor { member, before };
@@ -73,7 +74,7 @@ impl<O: Outcome> Check<'_, O> {
         if turns {
             return mark::INVALID;
         }
-        if self.surface.point(root).is(Point::COMPLEX) {
+        if self.surface.point(root).is(Point::NON_MANIFOLD) {
             return junction_mark(self.surface, &self.outcome, root);
         }
         // Triangles that another tree removes leave the ring.
@@ -98,8 +99,8 @@ impl<O: Outcome> Check<'_, O> {
     #[inline]
     pub fn turns(&self, survivor: &Survivor) -> bool {
         let points = [survivor.member, survivor.before.next, survivor.before.previous];
-        let before = points.map(|point| self.surface.point(point).at());
-        let after = points.map(|point| self.outcome.moved(point).at());
+        let before = points.map(|point| self.surface.point(point).xyz());
+        let after = points.map(|point| self.outcome.moved(point).xyz());
         let sides = |[a, b, c]: [Vec3A; 3]| (b - a, c - a, (b - a).cross(c - a));
         let (old, new) = (sides(before), sides(after));
         let agreement = old.2.dot(new.2);
@@ -119,8 +120,8 @@ impl<O: Outcome> Check<'_, O> {
     #[inline(never)]
     fn leans(&self, point: u32, old: Vec3A, new: Vec3A) -> bool {
         let (mut facing, mut area) = (Vec3A::ZERO, 0.0);
-        for wedge in self.surface.rows.wedges(point) {
-            let (first, second) = sides(self.surface, point, wedge);
+        for opposite in self.surface.adjacency.one_ring(point) {
+            let (first, second) = sides(self.surface, point, opposite);
             let normal = first.cross(second);
             (facing, area) = (facing + normal, area + normal.length());
         }

@@ -2,14 +2,14 @@
 
 use rayon::prelude::*;
 
-use super::{Collapse, target_of, transfer::leader_of};
+use super::{CpuCollapse, target_of, transfer::leader_of};
 use crate::{
     collapse::state::{failure_bit, mark},
     mesh::{DROPPED, NONE, Point},
     parallel::{CHUNK, Subset, fill},
 };
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn compact(&mut self) {
         let mut next = std::mem::take(&mut self.spare);
         let (surface, moved) = (self.mesh.surface(), &self.moved);
@@ -37,18 +37,19 @@ impl Collapse {
                     .map(|vertex| leader_of(|vertex| self.leaders[vertex as usize], vertex))
             });
         }
-        self.mesh.origins = points.gather(|point| self.mesh.origins[point as usize]);
-        self.mesh.homes.par_chunks_mut(CHUNK).for_each(|homes| {
-            homes
+        self.mesh.level_to_source =
+            points.gather(|point| self.mesh.level_to_source[point as usize]);
+        self.mesh.source_to_level.par_chunks_mut(CHUNK).for_each(|source_to_level| {
+            source_to_level
                 .iter_mut()
                 .for_each(|home| *home = *remap.get(*home as usize).unwrap_or(&DROPPED));
         });
 
         if let Some(mut last) = self.mesh.current.take() {
-            next.rows = std::mem::take(&mut last.rows);
+            next.adjacency = std::mem::take(&mut last.adjacency);
             self.spare = last;
         }
-        next.rebuild_rows();
+        next.rebuild_adjacency();
         self.mesh.current = Some(next);
     }
 
@@ -56,13 +57,13 @@ impl Collapse {
     /// tree would be chosen and cancelled in every pass.
     #[inline]
     fn next_tag(&self, point: u32) -> u32 {
-        let (surface, origins) = (self.mesh.surface(), &self.mesh.origins);
+        let (surface, level_to_source) = (self.mesh.surface(), &self.mesh.level_to_source);
         let mut tag = surface.point(point).tag;
         if tag & !Point::FLAGS != 0 {
             let has_moved = |point: u32| self.moved[point as usize].tag != NONE;
-            if self.plan.amnesty != 0
+            if self.plan.retry_failed_edges != 0
                 || has_moved(point)
-                || surface.rows.wedges(point).iter().any(|wedge| has_moved(wedge.next))
+                || surface.adjacency.one_ring(point).iter().any(|opposite| has_moved(opposite.next))
             {
                 tag &= Point::FLAGS;
             }
@@ -70,7 +71,9 @@ impl Collapse {
         if self.marks[point as usize] == mark::FAILED && self.members[point as usize].next == NONE {
             tag |= match self.links[point as usize].parent {
                 NONE => !Point::FLAGS,
-                parent => failure_bit(origins[point as usize], origins[parent as usize]),
+                parent => {
+                    failure_bit(level_to_source[point as usize], level_to_source[parent as usize])
+                }
             };
         }
         tag

@@ -13,7 +13,7 @@ use crate::{
         nominee::{TAKEN, UNKNOWN},
     },
     mesh::{NONE, Point},
-    parallel::{Shared, Subset, for_each_index, tabulate},
+    parallel::{SharedSlice, Subset, for_each_index, tabulate},
 };
 
 /// The candidates are the points with a parent. A winner for which `propose` finds no edge takes no
@@ -30,11 +30,11 @@ pub(super) fn elect(
         link => link.key,
     });
     let mut nominees = tabulate(count, |_| UNKNOWN);
-    let links = Shared::new(links);
-    let (keys, nominees) = (Shared::new(&mut keys), Shared::new(&mut nominees));
+    let links = SharedSlice::new(links);
+    let (keys, nominees) = (SharedSlice::new(&mut keys), SharedSlice::new(&mut nominees));
     let neighbours = |point: u32| {
         let step = if edges.surface.point(point).is(Point::OPEN) { 1 } else { 2 };
-        edges.surface.rows.ends(point).iter().copied().step_by(step).chain([point])
+        edges.surface.adjacency.neighbours(point).iter().copied().step_by(step).chain([point])
     };
     let voters = |point: u32| neighbours(point).map(|voter| nominees.get(voter));
 
@@ -49,7 +49,7 @@ pub(super) fn elect(
                 return;
             }
             let ranked = |other: u32| u64::from(keys.get(other)) << 32 | u64::from(other);
-            let lowest = match edges.is_crowded(point) {
+            let lowest = match edges.is_high_valence(point) {
                 true => u64::MAX,
                 false => neighbours(point).map(ranked).fold(u64::MAX, u64::min),
             };
@@ -79,31 +79,30 @@ pub(super) fn elect(
 
 #[cfg(all(test, feature = "gpu"))]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::{
         collapse::{
-            Selection,
-            cpu::Collapse,
+            CollapseMethod,
+            cpu::CpuCollapse,
             state::{key, mark},
         },
-        mesh::Source,
         shapes,
+        spatial::IndexedSource,
     };
 
     #[test]
     fn the_winners_are_those_of_a_serial_walk_in_order_of_keys() {
         let mesh =
             shapes::joined(&[shapes::icosphere(4), shapes::hills(40, 1), shapes::book(12, 1)]);
-        let source = Arc::new(Source::new(&mesh, false, false).unwrap());
-        let (surface, mut run) = (&source.surface, Collapse::new(source.clone(), Selection::Trees));
+        let indexed = IndexedSource::of_mesh(&mesh).unwrap();
+        let (surface, mut run) =
+            (&indexed.source.surface, CpuCollapse::new(indexed.clone(), CollapseMethod::Trees));
         let key_of = |point: u32| key(1.0 + shapes::noise(1, point), point);
         let mut links =
             tabulate(surface.points.len(), |point| Link { parent: point, key: key_of(point) });
         let planter = Planter::new(surface, &mut run.moved, &mut run.members, &mut run.marks);
         elect(Edges::new(&run.mesh, [0; 2]), &mut links, &planter, |point, link| {
-            let tree = [surface.rows.ends(point)[0], point];
+            let tree = [surface.adjacency.neighbours(point)[0], point];
             Some(Pair { tree, position: glam::Vec3A::ZERO, key: link.key })
         });
         let roots = (0..links.len()).filter(|&point| run.marks[point] == mark::UNCHECKED);
@@ -113,7 +112,7 @@ mod tests {
         order.sort_by_key(|&point| key_of(point));
         let mut is_used = vec![false; order.len()];
         order.retain(|&point| {
-            let region = || surface.rows.ends(point).iter().copied().chain([point]);
+            let region = || surface.adjacency.neighbours(point).iter().copied().chain([point]);
             let is_free = region().all(|other| !is_used[other as usize]);
             region().for_each(|other| is_used[other as usize] |= is_free);
             is_free

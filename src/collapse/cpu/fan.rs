@@ -26,37 +26,37 @@ impl Class {
     /// An edge is a crease where the cosine between its normals is under `feature_cosine`. A crowded
     /// point has no class until its neighbours have merged, and passes as simple.
     pub fn of(surface: &Surface, point: u32, feature_cosine: f32) -> Self {
-        let (own, wedges) = (surface.point(point), surface.rows.wedges(point));
-        if own.is(Point::COMPLEX) {
+        let (own, one_ring) = (surface.point(point), surface.adjacency.one_ring(point));
+        if own.is(Point::NON_MANIFOLD) {
             return Self::Complex;
         }
-        if wedges.len() > MAX_VALENCE as usize {
+        if one_ring.len() > MAX_VALENCE as usize {
             return Self::Simple;
         }
         if own.is(Point::BORDER) {
-            let is_end = |end: &&u32| surface.rows.triangles_on(point, **end) == 1;
-            let mut ends = surface.rows.ends(point).iter().filter(is_end).copied();
+            let is_end = |end: &&u32| surface.adjacency.triangles_on(point, **end) == 1;
+            let mut ends = surface.adjacency.neighbours(point).iter().filter(is_end).copied();
             return Self::Boundary(std::array::from_fn(|_| ends.next().unwrap_or(point)));
         }
         let mut normals = [Vec3A::ZERO; MAX_VALENCE as usize];
-        for (normal, wedge) in normals.iter_mut().zip(wedges) {
-            let (first, second) = sides(surface, point, wedge);
+        for (normal, opposite) in normals.iter_mut().zip(one_ring) {
+            let (first, second) = sides(surface, point, opposite);
             let across = first.cross(second);
             *normal =
                 if is_sliver(first, second, across) { Vec3A::NAN } else { across.normalize() };
         }
         let vertex = |slot: usize| match surface.has_attributes() {
-            true => surface.rows.vertices(point)[slot][0],
+            true => surface.adjacency.vertices(point)[slot][0],
             false => 0,
         };
         let (mut features, mut count) = ([point; 2], 0);
-        for (slot, wedge) in wedges.iter().enumerate() {
+        for (slot, opposite) in one_ring.iter().enumerate() {
             let across =
-                wedges.iter().position(|other| other.previous == wedge.next).unwrap_or(slot);
+                one_ring.iter().position(|other| other.previous == opposite.next).unwrap_or(slot);
             // A sliver has no normal, and fails the comparison.
             if normals[slot].dot(normals[across]) < feature_cosine || vertex(slot) != vertex(across)
             {
-                features[count % 2] = wedge.next;
+                features[count % 2] = opposite.next;
                 count += 1;
             }
         }
@@ -83,17 +83,17 @@ pub(super) fn importance(
     class: Class,
     measure: VertexImportance,
 ) -> (f32, f32) {
-    let wedges = surface.rows.wedges(point);
+    let one_ring = surface.adjacency.one_ring(point);
     let (mut facing, mut middle, mut area) = (Vec3A::ZERO, Vec3A::ZERO, f32::MIN_POSITIVE);
-    for wedge in wedges {
-        let (first, second) = sides(surface, point, wedge);
+    for opposite in one_ring {
+        let (first, second) = sides(surface, point, opposite);
         let normal = 0.5 * first.cross(second);
         facing += normal;
         middle += (first + second) * normal.length();
         area += normal.length();
     }
     let (up, middle) = (facing.normalize_or_zero(), middle / (3.0 * area));
-    let towards = |other: u32| surface.point(other).at() - surface.point(point).at();
+    let towards = |other: u32| surface.point(other).xyz() - surface.point(point).xyz();
     let line = class.line().map(|ends| ends.map(towards));
     let to_line = line.map(|[from, to]| {
         from.cross(to).length_squared() / (from.distance_squared(to) + f32::MIN_POSITIVE)
@@ -106,7 +106,12 @@ pub(super) fn importance(
         }
         VertexImportance::HeightDifference => {
             let height = |&other: &u32| up.dot(towards(other)).powi(2);
-            surface.rows.ends(point).iter().map(height).fold(to_line.unwrap_or(0.0), f32::max)
+            surface
+                .adjacency
+                .neighbours(point)
+                .iter()
+                .map(height)
+                .fold(to_line.unwrap_or(0.0), f32::max)
         }
     };
     (importance, area)

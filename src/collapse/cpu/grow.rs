@@ -5,7 +5,7 @@
 use rayon::prelude::*;
 
 use super::{
-    Collapse,
+    CpuCollapse,
     plant::Planter,
     sum::{Sum, Sums},
 };
@@ -15,18 +15,18 @@ use crate::{
         state::{DIGIT_BITS, Link, key, keys},
     },
     mesh::{Point, Surface},
-    parallel::{Subset, fill_in_eights},
-    quadric::{Planes, Quadric},
-    wide::*,
+    parallel::{Subset, fill_simd},
+    quadric::{Quadric, Quadricx8},
+    simd::*,
 };
 
 /// Tops whose trees grow together. They fit the nearest cache.
 const TOPS_AT_ONCE: usize = 96;
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn grow(&mut self) {
         let (surface, links) = (self.mesh.surface(), &self.links[..]);
-        fill_in_eights!(&mut self.children, links.len(), |simd, points| children(
+        fill_simd!(&mut self.children, links.len(), |simd, points| children(
             simd, surface, links, points
         ));
         let forest = Forest {
@@ -35,7 +35,7 @@ impl Collapse {
             children: &self.children,
             max_members: self.plan.max_members,
             threshold: self.threshold,
-            max_distance: self.goal.max_distance(!self.mesh.lanes.is_empty()),
+            max_distance: self.goal.max_distance(!self.mesh.channels.is_empty()),
             planter: Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks),
         };
         let tops = Subset::new(links.len(), |point| {
@@ -67,28 +67,29 @@ fn children<S: Simd>(
     simd: S,
     surface: &Surface,
     links: &[Link],
-    points: [u32; WIDTH],
-) -> [u64; WIDTH] {
-    let (block, own) = (surface.rows.block(simd, points), u32x8::load_array(simd, points));
-    let parents = words(simd, |place| links[points[place] as usize].parent);
+    points: [u32; LANES],
+) -> [u64; LANES] {
+    let (block, own) = (surface.adjacency.one_rings(simd, points), u32x8::load_array(simd, points));
+    let parents = u32x8_from_fn(simd, |lane| links[points[lane] as usize].parent);
     let mut bits = u32x8::splat(simd, 0);
     for slot in block.slots() {
-        let nexts = words(simd, |place| block.next(slot, place) as u32);
-        let is_child = words(simd, |place| links[block.next(slot, place)].parent).simd_eq(own);
+        let nexts = u32x8_from_fn(simd, |lane| block.next(slot, lane) as u32);
+        let is_child =
+            u32x8_from_fn(simd, |lane| links[block.next(slot, lane)].parent).simd_eq(own);
         let is_top = nexts.simd_eq(parents) & nexts.simd_lt(own);
-        bits = (block.live(slot) & is_child & !is_top).select(bits | 1 << slot, bits);
+        bits = (block.active(slot) & is_child & !is_top).select(bits | 1 << slot, bits);
     }
     let mut children = bits.map(u64::from);
-    let tags = words(simd, |place| surface.point(points[place]).tag);
-    for place in places_in((tags & Point::OPEN).simd_ne(0) & !block.is_crowded) {
-        let (point, ends) = (points[place], surface.rows.ends(points[place]));
+    let tags = u32x8_from_fn(simd, |lane| surface.point(points[lane]).tag);
+    for lane in lanes_in((tags & Point::OPEN).simd_ne(0) & !block.is_high_valence) {
+        let (point, ends) = (points[lane], surface.adjacency.neighbours(points[lane]));
         let is_child = |&slot: &usize| {
             let end = ends[slot];
             links[end as usize].parent == point
                 && !is_top(links, end)
                 && !ends[..slot].contains(&end)
         };
-        children[place] = (0..ends.len()).filter(is_child).map(|slot| 1 << slot).sum();
+        children[lane] = (0..ends.len()).filter(is_child).map(|slot| 1 << slot).sum();
     }
     children
 }
@@ -125,7 +126,7 @@ struct Grove {
     /// The trees that have children to try, and the one that each tries now.
     growing: Vec<u32>,
     tried: Vec<u32>,
-    fits: Vec<[bool; WIDTH]>,
+    fits: Vec<[bool; LANES]>,
 }
 
 impl Forest<'_> {
@@ -137,7 +138,7 @@ impl Forest<'_> {
             let trees =
                 grove.growing.iter().map(|&tree| self.next_child(&mut grove.trees[tree as usize]));
             grove.tried.extend(trees);
-            widely!(simd => self.weigh(simd, grove));
+            simd_dispatch!(simd => self.weigh(simd, grove));
             self.adopt(grove);
         }
         for ((tree, sum), centre) in
@@ -148,11 +149,11 @@ impl Forest<'_> {
                 && !others.is_empty()
             {
                 let offsets =
-                    others.iter().map(|&member| self.surface.point(member).at() - centre.at());
+                    others.iter().map(|&member| self.surface.point(member).xyz() - centre.xyz());
                 let position = if centre.is(Point::LOCKED) {
-                    centre.at()
+                    centre.xyz()
                 } else {
-                    centre.at() + sum.refined(offsets)
+                    centre.xyz() + sum.refined(offsets)
                 };
                 self.planter.plant(members, position, key(sum.cost(), *root));
             }
@@ -168,7 +169,7 @@ impl Forest<'_> {
                 children: [self.children[root as usize]; _],
                 waiting: 1,
                 size: 1,
-                max_members: if centre.is(Point::COMPLEX) { 2 } else { self.max_members },
+                max_members: if centre.is(Point::NON_MANIFOLD) { 2 } else { self.max_members },
             });
             grove.sums.push(Sum::of(self.quadrics[root as usize]));
             grove.centres.push(centre);
@@ -183,36 +184,36 @@ impl Forest<'_> {
         tree.children[slot] = children & (children - 1);
         tree.waiting ^= u32::from(tree.children[slot] == 0) << slot;
         let stride = 2 - u32::from(self.surface.point(member).is(Point::OPEN));
-        self.surface.rows.ends(member)[(children.trailing_zeros() * stride) as usize]
+        self.surface.adjacency.neighbours(member)[(children.trailing_zeros() * stride) as usize]
     }
 
     /// Finds which of the tried children fit, and adds those to their trees' sums.
     #[inline(always)]
     fn weigh<S: Simd>(&self, simd: S, grove: &mut Grove) {
         grove.fits.clear();
-        for (trees, children) in grove.growing.chunks(WIDTH).zip(grove.tried.chunks(WIDTH)) {
+        for (trees, children) in grove.growing.chunks(LANES).zip(grove.tried.chunks(LANES)) {
             let (trees, children) = (padded(trees), padded(children));
             let (tree, child) =
-                (|place: usize| trees[place] as usize, |place: usize| children[place] as usize);
-            let (centres, tags) = Wide::with_tags(simd, &grove.centres, tree);
+                (|lane: usize| trees[lane] as usize, |lane: usize| children[lane] as usize);
+            let (centres, tags) = Vec3x8::with_tags(simd, &grove.centres, tree);
             let sums = Sums::gather(simd, &grove.sums, tree);
             let grown = sums.with(
-                &Planes::gather(simd, self.quadrics, child),
-                Wide::gather(simd, &self.surface.points, child) - centres,
+                &Quadricx8::gather(simd, self.quadrics, child),
+                Vec3x8::gather(simd, &self.surface.points, child) - centres,
                 (tags & Point::LOCKED).simd_ne(0),
             );
-            let room = words(simd, |place| {
-                grove.trees[tree(place)].max_members - grove.trees[tree(place)].size
+            let room = u32x8_from_fn(simd, |lane| {
+                grove.trees[tree(lane)].max_members - grove.trees[tree(lane)].size
             });
             let fits = (keys(grown.costs, u32x8::splat(room.simd, 0)) >> DIGIT_BITS)
                 .simd_le(self.threshold)
                 & grown.mean_costs().simd_le(self.max_distance)
                 & room.simd_ne(0);
             let fits = fits.to_bitmask();
-            let fits: [bool; WIDTH] = std::array::from_fn(|place| fits >> place & 1 == 1);
-            for (place, grown) in grown.split().iter().enumerate() {
-                let sum = &mut grove.sums[tree(place)];
-                *sum = *std::hint::select_unpredictable(fits[place], grown, &*sum);
+            let fits: [bool; LANES] = std::array::from_fn(|lane| fits >> lane & 1 == 1);
+            for (lane, grown) in grown.split().iter().enumerate() {
+                let sum = &mut grove.sums[tree(lane)];
+                *sum = *std::hint::select_unpredictable(fits[lane], grown, &*sum);
             }
             grove.fits.push(fits);
         }

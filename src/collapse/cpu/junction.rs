@@ -7,39 +7,40 @@
 use super::check::Outcome;
 use crate::{
     collapse::state::mark,
-    mesh::{Point, Surface, Wedge},
+    mesh::{OppositeEdge, Point, Surface},
 };
 
 /// The mark that the pair at `root` earns by its topology.
 pub(super) fn junction_mark(surface: &Surface, outcome: &impl Outcome, root: u32) -> u32 {
-    let rows = &surface.rows;
+    let adjacency = &surface.adjacency;
     let other = outcome.members(root).last().unwrap_or(root);
-    let has = |wedge: &Wedge, point: u32| wedge.next == point || wedge.previous == point;
+    let has =
+        |opposite: &OppositeEdge, point: u32| opposite.next == point || opposite.previous == point;
     let joins_safely = |neighbour: u32| {
         let (here, there) =
-            (rows.triangles_on(root, neighbour), rows.triangles_on(other, neighbour));
-        let between = rows
-            .wedges(root)
+            (adjacency.triangles_on(root, neighbour), adjacency.triangles_on(other, neighbour));
+        let between = adjacency
+            .one_ring(root)
             .iter()
-            .filter(|wedge| has(wedge, other) && has(wedge, neighbour))
+            .filter(|opposite| has(opposite, other) && has(opposite, neighbour))
             .count();
         // With two triangles on one edge, the joined edge has as many as the other had.
         there == 0 || between == 1 && (here == 2 || there == 2)
     };
-    let is_valid = rows.wedges(root).iter().all(|wedge| {
-        let doubles = rows
-            .wedges(other)
+    let is_valid = adjacency.one_ring(root).iter().all(|opposite| {
+        let doubles = adjacency
+            .one_ring(other)
             .iter()
-            .any(|twin| has(twin, wedge.next) && has(twin, wedge.previous));
-        !doubles && joins_safely(wedge.next) && joins_safely(wedge.previous)
+            .any(|twin| has(twin, opposite.next) && has(twin, opposite.previous));
+        !doubles && joins_safely(opposite.next) && joins_safely(opposite.previous)
     });
     let outranks = |neighbour: u32| {
         let tree = outcome.moved(neighbour).tag;
-        tree < root && surface.point(tree).is(Point::COMPLEX)
+        tree < root && surface.point(tree).is(Point::NON_MANIFOLD)
     };
     let yields = outcome
         .members(root)
-        .flat_map(|member| rows.ends(member))
+        .flat_map(|member| adjacency.neighbours(member))
         .any(|&neighbour| outranks(neighbour));
     match (is_valid, yields) {
         (false, _) => mark::INVALID,

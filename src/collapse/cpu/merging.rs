@@ -1,21 +1,21 @@
 //! A pass whose merges are decided elsewhere: by a device, one chunk at a time.
 
-use super::{Collapse, Working};
+use super::{CpuCollapse, Working};
 use crate::{
     collapse::{rules::Goal, state::mark},
-    mesh::{NONE, Point, Whole},
+    mesh::{NONE, Point, WholeMesh},
     parallel::fill,
 };
 
 impl Working {
-    pub fn whole(&self) -> Whole<'_> {
-        let Self { source, lanes, origins, .. } = self;
-        Whole { source, surface: self.surface(), lanes, origins }
+    pub fn whole(&self) -> WholeMesh<'_> {
+        let Self { source, channels, level_to_source, .. } = self;
+        WholeMesh { source, surface: self.surface(), channels, level_to_source }
     }
 }
 
-impl Collapse {
-    /// Leaves every point where it is. The caller then changes `moved`, `leaders` and the lanes.
+impl CpuCollapse {
+    /// Leaves every point where it is. The caller then changes `moved`, `leaders` and the channels.
     pub fn begin_merging(&mut self) {
         let surface = self.mesh.surface();
         let count = surface.points.len();

@@ -4,6 +4,7 @@
 mod cancel;
 mod check;
 mod compact;
+mod components;
 mod cost;
 mod edges;
 mod elect;
@@ -14,7 +15,6 @@ mod limit;
 #[cfg(feature = "gpu")]
 mod merging;
 mod pair;
-mod parts;
 mod plant;
 mod predict;
 mod quadrics;
@@ -28,33 +28,36 @@ mod trim;
 mod validate;
 mod vertices;
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use bytemuck::Zeroable;
 use glam::Vec4;
 
 use super::{
-    Advance, Selection,
+    CollapseMethod,
     rules::{Goal, Plan, Progress},
-    state::{Link, Member, Remnant, Removal},
+    state::{ComponentRemnant, Link, Member},
 };
 use crate::{
-    deviation::{Boxes, Comparison, Effort, Searchable},
     mesh::{Draft, NONE, Point, Snapshot, Source, Surface},
     parallel::{Subset, tabulate},
     quadric::Quadric,
+    reducer::{
+        Correspondence, MappedSurface, Placement, Reduced, Reducer, Removal, Request, StepState,
+    },
+    spatial::{Bvh, IndexedSource, SurfacePair, WarmStartQuery},
 };
 
 /// The mesh between passes.
 pub(crate) struct Working {
     pub source: Arc<Source>,
-    source_boxes: Boxes,
+    indexed: IndexedSource,
     /// None until the first pass, which reads the source's.
     current: Option<Surface>,
-    pub lanes: Vec<Vec4>,
-    /// See [`Comparison`].
-    pub homes: Vec<u32>,
-    pub origins: Vec<u32>,
+    pub channels: Vec<Vec4>,
+    /// See [`SurfacePair`].
+    pub source_to_level: Vec<u32>,
+    pub level_to_source: Vec<u32>,
 }
 
 impl Working {
@@ -63,16 +66,14 @@ impl Working {
         self.current.as_ref().unwrap_or(&self.source.surface)
     }
 
-    fn comparison<'a>(&'a self, level: Searchable<'a>) -> Comparison<'a> {
-        let surface = &self.source.surface;
-        let source = Searchable { surface, points: &surface.points, boxes: &self.source_boxes };
-        Comparison { source, level, homes: &self.homes, origins: &self.origins }
+    fn pair<'a>(&'a self, level: WarmStartQuery<'a>) -> SurfacePair<'a> {
+        self.indexed.pair_with(level, &self.source_to_level, &self.level_to_source)
     }
 }
 
-pub(crate) struct Collapse {
+pub(crate) struct CpuCollapse {
     pub mesh: Working,
-    pub selection: Selection,
+    pub method: CollapseMethod,
     pub progress: Progress,
     pub goal: Goal,
     pub plan: Plan,
@@ -86,7 +87,7 @@ pub(crate) struct Collapse {
     pub moved: Vec<Point>,
     pub members: Vec<Member>,
     pub marks: Vec<u32>,
-    remnants: Vec<Remnant>,
+    remnants: Vec<ComponentRemnant>,
     /// For each vertex, itself or one that it has merged with.
     pub leaders: Vec<u32>,
     /// The source's points that vertex decimation leaves alone.
@@ -97,13 +98,14 @@ pub(crate) struct Collapse {
     spare: Surface,
 }
 
-impl Collapse {
-    pub fn new(source: Arc<Source>, selection: Selection) -> Self {
+impl CpuCollapse {
+    pub fn new(indexed: IndexedSource, method: CollapseMethod) -> Self {
+        let source = indexed.source.clone();
         let surface = &source.surface;
         let count = surface.points.len();
         Self {
             progress: Progress::at_start(surface),
-            goal: Goal::zeroed(),
+            goal: Goal::default(),
             plan: Plan::zeroed(),
             threshold: 0,
             quadrics: Vec::new(),
@@ -114,72 +116,72 @@ impl Collapse {
             marks: Vec::new(),
             remnants: Vec::new(),
             leaders: tabulate(source.vertex_count(), |vertex| vertex),
-            selection,
-            fixed: match selection {
-                Selection::Vertices(settings) => vertices::fixed_points(surface, settings),
+            method,
+            fixed: match method {
+                CollapseMethod::Vertices(settings) => vertices::fixed_points(surface, settings),
                 _ => Subset::new(0, |_| false),
             },
-            removals: bytemuck::zeroed_vec(if selection.records() { count } else { 0 }),
+            removals: bytemuck::zeroed_vec(if method.records() { count } else { 0 }),
             spare: Surface::default(),
             mesh: Working {
-                source_boxes: Boxes::fit(&surface.triangles, [&surface.points]),
+                indexed,
                 current: None,
-                lanes: tabulate(source.lanes.values.len(), |slot| {
-                    source.lanes.values[slot as usize]
+                channels: tabulate(source.channels.values.len(), |slot| {
+                    source.channels.values[slot as usize]
                 }),
-                homes: tabulate(count, |point| point),
-                origins: tabulate(count, |point| point),
+                source_to_level: tabulate(count, |point| point),
+                level_to_source: tabulate(count, |point| point),
                 source,
             },
         }
     }
 
-    /// Runs one pass, or measures the level if `goal` is reached.
-    pub fn advance(&mut self, goal: Goal) -> Advance {
-        if self.progress.is_finished(&goal) {
-            return self.arrive(goal);
+    /// The mesh as it is now.
+    pub fn reduced(&self) -> Reduced<'_> {
+        let surface @ Surface { points, triangles, vertices, .. } = self.mesh.surface();
+        let Working { source, channels, source_to_level, level_to_source, .. } = &self.mesh;
+        let snapshot = Snapshot { points, triangles, vertices, channels, level_to_source };
+        Reduced {
+            draft: Draft::new(source, &snapshot),
+            correspondence: Correspondence::OnHost(MappedSurface {
+                surface: Cow::Borrowed(surface),
+                source_to_level: source_to_level.into(),
+                level_to_source: level_to_source.into(),
+            }),
+            triangles: triangles.len(),
+            passes: self.progress.passes,
+            memberships: None,
+            removals: self.removals.clone(),
         }
-        self.goal = goal;
-        self.pass();
-        Advance::Working
-    }
-
-    /// Takes the mesh as it is for the level of `goal`.
-    pub fn arrive(&mut self, goal: Goal) -> Advance {
-        self.goal = goal;
-        let Surface { points, triangles, vertices, .. } = self.mesh.surface();
-        let Working { source, lanes, origins, .. } = &self.mesh;
-        let draft = Draft::new(source, &Snapshot { points, triangles, vertices, lanes, origins });
-        Advance::Arrived { draft, progress: self.progress, squared_error: self.measure() }
     }
 
     fn select(&mut self) {
-        if let Selection::Vertices(settings) = self.selection {
+        if let CollapseMethod::Vertices(settings) = self.method {
             self.rank_vertices(settings);
             self.threshold();
             return self.select_vertices(settings);
         }
         self.quadrics();
         self.cost();
-        self.price_parts();
+        self.price_components();
         self.threshold();
-        match self.selection {
-            Selection::Trees => self.grow(),
+        match self.method {
+            CollapseMethod::Trees => self.grow(),
             _ => self.select_regions(),
         }
-        self.doom_parts();
+        self.doom_components();
     }
 
     pub fn pass(&mut self) {
         self.plan = self.progress.plan(&self.goal);
         self.select();
         let surface = self.mesh.surface();
-        let boxes = self
+        let bvh = self
             .goal
             .is_limited()
-            .then(|| Boxes::fit(&surface.triangles, [&surface.points, &self.moved]));
+            .then(|| Bvh::build(&surface.triangles, [&surface.points, &self.moved]));
         for round in 0.. {
-            boxes.iter().for_each(|boxes| self.limit(boxes));
+            bvh.iter().for_each(|bvh| self.limit(bvh));
             self.validate();
             if round == 0 {
                 self.trim();
@@ -187,29 +189,36 @@ impl Collapse {
             if self.cancel() > 0 {
                 continue;
             }
-            boxes.iter().for_each(|boxes| self.limit_source_triangles(boxes));
-            if boxes.is_none() || self.cancel() == 0 {
+            bvh.iter().for_each(|bvh| self.limit_source_triangles(bvh));
+            if bvh.is_none() || self.cancel() == 0 {
                 break;
             }
         }
         self.record();
         self.transfer();
-        self.drop_parts();
+        self.drop_components();
         self.compact();
         self.progress.finish_pass(&self.goal, self.mesh.surface());
     }
+}
 
-    /// The largest squared distance between the mesh and its source.
-    pub fn measure(&self) -> f32 {
-        let surface = self.mesh.surface();
-        let boxes = Boxes::fit(&surface.triangles, [&surface.points]);
-        self.mesh
-            .comparison(Searchable { surface, points: &surface.points, boxes: &boxes })
-            .largest(
-                &self.mesh.source,
-                self.goal.least_error,
-                if self.goal.is_limited() { Effort::Thorough } else { Effort::Quick },
-            )
+impl Reducer for CpuCollapse {
+    /// Runs one pass.
+    fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String> {
+        self.goal = Goal::of(request);
+        if self.progress.is_finished(&self.goal) {
+            return Ok(StepState::Ready(self.reduced()));
+        }
+        self.pass();
+        Ok(StepState::Working)
+    }
+
+    fn placement(&self) -> Placement {
+        Placement::Cpu
+    }
+
+    fn triangles(&self) -> Option<usize> {
+        Some(self.progress.triangles as usize)
     }
 }
 

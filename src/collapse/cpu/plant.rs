@@ -5,14 +5,14 @@ use glam::Vec3A;
 use crate::{
     collapse::state::{Member, mark},
     mesh::{NONE, Point, Surface},
-    parallel::{Shared, fill, reuse},
+    parallel::{SharedSlice, fill, reuse},
 };
 
 pub(super) struct Planter<'a> {
     surface: &'a Surface,
-    moved: Shared<'a, Point>,
-    members: Shared<'a, Member>,
-    marks: Shared<'a, u32>,
+    moved: SharedSlice<'a, Point>,
+    members: SharedSlice<'a, Member>,
+    marks: SharedSlice<'a, u32>,
 }
 
 impl<'a> Planter<'a> {
@@ -28,7 +28,7 @@ impl<'a> Planter<'a> {
         fill(marks, count, |_| mark::ABSENT);
         reuse(members, count);
         let (moved, members, marks) =
-            (Shared::new(moved), Shared::new(members), Shared::new(marks));
+            (SharedSlice::new(moved), SharedSlice::new(members), SharedSlice::new(marks));
         Self { surface, moved, members, marks }
     }
 
@@ -55,8 +55,8 @@ impl<'a> Planter<'a> {
 #[inline]
 pub(super) fn removed_by(surface: &Surface, tree: &[u32]) -> u32 {
     let on_border = tree.iter().filter(|&&point| surface.point(point).is(Point::BORDER)).count();
-    match surface.point(tree[0]).is(Point::COMPLEX) {
-        true => surface.rows.triangles_on(tree[0], tree[1]),
+    match surface.point(tree[0]).is(Point::NON_MANIFOLD) {
+        true => surface.adjacency.triangles_on(tree[0], tree[1]),
         false => (2 * (tree.len() - 1) - on_border.saturating_sub(1)) as u32,
     }
 }

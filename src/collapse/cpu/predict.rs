@@ -4,9 +4,9 @@ use glam::Vec4;
 
 use super::transfer::Transfer;
 use crate::{
-    mesh::{LONGEST_ROW, NONE},
-    quadric::{Charts, Faces},
-    wide::*,
+    mesh::{MAX_RING_LEN, NONE},
+    quadric::{PointVerticesx8, Trianglex8},
+    simd::*,
 };
 
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(super) struct Prediction {
 pub(super) struct Predictions {
     /// One for each point, and then those for further vertices.
     pub all: Vec<Prediction>,
-    /// The lanes of each, times its area.
+    /// The channels of each, times its area.
     pub sums: Vec<Vec4>,
 }
 
@@ -31,66 +31,70 @@ impl Predictions {
             all: vec![Prediction { vertex: 0, area: 0.0, next: NONE }; points.len()],
             sums: vec![Vec4::ZERO; points.len() * transfer.width],
         };
-        widely!(simd => {
-            let mut shares = [[f32x8::splat(simd, 0.0); 3]; LONGEST_ROW];
-            for (first, eight) in (0..).step_by(WIDTH).zip(points.chunks(WIDTH)) {
-                predictions.add(transfer, first, eight, &mut shares);
+        simd_dispatch!(simd => {
+            let mut fractions = [[f32x8::splat(simd, 0.0); 3]; MAX_RING_LEN];
+            for (first, eight) in (0..).step_by(LANES).zip(points.chunks(LANES)) {
+                predictions.add(transfer, first, eight, &mut fractions);
             }
         });
         predictions
     }
 
-    /// `shares` is room for each triangle's area, and for that times the weights of its other corners.
+    /// `fractions` is room for each triangle's area, and for that times the weights of its other corners.
     #[inline(always)]
     fn add<S: Simd>(
         &mut self,
         transfer: &Transfer,
         first: usize,
         points: &[u32],
-        shares: &mut [[f32x8<S>; 3]; LONGEST_ROW],
+        fractions: &mut [[f32x8<S>; 3]; MAX_RING_LEN],
     ) {
-        let &Transfer { surface, moved, lanes, width, .. } = transfer;
-        let (simd, zero) = (shares[0][0].simd, f32x8::splat(shares[0][0].simd, 0.0));
-        let block = surface.rows.block(simd, padded(points));
+        let &Transfer { surface, moved, channels, width, .. } = transfer;
+        let (simd, zero) = (fractions[0][0].simd, f32x8::splat(fractions[0][0].simd, 0.0));
+        let block = surface.adjacency.one_rings(simd, padded(points));
         let centres = block.centres(&surface.points).0;
         let shifts = block.centres(moved).0 - centres;
         for slot in block.slots() {
-            let faces =
-                Faces::between(block.sides(slot, &surface.points, centres), block.live(slot));
-            let (sound, areas) = (faces.sound(), faces.areas + faces.areas);
-            let across = (faces.normal * only(areas.recip(), sound)).cross(shifts);
-            shares[slot] = [only(areas, sound), across.dot(faces.second), -across.dot(faces.first)];
+            let faces = Trianglex8::between(
+                block.sides(slot, &surface.points, centres),
+                block.active(slot),
+            );
+            let (non_slivers, areas) = (faces.non_slivers(), faces.areas + faces.areas);
+            let across = (faces.normal * masked(areas.recip(), non_slivers)).cross(shifts);
+            fractions[slot] =
+                [masked(areas, non_slivers), across.dot(faces.second), -across.dot(faces.first)];
         }
 
-        let mut charts = Charts::new(surface, &block);
-        let mut indices: [usize; WIDTH] = std::array::from_fn(|place| first + place);
+        let mut charts = PointVerticesx8::new(surface, &block);
+        let mut indices: [usize; LANES] = std::array::from_fn(|lane| first + lane);
         loop {
-            let (live, mut areas) = (charts.live() & first_places(simd, points.len()), zero);
+            let (active, mut areas) = (charts.active() & first_lanes(simd, points.len()), zero);
             for slot in block.slots() {
-                areas += only(shares[slot][0], charts.holds(slot));
+                areas += masked(fractions[slot][0], charts.holds(slot));
             }
-            for place in places_in(live) {
-                self.all[indices[place]] =
-                    Prediction { vertex: charts.owns[place], area: areas[place], next: NONE };
+            for lane in lanes_in(active) {
+                self.all[indices[lane]] =
+                    Prediction { vertex: charts.owns[lane], area: areas[lane], next: NONE };
             }
-            for lane in 0..width {
-                let own = gather(simd, &lanes[lane..], |place| charts.owns[place] as usize * width);
+            for channel in 0..width {
+                let own =
+                    gather(simd, &channels[channel..], |lane| charts.owns[lane] as usize * width);
                 let mut sums = [own[0] * areas, own[1] * areas, own[2] * areas, own[3] * areas];
                 for slot in block.slots() {
                     let ([next, previous], holds) =
-                        (charts.ends(slot, &lanes[lane..], width), charts.holds(slot));
+                        (charts.ends(slot, &channels[channel..], width), charts.holds(slot));
                     for value in 0..4 {
-                        let change = (next[value] - own[value]) * shares[slot][1]
-                            + (previous[value] - own[value]) * shares[slot][2];
-                        sums[value] += only(change, holds);
+                        let change = (next[value] - own[value]) * fractions[slot][1]
+                            + (previous[value] - own[value]) * fractions[slot][2];
+                        sums[value] += masked(change, holds);
                     }
                 }
                 let sums = rows(sums);
-                places_in(live)
-                    .for_each(|place| self.sums[indices[place] * width + lane] = sums[place]);
+                lanes_in(active)
+                    .for_each(|lane| self.sums[indices[lane] * width + channel] = sums[lane]);
             }
-            for place in places_in(live & charts.on_seam()) {
-                let last = std::mem::replace(&mut indices[place], self.all.len());
+            for lane in lanes_in(active & charts.on_seam()) {
+                let last = std::mem::replace(&mut indices[lane], self.all.len());
                 self.all[last].next = self.all.len() as u32;
                 self.all.push(self.all[last]);
                 self.sums.resize(self.all.len() * width, Vec4::ZERO);

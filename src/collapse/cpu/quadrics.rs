@@ -1,32 +1,37 @@
 //! Each point's quadric, from the triangles round it as they are now.
 
-use super::Collapse;
+use super::CpuCollapse;
 use crate::{
-    collapse::state::{LEAST_STIFFNESS, STIFFNESS},
-    parallel::fill_in_eights,
-    quadric::{MAX_VALENCE, Quadric, Quadrics, Weighed},
+    collapse::state::{MIN_STIFFNESS, STIFFNESS},
+    parallel::fill_simd,
+    quadric::{MAX_VALENCE, PointQuadrics, Quadric, WeightedChannels},
 };
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn quadrics(&mut self) {
         self.find_quadrics(tempered);
     }
 
     pub(super) fn find_quadrics(&mut self, adjust: impl Fn(Quadric) -> Quadric + Sync) {
         let surface = self.mesh.surface();
-        let layout = &self.mesh.source.lanes;
+        let layout = &self.mesh.source.channels;
         let weights = layout.weights_at(self.progress.triangles as f32);
-        let weighed = Weighed { weights: &weights, lanes: &self.mesh.lanes, motion: layout.motion };
+        let weighed = WeightedChannels {
+            weights: &weights,
+            channels: &self.mesh.channels,
+            motion: layout.motion,
+        };
         let count = surface.points.len();
-        fill_in_eights!(
+        fill_simd!(
             &mut self.quadrics,
             count,
-            finder = Quadrics::new(simd, surface, &weighed),
+            finder = PointQuadrics::new(simd, surface, &weighed),
             |simd, points| {
                 let mut quadrics = finder.of(simd, points).0;
                 for (quadric, point) in quadrics.iter_mut().zip(points) {
-                    let is_crowded = surface.rows.wedges(point).len() > MAX_VALENCE as usize;
-                    *quadric = if is_crowded { Quadric::INERT } else { adjust(*quadric) };
+                    let is_high_valence =
+                        surface.adjacency.one_ring(point).len() > MAX_VALENCE as usize;
+                    *quadric = if is_high_valence { Quadric::INERT } else { adjust(*quadric) };
                 }
                 quadrics
             }
@@ -37,6 +42,6 @@ impl Collapse {
 #[inline(always)]
 fn tempered(quadric: Quadric) -> Quadric {
     // Weighing by area alone gives the best mean, but sacrifices small sharp features.
-    quadric.stiffened(STIFFNESS * quadric.trace() + LEAST_STIFFNESS)
+    quadric.stiffened(STIFFNESS * quadric.trace() + MIN_STIFFNESS)
         * (1.0 / quadric.area().sqrt().sqrt())
 }

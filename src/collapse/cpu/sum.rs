@@ -5,8 +5,8 @@ use glam::{Vec3A, Vec4};
 
 use crate::{
     collapse::state::{BULGE, STIFFNESS},
-    quadric::{Planes, Quadric},
-    wide::*,
+    quadric::{Quadric, Quadricx8},
+    simd::*,
 };
 
 /// The summed quadrics of a tree about its root, and the best place for its point.
@@ -69,10 +69,10 @@ impl Sum {
 
 /// Eight of [`Sum`].
 pub(super) struct Sums<S: Simd> {
-    quadrics: Planes<S>,
-    pulls: Wide<S>,
+    quadrics: Quadricx8<S>,
+    pulls: Vec3x8<S>,
     costs_at_roots: f32x8<S>,
-    offsets: Wide<S>,
+    offsets: Vec3x8<S>,
     pub costs: f32x8<S>,
 }
 
@@ -80,10 +80,10 @@ impl<S: Simd> Sums<S> {
     /// With their points back at their roots.
     #[inline(always)]
     pub fn gather(simd: S, sums: &[Sum], index: impl Fn(usize) -> usize + Copy) -> Self {
-        let [x, y, z, costs] = columns(simd, |place| sums[index(place)].pull.into());
+        let [x, y, z, costs] = columns(simd, |lane| sums[index(lane)].pull.into());
         let (quadrics, offsets) =
-            (Planes::gather(simd, sums, index), Wide::splat(simd, Vec3A::ZERO));
-        Self { quadrics, pulls: Wide { x, y, z }, costs_at_roots: costs, offsets, costs }
+            (Quadricx8::gather(simd, sums, index), Vec3x8::splat(simd, Vec3A::ZERO));
+        Self { quadrics, pulls: Vec3x8 { x, y, z }, costs_at_roots: costs, offsets, costs }
     }
 
     #[inline(always)]
@@ -92,11 +92,11 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn with(&self, quadrics: &Planes<S>, offsets: Wide<S>, locked: mask32x8<S>) -> Self {
+    pub fn with(&self, quadrics: &Quadricx8<S>, offsets: Vec3x8<S>, locked: mask32x8<S>) -> Self {
         let own_pulls = quadrics.times(offsets);
         let (quadrics, pulls) = (self.quadrics + *quadrics, self.pulls + own_pulls);
         let costs_at_roots = self.costs_at_roots + own_pulls.dot(offsets);
-        let offsets = quadrics.solve(pulls).only(!locked);
+        let offsets = quadrics.solve(pulls).masked(!locked);
         Self {
             quadrics,
             pulls,
@@ -107,7 +107,7 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn split(&self) -> [Sum; WIDTH] {
+    pub fn split(&self) -> [Sum; LANES] {
         let (pulls, offsets) =
             (self.pulls.rows(self.costs_at_roots), self.offsets.rows(self.costs));
         let quadrics = self.quadrics.split();

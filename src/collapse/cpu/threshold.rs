@@ -1,15 +1,18 @@
 //! The automatic threshold: a percentile of the points' cheapest edges.
 
-use super::Collapse;
+use super::CpuCollapse;
 use crate::{
     collapse::{
-        rules::LATE_SHARE,
-        state::{BINS, CHEAP_PART, DIGIT_BITS, EARLY_SPREAD, LATE_SPREAD, THRESHOLD_SAMPLES, hash},
+        rules::LATE_FRACTION,
+        state::{
+            BINS, CHEAP_PERCENTILE_RATIO, DIGIT_BITS, EARLY_SPREAD, LATE_SPREAD, THRESHOLD_SAMPLES,
+            hash,
+        },
     },
     mesh::NONE,
 };
 
-impl Collapse {
+impl CpuCollapse {
     /// Sets the highest bin of costs that a tree may reach.
     pub(crate) fn threshold(&mut self) {
         let count = self.links.len() as u32;
@@ -22,15 +25,17 @@ impl Collapse {
             }
         }
         let total: u32 = histogram.iter().sum();
-        let at_share = |share: f32| bin_reaching(&histogram, (total as f32 * share) as u32 + 1).0;
-        let share = self.plan.share;
-        self.threshold = at_share(share);
-        let is_choosy = (LATE_SHARE..1.0).contains(&share)
+        let at_fraction =
+            |fraction: f32| bin_reaching(&histogram, (total as f32 * fraction) as u32 + 1).0;
+        let fraction = self.plan.fraction;
+        self.threshold = at_fraction(fraction);
+        let is_choosy = (LATE_FRACTION..1.0).contains(&fraction)
             && self.progress.idle == 0
             && !self.goal.is_limited();
-        if is_choosy && !self.mesh.lanes.is_empty() {
-            let spread = if share > LATE_SHARE { EARLY_SPREAD } else { LATE_SPREAD };
-            self.threshold = self.threshold.min(at_share(share * CHEAP_PART) + spread);
+        if is_choosy && !self.mesh.channels.is_empty() {
+            let spread = if fraction > LATE_FRACTION { EARLY_SPREAD } else { LATE_SPREAD };
+            self.threshold =
+                self.threshold.min(at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
         }
     }
 }

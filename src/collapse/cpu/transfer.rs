@@ -10,19 +10,19 @@ use glam::Vec4;
 use rayon::prelude::*;
 
 use super::{
-    Collapse, members_of,
+    CpuCollapse, members_of,
     predict::{Prediction, Predictions},
 };
 use crate::{
     collapse::{
-        Selection,
+        CollapseMethod,
         state::{Member, mark},
     },
     mesh::{NONE, Point, Surface},
-    parallel::{Shared, Subset},
+    parallel::{SharedSlice, Subset},
 };
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn transfer(&mut self) {
         if !self.mesh.surface().has_attributes() {
             return;
@@ -33,11 +33,11 @@ impl Collapse {
             surface: self.mesh.surface(),
             moved: &self.moved,
             members: &self.members,
-            lanes: &self.mesh.lanes,
-            leaders: Shared::new(&mut self.leaders),
-            width: self.mesh.source.lanes.width(),
-            motion: self.mesh.source.lanes.motion,
-            pins_all: matches!(self.selection, Selection::Vertices(_)),
+            channels: &self.mesh.channels,
+            leaders: SharedSlice::new(&mut self.leaders),
+            width: self.mesh.source.channels.count(),
+            motion: self.mesh.source.channels.motion,
+            pins_all: matches!(self.method, CollapseMethod::Vertices(_)),
         };
         // Trees read their neighbours' old values, so the new ones wait until all are known.
         let batches: Vec<Batch> = (trees.chunks())
@@ -57,13 +57,13 @@ impl Collapse {
                 batch
             })
             .collect();
-        let lanes = Shared::new(&mut self.mesh.lanes);
+        let channels = SharedSlice::new(&mut self.mesh.channels);
         batches.into_par_iter().for_each(|batch| {
             batch
                 .slots
                 .into_iter()
                 .zip(batch.values)
-                .for_each(|(slot, value)| lanes.set(slot, value));
+                .for_each(|(slot, value)| channels.set(slot, value));
         });
     }
 }
@@ -72,8 +72,8 @@ pub(super) struct Transfer<'a> {
     pub surface: &'a Surface,
     pub moved: &'a [Point],
     members: &'a [Member],
-    pub lanes: &'a [Vec4],
-    leaders: Shared<'a, u32>,
+    pub channels: &'a [Vec4],
+    leaders: SharedSlice<'a, u32>,
     pub width: usize,
     motion: usize,
     pins_all: bool,
@@ -81,10 +81,10 @@ pub(super) struct Transfer<'a> {
 
 #[derive(Default)]
 struct Batch {
-    /// New values, and their places among the lanes.
+    /// New values, and their places among the channels.
     slots: Vec<u32>,
     values: Vec<Vec4>,
-    /// For the tree at hand: each leader with its area, and its lanes times that area.
+    /// For the tree at hand: each leader with its area, and its channels times that area.
     charts: Vec<(u32, f32)>,
     sums: Vec<Vec4>,
 }
@@ -115,10 +115,12 @@ impl Transfer<'_> {
             let leader = firsts.iter().fold(NONE, |least, first| least.min(first.vertex));
             return firsts.iter().for_each(|first| self.leaders.set(first.vertex, leader));
         }
-        let rows = &self.surface.rows;
+        let adjacency = &self.surface.adjacency;
         for member in members_of(self.members, root) {
-            for (wedge, &[own, next, _]) in rows.wedges(member).iter().zip(rows.vertices(member)) {
-                if self.moved[wedge.next as usize].tag == root {
+            for (opposite, &[own, next, _]) in
+                adjacency.one_ring(member).iter().zip(adjacency.vertices(member))
+            {
+                if self.moved[opposite.next as usize].tag == root {
                     let (first, second) = (self.leader(own), self.leader(next));
                     let (low, high) = (first.min(second), first.max(second));
                     if !self.is_pinned(root, high) {
@@ -161,28 +163,33 @@ impl Transfer<'_> {
         let (surface, width) = (self.surface, self.width);
         for chart in 0..batch.charts.len() {
             let (leader, area) = batch.charts[chart];
-            for lane in (self.motion..width).filter(|_| area > 0.0) {
-                batch.push(leader as usize * width + lane, batch.sums[chart * width + lane] / area);
+            for channel in (self.motion..width).filter(|_| area > 0.0) {
+                batch.push(
+                    leader as usize * width + channel,
+                    batch.sums[chart * width + channel] / area,
+                );
             }
         }
         // All vertices of a point move together, or its seams would open in motion.
         let vertices =
             || members_of(self.members, root).flat_map(|member| surface.vertices_of(member));
-        for lane in 0..self.motion {
+        for channel in 0..self.motion {
             let charts =
                 vertices().filter_map(|own| batch.charts.iter().position(|chart| chart.0 == own));
             let (sum, area) = charts.fold((Vec4::ZERO, 0.0), |(sum, area), chart| {
-                (sum + batch.sums[chart * width + lane], area + batch.charts[chart].1)
+                (sum + batch.sums[chart * width + channel], area + batch.charts[chart].1)
             });
             let value = match area > 0.0 && !surface.point(root).is(Point::LOCKED) {
                 true => sum / area,
-                false => self.lanes[surface.rows.vertices(root)[0][0] as usize * width + lane],
+                false => {
+                    self.channels[surface.adjacency.vertices(root)[0][0] as usize * width + channel]
+                }
             };
             let mut last = NONE;
             for vertex in
                 vertices().filter(|&vertex| std::mem::replace(&mut last, vertex) != vertex)
             {
-                batch.push(vertex as usize * width + lane, value);
+                batch.push(vertex as usize * width + channel, value);
             }
         }
     }

@@ -2,17 +2,17 @@
 
 use rayon::prelude::*;
 
-use super::{Collapse, threshold::bin_reaching};
+use super::{CpuCollapse, threshold::bin_reaching};
 use crate::{
     collapse::state::{BINS, DIGIT_BITS, mark},
-    parallel::{Shared, Subset},
+    parallel::{SharedSlice, Subset},
 };
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn trim(&mut self) {
-        let (share, has_parts) =
-            (self.selection.region_share(), !self.mesh.source.parts.is_empty());
-        if share == 0.0 && !self.plan.may_overshoot(self.progress.triangles, has_parts) {
+        let (fraction, has_components) =
+            (self.method.region_fraction(), !self.mesh.source.components.is_empty());
+        if fraction == 0.0 && !self.plan.may_overshoot(self.progress.triangles, has_components) {
             return;
         }
         let valid =
@@ -35,15 +35,15 @@ impl Collapse {
             histograms.reduce_with(sum).unwrap_or_else(empty)
         };
         let (highs, mut quota) = (tally(&|key| Some(key >> DIGIT_BITS)), self.plan.quota);
-        if share > 0.0 {
-            quota = quota.min(self.progress.region_quota(share, highs.iter().sum()));
+        if fraction > 0.0 {
+            quota = quota.min(self.progress.region_quota(fraction, highs.iter().sum()));
         }
         let (high, before) = bin_reaching(&highs, quota);
         let (low, _) = bin_reaching(
             &tally(&|key| (key >> DIGIT_BITS == high).then_some(key % BINS)),
             quota - before,
         );
-        let marks = Shared::new(&mut self.marks);
+        let marks = SharedSlice::new(&mut self.marks);
         valid.for_each(|root| {
             if key(root) > (high << DIGIT_BITS | low) {
                 marks.set(root, mark::SURPLUS);

@@ -3,36 +3,37 @@
 use rayon::prelude::*;
 
 use super::{
-    Collapse,
+    CpuCollapse,
     check::{Check, Outcome, Survivor, repeats},
     members_of,
 };
 use crate::{
     collapse::state::{Member, SLIGHT_TURN_COSINE, mark},
-    mesh::{NONE, Point, Wedge},
-    parallel::{CHUNK, Shared, Subset},
-    quadric::{Faces, MAX_VALENCE},
-    wide::*,
+    mesh::{NONE, OppositeEdge, Point},
+    parallel::{CHUNK, SharedSlice, Subset},
+    quadric::{MAX_VALENCE, Trianglex8},
+    simd::*,
 };
 
 /// Trees are many if there is one for so many points.
 const MANY_TREES: usize = 16;
 
-impl Collapse {
+impl CpuCollapse {
     pub(crate) fn validate(&mut self) {
         let unchecked =
             Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::UNCHECKED);
-        let marks = Shared::new(&mut self.marks);
+        let marks = SharedSlice::new(&mut self.marks);
         let outcome = Together { moved: &self.moved, members: &self.members };
         let check = Check { surface: self.mesh.surface(), outcome };
         // Each triangle lies in up to three trees, so while most are unchecked it pays to go by triangles.
         let by_triangles = unchecked.len() * MANY_TREES >= self.moved.len();
         if by_triangles {
-            (check.surface.triangles.par_chunks(CHUNK))
-                .for_each(|triangles| widely!(simd => check.reject_turns(simd, triangles, &marks)));
+            (check.surface.triangles.par_chunks(CHUNK)).for_each(
+                |triangles| simd_dispatch!(simd => check.reject_turns(simd, triangles, &marks)),
+            );
         }
         unchecked.chunks().for_each(|roots| {
-            widely!(simd => for root in roots {
+            simd_dispatch!(simd => for root in roots {
                 marks.set(root, match marks.get(root) {
                     mark::INVALID => mark::INVALID,
                     _ if check.surface.point(root).is(Point::OPEN) => check.mark(root),
@@ -46,54 +47,54 @@ impl Collapse {
 
 /// Eight triangles, before and after the collapse.
 struct Change<S: Simd> {
-    before: [Wide<S>; 3],
-    after: [Wide<S>; 3],
+    before: [Vec3x8<S>; 3],
+    after: [Vec3x8<S>; 3],
     trees: [u32x8<S>; 3],
 }
 
 impl<S: Simd> Change<S> {
     /// Those that outlive it, and turn enough to be looked at one by one.
     #[inline(always)]
-    fn suspects(&self, live: mask32x8<S>) -> mask32x8<S> {
+    fn suspects(&self, active: mask32x8<S>) -> mask32x8<S> {
         let ([a, b, c], [p, q, r], [x, y, z]) = (self.before, self.after, self.trees);
         let is_lost =
             (x.simd_eq(y) | x.simd_eq(z)) & x.simd_ne(NONE) | y.simd_eq(z) & y.simd_ne(NONE);
-        let (old, new) = ((b - a).cross(c - a), Faces::between((q - p, r - p), live));
+        let (old, new) = ((b - a).cross(c - a), Trianglex8::between((q - p, r - p), active));
         let agreement = old.dot(new.normal);
         let least = old.length_squared() * new.normal.length_squared() * SLIGHT_TURN_COSINE;
-        live & !is_lost & !(new.sound() & (agreement * agreement.abs()).simd_gt(least))
+        active & !is_lost & !(new.non_slivers() & (agreement * agreement.abs()).simd_gt(least))
     }
 }
 
 impl Check<'_, Together<'_>> {
     #[inline(always)]
-    fn change<S: Simd>(&self, simd: S, triangles: &[[u32; 3]; WIDTH]) -> Change<S> {
-        let zero = Wide::splat(simd, glam::Vec3A::ZERO);
+    fn change<S: Simd>(&self, simd: S, triangles: &[[u32; 3]; LANES]) -> Change<S> {
+        let zero = Vec3x8::splat(simd, glam::Vec3A::ZERO);
         let mut change =
             Change { before: [zero; 3], after: [zero; 3], trees: [zero.x.to_bits(); 3] };
         #[expect(clippy::needless_range_loop, reason = "it indexes each triangle, not the list")]
         for corner in 0..3 {
-            let point = |place: usize| triangles[place][corner] as usize;
-            change.before[corner] = Wide::gather(simd, &self.surface.points, point);
+            let point = |lane: usize| triangles[lane][corner] as usize;
+            change.before[corner] = Vec3x8::gather(simd, &self.surface.points, point);
             (change.after[corner], change.trees[corner]) =
-                Wide::with_tags(simd, self.outcome.moved, point);
+                Vec3x8::with_tags(simd, self.outcome.moved, point);
         }
         change
     }
 
     /// Marks the unchecked trees that turn one of these triangles.
     #[inline(always)]
-    fn reject_turns<S: Simd>(&self, simd: S, triangles: &[[u32; 3]], marks: &Shared<u32>) {
-        for eight in triangles.chunks(WIDTH) {
-            for place in places_in(
-                self.change(simd, &padded(eight)).suspects(first_places(simd, eight.len())),
-            ) {
-                let [a, b, c] = eight[place];
+    fn reject_turns<S: Simd>(&self, simd: S, triangles: &[[u32; 3]], marks: &SharedSlice<u32>) {
+        for eight in triangles.chunks(LANES) {
+            for lane in
+                lanes_in(self.change(simd, &padded(eight)).suspects(first_lanes(simd, eight.len())))
+            {
+                let [a, b, c] = eight[lane];
                 for (member, next, previous) in [(a, b, c), (b, c, a), (c, a, b)] {
                     let tree = self.outcome.moved[member as usize].tag;
                     if tree != NONE
                         && marks.get(tree) == mark::UNCHECKED
-                        && self.turns(&Survivor { member, before: Wedge { next, previous } })
+                        && self.turns(&Survivor { member, before: OppositeEdge { next, previous } })
                     {
                         marks.set(tree, mark::INVALID);
                     }
@@ -105,11 +106,12 @@ impl Check<'_, Together<'_>> {
     #[inline(always)]
     fn turns_any<S: Simd>(&self, simd: S, root: u32) -> bool {
         for member in members_of(self.outcome.members, root) {
-            for fan in self.surface.rows.fans(member) {
-                let triangles = fan.wedges.map(|wedge| [member, wedge.next, wedge.previous]);
+            for fan in self.surface.adjacency.fans(member) {
+                let triangles =
+                    fan.one_ring.map(|opposite| [member, opposite.next, opposite.previous]);
                 let mut suspects =
-                    places_in(self.change(simd, &triangles).suspects(fan.live(simd)));
-                if suspects.any(|place| self.turns(&Survivor { member, before: fan.wedges[place] }))
+                    lanes_in(self.change(simd, &triangles).suspects(fan.active(simd)));
+                if suspects.any(|lane| self.turns(&Survivor { member, before: fan.one_ring[lane] }))
                 {
                     return true;
                 }
@@ -122,19 +124,19 @@ impl Check<'_, Together<'_>> {
     #[inline(always)]
     fn inner_mark<S: Simd>(&self, simd: S, root: u32) -> u32 {
         let moved = self.outcome.moved;
-        let mut ring = [0; MAX_VALENCE as usize + WIDTH];
+        let mut ring = [0; MAX_VALENCE as usize + LANES];
         let (mut survivors, mut kept, mut lost_sixths) = (0, 0, 0);
         for member in members_of(self.outcome.members, root) {
-            for fan in self.surface.rows.fans(member) {
+            for fan in self.surface.adjacency.fans(member) {
                 let (next, previous) =
-                    (|at: usize| fan.wedges[at].next, |at: usize| fan.wedges[at].previous);
-                let next_trees = words(simd, |at| moved[next(at) as usize].tag);
-                let previous_trees = words(simd, |at| moved[previous(at) as usize].tag);
-                let (live, inside) =
-                    (fan.live(simd), [next_trees.simd_eq(root), previous_trees.simd_eq(root)]);
-                let stays = live & !(inside[0] | inside[1]);
-                lost_sixths += 3 * count(live & (inside[0] ^ inside[1]))
-                    + 2 * count(live & inside[0] & inside[1]);
+                    (|at: usize| fan.one_ring[at].next, |at: usize| fan.one_ring[at].previous);
+                let next_trees = u32x8_from_fn(simd, |at| moved[next(at) as usize].tag);
+                let previous_trees = u32x8_from_fn(simd, |at| moved[previous(at) as usize].tag);
+                let (active, inside) =
+                    (fan.active(simd), [next_trees.simd_eq(root), previous_trees.simd_eq(root)]);
+                let stays = active & !(inside[0] | inside[1]);
+                lost_sixths += 3 * count(active & (inside[0] ^ inside[1]))
+                    + 2 * count(active & inside[0] & inside[1]);
                 survivors += count(stays);
                 if survivors > MAX_VALENCE {
                     return mark::INVALID;
@@ -142,16 +144,17 @@ impl Check<'_, Together<'_>> {
                 // Triangles that another tree removes leave the ring.
                 let in_ring =
                     stays & (next_trees.simd_ne(previous_trees) | next_trees.simd_eq(NONE));
-                let targets = next_trees.simd_eq(NONE).select(words(simd, next), next_trees);
-                targets.compress(in_ring).store_slice(&mut ring[kept..kept + WIDTH]);
+                let targets =
+                    next_trees.simd_eq(NONE).select(u32x8_from_fn(simd, next), next_trees);
+                targets.compress(in_ring).store_slice(&mut ring[kept..kept + LANES]);
                 kept += count(in_ring) as usize;
             }
         }
-        let has_repeats = match kept <= WIDTH {
+        let has_repeats = match kept <= LANES {
             true => {
                 // No point has so high a number.
-                let ring = first_places(simd, kept)
-                    .select(u32x8::from_slice(simd, &ring[..WIDTH]), !places(simd));
+                let ring = first_lanes(simd, kept)
+                    .select(u32x8::from_slice(simd, &ring[..LANES]), !lane_indices(simd));
                 let near = ring.simd_eq(ring.rotate_elements_left::<1>())
                     | ring.simd_eq(ring.rotate_elements_left::<2>());
                 let far = ring.simd_eq(ring.rotate_elements_left::<3>())

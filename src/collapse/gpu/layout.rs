@@ -7,22 +7,40 @@ use crate::{
         rules::{Goal, Plan, Progress},
         state::BINS,
     },
-    gpu::MAX_LANES,
+    gpu::MAX_CHANNELS,
 };
+
+/// A [`Goal`] as a uniform. WGSL has no `Option`, so a negative distance stands for none.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct GpuGoal {
+    pub triangles: u32,
+    pub limit: f32,
+    pub threshold: f32,
+    /// The measuring kernels report no lower squared distance.
+    pub error_floor: f32,
+}
+
+impl GpuGoal {
+    pub fn new(goal: &Goal, error_floor: f32) -> Self {
+        let [limit, threshold] = [goal.limit, goal.threshold].map(|value| value.unwrap_or(-1.0));
+        Self { triangles: goal.triangles, limit, threshold, error_floor }
+    }
+}
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Settings {
-    pub goal: Goal,
+    pub goal: GpuGoal,
     pub source_points: u32,
     pub source_triangles: u32,
     pub source_vertices: u32,
-    pub lane_count: u32,
-    pub motion_lanes: u32,
-    pub part_count: u32,
-    pub region_share: f32,
+    pub channel_count: u32,
+    pub motion_channels: u32,
+    pub component_count: u32,
+    pub region_fraction: f32,
     pub padding: u32,
-    pub lane_weights: [[f32; 4]; MAX_LANES],
+    pub channel_weights: [[f32; 4]; MAX_CHANNELS],
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

@@ -2,7 +2,7 @@
 
 use super::shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE};
 use crate::{
-    collapse::{Selection, rules::Goal, state::ELECTION_ROUNDS},
+    collapse::{CollapseMethod, rules::Goal, state::ELECTION_ROUNDS},
     gpu::{Dispatch, Threads},
     mesh::Source,
 };
@@ -81,7 +81,7 @@ const PASS_PLAIN_TREES: Stage = &[
 ];
 const VALIDATE: Stage = &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
 const SCAN: Stage = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
-const BOXES: Stage =
+const BUILD_BVH: Stage =
     &[over(Leaves, "fit_leaves"), over(Twigs, "fit_twigs"), over(OneGroup, "fit_trunk")];
 const LIMIT: Stage = &[
     to_source(Triangles, "limit_level_triangles"),
@@ -103,8 +103,11 @@ const TRIM: Stage = &[
     over(OneGroup, "cut_low_digit"),
     over(Points, "trim"),
 ];
-const PRICE_PARTS: Stage =
-    &[over(Points, "clear_parts"), over(Triangles, "count_parts"), over(Points, "price_parts")];
+const PRICE_COMPONENTS: Stage = &[
+    over(Points, "clear_components"),
+    over(Triangles, "count_components"),
+    over(Points, "price_components"),
+];
 const ELECT: Stage = &[
     over(Points, "nominate"),
     over(Points, "find_winners"),
@@ -112,8 +115,8 @@ const ELECT: Stage = &[
     over(Points, "take_regions"),
 ];
 const RECORD: Stage = &[over(Points, "record")];
-const DOOM_PARTS: Stage = &[over(Points, "doom_parts")];
-const DROP_PARTS: Stage = &[over(Points, "drop_parts")];
+const DOOM_COMPONENTS: Stage = &[over(Points, "doom_components")];
+const DROP_COMPONENTS: Stage = &[over(Points, "drop_components")];
 const TRANSFER: Stage = &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
 
 fn adjacency() -> Vec<Dispatch> {
@@ -131,7 +134,7 @@ fn compact() -> Vec<Dispatch> {
     let gather = [
         over(Points, "gather_points"),
         over(Triangles, "gather_triangles"),
-        over(SourcePoints, "move_homes"),
+        over(SourcePoints, "move_source_to_level"),
     ];
     let store =
         [control("end_commit"), over(Points, "store_points"), over(Triangles, "store_triangles")];
@@ -139,11 +142,11 @@ fn compact() -> Vec<Dispatch> {
 }
 
 pub(super) fn set_up() -> Vec<Dispatch> {
-    [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BOXES].concat()
+    [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BUILD_BVH].concat()
 }
 
-pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Dispatch> {
-    let (limited, drops_parts) = (goal.is_limited(), goal.drops_parts(source));
+pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<Dispatch> {
+    let (limited, drops_components) = (goal.is_limited(), goal.drops_components(source));
     let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
     let has_attributes = source.surface.has_attributes();
     let mut program = vec![
@@ -155,16 +158,16 @@ pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Di
         CLOSE_LIST,
         over(Listed, "find_doubtful_costs"),
     ];
-    program.extend(only_if(drops_parts, PRICE_PARTS));
+    program.extend(only_if(drops_components, PRICE_COMPONENTS));
     program.push(over(OneGroup, "find_threshold"));
-    if selection == Selection::Trees {
+    if method == CollapseMethod::Trees {
         program.extend(GROW);
     } else {
         program.push(over(Points, "open_election"));
         program.extend(ELECT.repeat(ELECTION_ROUNDS));
     }
-    program.extend(only_if(drops_parts, DOOM_PARTS));
-    program.extend(if limited { BOXES } else { PASS_PLAIN_TREES });
+    program.extend(only_if(drops_components, DOOM_COMPONENTS));
+    program.extend(if limited { BUILD_BVH } else { PASS_PLAIN_TREES });
     program.push(control("begin_rounds"));
     for round in 0..ROUNDS {
         program.extend(only_if(limited, LIMIT));
@@ -179,9 +182,9 @@ pub(super) fn pass(goal: &Goal, source: &Source, selection: Selection) -> Vec<Di
     }
     program.extend(only_if(limited, CONFIRM));
     program.push(control("begin_commit"));
-    program.extend(only_if(selection.records(), RECORD));
+    program.extend(only_if(method.records(), RECORD));
     program.extend(only_if(has_attributes, TRANSFER));
-    program.extend(only_if(drops_parts, DROP_PARTS));
+    program.extend(only_if(drops_components, DROP_COMPONENTS));
     program.extend(compact());
     program.extend(adjacency());
     program
@@ -208,5 +211,5 @@ pub(super) fn measure() -> Vec<Dispatch> {
         to_level(Listed, "measure_source_triangles"),
         over(Points, "clear_slopes"),
     ];
-    [&[control("begin_measuring")], BOXES, &samples].concat()
+    [&[control("begin_measuring")], BUILD_BVH, &samples].concat()
 }

@@ -9,9 +9,9 @@ use crate::{
         rules, state,
         state::{mark, nominee},
     },
-    deviation::{self, slopes},
     gpu::{Constants, Shader, export, files},
     mesh::DROPPED,
+    spatial::{self, density},
 };
 
 const SHARED: &[&str] = files![
@@ -20,9 +20,9 @@ const SHARED: &[&str] = files![
     "collapse/bindings",
     "collapse/mesh",
     "collapse/list",
-    "deviation/boxes",
-    "deviation/nearest",
-    "deviation/sampling"
+    "spatial/bvh",
+    "spatial/warm_start",
+    "spatial/probe"
 ];
 
 pub(super) static MAIN: Shader = Shader {
@@ -39,7 +39,7 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/quadrics",
             "collapse/edges",
             "collapse/cost",
-            "collapse/parts",
+            "collapse/components",
             "collapse/threshold",
             "collapse/sum",
             "collapse/plant",
@@ -54,8 +54,8 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/transfer",
             "collapse/compact",
             "collapse/limit_source",
-            "deviation/slopes",
-            "deviation/to_level",
+            "error/slopes",
+            "error/to_level",
         ],
     ],
 };
@@ -64,14 +64,14 @@ pub(super) static MAIN: Shader = Shader {
 pub(super) static TO_SOURCE: Shader = Shader {
     name: "collapse to source",
     constants,
-    files: &[SHARED, files!["collapse/limit_level", "deviation/to_source"]],
+    files: &[SHARED, files!["collapse/limit_level", "error/to_source"]],
 };
 
 /// Without the binding that a limit's search needs, so that a list fits in its place.
 pub(super) static TO_LEVEL: Shader = Shader {
     name: "collapse to level",
     constants,
-    files: &[SHARED, files!["deviation/to_level", "deviation/sifting"]],
+    files: &[SHARED, files!["error/to_level", "error/culling"]],
 };
 
 /// Here the checks see one pair alone.
@@ -87,27 +87,27 @@ pub(super) static REGIONS: Shader = Shader {
 };
 
 fn constants(all: &mut Constants) {
-    export!(all, "", rules: MAX_MEMBERS, EARLY_SHARE, LATE_SHARE, LATE_PART, LIMITED_SHARE);
-    export!(all, "", rules: SHARE_PER_PART, LEAST_SHARE, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
+    export!(all, "", rules: MAX_MEMBERS, EARLY_FRACTION, LATE_FRACTION, LATE_REMOVAL, LIMITED_FRACTION);
+    export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
     export!(all, "", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
     export!(all, "", state: STIFFNESS, ELECTED);
     export!(all, "NOMINEE_", nominee: UNKNOWN, TAKEN);
-    export!(all, "", state: BULGE, PART_TRIANGLES, PART_DIVISOR, LEAF_TRIANGLES);
+    export!(all, "", state: BULGE, COMPONENT_TRIANGLES, COMPONENT_DIVISOR, LEAF_TRIANGLES);
     export!(all, "", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
-    export!(all, "", deviation: CREEP_STEPS, NEEDLE);
-    export!(all, "", state: CHEAP_PART, EARLY_SPREAD, LATE_SPREAD);
-    export!(all, "", state: LEAST_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
-    export!(all, "", deviation: BRANCHING, WALK_STEPS, WALK_WEDGES, DESCENT_STEPS, SEARCH_STEPS, NOISE);
-    export!(all, "", deviation: THOROUGH_CELLS);
-    for (prefix, density) in [("QUICK", deviation::QUICK), ("CLOSE", deviation::CLOSE)] {
-        all.define(&format!("{prefix}_GRID_SHARE"), density.grid_share);
+    export!(all, "", spatial: CREEP_STEPS, NEEDLE);
+    export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD, LATE_SPREAD);
+    export!(all, "", state: MIN_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
+    export!(all, "", spatial: BVH_ARITY, WALK_STEPS, MAX_WALK_VALENCE, DESCENT_STEPS, SEARCH_STEPS, NOISE_FLOOR);
+    export!(all, "", density: THOROUGH_CELLS);
+    for (prefix, density) in [("QUICK", density::QUICK), ("CLOSE", density::CLOSE)] {
+        all.define(&format!("{prefix}_GRID_FRACTION"), density.grid_fraction);
         all.define(&format!("{prefix}_GRID_CELLS"), density.grid_cells);
         all.define(&format!("{prefix}_BORDER_CELLS"), density.border_cells);
-        all.define(&format!("{prefix}_CLIMB_SHARE"), density.climb_share);
+        all.define(&format!("{prefix}_CLIMB_FRACTION"), density.climb_fraction);
         all.define(&format!("{prefix}_CLIMB_STEPS"), density.climb_steps);
-        all.define(&format!("{prefix}_LARGE_SHARE"), density.large_share);
+        all.define(&format!("{prefix}_LARGE_FRACTION"), density.large_fraction);
     }
-    export!(all, "", slopes: HIDDEN_SHARE, STEEP, FEW_TRIANGLES);
+    export!(all, "", density: HIDDEN_FRACTION, STEEP, FEW_TRIANGLES);
     export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
     for (extent, name) in Extent::NAMES {

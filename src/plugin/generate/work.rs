@@ -7,11 +7,12 @@ use bevy::{math::Affine3A, prelude::*};
 use super::{order::Order, refresh::Memo, task::Claim};
 use crate::{
     Backend, Job, Step, TriangleMesh,
-    deviation::Gauge,
+    error::hausdorff_between,
     plugin::{
         bounds::Bounds,
         convert::{Template, join, triangles_of},
     },
+    spatial::IndexedSource,
 };
 
 pub(super) struct Made {
@@ -145,11 +146,13 @@ fn measure(
         }
         Some(errors) => errors,
         None => {
-            let gauge = |level: usize| {
-                Gauge::new(&merge(&shapes[level])).map_err(|error| in_level(level)(error.into()))
+            let indexed = |level: usize| {
+                IndexedSource::of_mesh(&TriangleMesh::merge(shapes[level].iter().cloned()))
+                    .map_err(|error| in_level(level)(error.into()))
             };
-            let source = gauge(0)?;
-            let distances = (1..levels.len()).map(|level| Ok(source.distance(&gauge(level)?)));
+            let source = indexed(0)?;
+            let distances =
+                (1..levels.len()).map(|level| Ok(hausdorff_between(&source, &indexed(level)?)));
             distances.collect::<Result<_, String>>()?
         }
     };
@@ -172,13 +175,4 @@ fn place(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {
     }
     shape.check()?;
     Ok(shape)
-}
-
-fn merge(pieces: &[TriangleMesh]) -> TriangleMesh {
-    let (mut positions, mut indices) = (Vec::new(), Vec::new());
-    for piece in pieces {
-        indices.extend(piece.indices().iter().map(|index| index + positions.len() as u32));
-        positions.extend(piece.positions());
-    }
-    TriangleMesh::new(positions, indices)
 }

@@ -39,7 +39,7 @@ fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
 fn what_does_not_fit_the_device_is_refused_by_name() {
     let gpu = Gpu::request().unwrap();
     assert!(gpu.check_limits(1 << 40).unwrap_err().contains("needs a buffer"));
-    let crowded = (0..=crate::gpu::MAX_LANES).fold(shapes::hills(1, 1), |mesh, _| {
+    let crowded = (0..=crate::gpu::MAX_CHANNELS).fold(shapes::hills(1, 1), |mesh, _| {
         mesh.with_attribute(Attribute::blended(Role::Other, 1, vec![0.0, 1.0, 0.0, 1.0]))
     });
     let error = Simplifier::default()

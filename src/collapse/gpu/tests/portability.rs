@@ -5,19 +5,20 @@ use std::collections::BTreeSet;
 use crate::{
     Attribute,
     collapse::{
-        Selection,
+        CollapseMethod,
         gpu::{
-            layout::{Settings, State, Tally},
+            layout::{GpuGoal, Settings, State, Tally},
             program,
             shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE},
         },
         rules::{Goal, Plan, Progress},
-        state::{Link, Member, Remnant, Removal},
+        state::{ComponentRemnant, Link, Member},
     },
-    deviation::Bounds,
     gpu::{Shader, checks::agree},
-    mesh::{Part, Point, Source},
+    mesh::{ConnectedComponent, Point, Source},
     quadric::Quadric,
+    reducer::Removal,
+    spatial::Aabb,
 };
 
 const SHADERS: [&Shader; 4] = [&MAIN, &REGIONS, &TO_LEVEL, &TO_SOURCE];
@@ -28,14 +29,14 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Quadric: diagonal, mixed);
     agree!(MAIN, Link: parent, key);
     agree!(MAIN, Member: next, summary);
-    agree!(MAIN, Part: cost, size, crowd);
-    agree!(MAIN, Remnant: triangles, root);
+    agree!(MAIN, ConnectedComponent: cost, size, aggregate);
+    agree!(MAIN, ComponentRemnant: triangles, root);
     agree!(MAIN, Removal: merged, pass_number, summary, padding);
-    agree!(MAIN, Bounds: low, high);
-    agree!(MAIN, Goal: triangles, limit, threshold, least_error);
+    agree!(MAIN, Aabb: low, high);
+    agree!(MAIN, GpuGoal: triangles, limit, threshold, error_floor);
     agree!(MAIN, Progress: triangles, points, passes, idle);
-    agree!(MAIN, Plan: quota, share, max_members, amnesty);
-    agree!(MAIN, Settings: goal, source_points, source_triangles, source_vertices, lane_count, motion_lanes, part_count, region_share, padding, lane_weights);
+    agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
+    agree!(MAIN, Settings: goal, source_points, source_triangles, source_vertices, channel_count, motion_channels, component_count, region_fraction, padding, channel_weights);
     agree!(MAIN, State: progress, plan, phase, threshold, scan_length, cut, before_cut, error_at_points, listed, shelf);
     agree!(MAIN, Tally: listed, largest, bins);
     assert!(
@@ -51,18 +52,14 @@ fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
     let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
     let bare = Source::new(&leaves, false, true).unwrap();
     let source = Source::new(&leaves.with_attribute(labels), false, true).unwrap();
-    let pass = |source, limit, selection| {
-        program::pass(
-            &Goal { triangles: 1, limit, threshold: -1.0, least_error: 0.0 },
-            source,
-            selection,
-        )
+    let pass = |source, limit, method| {
+        program::pass(&Goal { triangles: 1, limit, threshold: None }, source, method)
     };
-    let regions = Selection::Regions { share: 0.85, records: true };
+    let regions = CollapseMethod::Regions { fraction: 0.85, records: true };
     let dispatches = [
         program::set_up(),
-        pass(&bare, -1.0, Selection::Trees),
-        pass(&source, 1.0, regions),
+        pass(&bare, None, CollapseMethod::Trees),
+        pass(&source, Some(1.0), regions),
         program::measure(),
     ]
     .concat();

@@ -1,0 +1,90 @@
+//! The measurements that a job can ask for, each of one level against the job's source.
+//! All results are squared distances in working units.
+
+use super::{AttributeSamples, hausdorff::hausdorff, posed::PosedSweep, slopes::reaches};
+use crate::{
+    mesh::Draft,
+    parallel::Lazy,
+    reducer::{Correspondence, MappedSurface, Measurement},
+    spatial::{Bvh, IndexedDraft, IndexedSource, NOISE_FLOOR, WarmStartQuery},
+};
+
+/// Measures the levels of one source, and caches what they have in common.
+pub(crate) struct Measurer {
+    indexed: IndexedSource,
+    /// For each source point, the squared length of its longest edge.
+    reaches: Lazy<Vec<f32>>,
+    samples: Lazy<AttributeSamples>,
+}
+
+impl Measurer {
+    pub fn new(indexed: IndexedSource) -> Self {
+        Self { indexed, reaches: Lazy::new(), samples: Lazy::new() }
+    }
+
+    /// The symmetric Hausdorff distance at rest, without the components that were dropped.
+    pub fn at_rest(&self, level: &Correspondence, measurement: Measurement) -> f32 {
+        match level {
+            Correspondence::Identity => 0.0,
+            Correspondence::OnHost(surface) => self.hausdorff(surface, measurement),
+            Correspondence::OnDevice { hausdorff } => hausdorff.unwrap_or(f32::INFINITY),
+        }
+    }
+
+    /// As [`Self::at_rest`], for a level that the host holds.
+    pub fn hausdorff(&self, level: &MappedSurface, measurement: Measurement) -> f32 {
+        let surface = &*level.surface;
+        let bvh = Bvh::build(&surface.triangles, [&surface.points]);
+        let query = WarmStartQuery { surface, points: &surface.points, bvh: &bvh };
+        let pair = self.indexed.pair_with(query, &level.source_to_level, &level.level_to_source);
+        let reaches = self.reaches.get_or_init(|| reaches(&self.indexed.source.surface));
+        hausdorff(&pair, reaches, measurement.floor, measurement.mode)
+    }
+
+    /// `distance`, plus the most that `f32` rounding moves a vertex on its way to model units.
+    pub fn with_rounding(&self, level: &Draft, distance: f32) -> f32 {
+        let space = self.indexed.source.space;
+        let rounding = level.points.iter().map(|point| space.rounding(point.position));
+        match rounding.fold(0.0, f32::max) {
+            rounding if rounding > NOISE_FLOOR => (distance.sqrt() + rounding.sqrt()).powi(2),
+            _ => distance,
+        }
+    }
+
+    /// The symmetric Hausdorff distance at rest and in the first `poses` poses, or `floor` if that
+    /// is more. Only the connected components that `includes` accepts are sampled.
+    pub fn over_components(
+        &self,
+        level: &IndexedDraft,
+        includes: impl Fn(u32) -> bool + Sync + Copy,
+        poses: usize,
+        floor: f32,
+    ) -> f32 {
+        let source = self.indexed.draft();
+        let ratio = source.mesh.triangles.len() / level.mesh.triangles.len();
+        // Source triangles that are much the smaller need samples only at their corners.
+        let (source_cells, level_cells) = if ratio < 8 { (2, 2) } else { (1, 4) };
+        let floor = PosedSweep { mesh: source, includes, cells: source_cells, poses }
+            .farthest(level, floor.max(NOISE_FLOOR));
+        PosedSweep { mesh: level, includes, cells: level_cells, poses }.farthest(source, floor)
+    }
+
+    /// The weight of each channel in the attribute error, or `None` if no channel counts.
+    /// Motion channels never do, since the poses measure them.
+    pub fn attribute_weights(&self, level: &Draft) -> Option<Vec<f32>> {
+        let channels = &self.indexed.source.channels;
+        let mut weights = channels.weights_at(level.triangles.len() as f32);
+        weights[..channels.motion].fill(0.0);
+        weights.iter().any(|&weight| weight > 0.0).then_some(weights)
+    }
+
+    /// The mean squared error of positions and weighted attributes together. `error_so_far` is
+    /// the level's largest other error, and sets the scale at which outliers are clamped.
+    pub fn attribute_error(&self, level: &IndexedDraft, weights: &[f32], error_so_far: f32) -> f32 {
+        let source = &self.indexed.source;
+        let samples = (self.samples)
+            .get_or_init(|| AttributeSamples::new(source, AttributeSamples::usual_count(source)));
+        let typical = error_so_far.max(samples.area / level.mesh.triangles.len() as f32);
+        samples.mean_square(level, weights, typical)
+    }
+}

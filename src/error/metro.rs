@@ -1,0 +1,113 @@
+//! The distances between two surfaces, sampled as in Cignoni, Rocchini and Scopigno, *Metro:
+//! measuring error on simplified surfaces*.
+
+use glam::{DVec3, Vec2, Vec3A};
+use rayon::prelude::*;
+
+use crate::{
+    MeshError, TriangleMesh,
+    mesh::Point,
+    parallel::CHUNK,
+    spatial::{
+        IndexedSource, Match, SurfacePoint,
+        sampler::{self, AreaSample, Sequence},
+    },
+};
+
+/// A surface that others are held against.
+pub struct MetroSurface {
+    indexed: IndexedSource,
+}
+
+/// How far one surface lies from another, in their units. Means are over its area.
+#[derive(Clone, Copy)]
+pub struct Distances {
+    /// Of the samples and the vertices.
+    pub largest: f64,
+    /// The mean.
+    pub mean: f64,
+    /// The root mean square.
+    pub rms: f64,
+    /// The mean angle between a triangle's normal and that of the nearest on the other surface.
+    pub normal_degrees: f64,
+}
+
+impl Distances {
+    /// Of this direction and the opposite one together.
+    #[must_use]
+    pub fn with(self, other: Self) -> Self {
+        Self {
+            largest: self.largest.max(other.largest),
+            mean: self.mean.midpoint(other.mean),
+            rms: self.rms.powi(2).midpoint(other.rms.powi(2)).sqrt(),
+            normal_degrees: self.normal_degrees.midpoint(other.normal_degrees),
+        }
+    }
+}
+
+impl MetroSurface {
+    /// # Errors
+    /// If the mesh is malformed.
+    pub fn new(mesh: &TriangleMesh) -> Result<Self, MeshError> {
+        let bare = TriangleMesh::new(mesh.positions.clone(), mesh.indices.clone());
+        Ok(Self { indexed: IndexedSource::of_mesh(&bare)? })
+    }
+
+    /// The length of its bounding box's diagonal.
+    pub fn diagonal(&self) -> f64 {
+        let all = || self.indexed.source.surface.points.iter().map(Point::xyz);
+        let size = all().fold(Vec3A::MIN, Vec3A::max) - all().fold(Vec3A::MAX, Vec3A::min);
+        f64::from(size.length()) / f64::from(self.indexed.source.space.scale)
+    }
+
+    /// How far each place is from this surface.
+    pub fn distances_of(&self, places: &[[f32; 3]]) -> Vec<f32> {
+        let distance = |&place| self.nearest(place).0 as f32;
+        places.par_iter().with_min_len(CHUNK).map(distance).collect()
+    }
+
+    /// From so many samples on this surface to the other.
+    pub fn to(&self, other: &Self, samples: usize) -> Distances {
+        let (mesh, query) = (&self.indexed.source.surface, self.indexed.query());
+        let (mut picks, _) = sampler::by_area(mesh, samples, Sequence::Long);
+        if picks.is_empty() {
+            // A surface of no area is measured at a corner.
+            picks.push(AreaSample { triangle: 0, uv: Vec2::ZERO });
+        }
+        let sample = |AreaSample { triangle, uv }| {
+            let point = SurfacePoint { triangle, barycentrics: uv.extend(1.0 - uv.element_sum()) };
+            let position = query.cold().position(&point);
+            let (distance, normal) =
+                other.nearest(self.indexed.source.space.to_model(position.into()));
+            let own = self.normal_of(triangle);
+            let angle = own.cross(normal).length().atan2(own.dot(normal));
+            DVec3::new(distance, distance * distance, angle.to_degrees().into())
+        };
+        let all: Vec<DVec3> = picks.into_par_iter().map(sample).collect();
+        let means = all.iter().sum::<DVec3>() / all.len() as f64;
+        let points =
+            mesh.points.par_iter().map(|point| self.indexed.source.space.to_model(point.position));
+        let at_points = points.map(|point| other.nearest(point).0).reduce(|| 0.0, f64::max);
+        Distances {
+            largest: all.iter().map(|sample| sample.x).fold(at_points, f64::max),
+            mean: means.x,
+            rms: means.y.sqrt(),
+            normal_degrees: means.z,
+        }
+    }
+
+    /// The distance to the nearest triangle, and its normal.
+    fn nearest(&self, place: [f32; 3]) -> (f64, Vec3A) {
+        let position = self.indexed.source.space.to_working(place).into();
+        let Match { cost, point } = self.indexed.query().cold().closest_point(position, 0.0);
+        (
+            f64::from(cost).sqrt() / f64::from(self.indexed.source.space.scale),
+            self.normal_of(point.triangle),
+        )
+    }
+
+    fn normal_of(&self, triangle: u32) -> Vec3A {
+        let [a, b, c] = self.indexed.query().cold().corners(triangle);
+        (b - a).cross(c - a).normalize_or_zero()
+    }
+}

@@ -1,0 +1,22 @@
+//! Measures how far a level lies from its source: the sampled Hausdorff distance at rest and in
+//! poses, and the RMS error of the attributes.
+//!
+//! For a Hausdorff distance only the maximum matters, so each closest-point search stops at the
+//! first triangle that is within the maximum so far. Nearly all stop in the one-ring where they
+//! start.
+
+mod attributes;
+#[cfg(feature = "bevy")]
+mod between;
+mod edges;
+mod fans;
+mod hausdorff;
+mod measurer;
+pub(crate) mod metro;
+mod posed;
+mod slopes;
+
+pub(crate) use attributes::AttributeSamples;
+#[cfg(feature = "bevy")]
+pub(crate) use between::hausdorff_between;
+pub(crate) use measurer::Measurer;

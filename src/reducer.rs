@@ -1,0 +1,141 @@
+//! The interface between a job and the algorithms that remove triangles, called *reducers*.
+//!
+//! A job sends a [`Request`] and steps the reducer until it hands back a mesh and that mesh's
+//! correspondence to the source. A reducer does not measure its result: the job decides what is
+//! measured. Distances here are squared, in working units.
+
+use std::borrow::Cow;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::{
+    mesh::{Draft, Memberships, Point, Surface},
+    spatial::SamplingMode,
+};
+
+/// Edge collapse or vertex clustering, on one back end, at work on one source.
+pub(crate) trait Reducer: Send + Sync {
+    /// Does a bounded slice of the work, and never blocks. `request` may change only after a result,
+    /// and the next result is then made from the last. An error says why the GPU failed.
+    fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String>;
+
+    /// Blocks until the GPU has done what was submitted.
+    fn wait(&self) {}
+
+    fn placement(&self) -> Placement;
+
+    /// The triangle count so far, if the host knows it between results.
+    fn triangles(&self) -> Option<usize> {
+        None
+    }
+}
+
+/// What one step of some resumable work brought.
+pub(crate) enum StepState<T> {
+    /// Step again.
+    Working,
+    /// The GPU has yet to answer: step again later.
+    Waiting,
+    Ready(T),
+}
+
+impl<T> StepState<T> {
+    /// Converts the result, if there is one.
+    pub fn try_map<U, E>(self, convert: impl FnOnce(T) -> Result<U, E>) -> Result<StepState<U>, E> {
+        Ok(match self {
+            Self::Working => StepState::Working,
+            Self::Waiting => StepState::Waiting,
+            Self::Ready(result) => StepState::Ready(convert(result)?),
+        })
+    }
+}
+
+/// Where a reducer runs.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "without a GPU all is on the CPU"))]
+pub(crate) enum Placement {
+    Cpu,
+    Gpu,
+    /// On the GPU one slab at a time, since the mesh is past the device's limits.
+    GpuInSlabs,
+}
+
+/// What a job asks of a reducer.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Request {
+    pub stop: Stop,
+    /// The largest mean distance of a collapsed point from its planes. `None` is automatic.
+    pub threshold: Option<f32>,
+    /// How the job will measure the result, if at all. Only a reducer that keeps its
+    /// correspondence on the GPU reads this, since the measuring kernels must run there too.
+    pub measurement: Option<Measurement>,
+}
+
+/// When a reducer stops.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stop {
+    /// At this many triangles or fewer: from one to the source's count.
+    Triangles(usize),
+    /// At the fewest triangles that keep every sample within this distance of the other surface.
+    ErrorLimit(f32),
+    /// After clustering once, on a grid with this many cells along its longest side.
+    Resolution(u32),
+}
+
+/// The settings of one measurement of the Hausdorff distance.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Measurement {
+    /// No lower distance is reported. Searches end as soon as they are within it.
+    pub floor: f32,
+    pub mode: SamplingMode,
+}
+
+/// A reducer's result.
+pub(crate) struct Reduced<'a> {
+    pub draft: Draft,
+    pub correspondence: Correspondence<'a>,
+    /// The triangle count, without any lines in `draft`.
+    pub triangles: usize,
+    /// Collapse passes or clustering trials since the source.
+    pub passes: u32,
+    /// Which source vertices each vertex stands for, if clustering was asked to keep a map.
+    pub memberships: Option<Memberships>,
+    /// For each source point, how it was removed, if the collapses are being recorded.
+    pub removals: Vec<Removal>,
+}
+
+/// How a result's points relate to the source's.
+pub(crate) enum Correspondence<'a> {
+    /// The result is the source itself.
+    Identity,
+    OnHost(MappedSurface<'a>),
+    /// The maps stay on the GPU, which has run [`Request::measurement`] if there was one.
+    #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "it needs a GPU"))]
+    OnDevice {
+        hausdorff: Option<f32>,
+    },
+}
+
+/// A reduced surface with its maps to and from the source. They tell a closest-point search on one
+/// surface where to start for a sample of the other.
+pub(crate) struct MappedSurface<'a> {
+    pub surface: Cow<'a, Surface>,
+    /// For each source point, the point that it merged into, or
+    /// [`DROPPED`](crate::mesh::DROPPED) if its connected component is gone.
+    pub source_to_level: Cow<'a, [u32]>,
+    /// For each point, one of the source points that merged into it.
+    pub level_to_source: Cow<'a, [u32]>,
+}
+
+/// The collapse that removed a source point. It is all zeros for a point that is still there.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Removal {
+    /// The merged position, tagged with the source point that stands for both from then on.
+    pub merged: Point,
+    /// The pass of the collapse, counted from one.
+    pub pass_number: u32,
+    /// `cost key << 8 | triangles removed`.
+    pub summary: u32,
+    pub padding: [u32; 2],
+}

@@ -1,0 +1,150 @@
+//! Which levels a job makes: turns the user's targets, or a chain's halving, into stopping rules for
+//! a reducer, and keeps the levels that are worth keeping.
+
+use super::{Level, Simplifier, Target, error_limit};
+use crate::{mesh::Source, reducer::Stop};
+
+/// A halving chain makes no level with fewer triangles. It is 64 / √2, so that the last level has
+/// 45 to 90 triangles.
+const MIN_LEVEL_TRIANGLES: usize = 45;
+/// A level that stalls above this fraction of the last one's triangles is not worth its memory.
+/// Chosen by hand: higher keeps near-duplicates, and lower drops levels that would save something.
+pub(super) const USEFUL_RATIO: f32 = 0.8;
+
+/// The levels that are asked of a job.
+pub(super) enum Wanted {
+    /// One level, which is returned whatever it comes to.
+    Single(Target),
+    /// A chain with a target for each level.
+    Listed(Vec<Target>),
+    /// A chain in which each level has half the triangles of the last.
+    Halving,
+}
+
+impl Wanted {
+    pub fn chain(settings: &Simplifier) -> Self {
+        settings.levels.clone().map_or(Self::Halving, Self::Listed)
+    }
+
+    fn targets(&self) -> Option<&[Target]> {
+        match self {
+            Self::Single(target) => Some(std::slice::from_ref(target)),
+            Self::Listed(targets) => Some(targets),
+            Self::Halving => None,
+        }
+    }
+}
+
+/// The levels so far, and the place in the list of targets.
+pub(super) struct Schedule {
+    wanted: Wanted,
+    max_levels: usize,
+    /// The mesh's triangles before welding, which a ratio refers to.
+    input_triangles: usize,
+    targets_done: usize,
+    pub levels: Vec<Level>,
+}
+
+impl Schedule {
+    pub fn new(wanted: Wanted, settings: &Simplifier, input_triangles: usize) -> Self {
+        let max_levels = match wanted {
+            Wanted::Single(_) => 1,
+            _ => settings.level_count.unwrap_or(usize::MAX),
+        };
+        Self { wanted, max_levels, input_triangles, targets_done: 0, levels: Vec::new() }
+    }
+
+    pub fn is_chain(&self) -> bool {
+        !matches!(self.wanted, Wanted::Single(_))
+    }
+
+    /// The target of the level that is being made. A halving chain has none.
+    pub fn target(&self) -> Option<Target> {
+        self.wanted.targets()?.get(self.targets_done).copied()
+    }
+
+    /// Forgets any levels, and returns the stopping rule of the first, if there is to be one.
+    pub fn start(&mut self, source: &Source) -> Option<Stop> {
+        self.levels.clear();
+        self.targets_done = 0;
+        self.next_stop(source, source.surface.triangles.len(), false)
+    }
+
+    /// Keeps the level if it is wanted, and returns the next stopping rule, if any.
+    pub fn accept(&mut self, source: &Source, mut level: Level) -> Option<Stop> {
+        let (triangles, vertices) = (level.mesh.triangle_count(), level.mesh.positions().len());
+        let has_stalled = !level.reached_target;
+        if let Some(Target::Vertices(count)) = self.target() {
+            // Seams and borders keep vertices longer than triangles, so the first estimate is high.
+            if vertices > count && !has_stalled && triangles > 1 {
+                return Some(at_triangles(source, triangles_for(count, triangles, vertices)));
+            }
+            level.reached_target = vertices <= count;
+        }
+        let last = self.last_triangles(source);
+        let is_wanted = match self.wanted {
+            Wanted::Single(_) => true,
+            Wanted::Listed(_) => triangles < last,
+            Wanted::Halving => triangles as f32 <= last as f32 * USEFUL_RATIO,
+        };
+        self.levels.extend(is_wanted.then_some(level));
+        self.targets_done += 1;
+        self.next_stop(source, triangles, has_stalled)
+    }
+
+    /// The fraction of the job that is done. `triangles` is the reducer's count on its way to
+    /// `stop`, where that is known.
+    pub fn progress(&self, source: &Source, stop: Stop, triangles: Option<usize>) -> f32 {
+        /// Reducing takes about this fraction of a level's time, and measuring the rest.
+        const REDUCING: f32 = 0.8;
+        let (whole, last) = (source.surface.triangles.len(), self.last_triangles(source));
+        let now = triangles.map_or(last, |now| now.min(last));
+        let Some(targets) = self.wanted.targets() else { return 1.0 - now as f32 / whole as f32 };
+        let goal = match stop {
+            Stop::Triangles(count) => count,
+            Stop::ErrorLimit(_) => 1,
+            Stop::Resolution(_) => whole,
+        };
+        let removed = (last - now) as f32 / last.saturating_sub(goal).max(1) as f32;
+        (self.targets_done as f32 + REDUCING * removed.min(1.0)) / targets.len() as f32
+    }
+
+    fn last_triangles(&self, source: &Source) -> usize {
+        self.levels.last().map_or(source.surface.triangles.len(), |last| last.mesh.triangle_count())
+    }
+
+    /// `triangles` and `has_stalled` describe the reducer's last result.
+    fn next_stop(&self, source: &Source, triangles: usize, has_stalled: bool) -> Option<Stop> {
+        if self.levels.len() >= self.max_levels {
+            return None;
+        }
+        if let Wanted::Halving = self.wanted {
+            let half = triangles / 2;
+            return (!has_stalled && half >= MIN_LEVEL_TRIANGLES)
+                .then(|| at_triangles(source, half));
+        }
+        Some(match self.target()? {
+            Target::Triangles(count) => at_triangles(source, count),
+            Target::Ratio(ratio) => {
+                at_triangles(source, Target::fraction_of(self.input_triangles, ratio))
+            }
+            Target::Vertices(count) => {
+                let vertices = source.vertex_count().max(source.surface.points.len());
+                at_triangles(source, triangles_for(count, source.surface.triangles.len(), vertices))
+            }
+            Target::MaxError(error) => error_limit::first_try(source, error),
+            Target::Resolution(cells) => Stop::Resolution(cells),
+        })
+    }
+}
+
+/// Stops at `count` triangles, brought into the range that a reducer takes.
+fn at_triangles(source: &Source, count: usize) -> Stop {
+    Stop::Triangles(count.clamp(1, source.surface.triangles.len()))
+}
+
+/// `triangles × wanted_vertices / vertices`: the count at which a mesh should have that many
+/// vertices, if its ratio of triangles to vertices holds.
+fn triangles_for(wanted_vertices: usize, triangles: usize, vertices: usize) -> usize {
+    (wanted_vertices.min(vertices) as u64 * triangles as u64 / vertices as u64) as usize
+}

@@ -1,0 +1,207 @@
+//! The closest-point query: a branch-and-bound search of the BVH, eight triangles at a time.
+//!
+//! A caller may add its own cost to the distance, such as a difference in attributes. By position
+//! alone, a sample beside a seam or between closed lips often matches the wrong side.
+
+use glam::{Vec3, Vec3A, Vec4};
+
+use super::{
+    BVH_ARITY, Bvh, SEARCH_STEPS,
+    triangle::{ClosestPointx8, corners_of},
+};
+use crate::{
+    mesh::{Draft, NONE, Point},
+    simd::*,
+};
+
+/// The most leaves that [`ClosestPointQuery::best_match`] opens. The nearest come first, so the
+/// rest seldom matter. Chosen by hand: fewer would miss matches among overlapping triangles, and
+/// more would take longer there.
+const MAX_MATCH_LEAVES: u32 = 256;
+
+/// A point on a mesh: a triangle and barycentric coordinates in it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SurfacePoint {
+    pub triangle: u32,
+    pub barycentrics: Vec3,
+}
+
+impl SurfacePoint {
+    /// The attribute channel of `mesh`, interpolated at this point.
+    pub fn channel(&self, mesh: &Draft, channel: usize) -> Vec4 {
+        let corners = mesh.triangles[self.triangle as usize];
+        let [a, b, c] = corners.map(|vertex| mesh.channels_of(vertex)[channel]);
+        a * self.barycentrics.x + b * self.barycentrics.y + c * self.barycentrics.z
+    }
+}
+
+/// A candidate for the best match of a sample.
+#[derive(Clone, Copy)]
+pub(crate) struct Match {
+    /// The squared distance from the sample, plus whatever the caller adds.
+    pub cost: f32,
+    pub point: SurfacePoint,
+}
+
+impl Match {
+    /// Worse than any real match.
+    pub const NONE: Self =
+        Self { cost: f32::MAX, point: SurfacePoint { triangle: 0, barycentrics: Vec3::ZERO } };
+}
+
+/// Triangles, and a BVH that was built over them.
+#[derive(Clone, Copy)]
+pub(crate) struct ClosestPointQuery<'a> {
+    pub points: &'a [Point],
+    pub triangles: &'a [[u32; 3]],
+    pub bvh: &'a Bvh,
+}
+
+impl ClosestPointQuery<'_> {
+    pub fn corners(&self, triangle: u32) -> [Vec3A; 3] {
+        self.triangles[triangle as usize].map(|point| self.points[point as usize].xyz())
+    }
+
+    pub fn position(&self, point: &SurfacePoint) -> Vec3A {
+        let [a, b, c] = self.corners(point.triangle);
+        a * point.barycentrics.x + b * point.barycentrics.y + c * point.barycentrics.z
+    }
+
+    /// The squared distance and the index of the nearest triangle within `bound`, or of the first
+    /// one that is found within `enough`. With no triangle in reach, it returns `(bound, NONE)`.
+    #[inline(never)]
+    pub fn nearest_triangle(&self, sample: Vec3A, bound: f32, enough: f32) -> (f32, u32) {
+        let mut best = (bound, NONE);
+        simd_dispatch!(simd => self.search(
+            simd,
+            sample,
+            (bound, enough),
+            SEARCH_STEPS,
+            #[inline(always)]
+            |leaf| {
+                let (closest, active) = self.closest_in_leaf(simd, leaf, sample);
+                let (distance, lane) = min_lane(closest.distance, active);
+                if distance < best.0 {
+                    best = (distance, leaf * BVH_ARITY + lane as u32);
+                }
+                best.0
+            },
+        ));
+        best
+    }
+
+    /// The closest point to `sample`, or the first that is found within `enough`.
+    pub fn closest_point(&self, sample: Vec3A, enough: f32) -> Match {
+        self.best_match(sample, Match::NONE, enough, |_, offset| offset.length_squared())
+    }
+
+    /// The cheapest match, or the first that costs no more than `enough`, or else `known`.
+    ///
+    /// Each triangle offers its closest point, and those in the leaf of `known` are tried first.
+    /// `cost` takes a point and `offset = sample - point`, and must return at least `|offset|²`.
+    pub fn best_match(
+        &self,
+        sample: Vec3A,
+        known: Match,
+        enough: f32,
+        cost: impl Fn(&SurfacePoint, Vec3A) -> f32,
+    ) -> Match {
+        let (mut best, first_leaf) = (known, known.point.triangle / BVH_ARITY);
+        simd_dispatch!(simd => {
+            self.match_in_leaf(simd, first_leaf, sample, &mut best, &cost);
+            if best.cost > enough {
+                self.search(
+                    simd,
+                    sample,
+                    (best.cost, enough),
+                    MAX_MATCH_LEAVES,
+                    #[inline(always)]
+                    |leaf| {
+                        if leaf != first_leaf {
+                            self.match_in_leaf(simd, leaf, sample, &mut best, &cost);
+                        }
+                        best.cost
+                    },
+                );
+            }
+        });
+        best
+    }
+
+    /// Visits the leaves within `bound` of `sample`, until the bound is down to `enough`.
+    /// `visit` returns the new bound.
+    #[inline(always)]
+    fn search<S: Simd>(
+        &self,
+        simd: S,
+        sample: Vec3A,
+        (mut bound, enough): (f32, f32),
+        max_leaves: u32,
+        mut visit: impl FnMut(u32) -> f32,
+    ) {
+        let mut traversal = self.bvh.descent(simd, sample);
+        for _ in 0..max_leaves {
+            let Some(leaf) = traversal.next_within(bound) else { return };
+            bound = visit(leaf);
+            if bound <= enough {
+                return;
+            }
+        }
+    }
+
+    /// The closest point on each triangle of a leaf, and the lanes that hold a triangle.
+    #[inline(always)]
+    fn closest_in_leaf<S: Simd>(
+        &self,
+        simd: S,
+        leaf: u32,
+        sample: Vec3A,
+    ) -> (ClosestPointx8<S>, mask32x8<S>) {
+        let triangles = &self.triangles[(leaf * BVH_ARITY) as usize..];
+        let corners = corners_of(simd, self.points, triangles);
+        let closest = ClosestPointx8::nearest(Vec3x8::splat(simd, sample), corners);
+        (closest, first_lanes(simd, triangles.len()))
+    }
+
+    /// Evaluates `cost` on a leaf's triangles, nearest first, while they can still beat `best`.
+    #[inline(always)]
+    fn match_in_leaf<S: Simd>(
+        &self,
+        simd: S,
+        leaf: u32,
+        sample: Vec3A,
+        best: &mut Match,
+        cost: &impl Fn(&SurfacePoint, Vec3A) -> f32,
+    ) {
+        let (closest, active) = self.closest_in_leaf(simd, leaf, sample);
+        let mut waiting = active & closest.distance.simd_lt(best.cost);
+        while waiting.any_true() {
+            let lane = min_lane(closest.distance, waiting).1;
+            let triangle = leaf * BVH_ARITY + lane as u32;
+            let point = SurfacePoint { triangle, barycentrics: closest.weights(lane) };
+            let cost = cost(&point, sample - self.position(&point));
+            if cost < best.cost {
+                *best = Match { cost, point };
+            }
+            waiting &=
+                lane_indices(simd).simd_ne(lane as u32) & closest.distance.simd_lt(best.cost);
+        }
+    }
+}
+
+/// A [`Draft`] with its BVH.
+pub(crate) struct IndexedDraft {
+    pub mesh: Draft,
+    bvh: Bvh,
+}
+
+impl IndexedDraft {
+    pub fn new(mesh: Draft) -> Self {
+        Self { bvh: Bvh::build(&mesh.triangles, [&mesh.points]), mesh }
+    }
+
+    pub fn query(&self) -> ClosestPointQuery<'_> {
+        let Draft { points, triangles, .. } = &self.mesh;
+        ClosestPointQuery { points, triangles, bvh: &self.bvh }
+    }
+}

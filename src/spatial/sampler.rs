@@ -1,0 +1,82 @@
+//! The surface sampler: stratified samples over a mesh's area, and regular grids over one triangle.
+//!
+//! Each stratum is an equal part of the area, taken in triangle order. Its sample is placed in its
+//! triangle by the R2 low-discrepancy sequence, so no random numbers are needed.
+
+use glam::{DVec2, Vec2};
+use rayon::prelude::*;
+
+use crate::{mesh::Surface, parallel::CHUNK};
+
+/// The step of the R2 sequence: (1/ρ, 1/ρ²), where ρ is the plastic number.
+const R2_STEP: DVec2 = DVec2::new(0.754_877_666_246_693, 0.569_840_290_998_053);
+
+/// The arithmetic of the R2 sequence, whose term `n` is `fract(offset + n × step)`.
+#[derive(Clone, Copy)]
+pub(crate) enum Sequence {
+    /// In `f32`, which resolves `fract` for a few thousand samples.
+    Short,
+    /// In `f64`, for millions.
+    Long,
+}
+
+/// A point on a triangle, as two of its barycentric coordinates. The third is `1 - u - v`.
+#[derive(Clone, Copy)]
+pub(crate) struct AreaSample {
+    pub triangle: u32,
+    pub uv: Vec2,
+}
+
+/// `count` samples spread evenly over the surface, and its area. A surface of no area has none.
+pub(crate) fn by_area(
+    surface: &Surface,
+    count: usize,
+    sequence: Sequence,
+) -> (Vec<AreaSample>, f64) {
+    let area_of = |corners| f64::from(surface.area_of(corners));
+    let chunks = || surface.triangles.par_chunks(CHUNK);
+    let chunk_areas: Vec<f64> = chunks().map(|chunk| chunk.iter().map(area_of).sum()).collect();
+    let mut area = 0.0;
+    let area_before = chunk_areas.iter().map(|chunk_area| {
+        area += chunk_area;
+        area - chunk_area
+    });
+    let area_before: Vec<f64> = area_before.collect();
+
+    // Sample n lies where the running area reaches (n + 0.5) / count of the whole.
+    let samples_within = |covered: f64| (covered / area * count as f64 + 0.5) as u32;
+    let of_chunk = |(chunk, (triangles, mut covered)): (usize, (&[[u32; 3]], f64))| {
+        let mut samples = Vec::new();
+        for (triangle, corners) in ((chunk * CHUNK) as u32..).zip(triangles) {
+            let first = samples_within(covered);
+            covered += f64::from(surface.area_of(corners));
+            let indices = first..samples_within(covered);
+            samples.extend(indices.map(|index| AreaSample { triangle, uv: sequence.term(index) }));
+        }
+        samples
+    };
+    (chunks().zip(area_before).enumerate().flat_map_iter(of_chunk).collect(), area)
+}
+
+impl Sequence {
+    /// A point of the unit square, reflected into the triangle `u + v <= 1`.
+    fn term(self, index: u32) -> Vec2 {
+        let square = match self {
+            Self::Short => (R2_STEP.as_vec2() * index as f32 + 0.25).fract(),
+            Self::Long => (R2_STEP * f64::from(index) + 0.5).fract().as_vec2(),
+        };
+        if square.element_sum() > 1.0 { 1.0 - square } else { square }
+    }
+}
+
+/// The nodes of a triangular grid with `cells` cells along each side, as `[column, row]`, row by row.
+/// A node's barycentrics are `(cells - column - row, column, row) / cells`.
+#[inline]
+pub(crate) fn grid_nodes(cells: u32) -> impl Iterator<Item = [u32; 2]> {
+    let mut next = [0, 0];
+    std::iter::from_fn(move || {
+        let node @ [column, row] = next;
+        next = if column + row < cells { [column + 1, row] } else { [0, row + 1] };
+        (row <= cells).then_some(node)
+    })
+}
