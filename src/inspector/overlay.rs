@@ -53,6 +53,7 @@ pub(super) fn tint_of(level: usize) -> Color {
 
 #[derive(Asset, AsBindGroup, Clone, TypePath)]
 #[bind_group_data(IsWire)]
+#[type_path = "bevy_autolod::inspector::overlay"]
 struct Paint {
     #[uniform(0)]
     color: LinearRgba,

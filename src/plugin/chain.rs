@@ -5,6 +5,7 @@ use crate::Backend;
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
 #[derive(Asset, TypePath, Debug)]
+#[type_path = "bevy_autolod::plugin::chain"]
 pub struct LodChain {
     pub(super) levels: Vec<LodLevel>,
     pub(super) bounds: Bounds,
@@ -15,6 +16,7 @@ pub struct LodChain {
 
 /// One mesh of a [`LodChain`].
 #[derive(Clone, Debug, Reflect)]
+#[type_path = "bevy_autolod::plugin::chain"]
 #[non_exhaustive]
 pub struct LodLevel {
     /// It has all the source's attributes. Of a `_LOD` node, it is one of the node's meshes.

@@ -6,6 +6,7 @@ use super::LodChain;
 
 /// A message for each chain that is ready or has failed, whether or not an entity uses it.
 #[derive(Message, Clone, Debug, Reflect)]
+#[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub enum AutoLodEvent {
     /// The chain's asset is there. This comes again after each edit of the source.
@@ -34,6 +35,7 @@ pub enum AutoLodEvent {
 /// It bubbles up, so an observer on a scene's root hears of each mesh.
 #[derive(EntityEvent, Clone, Debug, Reflect)]
 #[entity_event(propagate, auto_propagate)]
+#[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub struct LodReady {
     /// The entity that is observed. The mesh's is `On::original_event_target`.
@@ -45,6 +47,7 @@ pub struct LodReady {
 /// Triggered on a mesh entity in place of [`LodReady`] when its levels are refused. It bubbles up.
 #[derive(EntityEvent, Clone, Debug, Reflect)]
 #[entity_event(propagate, auto_propagate)]
+#[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub struct LodFailed {
     /// The entity that is observed. The mesh's is `On::original_event_target`.

@@ -7,6 +7,7 @@ const MEBIBYTE: usize = 1 << 20;
 /// Settings for all entities. They may change at any time.
 #[derive(Resource, Clone, Debug, Reflect)]
 #[reflect(Resource, Default, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::settings"]
 #[non_exhaustive]
 pub struct AutoLodSettings {
     /// A level is shown when its error covers fewer physical pixels than this. The default is 1,
@@ -91,6 +92,7 @@ impl AutoLodSettings {
 /// It may change at any time, and never causes levels to be generated again.
 #[derive(Component, Clone, Debug, PartialEq, Reflect)]
 #[reflect(Component, Default, Clone, Debug, PartialEq)]
+#[type_path = "bevy_autolod::plugin::settings"]
 #[non_exhaustive]
 pub struct LodSelection {
     /// Divides every switch distance: 2 turns to coarser levels twice as near, and 0 never does.

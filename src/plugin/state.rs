@@ -14,21 +14,31 @@ pub(super) const NOTHING: Handle<Mesh> = uuid_handle!("6b1f7c52-93d4-4e0a-b7a8-2
 /// assign to this or to `Mesh3d`.
 #[derive(Component, Clone, Debug, Default, Deref, DerefMut, PartialEq, Eq, Reflect)]
 #[reflect(Component, Default, Clone, Debug, PartialEq)]
+#[type_path = "bevy_autolod::plugin::state"]
 pub struct AutoLodSource(pub Handle<Mesh>);
 
 /// An entity's chain, and the level that it shows. The plugin adds it.
 #[derive(Component, Clone, Debug, Reflect)]
 #[reflect(Component, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::state"]
 #[require(Watch)]
 pub struct AutoLodState {
+    // Every field needs `#[reflect(default)]`, or a scene that was saved without it panics on
+    // loading. `#[reflect(Default)]` on the type would need a public `Default`.
+    #[reflect(default)]
     pub(super) chain: Handle<LodChain>,
+    #[reflect(default)]
     pub(super) level: usize,
+    #[reflect(default)]
     pub(super) is_culled: bool,
     /// What the plugin last took for the source.
+    #[reflect(default)]
     pub(super) source: Handle<Mesh>,
     /// What the plugin last put in `Mesh3d`. Anything else there is the game's doing.
+    #[reflect(default)]
     pub(super) shown: AssetId<Mesh>,
     /// Whether the entity's `NoAutoAabb` is ours.
+    #[reflect(default)]
     pub(super) has_pinned_bounds: bool,
 }
 

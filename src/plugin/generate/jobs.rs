@@ -56,6 +56,7 @@ pub struct AutoLodJobs {
 
 /// How far a chain has come.
 #[derive(Clone, Debug, PartialEq, Eq, Reflect)]
+#[type_path = "bevy_autolod::plugin::generate::jobs"]
 #[non_exhaustive]
 pub enum LodStatus {
     /// Its [`LodTrigger`](crate::LodTrigger) has yet to fire.

@@ -42,11 +42,13 @@ use crate::{Backend, MeshError};
 /// Marks an entity under [`LodTrigger::OnVisible`](super::LodTrigger) that has yet to be seen.
 #[derive(Component, Clone, Reflect)]
 #[reflect(Component, Clone)]
+#[type_path = "bevy_autolod::plugin::generate"]
 pub(super) struct AwaitsSight;
 
 /// Takes the place of [`AwaitsSight`].
 #[derive(Component, Clone, Reflect)]
 #[reflect(Component, Clone)]
+#[type_path = "bevy_autolod::plugin::generate"]
 pub(super) struct WasSeen;
 
 type Unseen = (Entity, &'static ViewVisibility, &'static AutoLodState);

@@ -23,6 +23,7 @@ const EXPONENTS: (f32, f32) = (-40.0, 120.0);
 /// other drawing components. Code that walks a scene's meshes should pass over it.
 #[derive(Component, Clone, Copy, Debug, Reflect)]
 #[reflect(Component, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::select::fade"]
 pub struct LodFadeLevel(usize);
 
 impl LodFadeLevel {

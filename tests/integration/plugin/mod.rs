@@ -10,6 +10,8 @@ mod joins;
 mod meshes;
 #[cfg(feature = "demo")]
 mod rendering;
+#[cfg(feature = "demo")]
+mod saved_scenes;
 mod scheduling;
 mod selection;
 
