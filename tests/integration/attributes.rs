@@ -6,8 +6,8 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3, Vec4};
 
 use crate::support::{
-    assert_lands, assert_sound, at_corners, faces, floats, is_clustered, on_each_backend,
-    on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
+    assert_lands, assert_sound, at_corners, faces, floats, is_clustered, nonempty_chain,
+    on_each_backend, on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
 };
 
 on_each_backend!(
@@ -239,7 +239,7 @@ fn every_kind_of_attribute_keeps_its_layout(simplifier: Simplifier) {
         .with_attribute(Attribute::skin(4, joints.collect(), weights.collect()))
         .with_attribute(Attribute::copied(4, labels.collect()));
 
-    for level in simplifier.chain(&mesh).unwrap() {
+    for level in nonempty_chain(&simplifier, &mesh) {
         let level = level.mesh;
         let strides = |mesh: &TriangleMesh| {
             let bytes = mesh.attributes().iter().map(|attribute| attribute.bytes().len());

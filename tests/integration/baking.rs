@@ -5,15 +5,15 @@ use glam::Vec3;
 use serde_json::Value;
 
 use crate::support::{
-    moved, shapes,
-    workshop::{Workshop, as_obj},
+    moved, nonempty_chain, shapes,
+    test_dir::{TestDir, as_obj},
 };
 
 /// `two.obj` has a rock of 2,208 triangles, and a ball of 320 beside it.
-pub fn with_two_objects() -> Workshop {
+pub fn with_two_objects() -> TestDir {
     let ball = moved(&shapes::icosphere(2), |_, at| at + 3.0 * Vec3::X);
     let text = format!("o Rock\n{}o Ball\n{}", as_obj(&shapes::rock(24, 1)), as_obj(&ball));
-    Workshop::with("two.obj", text)
+    TestDir::with("two.obj", text)
 }
 
 fn index(value: &Value) -> usize {
@@ -22,20 +22,15 @@ fn index(value: &Value) -> usize {
 
 #[test]
 fn each_node_lists_its_levels_and_each_level_its_error() {
-    let workshop = with_two_objects();
-    let summary = workshop.summary("chain two.obj -o two.glb --backend cpu");
-    let (json, (_, pieces)) =
-        (workshop.gltf("two.glb"), File::read(&workshop.path("two.glb")).unwrap());
+    let dir = with_two_objects();
+    let summary = dir.summary("chain two.obj -o two.glb --backend cpu");
+    let (json, (_, pieces)) = (dir.gltf("two.glb"), File::read(&dir.path("two.glb")).unwrap());
     assert_eq!(json["extensionsUsed"], serde_json::json!(["MSFT_lod"]));
-    assert_eq!(
-        workshop.mesh("two.glb"),
-        workshop.mesh("two.obj"),
-        "other programs show the source"
-    );
+    assert_eq!(dir.mesh("two.glb"), dir.mesh("two.obj"), "other programs show the source");
 
     let mut coarsest = 0;
     for node in [0, 1] {
-        let expected = Simplifier::default().chain(&pieces[node].mesh).unwrap();
+        let expected = nonempty_chain(&Simplifier::default(), &pieces[node].mesh);
         let ids = json["nodes"][node]["extensions"]["MSFT_lod"]["ids"].as_array().unwrap();
         assert_eq!(ids.len(), expected.len());
         for (id, level) in ids.iter().zip(&expected) {
@@ -53,9 +48,9 @@ fn each_node_lists_its_levels_and_each_level_its_error() {
 
 #[test]
 fn flags_choose_the_levels() {
-    let workshop = with_two_objects();
+    let dir = with_two_objects();
     let counts = |flags: &str| {
-        let summary = workshop.summary(&format!("chain two.obj -o two.glb {flags}"));
+        let summary = dir.summary(&format!("chain two.obj -o two.glb {flags}"));
         let share = |level: &Value| {
             (100 * index(&level["triangles"])).div_ceil(index(&summary["source_triangles"]))
         };
@@ -64,15 +59,15 @@ fn flags_choose_the_levels() {
     assert_eq!(counts("--ratios 0.3,0.1"), [30, 10]);
     assert!(matches!(counts("--levels 1")[..], [48..=50]));
     for flags in ["-o a.ply", "-o a.glb --ratios 0.1,0.3", "-o a.glb --method grid --lines"] {
-        workshop.complaint(&format!("chain two.obj {flags}"), 2);
+        dir.stderr(&format!("chain two.obj {flags}"), 2);
     }
 }
 
 #[test]
 fn a_baked_file_is_not_baked_again_and_keeps_no_stale_error() {
-    let workshop = with_two_objects();
-    workshop.summary("chain two.obj -o two.glb");
-    assert!(workshop.complaint("chain two.glb -o again.glb", 1).contains("already holds"));
-    workshop.summary("simplify two.glb -o less.glb");
-    assert!(!workshop.gltf("less.glb").to_string().contains("autolod_error"));
+    let dir = with_two_objects();
+    dir.summary("chain two.obj -o two.glb");
+    assert!(dir.stderr("chain two.glb -o again.glb", 1).contains("already holds"));
+    dir.summary("simplify two.glb -o less.glb");
+    assert!(!dir.gltf("less.glb").to_string().contains("autolod_error"));
 }

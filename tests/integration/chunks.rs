@@ -4,7 +4,8 @@ use bevy_autolod::{Backend, Gpu, Level, Method, Simplifier, Target, TriangleMesh
 use glam::Vec3;
 
 use crate::support::{
-    assert_lands, assert_sound, faces, floats, largest_distance, on_gpu, positions, shapes,
+    assert_lands, assert_sound, faces, floats, largest_distance, nonempty_chain, on_gpu, positions,
+    shapes,
 };
 
 /// About 4,500 bare triangles fit.
@@ -48,7 +49,7 @@ fn a_ball_comes_out_closed_and_as_even_as_if_it_had_fitted() {
 #[ignore = "needs a GPU adapter"]
 fn a_chain_gains_no_seam_and_keeps_its_attributes() {
     let globe = shapes::globe(64);
-    let [chunked, whole] = [on_small_gpu(), on_gpu()].map(|on| on.chain(&globe).unwrap());
+    let [chunked, whole] = [on_small_gpu(), on_gpu()].map(|on| nonempty_chain(&on, &globe));
     assert_eq!(chunked.len(), whole.len());
     for (level, usual) in chunked.iter().zip(&whole) {
         assert_sound(&globe, level);

@@ -1,50 +1,39 @@
 //! `autolod simplify`, run as a user would.
 
-use std::{
-    fmt::Write,
-    fs,
-    process::{Command, Output},
-};
+use std::{fmt::Write, fs, process::Output};
 
 use bevy_autolod::internal::Ply;
 use serde_json::Value;
-use tempfile::TempDir;
 
-use crate::support::{largest_distance, shapes, topology::open_edges};
+use crate::support::{
+    ERROR_RATIOS, assert_error_within, largest_distance, shapes, test_dir::TestDir,
+    topology::open_edges,
+};
 
 const TRIANGLE: &str = "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n\
     element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n";
 
-struct Folder(TempDir);
+/// The start of each command line.
+const SIMPLIFY: &str = "simplify in.ply -o out.ply";
 
-impl Folder {
+/// A directory in which `in.ply` is simplified to `out.ply`.
+struct PlyDir(TestDir);
+
+impl PlyDir {
     fn with(input: impl AsRef<[u8]>) -> Self {
-        let folder = TempDir::new().unwrap();
-        fs::write(folder.path().join("in.ply"), input).unwrap();
-        Self(folder)
-    }
-
-    fn command(&self, flags: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_autolod"));
-        command
-            .current_dir(self.0.path())
-            .args(["simplify", "in.ply", "-o", "out.ply"])
-            .args(flags.split_whitespace());
-        command
+        Self(TestDir::with("in.ply", input))
     }
 
     fn run(&self, flags: &str) -> Output {
-        self.command(flags).output().unwrap()
+        self.0.run(&format!("{SIMPLIFY} {flags}"))
     }
 
     fn summary(&self, flags: &str) -> Value {
-        let output = self.run(&format!("--json {flags}"));
-        assert!(output.status.success(), "{}", stderr(&output));
-        serde_json::from_slice(&output.stdout).unwrap()
+        self.0.summary(&format!("{SIMPLIFY} {flags}"))
     }
 
     fn file(&self, name: &str) -> Ply {
-        Ply::read(&self.0.path().join(name)).unwrap()
+        Ply::read(&self.0.path(name)).unwrap()
     }
 }
 
@@ -69,11 +58,11 @@ fn hills() -> String {
 
 #[test]
 fn the_summary_describes_the_file_that_was_written() {
-    let folder = Folder::with(hills());
-    let summary = folder.summary("--ratio 0.25 --method tree --backend cpu --threads 3 --repeat 2");
+    let dir = PlyDir::with(hills());
+    let summary = dir.summary("--ratio 0.25 --method tree --backend cpu --threads 3 --repeat 2");
     let keys: Vec<_> = summary.as_object().unwrap().keys().collect();
     assert_eq!(keys.len(), 6);
-    let level = folder.file("out.ply").mesh;
+    let level = dir.file("out.ply").mesh;
     assert!((196..=200).contains(&level.triangle_count()));
     assert_eq!(
         (&summary["source_triangles"], &summary["triangles"]),
@@ -83,16 +72,15 @@ fn the_summary_describes_the_file_that_was_written() {
     assert!(
         summary["passes"].as_u64().unwrap() > 0 && summary["milliseconds"].as_f64().unwrap() > 0.0
     );
-    let honesty =
-        summary["error"].as_f64().unwrap() / largest_distance(&folder.file("in.ply").mesh, &level);
-    assert!((0.7..2.0).contains(&honesty), "{honesty}");
+    let error = summary["error"].as_f64().unwrap();
+    assert_error_within(&dir.file("in.ply").mesh, &level, error, ERROR_RATIOS);
 }
 
 #[test]
 fn vertex_properties_and_comments_are_kept() {
-    let folder = Folder::with(hills());
-    folder.summary("--triangles 100");
-    let level = folder.file("out.ply").mesh;
+    let dir = PlyDir::with(hills());
+    dir.summary("--triangles 100");
+    let level = dir.file("out.ply").mesh;
     assert_eq!(
         level.attributes()[0].floats().unwrap(),
         [1.0, 0.2, 0.0].repeat(level.positions().len())
@@ -101,8 +89,7 @@ fn vertex_properties_and_comments_are_kept() {
         level.attributes()[1].bytes(),
         123_456_789f64.to_ne_bytes().repeat(level.positions().len())
     );
-    let text =
-        String::from_utf8_lossy(&fs::read(folder.0.path().join("out.ply")).unwrap()).into_owned();
+    let text = String::from_utf8_lossy(&fs::read(dir.0.path("out.ply")).unwrap()).into_owned();
     assert!(
         text.contains("comment by nobody")
             && text.contains("property uchar red")
@@ -112,23 +99,23 @@ fn vertex_properties_and_comments_are_kept() {
 
 #[test]
 fn each_target_is_obeyed() {
-    let folder = Folder::with(hills());
-    let source = folder.file("in.ply").mesh;
-    folder.summary("--vertices 100");
-    assert!((95..=100).contains(&folder.file("out.ply").mesh.positions().len()));
-    folder.summary("--max-error 0.01");
-    assert!((0.005..=0.01).contains(&largest_distance(&source, &folder.file("out.ply").mesh)));
-    let output = folder.run("--triangles 10 --lock-border");
+    let dir = PlyDir::with(hills());
+    let source = dir.file("in.ply").mesh;
+    dir.summary("--vertices 100");
+    assert!((95..=100).contains(&dir.file("out.ply").mesh.positions().len()));
+    dir.summary("--max-error 0.01");
+    assert!((0.005..=0.01).contains(&largest_distance(&source, &dir.file("out.ply").mesh)));
+    let output = dir.run("--triangles 10 --lock-border");
     assert!(
         output.status.success() && stderr(&output).contains("warning: stopped above the target")
     );
-    assert_eq!(open_edges(&folder.file("out.ply").mesh), open_edges(&source));
+    assert_eq!(open_edges(&dir.file("out.ply").mesh), open_edges(&source));
 }
 
 #[test]
 fn clustering_takes_its_flags() {
-    let folder = Folder::with(hills());
-    let count = |flags: &str| folder.summary(flags)["triangles"].as_u64().unwrap();
+    let dir = PlyDir::with(hills());
+    let count = |flags: &str| dir.summary(flags)["triangles"].as_u64().unwrap();
     assert!(
         (180..=200).contains(&count("--method octree --ratio 0.25 --table cuckoo --table-load 90"))
     );
@@ -141,11 +128,10 @@ fn a_named_attribute_counts_by_its_weight() {
     let mut text = hills().replace("int label", "float heat");
     (0..441)
         .for_each(|at| text = text.replacen("123456789", if at % 21 < 7 { "0" } else { "9" }, 1));
-    let folder = Folder::with(text);
+    let dir = PlyDir::with(text);
     let [plain, weighed] = ["", "--weight heat=3"].map(|flags| {
-        folder.summary(&format!("--method octree --triangles 150 {flags}"));
-        folder
-            .file("out.ply")
+        dir.summary(&format!("--method octree --triangles 150 {flags}"));
+        dir.file("out.ply")
             .mesh
             .positions()
             .iter()
@@ -153,7 +139,7 @@ fn a_named_attribute_counts_by_its_weight() {
             .count()
     });
     assert!(2 * weighed > 3 * plain, "{weighed} at the front, and {plain} without");
-    assert!(stderr(&folder.run("--weight cold=1")).contains("no blended attribute named cold"));
+    assert!(stderr(&dir.run("--weight cold=1")).contains("no blended attribute named cold"));
 }
 
 #[test]
@@ -163,17 +149,12 @@ fn lines_are_written_as_edges_and_as_a_primitive() {
         .replace("vertex 3", "vertex 6")
         .replace("face 1", "face 2")
         .replace("3 0 1 2", wire);
-    let (folder, flags) = (Folder::with(text), "--method grid --resolution 20 --lines");
-    assert_eq!(folder.summary(flags)["triangles"], 1);
-    assert!(folder.file("out.ply").left_out.iter().any(|part| part.contains("edge")));
+    let (dir, flags) = (PlyDir::with(text), "--method grid --resolution 20 --lines");
+    assert_eq!(dir.summary(flags)["triangles"], 1);
+    assert!(dir.file("out.ply").left_out.iter().any(|part| part.contains("edge")));
 
-    let mut command = Command::new(env!("CARGO_BIN_EXE_autolod"));
-    command
-        .current_dir(folder.0.path())
-        .args(["simplify", "in.ply", "-o", "out.glb"])
-        .args(flags.split(' '));
-    assert!(command.output().unwrap().status.success());
-    let file = gltf::Gltf::open(folder.0.path().join("out.glb")).unwrap();
+    dir.0.summary(&format!("simplify in.ply -o out.glb {flags}"));
+    let file = gltf::Gltf::open(dir.0.path("out.glb")).unwrap();
     let primitives = file.meshes().flat_map(|mesh| mesh.primitives());
     let drawn: Vec<_> =
         primitives.map(|one| (one.mode(), one.indices().unwrap().count())).collect();
@@ -183,15 +164,16 @@ fn lines_are_written_as_edges_and_as_a_primitive() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn the_gpu_runs_when_asked_for() {
-    let summary = Folder::with(hills()).summary("--triangles 200 --backend gpu");
+    let summary = PlyDir::with(hills()).summary("--triangles 200 --backend gpu");
     assert_eq!(summary["backend"], "gpu");
     assert!((196..=200).contains(&summary["triangles"].as_u64().unwrap()));
 }
 
 #[test]
 fn without_an_adapter_gpu_fails_and_auto_does_not() {
-    let folder = Folder::with(hills());
-    let run = |flags| folder.command(flags).env("WGPU_BACKEND", "noop").output().unwrap();
+    let dir = PlyDir::with(hills());
+    let run =
+        |flags| dir.0.run_with_env(&format!("{SIMPLIFY} {flags}"), &[("WGPU_BACKEND", "noop")]);
     let refused = run("--backend gpu");
     assert_eq!(refused.status.code(), Some(1));
     assert!(stderr(&refused).contains("mesa-vulkan-drivers"));
@@ -200,29 +182,29 @@ fn without_an_adapter_gpu_fails_and_auto_does_not() {
 
 #[test]
 fn the_independent_sets_take_their_flags() {
-    let folder = Folder::with(hills());
+    let dir = PlyDir::with(hills());
     let run = |flags: &str| {
-        let summary = folder.summary(&format!("--triangles 200 --method {flags}"));
+        let summary = dir.summary(&format!("--triangles 200 --method {flags}"));
         assert!((196..=200).contains(&summary["triangles"].as_u64().unwrap()), "{flags}");
-        folder.file("out.ply").mesh
+        dir.file("out.ply").mesh
     };
     assert!(run("regions") != run("regions --region-share 30"));
     let usual = run("vertices");
-    assert!(usual.positions().iter().all(|at| folder.file("in.ply").mesh.positions().contains(at)));
+    assert!(usual.positions().iter().all(|at| dir.file("in.ply").mesh.positions().contains(at)));
     for flag in
         ["--importance height-difference", "--contraction shortest-edge", "--feature-angle 12"]
     {
         assert!(run(&format!("vertices {flag}")) != usual, "{flag}");
     }
-    assert!(stderr(&folder.run("--method vertices --backend gpu")).contains("only on the CPU"));
+    assert!(stderr(&dir.run("--method vertices --backend gpu")).contains("only on the CPU"));
 }
 
 #[test]
 fn bad_input_exits_with_1_and_leaves_the_output_alone() {
     let binary = {
-        let folder = Folder::with(hills());
-        folder.summary("");
-        fs::read(folder.0.path().join("out.ply")).unwrap()
+        let dir = PlyDir::with(hills());
+        dir.summary("");
+        fs::read(dir.0.path("out.ply")).unwrap()
     };
     let edited = |from, to| TRIANGLE.replace(from, to).into_bytes();
     let cases = [
@@ -244,16 +226,16 @@ fn bad_input_exits_with_1_and_leaves_the_output_alone() {
         (Vec::new(), "empty"),
     ];
     for (input, cause) in cases {
-        let folder = Folder::with(input);
-        fs::write(folder.0.path().join("out.ply"), "precious").unwrap();
-        let output = folder.run("");
+        let dir = PlyDir::with(input);
+        fs::write(dir.0.path("out.ply"), "precious").unwrap();
+        let output = dir.run("");
         assert_eq!(output.status.code(), Some(1), "{cause}");
         assert!(
             stderr(&output).contains("in.ply") && stderr(&output).contains(cause),
             "{:?} lacks {cause:?}",
             stderr(&output)
         );
-        assert_eq!(fs::read_to_string(folder.0.path().join("out.ply")).unwrap(), "precious");
+        assert_eq!(fs::read_to_string(dir.0.path("out.ply")).unwrap(), "precious");
     }
 }
 
@@ -262,16 +244,16 @@ fn what_the_result_cannot_hold_is_named() {
     let far = TRIANGLE
         .replace("float", "double")
         .replace("\n0 0 0\n1 0 0\n0 1 0", "\n0 0 5400000.1\n1 0 5400000.1\n0 1 5400000.1");
-    assert!(stderr(&Folder::with(far).run("--ratio 1")).contains("leaves out precision"));
+    assert!(stderr(&PlyDir::with(far).run("--ratio 1")).contains("leaves out precision"));
     let painted = TRIANGLE
         .replace("end_header", "property uchar red\nend_header")
         .replace("3 0 1 2", "3 0 1 2 255");
-    assert!(stderr(&Folder::with(painted).run("--ratio 1")).contains("the face property `red`"));
+    assert!(stderr(&PlyDir::with(painted).run("--ratio 1")).contains("the face property `red`"));
 }
 
 #[test]
 fn bad_usage_exits_with_2() {
-    let folder = Folder::with(TRIANGLE);
+    let dir = PlyDir::with(TRIANGLE);
     for flags in [
         "--ratio 0",
         "--ratio 2",
@@ -292,6 +274,6 @@ fn bad_usage_exits_with_2() {
         "--method regions --feature-angle 30",
         "--method vertices --backend gpu",
     ] {
-        assert_eq!(folder.run(flags).status.code(), Some(2), "{flags}");
+        assert_eq!(dir.run(flags).status.code(), Some(2), "{flags}");
     }
 }

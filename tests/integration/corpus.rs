@@ -7,7 +7,10 @@ use bevy_autolod::{
     internal::{File, Model, Ply},
 };
 
-use crate::support::{assert_lands, assert_sound, distance::Surface, largest_distance, on_gpu};
+use crate::support::{
+    ERROR_RATIOS, assert_error_within, assert_lands, assert_sound, assert_sound_within,
+    distance::Surface, is_clustered, largest_distance, on_gpu,
+};
 
 const SURFACES: [&str; 8] =
     ["beetle", "bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
@@ -36,14 +39,12 @@ fn check_game_models(simplifier: &Simplifier) {
         let result = model.simplify(simplifier, Target::Ratio(0.25)).unwrap();
         let (count, target) = (result.triangles, result.source_triangles / 4);
         assert!(count <= target && count * 100 >= target * 98, "{name}: {count} of {target}");
+        assert_eq!(result.levels.len(), pieces.len(), "{name}");
         for (piece, level) in pieces.iter().zip(&result.levels) {
             assert_eq!(level.mesh.attributes().len(), piece.mesh.attributes().len());
             let floats = level.mesh.attributes().iter().filter_map(|values| values.floats());
             assert!(floats.flatten().all(|value| value.is_finite()), "{name}");
-            let (source, reduced) = (Surface::new(&piece.mesh), Surface::new(&level.mesh));
-            let (measured, noise) = (source.compare(&reduced, 5000).1, 1e-5 * source.diagonal());
-            let reported = f64::from(level.error);
-            assert!(reported + noise >= 0.7 * measured, "{name}: {reported} for {measured}");
+            assert_error_within(&piece.mesh, &level.mesh, level.error.into(), ERROR_RATIOS);
         }
     }
 }
@@ -86,7 +87,10 @@ fn check_other_methods(simplifier: &Simplifier, methods: &[Method]) {
             let (simplifier, target) =
                 (simplifier.clone().with_method(method), mesh.triangle_count() / divisor);
             let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();
-            assert_sound(&mesh, &level);
+            // The library's samples miss more of the peaks on a clustered level, which is less
+            // regular: the grid reports 0.875 of the distance on the fandisk.
+            let min_ratio = if is_clustered(&level) { 0.86 } else { *ERROR_RATIOS.start() };
+            assert_sound_within(&mesh, &level, min_ratio..=*ERROR_RATIOS.end());
             // The beetle's corners and junctions alone take more than its target.
             match (name, method) {
                 ("beetle", Method::Vertices) => assert!(!level.reached_target),

@@ -7,7 +7,7 @@ use glam::{Vec2, Vec3, Vec4};
 
 use crate::support::{
     at_corners, faces, floats, positions, shapes,
-    workshop::{Workshop, as_obj},
+    test_dir::{TestDir, as_obj},
 };
 
 const PNG: &[u8] = b"\x89PNG and some pixels";
@@ -35,11 +35,11 @@ fn triangles(mesh: &TriangleMesh) -> Vec<[[f32; 3]; 3]> {
 
 #[track_caller]
 fn assert_is_the_square(name: &str, bytes: impl AsRef<[u8]>, form: &str) {
-    let workshop = Workshop::with(name, bytes).and("square.bin", bytemuck::cast_slice(&SQUARE));
-    let read = File::read(&workshop.path(name)).map(drop);
+    let dir = TestDir::with(name, bytes).and("square.bin", bytemuck::cast_slice(&SQUARE));
+    let read = File::read(&dir.path(name)).map(drop);
     read.unwrap_or_else(|error| panic!("{name}, {form}: {error}"));
     let [a, b, c, d] = SQUARE;
-    assert_eq!(triangles(&workshop.mesh(name)), [[a, b, c], [a, c, d]], "{name}, {form}");
+    assert_eq!(triangles(&dir.mesh(name)), [[a, b, c], [a, c, d]], "{name}, {form}");
 }
 
 fn saved_forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
@@ -83,7 +83,7 @@ fn obj_has_many_spellings() {
         assert_is_the_square("a.obj", &text, &text);
     }
     let colored = format!("{}f 1 2 3 4", vertices.replace('\n', " 255 51 0\n"));
-    let mesh = Workshop::with("a.obj", colored).mesh("a.obj");
+    let mesh = TestDir::with("a.obj", colored).mesh("a.obj");
     assert_eq!(floats::<Vec4>(&mesh, 0), [Vec4::new(1.0, 0.2, 0.0, 1.0); 4]);
 }
 
@@ -116,7 +116,7 @@ fn ply_has_strips_and_both_byte_orders() {
 
     let strips = PLY.replace("element face", "element tristrips");
     assert_is_the_square("a.ply", strips.replace("4 0 1 2 3", "8 0 1 2 -1 0 2 3 3"), "restarts");
-    let one_strip = Workshop::with("a.ply", strips.replace("4 0 1 2 3", "4 1 2 0 3")).mesh("a.ply");
+    let one_strip = TestDir::with("a.ply", strips.replace("4 0 1 2 3", "4 1 2 0 3")).mesh("a.ply");
     assert_eq!(faces(&one_strip).collect::<Vec<_>>(), [0.5 * Vec3::Z; 2]);
 }
 
@@ -124,7 +124,7 @@ fn ply_has_strips_and_both_byte_orders() {
 fn a_concave_polygon_is_cut_without_overlap() {
     let ell = "v 2 1 0\nv 1 1 0\nv 1 2 0\nv 0 2 0\nv 0 0 0\nv 2 0 0\n";
     for (face, side) in [("f 1 2 3 4 5 6", 1.0), ("f 1 6 5 4 3 2", -1.0)] {
-        let mesh = Workshop::with("a.obj", format!("{ell}{face}")).mesh("a.obj");
+        let mesh = TestDir::with("a.obj", format!("{ell}{face}")).mesh("a.obj");
         assert!(faces(&mesh).all(|normal| normal.z * side >= 0.0));
         assert_eq!(faces(&mesh).map(Vec3::length).sum::<f32>(), 3.0);
     }
@@ -133,31 +133,31 @@ fn a_concave_polygon_is_cut_without_overlap() {
 #[test]
 fn materials_and_texture_coordinates_survive_each_conversion() {
     let legacy: Vec<u8> = MTL.chars().map(|sign| sign as u8).collect();
-    let workshop = Workshop::with("a.obj", OBJ).and("PAINT.MTL", legacy).and("old wood.png", PNG);
+    let dir = TestDir::with("a.obj", OBJ).and("PAINT.MTL", legacy).and("old wood.png", PNG);
     for (from, to) in
         [("a.obj", "b.obj"), ("b.obj", "c.glb"), ("c.glb", "d.obj"), ("d.obj", "e.ply")]
     {
-        workshop.summary(&format!("simplify {from} -o {to} --ratio 1"));
-        let mesh = workshop.mesh(to);
+        dir.summary(&format!("simplify {from} -o {to} --ratio 1"));
+        let mesh = dir.mesh(to);
         let expected: Vec<_> = positions(&mesh).iter().map(|at| at.truncate()).collect();
         assert_eq!(floats::<Vec2>(&mesh, 0), expected, "{to}");
-        let (file, _) = File::read(&workshop.path(to)).unwrap();
+        let (file, _) = File::read(&dir.path(to)).unwrap();
         let looks = file.material_of(0).map(|own| (own.color, own.texture.clone().unwrap().bytes));
         assert_eq!(looks, (to != "e.ply").then(|| ([0.0, 0.5, 0.0, 1.0], PNG.into())), "{to}");
     }
-    let library = fs::read_to_string(workshop.path("b.mtl")).unwrap();
+    let library = fs::read_to_string(dir.path("b.mtl")).unwrap();
     assert!(library.contains("Ns 12\nmap_Kd -s 2 2 b.png"), "{library}");
-    assert_eq!(workshop.gltf("c.glb")["nodes"][0]["name"], "Tür");
+    assert_eq!(dir.gltf("c.glb")["nodes"][0]["name"], "Tür");
 }
 
 #[test]
 fn missing_materials_and_textures_are_named_and_change_no_triangle() {
-    let workshop = Workshop::with("a.obj", OBJ);
-    assert!(workshop.complaint("simplify a.obj -o b.glb --ratio 1", 0).contains("paint.mtl"));
-    let workshop = workshop.and("paint.mtl", MTL);
-    assert!(workshop.complaint("simplify a.obj -o c.glb --ratio 1", 0).contains("Old Wood.PNG"));
-    assert_eq!(workshop.mesh("b.glb"), workshop.mesh("c.glb"));
-    assert!(workshop.gltf("c.glb")["images"].is_null());
+    let dir = TestDir::with("a.obj", OBJ);
+    assert!(dir.stderr("simplify a.obj -o b.glb --ratio 1", 0).contains("paint.mtl"));
+    let dir = dir.and("paint.mtl", MTL);
+    assert!(dir.stderr("simplify a.obj -o c.glb --ratio 1", 0).contains("Old Wood.PNG"));
+    assert_eq!(dir.mesh("b.glb"), dir.mesh("c.glb"));
+    assert!(dir.gltf("c.glb")["images"].is_null());
 }
 
 #[test]
@@ -177,30 +177,30 @@ fn what_cannot_be_read_is_refused_by_name() {
         ("a.obj", "just words".into(), "no faces"),
     ];
     for (name, bytes, cause) in cases {
-        let workshop = Workshop::with(name, bytes);
-        let complaint = workshop.complaint(&format!("simplify {name} -o out.obj"), 1);
-        assert!(complaint.contains(name) && complaint.contains(cause), "{complaint} lacks {cause}");
-        assert_eq!(workshop.names(), [name]);
+        let dir = TestDir::with(name, bytes);
+        let message = dir.stderr(&format!("simplify {name} -o out.obj"), 1);
+        assert!(message.contains(name) && message.contains(cause), "{message} lacks {cause}");
+        assert_eq!(dir.file_names(), [name]);
     }
 }
 
 #[test]
 fn no_file_of_a_result_is_written_unless_all_are() {
-    let workshop = Workshop::with("a.obj", OBJ).and("paint.mtl", MTL).and("old wood.png", PNG);
-    fs::create_dir(workshop.path("b.obj")).unwrap();
-    let before = workshop.names();
-    assert!(workshop.complaint("simplify a.obj -o b.obj", 1).contains("is a folder"));
-    assert_eq!(workshop.names(), before);
+    let dir = TestDir::with("a.obj", OBJ).and("paint.mtl", MTL).and("old wood.png", PNG);
+    fs::create_dir(dir.path("b.obj")).unwrap();
+    let before = dir.file_names();
+    assert!(dir.stderr("simplify a.obj -o b.obj", 1).contains("is a folder"));
+    assert_eq!(dir.file_names(), before);
 }
 
 #[test]
 fn a_result_replaces_no_file_but_its_own() {
-    let workshop = Workshop::with("a.obj", OBJ).and("paint.mtl", MTL).and("old wood.png", PNG);
+    let dir = TestDir::with("a.obj", OBJ).and("paint.mtl", MTL).and("old wood.png", PNG);
     for _ in 0..2 {
-        workshop.summary("simplify a.obj -o paint.obj");
+        dir.summary("simplify a.obj -o paint.obj");
     }
-    assert_eq!(fs::read_to_string(workshop.path("paint.mtl")).unwrap(), MTL);
-    assert_eq!(workshop.names()[2..], ["paint.mtl", "paint.obj", "paint.png", "paint_2.mtl"]);
+    assert_eq!(fs::read_to_string(dir.path("paint.mtl")).unwrap(), MTL);
+    assert_eq!(dir.file_names()[2..], ["paint.mtl", "paint.obj", "paint.png", "paint_2.mtl"]);
 }
 
 #[test]
@@ -213,11 +213,8 @@ fn what_a_result_loses_is_named() {
         ("a.ply", PLY.replace("café", "TextureFile gone.png"), "gone.png"),
     ];
     for (name, text, loss) in cases {
-        let workshop = Workshop::with(name, text).and("paint.mtl", MTL).and("old wood.png", PNG);
-        assert!(
-            workshop.complaint(&format!("simplify {name} -o b.glb"), 0).contains(loss),
-            "{loss}"
-        );
+        let dir = TestDir::with(name, text).and("paint.mtl", MTL).and("old wood.png", PNG);
+        assert!(dir.stderr(&format!("simplify {name} -o b.glb"), 0).contains(loss), "{loss}");
     }
 }
 
@@ -225,20 +222,19 @@ fn what_a_result_loses_is_named() {
 fn ply_properties_keep_their_names_and_their_range() {
     let more = ["red", "green", "blue", "T(°K)"].map(|name| format!("property float {name}\n"));
     let text = PLY.replace("element face", &(more.concat() + "element face"));
-    let workshop = Workshop::with("a.ply", text.replace(" 0\n", " 0 255 51 0 3.5\n"));
-    workshop.summary("simplify a.ply -o b.ply --ratio 1 --weight T(°K)=1");
+    let dir = TestDir::with("a.ply", text.replace(" 0\n", " 0 255 51 0 3.5\n"));
+    dir.summary("simplify a.ply -o b.ply --ratio 1 --weight T(°K)=1");
     assert!(
-        String::from_utf8_lossy(&fs::read(workshop.path("b.ply")).unwrap())
-            .contains(&more.concat())
+        String::from_utf8_lossy(&fs::read(dir.path("b.ply")).unwrap()).contains(&more.concat())
     );
-    assert_eq!(floats::<Vec4>(&workshop.mesh("b.ply"), 0), [Vec4::new(1.0, 0.2, 0.0, 1.0); 4]);
+    assert_eq!(floats::<Vec4>(&dir.mesh("b.ply"), 0), [Vec4::new(1.0, 0.2, 0.0, 1.0); 4]);
 }
 
 #[test]
 fn compare_measures_known_distances_and_angles() {
     let sheet = |slope: f32| as_obj(&shapes::sheet(3, 3, |uv| uv.extend(slope * uv.x)));
-    let workshop = Workshop::with("flat.obj", sheet(0.0)).and("ramp.obj", sheet(0.1));
-    let figures = workshop.summary("compare flat.obj ramp.obj");
+    let dir = TestDir::with("flat.obj", sheet(0.0)).and("ramp.obj", sheet(0.1));
+    let figures = dir.summary("compare flat.obj ramp.obj");
     let expected = [
         ("/diagonal", 2f64.sqrt()),
         ("/largest", 0.1),
@@ -251,6 +247,6 @@ fn compare_measures_known_distances_and_angles() {
         let found = figures.pointer(key).unwrap().as_f64().unwrap();
         assert!((found / value - 1.0).abs() < 1e-3, "{key}: {found} for {value}");
     }
-    assert!(workshop.summary("compare flat.obj flat.obj")["largest"].as_f64().unwrap() < 1e-6);
-    assert!(workshop.complaint("compare flat.obj none.obj", 1).contains("none.obj"));
+    assert!(dir.summary("compare flat.obj flat.obj")["largest"].as_f64().unwrap() < 1e-6);
+    assert!(dir.stderr("compare flat.obj none.obj", 1).contains("none.obj"));
 }

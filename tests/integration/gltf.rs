@@ -1,17 +1,13 @@
 //! `autolod simplify` on glTF scenes.
 
-use std::{
-    fs,
-    process::{Command, Output},
-};
+use std::fs;
 
 use bevy_autolod::{TriangleMesh, internal::File};
 use glam::Vec3;
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
 use crate::support::{
-    largest_distance, moved, positions, shapes, topology::open_edges, workshop::Workshop,
+    largest_distance, moved, positions, shapes, test_dir::TestDir, topology::open_edges,
 };
 
 const IMAGE: &[u8] = b"\x89PNG and some pixels";
@@ -20,13 +16,13 @@ const IMAGE: &[u8] = b"\x89PNG and some pixels";
 struct Scene {
     json: Value,
     binary: Vec<u8>,
-    folder: TempDir,
+    dir: TestDir,
 }
 
 impl Scene {
     fn new() -> Self {
         let json = json!({ "asset": { "version": "2.0" }, "accessors": [], "bufferViews": [] });
-        Self { json, binary: Vec::new(), folder: TempDir::new().unwrap() }
+        Self { json, binary: Vec::new(), dir: TestDir::with("paint.png", IMAGE) }
     }
 
     fn accessor<T: bytemuck::Pod>(&mut self, component: u32, shape: &str, values: &[T]) -> usize {
@@ -60,25 +56,21 @@ impl Scene {
         scene
     }
 
-    fn run(&self, flags: &str) -> Output {
+    /// Writes `in.gltf` and its buffer, and returns the arguments that simplify it to `out.glb`.
+    fn save(&self) -> &'static str {
         let mut json = self.json.clone();
         json["buffers"] = json!([{ "uri": "the%20data.bin", "byteLength": self.binary.len() }]);
-        let folder = self.folder.path();
-        fs::write(folder.join("in.gltf"), json.to_string()).unwrap();
-        fs::write(folder.join("the data.bin"), &self.binary).unwrap();
-        fs::write(folder.join("paint.png"), IMAGE).unwrap();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_autolod"));
-        command.current_dir(folder).args(["simplify", "in.gltf", "-o", "out.glb", "--json"]);
-        command.args(flags.split_whitespace()).output().unwrap()
+        fs::write(self.dir.path("in.gltf"), json.to_string()).unwrap();
+        fs::write(self.dir.path("the data.bin"), &self.binary).unwrap();
+        "simplify in.gltf -o out.glb"
     }
 
     /// The summary, and the mesh of each primitive.
     fn reduced(&self, flags: &str) -> (Value, Vec<TriangleMesh>) {
-        let output = self.run(flags);
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let (_, pieces) = File::read(&self.folder.path().join("out.glb")).unwrap();
+        let summary = self.dir.summary(&format!("{} {flags}", self.save()));
+        let (_, pieces) = File::read(&self.dir.path("out.glb")).unwrap();
         let meshes = pieces.into_iter().map(|piece| piece.mesh).collect();
-        (serde_json::from_slice(&output.stdout).unwrap(), meshes)
+        (summary, meshes)
     }
 }
 
@@ -118,7 +110,7 @@ fn all_but_the_triangles_comes_through() {
     scene.json["meshes"] = json!([{ "primitives": [primitive, lines], "weights": [0.5] }]);
 
     let (_, levels) = scene.reduced("--triangles 100");
-    let bytes = fs::read(scene.folder.path().join("out.glb")).unwrap();
+    let bytes = fs::read(scene.dir.path("out.glb")).unwrap();
     let glb = ::gltf::Glb::from_slice(&bytes).unwrap();
     let json: Value = serde_json::from_slice(&glb.json).unwrap();
     kept.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&json[key], value));
@@ -179,7 +171,7 @@ fn rivets_go_before_the_hull_suffers() {
     assert!((490..=500).contains(&levels[0].triangle_count()));
     assert_eq!(summary["triangles"], levels[0].triangle_count());
     assert!((0.5..0.53).contains(&summary["error"].as_f64().unwrap()), "the way to a rivet");
-    let (_, pieces) = File::read(&scene.folder.path().join("out.glb")).unwrap();
+    let (_, pieces) = File::read(&scene.dir.path("out.glb")).unwrap();
     assert_eq!([0, 1].map(|piece| pieces[piece].instances.len()), [1, 0]);
 }
 
@@ -234,9 +226,9 @@ fn a_baked_mesh_leaves_a_node_that_has_other_duties() {
     scene.json["animations"] = json!([{ "channels": [fade] }]);
     let before = scene.reduced("--ratio 1").0["source_triangles"].clone();
 
-    let workshop = Workshop::with("in.glb", fs::read(scene.folder.path().join("out.glb")).unwrap());
-    assert_eq!(workshop.summary("chain in.glb -o out.glb")["source_triangles"], before);
-    let json = workshop.gltf("out.glb");
+    let dir = TestDir::with("in.glb", fs::read(scene.dir.path("out.glb")).unwrap());
+    assert_eq!(dir.summary("chain in.glb -o out.glb")["source_triangles"], before);
+    let json = dir.gltf("out.glb");
     assert_eq!(json["nodes"][0], json!({ "children": [1, 2], "translation": [1, 2, 3] }));
     assert_eq!(json["animations"][0]["channels"][0]["target"]["node"], 2);
     let ids = [1, 2].map(|node| &json["nodes"][node]["extensions"]["MSFT_lod"]["ids"]);
@@ -277,9 +269,8 @@ fn a_bad_scene_exits_with_1_and_names_the_cause() {
         let mut scene = Scene::of(&[shapes::hills(4, 1)], json!([{ "mesh": 0 }]));
         scene.json["extensionsUsed"] = json!([]);
         *scene.json.pointer_mut(path).unwrap() = value;
-        let output = scene.run("");
-        let message = String::from_utf8_lossy(&output.stderr);
+        let message = scene.dir.stderr(scene.save(), 1);
         assert!(message.contains("in.gltf") && message.contains(cause), "{message} lacks {cause}");
-        assert!(output.status.code() == Some(1) && !scene.folder.path().join("out.glb").exists());
+        assert!(!scene.dir.path("out.glb").exists());
     }
 }

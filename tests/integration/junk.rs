@@ -101,7 +101,7 @@ fn a_cone_with_a_vast_fan_reduces_in_few_passes(simplifier: Simplifier) {
         let level = simplifier.simplify(&cone, Target::Triangles(target)).unwrap();
         assert!(level.reached_target && level.passes < 40, "{} passes", level.passes);
         let topology = Topology::of(&level.mesh);
-        assert_eq!((topology.euler_by_part, topology.holes), (vec![1], 1));
+        assert_eq!((topology.euler_by_component, topology.holes), (vec![1], 1));
         assert!(
             faces(&level.mesh).all(|face| face.z > 0.0) && level.error < 0.01,
             "{}",

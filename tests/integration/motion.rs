@@ -4,8 +4,8 @@ use bevy_autolod::{Attribute, Method, Role, Simplifier, Target, TriangleMesh};
 use glam::{Quat, Vec3};
 
 use crate::support::{
-    floats, largest_distance, moved, on_each_backend, on_each_clustering, on_each_set, positions,
-    shapes, topology::open_edges,
+    at_corners, faces, floats, is_clustered, largest_distance, moved, nonempty_chain,
+    on_each_backend, on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
 };
 
 on_each_backend!(
@@ -67,6 +67,7 @@ fn a_tube_keeps_rings_where_it_bends(simplifier: Simplifier) {
         for axis in [Vec3::X, Vec3::Z] {
             let posed = largest_distance(&bent(&tube, axis), &bent(&level.mesh, axis)) as f32;
             assert!(posed < 0.02 * LENGTH, "{posed} with a blend of {blend}");
+            // A skin comes without a skeleton, so the library has to guess the poses.
             assert!(level.visible_error > 0.7 * posed, "{} for {posed}", level.visible_error);
         }
     }
@@ -91,7 +92,8 @@ fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
         let [at_rest, round] = [0.0, 1.0]
             .map(|weight| largest_distance(&morphed(&cube, weight), &morphed(&level.mesh, weight)));
         let (measured, reported) = (at_rest.max(round), f64::from(level.visible_error));
-        assert!((0.95 * measured..3.0 * measured).contains(&reported), "{reported}, {measured}");
+        // A sample keeps one closest point through all poses, which overstates the distance.
+        assert!((0.98 * measured..1.5 * measured).contains(&reported), "{reported}, {measured}");
         // An even mesh of this many triangles lies about so far inside a unit sphere.
         let is_fitted = matches!(level.method, Method::Tree | Method::Regions);
         let even = 4.84 / level.mesh.triangle_count() as f64;
@@ -101,7 +103,7 @@ fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
 
 fn seams_stay_shut_in_motion(simplifier: Simplifier) {
     let globe = with_morph(shapes::globe(24), |_, at| at * 0.3 * (5.0 * at.y + 3.0 * at.z).sin());
-    for level in simplifier.chain(&globe).unwrap() {
+    for level in nonempty_chain(&simplifier, &globe) {
         assert!(open_edges(&morphed(&level.mesh, 1.0)).is_empty());
     }
 }
@@ -134,8 +136,16 @@ fn a_speck_that_a_morph_unfolds_stays(simplifier: Simplifier) {
     let speck = shapes::sheet(1, 1, |uv| (uv * 1e-3).extend(0.0));
     let mesh = shapes::joined(&[speck, shapes::icosphere(3)]);
     let mesh = with_morph(mesh, |vertex, at| at * 3000.0 * f32::from(vertex < 4));
-    for level in simplifier.chain(&mesh).unwrap() {
-        let posed = largest_distance(&morphed(&mesh, 1.0), &morphed(&level.mesh, 1.0));
-        assert!(f64::from(level.visible_error) > 0.7 * posed);
+    for level in nonempty_chain(&simplifier, &mesh) {
+        let unfolded = morphed(&level.mesh, 1.0);
+        // The ball has a radius of 1, and the square unfolds to 3 × 3.
+        let triangles = at_corners(&unfolded, positions(&unfolded)).zip(faces(&unfolded));
+        let square = triangles.filter(|(corners, _)| corners.iter().any(|at| at.length() > 2.0));
+        let area: f32 = square.map(|(_, face)| face.length()).sum();
+        // Collapse may halve the square. Clustering may lose it, but the error must then say so.
+        assert!(area > 4.4 || is_clustered(&level), "an area of {area} is left");
+        let posed = largest_distance(&morphed(&mesh, 1.0), &unfolded);
+        let reported = f64::from(level.visible_error);
+        assert!((0.99 * posed..1.17 * posed).contains(&reported), "{reported} for {posed}");
     }
 }

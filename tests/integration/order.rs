@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 
 use bevy_autolod::Simplifier;
 
-use crate::support::{on_each_backend, on_each_clustering, on_each_set, shapes};
+use crate::support::{nonempty_chain, on_each_backend, on_each_clustering, on_each_set, shapes};
 
 on_each_backend!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
 on_each_set!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
 on_each_clustering!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
 
 fn few_vertices_are_shaded_twice_and_they_come_in_order_of_use(simplifier: Simplifier) {
-    for level in simplifier.chain(&shapes::rock(48, 1)).unwrap() {
+    for level in nonempty_chain(&simplifier, &shapes::rock(48, 1)) {
         let (mut cache, mut misses, mut seen) = (VecDeque::from([u32::MAX; 16]), 0, 0);
         for &index in level.mesh.indices() {
             if !cache.contains(&index) {

@@ -70,7 +70,7 @@ fn specks_go_only_when_they_are_too_small_to_see(simplifier: Simplifier) {
         |index: usize| moved(&shapes::icosphere(1), |_, at| at * RADIUS + Vec3::AXES[index] * 1.5);
     let mesh = shapes::joined(&[shapes::icosphere(5), speck(0), speck(1), speck(2)]);
     let chain = simplifier.chain(&mesh).unwrap();
-    let parts = |mesh: &TriangleMesh| Topology::of(mesh).euler_by_part.len();
+    let parts = |mesh: &TriangleMesh| Topology::of(mesh).euler_by_component.len();
     assert_eq!((parts(&chain[0].mesh), parts(&chain[chain.len() - 1].mesh)), (4, 1));
     for level in chain.iter().filter(|level| parts(&level.mesh) < 4) {
         assert!(level.visible_error >= 2.0 * RADIUS && level.visible_error < 0.2);
@@ -82,6 +82,6 @@ fn large_parts_stay(simplifier: Simplifier) {
     let ball = |index: usize| moved(&shapes::icosphere(2), |_, at| at + Vec3::AXES[index] * 3.0);
     let balls = shapes::joined(&[0, 1, 2].map(ball));
     let level = simplifier.simplify(&balls, Target::Triangles(1)).unwrap().mesh;
-    assert_eq!(Topology::of(&level).euler_by_part, [2, 2, 2]);
+    assert_eq!(Topology::of(&level).euler_by_component, [2, 2, 2]);
     assert!(faces(&level).all(|face| face.length() > 0.01));
 }

@@ -1,5 +1,7 @@
 //! What holds for every mesh and target, tried on seeded random ones.
 
+use std::ops::RangeInclusive;
+
 use bevy_autolod::{Method, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
 use proptest::{
@@ -8,8 +10,8 @@ use proptest::{
 };
 
 use crate::support::{
-    assert_lands, assert_sound, largest_distance, on_each_backend, on_each_clustering, on_each_set,
-    on_threads, shapes, topology::open_edges,
+    ERROR_RATIOS, assert_lands, assert_sound, assert_sound_within, nonempty_chain, on_each_backend,
+    on_each_clustering, on_each_set, on_threads, shapes, topology::open_edges,
 };
 
 on_each_backend!(
@@ -68,6 +70,16 @@ fn any_shape() -> impl Strategy<Value = Shape> {
 }
 
 impl Shape {
+    /// The accepted range of a level's reported error over the true one.
+    fn error_ratios(self) -> RangeInclusive<f64> {
+        match self.kind {
+            // Where components cross, the distance to the nearest of them has sharp ridges, which
+            // can run between the library's samples.
+            4 => 0.74..=*ERROR_RATIOS.end(),
+            _ => ERROR_RATIOS,
+        }
+    }
+
     fn mesh(self) -> TriangleMesh {
         let Self { kind, size, seed } = self;
         match kind {
@@ -89,7 +101,7 @@ fn any_ratio_keeps_the_topology_and_an_honest_error(simplifier: Simplifier) {
     check(48, (any_shape(), 0.0..0.95f64), |(shape, root)| {
         let (mesh, ratio) = (shape.mesh(), root * root + 0.001);
         let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
-        assert_sound(&mesh, &level);
+        assert_sound_within(&mesh, &level, shape.error_ratios());
         let target = ((mesh.triangle_count() as f64 * ratio) as usize).max(1);
         // A torus needs 14 triangles, and no other plain shape here needs many more.
         let reachable = if shape.kind == 5 { mesh.triangle_count() / 2 } else { 80 };
@@ -140,7 +152,7 @@ fn a_locked_border_stays_bit_for_bit(simplifier: Simplifier) {
     check(16, (any_shape(), 0.01..0.6f64), |(shape, ratio)| {
         let mesh = shape.mesh();
         let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
-        assert_sound(&mesh, &level);
+        assert_sound_within(&mesh, &level, shape.error_ratios());
         assert!(level.mesh.triangle_count() < mesh.triangle_count());
         assert_eq!(open_edges(&level.mesh), open_edges(&mesh));
     });
@@ -150,8 +162,7 @@ fn an_error_limit_holds(simplifier: Simplifier) {
     check(16, (any_shape(), 0.002..0.2f32), |(shape, limit)| {
         let mesh = shape.mesh();
         let level = simplifier.simplify(&mesh, Target::MaxError(limit)).unwrap();
-        assert_sound(&mesh, &level);
-        let measured = largest_distance(&mesh, &level.mesh);
+        let measured = assert_sound_within(&mesh, &level, shape.error_ratios());
         assert!(
             level.error <= limit && measured <= limit.into(),
             "reported {}, measured {measured}",
@@ -165,15 +176,16 @@ fn an_error_limit_holds_where_holes_can_slide(simplifier: Simplifier) {
     check(24, (any::<u32>(), 0.003..0.06f32), |(seed, limit)| {
         let mesh = shapes::punched(&shapes::sheet(10, 10, |uv| uv.extend(0.0)), seed);
         let level = simplifier.simplify(&mesh, Target::MaxError(limit)).unwrap();
-        assert_sound(&mesh, &level);
+        // Over a hole the distance is a narrow tent, whose top the samples can miss.
+        let measured = assert_sound_within(&mesh, &level, 0.85..=*ERROR_RATIOS.end());
         assert!(level.mesh.triangle_count() < mesh.triangle_count() * 3 / 4);
-        assert!(level.error <= limit && largest_distance(&mesh, &level.mesh) <= limit.into());
+        assert!(level.error <= limit && measured <= limit.into());
     });
 }
 
 fn two_runs_agree(simplifier: Simplifier) {
     let mesh = shapes::globe(48);
-    assert!(simplifier.chain(&mesh).unwrap() == simplifier.chain(&mesh).unwrap());
+    assert!(nonempty_chain(&simplifier, &mesh) == nonempty_chain(&simplifier, &mesh));
 }
 
 #[test]

@@ -1,11 +1,11 @@
 //! Each kind of target and setting, on a mesh where the right answer is known.
 
-use bevy_autolod::{Simplifier, Step, Target, TriangleMesh};
+use bevy_autolod::{Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
     assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering, on_each_set,
-    shapes, topology::Topology,
+    run_job, shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -137,7 +137,9 @@ fn a_chain_follows_its_list_of_targets(simplifier: Simplifier) {
     let ball = shapes::icosphere(3);
     let counts = |simplifier: Simplifier| {
         let levels = simplifier.chain(&ball).unwrap();
-        levels.iter().for_each(|level| assert_sound(&ball, level));
+        for level in &levels {
+            assert_sound(&ball, level);
+        }
         let counts: Vec<_> = levels.iter().map(|level| level.mesh.triangle_count()).collect();
         (counts, levels)
     };
@@ -158,15 +160,7 @@ fn a_chain_follows_its_list_of_targets(simplifier: Simplifier) {
 
 fn a_job_takes_many_steps(simplifier: Simplifier) {
     let rock = shapes::rock(24, 1);
-    let mut job = simplifier.start(&rock, Target::Ratio(0.1)).unwrap();
-    let mut steps = 0;
-    let levels = loop {
-        match job.step().unwrap() {
-            Step::Done(levels) => break levels,
-            Step::Working => steps += 1,
-            _ => std::thread::yield_now(),
-        }
-    };
+    let (levels, steps) = run_job(&mut simplifier.start(&rock, Target::Ratio(0.1)).unwrap());
     // The GPU takes up to eight passes of a small mesh at once.
     let at_once = if levels[0].backend == bevy_autolod::Backend::Gpu { 8 } else { 1 };
     assert!(steps * at_once >= levels[0].passes && steps > 2);

@@ -6,7 +6,8 @@ use bevy_autolod::{
 use glam::Vec3;
 
 use crate::support::{
-    assert_sound, faces, moved, on_each_backend, on_each_clustering, on_threads, positions, shapes,
+    assert_sound, faces, moved, nonempty_chain, on_each_backend, on_each_clustering, on_threads,
+    positions, shapes,
 };
 
 on_each_backend!(cpu, gpu, Grid: a_resolution_gives_one_point_to_each_occupied_cell, a_vast_grid_takes_only_its_occupied_cells);
@@ -100,19 +101,17 @@ fn neither_the_table_nor_the_threads_change_the_result() {
         let run = |threads, table, load| {
             let clustering = Clustering::default().with_table(table, load);
             on_threads(threads, |simplifier| {
-                simplifier.with_method(method).with_clustering(clustering).chain(&mesh)
+                nonempty_chain(&simplifier.with_method(method).with_clustering(clustering), &mesh)
             })
         };
-        let first = run(1, HashTable::RobinHood, 50).unwrap();
+        let first = run(1, HashTable::RobinHood, 50);
         let others = [
             (3, HashTable::RobinHood, 100),
             (2, HashTable::Cuckoo, 95),
             (16, HashTable::TwoLevelCuckoo, 95),
         ];
         assert!(
-            others
-                .into_iter()
-                .all(|(threads, table, load)| run(threads, table, load).unwrap() == first)
+            others.into_iter().all(|(threads, table, load)| run(threads, table, load) == first)
         );
     }
 }

@@ -4,7 +4,8 @@ use bevy_autolod::{Clustering, Method, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
 
 use crate::support::{
-    assert_sound, distance::Surface, moved, on_each_backend, on_each_clustering, shapes,
+    assert_sound, distance::Surface, moved, nonempty_chain, on_each_backend, on_each_clustering,
+    shapes,
 };
 
 on_each_backend!(clustering_finishes_what_topology_stops, locks_end_a_chain_without_clustering);
@@ -24,7 +25,9 @@ fn sieve() -> TriangleMesh {
 fn clustering_finishes_what_topology_stops(simplifier: Simplifier) {
     let mesh = sieve();
     let chain = simplifier.chain(&mesh).unwrap();
-    chain.iter().for_each(|level| assert_sound(&mesh, level));
+    for level in &chain {
+        assert_sound(&mesh, level);
+    }
     let (first, last) = (&chain[0], &chain[chain.len() - 1]);
     assert_eq!(
         (first.method, last.method, last.backend),
@@ -41,7 +44,7 @@ fn clustering_finishes_what_topology_stops(simplifier: Simplifier) {
     assert_eq!(methods, [Method::Tree, Method::Octree, Method::Octree]);
 
     let strict = simplifier.with_clustering(Clustering::default().with_chain_finishing(false));
-    let chain = strict.chain(&mesh).unwrap();
+    let chain = nonempty_chain(&strict, &mesh);
     assert!(
         chain.iter().all(|level| level.method == Method::Tree && level.mesh.triangle_count() > 700)
     );
@@ -87,7 +90,7 @@ fn a_chain_takes_targets_of_every_kind(simplifier: Simplifier) {
 
 #[test]
 fn a_threshold_ends_a_chain_where_collapse_does() {
-    let chain = Simplifier::default().with_threshold(2e-3).chain(&shapes::rock(48, 1)).unwrap();
+    let chain = nonempty_chain(&Simplifier::default().with_threshold(2e-3), &shapes::rock(48, 1));
     assert!(
         chain.iter().all(|level| level.method == Method::Tree && level.mesh.triangle_count() > 300)
     );

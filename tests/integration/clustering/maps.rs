@@ -3,7 +3,7 @@
 use bevy_autolod::{Attribute, Clustering, MeshError, Role, Simplifier, Target};
 use glam::Vec3;
 
-use crate::support::{on_each_clustering, positions, shapes, topology::triangles};
+use crate::support::{nonempty_chain, on_each_clustering, positions, shapes, topology::triangles};
 
 on_each_clustering!(a_new_field_lands_on_every_level, seams_labels_and_directions_survive_a_map);
 
@@ -14,8 +14,9 @@ fn mapped(simplifier: &Simplifier) -> Simplifier {
 fn a_new_field_lands_on_every_level(simplifier: Simplifier) {
     let (mesh, wave) = (shapes::icosphere(4), |at: &Vec3| (2.0 * at.x + at.y).sin());
     let field = Attribute::blended(Role::Other, 1, positions(&mesh).iter().map(wave).collect());
-    let plain = simplifier.chain(&mesh).unwrap();
-    for (level, plain) in mapped(&simplifier).chain(&mesh).unwrap().iter().zip(plain) {
+    let [chain, plain] = [mapped(&simplifier), simplifier].map(|on| nonempty_chain(&on, &mesh));
+    assert_eq!(chain.len(), plain.len());
+    for (level, plain) in chain.iter().zip(plain) {
         assert!(plain.map.is_none() && triangles(&level.mesh).eq(triangles(&plain.mesh)));
         let map = level.map.as_ref().unwrap();
         let values = map.average(&field).unwrap();

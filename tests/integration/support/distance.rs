@@ -1,6 +1,7 @@
-//! Exact distances between two meshes, by code that shares nothing with the library's.
+//! Exact point-to-mesh distances in double precision, by closest-point queries in a BVH, and the
+//! sampled RMS and Hausdorff distance between two meshes. It shares no code with the library.
 //!
-//! The benchmark uses this file too, so that every contender is measured alike.
+//! The benchmark compiles this file too, so that every simplifier is measured alike.
 
 use bevy_autolod::TriangleMesh;
 use glam::DVec3;
@@ -8,12 +9,13 @@ use rayon::prelude::*;
 
 type Triangle = [DVec3; 3];
 
-/// Triangles in a tree of boxes, split at the median.
+/// A mesh's triangles in a binary BVH that is split at the median of the longest axis.
 pub struct Surface {
     triangles: Vec<Triangle>,
     root: Node,
 }
 
+/// A node's AABB, and the range of the surface's triangles that lie below it.
 struct Node {
     low: DVec3,
     high: DVec3,
@@ -35,15 +37,32 @@ impl Surface {
         Self { triangles, root }
     }
 
+    /// A triangle by its index in the BVH's order, which is not the mesh's.
+    pub fn triangle(&self, index: usize) -> &Triangle {
+        &self.triangles[index]
+    }
+
+    /// The squared distance to the closest triangle, and its index. The search starts from the
+    /// triangle `guess`, which only affects the time.
+    pub fn closest_triangle(&self, sample: DVec3, guess: usize) -> (f64, usize) {
+        if self.triangles.is_empty() {
+            return (f64::MAX, guess);
+        }
+        let best = (squared_distance(sample, self.triangle(guess)), guess);
+        self.root.closest(&self.triangles, sample, best)
+    }
+
+    /// The length of the AABB's diagonal.
     pub fn diagonal(&self) -> f64 {
         self.root.low.distance(self.root.high)
     }
 
-    /// The RMS distance over this many area-weighted samples of each surface, and the largest
-    /// over those and all corners. Both are in the mesh's units.
+    /// The RMS distance over `samples` area-weighted samples of each surface, and the largest
+    /// distance over the samples and all vertices.
+    /// Both are in the mesh's units.
     pub fn compare(&self, other: &Self, samples: usize) -> (f64, f64) {
         let one_way = |from: &Self, to: &Self| {
-            let nearest = |&sample: &DVec3| to.root.nearest(&to.triangles, sample, f64::MAX);
+            let nearest = |&sample: &DVec3| to.closest_triangle(sample, 0).0;
             let squares: Vec<f64> = from.samples(samples).par_iter().map(nearest).collect();
             let mut corners = from.triangles.concat();
             corners.par_sort_unstable_by_key(|corner| corner.to_array().map(f64::to_bits));
@@ -58,6 +77,7 @@ impl Surface {
         (there.0.midpoint(back.0).sqrt(), there.1.max(back.1).sqrt())
     }
 
+    /// Points that are stratified by area.
     fn samples(&self, count: usize) -> Vec<DVec3> {
         let mut total = 0.0;
         let mut add_area = |&[a, b, c]: &Triangle| {
@@ -69,7 +89,7 @@ impl Surface {
             let step = index as f64 + 0.5;
             let [a, b, c] = self.triangles
                 [areas_so_far.partition_point(|&area| area < total * step / count as f64)];
-            // Multiples of two irrationals cover the square evenly; folding it gives the triangle.
+            // The R2 low-discrepancy sequence covers the square; folding it gives barycentrics.
             let (u, v) = ((step * 0.754_877_666).fract(), (step * 0.569_840_291).fract());
             let (u, v) = if u + v > 1.0 { (1.0 - u, 1.0 - v) } else { (u, v) };
             a + (b - a) * u + (c - a) * v
@@ -96,30 +116,32 @@ impl Node {
         Self { low, high, range, children }
     }
 
+    /// The squared distance to the AABB.
     fn gap(&self, sample: DVec3) -> f64 {
         sample.distance_squared(sample.clamp(self.low, self.high))
     }
 
-    fn nearest(&self, triangles: &[Triangle], sample: DVec3, best: f64) -> f64 {
+    /// Improves on `best`, a squared distance and a triangle's index, if a triangle here is closer.
+    fn closest(&self, triangles: &[Triangle], sample: DVec3, best: (f64, usize)) -> (f64, usize) {
         match self.children.as_deref() {
-            _ if self.range.is_empty() || self.gap(sample) >= best => best,
-            None => triangles[self.range.clone()]
-                .iter()
-                .map(|triangle| squared_distance(sample, triangle))
-                .fold(best, f64::min),
+            _ if self.gap(sample) >= best.0 => best,
+            None => (self.range.clone())
+                .map(|index| (squared_distance(sample, &triangles[index]), index))
+                .fold(best, |best, found| if found.0 < best.0 { found } else { best }),
             Some([left, right]) => {
                 let (near, far) = if left.gap(sample) < right.gap(sample) {
                     (left, right)
                 } else {
                     (right, left)
                 };
-                far.nearest(triangles, sample, near.nearest(triangles, sample, best))
+                far.closest(triangles, sample, near.closest(triangles, sample, best))
             }
         }
     }
 }
 
-fn squared_distance(sample: DVec3, &[a, b, c]: &Triangle) -> f64 {
+/// The squared distance to the triangle's plane if the sample projects inside it, or else to an edge.
+pub fn squared_distance(sample: DVec3, &[a, b, c]: &Triangle) -> f64 {
     let (normal, sides) = ((b - a).cross(c - a), [(a, b), (b, c), (c, a)]);
     if sides.iter().all(|&(from, to)| (to - from).cross(sample - from).dot(normal) > 0.0) {
         return normal.dot(sample - a).powi(2) / normal.length_squared();

@@ -1,13 +1,24 @@
 pub mod distance;
+mod hausdorff;
 pub mod shapes;
-pub mod topology;
 #[cfg(feature = "cli")]
-pub mod workshop;
+pub mod test_dir;
+pub mod topology;
+#[cfg(feature = "demo")]
+pub mod workshop {
+    pub use super::test_dir::TestDir as Workshop;
+}
 
-use bevy_autolod::{Level, Method, Simplifier, TriangleMesh};
-use glam::Vec3;
+use std::{
+    ops::RangeInclusive,
+    time::{Duration, Instant},
+};
 
-use self::{distance::Surface, topology::Topology};
+use bevy_autolod::{Job, Level, Method, Simplifier, Step, TriangleMesh};
+use glam::{DVec3, Vec3};
+
+pub use self::hausdorff::largest_distance;
+use self::topology::Topology;
 
 /// Makes a CPU test and a GPU test of each function that takes a [`Simplifier`].
 macro_rules! on_each_backend {
@@ -57,11 +68,48 @@ macro_rules! on_each_clustering {
 }
 pub(crate) use {on_each_backend, on_each_clustering, on_each_set};
 
+/// How long a test waits for anything. It only turns a hang into a failure, so it is far longer than
+/// any wait takes on a busy machine with a software GPU.
+const TIMEOUT: Duration = Duration::from_secs(300);
+
+/// Calls `poll` every millisecond until it gives a value, and panics after [`TIMEOUT`].
+#[track_caller]
+pub fn poll_until<T>(awaited: &str, mut poll: impl FnMut() -> Option<T>) -> T {
+    let start = Instant::now();
+    while start.elapsed() < TIMEOUT {
+        if let Some(value) = poll() {
+            return value;
+        }
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    panic!("timed out waiting for {awaited}");
+}
+
+/// Steps a job to its end. Returns its levels, and how many steps gave [`Step::Working`].
+#[track_caller]
+pub fn run_job(job: &mut Job) -> (Vec<Level>, u32) {
+    let mut steps = 0;
+    poll_until("the end of a job", || match job.step().unwrap() {
+        Step::Done(levels) => Some((levels, steps)),
+        step => {
+            steps += u32::from(matches!(step, Step::Working));
+            None
+        }
+    })
+}
+
+/// One device for all tests, so that each shader is compiled once.
+#[cfg(feature = "gpu")]
+pub fn shared_gpu() -> bevy_autolod::Gpu {
+    use bevy_autolod::Gpu;
+    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
+    GPU.clone()
+}
+
+/// A simplifier that runs on the GPU, and fails rather than fall back to the CPU.
 #[cfg(feature = "gpu")]
 pub fn on_gpu() -> Simplifier {
-    use bevy_autolod::{Backend, Gpu};
-    static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
-    Simplifier::default().with_backend(Backend::Gpu).with_gpu(GPU.clone())
+    Simplifier::default().with_backend(bevy_autolod::Backend::Gpu).with_gpu(shared_gpu())
 }
 
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + Send) -> T {
@@ -98,39 +146,30 @@ pub fn moved(mesh: &TriangleMesh, place: impl Fn(usize, Vec3) -> Vec3) -> Triang
     TriangleMesh::new(places.collect(), mesh.indices().to_vec())
 }
 
-pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
-    with_border_samples(source).compare(&with_border_samples(level), 20_000).1
-}
-
-/// Where a border has moved by a hair, no area sample falls in the gap. Corners are always
-/// measured, so this adds triangles of no size along the borders.
-fn with_border_samples(mesh: &TriangleMesh) -> Surface {
-    let (mut positions, mut indices) = (mesh.positions().to_vec(), mesh.indices().to_vec());
-    for edge in topology::open_edges(mesh) {
-        let [from, to] = edge.map(|place| Vec3::from(place.map(f32::from_bits)));
-        for step in 1..32u8 {
-            indices.extend([positions.len() as u32; 3]);
-            positions.push(from.lerp(to, f32::from(step) / 32.0).into());
-        }
-    }
-    Surface::new(&TriangleMesh::new(positions, indices))
-}
-
 #[track_caller]
 fn assert_same_topology(source: &TriangleMesh, level: &Level) {
     let (before, after) = (Topology::of(source), Topology::of(&level.mesh));
-    let mut parts_before = before.euler_by_part.iter();
+    let mut parts_before = before.euler_by_component.iter();
     assert!(
-        after.euler_by_part.iter().all(|euler| parts_before.any(|known| known == euler)),
+        after.euler_by_component.iter().all(|euler| parts_before.any(|known| known == euler)),
         "each part that is left keeps its Euler characteristic: {after:?} from {before:?}"
     );
-    let parts_match = after.euler_by_part == before.euler_by_part;
+    let parts_match = after.euler_by_component == before.euler_by_component;
     assert!(after.non_manifold_edges <= before.non_manifold_edges, "{after:?} from {before:?}");
     assert!(after.misoriented_edges <= before.misoriented_edges, "{after:?} from {before:?}");
     assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
     if before.non_manifold_edges == 0 && parts_match {
         assert_eq!(after.holes, before.holes, "holes");
     }
+}
+
+/// The chain of a mesh that is large enough to have levels. A check of each level would pass on an
+/// empty chain, so this asserts that it is not.
+#[track_caller]
+pub fn nonempty_chain(simplifier: &Simplifier, mesh: &TriangleMesh) -> Vec<Level> {
+    let chain = simplifier.chain(mesh).unwrap();
+    assert!(!chain.is_empty(), "the chain has no level");
+    chain
 }
 
 pub fn is_clustered(level: &Level) -> bool {
@@ -144,9 +183,51 @@ pub fn assert_lands(level: &Level, target: usize) {
     assert!(count <= target && count * 100 >= target * least, "{count} of {target}");
 }
 
-/// What every level promises, whatever its target.
+/// The accepted range of a level's reported error over its true Hausdorff distance.
+///
+/// The upper end is the manual's. The manual's lower end, 1.00, is against a sampled distance. The
+/// library samples too, so it can miss the top of a peak that [`largest_distance`] finds. The median
+/// ratio is 0.997, and [`assert_sound_within`] is for the inputs that fall below this range.
+pub const ERROR_RATIOS: RangeInclusive<f64> = 0.9..=1.17;
+
+/// Distances below this fraction of the source's diagonal are rounding noise, as the manual says.
+const NOISE_FRACTION: f64 = 1e-6;
+
+/// Asserts that `reported` over the Hausdorff distance between the meshes is in `ratios`, give or take
+/// rounding noise. Returns that distance.
 #[track_caller]
-pub fn assert_sound(source: &TriangleMesh, level: &Level) {
+pub fn assert_error_within(
+    source: &TriangleMesh,
+    level: &TriangleMesh,
+    reported: f64,
+    ratios: RangeInclusive<f64>,
+) -> f64 {
+    let corners =
+        source.indices().iter().map(|&index| positions(source)[index as usize].as_dvec3());
+    let (low, high) =
+        corners.fold((DVec3::MAX, DVec3::MIN), |(low, high), at| (low.min(at), high.max(at)));
+    let (noise, measured) = (NOISE_FRACTION * low.distance(high), largest_distance(source, level));
+    assert!(
+        (ratios.start() * measured - noise..=ratios.end() * measured + noise).contains(&reported),
+        "reported {reported} and measured {measured}: their ratio is not in {ratios:?}"
+    );
+    measured
+}
+
+/// Asserts what every level promises, whatever its target: a valid mesh, the source's topology unless
+/// it is clustered, and an error within [`ERROR_RATIOS`]. Returns the true Hausdorff distance.
+#[track_caller]
+pub fn assert_sound(source: &TriangleMesh, level: &Level) -> f64 {
+    assert_sound_within(source, level, ERROR_RATIOS)
+}
+
+/// [`assert_sound`], with another range for the reported error over the true one.
+#[track_caller]
+pub fn assert_sound_within(
+    source: &TriangleMesh,
+    level: &Level,
+    ratios: RangeInclusive<f64>,
+) -> f64 {
     if !is_clustered(level) {
         assert_same_topology(source, level);
     } else {
@@ -159,10 +240,5 @@ pub fn assert_sound(source: &TriangleMesh, level: &Level) {
     assert!(!used.is_empty() && !used.contains(&false), "every vertex is used");
     assert!(level.mesh.positions().as_flattened().iter().all(|value| value.is_finite()));
 
-    let noise = 1e-6 * Surface::new(source).diagonal();
-    let (reported, measured) = (f64::from(level.error), largest_distance(source, &level.mesh));
-    assert!(
-        reported + noise >= 0.7 * measured && reported <= 2.0 * measured + noise,
-        "reported {reported}, measured {measured}"
-    );
+    assert_error_within(source, &level.mesh, level.error.into(), ratios)
 }

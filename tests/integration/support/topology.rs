@@ -1,89 +1,132 @@
-//! How a mesh is connected once equal positions are welded.
+//! A mesh's topology once equal positions are welded: the Euler characteristic of each connected
+//! component (found by union-find), its holes, and its open and non-manifold edges. It shares no code
+//! with the library.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bevy_autolod::TriangleMesh;
 
-/// A position's bits.
+/// The bits of a position, with -0 as 0. They identify a welded point.
 pub type Place = [u32; 3];
 
+/// The counts that edge collapse must preserve, or at least not raise.
 #[derive(Debug, PartialEq)]
 pub struct Topology {
-    /// Sorted.
-    pub euler_by_part: Vec<i64>,
+    /// `points - edges + triangles` of each connected component, sorted.
+    pub euler_by_component: Vec<i64>,
+    /// Edges with one triangle.
     pub open_edges: usize,
-    /// Connected runs of open edges.
+    /// Connected components of the open edges.
     pub holes: usize,
+    /// Edges with more than two triangles.
     pub non_manifold_edges: usize,
     /// Edges that two triangles run along in the same direction.
     pub misoriented_edges: usize,
 }
 
+/// The distinct triangles that are not degenerate, sorted. Each starts at its smallest corner.
 pub fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [Place; 3]> {
-    let place = |index: u32| mesh.positions()[index as usize].map(|value| (value + 0.0).to_bits());
-    let all = mesh.indices().as_chunks::<3>().0.iter().map(move |corners| corners.map(place));
-    // A repeated face counts once.
-    let proper = all.filter(|[a, b, c]| a != b && b != c && c != a);
-    proper
-        .map(|[a, b, c]| [a, b, c].min([b, c, a]).min([c, a, b]))
-        .collect::<BTreeSet<_>>()
-        .into_iter()
+    let Welded { points, triangles } = Welded::new(mesh);
+    triangles.into_iter().map(move |corners| corners.map(|point| points[point]))
 }
 
-/// How many triangles run along each edge, forwards and backwards.
-fn edges(mesh: &TriangleMesh) -> BTreeMap<[Place; 2], [u32; 2]> {
-    let mut edges = BTreeMap::<_, [u32; 2]>::new();
-    for (from, to) in triangles(mesh).flat_map(|[a, b, c]| [(a, b), (b, c), (c, a)]) {
-        edges.entry([from.min(to), from.max(to)]).or_default()[usize::from(from > to)] += 1;
-    }
-    edges
-}
-
+/// The edges that have one triangle, each with its smaller end first.
 pub fn open_edges(mesh: &TriangleMesh) -> BTreeSet<[Place; 2]> {
-    edges(mesh)
-        .into_iter()
-        .filter(|(_, uses)| uses[0] + uses[1] == 1)
-        .map(|(edge, _)| edge)
-        .collect()
+    let welded = Welded::new(mesh);
+    let open = welded.edges().into_iter().filter(Edge::is_open);
+    open.map(|edge| edge.ends.map(|point| welded.points[point])).collect()
 }
 
-/// Numbers the connected parts, and returns each place's part and their count.
-fn parts<'a>(edges: impl Iterator<Item = &'a [Place; 2]>) -> (BTreeMap<Place, usize>, usize) {
-    let mut neighbours = BTreeMap::<Place, Vec<Place>>::new();
-    for &[a, b] in edges {
-        neighbours.entry(a).or_default().push(b);
-        neighbours.entry(b).or_default().push(a);
+/// A mesh's distinct positions, sorted, and its [`triangles`] as indices into them.
+struct Welded {
+    points: Vec<Place>,
+    triangles: Vec<[usize; 3]>,
+}
+
+struct Edge {
+    ends: [usize; 2],
+    /// How many triangles run along the edge forwards, and how many backwards.
+    uses: [usize; 2],
+}
+
+impl Edge {
+    fn is_open(&self) -> bool {
+        self.uses[0] + self.uses[1] == 1
     }
-    let (mut part_of, mut count) = (BTreeMap::new(), 0);
-    while let Some((&first, _)) = neighbours.first_key_value() {
-        let mut reached = vec![first];
-        while let Some(place) = reached.pop() {
-            part_of.insert(place, count);
-            reached.extend(neighbours.remove(&place).unwrap_or_default());
+}
+
+impl Welded {
+    fn new(mesh: &TriangleMesh) -> Self {
+        let bits = |position: &[f32; 3]| position.map(|value| (value + 0.0).to_bits());
+        let mut points: Vec<Place> = mesh.positions().iter().map(bits).collect();
+        points.sort_unstable();
+        points.dedup();
+        let point_of = |position| points.binary_search(&bits(position)).unwrap();
+        let point_of_vertex: Vec<usize> = mesh.positions().iter().map(point_of).collect();
+        let mut triangles: Vec<[usize; 3]> = super::at_corners(mesh, &point_of_vertex)
+            .filter(|[a, b, c]| a != b && b != c && c != a)
+            .map(|[a, b, c]| [a, b, c].min([b, c, a]).min([c, a, b]))
+            .collect();
+        triangles.sort_unstable();
+        triangles.dedup();
+        Self { points, triangles }
+    }
+
+    fn edges(&self) -> Vec<Edge> {
+        let half_edges = self.triangles.iter().flat_map(|&[a, b, c]| [(a, b), (b, c), (c, a)]);
+        let mut half_edges: Vec<([usize; 2], bool)> =
+            half_edges.map(|(from, to)| ([from.min(to), from.max(to)], from > to)).collect();
+        half_edges.sort_unstable();
+        let edge = |group: &[([usize; 2], bool)]| {
+            let backwards = group.iter().filter(|(_, is_backwards)| *is_backwards).count();
+            Edge { ends: group[0].0, uses: [group.len() - backwards, backwards] }
+        };
+        half_edges.chunk_by(|first, second| first.0 == second.0).map(edge).collect()
+    }
+
+    /// For each point, the smallest point that these edges connect it to.
+    fn roots<'a>(&self, edges: impl Iterator<Item = &'a Edge>) -> Vec<usize> {
+        let mut parents: Vec<usize> = (0..self.points.len()).collect();
+        for edge in edges {
+            let [a, b] = edge.ends.map(|mut point| {
+                while parents[point] != point {
+                    parents[point] = parents[parents[point]];
+                    point = parents[point];
+                }
+                point
+            });
+            parents[a.max(b)] = a.min(b);
         }
-        count += 1;
+        // No parent comes after its child, so one pass in order flattens the trees.
+        (0..parents.len()).for_each(|point| parents[point] = parents[parents[point]]);
+        parents
     }
-    (part_of, count)
 }
 
 impl Topology {
     pub fn of(mesh: &TriangleMesh) -> Self {
-        let (edges, open) = (edges(mesh), open_edges(mesh));
-        let (part_of, count) = parts(edges.keys());
-        let mut euler_by_part = vec![0; count];
-        part_of.values().for_each(|&part| euler_by_part[part] += 1);
-        edges.keys().for_each(|[place, _]| euler_by_part[part_of[place]] -= 1);
-        triangles(mesh).for_each(|[place, ..]| euler_by_part[part_of[&place]] += 1);
-        euler_by_part.sort_unstable();
+        let welded = Welded::new(mesh);
+        let edges = welded.edges();
+        let roots = welded.roots(edges.iter());
+        let mut euler = BTreeMap::<usize, i64>::new();
+        edges.iter().for_each(|edge| *euler.entry(roots[edge.ends[0]]).or_default() -= 1);
+        // A point that no triangle uses is its own root, and has no entry.
+        for root in roots.iter().chain(welded.triangles.iter().map(|[point, ..]| &roots[*point])) {
+            euler.entry(*root).and_modify(|sum| *sum += 1);
+        }
+        let mut euler_by_component: Vec<i64> = euler.into_values().collect();
+        euler_by_component.sort_unstable();
+
+        let open = || edges.iter().filter(|edge| edge.is_open());
+        let hole_of = welded.roots(open());
+        let count =
+            |test: fn([usize; 2]) -> bool| edges.iter().filter(|edge| test(edge.uses)).count();
         Self {
-            euler_by_part,
-            open_edges: open.len(),
-            holes: parts(open.iter()).1,
-            non_manifold_edges: edges.values().filter(|uses| uses[0] + uses[1] > 2).count(),
-            misoriented_edges: edges
-                .values()
-                .filter(|uses| matches!(uses, [2, 0] | [0, 2]))
-                .count(),
+            euler_by_component,
+            open_edges: open().count(),
+            holes: open().map(|edge| hole_of[edge.ends[0]]).collect::<BTreeSet<_>>().len(),
+            non_manifold_edges: count(|uses| uses[0] + uses[1] > 2),
+            misoriented_edges: count(|uses| matches!(uses, [2, 0] | [0, 2])),
         }
     }
 }
