@@ -24,6 +24,7 @@ mod parts;
 mod plugin;
 mod properties;
 mod regions;
+mod released;
 mod support;
 mod targets;
 mod vertices;
