@@ -1,10 +1,18 @@
-// From each point's cell to its cluster: locks, the normal split and the planar filter.
+// Assigns each point to a cluster, by spatial hashing. Twin of `src/cluster/cpu/clusters.rs`.
+//
+// A point's key is its cell and, with a normal split, the octant of its normal. The points with one
+// key form a *subcell*, which is identified by its *entry*: the one point that the hash table holds
+// for the key. The planar filter then joins the subcells of a cell that face much the same way,
+// after Pasenau, "Detail-preserving mesh simplification". A locked point stays alone.
 
-// In the high word of a key.
-const SIGNS_SHIFT = 3u * AXIS_BITS - 32u;
-const SIGNS = 7u << SIGNS_SHIFT;
-const ALONE = 0x80000000u;
+// Where a key's high word holds the three sign bits of the normal.
+const OCTANT_SHIFT = 3u * AXIS_BITS - 32u;
+// The bits of the high word that hold the octant.
+const OCTANT_MASK = 7u << OCTANT_SHIFT;
+// The high word of a locked point's key. The low word is the point's index.
+const LOCKED_KEY = 0x80000000u;
 
+// Writes each point's key, and clears its normal sum.
 @compute @workgroup_size(GROUP_SIZE)
 fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -13,20 +21,20 @@ fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     }
     var key = vec2u(cells[point], 0u);
     if state.is_listed == 0u {
-        let place = (points[point].position - state.lattice.low) * state.lattice.cells_in_unit;
-        let cell = vec3u(clamp(place, vec3f(), state.lattice.last_cell));
+        let in_cells = (points[point].position - state.grid.origin) * state.grid.cells_per_unit;
+        let cell = vec3u(clamp(in_cells, vec3f(), state.grid.last_cell));
         key.x = cell.x | (cell.y << AXIS_BITS);
         key.y = (cell.y >> (32u - AXIS_BITS)) | (cell.z << (2u * AXIS_BITS - 32u));
     }
-    let signs = dot(vec3u(masses[point].normal < vec3f()), vec3u(1u, 2u, 4u));
-    key.y |= select(signs, 0u, state.split == SPLIT_OFF) << SIGNS_SHIFT;
-    keys[point] = select(key, vec2u(point, ALONE), has_flag(point, LOCKED));
+    let octant = dot(vec3u(plane_sums[point].normal < vec3f()), vec3u(1u, 2u, 4u));
+    key.y |= select(octant, 0u, state.normal_split == SPLIT_OFF) << OCTANT_SHIFT;
+    keys[point] = select(key, vec2u(point, LOCKED_KEY), has_flag(point, LOCKED));
     for (var axis = 0u; axis < 3u; axis++) {
-        atomicStore(&facings[3u * point + axis], 0);
+        atomicStore(&normal_sums[3u * point + axis], 0);
     }
 }
 
-// Points are in spatial order, so most can leave this to the one before.
+// Points are in spatial order, so most have the key of the point before, and need no insertion.
 @compute @workgroup_size(GROUP_SIZE)
 fn insert_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -36,115 +44,129 @@ fn insert_points(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Until the clusters are named, `cluster_of` holds the part that each part joins.
+// Looks up each point's entry. Until `label_clusters`, `cluster_of` holds the group that each
+// subcell joins, which at first is its own.
 @compute @workgroup_size(GROUP_SIZE)
-fn find_parts(@builtin(global_invocation_id) id: vec3u) {
+fn find_subcells(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        places[point] = find(vec3u(keys[point], NONE), point);
+        entry_of[point] = find(vec3u(keys[point], NONE), point);
         cluster_of[point] = point;
     }
 }
 
-// Integers add up to the same in any order.
+// Sums each subcell's normals in fixed point, since integers add up to the same in any order.
+// The whole mesh's weights come to about 2^30, so no sum overflows.
 @compute @workgroup_size(GROUP_SIZE)
-fn sum_facings(@builtin(global_invocation_id) id: vec3u) {
+fn sum_normals(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        let unit = f32(0x40000000u / settings.source_points);
-        let normal = masses[point].normal;
-        let weighed = normal / settings.usual_area + direction_of(normal) * MIN_FACING;
-        let facing = vec3i(round(weighed * unit));
+        let scale = f32(0x40000000u / settings.source_points);
+        let normal = plane_sums[point].normal;
+        let weighted =
+            normal / settings.mean_one_ring_area + direction_of(normal) * MIN_NORMAL_WEIGHT;
+        let quantised = vec3i(round(weighted * scale));
         for (var axis = 0u; axis < 3u; axis++) {
-            atomicAdd(&facings[3u * places[point] + axis], facing[axis]);
+            atomicAdd(&normal_sums[3u * entry_of[point] + axis], quantised[axis]);
         }
     }
 }
 
-fn facing_of(place: u32) -> vec3f {
+fn normal_sum_of(entry: u32) -> vec3f {
     return vec3f(vec3i(
-        atomicLoad(&facings[3u * place]),
-        atomicLoad(&facings[3u * place + 1u]),
-        atomicLoad(&facings[3u * place + 2u]),
+        atomicLoad(&normal_sums[3u * entry]),
+        atomicLoad(&normal_sums[3u * entry + 1u]),
+        atomicLoad(&normal_sums[3u * entry + 2u]),
     ));
 }
 
-// `group` is the place of the part that it has joined.
-struct Part { direction: vec3f, weight: f32, place: u32, group: u32 }
+// `weight` is the length of the normal sum, and `group` the entry of the first subcell in the
+// group that this one has joined.
+struct Subcell { normal: vec3f, weight: f32, entry: u32, group: u32 }
 
-// From the heaviest on, each part of a cell joins the first group that it wholly agrees with.
+// One thread for each subcell. From the heaviest on, each subcell of a cell joins the first group
+// whose normals are all within `PLANAR_COSINE` of its own.
 @compute @workgroup_size(GROUP_SIZE)
-fn join_parts(@builtin(global_invocation_id) id: vec3u) {
+fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point >= settings.source_points || places[point] != point {
+    if point >= settings.source_points || entry_of[point] != point {
         return;
     }
     let key = keys[point];
-    var parts: array<Part, 8>;
+    var subcells: array<Subcell, 8>;
     var count = 0u;
     var sum = vec4f();
-    for (var signs = 0u; signs < 8u; signs++) {
-        let place = find(vec3u(key.x, (key.y & ~SIGNS) | (signs << SIGNS_SHIFT), NONE), NONE);
-        if place != NONE {
-            let facing = facing_of(place);
+    for (var octant = 0u; octant < 8u; octant++) {
+        let high_word = (key.y & ~OCTANT_MASK) | (octant << OCTANT_SHIFT);
+        let entry = find(vec3u(key.x, high_word, NONE), NONE);
+        if entry != NONE {
+            let normal_sum = normal_sum_of(entry);
+            // Insertion sort, heaviest first.
             var slot = count;
-            for (; slot > 0u && parts[max(slot, 1u) - 1u].weight < length(facing); slot--) {
-                parts[slot] = parts[slot - 1u];
+            for (; slot > 0u && subcells[max(slot, 1u) - 1u].weight < length(normal_sum); slot--) {
+                subcells[slot] = subcells[slot - 1u];
             }
-            parts[slot] = Part(direction_of(facing), length(facing), place, place);
-            sum += vec4f(facing, length(facing));
+            subcells[slot] = Subcell(direction_of(normal_sum), length(normal_sum), entry, entry);
+            sum += vec4f(normal_sum, length(normal_sum));
             count++;
         }
     }
-    let only_walls = state.split == SPLIT_WALLS;
+    let only_walls = state.normal_split == SPLIT_WALLS;
     if only_walls && length(sum.xyz) > WALL_COHERENCE * sum.w {
-        cluster_of[point] = parts[0].place;
+        cluster_of[point] = subcells[0].entry;
         return;
     }
     for (var index = 0u; index < count; index++) {
-        let part = parts[index];
-        var nearest = select(HUGE, -HUGE, only_walls && part.weight < WALL_FRACTION * sum.w);
+        let subcell = subcells[index];
+        // A small subcell that agrees with no group joins that of the nearest normal.
+        let is_small = only_walls && subcell.weight < MIN_WALL_FRACTION * sum.w;
+        var best_cosine = select(HUGE, -HUGE, is_small);
         for (var candidate = 0u; candidate < index; candidate++) {
-            var suits = true;
+            var group_agrees = true;
             for (var other = 0u; other < index; other++) {
-                suits = suits && (parts[other].group != parts[candidate].group
-                    || dot(parts[other].direction, part.direction) > PLANAR_COSINE);
+                group_agrees = group_agrees
+                    && (subcells[other].group != subcells[candidate].group
+                        || dot(subcells[other].normal, subcell.normal) > PLANAR_COSINE);
             }
-            let cosine = dot(parts[candidate].direction, part.direction);
-            if suits || cosine >= nearest {
-                parts[index].group = parts[candidate].group;
-                nearest = cosine;
+            let cosine = dot(subcells[candidate].normal, subcell.normal);
+            if group_agrees || cosine >= best_cosine {
+                subcells[index].group = subcells[candidate].group;
+                best_cosine = cosine;
             }
-            if suits {
+            if group_agrees {
                 break;
             }
         }
-        if part.place == point {
-            cluster_of[point] = parts[index].group;
+        if subcell.entry == point {
+            cluster_of[point] = subcells[index].group;
         }
     }
 }
 
+// Moves each point to its group's entry, and finds each group's lowest point. Which point is an
+// entry depends on timing, but which is lowest does not.
 @compute @workgroup_size(GROUP_SIZE)
-fn claim_clusters(@builtin(global_invocation_id) id: vec3u) {
+fn find_first_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        places[point] = cluster_of[places[point]];
-        claim(point);
+        entry_of[point] = cluster_of[entry_of[point]];
+        record_first_item(point);
     }
 }
 
-fn claim(item: u32) {
-    if atomicLoad(&firsts[places[item]]) > item {
-        atomicMin(&firsts[places[item]], item);
+// Lowers `first_item` for the entry of `item`. The load saves most of the contended writes.
+fn record_first_item(item: u32) {
+    if atomicLoad(&first_item[entry_of[item]]) > item {
+        atomicMin(&first_item[entry_of[item]], item);
     }
 }
 
+// Labels each point with its cluster's first point, and flags first points for the prefix sum.
 @compute @workgroup_size(GROUP_SIZE)
-fn name_clusters(@builtin(global_invocation_id) id: vec3u) {
+fn label_clusters(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        cluster_of[point] = atomicLoad(&firsts[places[point]]);
+        cluster_of[point] = atomicLoad(&first_item[entry_of[point]]);
         counts[count_slot(point)] = u32(cluster_of[point] == point);
     }
 }

@@ -1,17 +1,24 @@
-// A coherent Robin Hood table, for the keys of both points and triangles. A slot holds an age and an
-// item, and the older of two entries gets it. Equal keys come to one entry, whichever that is.
+// A lock-free Robin Hood hash table, after García, Lefebvre, Hornus and Lasram, "Coherent parallel
+// hashing". It holds both points and triangles, which are called *items*.
+//
+// A slot is `age << ITEM_BITS | item`, or 0 if it is empty. The *age* is the number of slots that
+// the item has probed, and `atomicMax` gives a slot to the older of two items. Of the items with
+// one key, `find` always returns the same one, though which one depends on timing.
 
-const A_YEAR = 1u << ITEM_BITS;
-const OLDEST = NONE >> ITEM_BITS;
+// Adding this to a slot value raises its age by one.
+const AGE_UNIT = 1u << ITEM_BITS;
+// The greatest age that a slot can hold. An item that needs more overflows the table.
+const MAX_AGE = NONE >> ITEM_BITS;
 
-// A triangle's clusters, from the lowest.
+// A triangle's key: its corners' clusters, rotated so that the lowest is first.
 fn clusters_of(triangle: u32) -> vec3u {
-    let own = corners_of(triangle);
-    let all = vec3u(cluster_of[own.x], cluster_of[own.y], cluster_of[own.z]);
-    let lowest = min(all.x, min(all.y, all.z));
-    return select(select(all.zxy, all.yzx, all.y == lowest), all, all.x == lowest);
+    let corners = corners_of(triangle);
+    let ids = vec3u(cluster_of[corners.x], cluster_of[corners.y], cluster_of[corners.z]);
+    let lowest = min(ids.x, min(ids.y, ids.z));
+    return select(select(ids.zxy, ids.yzx, ids.y == lowest), ids, ids.x == lowest);
 }
 
+// An item's key. A point's ends in `NONE`, so it never equals a triangle's.
 fn key_at(item: u32) -> vec3u {
     if item < settings.source_points {
         return vec3u(keys[item], NONE);
@@ -19,57 +26,59 @@ fn key_at(item: u32) -> vec3u {
     return clusters_of(item - settings.source_points);
 }
 
-// Neighbours along x stay neighbours at every age.
+// The slot that a key probes at this age. Neighbours along x stay neighbours in memory.
 fn slot_of(key: vec3u, age: u32) -> u32 {
-    let offset = hash(key.y ^ hash(key.z ^ hash(age + OLDEST * state.seed)));
-    return (key.x + (offset ^ (offset >> 16u))) % settings.slots;
+    let offset = hash(key.y ^ hash(key.z ^ hash(age + MAX_AGE * state.seed)));
+    return (key.x + (offset ^ (offset >> 16u))) % settings.table_slots;
 }
 
 fn insert(item: u32) {
-    var entry = A_YEAR + item;
+    var packed = AGE_UNIT + item;
     var key = key_at(item);
     loop {
-        let other = atomicMax(&table[slot_of(key, entry / A_YEAR)], entry);
+        let other = atomicMax(&table[slot_of(key, packed / AGE_UNIT)], packed);
         if other == 0u {
             return;
         }
-        let other_key = key_at(other % A_YEAR);
+        let other_key = key_at(other % AGE_UNIT);
         if all(other_key == key) {
             return;
         }
-        if other < entry {
-            entry = other;
+        if other < packed {
+            packed = other;
             key = other_key;
         }
-        if entry / A_YEAR == OLDEST {
-            atomicStore(&tally.has_overflowed, 1u);
+        if packed / AGE_UNIT == MAX_AGE {
+            atomicStore(&report.has_overflowed, 1u);
             return;
         }
-        entry += A_YEAR;
+        packed += AGE_UNIT;
     }
 }
 
-// A key never passes a slot whose entry is younger, so the search ends at one.
-fn find(key: vec3u, otherwise: u32) -> u32 {
-    for (var age = 1u; age <= OLDEST; age++) {
-        let entry = atomicLoad(&table[slot_of(key, age)]);
-        if entry / A_YEAR < age {
+// The item that the table holds for `key`, or `fallback`. An insertion never passes a slot with a
+// younger item, so the search ends at one.
+fn find(key: vec3u, fallback: u32) -> u32 {
+    for (var age = 1u; age <= MAX_AGE; age++) {
+        let packed = atomicLoad(&table[slot_of(key, age)]);
+        if packed / AGE_UNIT < age {
             break;
         }
-        if all(key_at(entry % A_YEAR) == key) {
-            return entry % A_YEAR;
+        if all(key_at(packed % AGE_UNIT) == key) {
+            return packed % AGE_UNIT;
         }
     }
-    return otherwise;
+    return fallback;
 }
 
+// Empties the table, and resets `first_item`.
 @compute @workgroup_size(GROUP_SIZE)
 fn clear_table(@builtin(global_invocation_id) id: vec3u) {
     let slot = thread_index(id);
-    if slot < settings.slots {
+    if slot < settings.table_slots {
         atomicStore(&table[slot], 0u);
     }
     if slot < state.scan_length {
-        atomicStore(&firsts[slot], NONE);
+        atomicStore(&first_item[slot], NONE);
     }
 }

@@ -1,4 +1,8 @@
-// Which triangles remain: the first of each set of equal ones that keep three corners.
+// Finds the triangles that survive vertex clustering. Twin of `src/cluster/cpu/triangles.rs`.
+//
+// A triangle with two corners in one cluster is degenerate, and goes. Duplicates meet in the hash
+// table, and the lowest-numbered one stays. A prefix sum then counts and compacts the survivors.
+// In the table and the sum, a triangle is the *item* `source_points + triangle`.
 
 @compute @workgroup_size(GROUP_SIZE)
 fn insert_triangles(@builtin(global_invocation_id) id: vec3u) {
@@ -8,35 +12,39 @@ fn insert_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
+// Finds the lowest item among each set of duplicates. A degenerate triangle records nothing.
 @compute @workgroup_size(GROUP_SIZE)
-fn claim_triangles(@builtin(global_invocation_id) id: vec3u) {
+fn find_first_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= settings.source_triangles {
         return;
     }
     let item = settings.source_points + triangle;
     let key = clusters_of(triangle);
-    places[item] = item;
+    entry_of[item] = item;
     if are_distinct(key) {
-        places[item] = find(key, item);
-        claim(item);
+        entry_of[item] = find(key, item);
+        record_first_item(item);
     }
 }
 
+// Flags the survivors for the prefix sum.
 @compute @workgroup_size(GROUP_SIZE)
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     let item = settings.source_points + thread_index(id);
     if item < state.scan_length {
-        counts[count_slot(item)] = u32(atomicLoad(&firsts[places[item]]) == item);
+        counts[count_slot(item)] = u32(atomicLoad(&first_item[entry_of[item]]) == item);
     }
 }
 
+// The prefix sum runs over the clusters first, and then over the triangles.
 @compute @workgroup_size(1)
 fn report_counts() {
-    tally.clusters = scanned(settings.source_points);
-    tally.triangles = scanned(state.scan_length) - tally.clusters;
+    report.clusters = scanned(settings.source_points);
+    report.triangles = scanned(state.scan_length) - report.clusters;
 }
 
+// Writes the survivors' indices over the hash table, which is no longer needed.
 @compute @workgroup_size(GROUP_SIZE)
 fn list_remaining(@builtin(global_invocation_id) id: vec3u) {
     let item = settings.source_points + thread_index(id);

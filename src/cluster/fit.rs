@@ -1,7 +1,9 @@
 //! Moves a coarse level's points to where its triangles fit the source, by least squares.
 //!
 //! A cluster's quadric knows nothing of the triangles that will span from it to its neighbours, and
-//! those cut through curved surfaces.
+//! those cut through curved surfaces. As in point-to-plane ICP (iterative closest point), each
+//! round matches samples of either surface to their closest points on the other, and then takes one
+//! damped Jacobi step. The constants were chosen on the benchmark's scans and CAD parts.
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
@@ -13,114 +15,135 @@ use crate::{
     spatial::{Bvh, IndexedSource, NOISE_FLOOR, WarmStartQuery},
 };
 
-/// Points of the source that are sampled for each triangle of the level.
-const SAMPLES: usize = 8;
-/// A level gets a round for each further time that its samples go into the source's points. So
-/// fitting never costs more than the rest, and fine levels, which gain little, go without.
+/// The source points that are sampled for each triangle of the level. Fewer make the fit noisy, and
+/// more take longer and leave more levels unfitted.
+const SAMPLES_PER_TRIANGLE: usize = 8;
+/// A level gets `min(source points / samples - 1, MAX_ROUNDS)` rounds. So fitting never costs more
+/// than the clustering, and fine levels, which gain little, get none. More rounds take longer, and
+/// fewer stop further from the best fit.
 const MAX_ROUNDS: usize = 3;
-/// The share of a point's equations that resists any move. Less lets points run along the surface.
+/// The Tikhonov weight on a step, as a fraction of the trace of the point's matrix. Less lets
+/// points slide along the surface, and more slows convergence.
 const DAMPING: f32 = 0.1;
-/// The level's own samples count this much. They only keep it from growing beyond the source.
-const LEVEL_WEIGHT: f32 = 0.4;
-/// Plain Jacobi steps undershoot.
-const OVERSHOOT: f32 = 1.4;
-/// A walk's answer is doubted if its squared distance passes this share of a mean triangle's area.
-const DOUBT: f32 = 0.0025;
+/// The weight of the level's samples, where the source's have 1. They only keep the level from
+/// growing beyond the source: less lets it, and more shrinks it away from protruding features.
+const LEVEL_SAMPLE_WEIGHT: f32 = 0.4;
+/// The factor on each step, since plain Jacobi steps undershoot. Towards 2, steps oscillate.
+const OVER_RELAXATION: f32 = 1.4;
+/// A closest point that a local walk finds is checked in the BVH if its squared distance is above
+/// this fraction of the level's mean triangle area. Higher lets a thin plate's rim draw its faces
+/// in, and lower takes more searches.
+const RECHECK_AREA_FRACTION: f32 = 0.0025;
+/// An offset counts as perpendicular to a triangle if `|offset|²` is at most this many times
+/// `(offset · normal)²`, which is within about 18°. Not tuned: it need only allow for rounding.
+const PERPENDICULAR_TOLERANCE: f32 = 1.1;
 
-/// A spot of the level that misses the source.
+/// How far one sample on the level is from its match on the source. All zeros has no effect.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Miss {
+struct Residual {
+    /// The corners of the level's triangle that holds the sample.
     points: [u32; 3],
-    /// They add up to the area that it stands for.
+    /// The sample's barycentrics, times the area that it stands for.
     weights: Vec3,
-    way: Vec3,
+    /// From the level to the source.
+    offset: Vec3,
     /// The one direction in which a move changes the distance.
     normal: Vec3,
 }
 
-impl Miss {
-    fn new(points: [u32; 3], weights: Vec3, way: Vec3A, face: [Vec3A; 3]) -> Self {
-        let [a, b, c] = face;
+impl Residual {
+    /// `triangle` holds the closest point, on whichever surface was searched.
+    fn new(points: [u32; 3], weights: Vec3, offset: Vec3A, triangle: [Vec3A; 3]) -> Self {
+        let [a, b, c] = triangle;
         let normal = (b - a).cross(c - a).normalize_or_zero();
-        // Only beyond a rim does the way leave the normal by more than rounding.
-        let is_over = way.length_squared() <= 1.1 * way.dot(normal).powi(2) + NOISE_FLOOR;
-        let normal = if is_over { normal } else { way.normalize_or_zero() };
-        Self { points, weights, way: way.into(), normal: normal.into() }
+        // The offset leaves the normal only if the closest point is on the triangle's boundary.
+        let is_perpendicular = offset.length_squared()
+            <= PERPENDICULAR_TOLERANCE * offset.dot(normal).powi(2) + NOISE_FLOOR;
+        let normal = if is_perpendicular { normal } else { offset.normalize_or_zero() };
+        Self { points, weights, offset: offset.into(), normal: normal.into() }
     }
 }
 
-/// `source_to_level` and `level_to_source` are as in [`SurfacePair`](crate::spatial::SurfacePair).
-pub(super) fn fit(
+/// Moves the unlocked points of `level`. The two maps say where closest-point searches start, as in
+/// [`MappedSurface`](crate::reducer::MappedSurface).
+pub(super) fn fit_to_source(
     level: &mut Surface,
     source: &IndexedSource,
     source_to_level: &[u32],
     level_to_source: &[u32],
 ) {
-    let wanted = SAMPLES * level.triangles.len();
-    let rounds = (source_to_level.len() / wanted).saturating_sub(1).min(MAX_ROUNDS);
+    let samples = SAMPLES_PER_TRIANGLE * level.triangles.len();
+    let rounds = (source_to_level.len() / samples).saturating_sub(1).min(MAX_ROUNDS);
     if rounds == 0 {
         return;
     }
     let source = source.query();
-    let stride = (source_to_level.len() / wanted).max(1) as u32;
-    let areas = tabulate(source_to_level.len() / stride as usize, |sample| {
-        let fan = source.surface.adjacency.one_ring(sample * stride).iter();
-        let areas = fan.map(|opposite| {
+    let stride = (source_to_level.len() / samples).max(1) as u32;
+    // A sample stands for `stride` points, and each of those for a third of its one-ring.
+    let sample_areas = tabulate(source_to_level.len() / stride as usize, |sample| {
+        let one_ring = source.surface.adjacency.one_ring(sample * stride).iter();
+        let areas = one_ring.map(|opposite| {
             source.surface.area_of(&[sample * stride, opposite.next, opposite.previous])
         });
         areas.sum::<f32>() * stride as f32 / 3.0
     });
-    let doubt = DOUBT * level.area() / level.triangles.len() as f32;
-    let mut anchors = level_to_source.to_vec();
+    let recheck_above = RECHECK_AREA_FRACTION * level.area() / level.triangles.len() as f32;
+    // For each point of the level, a source point near it.
+    let mut nearby = level_to_source.to_vec();
     for _ in 0..rounds {
         let bvh = Bvh::build(&level.triangles, [&level.points]);
         let own = WarmStartQuery { surface: level, points: &level.points, bvh: &bvh };
-        let from_source = tabulate(areas.len(), |sample| {
-            let (at, home) =
+        let from_source = tabulate(sample_areas.len(), |sample| {
+            let (position, start) =
                 (source.at(sample * stride), source_to_level[(sample * stride) as usize]);
-            let Some((points, weights)) = own.checked_spot(at, home, doubt) else {
-                return Miss::zeroed();
+            let Some((points, barycentrics)) = own.checked_spot(position, start, recheck_above)
+            else {
+                return Residual::zeroed();
             };
-            let face = points.map(|point| own.at(point));
-            Miss::new(points, weights * areas[sample as usize], at - blend(face, weights), face)
+            let triangle = points.map(|point| own.at(point));
+            let offset = position - interpolate(triangle, barycentrics);
+            Residual::new(points, barycentrics * sample_areas[sample as usize], offset, triangle)
         });
-        anchors =
-            tabulate(anchors.len(), |point| source.descend(own.at(point), anchors[point as usize]));
-        let from_level = tabulate(3 * level.triangles.len(), |corner| {
-            let (points, side) = (level.triangles[corner as usize / 3], corner as usize % 3);
-            let weights = Vec3::splat(1.0 / 6.0) + Vec3::AXES[side] / 2.0;
-            let at = blend(points.map(|point| own.at(point)), weights);
-            let start = source.descend(at, anchors[points[side] as usize]);
-            let Some((face, fractions)) = source.checked_spot(at, start, doubt) else {
-                return Miss::zeroed();
+        nearby =
+            tabulate(nearby.len(), |point| source.descend(own.at(point), nearby[point as usize]));
+        let from_level = tabulate(3 * level.triangles.len(), |sample| {
+            let (points, corner) = (level.triangles[sample as usize / 3], sample as usize % 3);
+            // The three-point quadrature rule: (2/3, 1/6, 1/6) and its rotations.
+            let barycentrics = Vec3::splat(1.0 / 6.0) + Vec3::AXES[corner] / 2.0;
+            let position = interpolate(points.map(|point| own.at(point)), barycentrics);
+            let start = source.descend(position, nearby[points[corner] as usize]);
+            let Some((triangle, closest)) = source.checked_spot(position, start, recheck_above)
+            else {
+                return Residual::zeroed();
             };
-            let face = face.map(|point| source.at(point));
-            Miss::new(
-                points,
-                weights * level.area_of(&points) / 3.0 * LEVEL_WEIGHT,
-                blend(face, fractions) - at,
-                face,
-            )
+            let triangle = triangle.map(|point| source.at(point));
+            let weights = barycentrics * level.area_of(&points) / 3.0 * LEVEL_SAMPLE_WEIGHT;
+            Residual::new(points, weights, interpolate(triangle, closest) - position, triangle)
         });
+        jacobi_step(&mut level.points, from_source.iter().chain(&from_level));
+    }
+}
 
-        let mut sums = vec![(Quadric::default(), Vec3A::ZERO); level.points.len()];
-        for miss in from_source.iter().chain(&from_level) {
-            for (&point, weight) in miss.points.iter().zip(miss.weights.to_array()) {
-                let (quadric, pull) = &mut sums[point as usize];
-                *quadric += Quadric::plane(miss.normal.into(), weight);
-                *pull += Vec3A::from(miss.way) * weight;
-            }
+/// Moves each point by the solution of its own 3×3 normal equations.
+fn jacobi_step<'a>(points: &mut [Point], residuals: impl Iterator<Item = &'a Residual>) {
+    let mut systems = vec![(Quadric::default(), Vec3A::ZERO); points.len()];
+    for residual in residuals {
+        for (&point, weight) in residual.points.iter().zip(residual.weights.to_array()) {
+            let (matrix, right_hand_side) = &mut systems[point as usize];
+            *matrix += Quadric::plane(residual.normal.into(), weight);
+            *right_hand_side += Vec3A::from(residual.offset) * weight;
         }
-        for (point, (quadric, pull)) in level.points.iter_mut().zip(sums) {
-            let step = quadric.stiffened(DAMPING * quadric.trace()).solve(pull) * OVERSHOOT;
-            if step.is_finite() && !point.is(Point::LOCKED) {
-                *point = Point::new(point.xyz() + step, point.tag);
-            }
+    }
+    for (point, (matrix, right_hand_side)) in points.iter_mut().zip(systems) {
+        let damped = matrix.stiffened(DAMPING * matrix.trace());
+        let step = damped.solve(right_hand_side) * OVER_RELAXATION;
+        if step.is_finite() && !point.is(Point::LOCKED) {
+            *point = Point::new(point.xyz() + step, point.tag);
         }
     }
 }
 
-fn blend([a, b, c]: [Vec3A; 3], weights: Vec3) -> Vec3A {
-    a * weights.x + b * weights.y + c * weights.z
+fn interpolate([a, b, c]: [Vec3A; 3], barycentrics: Vec3) -> Vec3A {
+    a * barycentrics.x + b * barycentrics.y + c * barycentrics.z
 }

@@ -1,12 +1,14 @@
-//! Triangles that collapse to a line, as those of a wire do.
+//! Keeps the triangles that vertex clustering collapses to an edge, as it does those of a wire, so
+//! that they can be drawn as lines.
 //!
-//! Until a level is finished, a line is a triangle with its second corner twice.
+//! Until a level is finished, a line is stored as the degenerate triangle `[a, b, b]`.
 
 use rayon::prelude::*;
 
 use crate::TriangleMesh;
 
-/// Two corners for each line that is no edge of a remaining triangle, in order.
+/// The distinct lines that are no edge of a remaining triangle, sorted by their clusters. Each end
+/// is a corner index into `triangles`, `3 * triangle + corner`, which also gives its vertex.
 pub(super) fn find_lines(
     triangles: &[[u32; 3]],
     cluster_of: &[u32],
@@ -21,10 +23,10 @@ pub(super) fn find_lines(
     edges.par_sort_unstable();
     let lines = (0..triangles.len() as u32).into_par_iter().filter_map(|triangle| {
         let [a, b, c] = clusters(triangle);
-        let (other, side) = if a == b { (c, 2) } else { (b, 1) };
+        let (other, corner) = if a == b { (c, 2) } else { (b, 1) };
         let is_line = a != other && (a == b || b == c || c == a);
         (is_line && edges.binary_search(&edge(a, other)).is_err())
-            .then_some((edge(a, other), [3 * triangle, 3 * triangle + side]))
+            .then_some((edge(a, other), [3 * triangle, 3 * triangle + corner]))
     });
     let mut lines: Vec<_> = lines.collect();
     lines.par_sort_unstable();
@@ -32,7 +34,7 @@ pub(super) fn find_lines(
     lines.into_iter().map(|(_, corners)| corners).collect()
 }
 
-/// Takes the lines from among a finished level's triangles, as pairs of indices.
+/// Removes the lines from a finished level's triangles, and returns them as pairs of indices.
 pub(crate) fn take_lines(mesh: &mut TriangleMesh) -> Vec<u32> {
     let all = mesh.indices.as_chunks::<3>().0.iter();
     let (lines, triangles): (Vec<[u32; 3]>, Vec<_>) = all.partition(|[_, b, c]| b == c);

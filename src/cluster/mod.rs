@@ -1,31 +1,32 @@
-//! Vertex clustering, after Pasenau's thesis.
+//! Vertex clustering, after Pasenau, *Detail-preserving mesh simplification*.
 //!
-//! A grid or an octree gives each point a cell. All points of a cell become one, and the triangles
-//! that still have three corners remain. Topology plays no part, so nothing stalls it.
+//! A uniform grid or an octree gives each point a cell. The points of a cell form a *cluster*,
+//! which is replaced by one *representative* point, and the triangles that still have three
+//! distinct corners remain. Topology is ignored, so no mesh can stall the method.
 //!
-//! A [`Stage`] does that on either back end. The host chooses the cells, carries the attributes
-//! and measures.
+//! A back end (`cpu` or `gpu`) does that once for each *trial* of a cell size. The host chooses the
+//! trials, carries the attributes and repairs fold-overs. Start reading at `driver.rs`.
 
-mod base;
-mod charts;
+mod backend;
+mod cluster_mesh;
 mod cpu;
 mod driver;
 mod fit;
-mod folds;
+mod fold_overs;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod grid;
-mod groups;
 pub mod hash;
-mod level;
+mod labels;
 mod lines;
 mod octree;
+mod output;
 mod search;
 mod settings;
-mod stage;
+mod tuning;
+mod vertices;
 
 pub(crate) use driver::{CellStructure, ClusterReducer};
 pub(crate) use grid::MAX_CELLS;
 pub(crate) use lines::take_lines;
 pub use settings::{Clustering, HashTable, NormalSplit, Representative};
-use stage::Stage;

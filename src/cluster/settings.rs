@@ -1,3 +1,6 @@
+//! The public settings of vertex clustering: where a cluster's representative point lies, how cells
+//! are split by normals, and which spatial hash table finds them.
+
 #[cfg(feature = "bevy")]
 use bevy::reflect::std_traits::ReflectDefault;
 
@@ -16,16 +19,17 @@ pub struct Clustering {
     pub(crate) finishes_chains: bool,
 }
 
-/// Where a cell's one point lies.
+/// Where the one point that replaces all points of a cell lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 #[non_exhaustive]
 pub enum Representative {
-    /// Where it best fits the cell's triangles and their weighted attributes.
+    /// Where it best fits the cell's triangles and their weighted attributes, by the quadric error
+    /// metric (QEM).
     #[default]
     Optimal,
-    /// At the mean of the cell's points. That rounds corners, and shrinks curved surfaces.
+    /// At the centroid of the cell's points. That rounds corners, and shrinks curved surfaces.
     Average,
 }
 
@@ -35,14 +39,14 @@ pub enum Representative {
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]
 #[non_exhaustive]
 pub enum NormalSplit {
-    /// They merge.
+    /// All points of a cell merge, whichever way they face.
     Off,
-    /// The signs of the normal split a cell in eight.
+    /// A cell is split into up to eight subcells, by the octant (the signs) of each normal.
     Signs,
-    /// The same, but parts whose normals lie within 60° of each other are joined again.
+    /// As `Signs`, but subcells whose normals lie within 60° of each other are joined again.
     Filtered,
-    /// The same, but only cells whose normals largely cancel stay split, and no small part stays
-    /// alone. That keeps thin walls, and spends no triangles on what is merely curved.
+    /// As `Filtered`, but only cells whose normals largely cancel stay split, and no small subcell
+    /// stays alone. That keeps thin walls, and spends no triangles on what is merely curved.
     #[default]
     Walls,
 }
@@ -57,7 +61,7 @@ pub enum HashTable {
     TwoLevelCuckoo,
     /// One cuckoo table with a stash.
     Cuckoo,
-    /// Coherent Robin Hood hashing, with a table of greatest ages.
+    /// Coherent Robin Hood hashing, with a table of maximum probe lengths.
     #[default]
     RobinHood,
 }
@@ -77,7 +81,7 @@ impl Default for Clustering {
 }
 
 impl Clustering {
-    /// Chooses where a cell's point lies.
+    /// Chooses where a cell's representative point lies.
     #[must_use]
     pub fn with_representative(mut self, representative: Representative) -> Self {
         self.representative = representative;
@@ -91,34 +95,35 @@ impl Clustering {
         self
     }
 
-    /// Keeps the triangles that collapse to a line as [`Level::lines`](crate::Level::lines), so that
-    /// wires and thin struts stay visible. A level's errors then count on the lines being drawn.
+    /// Keeps the triangles that collapse to a line as [`Level::lines`](crate::Level::lines), so
+    /// that wires and thin struts stay visible. A level's errors then assume that they are drawn.
     #[must_use]
     pub fn with_lines(mut self, kept: bool) -> Self {
         self.keeps_lines = kept;
         self
     }
 
-    /// Gives each clustered level a [`ClusterMap`](crate::ClusterMap), of four bytes for each of the
-    /// source's vertices. The plugin then keeps the levels of a mesh of which only attribute values
-    /// have changed, and averages the new values onto them.
+    /// Gives each clustered level a [`ClusterMap`](crate::ClusterMap), of four bytes for each of
+    /// the source's vertices. The plugin then keeps the levels of a mesh of which only attribute
+    /// values have changed, and averages the new values onto them.
     #[must_use]
     pub fn with_map(mut self, kept: bool) -> Self {
         self.keeps_map = kept;
         self
     }
 
-    /// Says whether an octree makes the levels of a chain that collapse cannot reach, as it does by
-    /// default. Those levels may close holes and join parts. It never follows a threshold set by
-    /// hand, nor [`Method::Vertices`](crate::Method::Vertices), whose levels are subsets of the source.
+    /// Says whether an octree makes the levels of a chain that edge collapse cannot reach, as it
+    /// does by default. Those levels may close holes and join connected components. The octree
+    /// never follows a threshold set by hand, nor [`Method::Vertices`](crate::Method::Vertices),
+    /// whose levels are subsets of the source.
     #[must_use]
     pub fn with_chain_finishing(mut self, finishes: bool) -> Self {
         self.finishes_chains = finishes;
         self
     }
 
-    /// Chooses the hash table, and how full it is meant to be: from 10 to 100 percent, and 50 by
-    /// default. A table that cannot be filled so far grows.
+    /// Chooses the hash table and its intended load factor: from 10 to 100 percent, and 50 by
+    /// default. A table that cannot reach that load grows.
     #[must_use]
     pub fn with_table(mut self, table: HashTable, load_percent: u8) -> Self {
         (self.table, self.load_percent) = (table, load_percent);

@@ -1,152 +1,177 @@
-//! From each point's cell to its cluster: locks, the normal split and the planar filter.
+//! Assigns each point to a cluster, by spatial hashing.
+//!
+//! A point's key is its cell and, with a normal split, the octant of its normal. The points with
+//! one key form a *subcell*. The planar filter then joins the subcells of a cell that face much the
+//! same way, after Pasenau, *Detail-preserving mesh simplification*. A locked point stays alone.
 
 use glam::Vec3A;
 use rayon::prelude::*;
 
-use super::Stage;
 use crate::{
-    NormalSplit,
+    Clustering, NormalSplit,
     cluster::{
+        backend::{CellAssignment, PlaneSums},
+        cluster_mesh::ClusterMesh,
         grid::AXIS_BITS,
         hash::Table,
-        stage::{Cells, MIN_FACING, PLANAR_COSINE, WALL_COHERENCE, WALL_FRACTION},
+        tuning::{MIN_NORMAL_WEIGHT, MIN_WALL_FRACTION, PLANAR_COSINE, WALL_COHERENCE},
     },
     mesh::{NONE, Point},
     parallel::{CHUNK, exclusive_sums, tabulate},
 };
 
-const SIGNS_SHIFT: u32 = 3 * AXIS_BITS;
-const SIGNS: u64 = 7 << SIGNS_SHIFT;
-/// Marks the key of a point that merges with no other.
-const ALONE: u64 = 1 << 63;
+/// Where a key holds the three sign bits of the normal, above the cell's coordinates.
+const OCTANT_SHIFT: u32 = 3 * AXIS_BITS;
+/// The bits of a key that hold the octant.
+const OCTANT_MASK: u64 = 7 << OCTANT_SHIFT;
+/// Marks the key of a locked point, which holds the point's index in place of a cell.
+const LOCKED_KEY: u64 = 1 << 63;
 
-/// The distinct keys in one chunk of points, in order of first use, and the sum of the normals
-/// that have each. Points are in spatial order, so few keys come in two chunks.
+/// The subcells in one chunk of points, in order of first use. Points are in spatial order, so few
+/// subcells occur in two chunks.
 #[derive(Default)]
-struct Parts {
+struct ChunkSubcells {
     keys: Vec<u64>,
-    facings: Vec<Vec3A>,
+    /// For each key, the sum of its points' weighted normals.
+    normal_sums: Vec<Vec3A>,
 }
 
-impl Stage {
-    /// Each point's cluster, and their number.
-    pub(super) fn clusters(&self, cells: &Cells, split: NormalSplit) -> (Vec<u32>, usize) {
-        let mut labels = vec![0; self.base.points.len()];
-        let chunks = labels.par_chunks_mut(CHUNK).enumerate();
-        let chunks: Vec<Parts> = chunks
-            .map(|(chunk, labels)| self.list_parts(chunk * CHUNK, labels, cells, split))
-            .collect();
-        let keys: Vec<u64> = chunks.iter().flat_map(|parts| &parts.keys).copied().collect();
-        let load = f32::from(self.settings.load_percent) / 100.0;
-        let table = Table::new(self.settings.table, load, &keys);
-        let mut places =
-            tabulate(keys.len(), |part| table.find(keys[part as usize]).unwrap_or(part));
-        if matches!(split, NormalSplit::Filtered | NormalSplit::Walls) {
-            let mut facings = vec![Vec3A::ZERO; keys.len()];
-            for (&place, facing) in
-                places.iter().zip(chunks.iter().flat_map(|parts| &parts.facings))
-            {
-                facings[place as usize] += *facing;
-            }
-            places = tabulate(keys.len(), |part| {
-                let (key, own) = (keys[part as usize], places[part as usize]);
-                join(&table, &facings, key, own, split == NormalSplit::Walls)
-            });
-        }
+/// Returns each point's cluster, and the number of clusters. `settings` chooses the hash table.
+pub(super) fn find_clusters(
+    mesh: &ClusterMesh,
+    plane_sums: &[PlaneSums],
+    cells: &CellAssignment,
+    split: NormalSplit,
+    settings: &Clustering,
+) -> (Vec<u32>, usize) {
+    let mut labels = vec![0; mesh.points.len()];
+    let chunks: Vec<ChunkSubcells> = (labels.par_chunks_mut(CHUNK).enumerate())
+        .map(|(chunk, labels)| label_chunk(mesh, plane_sums, cells, split, chunk * CHUNK, labels))
+        .collect();
 
-        let (mut numbers, mut count) = (vec![NONE; keys.len()], 0);
-        for place in &mut places {
-            let number = &mut numbers[*place as usize];
-            (*number, count) = ((*number).min(count), count + u32::from(*number == NONE));
-            *place = *number;
+    // A key may be listed by several chunks. Its *entry* is the one index that the table finds.
+    let keys: Vec<u64> = chunks.iter().flat_map(|chunk| &chunk.keys).copied().collect();
+    let load = f32::from(settings.load_percent) / 100.0;
+    let table = Table::new(settings.table, load, &keys);
+    let mut entries =
+        tabulate(keys.len(), |index| table.find(keys[index as usize]).unwrap_or(index));
+    if matches!(split, NormalSplit::Filtered | NormalSplit::Walls) {
+        let mut normal_sums = vec![Vec3A::ZERO; keys.len()];
+        for (&entry, sum) in entries.iter().zip(chunks.iter().flat_map(|chunk| &chunk.normal_sums))
+        {
+            normal_sums[entry as usize] += *sum;
         }
-        let firsts = exclusive_sums(chunks.iter().map(|parts| parts.keys.len()));
-        labels.par_chunks_mut(CHUNK).zip(firsts).for_each(|(labels, first)| {
-            labels.iter_mut().for_each(|label| *label = places[first + *label as usize]);
+        entries = tabulate(keys.len(), |index| {
+            let (key, entry) = (keys[index as usize], entries[index as usize]);
+            planar_filter(&table, &normal_sums, key, entry, split)
         });
-        (labels, count as usize)
     }
 
-    /// Labels the points from `first` on with their parts.
-    fn list_parts(
-        &self,
-        first: usize,
-        labels: &mut [u32],
-        cells: &Cells,
-        split: NormalSplit,
-    ) -> Parts {
-        const SLOTS: usize = 2 * CHUNK;
-        let (mut parts, mut slots, masses) = (Parts::default(), [u16::MAX; SLOTS], self.masses());
-        let least = MIN_FACING * self.base.usual_area();
-        for (index, label) in (first..).zip(labels) {
-            let (point, normal) = (&self.base.points[index], masses[index].normal);
-            let cell = match cells {
-                Cells::Grid(lattice) => {
-                    let cell = lattice.cell_of(point).as_u64vec3();
-                    cell.x | cell.y << AXIS_BITS | cell.z << (2 * AXIS_BITS)
-                }
-                Cells::Listed(cells) => cells[index].into(),
-            };
-            let key = match split {
-                _ if point.is(Point::LOCKED) => ALONE | index as u64,
-                NormalSplit::Off => cell,
-                _ => cell | u64::from(normal.cmplt(Vec3A::ZERO).bitmask()) << SIGNS_SHIFT,
-            };
-            let mut slot =
-                (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOTS.ilog2())) as usize;
-            while parts.keys.get(usize::from(slots[slot])).is_some_and(|&other| other != key) {
-                slot = (slot + 1) % SLOTS;
-            }
-            if slots[slot] == u16::MAX {
-                slots[slot] = parts.keys.len() as u16;
-                parts.keys.push(key);
-                parts.facings.push(Vec3A::ZERO);
-            }
-            *label = slots[slot].into();
-            parts.facings[*label as usize] += normal + normal.normalize_or_zero() * least;
-        }
-        parts
+    // Which index is a key's entry depends on timing, but numbering by first use does not.
+    let (mut cluster_of_entry, mut count) = (vec![NONE; keys.len()], 0);
+    let mut cluster_of_key = entries;
+    for entry in &mut cluster_of_key {
+        let cluster = &mut cluster_of_entry[*entry as usize];
+        (*cluster, count) = ((*cluster).min(count), count + u32::from(*cluster == NONE));
+        *entry = *cluster;
     }
+    let first_keys = exclusive_sums(chunks.iter().map(|chunk| chunk.keys.len()));
+    labels.par_chunks_mut(CHUNK).zip(first_keys).for_each(|(labels, first_key)| {
+        labels.iter_mut().for_each(|label| *label = cluster_of_key[first_key + *label as usize]);
+    });
+    (labels, count as usize)
+}
+
+/// Lists the subcells of the chunk that starts at `first_point`, and writes each point's index in
+/// that list to `labels`.
+fn label_chunk(
+    mesh: &ClusterMesh,
+    plane_sums: &[PlaneSums],
+    cells: &CellAssignment,
+    split: NormalSplit,
+    first_point: usize,
+    labels: &mut [u32],
+) -> ChunkSubcells {
+    /// The size of a local table with Fibonacci hashing and linear probing, at most half full.
+    const SLOTS: usize = 2 * CHUNK;
+    let (mut subcells, mut slots) = (ChunkSubcells::default(), [u16::MAX; SLOTS]);
+    let min_weight = MIN_NORMAL_WEIGHT * mesh.mean_one_ring_area();
+    for (index, label) in (first_point..).zip(labels) {
+        let (point, normal) = (&mesh.points[index], plane_sums[index].normal);
+        let cell = match cells {
+            CellAssignment::Grid(grid) => {
+                let cell = grid.cell_of(point).as_u64vec3();
+                cell.x | cell.y << AXIS_BITS | cell.z << (2 * AXIS_BITS)
+            }
+            CellAssignment::Listed(cells) => cells[index].into(),
+        };
+        let key = match split {
+            _ if point.is(Point::LOCKED) => LOCKED_KEY | index as u64,
+            NormalSplit::Off => cell,
+            _ => cell | u64::from(normal.cmplt(Vec3A::ZERO).bitmask()) << OCTANT_SHIFT,
+        };
+        let mut slot = (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOTS.ilog2())) as usize;
+        while subcells.keys.get(usize::from(slots[slot])).is_some_and(|&other| other != key) {
+            slot = (slot + 1) % SLOTS;
+        }
+        if slots[slot] == u16::MAX {
+            slots[slot] = subcells.keys.len() as u16;
+            subcells.keys.push(key);
+            subcells.normal_sums.push(Vec3A::ZERO);
+        }
+        *label = slots[slot].into();
+        subcells.normal_sums[*label as usize] += normal + normal.normalize_or_zero() * min_weight;
+    }
+    subcells
 }
 
 #[derive(Clone, Copy, Default)]
-struct Part {
+struct Subcell {
+    /// The length of its normal sum, which is roughly its area.
     weight: f32,
-    direction: Vec3A,
-    place: u32,
-    /// The place of the part that it has joined.
+    normal: Vec3A,
+    entry: u32,
+    /// The entry of the first subcell in the group that it has joined.
     group: u32,
 }
 
-/// The planar filter: the group of the part at `own`. From the heaviest on, each part of a cell
-/// joins the first group that it wholly agrees with.
+/// Returns the group of the subcell with this key and entry. From the heaviest on, each subcell of
+/// a cell joins the first group whose normals are all within [`PLANAR_COSINE`] of its own.
 ///
-/// The thesis joins all parts of a cell or none. Groups also mend each side of a rough thin wall.
-fn join(table: &Table, facings: &[Vec3A], key: u64, own: u32, only_walls: bool) -> u32 {
-    let (mut parts, mut count, mut sum) = ([Part::default(); 8], 0, Vec3A::ZERO);
-    for place in (0..8).filter_map(|signs| table.find(key & !SIGNS | signs << SIGNS_SHIFT)) {
-        let (direction, weight) = facings[place as usize].normalize_and_length();
-        parts[count] = Part { weight, direction, place, group: place };
-        (count, sum) = (count + 1, sum + facings[place as usize]);
+/// The thesis joins all subcells of a cell or none. Groups also mend each side of a rough wall.
+fn planar_filter(
+    table: &Table,
+    normal_sums: &[Vec3A],
+    key: u64,
+    own_entry: u32,
+    split: NormalSplit,
+) -> u32 {
+    let only_walls = split == NormalSplit::Walls;
+    let (mut subcells, mut count, mut sum) = ([Subcell::default(); 8], 0, Vec3A::ZERO);
+    for entry in (0..8).filter_map(|octant| table.find(key & !OCTANT_MASK | octant << OCTANT_SHIFT))
+    {
+        let (normal, weight) = normal_sums[entry as usize].normalize_and_length();
+        subcells[count] = Subcell { weight, normal, entry, group: entry };
+        (count, sum) = (count + 1, sum + normal_sums[entry as usize]);
     }
-    let parts = &mut parts[..count];
-    let total: f32 = parts.iter().map(|part| part.weight).sum();
-    if only_walls && sum.length() > WALL_COHERENCE * total {
-        return parts[0].place;
+    let subcells = &mut subcells[..count];
+    let total_weight: f32 = subcells.iter().map(|subcell| subcell.weight).sum();
+    if only_walls && sum.length() > WALL_COHERENCE * total_weight {
+        return subcells[0].entry;
     }
-    parts.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    subcells.sort_by(|a, b| b.weight.total_cmp(&a.weight));
     for index in 0..count {
-        let (part, before) = (parts[index], &parts[..index]);
-        let cosine = |other: &Part| other.direction.dot(part.direction);
-        let suits = |candidate: &&Part| {
-            before
-                .iter()
+        let (subcell, heavier) = (subcells[index], &subcells[..index]);
+        let cosine = |other: &Subcell| other.normal.dot(subcell.normal);
+        let group_agrees = |candidate: &&Subcell| {
+            (heavier.iter())
                 .all(|other| other.group != candidate.group || cosine(other) > PLANAR_COSINE)
         };
-        let nearest = before.iter().max_by(|a, b| cosine(a).total_cmp(&cosine(b)));
-        let is_small = only_walls && part.weight < WALL_FRACTION * total;
-        let joined = before.iter().find(suits).or(nearest.filter(|_| is_small));
-        parts[index].group = joined.map_or(part.place, |other| other.group);
+        let nearest = heavier.iter().max_by(|a, b| cosine(a).total_cmp(&cosine(b)));
+        let is_small = only_walls && subcell.weight < MIN_WALL_FRACTION * total_weight;
+        let joined = heavier.iter().find(group_agrees).or(nearest.filter(|_| is_small));
+        subcells[index].group = joined.map_or(subcell.entry, |other| other.group);
     }
-    parts.iter().find(|part| part.place == own).map_or(own, |part| part.group)
+    let own = subcells.iter().find(|subcell| subcell.entry == own_entry);
+    own.map_or(own_entry, |subcell| subcell.group)
 }

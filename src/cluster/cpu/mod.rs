@@ -1,84 +1,87 @@
-//! Clustering on all cores.
+//! The CPU back end of vertex clustering, which runs on all cores and answers each request at once.
+//!
+//! This file holds the state between requests. Each step is a function in a file of its own, with a
+//! twin of the same file name in `shaders/cluster/`.
 
 mod clusters;
 mod octree;
-mod place;
+mod plane_sums;
+mod representatives;
 mod triangles;
 
 use std::sync::Arc;
 
+use self::{
+    clusters::find_clusters, octree::node_errors, plane_sums::sum_planes,
+    representatives::find_representatives, triangles::remaining_triangles,
+};
 use super::{
     Clustering,
-    base::Base,
-    stage::{Mass, Merged, Reply, Request},
-};
-use crate::{
-    parallel::fill_simd,
-    quadric::{PointQuadrics, WeightedChannels},
+    backend::{ClusterBackend, ClusterReply, ClusterRequest, MergedClusters, PlaneSums},
+    cluster_mesh::ClusterMesh,
 };
 
-pub(super) struct Stage {
-    base: Arc<Base>,
+pub(super) struct CpuClustering {
+    mesh: Arc<ClusterMesh>,
     settings: Clustering,
-    /// The source's. A level brings its own.
-    masses: Vec<Mass>,
-    /// Of the last count.
+    /// Empty unless `mesh` is the source, since a level brings its own.
+    source_plane_sums: Vec<PlaneSums>,
+    last_count: CountedClusters,
+    reply: Option<ClusterReply>,
+}
+
+/// What a count leaves for the merge that may follow it.
+#[derive(Default)]
+struct CountedClusters {
     cluster_of: Vec<u32>,
     cluster_count: usize,
     remaining: Vec<u32>,
-    reply: Option<Reply>,
 }
 
-impl Stage {
-    /// Attributes weigh as in a mesh of `typical` triangles.
-    pub fn new(base: Arc<Base>, settings: Clustering, typical: f32) -> Self {
-        let (surface, channels) = (&base.source.surface, &base.source.channels);
-        let weights = channels.weights_at(typical);
-        let weighed = WeightedChannels {
-            weights: &weights,
-            channels: &channels.values,
-            motion: channels.motion,
+impl CpuClustering {
+    /// Attributes are weighted as in a mesh of `typical_triangles` triangles.
+    pub fn new(mesh: Arc<ClusterMesh>, settings: Clustering, typical_triangles: f32) -> Self {
+        let source_plane_sums = match mesh.level {
+            Some(_) => Vec::new(),
+            None => sum_planes(&mesh.source, typical_triangles),
         };
-        let mut masses = Vec::new();
-        let count = if base.reduced.is_some() { 0 } else { base.points.len() };
-        fill_simd!(
-            &mut masses,
-            count,
-            finder = PointQuadrics::new(simd, surface, &weighed),
-            |simd, points| {
-                let (quadrics, normals) = finder.of(simd, points);
-                std::array::from_fn(|lane| Mass { quadric: quadrics[lane], normal: normals[lane] })
-            }
-        );
-        let (cluster_of, remaining) = Default::default();
-        Self { base, settings, masses, cluster_of, cluster_count: 0, remaining, reply: None }
-    }
-
-    fn masses(&self) -> &[Mass] {
-        self.base.reduced.as_ref().map_or(&self.masses, |reduced| &reduced.masses)
+        let last_count = CountedClusters::default();
+        Self { mesh, settings, source_plane_sums, last_count, reply: None }
     }
 }
 
-impl super::Stage for Stage {
-    fn submit(&mut self, request: Request) -> Result<(), String> {
-        self.reply = Some(match request {
-            Request::Errors(curve) => Reply::Errors(self.node_errors(&curve)),
-            Request::Count(cells, split) => {
-                (self.cluster_of, self.cluster_count) = self.clusters(&cells, split);
-                self.remaining = self.remaining();
-                Reply::Count(self.remaining.len())
+impl ClusterBackend for CpuClustering {
+    fn submit(&mut self, request: ClusterRequest) -> Result<(), String> {
+        let Self { mesh, settings, source_plane_sums, last_count, reply } = self;
+        let plane_sums = mesh.level.as_ref().map_or(&*source_plane_sums, |level| &level.plane_sums);
+        *reply = Some(match request {
+            ClusterRequest::NodeErrors(morton) => {
+                ClusterReply::NodeErrors(node_errors(&mesh.points, plane_sums, &morton))
             }
-            Request::Merge => {
-                let (points, masses) = self.place();
-                let cluster_of = std::mem::take(&mut self.cluster_of);
-                let remaining = std::mem::take(&mut self.remaining);
-                Reply::Merged(Merged { cluster_of, points, masses, remaining })
+            ClusterRequest::Count(cells, split) => {
+                let CountedClusters { cluster_of, cluster_count, remaining } = last_count;
+                (*cluster_of, *cluster_count) =
+                    find_clusters(mesh, plane_sums, &cells, split, settings);
+                *remaining = remaining_triangles(mesh.triangles(), cluster_of, *cluster_count);
+                ClusterReply::Count(remaining.len())
+            }
+            ClusterRequest::Merge => {
+                let CountedClusters { cluster_of, cluster_count, remaining } =
+                    std::mem::take(last_count);
+                let (points, plane_sums) = find_representatives(
+                    &mesh.points,
+                    plane_sums,
+                    &cluster_of,
+                    cluster_count,
+                    settings.representative,
+                );
+                ClusterReply::Merged(MergedClusters { cluster_of, points, plane_sums, remaining })
             }
         });
         Ok(())
     }
 
-    fn poll(&mut self) -> Result<Option<Reply>, String> {
+    fn poll(&mut self) -> Result<Option<ClusterReply>, String> {
         Ok(self.reply.take())
     }
 }

@@ -1,66 +1,85 @@
-//! Sums the quadrics of the octree's nodes, from the leaves up.
+//! Computes the error of each octree node, by summing quadrics (QEM) from the leaves up.
+//!
+//! The tree is a binary radix tree over Morton codes, in which internal node `i` separates leaves
+//! `i` and `i + 1`. A node's error says how much would be lost if all its points became one.
 
 use glam::Vec3A;
 
-use super::Stage;
 use crate::{
     cluster::{
-        octree::Curve,
-        stage::{MIN_SPREAD, SPREAD_WEIGHT},
+        backend::PlaneSums,
+        octree::MortonOrder,
+        tuning::{MIN_POINT_DISTANCE_WEIGHT, POINT_DISTANCE_WEIGHT},
     },
+    mesh::Point,
     parallel::CHUNK,
     quadric::Quadric,
 };
 
-/// The summed quadrics of a node, about their lowest point, and their value there.
-struct Node {
+/// The summed quadrics of a node's points: `cost(x) = min_cost + quadric.cost(x - minimiser)`.
+struct OctreeNode {
     quadric: Quadric,
-    best: Vec3A,
-    sum: f32,
-    /// Never below a child's.
+    minimiser: Vec3A,
+    min_cost: f32,
+    /// `min_cost / √area`, or a child's error if that is higher.
     error: f32,
 }
 
-impl Stage {
-    pub(super) fn node_errors(&self, curve: &Curve) -> Vec<f32> {
-        let mut errors = vec![0.0; curve.order.len() - 1];
-        self.sum_up(curve, 0, &mut errors);
-        errors
+/// The error of each internal node.
+pub(super) fn node_errors(
+    points: &[Point],
+    plane_sums: &[PlaneSums],
+    morton: &MortonOrder,
+) -> Vec<f32> {
+    let mut errors = vec![0.0; morton.points.len() - 1];
+    sum_subtree(points, plane_sums, morton, 0, &mut errors);
+    errors
+}
+
+/// Returns the node over the leaves `first..=first + errors.len()`, and writes the errors of its
+/// subtree's internal nodes.
+fn sum_subtree(
+    points: &[Point],
+    plane_sums: &[PlaneSums],
+    morton: &MortonOrder,
+    first: usize,
+    errors: &mut [f32],
+) -> OctreeNode {
+    if errors.is_empty() {
+        let index = morton.points[first] as usize;
+        let (point, quadric) = (&points[index], plane_sums[index].quadric);
+        let weight =
+            POINT_DISTANCE_WEIGHT * quadric.area() * point.importance() + MIN_POINT_DISTANCE_WEIGHT;
+        return OctreeNode {
+            quadric: quadric.stiffened(weight),
+            minimiser: point.xyz(),
+            min_cost: 0.0,
+            error: 0.0,
+        };
     }
 
-    /// Fills in the errors of the gaps from slot `first` on, and returns their node.
-    fn sum_up(&self, curve: &Curve, first: usize, errors: &mut [f32]) -> Node {
-        if errors.is_empty() {
-            let index = curve.order[first] as usize;
-            let (point, quadric) = (&self.base.points[index], self.masses()[index].quadric);
-            let spread = SPREAD_WEIGHT * quadric.area() * point.importance() + MIN_SPREAD;
-            return Node {
-                quadric: quadric.stiffened(spread),
-                best: point.xyz(),
-                sum: 0.0,
-                error: 0.0,
-            };
-        }
-        let (gaps, height) = (errors.len(), curve.height(first, first + errors.len()));
-        let (mut gap, mut beyond) = (0, gaps);
-        while beyond - gap > 1 {
-            let middle = gap.midpoint(beyond);
-            *if curve.height(first, first + middle) < height { &mut gap } else { &mut beyond } =
-                middle;
-        }
-        let (low_errors, rest) = errors.split_at_mut(gap);
-        let (own, high_errors) = rest.split_at_mut(1);
-        let mut low = || self.sum_up(curve, first, low_errors);
-        let mut high = || self.sum_up(curve, first + gap + 1, high_errors);
-        let (low, high) = if gaps > CHUNK { rayon::join(low, high) } else { (low(), high()) };
-
-        let (quadric, apart) = (low.quadric + high.quadric, high.best - low.best);
-        let shift = quadric.solve(high.quadric.times(apart));
-        let shift = if shift.is_finite() { shift } else { apart * 0.5 };
-        let added = low.quadric.cost(shift) + high.quadric.cost(shift - apart);
-        let sum = low.sum + high.sum + added.max(0.0);
-        // The plain sum would give up small sharp features, and the mean would favour them.
-        own[0] = (sum / quadric.area().sqrt()).max(low.error).max(high.error);
-        Node { quadric, best: low.best + shift, sum, error: own[0] }
+    // Bisect for the last leaf of the left child, counted from `first`.
+    let (node_count, height) = (errors.len(), morton.ancestor_height(first, first + errors.len()));
+    let (mut last_left, mut first_right) = (0, node_count);
+    while first_right - last_left > 1 {
+        let middle = last_left.midpoint(first_right);
+        let is_left = morton.ancestor_height(first, first + middle) < height;
+        *if is_left { &mut last_left } else { &mut first_right } = middle;
     }
+    let (left_errors, rest) = errors.split_at_mut(last_left);
+    let (own, right_errors) = rest.split_at_mut(1);
+    let mut left = || sum_subtree(points, plane_sums, morton, first, left_errors);
+    let mut right = || sum_subtree(points, plane_sums, morton, first + last_left + 1, right_errors);
+    let (left, right) =
+        if node_count > CHUNK { rayon::join(left, right) } else { (left(), right()) };
+
+    // Both vectors start at the left child's minimiser.
+    let (quadric, to_right) = (left.quadric + right.quadric, right.minimiser - left.minimiser);
+    let offset = quadric.solve(right.quadric.times(to_right));
+    let offset = if offset.is_finite() { offset } else { to_right * 0.5 };
+    let added = left.quadric.cost(offset) + right.quadric.cost(offset - to_right);
+    let min_cost = left.min_cost + right.min_cost + added.max(0.0);
+    // The plain cost would give up small sharp features, and `cost / area` would favour them.
+    own[0] = (min_cost / quadric.area().sqrt()).max(left.error).max(right.error);
+    OctreeNode { quadric, minimiser: left.minimiser + offset, min_cost, error: own[0] }
 }

@@ -1,4 +1,8 @@
-//! Clustering in compute shaders. Each request is one submission and one readback.
+//! The GPU back end of vertex clustering: the host's side of the compute shaders in
+//! `shaders/cluster/`.
+//!
+//! The mesh is uploaded once. Each request is then one submission and one readback, and a count is
+//! repeated with another seed if its hash table overflows.
 
 mod layout;
 mod program;
@@ -10,204 +14,219 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 
 use self::{
-    layout::{ALIASES, HEIGHTS, ITEM_BITS, Settings, State, Tally},
-    program::Extents,
+    layout::{
+        ALIASES, GpuClusterReport, GpuClusterSettings, GpuClusterState, ITEM_BITS, OCTREE_HEIGHTS,
+    },
+    program::DispatchSizes,
 };
 use super::{
     Clustering, NormalSplit, Representative,
-    base::Base,
-    octree::Curve,
-    stage::{Cells, Mass, Merged, Reply, Request},
+    backend::{
+        CellAssignment, ClusterBackend, ClusterReply, ClusterRequest, MergedClusters, PlaneSums,
+    },
+    cluster_mesh::ClusterMesh,
+    octree::MortonOrder,
 };
 use crate::{
     gpu::{Buffers, Dispatch, Gpu, Readback, Runner, Transfers, bytes, channel_weights},
     mesh::Point,
 };
 
-/// Hash functions that a count may try. At under half load, even one failure is very rare.
-const SEEDS: u32 = 8;
+/// The hash seeds that a count may try. The table is under half full, so even one overflow is very
+/// rare. Chosen by hand: more would only delay the error from a faulty device.
+const MAX_SEEDS: u32 = 8;
 
-pub(super) struct Stage {
+pub(super) struct GpuClustering {
     runner: Runner,
-    extents: Extents,
-    /// What goes before the next program.
+    sizes: DispatchSizes,
+    /// Dispatches to run before the first request: the source's plane sums.
     set_up: Vec<Dispatch>,
-    /// Of the last count.
-    state: State,
-    filters: bool,
-    tally: Tally,
-    awaited: Option<(Awaited, Readback)>,
+    /// The parameters of the last count.
+    state: GpuClusterState,
+    /// Whether the last count joins subcells again.
+    uses_planar_filter: bool,
+    /// The result of the last count.
+    report: GpuClusterReport,
+    awaited: Option<(AwaitedReply, Readback)>,
 }
 
+/// Which reply the pending readback holds.
 #[derive(Clone, Copy)]
-enum Awaited {
-    Errors,
+enum AwaitedReply {
+    NodeErrors,
     Count,
     Merged,
 }
 
-impl Stage {
-    /// Attributes weigh as in a mesh of `typical` triangles.
+impl GpuClustering {
+    /// Attributes are weighted as in a mesh of `typical_triangles` triangles.
     pub fn new(
         gpu: &Gpu,
-        base: &Base,
+        mesh: &ClusterMesh,
         clustering: Clustering,
-        typical: f32,
+        typical_triangles: f32,
     ) -> Result<Self, String> {
-        let items = base.points.len() + base.triangles().len();
+        let items = mesh.points.len() + mesh.triangles().len();
         if items >> ITEM_BITS != 0 {
             return Err(format!("the mesh has over {} points and triangles", 1 << ITEM_BITS));
         }
-        let extents = Extents {
-            points: base.points.len() as u32,
-            triangles: base.triangles().len() as u32,
-            slots: 2 * items as u32 + 1,
+        let sizes = DispatchSizes {
+            points: mesh.points.len() as u32,
+            triangles: mesh.triangles().len() as u32,
+            table_slots: 2 * items as u32 + 1,
         };
-        let (source, sizes) = (&base.source, layout::sizes(base, extents.slots as usize));
-        let settings = Settings {
-            source_points: extents.points,
-            source_triangles: extents.triangles,
+        let (source, buffer_sizes) =
+            (&mesh.source, layout::buffer_sizes(mesh, sizes.table_slots as usize));
+        let settings = GpuClusterSettings {
+            source_points: sizes.points,
+            source_triangles: sizes.triangles,
             source_vertices: source.vertex_count() as u32,
             channel_count: source.channels.count() as u32,
             motion_channels: source.channels.motion as u32,
-            typical_triangles: typical,
+            typical_triangles,
             is_optimal: (clustering.representative == Representative::Optimal).into(),
-            slots: extents.slots,
-            usual_area: base.usual_area(),
+            table_slots: sizes.table_slots,
+            mean_one_ring_area: mesh.mean_one_ring_area(),
             padding: 0.0,
             more_padding: [0.0; 2],
             channel_weights: channel_weights(&source.channels)?,
         };
-        let runner = Runner::new(gpu, Buffers::new(gpu, &sizes, ALIASES)?);
+        let runner = Runner::new(gpu, Buffers::new(gpu, &buffer_sizes, ALIASES)?);
         runner.write("settings", 0, &[settings])?;
-        runner.write("points", 0, &base.points)?;
-        runner.write("triangles", 0, base.triangles())?;
-        if let Some(reduced) = &base.reduced {
-            runner.write("masses", 0, &reduced.masses)?;
+        runner.write("points", 0, &mesh.points)?;
+        runner.write("triangles", 0, mesh.triangles())?;
+        if let Some(level) = &mesh.level {
+            runner.write("plane_sums", 0, &level.plane_sums)?;
         } else {
-            let (starts, one_ring, corners) = source.surface.adjacency.arrays();
+            let (starts, one_ring, one_ring_vertices) = source.surface.adjacency.arrays();
             runner.write("adjacency", 0, starts)?;
             runner.write("adjacency", bytes::<u32>(starts.len()), one_ring)?;
-            runner.write("corners", 0, corners)?;
+            runner.write("one_ring_vertices", 0, one_ring_vertices)?;
             runner.write("channels", 0, &source.channels.values)?;
         }
         Ok(Self {
             runner,
-            extents,
-            set_up: if base.reduced.is_none() { extents.set_up() } else { Vec::new() },
-            state: State { scan_length: items as u32, ..State::zeroed() },
-            filters: false,
-            tally: Tally::zeroed(),
+            sizes,
+            set_up: if mesh.level.is_none() { sizes.set_up() } else { Vec::new() },
+            state: GpuClusterState { scan_length: items as u32, ..GpuClusterState::zeroed() },
+            uses_planar_filter: false,
+            report: GpuClusterReport::zeroed(),
             awaited: None,
         })
     }
 
+    /// Submits `program`, and starts to read back these byte ranges of the named buffers.
     fn run(
         &mut self,
-        awaited: Awaited,
+        awaited: AwaitedReply,
         program: Vec<Dispatch>,
         reads: &[(&str, Range<u64>)],
     ) -> Result<(), String> {
         self.runner.write("state", 0, &[self.state])?;
-        self.runner.write("tally", 0, &[Tally::zeroed()])?;
+        self.runner.write("report", 0, &[GpuClusterReport::zeroed()])?;
         let program = [std::mem::take(&mut self.set_up), program].concat();
         let transfers = Transfers { copies: &[], reads };
         self.awaited =
-            Some((awaited, self.runner.run(&program, &transfers, self.extents.triangles)?));
+            Some((awaited, self.runner.run(&program, &transfers, self.sizes.triangles)?));
         Ok(())
     }
 
-    fn sum_octree(&mut self, curve: &Curve) -> Result<(), String> {
-        let mut by_height = vec![Vec::new(); HEIGHTS];
-        for gap in 0..curve.order.len() - 1 {
-            by_height[curve.height(gap, gap + 1) as usize].push(gap as u32);
+    /// Sums the octree from the leaves up, in one round for each height that has nodes.
+    fn submit_node_errors(&mut self, morton: &MortonOrder) -> Result<(), String> {
+        let mut by_height = vec![Vec::new(); OCTREE_HEIGHTS];
+        for node in 0..morton.points.len() - 1 {
+            by_height[morton.ancestor_height(node, node + 1) as usize].push(node as u32);
         }
-        by_height.retain(|gaps| !gaps.is_empty());
-        let rounds: Vec<u32> = by_height.iter().map(|gaps| gaps.len() as u32).collect();
+        by_height.retain(|nodes| !nodes.is_empty());
+        let rounds: Vec<u32> = by_height.iter().map(|nodes| nodes.len() as u32).collect();
         let mut starts = vec![rounds.len() as u32 + 1];
-        rounds.iter().for_each(|gaps| starts.push(starts[starts.len() - 1] + gaps));
-        self.runner.write("cells", 0, &curve.order)?;
+        rounds.iter().for_each(|nodes| starts.push(starts[starts.len() - 1] + nodes));
+        // The shader reads `keys` as `node_schedule`, and writes `cluster_of` as `node_errors`.
+        self.runner.write("cells", 0, &morton.points)?;
         self.runner.write("keys", 0, &[starts, by_height.concat()].concat())?;
-        let errors = ("cluster_of", 0..bytes::<f32>(curve.order.len() - 1));
-        self.run(Awaited::Errors, self.extents.octree(&rounds), &[errors])
+        let node_errors = ("cluster_of", 0..bytes::<f32>(morton.points.len() - 1));
+        self.run(AwaitedReply::NodeErrors, self.sizes.octree(&rounds), &[node_errors])
     }
 
-    fn count(&mut self) -> Result<(), String> {
+    fn submit_count(&mut self) -> Result<(), String> {
         self.run(
-            Awaited::Count,
-            self.extents.count(self.filters),
-            &[("tally", 0..bytes::<Tally>(1))],
+            AwaitedReply::Count,
+            self.sizes.count(self.uses_planar_filter),
+            &[("report", 0..bytes::<GpuClusterReport>(1))],
         )
     }
 
-    /// A faulty driver must not send the host out of bounds.
-    fn read_merged(&self, readback: &Readback) -> Result<Merged, String> {
-        let merged = Merged {
+    /// Reads a merge back and checks it, since a faulty driver must not send the host out of
+    /// bounds.
+    fn read_merged(&self, readback: &Readback) -> Result<MergedClusters, String> {
+        let merged = MergedClusters {
             cluster_of: readback.read(0)?,
             points: readback.read(1)?,
-            masses: readback.read(2)?,
+            plane_sums: readback.read(2)?,
             remaining: readback.read(3)?,
         };
-        let all_below =
-            |all: &[u32], count: u32| all.iter().fold(true, |all, &one| all & (one < count));
-        let is_sound = all_below(&merged.cluster_of, self.tally.clusters)
-            && all_below(&merged.remaining, self.extents.triangles)
+        let all_below = |indices: &[u32], count: u32| {
+            indices.iter().fold(true, |all, &index| all & (index < count))
+        };
+        let is_sound = all_below(&merged.cluster_of, self.report.clusters)
+            && all_below(&merged.remaining, self.sizes.triangles)
             && merged.points.iter().all(|point| point.position.is_finite());
         is_sound.then_some(merged).ok_or_else(|| "the device returned a malformed mesh".to_owned())
     }
 }
 
-impl super::Stage for Stage {
-    fn submit(&mut self, request: Request) -> Result<(), String> {
+impl ClusterBackend for GpuClustering {
+    fn submit(&mut self, request: ClusterRequest) -> Result<(), String> {
         match request {
-            Request::Errors(curve) => self.sum_octree(&curve),
-            Request::Count(cells, split) => {
+            ClusterRequest::NodeErrors(morton) => self.submit_node_errors(&morton),
+            ClusterRequest::Count(cells, normal_split) => {
                 match &cells {
-                    Cells::Grid(lattice) => self.state.lattice = *lattice,
-                    Cells::Listed(cells) => self.runner.write("cells", 0, cells)?,
+                    CellAssignment::Grid(grid) => self.state.grid = *grid,
+                    CellAssignment::Listed(cells) => self.runner.write("cells", 0, cells)?,
                 }
-                self.state.is_listed = matches!(cells, Cells::Listed(_)).into();
-                (self.state.split, self.state.seed) = (split as u32, 0);
-                self.filters = matches!(split, NormalSplit::Filtered | NormalSplit::Walls);
-                self.count()
+                self.state.is_listed = matches!(cells, CellAssignment::Listed(_)).into();
+                (self.state.normal_split, self.state.seed) = (normal_split as u32, 0);
+                self.uses_planar_filter =
+                    matches!(normal_split, NormalSplit::Filtered | NormalSplit::Walls);
+                self.submit_count()
             }
-            Request::Merge => {
+            ClusterRequest::Merge => {
                 let reads = [
-                    ("places", 0..bytes::<u32>(self.extents.points as usize)),
-                    ("merged_points", 0..bytes::<Point>(self.tally.clusters as usize)),
-                    ("merged_masses", 0..bytes::<Mass>(self.tally.clusters as usize)),
-                    ("table", 0..bytes::<u32>(self.tally.triangles as usize)),
+                    ("entry_of", 0..bytes::<u32>(self.sizes.points as usize)),
+                    ("merged_points", 0..bytes::<Point>(self.report.clusters as usize)),
+                    ("merged_plane_sums", 0..bytes::<PlaneSums>(self.report.clusters as usize)),
+                    ("table", 0..bytes::<u32>(self.report.triangles as usize)),
                 ];
-                self.run(Awaited::Merged, self.extents.merge(), &reads)
+                self.run(AwaitedReply::Merged, self.sizes.merge(), &reads)
             }
         }
     }
 
-    fn poll(&mut self) -> Result<Option<Reply>, String> {
+    fn poll(&mut self) -> Result<Option<ClusterReply>, String> {
         self.runner.poll()?;
         let (awaited, readback) = self.awaited.as_ref().ok_or("nothing was submitted")?;
         if !readback.has_arrived()? {
             return Ok(None);
         }
         let reply = match awaited {
-            Awaited::Errors => Reply::Errors(readback.read(0)?),
-            Awaited::Merged => Reply::Merged(self.read_merged(readback)?),
-            Awaited::Count => {
-                self.tally = readback.read(0)?[0];
-                let Tally { clusters, triangles, has_overflowed, .. } = self.tally;
-                if has_overflowed != 0 && self.state.seed + 1 < SEEDS {
+            AwaitedReply::NodeErrors => ClusterReply::NodeErrors(readback.read(0)?),
+            AwaitedReply::Merged => ClusterReply::Merged(self.read_merged(readback)?),
+            AwaitedReply::Count => {
+                self.report = readback.read(0)?[0];
+                let GpuClusterReport { clusters, triangles, has_overflowed, .. } = self.report;
+                if has_overflowed != 0 && self.state.seed + 1 < MAX_SEEDS {
                     self.state.seed += 1;
-                    return self.count().map(|()| None);
+                    return self.submit_count().map(|()| None);
                 } else if has_overflowed != 0 {
                     return Err("the hash table could not be built".to_owned());
-                } else if !(1..=self.extents.points).contains(&clusters)
-                    || triangles > self.extents.triangles
+                } else if !(1..=self.sizes.points).contains(&clusters)
+                    || triangles > self.sizes.triangles
                 {
                     return Err(format!(
                         "the device reported impossible counts: {clusters}, {triangles}"
                     ));
                 }
-                Reply::Count(triangles as usize)
+                ClusterReply::Count(triangles as usize)
             }
         };
         self.awaited = None;

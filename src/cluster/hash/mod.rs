@@ -1,7 +1,8 @@
-//! Spatial hash tables, after chapter 4 of Pasenau's thesis.
+//! Spatial hash tables, after chapter 4 of Pasenau, *Detail-preserving mesh simplification*: two
+//! kinds of cuckoo hashing, and coherent Robin Hood hashing.
 //!
 //! A table is built once, in parallel, over a list of 64-bit keys, and its slots hold indices into
-//! that list. A key may be listed more than once. Which of its places is found can then depend on
+//! that list. A key may be listed more than once. Which of its indices is found can then depend on
 //! timing, but it is the same for every query.
 
 mod cuckoo;
@@ -11,67 +12,71 @@ mod two_level;
 use self::{cuckoo::Cuckoo, robin_hood::RobinHood, two_level::TwoLevel};
 use super::HashTable;
 
-/// Builds that are tried at one load, each with other hash functions.
-const TRIES: u64 = 3;
-/// The load falls by this factor when they all fail.
-const RELIEF: f32 = 0.9;
+/// The builds that are tried at one load factor, each with other hash functions. Chosen by hand:
+/// more waste time at a load that cannot be reached, and fewer grow a table after mere bad luck.
+const BUILDS_PER_LOAD: u64 = 3;
+/// The factor on the load when all those builds fail. Chosen by hand: lower wastes memory, and
+/// higher takes more builds.
+const LOAD_BACKOFF: f32 = 0.9;
 
-trait Layout: Sync {
+/// A built table, without the list of keys that it indexes.
+trait HashScheme: Sync {
     fn find(&self, keys: &[u64], key: u64) -> Option<u32>;
     fn bytes(&self) -> usize;
 }
 
-/// Finds a key's place in a list.
+/// Finds a key's index in a list.
 pub struct Table<'a> {
     keys: &'a [u64],
-    layout: Box<dyn Layout>,
+    scheme: Box<dyn HashScheme>,
     load: f32,
 }
 
 impl<'a> Table<'a> {
-    /// Aims to fill the share `load` of the slots. A build that fails is tried again, and then with
-    /// more room, so no key is ever lost.
+    /// Aims at the load factor `load = keys / slots`. A build that fails is tried again, and then
+    /// with more slots, so no key is ever lost.
     pub fn new(kind: HashTable, mut load: f32, keys: &'a [u64]) -> Self {
         let mut seed = 0;
         loop {
             seed += 1;
             let slots = (keys.len() as f64 / f64::from(load)).ceil().max(1.0) as usize;
-            let layout = match kind {
+            let scheme = match kind {
                 HashTable::TwoLevelCuckoo => TwoLevel::build(keys, slots, seed).map(boxed),
                 HashTable::Cuckoo => Cuckoo::build(keys, slots, seed).map(boxed),
                 HashTable::RobinHood => RobinHood::build(keys, slots, seed).map(boxed),
             };
-            if let Some(layout) = layout {
-                return Self { keys, layout, load };
+            if let Some(scheme) = scheme {
+                return Self { keys, scheme, load };
             }
-            load *= if seed % TRIES == 0 { RELIEF } else { 1.0 };
+            load *= if seed % BUILDS_PER_LOAD == 0 { LOAD_BACKOFF } else { 1.0 };
         }
     }
 
-    /// A place of the key in the list.
+    /// An index at which the list holds `key`.
     #[inline]
     pub fn find(&self, key: u64) -> Option<u32> {
-        self.layout.find(self.keys, key)
+        self.scheme.find(self.keys, key)
     }
 
-    /// The load at which it was built.
+    /// The load factor at which the table was built.
     pub fn load(&self) -> f32 {
         self.load
     }
 
-    /// Its size, without the list.
+    /// The table's size, without the list of keys.
     pub fn bytes(&self) -> usize {
-        self.layout.bytes()
+        self.scheme.bytes()
     }
 }
 
-fn boxed(layout: impl Layout + 'static) -> Box<dyn Layout> {
-    Box::new(layout)
+fn boxed(scheme: impl HashScheme + 'static) -> Box<dyn HashScheme> {
+    Box::new(scheme)
 }
 
-/// Member `function` of a family of hash functions, onto `0..range`.
+/// Hashes `key` onto `0..range` with member `function` of a family of hash functions. It mixes by
+/// two folded multiplications, and reduces to the range by a third in place of a division.
 #[inline]
-fn scatter(key: u64, function: u64, range: usize) -> usize {
+fn hash_to_range(key: u64, function: u64, range: usize) -> usize {
     let fold = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
         (product >> 64) as u64 ^ product as u64
@@ -81,8 +86,9 @@ fn scatter(key: u64, function: u64, range: usize) -> usize {
     ((u128::from(mixed) * range as u128) >> 64) as usize
 }
 
-/// The evictions after which Alcantara's thesis gives up on a key. Our tables allow a multiple.
-fn most_evictions(keys: usize) -> u32 {
+/// `7 * log2(keys)`: the evictions after which Alcantara, *Efficient hash tables on the GPU*, gives
+/// up on a key. The cuckoo tables here allow a multiple of it.
+fn max_evictions(keys: usize) -> u32 {
     7 * keys.max(2).ilog2()
 }
 
@@ -94,7 +100,7 @@ mod tests {
         [HashTable::TwoLevelCuckoo, HashTable::Cuckoo, HashTable::RobinHood];
 
     fn random_keys(count: u64, seed: u64) -> Vec<u64> {
-        (0..count).map(|index| scatter(index, seed, 1 << 60) as u64).collect()
+        (0..count).map(|index| hash_to_range(index, seed, 1 << 60) as u64).collect()
     }
 
     #[test]
@@ -113,7 +119,7 @@ mod tests {
             for load in [0.5, 0.8, 1.0] {
                 let table = Table::new(kind, load, keys);
                 for &key in keys {
-                    assert_eq!(table.find(key).map(|place| keys[place as usize]), Some(key));
+                    assert_eq!(table.find(key).map(|index| keys[index as usize]), Some(key));
                     assert_eq!(table.find(key + 1), None, "{kind:?} at {load}");
                 }
                 assert_eq!(table.find(7), None);
@@ -122,12 +128,12 @@ mod tests {
     }
 
     #[test]
-    fn no_key_is_lost_in_tables_that_barely_hold() {
+    fn no_key_is_lost_in_nearly_full_tables() {
         for seed in 0..400 {
             let keys = random_keys(50 + seed % 200, seed);
             for kind in KINDS {
                 let table = Table::new(kind, 0.99, &keys);
-                let is_found = |(place, &key): (u32, &u64)| table.find(key) == Some(place);
+                let is_found = |(index, &key): (u32, &u64)| table.find(key) == Some(index);
                 assert!((0..).zip(&keys).all(is_found), "{kind:?}, seed {seed}");
             }
         }
@@ -146,11 +152,12 @@ mod tests {
     #[test]
     fn a_cuckoo_table_fills_to_95_percent_at_the_first_try_in_any_order() {
         // Threads insert in an order that varies. On one thread, seeded orders stand in for that.
-        let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
         let mut keys = random_keys(95_000, 9);
         for order in 0..30 {
-            keys.sort_unstable_by_key(|&key| scatter(key, order, usize::MAX));
-            assert!(alone.install(|| Cuckoo::build(&keys, 100_000, 1)).is_some(), "order {order}");
+            keys.sort_unstable_by_key(|&key| hash_to_range(key, order, usize::MAX));
+            let table = one_thread.install(|| Cuckoo::build(&keys, 100_000, 1));
+            assert!(table.is_some(), "order {order}");
         }
     }
 }

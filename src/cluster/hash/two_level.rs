@@ -1,43 +1,56 @@
-//! Alcantara's two-level cuckoo table: keys go to buckets, and each bucket is a small cuckoo table
-//! of three parts, with a seed of its own.
+//! A two-level cuckoo hash table, after Alcantara and others, *Real-time parallel hashing on the
+//! GPU*.
+//!
+//! One hash function deals the keys into buckets. Each bucket is a small cuckoo table of three
+//! subtables, with a seed of its own, so buckets are built in parallel and retried one by one.
 
 use rayon::prelude::*;
 
-use super::{Layout, most_evictions, scatter};
+use super::{HashScheme, hash_to_range, max_evictions};
 use crate::{
     mesh::NONE,
     parallel::{radix_sort, tabulate},
 };
 
-/// The largest of the thesis's sizes, which reaches the highest load.
-const PART: usize = 761;
-const PARTS: usize = 3;
-const BUCKET: usize = PARTS * PART;
-const MAX_KEYS: usize = 2048;
-/// Seeds that a bucket tries before the whole build fails.
-const SEEDS: u8 = 16;
+/// The largest of the sizes in Pasenau's thesis, which reaches the highest load: about 80%.
+const SUBTABLE_SLOTS: usize = 761;
+/// A key has one candidate slot in each subtable.
+const SUBTABLES: usize = 3;
+/// The slots in a bucket.
+const BUCKET_SLOTS: usize = SUBTABLES * SUBTABLE_SLOTS;
+/// The most distinct keys in a bucket of this size, from the same thesis.
+const MAX_BUCKET_KEYS: usize = 2048;
+/// The seeds that a bucket tries before the whole build fails. Chosen by hand: fewer fail more
+/// builds by bad luck, and more spend longer on a bucket that is too full.
+const MAX_BUCKET_SEEDS: u8 = 16;
+/// The factor on [`max_evictions`]. Chosen by hand: lower tries more seeds, and higher spends
+/// longer on a bad one.
+const EVICTION_FACTOR: usize = 3;
 
 pub(super) struct TwoLevel {
+    /// Indices into the list of keys, or `NONE`, bucket after bucket.
     slots: Vec<u32>,
+    /// Each bucket's seed.
     seeds: Vec<u8>,
     /// The hash function that picks a bucket.
     function: u64,
 }
 
 impl TwoLevel {
+    /// Returns `None` if some bucket cannot be filled with any seed.
     pub fn build(keys: &[u64], slots: usize, seed: u64) -> Option<Self> {
-        let (buckets, function) = (slots.div_ceil(BUCKET), seed << 16);
-        let entries = tabulate(keys.len(), |place| {
-            [scatter(keys[place as usize], function, buckets) as u32, place]
+        let (buckets, function) = (slots.div_ceil(BUCKET_SLOTS), seed << 16);
+        let entries = tabulate(keys.len(), |index| {
+            [hash_to_range(keys[index as usize], function, buckets) as u32, index]
         });
         let entries = radix_sort(&entries, buckets.next_power_of_two().ilog2(), |entry| entry[0]);
         let start_of =
             |bucket: usize| entries.partition_point(|entry| (entry[0] as usize) < bucket);
 
-        let mut slots = vec![0; buckets * BUCKET];
-        let seeds = slots.par_chunks_mut(BUCKET).enumerate().map(|(bucket, slots)| {
+        let mut slots = vec![0; buckets * BUCKET_SLOTS];
+        let seeds = slots.par_chunks_mut(BUCKET_SLOTS).enumerate().map(|(bucket, slots)| {
             let entries = &entries[start_of(bucket)..start_of(bucket + 1)];
-            (0..SEEDS).find(|&seed| fill(slots, keys, entries, seed).is_some())
+            (0..MAX_BUCKET_SEEDS).find(|&seed| fill_bucket(slots, keys, entries, seed).is_some())
         });
         let seeds = seeds.collect::<Option<_>>()?;
         Some(Self { slots, seeds, function })
@@ -45,44 +58,46 @@ impl TwoLevel {
 }
 
 #[inline]
-fn slot_of(key: u64, seed: u8, part: usize) -> usize {
-    part * PART + scatter(key, (usize::from(seed) * PARTS + part) as u64, PART)
+fn slot_of(key: u64, seed: u8, subtable: usize) -> usize {
+    subtable * SUBTABLE_SLOTS
+        + hash_to_range(key, (usize::from(seed) * SUBTABLES + subtable) as u64, SUBTABLE_SLOTS)
 }
 
 #[inline]
 fn find_in(slots: &[u32], keys: &[u64], key: u64, seed: u8) -> Option<u32> {
-    let mut places = (0..PARTS).map(|part| slots[slot_of(key, seed, part)]);
-    places.find(|&place| keys.get(place as usize) == Some(&key))
+    let mut indices = (0..SUBTABLES).map(|subtable| slots[slot_of(key, seed, subtable)]);
+    indices.find(|&index| keys.get(index as usize) == Some(&key))
 }
 
-fn fill(slots: &mut [u32], keys: &[u64], entries: &[[u32; 2]], seed: u8) -> Option<()> {
+/// Builds one bucket from its `[bucket, index of the key]` entries. Returns `None` if it fails.
+fn fill_bucket(slots: &mut [u32], keys: &[u64], entries: &[[u32; 2]], seed: u8) -> Option<()> {
     slots.fill(NONE);
     let mut count = 0;
-    for &[_, mut place] in entries {
-        if find_in(slots, keys, keys[place as usize], seed).is_some() {
+    for &[_, mut index] in entries {
+        if find_in(slots, keys, keys[index as usize], seed).is_some() {
             continue;
         }
         count += 1;
-        // A free slot in any part comes before an eviction.
-        for round in 0..3 * most_evictions(BUCKET) as usize {
-            let own: [usize; PARTS] =
-                std::array::from_fn(|part| slot_of(keys[place as usize], seed, part));
+        // A free slot in any subtable comes before an eviction.
+        for round in 0..EVICTION_FACTOR * max_evictions(BUCKET_SLOTS) as usize {
+            let own: [usize; SUBTABLES] =
+                std::array::from_fn(|subtable| slot_of(keys[index as usize], seed, subtable));
             let slot = own.into_iter().find(|&slot| slots[slot] == NONE);
-            std::mem::swap(&mut slots[slot.unwrap_or(own[round % PARTS])], &mut place);
-            if place == NONE {
+            std::mem::swap(&mut slots[slot.unwrap_or(own[round % SUBTABLES])], &mut index);
+            if index == NONE {
                 break;
             }
         }
-        (place == NONE && count <= MAX_KEYS).then_some(())?;
+        (index == NONE && count <= MAX_BUCKET_KEYS).then_some(())?;
     }
     Some(())
 }
 
-impl Layout for TwoLevel {
+impl HashScheme for TwoLevel {
     #[inline]
     fn find(&self, keys: &[u64], key: u64) -> Option<u32> {
-        let bucket = scatter(key, self.function, self.seeds.len());
-        find_in(&self.slots[bucket * BUCKET..][..BUCKET], keys, key, self.seeds[bucket])
+        let bucket = hash_to_range(key, self.function, self.seeds.len());
+        find_in(&self.slots[bucket * BUCKET_SLOTS..][..BUCKET_SLOTS], keys, key, self.seeds[bucket])
     }
 
     fn bytes(&self) -> usize {

@@ -1,0 +1,39 @@
+// Sums the quadric error metric (QEM) and the area-weighted normal over each source point's
+// one-ring. Twin of `src/cluster/cpu/plane_sums.rs`.
+//
+// The sums themselves are in `common/point_quadric.wgsl`. It reads the adjacency, which the host
+// uploads in CSR form, through the three functions below. A `slot` is one triangle of a one-ring.
+
+fn wedge_at(slot: u32) -> OppositeEdge {
+    let first = settings.source_points + 1u + 2u * slot;
+    return OppositeEdge(adjacency[first], adjacency[first + 1u]);
+}
+
+// The triangle's vertex at the one-ring's own point.
+fn own_vertex(slot: u32) -> u32 {
+    if settings.source_vertices == 0u {
+        return 0u;
+    }
+    return one_ring_vertices[3u * slot];
+}
+
+fn vertices_at(slot: u32) -> vec3u {
+    return vec3u(
+        one_ring_vertices[3u * slot],
+        one_ring_vertices[3u * slot + 1u],
+        one_ring_vertices[3u * slot + 2u],
+    );
+}
+
+@compute @workgroup_size(GROUP_SIZE)
+fn sum_planes(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_index(id);
+    if point < settings.source_points {
+        let one_ring = vec2u(adjacency[point], adjacency[point + 1u]);
+        var faces = face_planes(point, one_ring, settings.typical_triangles, true);
+        if faces.has_edges {
+            faces.mass.quadric = add_quadrics(faces.mass.quadric, edge_planes(point, one_ring));
+        }
+        plane_sums[point] = faces.mass;
+    }
+}
