@@ -1,4 +1,5 @@
-//! Attributes follow the surface, and seams neither tear nor smear.
+//! Tests that vertex attributes survive simplification: values follow the surface, UV seams and
+//! hard edges neither tear nor smear, and an attribute's weight steers where triangles are kept.
 
 use std::f32::consts::{PI, TAU};
 
@@ -6,8 +7,9 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3, Vec4};
 
 use crate::support::{
-    assert_lands, assert_sound, at_corners, faces, floats, is_clustered, nonempty_chain,
-    on_each_backend, on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
+    assert_just_under, assert_sound, at_corners, faces, floats, is_clustered, nonempty_chain,
+    on_each_backend, on_each_clustering, on_each_independent_set, positions, shapes,
+    topology::open_edges,
 };
 
 on_each_backend!(
@@ -15,19 +17,19 @@ on_each_backend!(
     a_linear_attribute_is_kept_exactly,
     copied_values_are_never_mixed,
     hard_edges_stay_hard,
-    colour_draws_triangles_to_where_it_changes,
+    a_colour_edge_attracts_triangles,
     a_faceted_sphere_reduces_and_stays_faceted,
     a_seam_that_rounding_holds_open_is_shut,
     a_painted_disc_keeps_its_area_unless_its_weight_is_zero,
     every_kind_of_attribute_keeps_its_layout,
     mirrored_halves_keep_their_handedness,
 );
-on_each_set!(
+on_each_independent_set!(
     a_seam_stays_shut_and_no_triangle_spans_it,
     a_linear_attribute_is_kept_exactly,
     copied_values_are_never_mixed,
     hard_edges_stay_hard,
-    colour_draws_triangles_to_where_it_changes,
+    a_colour_edge_attracts_triangles,
     a_faceted_sphere_reduces_and_stays_faceted,
     a_seam_that_rounding_holds_open_is_shut,
     a_painted_disc_keeps_its_area_unless_its_weight_is_zero,
@@ -45,8 +47,12 @@ on_each_clustering!(
     mirrored_halves_keep_their_handedness,
 );
 // A uniform grid cannot put triangles where they are needed.
-on_each_backend!(adaptive_cpu, adaptive_gpu, Octree: a_painted_disc_keeps_its_area_unless_its_weight_is_zero, colour_draws_triangles_to_where_it_changes);
+on_each_backend!(adaptive_cpu, adaptive_gpu, Octree:
+    a_painted_disc_keeps_its_area_unless_its_weight_is_zero,
+    a_colour_edge_attracts_triangles
+);
 
+/// The mesh with a scalar attribute that is a function of position.
 fn painted(mesh: TriangleMesh, role: Role, value: impl Fn(Vec3) -> f32) -> TriangleMesh {
     let values = mesh.positions().iter().map(|&position| value(position.into())).collect();
     mesh.with_attribute(Attribute::blended(role, 1, values))
@@ -57,7 +63,7 @@ fn a_seam_stays_shut_and_no_triangle_spans_it(simplifier: Simplifier) {
     let level = simplifier.simplify(&globe, Target::Ratio(0.2)).unwrap();
     assert_sound(&globe, &level);
     assert!(level.reached_target && open_edges(&level.mesh).is_empty());
-    // A cell round a pole averages the whole width of the texture.
+    // A cell around a pole averages the whole width of the texture.
     let slack = if is_clustered(&level) { 0.15 } else { 0.1 };
     let (normals, uvs): (&[Vec3], &[Vec2]) = (floats(&level.mesh, 0), floats(&level.mesh, 1));
     for ((&position, normal), &uv) in level.mesh.positions().iter().zip(normals).zip(uvs) {
@@ -114,8 +120,8 @@ fn hard_edges_stay_hard(simplifier: Simplifier) {
         normals.collect(),
     ));
     let level = simplifier.simplify(&corner, Target::Triangles(30)).unwrap();
-    let most = if is_clustered(&level) { 1e-3 } else { 1e-4 };
-    assert!(level.reached_target && level.error < most, "{}", level.error);
+    let max_error = if is_clustered(&level) { 1e-3 } else { 1e-4 };
+    assert!(level.reached_target && level.error < max_error, "{}", level.error);
     for corners in level.mesh.indices().as_chunks::<3>().0 {
         let [a, b, c] = corners.map(|index| Vec3::from(level.mesh.positions()[index as usize]));
         let facing = (b - a).cross(c - a).normalize();
@@ -127,7 +133,7 @@ fn hard_edges_stay_hard(simplifier: Simplifier) {
     }
 }
 
-fn colour_draws_triangles_to_where_it_changes(simplifier: Simplifier) {
+fn a_colour_edge_attracts_triangles(simplifier: Simplifier) {
     let square = painted(shapes::sheet(32, 32, |uv| uv.extend(0.0)), Role::Color, |position| {
         f32::from(position.x > 0.5)
     });
@@ -156,7 +162,7 @@ fn a_faceted_sphere_reduces_and_stays_faceted(simplifier: Simplifier) {
     let sphere = sphere.with_attribute(Attribute::blended(Role::Normal, 3, normals));
     let level = simplifier.simplify(&sphere, Target::Ratio(0.25)).unwrap();
     assert_sound(&sphere, &level);
-    assert_lands(&level, 320);
+    assert_just_under(&level, 320);
     let normals = at_corners::<Vec3>(&level.mesh, floats(&level.mesh, 0));
     for (face, normals) in faces(&level.mesh).zip(normals) {
         assert!(normals.iter().all(|normal| normal.distance(face.normalize()) < 1e-3));
@@ -208,7 +214,7 @@ fn a_painted_disc_keeps_its_area_unless_its_weight_is_zero(simplifier: Simplifie
             assert!(level.reached_target);
             (red_areas(&mesh), red_areas(&level.mesh), level.mesh)
         };
-        let (before, after, weighed) = reduced(1.0);
+        let (before, after, weighted) = reduced(1.0);
         for (before, after) in before.into_iter().zip(after) {
             assert!((after / before - 1.0).abs() < 0.1, "{after} of {before}");
         }
@@ -216,7 +222,7 @@ fn a_painted_disc_keeps_its_area_unless_its_weight_is_zero(simplifier: Simplifie
             let off_rim = |at: &Vec3| at.truncate().distance(Vec2::splat(0.5)) - radius;
             positions(mesh).iter().filter(|at| off_rim(at).abs() < 0.04).count()
         };
-        assert!(at_rim(&reduced(0.0).2) * 2 < at_rim(&weighed));
+        assert!(at_rim(&reduced(0.0).2) * 2 < at_rim(&weighted));
     }
 }
 
@@ -257,7 +263,9 @@ fn every_kind_of_attribute_keeps_its_layout(simplifier: Simplifier) {
         assert!(joints.iter().all(|joint| [0, 2, 4, 9].contains(joint)));
         for (joints, weights) in joints.chunks(4).zip(floats::<[f32; 4]>(&level, 5)) {
             assert!((weights.iter().sum::<f32>() - 1.0).abs() < 1e-6);
-            assert!(joints.iter().zip(weights).all(|(&joint, &share)| joint != 0 || share == 0.0));
+            assert!(
+                joints.iter().zip(weights).all(|(&joint, &weight)| joint != 0 || weight == 0.0)
+            );
         }
         let labels: Vec<u32> = bytemuck::pod_collect_to_vec(level.attributes()[6].bytes());
         assert!(labels.iter().all(|label| [5, 70_000].contains(label)));

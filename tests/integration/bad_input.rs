@@ -1,4 +1,5 @@
-//! Each fault gets an error that names it.
+//! Tests of input validation: a malformed mesh or a setting out of range gives an error that names
+//! the fault, and a NaN in an attribute does not spread.
 
 use bevy_autolod::{Attribute, Backend, Role, Simplifier, SimplifyError, Target, TriangleMesh};
 
@@ -33,7 +34,7 @@ fn a_malformed_mesh_is_refused() {
 
 #[test]
 #[cfg(target_pointer_width = "64")]
-fn a_mesh_past_the_largest_is_refused_before_it_is_read() {
+fn a_mesh_over_the_size_limit_is_refused_before_it_is_read() {
     // Zeroed pages take no memory until they are written.
     let mesh = TriangleMesh::new(CORNERS.to_vec(), vec![0; (1 << 30) + 2]);
     let keeps_map = bevy_autolod::Clustering::default().with_map(true);

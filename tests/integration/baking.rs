@@ -1,4 +1,5 @@
-//! `autolod chain`.
+//! Tests of `autolod chain`, which bakes levels of detail into a GLB file with the `MSFT_lod`
+//! extension, and stores each level's error in the extras of its primitives.
 
 use bevy_autolod::{Simplifier, internal::File};
 use glam::Vec3;
@@ -51,10 +52,10 @@ fn flags_choose_the_levels() {
     let dir = with_two_objects();
     let counts = |flags: &str| {
         let summary = dir.summary(&format!("chain two.obj -o two.glb {flags}"));
-        let share = |level: &Value| {
+        let percent = |level: &Value| {
             (100 * index(&level["triangles"])).div_ceil(index(&summary["source_triangles"]))
         };
-        summary["levels"].as_array().unwrap().iter().map(share).collect::<Vec<_>>()
+        summary["levels"].as_array().unwrap().iter().map(percent).collect::<Vec<_>>()
     };
     assert_eq!(counts("--ratios 0.3,0.1"), [30, 10]);
     assert!(matches!(counts("--levels 1")[..], [48..=50]));

@@ -1,4 +1,5 @@
-//! `autolod simplify`, run as a user would.
+//! Tests of `autolod simplify` on PLY files, run as a child process: the effect of its flags, its
+//! summary, its warnings and its exit codes.
 
 use std::{fmt::Write, fs, process::Output};
 
@@ -10,8 +11,9 @@ use crate::support::{
     topology::open_edges,
 };
 
-const TRIANGLE: &str = "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n\
-    element face 1\nproperty list uchar int vertex_indices\nend_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n";
+const TRIANGLE: &str = "ply\nformat ascii 1.0\nelement vertex 3\nproperty float x\n\
+    property float y\nproperty float z\nelement face 1\nproperty list uchar int vertex_indices\n\
+    end_header\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n";
 
 /// The start of each command line.
 const SIMPLIFY: &str = "simplify in.ply -o out.ply";
@@ -43,9 +45,11 @@ fn stderr(output: &Output) -> String {
 
 /// 400 quads, with a colour and a label at each vertex.
 fn hills() -> String {
-    let mut text = "ply\nformat ascii 1.0\ncomment by nobody\nelement vertex 441\nproperty float x\nproperty float y\nproperty double z\n\
+    let mut text = "ply\nformat ascii 1.0\ncomment by nobody\nelement vertex 441\n\
+        property float x\nproperty float y\nproperty double z\n\
         property uchar red\nproperty uchar green\nproperty uchar blue\nproperty int label\n\
-        element face 400\nproperty list uchar int vertex_indices\nend_header\n".to_owned();
+        element face 400\nproperty list uchar int vertex_indices\nend_header\n"
+        .to_owned();
     let mesh = shapes::hills(20, 1);
     mesh.positions()
         .iter()
@@ -129,7 +133,7 @@ fn a_named_attribute_counts_by_its_weight() {
     (0..441)
         .for_each(|at| text = text.replacen("123456789", if at % 21 < 7 { "0" } else { "9" }, 1));
     let dir = PlyDir::with(text);
-    let [plain, weighed] = ["", "--weight heat=3"].map(|flags| {
+    let [plain, weighted] = ["", "--weight heat=3"].map(|flags| {
         dir.summary(&format!("--method octree --triangles 150 {flags}"));
         dir.file("out.ply")
             .mesh
@@ -138,7 +142,7 @@ fn a_named_attribute_counts_by_its_weight() {
             .filter(|[x, ..]| (0.27..0.38).contains(x))
             .count()
     });
-    assert!(2 * weighed > 3 * plain, "{weighed} at the front, and {plain} without");
+    assert!(2 * weighted > 3 * plain, "{weighted} at the front, and {plain} without");
     assert!(stderr(&dir.run("--weight cold=1")).contains("no blended attribute named cold"));
 }
 
@@ -151,7 +155,7 @@ fn lines_are_written_as_edges_and_as_a_primitive() {
         .replace("3 0 1 2", wire);
     let (dir, flags) = (PlyDir::with(text), "--method grid --resolution 20 --lines");
     assert_eq!(dir.summary(flags)["triangles"], 1);
-    assert!(dir.file("out.ply").left_out.iter().any(|part| part.contains("edge")));
+    assert!(dir.file("out.ply").left_out.iter().any(|name| name.contains("edge")));
 
     dir.0.summary(&format!("simplify in.ply -o out.glb {flags}"));
     let file = gltf::Gltf::open(dir.0.path("out.glb")).unwrap();

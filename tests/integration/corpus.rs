@@ -1,4 +1,5 @@
-//! The promises on count, topology and error, on real scans, CAD parts and game models.
+//! Checks triangle count, topology and reported error on real scans, CAD parts and game models. The
+//! models are not in the repository: they are read from `../shared/corpus`.
 
 use std::path::Path;
 
@@ -8,7 +9,7 @@ use bevy_autolod::{
 };
 
 use crate::support::{
-    ERROR_RATIOS, assert_error_within, assert_lands, assert_sound, assert_sound_within,
+    ERROR_RATIOS, assert_error_within, assert_just_under, assert_sound, assert_sound_within,
     distance::Surface, is_clustered, largest_distance, on_gpu,
 };
 
@@ -61,8 +62,8 @@ fn check(simplifier: &Simplifier) {
             assert_sound(&mesh, &level);
             assert_eq!(level.reached_target, count <= target);
             // The beetle's holes and closed pockets alone take about 200 triangles.
-            let most = if name == "beetle" { 210 } else { target };
-            assert!(count <= most && count * 100 >= target * 98);
+            let max_count = if name == "beetle" { 210 } else { target };
+            assert!(count <= max_count && count * 100 >= target * 98);
         }
     }
     for name in ["beetle", "fandisk", "rocker_arm"] {
@@ -91,10 +92,10 @@ fn check_other_methods(simplifier: &Simplifier, methods: &[Method]) {
             // regular: the grid reports 0.875 of the distance on the fandisk.
             let min_ratio = if is_clustered(&level) { 0.86 } else { *ERROR_RATIOS.start() };
             assert_sound_within(&mesh, &level, min_ratio..=*ERROR_RATIOS.end());
-            // The beetle's corners and junctions alone take more than its target.
+            // The beetle's corners and non-manifold points alone take more than its target.
             match (name, method) {
                 ("beetle", Method::Vertices) => assert!(!level.reached_target),
-                _ => assert_lands(&level, target),
+                _ => assert_just_under(&level, target),
             }
         }
     }

@@ -1,4 +1,5 @@
-//! `autolod simplify` on glTF scenes.
+//! Tests of the command on glTF scenes: all but the triangles is preserved, one triangle budget is
+//! shared among the instanced meshes, and primitives that meet stay joined.
 
 use std::fs;
 
@@ -12,7 +13,7 @@ use crate::support::{
 
 const IMAGE: &[u8] = b"\x89PNG and some pixels";
 
-/// A document, with its buffer and an image beside it.
+/// A glTF document, with its buffer and an image beside it.
 struct Scene {
     json: Value,
     binary: Vec<u8>,
@@ -46,7 +47,7 @@ impl Scene {
         })
     }
 
-    /// One mesh for each, drawn by these nodes.
+    /// A scene with one glTF mesh for each of `meshes`, and with `nodes` as its roots.
     fn of(meshes: &[TriangleMesh], nodes: Value) -> Self {
         let mut scene = Self::new();
         let meshes = meshes.iter().map(|mesh| json!({ "primitives": [scene.primitive(mesh)] }));
@@ -65,7 +66,7 @@ impl Scene {
         "simplify in.gltf -o out.glb"
     }
 
-    /// The summary, and the mesh of each primitive.
+    /// Simplifies the scene. Returns the summary, and the mesh of each primitive.
     fn reduced(&self, flags: &str) -> (Value, Vec<TriangleMesh>) {
         let summary = self.dir.summary(&format!("{} {flags}", self.save()));
         let (_, pieces) = File::read(&self.dir.path("out.glb")).unwrap();
@@ -75,7 +76,7 @@ impl Scene {
 }
 
 #[test]
-fn all_but_the_triangles_comes_through() {
+fn everything_but_the_triangles_is_preserved() {
     let (mut scene, hills) = (Scene::new(), shapes::hills(16, 1));
     let count = hills.positions().len();
     let mut primitive = scene.primitive(&hills);
@@ -101,7 +102,10 @@ fn all_but_the_triangles_comes_through() {
             "samplers": [sampler],
             "channels": [{ "sampler": 0, "target": { "node": 2, "path": "translation" } }],
         }],
-        "materials": [{ "emissiveTexture": { "index": 0 }, "extensions": { "VENDOR_unknown": {} } }],
+        "materials": [{
+            "emissiveTexture": { "index": 0 },
+            "extensions": { "VENDOR_unknown": {} },
+        }],
         "textures": [{ "source": 0 }],
         "extensionsUsed": ["VENDOR_unknown"],
     });
@@ -163,14 +167,17 @@ fn the_budget_goes_where_it_removes_the_most_error() {
 }
 
 #[test]
-fn rivets_go_before_the_hull_suffers() {
-    let rivet = |index: u32| json!({ "mesh": 1, "scale": [0.001, 0.001, 0.001], "translation": [1.5, 0.001 * index as f32, 0] });
+fn small_objects_are_dropped_before_a_large_one_degrades() {
+    let rivet = |index: u32| {
+        let translation = json!([1.5, 0.001 * index as f32, 0]);
+        json!({ "mesh": 1, "scale": [0.001, 0.001, 0.001], "translation": translation })
+    };
     let nodes = (0..200).map(rivet).chain([json!({ "mesh": 0 })]).collect();
     let scene = Scene::of(&[shapes::icosphere(3), shapes::icosphere(0)], nodes);
     let (summary, levels) = scene.reduced("--triangles 500");
     assert!((490..=500).contains(&levels[0].triangle_count()));
     assert_eq!(summary["triangles"], levels[0].triangle_count());
-    assert!((0.5..0.53).contains(&summary["error"].as_f64().unwrap()), "the way to a rivet");
+    assert!((0.5..0.53).contains(&summary["error"].as_f64().unwrap()), "the distance to a rivet");
     let (_, pieces) = File::read(&scene.dir.path("out.glb")).unwrap();
     assert_eq!([0, 1].map(|piece| pieces[piece].instances.len()), [1, 0]);
 }
@@ -218,7 +225,7 @@ fn primitives_stay_joined_on_the_gpu() {
 }
 
 #[test]
-fn a_baked_mesh_leaves_a_node_that_has_other_duties() {
+fn a_baked_mesh_moves_off_a_node_that_has_children() {
     let nodes = json!([{ "mesh": 0, "children": [1], "translation": [1, 2, 3] }, { "mesh": 0 }]);
     let mut scene = Scene::of(&[shapes::hills(12, 1)], nodes);
     scene.json["scenes"][0]["nodes"] = json!([0]);

@@ -1,4 +1,5 @@
-//! Locks and importance.
+//! Tests of locked vertices and borders, which every level must keep exactly, and of per-vertex
+//! importance, which scales the cost of an error there.
 
 use std::collections::BTreeSet;
 
@@ -6,29 +7,29 @@ use bevy_autolod::{Method, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, floats, on_each_backend, on_each_clustering, on_each_set, positions, shapes,
-    topology::open_edges,
+    assert_sound, floats, on_each_backend, on_each_clustering, on_each_independent_set, positions,
+    shapes, topology::open_edges,
 };
 
 on_each_backend!(
     tiles_meet_at_every_pair_of_levels,
-    a_locked_vertex_keeps_its_place_and_its_attributes,
-    a_locked_part_is_never_dropped,
-    importance_draws_triangles,
+    a_locked_vertex_keeps_its_position_and_its_attributes,
+    a_locked_component_is_never_dropped,
+    importance_attracts_triangles,
 );
-on_each_set!(
+on_each_independent_set!(
     tiles_meet_at_every_pair_of_levels,
-    a_locked_vertex_keeps_its_place_and_its_attributes,
-    importance_draws_triangles;
-    a_locked_part_is_never_dropped
+    a_locked_vertex_keeps_its_position_and_its_attributes,
+    importance_attracts_triangles;
+    a_locked_component_is_never_dropped
 );
 on_each_clustering!(
     tiles_meet_at_every_pair_of_levels,
-    a_locked_vertex_keeps_its_place_and_its_attributes,
-    a_locked_part_is_never_dropped,
+    a_locked_vertex_keeps_its_position_and_its_attributes,
+    a_locked_component_is_never_dropped,
 );
 // A uniform grid cannot put triangles where they are needed.
-on_each_backend!(adaptive_cpu, adaptive_gpu, Octree: importance_draws_triangles);
+on_each_backend!(adaptive_cpu, adaptive_gpu, Octree: importance_attracts_triangles);
 
 fn tiles_meet_at_every_pair_of_levels(simplifier: Simplifier) {
     let tile = |from: f32| {
@@ -50,7 +51,7 @@ fn tiles_meet_at_every_pair_of_levels(simplifier: Simplifier) {
     }
 }
 
-fn a_locked_vertex_keeps_its_place_and_its_attributes(simplifier: Simplifier) {
+fn a_locked_vertex_keeps_its_position_and_its_attributes(simplifier: Simplifier) {
     let globe = shapes::globe(24);
     let vertices = |mesh: &TriangleMesh| -> Vec<(Vec3, Vec3, Vec2)> {
         let (normals, uvs) = (floats(mesh, 0), floats(mesh, 1));
@@ -70,7 +71,7 @@ fn a_locked_vertex_keeps_its_place_and_its_attributes(simplifier: Simplifier) {
     }
 }
 
-fn a_locked_part_is_never_dropped(simplifier: Simplifier) {
+fn a_locked_component_is_never_dropped(simplifier: Simplifier) {
     let leaves = shapes::leaves(200, 0.05, 1);
     let locks = (0..leaves.positions().len()).map(|vertex| vertex % 80 == 0).collect();
     let level = simplifier.simplify(&leaves.clone().with_locks(locks), Target::Ratio(0.1)).unwrap();
@@ -78,13 +79,13 @@ fn a_locked_part_is_never_dropped(simplifier: Simplifier) {
     assert!(positions(&leaves).iter().step_by(80).all(|at| positions(&level.mesh).contains(at)));
 }
 
-fn importance_draws_triangles(simplifier: Simplifier) {
+fn importance_attracts_triangles(simplifier: Simplifier) {
     let sphere = shapes::icosphere(4);
     let importance = positions(&sphere).iter().map(|at| if at.x > 0.0 { 8.0 } else { 1.0 });
     let mesh = sphere.clone().with_importance(importance.collect());
     let level = simplifier.simplify(&mesh, Target::Ratio(0.1)).unwrap();
     assert_sound(&mesh, &level);
     let favoured = positions(&level.mesh).iter().filter(|at| at.x > 0.0).count();
-    let least = if level.method == Method::Vertices { 70 } else { 75 };
-    assert!(favoured * 100 > level.mesh.positions().len() * least, "{favoured}");
+    let min_percent = if level.method == Method::Vertices { 70 } else { 75 };
+    assert!(favoured * 100 > level.mesh.positions().len() * min_percent, "{favoured}");
 }

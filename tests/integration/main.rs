@@ -1,31 +1,35 @@
-//! One binary, since each would link Bevy.
+//! The integration tests, in one binary because each binary would link Bevy.
+//!
+//! Tests that need a GPU adapter or the corpus of outside models are `#[ignore]`d. `support` has
+//! the generated meshes, the independent oracles, and the macros that run a test on each method and
+//! back end.
 
+mod animation;
 mod attributes;
 mod bad_input;
 #[cfg(feature = "cli")]
 mod baking;
-#[cfg(feature = "cli")]
-mod chunks;
 mod clustering;
 #[cfg(feature = "cli")]
 mod command;
+mod components;
 #[cfg(feature = "cli")]
 mod corpus;
+mod degenerate;
 #[cfg(feature = "cli")]
-mod files;
+mod formats;
 #[cfg(feature = "cli")]
 mod gltf;
-mod junk;
 mod locks;
-mod motion;
-mod order;
-mod parts;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;
 mod regions;
 mod released;
+#[cfg(feature = "cli")]
+mod slabs;
 mod support;
 mod targets;
-mod vertices;
+mod vertex_cache;
+mod vertex_decimation;
 mod web;

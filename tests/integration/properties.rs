@@ -1,4 +1,5 @@
-//! What holds for every mesh and target, tried on seeded random ones.
+//! Property-based tests: what holds for every mesh and target, tried on random ones. The seed is
+//! fixed, so each run tries the same cases.
 
 use std::ops::RangeInclusive;
 
@@ -10,39 +11,41 @@ use proptest::{
 };
 
 use crate::support::{
-    ERROR_RATIOS, assert_lands, assert_sound, assert_sound_within, nonempty_chain, on_each_backend,
-    on_each_clustering, on_each_set, on_threads, shapes, topology::open_edges,
+    ERROR_RATIOS, assert_just_under, assert_sound, assert_sound_within, nonempty_chain,
+    on_each_backend, on_each_clustering, on_each_independent_set, on_threads, shapes,
+    topology::open_edges,
 };
 
 on_each_backend!(
-    any_ratio_keeps_the_topology_and_an_honest_error,
+    any_ratio_keeps_the_topology_and_reports_its_error,
     any_soup_keeps_its_topology,
-    a_smooth_surface_lands_just_under_its_target,
-    a_heightfield_never_turns_over,
+    a_smooth_surface_ends_just_under_its_target,
+    no_triangle_of_a_heightfield_flips,
     a_locked_border_stays_bit_for_bit,
     an_error_limit_holds,
     an_error_limit_holds_where_holes_can_slide,
     two_runs_agree,
 );
-on_each_set!(
-    any_ratio_keeps_the_topology_and_an_honest_error,
+on_each_independent_set!(
+    any_ratio_keeps_the_topology_and_reports_its_error,
     any_soup_keeps_its_topology,
-    a_smooth_surface_lands_just_under_its_target,
-    a_heightfield_never_turns_over,
+    a_smooth_surface_ends_just_under_its_target,
+    no_triangle_of_a_heightfield_flips,
     a_locked_border_stays_bit_for_bit,
     an_error_limit_holds,
     an_error_limit_holds_where_holes_can_slide,
     two_runs_agree,
 );
 on_each_clustering!(
-    any_ratio_keeps_the_topology_and_an_honest_error,
+    any_ratio_keeps_the_topology_and_reports_its_error,
     any_soup_keeps_its_topology,
-    a_smooth_surface_lands_just_under_its_target,
+    a_smooth_surface_ends_just_under_its_target,
     a_locked_border_stays_bit_for_bit,
     an_error_limit_holds,
     two_runs_agree,
 );
 
+/// Runs `test` on `cases` values of the strategy, with a fixed seed.
 fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
     let config = Config {
         cases,
@@ -58,6 +61,7 @@ fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
     outcome.unwrap();
 }
 
+/// The parameters of a generated mesh, which a failure prints.
 #[derive(Clone, Copy, Debug)]
 struct Shape {
     kind: u32,
@@ -97,7 +101,7 @@ impl Shape {
     }
 }
 
-fn any_ratio_keeps_the_topology_and_an_honest_error(simplifier: Simplifier) {
+fn any_ratio_keeps_the_topology_and_reports_its_error(simplifier: Simplifier) {
     check(48, (any_shape(), 0.0..0.95f64), |(shape, root)| {
         let (mesh, ratio) = (shape.mesh(), root * root + 0.001);
         let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
@@ -129,14 +133,14 @@ fn any_soup_keeps_its_topology(simplifier: Simplifier) {
     });
 }
 
-fn a_smooth_surface_lands_just_under_its_target(simplifier: Simplifier) {
+fn a_smooth_surface_ends_just_under_its_target(simplifier: Simplifier) {
     check(16, (any::<u32>(), any::<bool>(), 100..3000usize), |(seed, closed, target)| {
         let mesh = if closed { shapes::rock(30, seed) } else { shapes::hills(42, seed) };
-        assert_lands(&simplifier.simplify(&mesh, Target::Triangles(target)).unwrap(), target);
+        assert_just_under(&simplifier.simplify(&mesh, Target::Triangles(target)).unwrap(), target);
     });
 }
 
-fn a_heightfield_never_turns_over(simplifier: Simplifier) {
+fn no_triangle_of_a_heightfield_flips(simplifier: Simplifier) {
     check(16, (any::<u32>(), 0.02..0.5f64), |(seed, ratio)| {
         let level =
             simplifier.simplify(&shapes::hills(32, seed), Target::Ratio(ratio)).unwrap().mesh;

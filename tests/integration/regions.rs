@@ -1,4 +1,5 @@
-//! Independent regions, and their progressive mesh.
+//! Tests of `Method::Regions`, which collapses one edge in each of many independent regions in a
+//! pass, and of the progressive mesh (Hoppe, "Progressive Meshes") that records those collapses.
 
 use bevy_autolod::{IndependentSets, Method, Simplifier, Target};
 use glam::{Vec2, Vec3};
@@ -10,21 +11,21 @@ use crate::support::{
 };
 
 on_each_backend!(cpu, gpu, Regions:
-    a_smaller_share_takes_more_passes,
+    a_smaller_fraction_of_regions_takes_more_passes,
     a_progressive_mesh_gives_every_count,
     a_progressive_mesh_keeps_seams_and_locks,
     a_progressive_mesh_repeats_the_passes_of_a_run
 );
 
-fn a_smaller_share_takes_more_passes(simplifier: Simplifier) {
+fn a_smaller_fraction_of_regions_takes_more_passes(simplifier: Simplifier) {
     let rock = shapes::rock(32, 1);
-    let passes = [100, 50, 25].map(|share| {
-        let sets = IndependentSets::default().with_region_share(share);
+    let passes = [100, 50, 25].map(|percent| {
+        let sets = IndependentSets::default().with_region_share(percent);
         let level =
             simplifier.clone().with_independent_sets(sets).simplify(&rock, Target::Ratio(0.3));
         level.unwrap().passes as f32
     });
-    // A region is about ten points, and loses one.
+    // A region has about ten points, and loses one in a pass.
     assert!((9.0..15.0).contains(&passes[0]), "{passes:?}");
     assert!(passes.array_windows().all(|[a, b]| (1.7..2.3).contains(&(b / a))), "{passes:?}");
 }

@@ -1,57 +1,58 @@
-//! Each kind of target and setting, on a mesh where the right answer is known.
+//! Tests of each kind of target and setting, and of chains and jobs, on meshes for which the right
+//! answer is known.
 
 use bevy_autolod::{Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering, on_each_set,
-    run_job, shapes, topology::Topology,
+    assert_sound, is_clustered, largest_distance, on_each_backend, on_each_clustering,
+    on_each_independent_set, run_job, shapes, topology::Topology,
 };
 
 on_each_backend!(
     a_flat_square_keeps_its_outline,
     a_thin_plate_keeps_its_rim,
-    a_vertex_target_counts_doubled_vertices,
+    a_vertex_target_counts_vertices_split_at_seams,
     a_target_above_the_count_changes_no_position,
     a_torus_stops_where_topology_forbids_and_says_so,
-    a_junction_reduces_with_its_pages,
+    non_manifold_edges_reduce_with_their_sheets,
     a_threshold_set_by_hand_trades_passes_for_error,
     a_chain_halves_down_to_about_64,
     a_chain_follows_its_list_of_targets,
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
-    a_crowded_point_is_no_obstacle,
+    a_high_valence_point_is_no_obstacle,
     faces_wound_backwards_are_no_obstacle,
     a_stray_vertex_changes_nothing,
-    a_far_part_does_not_make_the_error_vanish,
+    a_far_component_does_not_make_the_error_vanish,
 );
-on_each_set!(
+on_each_independent_set!(
     a_flat_square_keeps_its_outline,
-    a_vertex_target_counts_doubled_vertices,
+    a_vertex_target_counts_vertices_split_at_seams,
     a_target_above_the_count_changes_no_position,
     a_torus_stops_where_topology_forbids_and_says_so,
     a_chain_halves_down_to_about_64,
     a_chain_follows_its_list_of_targets,
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
-    a_crowded_point_is_no_obstacle,
+    a_high_valence_point_is_no_obstacle,
     a_stray_vertex_changes_nothing,
-    a_far_part_does_not_make_the_error_vanish;
-    a_junction_reduces_with_its_pages,
+    a_far_component_does_not_make_the_error_vanish;
+    non_manifold_edges_reduce_with_their_sheets,
     a_thin_plate_keeps_its_rim,
     faces_wound_backwards_are_no_obstacle
 );
 on_each_clustering!(
-    a_vertex_target_counts_doubled_vertices,
+    a_vertex_target_counts_vertices_split_at_seams,
     a_target_above_the_count_changes_no_position,
-    a_junction_reduces_with_its_pages,
+    non_manifold_edges_reduce_with_their_sheets,
     a_chain_halves_down_to_about_64,
     a_job_takes_many_steps,
     the_size_of_a_model_changes_nothing,
-    a_crowded_point_is_no_obstacle,
+    a_high_valence_point_is_no_obstacle,
     faces_wound_backwards_are_no_obstacle,
     a_stray_vertex_changes_nothing,
-    a_far_part_does_not_make_the_error_vanish,
+    a_far_component_does_not_make_the_error_vanish,
 );
 
 fn a_flat_square_keeps_its_outline(simplifier: Simplifier) {
@@ -62,7 +63,7 @@ fn a_flat_square_keeps_its_outline(simplifier: Simplifier) {
 }
 
 fn a_thin_plate_keeps_its_rim(simplifier: Simplifier) {
-    // Beside a rough part, shrinking the plate is by far the cheapest way to lose triangles.
+    // Beside a rough component, shrinking the plate is by far the cheapest way to lose triangles.
     let plate = shapes::sheet(48, 24, |uv| {
         shapes::on_sphere(uv) * Vec3::new(1.0, 1.0, 1e-3) + 3.0 * Vec3::Z
     });
@@ -71,7 +72,7 @@ fn a_thin_plate_keeps_its_rim(simplifier: Simplifier) {
     assert!(level.error < 0.08, "{}", level.error);
 }
 
-fn a_vertex_target_counts_doubled_vertices(simplifier: Simplifier) {
+fn a_vertex_target_counts_vertices_split_at_seams(simplifier: Simplifier) {
     let level = simplifier.simplify(&shapes::globe(32), Target::Vertices(300)).unwrap();
     assert!(level.reached_target);
     assert!(
@@ -96,7 +97,7 @@ fn a_torus_stops_where_topology_forbids_and_says_so(simplifier: Simplifier) {
     assert!((14..40).contains(&level.mesh.triangle_count()), "{}", level.mesh.triangle_count());
 }
 
-fn a_junction_reduces_with_its_pages(simplifier: Simplifier) {
+fn non_manifold_edges_reduce_with_their_sheets(simplifier: Simplifier) {
     let book = shapes::book(32, 1);
     let level = simplifier.simplify(&book, Target::Triangles(60)).unwrap();
     assert_sound(&book, &level);
@@ -125,8 +126,8 @@ fn a_chain_halves_down_to_about_64(simplifier: Simplifier) {
     let (mut triangles, mut error) = (torus.triangle_count(), 0.0);
     for level in &levels {
         assert_sound(&torus, level);
-        let least = triangles * if is_clustered(level) { 45 } else { 48 } / 100;
-        assert!((least..=triangles / 2).contains(&level.mesh.triangle_count()));
+        let min_count = triangles * if is_clustered(level) { 45 } else { 48 } / 100;
+        assert!((min_count..=triangles / 2).contains(&level.mesh.triangle_count()));
         assert!(level.error > error);
         (triangles, error) = (level.mesh.triangle_count(), level.error);
     }
@@ -185,7 +186,7 @@ fn the_size_of_a_model_changes_nothing(simplifier: Simplifier) {
     }
 }
 
-fn a_crowded_point_is_no_obstacle(simplifier: Simplifier) {
+fn a_high_valence_point_is_no_obstacle(simplifier: Simplifier) {
     let cone = shapes::sheet(2000, 1, |uv| {
         (Vec2::from_angle(std::f32::consts::TAU * uv.x.fract()) * uv.y).extend(0.0) - Vec3::Z * uv.y
     });
@@ -215,9 +216,9 @@ fn a_stray_vertex_changes_nothing(simplifier: Simplifier) {
     }
 }
 
-fn a_far_part_does_not_make_the_error_vanish(simplifier: Simplifier) {
-    let speck = shapes::sheet(1, 1, |uv| uv.extend(1e6));
-    let mesh = shapes::joined(&[shapes::rock(16, 1), speck]);
+fn a_far_component_does_not_make_the_error_vanish(simplifier: Simplifier) {
+    let small_object = shapes::sheet(1, 1, |uv| uv.extend(1e6));
+    let mesh = shapes::joined(&[shapes::rock(16, 1), small_object]);
     let level = simplifier.simplify(&mesh, Target::Ratio(0.5)).unwrap();
     let measured = largest_distance(&mesh, &level.mesh);
     assert!(f64::from(level.error) >= 0.999 * measured, "{} for {measured}", level.error);

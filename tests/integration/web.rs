@@ -1,17 +1,18 @@
-//! A browser has no clock of the standard library's, starts no thread, and must never wait.
+//! Searches the library's source for calls that panic or block in a browser, although they compile
+//! for WebAssembly: the standard library's clocks, starting a thread, and blocking waits.
 
 use std::path::{Path, PathBuf};
 
-/// Each, with the files that may name it.
-const BARRED: [(&str, &[&str]); 7] = [
+/// Each forbidden name, and the files that may use it all the same.
+const FORBIDDEN: [(&str, &[&str]); 7] = [
     ("std::time::Instant", &[]),
     ("time::{Duration, Instant}", &[]),
     ("SystemTime", &[]),
     ("thread::s", &[]),
     (".recv(", &[]),
-    // Left out on the web.
+    // `Gpu::request` is not compiled for the web.
     ("block_on", &["gpu/device.rs"]),
-    // The blocking calls of `Simplifier` and the benchmark's. The plugin uses neither.
+    // Only the blocking calls of `Simplifier` and the benchmark wait. The plugin uses neither.
     ("wait_indefinitely", &["gpu/runner.rs", "gpu/ledger.rs"]),
 ];
 
@@ -29,7 +30,7 @@ fn the_library_names_nothing_that_the_web_lacks() {
     for path in files {
         let text = std::fs::read_to_string(&path).unwrap();
         let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
-        for (name, exempt) in BARRED {
+        for (name, exempt) in FORBIDDEN {
             let is_exempt = exempt.iter().any(|end| path.ends_with(end));
             assert!(is_exempt || !code.contains(name), "{} names {name}", path.display());
         }

@@ -1,4 +1,5 @@
-//! Targets, representatives and tables.
+//! Tests of the cells of vertex clustering: the search for a cell size that meets a target, the
+//! position of each cell's representative point, and the hash tables that hold the occupied cells.
 
 use bevy_autolod::{
     Clustering, HashTable, Method, NormalSplit, Representative, Simplifier, Target,
@@ -10,12 +11,15 @@ use crate::support::{
     positions, shapes,
 };
 
-on_each_backend!(cpu, gpu, Grid: a_resolution_gives_one_point_to_each_occupied_cell, a_vast_grid_takes_only_its_occupied_cells);
+on_each_backend!(cpu, gpu, Grid:
+    a_resolution_gives_one_point_to_each_occupied_cell,
+    a_huge_grid_stores_only_its_occupied_cells
+);
 on_each_clustering!(
     a_count_is_met_within_a_tenth,
     soup_reaches_any_count,
     the_optimum_keeps_corners_and_the_average_rounds_them,
-    flipped_triangles_are_turned_back,
+    flipped_triangles_are_unflipped,
 );
 
 fn unsplit() -> Clustering {
@@ -33,7 +37,7 @@ fn a_resolution_gives_one_point_to_each_occupied_cell(simplifier: Simplifier) {
     }
 }
 
-fn a_vast_grid_takes_only_its_occupied_cells(simplifier: Simplifier) {
+fn a_huge_grid_stores_only_its_occupied_cells(simplifier: Simplifier) {
     let patch = shapes::sheet(32, 32, |uv| (uv / 1024.0).extend(0.0));
     let mesh = shapes::joined(&[patch.clone(), moved(&patch, |_, at| 1.0 - at)]);
     let counts = [4096, 16_384, 1 << 20].map(|cells| {
@@ -83,7 +87,7 @@ fn the_optimum_keeps_corners_and_the_average_rounds_them(simplifier: Simplifier)
     assert!(gaps[0] < 0.01 && gaps[1] > 0.05, "{gaps:?}");
 }
 
-fn flipped_triangles_are_turned_back(simplifier: Simplifier) {
+fn flipped_triangles_are_unflipped(simplifier: Simplifier) {
     let jittered = moved(&shapes::sheet(48, 48, |uv| uv.extend(0.0)), |vertex, at| {
         at + Vec3::new(shapes::noise(1, vertex as u32), shapes::noise(2, vertex as u32), 0.0)
             / 200.0

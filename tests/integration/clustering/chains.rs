@@ -1,4 +1,5 @@
-//! Chains by clustering, and the end of a chain that collapse cannot reach.
+//! Tests of chains of levels made by vertex clustering, and of octree clustering taking over at the
+//! coarse end of a chain, where topology stops edge collapse.
 
 use bevy_autolod::{Clustering, Method, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
@@ -14,7 +15,7 @@ on_each_clustering!(
     a_chain_takes_targets_of_every_kind
 );
 
-/// It has 256 holes, each of which needs three triangles.
+/// A heightfield with 256 holes, each of which needs three triangles.
 fn sieve() -> TriangleMesh {
     let holes = shapes::sheet(96, 96, |uv| uv.extend(shapes::hill_height(uv, 1)));
     let is_solid = |cell: &usize| cell % 96 % 6 != 3 || cell / 96 % 6 != 3;

@@ -1,17 +1,21 @@
-//! New values on levels that exist.
+//! Tests of `ClusterMap`, which records the source vertices of each cluster, so that new attribute
+//! values can be averaged onto an existing level without simplifying again.
 
 use bevy_autolod::{Attribute, Clustering, MeshError, Role, Simplifier, Target};
 use glam::Vec3;
 
 use crate::support::{nonempty_chain, on_each_clustering, positions, shapes, topology::triangles};
 
-on_each_clustering!(a_new_field_lands_on_every_level, seams_labels_and_directions_survive_a_map);
+on_each_clustering!(
+    new_values_are_averaged_onto_every_level,
+    seams_labels_and_directions_survive_a_map
+);
 
 fn mapped(simplifier: &Simplifier) -> Simplifier {
     simplifier.clone().with_clustering(Clustering::default().with_map(true))
 }
 
-fn a_new_field_lands_on_every_level(simplifier: Simplifier) {
+fn new_values_are_averaged_onto_every_level(simplifier: Simplifier) {
     let (mesh, wave) = (shapes::icosphere(4), |at: &Vec3| (2.0 * at.x + at.y).sin());
     let field = Attribute::blended(Role::Other, 1, positions(&mesh).iter().map(wave).collect());
     let [chain, plain] = [mapped(&simplifier), simplifier].map(|on| nonempty_chain(&on, &mesh));
@@ -22,10 +26,11 @@ fn a_new_field_lands_on_every_level(simplifier: Simplifier) {
         let values = map.average(&field).unwrap();
         let values = values.floats().unwrap();
         assert_eq!(values.len(), level.mesh.positions().len());
-        let misses =
+        let deviations =
             positions(&level.mesh).iter().zip(values).map(|(at, value)| (wave(at) - value).abs());
+        // The unit sphere has an area of 12.6.
         let spacing = (12.6 / values.len() as f32).sqrt();
-        assert!(misses.sum::<f32>() / (values.len() as f32) < 0.3 * spacing);
+        assert!(deviations.sum::<f32>() / (values.len() as f32) < 0.3 * spacing);
 
         let short = map.average(&Attribute::blended(Role::Other, 1, vec![0.0; 7]));
         assert!(matches!(short, Err(MeshError::AttributeLength { .. })));

@@ -1,6 +1,7 @@
-//! What only the grid and the octree do. The other modules run their tests on both too.
+//! Tests of what only vertex clustering does, on a uniform grid or in an octree. The tests that
+//! apply to every method are in the other modules, and run on both too.
 
 mod cells;
 mod chains;
-mod details;
 mod maps;
+mod thin_features;

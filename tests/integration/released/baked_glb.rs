@@ -1,5 +1,5 @@
-//! Loads a GLB file that the released `autolod chain` baked: with the command, and with the plugin's
-//! `gltf` feature. `tests/fixtures/README.md` describes the file.
+//! Loads a GLB file that the released `autolod chain` baked: with the command, and with the
+//! plugin's `gltf` feature. `tests/fixtures/README.md` describes the file.
 
 use serde_json::Value;
 

@@ -1,5 +1,5 @@
-//! Runs `autolod` with every released subcommand, flag and flag value, and checks the JSON keys, the
-//! types of their values and the exit codes. What each flag does is tested elsewhere.
+//! Runs `autolod` with every released subcommand, flag and flag value, and checks the JSON keys,
+//! the types of their values and the exit codes. What each flag does is tested elsewhere.
 
 use serde_json::Value;
 

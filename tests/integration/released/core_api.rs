@@ -1,5 +1,5 @@
-//! Uses every released item that needs no Bevy. Traits, signatures and fields are checked at compile
-//! time, and the tests then call each function and name each enum variant.
+//! Uses every released item that needs no Bevy. Traits, signatures and fields are checked at
+//! compile time, and the tests then call each function and name each enum variant.
 
 use std::{
     error::Error,

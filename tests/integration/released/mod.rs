@@ -1,7 +1,9 @@
-//! Compatibility tests: what release 0.1.0 (commit 0947161) offered must keep compiling and working.
+//! Compatibility tests: what release 0.1.0 (commit 0947161) offered must keep compiling and
+//! working.
 //!
 //! These tests stand in for a user's program, scripts and files, so they name nothing in
-//! `bevy_autolod::internal`. If one fails, mend the library. Add to them, but do not edit them to fit.
+//! `bevy_autolod::internal`. If one fails, mend the library. Add to them, but do not edit them to
+//! fit.
 
 /// Compiles only if each type has all the bounds: `assert_implements!([A, B]: Clone + Send)`.
 macro_rules! assert_implements {

@@ -1,5 +1,5 @@
-//! Uses every released item of the Bevy plugin. Traits, signatures and fields are checked at compile
-//! time, and the tests then use the items in an app that has no renderer.
+//! Uses every released item of the Bevy plugin. Traits, signatures and fields are checked at
+//! compile time, and the tests then use the items in an app that has no renderer.
 
 use std::{
     fmt::Debug,

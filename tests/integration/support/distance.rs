@@ -140,7 +140,8 @@ impl Node {
     }
 }
 
-/// The squared distance to the triangle's plane if the sample projects inside it, or else to an edge.
+/// The squared distance to the triangle's plane if the sample projects inside it, or else to an
+/// edge.
 pub fn squared_distance(sample: DVec3, &[a, b, c]: &Triangle) -> f64 {
     let (normal, sides) = ((b - a).cross(c - a), [(a, b), (b, c), (c, a)]);
     if sides.iter().all(|&(from, to)| (to - from).cross(sample - from).dot(normal) > 0.0) {

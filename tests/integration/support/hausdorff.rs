@@ -1,8 +1,10 @@
-//! The symmetric Hausdorff distance between two meshes, as an oracle for the errors that levels report.
+//! The symmetric Hausdorff distance between two meshes, as an oracle for the errors that levels
+//! report.
 //!
 //! It is found by branch and bound. Each sample is a lower bound. The distance to one triangle is
-//! convex, so over a patch it peaks at a corner, which gives an upper bound. The patch with the highest
-//! upper bound is bisected until the bounds meet. Unlike area sampling, this finds narrow peaks.
+//! convex, so over a subtriangle it peaks at a corner, which gives an upper bound. The subtriangle
+//! with the highest upper bound is bisected until the bounds meet. Unlike area sampling, this finds
+//! narrow peaks.
 
 use std::collections::BinaryHeap;
 
@@ -17,9 +19,10 @@ use super::{
 
 /// The search ends once the upper bound is within this factor of the lower bound.
 const TOLERANCE: f64 = 1.002;
-/// The most bisections in one search, beside one for each triangle. They run out in about one search
-/// in seven, where flat regions of the meshes nearly coincide: there the bounds meet only when the
-/// patches are as small as the distance. More bisections cost time, and fewer miss more peaks.
+/// The most bisections in one search, beside one for each triangle. They run out in about one
+/// search in seven, where flat regions of the meshes nearly coincide: there the bounds meet only
+/// when the subtriangles are as small as the distance. More bisections cost time, and fewer miss
+/// more peaks.
 const MAX_BISECTIONS: usize = 20_000;
 /// Samples on each open edge, if the bisections run out.
 const BORDER_SAMPLES: u8 = 32;
@@ -39,16 +42,16 @@ impl Sample {
     }
 }
 
-/// A triangle of one mesh, or a piece of one.
+/// A triangle of one mesh, or a piece that bisection has cut from one.
 #[derive(Clone, Copy)]
-struct Patch<'a> {
+struct Subtriangle<'a> {
     corners: [Sample; 3],
     other: &'a Surface,
 }
 
-impl Patch<'_> {
-    /// The squared distance of the patch's farthest corner from one triangle of the other mesh. No
-    /// point of the patch is farther from that mesh.
+impl Subtriangle<'_> {
+    /// The squared distance of the subtriangle's farthest corner from one triangle of the other
+    /// mesh. No point of the subtriangle is farther from that mesh.
     fn bound_by(&self, triangle: usize) -> f64 {
         let to_triangle = |corner: Sample| match corner.closest == triangle {
             true => corner.squared_distance,
@@ -57,7 +60,7 @@ impl Patch<'_> {
         self.corners.into_iter().map(to_triangle).fold(0.0, f64::max)
     }
 
-    /// An upper bound on the patch's squared distance, or none if that is below `enough`.
+    /// An upper bound on the subtriangle's squared distance, or none if that is below `enough`.
     fn upper_bound(&self, enough: f64) -> Option<f64> {
         let [a, b, c] = self.corners;
         // A corner over an edge has several closest triangles, so try the centre's too.
@@ -85,44 +88,45 @@ impl Patch<'_> {
 pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
     let (to_level, to_source) = rayon::join(|| Surface::new(level), || Surface::new(source));
     let directions = [(source, &to_level), (level, &to_source)];
-    let mut patches: Vec<Patch> = directions.into_iter().flat_map(patches_of).collect();
-    let corners = patches.iter().flat_map(|patch| patch.corners);
+    let mut subtriangles: Vec<Subtriangle> =
+        directions.into_iter().flat_map(subtriangles_of).collect();
+    let corners = subtriangles.iter().flat_map(|subtriangle| subtriangle.corners);
     let mut largest = corners.map(|corner| corner.squared_distance).fold(0.0, f64::max);
     let enough = |largest: f64| largest * TOLERANCE.powi(2);
 
     // Floats that are not negative sort as their bits do.
-    let entry = |index: usize, patch: &Patch, largest: f64| {
-        patch.upper_bound(enough(largest)).map(|bound| (bound.to_bits(), index))
+    let entry = |index: usize, subtriangle: &Subtriangle, largest: f64| {
+        subtriangle.upper_bound(enough(largest)).map(|bound| (bound.to_bits(), index))
     };
-    let entries = patches.par_iter().enumerate();
+    let entries = subtriangles.par_iter().enumerate();
     let mut queue: BinaryHeap<_> =
-        entries.filter_map(|(index, patch)| entry(index, patch, largest)).collect();
-    for _ in 0..MAX_BISECTIONS + patches.len() {
+        entries.filter_map(|(index, subtriangle)| entry(index, subtriangle, largest)).collect();
+    for _ in 0..MAX_BISECTIONS + subtriangles.len() {
         let top = queue.pop().filter(|&(bound, _)| f64::from_bits(bound) > enough(largest));
         let Some((_, index)) = top else { return largest.sqrt() };
-        let (middle, halves) = patches[index].bisect();
+        let (middle, halves) = subtriangles[index].bisect();
         largest = largest.max(middle.squared_distance);
         for half in halves {
-            queue.extend(entry(patches.len(), &half, largest));
-            patches.push(half);
+            queue.extend(entry(subtriangles.len(), &half, largest));
+            subtriangles.push(half);
         }
     }
     directions.into_iter().map(largest_on_border).fold(largest, f64::max).sqrt()
 }
 
-/// One patch for each triangle of the mesh.
-fn patches_of<'a>((mesh, other): (&TriangleMesh, &'a Surface)) -> Vec<Patch<'a>> {
+/// One subtriangle for each triangle of the mesh.
+fn subtriangles_of<'a>((mesh, other): (&TriangleMesh, &'a Surface)) -> Vec<Subtriangle<'a>> {
     let sample = |guess: &mut usize, position: &[f32; 3]| {
         let sample = Sample::new(Vec3::from(*position).into(), other, *guess);
         *guess = sample.closest;
         sample
     };
     let samples: Vec<Sample> = mesh.positions().par_iter().map_init(|| 0, sample).collect();
-    super::at_corners(mesh, &samples).map(|corners| Patch { corners, other }).collect()
+    super::at_corners(mesh, &samples).map(|corners| Subtriangle { corners, other }).collect()
 }
 
-/// The largest squared distance of samples along the mesh's open edges. Between two flat meshes that
-/// nearly coincide, the distance peaks there.
+/// The largest squared distance of samples along the mesh's open edges. Between two flat meshes
+/// that nearly coincide, the distance peaks there.
 fn largest_on_border((mesh, other): (&TriangleMesh, &Surface)) -> f64 {
     let along_edge = |edge: [[u32; 3]; 2]| {
         let [from, to] = edge.map(|bits| Vec3::from(bits.map(f32::from_bits)).as_dvec3());

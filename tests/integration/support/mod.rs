@@ -1,3 +1,6 @@
+//! What the tests share: macros that run a test on each method and back end, bounded waits, views
+//! of a mesh, and the assertions that every level must pass.
+
 pub mod distance;
 mod hausdorff;
 pub mod shapes;
@@ -20,7 +23,8 @@ use glam::{DVec3, Vec3};
 pub use self::hausdorff::largest_distance;
 use self::topology::Topology;
 
-/// Makes a CPU test and a GPU test of each function that takes a [`Simplifier`].
+/// Makes a CPU test and a GPU test of each function, which takes a [`Simplifier`]. The method is
+/// [`Method::Tree`], unless the list starts with two module names and another method.
 macro_rules! on_each_backend {
     ($($test:ident),* $(,)?) => {
         crate::support::on_each_backend!(cpu, gpu, Tree: $($test),*);
@@ -44,11 +48,14 @@ macro_rules! on_each_backend {
     };
 }
 
-/// The same for independent regions, and a CPU test for vertex decimation. Those after a semicolon
-/// are for regions alone: they need parts or junctions to go, or points to move.
-macro_rules! on_each_set {
+/// Makes CPU and GPU tests for [`Method::Regions`], and a CPU test for [`Method::Vertices`].
+/// Functions after a semicolon run for regions alone, because vertex decimation cannot drop a
+/// component, remove a non-manifold point or move a point.
+macro_rules! on_each_independent_set {
     ($($test:ident),* $(,)? $(; $($more:ident),*)?) => {
-        crate::support::on_each_backend!(regions_cpu, regions_gpu, Regions: $($test),* $($(, $more)*)?);
+        crate::support::on_each_backend!(
+            regions_cpu, regions_gpu, Regions: $($test),* $($(, $more)*)?
+        );
         mod vertices {
             $(#[test]
             fn $test() {
@@ -59,17 +66,17 @@ macro_rules! on_each_set {
     };
 }
 
-/// The same for the grid and for the octree.
+/// Makes CPU and GPU tests for [`Method::Grid`] and for [`Method::Octree`].
 macro_rules! on_each_clustering {
     ($($test:ident),* $(,)?) => {
         crate::support::on_each_backend!(grid_cpu, grid_gpu, Grid: $($test),*);
         crate::support::on_each_backend!(octree_cpu, octree_gpu, Octree: $($test),*);
     };
 }
-pub(crate) use {on_each_backend, on_each_clustering, on_each_set};
+pub(crate) use {on_each_backend, on_each_clustering, on_each_independent_set};
 
-/// How long a test waits for anything. It only turns a hang into a failure, so it is far longer than
-/// any wait takes on a busy machine with a software GPU.
+/// How long a test waits for anything. It only turns a hang into a failure, so it is far longer
+/// than any wait takes on a busy machine with a software GPU.
 const TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Calls `poll` every millisecond until it gives a value, and panics after [`TIMEOUT`].
@@ -112,6 +119,7 @@ pub fn on_gpu() -> Simplifier {
     Simplifier::default().with_backend(bevy_autolod::Backend::Gpu).with_gpu(shared_gpu())
 }
 
+/// Runs `work` with a default simplifier in a thread pool of its own.
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
@@ -135,30 +143,32 @@ pub fn at_corners<T: Copy>(mesh: &TriangleMesh, values: &[T]) -> impl Iterator<I
     triangles.map(|corners| corners.map(|index| values[index as usize]))
 }
 
-/// Each triangle's normal, as long as its area.
+/// Each triangle's normal, scaled to the triangle's area.
 pub fn faces(mesh: &TriangleMesh) -> impl Iterator<Item = Vec3> {
     at_corners(mesh, positions(mesh)).map(|[a, b, c]| (b - a).cross(c - a) / 2.0)
 }
 
-/// The same triangles, with each vertex moved.
-pub fn moved(mesh: &TriangleMesh, place: impl Fn(usize, Vec3) -> Vec3) -> TriangleMesh {
-    let places = positions(mesh).iter().enumerate().map(|(vertex, &at)| place(vertex, at).into());
-    TriangleMesh::new(places.collect(), mesh.indices().to_vec())
+/// The same triangles, with each vertex moved to `position_of(index, old_position)`.
+pub fn moved(mesh: &TriangleMesh, position_of: impl Fn(usize, Vec3) -> Vec3) -> TriangleMesh {
+    let moved =
+        positions(mesh).iter().enumerate().map(|(vertex, &at)| position_of(vertex, at).into());
+    TriangleMesh::new(moved.collect(), mesh.indices().to_vec())
 }
 
+/// Edge collapse may drop whole components, but must keep the topology of the rest.
 #[track_caller]
 fn assert_same_topology(source: &TriangleMesh, level: &Level) {
     let (before, after) = (Topology::of(source), Topology::of(&level.mesh));
-    let mut parts_before = before.euler_by_component.iter();
+    let mut eulers_before = before.euler_by_component.iter();
     assert!(
-        after.euler_by_component.iter().all(|euler| parts_before.any(|known| known == euler)),
-        "each part that is left keeps its Euler characteristic: {after:?} from {before:?}"
+        after.euler_by_component.iter().all(|euler| eulers_before.any(|known| known == euler)),
+        "each component that is left keeps its Euler characteristic: {after:?} from {before:?}"
     );
-    let parts_match = after.euler_by_component == before.euler_by_component;
+    let keeps_all_components = after.euler_by_component == before.euler_by_component;
     assert!(after.non_manifold_edges <= before.non_manifold_edges, "{after:?} from {before:?}");
     assert!(after.misoriented_edges <= before.misoriented_edges, "{after:?} from {before:?}");
     assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
-    if before.non_manifold_edges == 0 && parts_match {
+    if before.non_manifold_edges == 0 && keeps_all_components {
         assert_eq!(after.holes, before.holes, "holes");
     }
 }
@@ -176,25 +186,27 @@ pub fn is_clustered(level: &Level) -> bool {
     matches!(level.method, Method::Grid | Method::Octree)
 }
 
-/// Collapse comes within 2% of a count, and clustering within 10%.
+/// Asserts that the level has at most `target` triangles, and at least 98% of that after edge
+/// collapse or 90% after clustering.
 #[track_caller]
-pub fn assert_lands(level: &Level, target: usize) {
-    let (count, least) = (level.mesh.triangle_count(), if is_clustered(level) { 90 } else { 98 });
-    assert!(count <= target && count * 100 >= target * least, "{count} of {target}");
+pub fn assert_just_under(level: &Level, target: usize) {
+    let (count, min_percent) =
+        (level.mesh.triangle_count(), if is_clustered(level) { 90 } else { 98 });
+    assert!(count <= target && count * 100 >= target * min_percent, "{count} of {target}");
 }
 
 /// The accepted range of a level's reported error over its true Hausdorff distance.
 ///
 /// The upper end is the manual's. The manual's lower end, 1.00, is against a sampled distance. The
-/// library samples too, so it can miss the top of a peak that [`largest_distance`] finds. The median
-/// ratio is 0.997, and [`assert_sound_within`] is for the inputs that fall below this range.
+/// library samples too, so it can miss the top of a peak that [`largest_distance`] finds. The
+/// median ratio is 0.997, and [`assert_sound_within`] is for the inputs that fall below this range.
 pub const ERROR_RATIOS: RangeInclusive<f64> = 0.9..=1.17;
 
 /// Distances below this fraction of the source's diagonal are rounding noise, as the manual says.
 const NOISE_FRACTION: f64 = 1e-6;
 
-/// Asserts that `reported` over the Hausdorff distance between the meshes is in `ratios`, give or take
-/// rounding noise. Returns that distance.
+/// Asserts that `reported` over the Hausdorff distance between the meshes is in `ratios`, give or
+/// take rounding noise. Returns that distance.
 #[track_caller]
 pub fn assert_error_within(
     source: &TriangleMesh,
@@ -214,8 +226,9 @@ pub fn assert_error_within(
     measured
 }
 
-/// Asserts what every level promises, whatever its target: a valid mesh, the source's topology unless
-/// it is clustered, and an error within [`ERROR_RATIOS`]. Returns the true Hausdorff distance.
+/// Asserts what every level promises, whatever its target: a valid mesh, the source's topology
+/// unless it is clustered, and an error within [`ERROR_RATIOS`]. Returns the true Hausdorff
+/// distance.
 #[track_caller]
 pub fn assert_sound(source: &TriangleMesh, level: &Level) -> f64 {
     assert_sound_within(source, level, ERROR_RATIOS)

@@ -1,16 +1,18 @@
-//! Generated meshes. The library's own tests use this file too.
+//! Procedural test meshes: parametric surfaces, an icosphere, and non-manifold or disconnected
+//! shapes. They are deterministic. The library's unit tests compile this file too.
 
 use std::f32::consts::{PI, TAU};
 
 use bevy_autolod::{Attribute, Role, TriangleMesh};
 use glam::{Vec2, Vec3};
 
-/// A repeatable value from -1 to 1.
+/// A hash of both arguments, as a value from -1 to 1.
 pub fn noise(seed: u32, index: u32) -> f32 {
     let mixed = (seed.wrapping_mul(0x632b_e5ab) ^ index).wrapping_mul(0x9e37_79b1);
     ((mixed ^ mixed >> 16).wrapping_mul(0x7feb_352d) >> 8) as f32 / (1 << 23) as f32 - 1.0
 }
 
+/// The corners of a grid of cells over the unit square, row by row.
 fn lattice(columns: u32, rows: u32) -> impl Iterator<Item = Vec2> {
     (0..=rows).flat_map(move |row| {
         (0..=columns)
@@ -18,19 +20,21 @@ fn lattice(columns: u32, rows: u32) -> impl Iterator<Item = Vec2> {
     })
 }
 
-/// The unit square, cut into cells and laid out by `place`. Where it meets itself, vertices double.
-pub fn sheet(columns: u32, rows: u32, place: impl Fn(Vec2) -> Vec3) -> TriangleMesh {
+/// A parametric surface: a grid over the unit square, mapped by `position_at`, with two triangles
+/// in each cell. Where the surface meets itself, its vertices are not shared.
+pub fn sheet(columns: u32, rows: u32, position_at: impl Fn(Vec2) -> Vec3) -> TriangleMesh {
     let cells =
         (0..rows).flat_map(|row| (0..columns).map(move |column| row * (columns + 1) + column));
     let indices = cells.flat_map(|low| {
         [low, low + 1, low + columns + 2, low, low + columns + 2, low + columns + 1]
     });
     TriangleMesh::new(
-        lattice(columns, rows).map(|uv| place(uv).into()).collect(),
+        lattice(columns, rows).map(|uv| position_at(uv).into()).collect(),
         indices.collect(),
     )
 }
 
+/// A sum of four sine waves in random directions, within about ±0.1.
 pub fn hill_height(uv: Vec2, seed: u32) -> f32 {
     let wave = |octave: u32| {
         (uv.dot(Vec2::new(noise(seed, octave), noise(seed, 9 + octave))) * 5.0 * octave as f32)
@@ -46,12 +50,13 @@ pub fn hills(cells: u32, seed: u32) -> TriangleMesh {
     sheet(cells, cells, |uv| uv.extend(hill_height(uv, seed)))
 }
 
+/// The point of the unit sphere at longitude `uv.x` and latitude `uv.y`, both from 0 to 1.
 pub fn on_sphere(uv: Vec2) -> Vec3 {
-    let (turn, ring) = (TAU * uv.x.fract(), (PI * uv.y.fract()).sin());
-    Vec3::new(ring * turn.cos(), ring * turn.sin(), -(PI * uv.y).cos())
+    let (angle, ring) = (TAU * uv.x.fract(), (PI * uv.y.fract()).sin());
+    Vec3::new(ring * angle.cos(), ring * angle.sin(), -(PI * uv.y).cos())
 }
 
-/// Closed once welded, with degenerate triangles at its poles.
+/// A bumpy sphere. It is closed once welded, with degenerate triangles at its poles.
 pub fn rock(rows: u32, seed: u32) -> TriangleMesh {
     sheet(2 * rows, rows, |uv| {
         let direction = on_sphere(uv);
@@ -100,7 +105,7 @@ pub fn icosphere(rounds: u32) -> TriangleMesh {
     TriangleMesh::new(positions.clone(), (0..positions.len() as u32).collect())
 }
 
-/// Open at both ends, from the origin along +y.
+/// A cylinder that is open at both ends, from the origin along +y.
 pub fn tube(sides: u32, rings: u32, radius: f32, length: f32) -> TriangleMesh {
     sheet(sides, rings - 1, |uv| {
         let around = Vec2::from_angle(TAU * uv.x.fract()) * radius;
@@ -108,7 +113,7 @@ pub fn tube(sides: u32, rings: u32, radius: f32, length: f32) -> TriangleMesh {
     })
 }
 
-/// From -1 to 1, with vertices of its own for each side.
+/// A cube from -1 to 1. Its sides share no vertices.
 pub fn cube(cells: u32) -> TriangleMesh {
     let side = |index: usize| {
         let sign = if index < 3 { 1.0 } else { -1.0 };
@@ -120,6 +125,7 @@ pub fn cube(cells: u32) -> TriangleMesh {
     joined(&[0, 1, 2, 3, 4, 5].map(side))
 }
 
+/// A torus around the z axis, with a major radius of 1 and a minor radius of `thickness`.
 pub fn torus(rows: u32, thickness: f32) -> TriangleMesh {
     sheet(2 * rows, rows, |uv| {
         let (around, across) =
@@ -130,9 +136,9 @@ pub fn torus(rows: u32, thickness: f32) -> TriangleMesh {
 
 /// Three pages that share a spine of non-manifold edges.
 pub fn book(cells: u32, seed: u32) -> TriangleMesh {
-    let page = |turn: f32| {
+    let page = |angle: f32| {
         sheet(cells, cells, |uv| {
-            (Vec2::from_angle(turn + hill_height(uv, seed)) * uv.x).extend(uv.y)
+            (Vec2::from_angle(angle + hill_height(uv, seed)) * uv.x).extend(uv.y)
         })
     };
     joined(&[page(0.0), page(2.0), page(4.0)])
@@ -159,12 +165,12 @@ pub fn punched(mesh: &TriangleMesh, seed: u32) -> TriangleMesh {
     )
 }
 
-/// Only the positions and triangles of the parts.
-pub fn joined(parts: &[TriangleMesh]) -> TriangleMesh {
+/// The meshes merged into one, without their attributes.
+pub fn joined(meshes: &[TriangleMesh]) -> TriangleMesh {
     let (mut positions, mut indices) = (Vec::new(), Vec::new());
-    for part in parts {
-        indices.extend(part.indices().iter().map(|index| index + positions.len() as u32));
-        positions.extend(part.positions());
+    for mesh in meshes {
+        indices.extend(mesh.indices().iter().map(|index| index + positions.len() as u32));
+        positions.extend(mesh.positions());
     }
     TriangleMesh::new(positions, indices)
 }

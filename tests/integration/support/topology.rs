@@ -1,13 +1,15 @@
 //! A mesh's topology once equal positions are welded: the Euler characteristic of each connected
-//! component (found by union-find), its holes, and its open and non-manifold edges. It shares no code
-//! with the library.
+//! component (found by union-find), its holes, and its open and non-manifold edges. It shares no
+//! code with the library.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bevy_autolod::TriangleMesh;
 
 /// The bits of a position, with -0 as 0. They identify a welded point.
-pub type Place = [u32; 3];
+pub type PositionBits = [u32; 3];
+#[cfg(feature = "bevy")]
+pub type Place = PositionBits;
 
 /// The counts that edge collapse must preserve, or at least not raise.
 #[derive(Debug, PartialEq)]
@@ -25,13 +27,13 @@ pub struct Topology {
 }
 
 /// The distinct triangles that are not degenerate, sorted. Each starts at its smallest corner.
-pub fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [Place; 3]> {
+pub fn triangles(mesh: &TriangleMesh) -> impl Iterator<Item = [PositionBits; 3]> {
     let Welded { points, triangles } = Welded::new(mesh);
     triangles.into_iter().map(move |corners| corners.map(|point| points[point]))
 }
 
 /// The edges that have one triangle, each with its smaller end first.
-pub fn open_edges(mesh: &TriangleMesh) -> BTreeSet<[Place; 2]> {
+pub fn open_edges(mesh: &TriangleMesh) -> BTreeSet<[PositionBits; 2]> {
     let welded = Welded::new(mesh);
     let open = welded.edges().into_iter().filter(Edge::is_open);
     open.map(|edge| edge.ends.map(|point| welded.points[point])).collect()
@@ -39,7 +41,7 @@ pub fn open_edges(mesh: &TriangleMesh) -> BTreeSet<[Place; 2]> {
 
 /// A mesh's distinct positions, sorted, and its [`triangles`] as indices into them.
 struct Welded {
-    points: Vec<Place>,
+    points: Vec<PositionBits>,
     triangles: Vec<[usize; 3]>,
 }
 
@@ -58,7 +60,7 @@ impl Edge {
 impl Welded {
     fn new(mesh: &TriangleMesh) -> Self {
         let bits = |position: &[f32; 3]| position.map(|value| (value + 0.0).to_bits());
-        let mut points: Vec<Place> = mesh.positions().iter().map(bits).collect();
+        let mut points: Vec<PositionBits> = mesh.positions().iter().map(bits).collect();
         points.sort_unstable();
         points.dedup();
         let point_of = |position| points.binary_search(&bits(position)).unwrap();

@@ -1,4 +1,5 @@
-//! The normal split, its filters, and lines.
+//! Tests that vertex clustering keeps features thinner than a cell: the normal split keeps the two
+//! faces of a plate apart, and triangles that degenerate to edges can be kept as lines.
 
 use bevy_autolod::{Attribute, Clustering, NormalSplit, Role, Simplifier, Target, TriangleMesh};
 use glam::{Quat, Vec3};
@@ -7,7 +8,10 @@ use crate::support::{
     at_corners, faces, floats, moved, on_each_backend, on_each_clustering, positions, shapes,
 };
 
-on_each_backend!(cpu, gpu, Grid: the_filters_give_back_what_the_split_adds_on_rough_ground, a_wire_stays_as_lines);
+on_each_backend!(cpu, gpu, Grid:
+    the_filters_undo_the_normal_split_on_rough_ground,
+    a_wire_stays_as_lines
+);
 on_each_clustering!(
     a_box_keeps_each_normal_on_its_own_side,
     a_thin_plate_keeps_both_faces,
@@ -19,7 +23,7 @@ fn a_box_keeps_each_normal_on_its_own_side(simplifier: Simplifier) {
     let sides: Vec<Vec3> = faces(&cube).step_by(2 * 24 * 24).map(Vec3::normalize).collect();
     let of_sides: Vec<f32> =
         sides.iter().flat_map(|side| side.to_array().repeat(25 * 25)).collect();
-    // As normals they are made anew from the faces, and as anything else they are carried.
+    // `Role::Normal` values are recomputed from the faces, and `Role::Other` values are averaged.
     let mesh = (cube.with_attribute(Attribute::blended(Role::Normal, 3, of_sides.clone())))
         .with_attribute(Attribute::blended(Role::Other, 3, of_sides));
     for ratio in [0.25, 0.1, 0.03] {
@@ -34,17 +38,19 @@ fn a_box_keeps_each_normal_on_its_own_side(simplifier: Simplifier) {
 }
 
 fn a_thin_plate_keeps_both_faces(simplifier: Simplifier) {
-    const HALF: f32 = 0.002;
+    const HALF_THICKNESS: f32 = 0.002;
     let tilt = Quat::from_axis_angle(Vec3::ONE.normalize(), 0.7);
     // At 100 triangles a cell is 0.4 wide, and cuts the corners of a tilted plate.
-    for (turn, most) in [(Quat::IDENTITY, 0.02), (tilt, 0.1)] {
-        let plate = moved(&shapes::cube(32), |_, at| turn * (at * Vec3::new(1.0, 1.0, HALF)));
+    for (rotation, max_error) in [(Quat::IDENTITY, 0.02), (tilt, 0.1)] {
+        let plate =
+            moved(&shapes::cube(32), |_, at| rotation * (at * Vec3::new(1.0, 1.0, HALF_THICKNESS)));
         let coarse = simplifier.simplify(&plate, Target::Triangles(100)).unwrap();
-        assert!(coarse.error < most, "{}", coarse.error);
+        assert!(coarse.error < max_error, "{}", coarse.error);
         let level = simplifier.simplify(&plate, Target::Ratio(0.05)).unwrap().mesh;
-        let level = moved(&level, |_, at| turn.inverse() * at);
+        let level = moved(&level, |_, at| rotation.inverse() * at);
         for side in [1.0, -1.0] {
-            let is_out = |corners: &[Vec3; 3]| corners.iter().all(|at| at.z * side > 0.5 * HALF);
+            let is_out =
+                |corners: &[Vec3; 3]| corners.iter().all(|at| at.z * side > 0.5 * HALF_THICKNESS);
             let triangles = at_corners(&level, positions(&level)).zip(faces(&level));
             let area: f32 = triangles
                 .filter(|(corners, _)| is_out(corners))
@@ -56,7 +62,7 @@ fn a_thin_plate_keeps_both_faces(simplifier: Simplifier) {
     }
 }
 
-fn the_filters_give_back_what_the_split_adds_on_rough_ground(simplifier: Simplifier) {
+fn the_filters_undo_the_normal_split_on_rough_ground(simplifier: Simplifier) {
     let ground = moved(&shapes::sheet(96, 96, |uv| uv.extend(0.0)), |vertex, at| {
         at.with_z(shapes::noise(1, vertex as u32) / 1000.0)
     });
@@ -95,11 +101,11 @@ fn a_wire_stays_as_lines(simplifier: Simplifier) {
     assert!(without.lines.is_empty() && without.error > 2.9, "{}", without.error);
     assert!(with.error < 0.15, "{}", with.error);
     assert_eq!(with.mesh.triangle_count(), without.mesh.triangle_count());
-    let (places, heights) = (positions(&with.mesh), floats::<f32>(&with.mesh, 0));
+    let (points, heights) = (positions(&with.mesh), floats::<f32>(&with.mesh, 0));
     let lines = with.lines.as_chunks::<2>().0.iter().map(|line| line.map(|end| end as usize));
-    let length: f32 = lines.clone().map(|[from, to]| places[from].distance(places[to])).sum();
+    let length: f32 = lines.clone().map(|[from, to]| points[from].distance(points[to])).sum();
     assert!((3.6..4.1).contains(&length), "{length}");
-    assert!(lines.flatten().all(|end| (heights[end] - places[end].y).abs() < 0.02));
+    assert!(lines.flatten().all(|end| (heights[end] - points[end].y).abs() < 0.02));
 }
 
 fn lines_last_through_a_chain(simplifier: Simplifier) {
@@ -107,7 +113,7 @@ fn lines_last_through_a_chain(simplifier: Simplifier) {
     assert!(chain.len() >= 5 && chain.iter().any(|level| !level.lines.is_empty()));
     for level in chain {
         let top = positions(&level.mesh).iter().map(|at| at.y).fold(0.0, f32::max);
-        // An octree finds a straight wire cheap, and one cell may take much of its end.
+        // A straight wire has a low quadric error, so one octree cell may swallow much of its end.
         assert!(top > 2.0 && (level.error + top) > 3.9, "{top}, {}", level.error);
     }
 }

@@ -1,29 +1,31 @@
-//! Meshes that are past a device's limits.
+//! Tests of edge collapse on a mesh too large for the GPU's buffers. The mesh is cut into slabs
+//! that are reduced one at a time with their borders locked, and the cuts must not show in the
+//! result.
 
 use bevy_autolod::{Backend, Gpu, Level, Method, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
 
 use crate::support::{
-    assert_lands, assert_sound, faces, floats, largest_distance, nonempty_chain, on_gpu, positions,
-    shapes,
+    assert_just_under, assert_sound, faces, floats, largest_distance, nonempty_chain, on_gpu,
+    positions, shapes,
 };
 
-/// About 4,500 bare triangles fit.
-const BINDING: u64 = 128 << 10;
+/// The small device's limit on a storage binding. About 4,500 triangles without attributes fit.
+const MAX_BINDING_BYTES: u64 = 128 << 10;
 
 fn on_small_gpu() -> Simplifier {
     static GPU: std::sync::LazyLock<Gpu> =
-        std::sync::LazyLock::new(|| Gpu::request_within(BINDING).unwrap());
+        std::sync::LazyLock::new(|| Gpu::request_within(MAX_BINDING_BYTES).unwrap());
     Simplifier::default().with_backend(Backend::Gpu).with_gpu(GPU.clone())
 }
 
-/// On the unit sphere, the most triangles in a spot that holds 36 on average.
+/// On the unit sphere, the most triangles in any disc of a size that holds 36 on average.
 fn densest(level: &Level) -> usize {
     let all = positions(&level.mesh);
     let firsts: Vec<Vec3> =
         level.mesh.indices().iter().step_by(3).map(|&at| all[at as usize]).collect();
-    let reach = 12.0 / (firsts.len() as f32).sqrt();
-    let near = |centre: &Vec3| firsts.iter().filter(|at| at.distance(*centre) < reach).count();
+    let radius = 12.0 / (firsts.len() as f32).sqrt();
+    let near = |centre: &Vec3| firsts.iter().filter(|at| at.distance(*centre) < radius).count();
     firsts.iter().map(near).max().unwrap()
 }
 
@@ -31,17 +33,17 @@ fn densest(level: &Level) -> usize {
 #[ignore = "needs a GPU adapter"]
 fn a_ball_comes_out_closed_and_as_even_as_if_it_had_fitted() {
     let ball = shapes::icosphere(5);
-    // The first never fits, and the others fit after one round and after two.
+    // The first count never fits the device. The others fit after one round of slabs, and two.
     for count in [10_000, 2_000, 200] {
         let target = Target::Triangles(count);
-        let [chunked, whole] =
+        let [in_slabs, whole] =
             [on_small_gpu(), on_gpu()].map(|on| on.simplify(&ball, target).unwrap());
-        assert!(chunked.backend == Backend::Gpu && chunked.mesh != whole.mesh);
-        assert_lands(&chunked, count);
-        assert_sound(&ball, &chunked);
-        let (own, usual) = (densest(&chunked), densest(&whole));
-        assert!(own * 4 <= usual * 5, "at {count}: {own} triangles in a spot, beside {usual}");
-        assert!(chunked.error < 1.5 * whole.error, "{} beside {}", chunked.error, whole.error);
+        assert!(in_slabs.backend == Backend::Gpu && in_slabs.mesh != whole.mesh);
+        assert_just_under(&in_slabs, count);
+        assert_sound(&ball, &in_slabs);
+        let (own, usual) = (densest(&in_slabs), densest(&whole));
+        assert!(own * 4 <= usual * 5, "at {count}: {own} triangles in a disc, against {usual}");
+        assert!(in_slabs.error < 1.5 * whole.error, "{} against {}", in_slabs.error, whole.error);
     }
 }
 
@@ -49,12 +51,16 @@ fn a_ball_comes_out_closed_and_as_even_as_if_it_had_fitted() {
 #[ignore = "needs a GPU adapter"]
 fn a_chain_gains_no_seam_and_keeps_its_attributes() {
     let globe = shapes::globe(64);
-    let [chunked, whole] = [on_small_gpu(), on_gpu()].map(|on| nonempty_chain(&on, &globe));
-    assert_eq!(chunked.len(), whole.len());
-    for (level, usual) in chunked.iter().zip(&whole) {
+    let [in_slabs, whole] = [on_small_gpu(), on_gpu()].map(|on| nonempty_chain(&on, &globe));
+    assert_eq!(in_slabs.len(), whole.len());
+    for (level, usual) in in_slabs.iter().zip(&whole) {
         assert_sound(&globe, level);
-        let spare = |mesh: &TriangleMesh| mesh.positions().len() - mesh.triangle_count() / 2;
-        assert!(spare(&level.mesh) * 2 <= spare(&usual.mesh) * 3, "vertices along seams");
+        let seam_vertices =
+            |mesh: &TriangleMesh| mesh.positions().len() - mesh.triangle_count() / 2;
+        assert!(
+            seam_vertices(&level.mesh) * 2 <= seam_vertices(&usual.mesh) * 3,
+            "vertices along seams"
+        );
         assert!(level.visible_error < 1.6 * usual.visible_error);
         let normals = floats::<Vec3>(&level.mesh, 0).iter().zip(positions(&level.mesh));
         normals.for_each(|(normal, at)| assert!(normal.dot(at.normalize()) > 0.9));
@@ -63,19 +69,19 @@ fn a_chain_gains_no_seam_and_keeps_its_attributes() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
-fn limits_regions_and_loose_parts_work_in_chunks() {
+fn error_limits_regions_and_foliage_work_in_slabs() {
     let rock = shapes::rock(56, 1);
     let level = on_small_gpu().simplify(&rock, Target::MaxError(0.01)).unwrap();
     assert!(largest_distance(&rock, &level.mesh) <= 0.01 && level.mesh.triangle_count() < 4_000);
 
     let level =
         on_small_gpu().with_method(Method::Regions).simplify(&rock, Target::Triangles(3_000));
-    assert_lands(level.as_ref().unwrap(), 3_000);
+    assert_just_under(level.as_ref().unwrap(), 3_000);
     assert_sound(&rock, &level.unwrap());
 
     let bush = shapes::leaves(6_000, 0.02, 1);
     let level = on_small_gpu().simplify(&bush, Target::Triangles(1_000)).unwrap();
-    assert_lands(&level, 1_000);
+    assert_just_under(&level, 1_000);
     let area = |mesh| faces(mesh).map(Vec3::length).sum::<f32>();
     assert!(area(&level.mesh) > 0.3 * area(&bush), "the leaves that are left have grown");
 }
@@ -91,7 +97,7 @@ fn a_chain_that_stalls_is_finished_on_the_cpu() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
-fn what_cannot_be_cut_is_refused_by_name() {
+fn work_that_cannot_run_in_slabs_is_refused_by_name() {
     let rock = shapes::rock(56, 1);
     let refusals = [
         on_small_gpu().progressive(&rock).err(),

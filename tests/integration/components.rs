@@ -1,24 +1,26 @@
-//! Specks go, and foliage thins without losing its mass.
+//! Tests of meshes with many connected components. Small objects are dropped once they are too
+//! small to see. Foliage is thinned, and the leaves that remain grow to keep its coverage, as in
+//! Cook et al., "Stochastic Simplification of Aggregate Detail".
 
 use bevy_autolod::{Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, at_corners, faces, moved, on_each_backend, on_each_set, positions, shapes,
-    topology::Topology,
+    assert_sound, at_corners, faces, moved, on_each_backend, on_each_independent_set, positions,
+    shapes, topology::Topology,
 };
 
 on_each_backend!(
     loose_quads_reach_any_target,
     a_tree_keeps_its_silhouette,
-    specks_go_only_when_they_are_too_small_to_see,
-    large_parts_stay,
+    small_objects_are_dropped_only_when_too_small_to_see,
+    large_components_stay,
 );
-on_each_set!(
-    large_parts_stay;
+on_each_independent_set!(
+    large_components_stay;
     a_tree_keeps_its_silhouette,
     loose_quads_reach_any_target,
-    specks_go_only_when_they_are_too_small_to_see
+    small_objects_are_dropped_only_when_too_small_to_see
 );
 
 fn loose_quads_reach_any_target(simplifier: Simplifier) {
@@ -64,21 +66,22 @@ fn a_tree_keeps_its_silhouette(simplifier: Simplifier) {
     }
 }
 
-fn specks_go_only_when_they_are_too_small_to_see(simplifier: Simplifier) {
+fn small_objects_are_dropped_only_when_too_small_to_see(simplifier: Simplifier) {
     const RADIUS: f32 = 0.02;
-    let speck =
+    let small_object =
         |index: usize| moved(&shapes::icosphere(1), |_, at| at * RADIUS + Vec3::AXES[index] * 1.5);
-    let mesh = shapes::joined(&[shapes::icosphere(5), speck(0), speck(1), speck(2)]);
+    let mesh =
+        shapes::joined(&[shapes::icosphere(5), small_object(0), small_object(1), small_object(2)]);
     let chain = simplifier.chain(&mesh).unwrap();
-    let parts = |mesh: &TriangleMesh| Topology::of(mesh).euler_by_component.len();
-    assert_eq!((parts(&chain[0].mesh), parts(&chain[chain.len() - 1].mesh)), (4, 1));
-    for level in chain.iter().filter(|level| parts(&level.mesh) < 4) {
+    let components = |mesh: &TriangleMesh| Topology::of(mesh).euler_by_component.len();
+    assert_eq!((components(&chain[0].mesh), components(&chain[chain.len() - 1].mesh)), (4, 1));
+    for level in chain.iter().filter(|level| components(&level.mesh) < 4) {
         assert!(level.visible_error >= 2.0 * RADIUS && level.visible_error < 0.2);
-        assert!(level.error > 0.45, "the distance to a speck is reported");
+        assert!(level.error > 0.45, "the distance to a small object is reported");
     }
 }
 
-fn large_parts_stay(simplifier: Simplifier) {
+fn large_components_stay(simplifier: Simplifier) {
     let ball = |index: usize| moved(&shapes::icosphere(2), |_, at| at + Vec3::AXES[index] * 3.0);
     let balls = shapes::joined(&[0, 1, 2].map(ball));
     let level = simplifier.simplify(&balls, Target::Triangles(1)).unwrap().mesh;

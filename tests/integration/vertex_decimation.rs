@@ -1,4 +1,5 @@
-//! Vertex decimation.
+//! Tests of `Method::Vertices`: vertex decimation after Schroeder et al., "Decimation of Triangle
+//! Meshes". It removes vertices by half-edge collapse, so it never moves or invents one.
 
 use std::collections::BTreeSet;
 
@@ -8,7 +9,9 @@ use bevy_autolod::{
 };
 use glam::Vec3;
 
-use crate::support::{assert_lands, assert_sound, moved, positions, shapes, topology::triangles};
+use crate::support::{
+    assert_just_under, assert_sound, moved, positions, shapes, topology::triangles,
+};
 
 fn decimator(sets: IndependentSets) -> Simplifier {
     Simplifier::default().with_method(Method::Vertices).with_independent_sets(sets)
@@ -50,7 +53,7 @@ fn each_level_is_a_subset_of_the_last() {
 }
 
 #[test]
-fn corners_and_complex_vertices_stay() {
+fn corners_and_non_manifold_vertices_stay() {
     let (cube, book) = (shapes::cube(8), shapes::book(8, 1));
     let fewest = |mesh: &TriangleMesh, degrees| {
         let sets = IndependentSets::default().with_feature_angle(degrees);
@@ -80,7 +83,7 @@ fn every_importance_and_contraction_gives_a_sound_mesh_of_its_own() {
                 .simplify(&ground, Target::Triangles(400))
                 .unwrap();
             assert_sound(&ground, &level);
-            assert_lands(&level, 400);
+            assert_just_under(&level, 400);
             let on_the_flat = positions(&level.mesh).iter().filter(|at| at.x < 0.49).count();
             assert!(
                 3 * on_the_flat < level.mesh.positions().len(),

@@ -1,41 +1,44 @@
-//! Skins and morph targets count in the cost, and in the error that selection goes by.
+//! Tests of skinned meshes and morph targets. Both count in the cost of a reduction, and
+//! `Level::visible_error` must cover the Hausdorff distance in every pose.
 
 use bevy_autolod::{Attribute, Method, Role, Simplifier, Target, TriangleMesh};
 use glam::{Quat, Vec3};
 
 use crate::support::{
     at_corners, faces, floats, is_clustered, largest_distance, moved, nonempty_chain,
-    on_each_backend, on_each_clustering, on_each_set, positions, shapes, topology::open_edges,
+    on_each_backend, on_each_clustering, on_each_independent_set, positions, shapes,
+    topology::open_edges,
 };
 
 on_each_backend!(
     a_tube_keeps_rings_where_it_bends,
     the_error_holds_at_both_ends_of_a_morph,
     seams_stay_shut_in_motion,
-    faces_that_part_in_motion_are_not_welded,
-    noise_and_the_order_of_joints_part_nothing,
-    a_speck_that_a_morph_unfolds_stays,
+    faces_that_separate_in_motion_are_not_welded,
+    noise_and_the_order_of_joints_open_no_seam,
+    a_small_object_that_a_morph_unfolds_stays,
 );
-on_each_set!(
+on_each_independent_set!(
     a_tube_keeps_rings_where_it_bends,
     the_error_holds_at_both_ends_of_a_morph,
     seams_stay_shut_in_motion,
-    faces_that_part_in_motion_are_not_welded,
-    noise_and_the_order_of_joints_part_nothing,
-    a_speck_that_a_morph_unfolds_stays,
+    faces_that_separate_in_motion_are_not_welded,
+    noise_and_the_order_of_joints_open_no_seam,
+    a_small_object_that_a_morph_unfolds_stays,
 );
 on_each_clustering!(
     a_tube_keeps_rings_where_it_bends,
     the_error_holds_at_both_ends_of_a_morph,
     seams_stay_shut_in_motion,
-    faces_that_part_in_motion_are_not_welded,
-    noise_and_the_order_of_joints_part_nothing,
-    a_speck_that_a_morph_unfolds_stays,
+    faces_that_separate_in_motion_are_not_welded,
+    noise_and_the_order_of_joints_open_no_seam,
+    a_small_object_that_a_morph_unfolds_stays,
 );
 
+/// The length of the skinned tube.
 const LENGTH: f32 = 4.0;
 
-/// The second bone takes over within `blend` of the middle.
+/// A tube with two joints. Their weights cross over within `blend` of its middle.
 fn skinned_tube(blend: f32) -> TriangleMesh {
     let tube = shapes::tube(16, 32, 0.25, LENGTH);
     let weights = positions(&tube).iter().flat_map(|at| {
@@ -46,6 +49,7 @@ fn skinned_tube(blend: f32) -> TriangleMesh {
     tube.with_attribute(skin)
 }
 
+/// The mesh after linear blend skinning, with the second joint rotated by 90° about `axis`.
 fn bent(mesh: &TriangleMesh, axis: Vec3) -> TriangleMesh {
     let (joints, weights) = (mesh.attributes()[0].joints().unwrap(), floats::<f32>(mesh, 0));
     let elbow = Vec3::Y * LENGTH / 2.0;
@@ -78,7 +82,7 @@ fn with_morph(mesh: TriangleMesh, displacement: impl Fn(usize, Vec3) -> Vec3) ->
     mesh.with_attribute(Attribute::blended(Role::Displacement, 3, floats))
 }
 
-/// The morph target is the last attribute.
+/// The mesh with its morph target, which is the last attribute, applied at `weight`.
 fn morphed(mesh: &TriangleMesh, weight: f32) -> TriangleMesh {
     let displacements: &[Vec3] = floats(mesh, mesh.attributes().len() - 1);
     moved(mesh, |vertex, at| at + displacements[vertex] * weight)
@@ -89,15 +93,15 @@ fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
     let chain = simplifier.chain(&cube).unwrap();
     assert!(chain.len() >= 5);
     for level in &chain {
-        let [at_rest, round] = [0.0, 1.0]
+        let [at_rest, as_ball] = [0.0, 1.0]
             .map(|weight| largest_distance(&morphed(&cube, weight), &morphed(&level.mesh, weight)));
-        let (measured, reported) = (at_rest.max(round), f64::from(level.visible_error));
+        let (measured, reported) = (at_rest.max(as_ball), f64::from(level.visible_error));
         // A sample keeps one closest point through all poses, which overstates the distance.
         assert!((0.98 * measured..1.5 * measured).contains(&reported), "{reported}, {measured}");
-        // An even mesh of this many triangles lies about so far inside a unit sphere.
+        // A uniform mesh of n triangles on a unit sphere lies up to about 4.84 / n inside it.
         let is_fitted = matches!(level.method, Method::Tree | Method::Regions);
         let even = 4.84 / level.mesh.triangle_count() as f64;
-        assert!(round < even * if is_fitted { 4.0 } else { 16.0 }, "{round}");
+        assert!(as_ball < even * if is_fitted { 4.0 } else { 16.0 }, "{as_ball}");
     }
 }
 
@@ -108,7 +112,7 @@ fn seams_stay_shut_in_motion(simplifier: Simplifier) {
     }
 }
 
-fn faces_that_part_in_motion_are_not_welded(simplifier: Simplifier) {
+fn faces_that_separate_in_motion_are_not_welded(simplifier: Simplifier) {
     let lip = |from: f32| shapes::sheet(16, 16, |uv| Vec3::new(uv.x, from + uv.y, 0.0));
     let lips = shapes::joined(&[lip(-1.0), lip(0.0)]);
     let lips = with_morph(lips, |vertex, _| Vec3::Y * f32::from(vertex >= 17 * 17));
@@ -119,7 +123,7 @@ fn faces_that_part_in_motion_are_not_welded(simplifier: Simplifier) {
     }
 }
 
-fn noise_and_the_order_of_joints_part_nothing(simplifier: Simplifier) {
+fn noise_and_the_order_of_joints_open_no_seam(simplifier: Simplifier) {
     let sphere = shapes::icosphere(3);
     let slots = |vertex: usize| [vertex % 2, 1 - vertex % 2];
     let joints = (0..sphere.positions().len()).flat_map(slots).map(|joint| joint as u16).collect();
@@ -132,9 +136,9 @@ fn noise_and_the_order_of_joints_part_nothing(simplifier: Simplifier) {
     assert!(level.reached_target && open_edges(&level.mesh).is_empty());
 }
 
-fn a_speck_that_a_morph_unfolds_stays(simplifier: Simplifier) {
-    let speck = shapes::sheet(1, 1, |uv| (uv * 1e-3).extend(0.0));
-    let mesh = shapes::joined(&[speck, shapes::icosphere(3)]);
+fn a_small_object_that_a_morph_unfolds_stays(simplifier: Simplifier) {
+    let small_object = shapes::sheet(1, 1, |uv| (uv * 1e-3).extend(0.0));
+    let mesh = shapes::joined(&[small_object, shapes::icosphere(3)]);
     let mesh = with_morph(mesh, |vertex, at| at * 3000.0 * f32::from(vertex < 4));
     for level in nonempty_chain(&simplifier, &mesh) {
         let unfolded = morphed(&level.mesh, 1.0);

@@ -1,4 +1,5 @@
-//! Each format, as people's tools really save it.
+//! Tests of the command's readers and writers for OBJ, PLY, STL and glTF, on the dialects and text
+//! encodings that real exporters write, and of the distances that `autolod compare` measures.
 
 use std::fs;
 
@@ -42,7 +43,8 @@ fn assert_is_the_square(name: &str, bytes: impl AsRef<[u8]>, form: &str) {
     assert_eq!(triangles(&dir.mesh(name)), [[a, b, c], [a, c, d]], "{name}, {form}");
 }
 
-fn saved_forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
+/// The text in each encoding and line ending that must be read, with a name for each.
+fn encodings_of(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let marked = format!("\u{feff}{text}");
     vec![
         ("clean", text.into()),
@@ -61,14 +63,14 @@ fn saved_forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
 #[test]
 fn text_gives_the_same_mesh_however_it_is_saved() {
     for (name, text) in [("A.OBJ", OBJ), ("A.PLY", PLY), ("A.STL", STL), ("A.GLTF", GLTF)] {
-        for (form, bytes) in saved_forms(text) {
+        for (form, bytes) in encodings_of(text) {
             assert_is_the_square(name, bytes, form);
         }
     }
 }
 
 #[test]
-fn obj_has_many_spellings() {
+fn obj_dialects_are_read() {
     let vertices = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n";
     for text in [
         format!("{vertices}f -4 -3 -2 -1\nv 9 9 9"),
@@ -96,7 +98,7 @@ fn binary_stl(title: &[u8], count: u32) -> Vec<u8> {
 }
 
 #[test]
-fn stl_has_many_spellings() {
+fn stl_dialects_are_read() {
     assert_is_the_square("a.stl", binary_stl(b"solid made in binary\nfacet", 2), "titled as text");
     assert_is_the_square("a.stl", [binary_stl(b"", 2), vec![0; 7]].concat(), "padded");
     assert_is_the_square("a.stl", binary_stl(b"", 0), "never counted");
@@ -121,7 +123,7 @@ fn ply_has_strips_and_both_byte_orders() {
 }
 
 #[test]
-fn a_concave_polygon_is_cut_without_overlap() {
+fn a_concave_polygon_is_triangulated_without_overlap() {
     let ell = "v 2 1 0\nv 1 1 0\nv 1 2 0\nv 0 2 0\nv 0 0 0\nv 2 0 0\n";
     for (face, side) in [("f 1 2 3 4 5 6", 1.0), ("f 1 6 5 4 3 2", -1.0)] {
         let mesh = TestDir::with("a.obj", format!("{ell}{face}")).mesh("a.obj");
@@ -142,8 +144,9 @@ fn materials_and_texture_coordinates_survive_each_conversion() {
         let expected: Vec<_> = positions(&mesh).iter().map(|at| at.truncate()).collect();
         assert_eq!(floats::<Vec2>(&mesh, 0), expected, "{to}");
         let (file, _) = File::read(&dir.path(to)).unwrap();
-        let looks = file.material_of(0).map(|own| (own.color, own.texture.clone().unwrap().bytes));
-        assert_eq!(looks, (to != "e.ply").then(|| ([0.0, 0.5, 0.0, 1.0], PNG.into())), "{to}");
+        let material =
+            file.material_of(0).map(|own| (own.color, own.texture.clone().unwrap().bytes));
+        assert_eq!(material, (to != "e.ply").then(|| ([0.0, 0.5, 0.0, 1.0], PNG.into())), "{to}");
     }
     let library = fs::read_to_string(dir.path("b.mtl")).unwrap();
     assert!(library.contains("Ns 12\nmap_Kd -s 2 2 b.png"), "{library}");

@@ -1,4 +1,5 @@
-//! Degenerate and awkward geometry gives a valid result.
+//! Tests that degenerate and awkward geometry gives a valid result: flat regions, zero-area
+//! triangles, duplicate and two-sided faces, a high-valence vertex, and large coordinates.
 
 use std::f32::consts::TAU;
 
@@ -7,7 +8,7 @@ use glam::{Vec2, Vec3};
 
 use crate::support::{
     assert_sound, faces, floats, is_clustered, moved, on_each_backend, on_each_clustering,
-    on_each_set, positions, shapes, topology::Topology,
+    on_each_independent_set, positions, shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -15,16 +16,16 @@ on_each_backend!(
     a_jittered_slope_faces_up,
     collinear_and_zero_length_edges_leave_finite_values,
     a_mesh_far_from_the_origin_reduces_alike,
-    a_cone_with_a_vast_fan_reduces_in_few_passes,
+    a_cone_with_a_high_valence_apex_reduces_in_few_passes,
     doubled_and_back_to_back_faces_give_a_valid_result,
     a_sheet_with_two_sides_reduces,
 );
-on_each_set!(
+on_each_independent_set!(
     a_flat_grid_keeps_its_area_and_its_outline,
     a_jittered_slope_faces_up,
     collinear_and_zero_length_edges_leave_finite_values,
     a_mesh_far_from_the_origin_reduces_alike,
-    a_cone_with_a_vast_fan_reduces_in_few_passes,
+    a_cone_with_a_high_valence_apex_reduces_in_few_passes,
     doubled_and_back_to_back_faces_give_a_valid_result;
     a_sheet_with_two_sides_reduces
 );
@@ -89,8 +90,8 @@ fn a_mesh_far_from_the_origin_reduces_alike(simplifier: Simplifier) {
     }
 }
 
-/// No pass looks at a fan of more than a few dozen triangles, so passes count the work.
-fn a_cone_with_a_vast_fan_reduces_in_few_passes(simplifier: Simplifier) {
+/// No pass visits a one-ring of more than a few dozen triangles, so the passes bound the work.
+fn a_cone_with_a_high_valence_apex_reduces_in_few_passes(simplifier: Simplifier) {
     const SIDES: u32 = 100_000;
     let rim = (0..SIDES).map(|side| Vec2::from_angle(TAU * side as f32 / SIDES as f32).extend(0.0));
     let cone = TriangleMesh::new(
@@ -136,8 +137,8 @@ fn a_sheet_with_two_sides_reduces(simplifier: Simplifier) {
         let indices = hills.indices().iter().copied().chain(quads.flat_map(more)).collect();
         let mesh = TriangleMesh::new(hills.positions().to_vec(), indices);
         let level = simplifier.simplify(&mesh, Target::Triangles(200)).unwrap();
-        let most = if is_clustered(&level) { 0.05 } else { 0.03 };
-        assert!(level.reached_target && level.error < most, "{}", level.error);
+        let max_error = if is_clustered(&level) { 0.05 } else { 0.03 };
+        assert!(level.reached_target && level.error < max_error, "{}", level.error);
         let area = |side: f32| faces(&level.mesh).map(|face| (face.z * side).max(0.0)).sum::<f32>();
         [area(1.0), area(-1.0)].map(|area| (area * 10.0).round())
     };

@@ -1,16 +1,20 @@
-//! Levels are ordered for the vertex cache.
+//! Tests that levels are ordered for the post-transform vertex cache and for vertex fetch. It
+//! simulates a FIFO cache of 16 entries, and bounds the average cache miss ratio (misses per
+//! triangle).
 
 use std::collections::VecDeque;
 
 use bevy_autolod::Simplifier;
 
-use crate::support::{nonempty_chain, on_each_backend, on_each_clustering, on_each_set, shapes};
+use crate::support::{
+    nonempty_chain, on_each_backend, on_each_clustering, on_each_independent_set, shapes,
+};
 
-on_each_backend!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
-on_each_set!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
-on_each_clustering!(few_vertices_are_shaded_twice_and_they_come_in_order_of_use);
+on_each_backend!(cache_misses_are_few_and_vertices_come_in_order_of_use);
+on_each_independent_set!(cache_misses_are_few_and_vertices_come_in_order_of_use);
+on_each_clustering!(cache_misses_are_few_and_vertices_come_in_order_of_use);
 
-fn few_vertices_are_shaded_twice_and_they_come_in_order_of_use(simplifier: Simplifier) {
+fn cache_misses_are_few_and_vertices_come_in_order_of_use(simplifier: Simplifier) {
     for level in nonempty_chain(&simplifier, &shapes::rock(48, 1)) {
         let (mut cache, mut misses, mut seen) = (VecDeque::from([u32::MAX; 16]), 0, 0);
         for &index in level.mesh.indices() {
