@@ -3,8 +3,8 @@
 //! # In a Bevy app
 //!
 //! Add `AutoLodPlugin`, and tag a mesh, or any ancestor of meshes, with `AutoLod`. The source
-//! shows until its levels are ready. From then on each entity shows the coarsest level whose error
-//! covers less than a pixel.
+//! shows until its levels are ready. From then on each entity shows the coarsest level whose
+//! screen-space error is under a pixel.
 //!
 //! ```no_run
 //! # #[cfg(feature = "bevy")] {
@@ -30,7 +30,7 @@
 //! ```
 //! use bevy_autolod::{Simplifier, Target, TriangleMesh};
 //!
-//! // A square, as four triangles round its centre.
+//! // A square, as four triangles around its centre.
 //! let corners = [[0.0, 0.0], [2.0, 0.0], [2.0, 2.0], [0.0, 2.0], [1.0, 1.0]];
 //! let positions = corners.map(|[x, y]| [x, y, 0.0]).to_vec();
 //! let mesh = TriangleMesh::new(positions, vec![0, 1, 4, 1, 2, 4, 2, 3, 4, 3, 0, 4]);

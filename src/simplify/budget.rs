@@ -1,24 +1,28 @@
-//! Shares a budget out so that a further triangle would remove the same error in every mesh.
+//! Divides a triangle or vertex budget among meshes by Lagrangian rate-distortion optimisation.
+//!
+//! Each mesh has a convex curve of error against size. The total error is least when all meshes stop
+//! at the same slope, the *price*: the error that one more triangle or vertex would remove. The price
+//! that spends the budget is found by bisection.
 
-/// On a smooth surface the squared error falls with this power of the triangle count.
-const USUAL_POWER: f64 = 2.0;
+/// On a smooth surface, squared error ∝ size^-2. This extrapolates a curve beyond its points.
+const ERROR_EXPONENT: f64 = 2.0;
 
-/// How a mesh's error grows as it shrinks.
-pub(super) struct Curve {
+/// How a mesh's error grows as it shrinks. A *size* is a count of triangles or of vertices.
+pub(super) struct ErrorCurve {
     /// How many times the mesh is drawn.
-    pub copies: usize,
-    /// Sizes and their errors, largest first. Each step costs more for each unit than the last.
+    pub instances: usize,
+    /// The lower convex hull of the (size, error) points, largest size first.
     steps: Vec<(f64, f64)>,
-    /// The error of all copies if the mesh goes whole, where it may.
+    /// The error of dropping every instance, if the mesh may be dropped.
     pub loss: Option<f64>,
 }
 
-impl Curve {
-    pub fn new(size: usize, copies: usize) -> Self {
-        Self { copies, steps: vec![(size as f64, 0.0)], loss: None }
+impl ErrorCurve {
+    pub fn new(size: usize, instances: usize) -> Self {
+        Self { instances, steps: vec![(size as f64, 0.0)], loss: None }
     }
 
-    /// Adds a smaller size, and the error of all copies at it.
+    /// Adds a smaller size, and the error of all instances at that size.
     pub fn add(&mut self, size: usize, error: f64) {
         let (last_size, last_error) = self.steps[self.steps.len() - 1];
         let next = (size as f64, error.max(last_error));
@@ -33,27 +37,28 @@ impl Curve {
         self.steps.push(next);
     }
 
-    /// The size at which one more unit, in all copies, is worth `price` for each copy.
-    /// It is zero if the mesh had better go.
+    /// The size at which the curve's slope is `price × instances`, or zero if dropping the mesh is
+    /// cheaper.
     pub fn size_at(&self, price: f64) -> usize {
-        let price = price * self.copies as f64;
+        let price = price * self.instances as f64;
         let (smallest, error) = self.steps[self.steps.len() - 1];
         if self.loss.is_some_and(|loss| loss.max(error) <= price * smallest) {
             return 0;
         }
-        // A step's slope is taken to hold at its middle, with a power law between middles.
-        let mut middles = self
+        // Each segment's slope is taken to hold at the geometric mean of its two sizes. Between
+        // those midpoints, log(size) is linear in log(slope).
+        let mut midpoints = self
             .steps
             .windows(2)
             .map(|pair| ((pair[0].0 * pair[1].0).sqrt(), slope(pair[0], pair[1])));
         let largest = self.steps[0].0;
-        let Some(mut upper) = middles.next() else { return largest as usize };
-        let usual =
-            |(size, slope): (f64, f64)| size * (slope / price).powf(1.0 / (USUAL_POWER + 1.0));
-        let mut size = usual(upper);
-        for lower in middles {
+        let Some(mut upper) = midpoints.next() else { return largest as usize };
+        let extrapolate =
+            |(size, slope): (f64, f64)| size * (slope / price).powf(1.0 / (ERROR_EXPONENT + 1.0));
+        let mut size = extrapolate(upper);
+        for lower in midpoints {
             if price >= lower.1 {
-                size = usual(lower);
+                size = extrapolate(lower);
             } else if price >= upper.1 {
                 let along = (price / upper.1).ln() / (lower.1 / upper.1).ln();
                 size = upper.0 * (lower.0 / upper.0).powf(along);
@@ -64,14 +69,17 @@ impl Curve {
     }
 }
 
+/// The error added for each unit of size removed. It is never zero, so it has a logarithm.
 fn slope(larger: (f64, f64), smaller: (f64, f64)) -> f64 {
     ((smaller.1 - larger.1) / (larger.0 - smaller.0)).max(1e-200)
 }
 
 /// The price at which the meshes come to `budget`, or as near as they can.
-pub(super) fn price_for(curves: &[Curve], budget: usize) -> f64 {
-    let spent =
-        |price: f64| curves.iter().map(|curve| curve.size_at(price) * curve.copies).sum::<usize>();
+pub(super) fn price_for_budget(curves: &[ErrorCurve], budget: usize) -> f64 {
+    let spent = |price: f64| {
+        curves.iter().map(|curve| curve.size_at(price) * curve.instances).sum::<usize>()
+    };
+    // Bisects log(price), over most of the range of `f64`.
     let (mut low, mut high) = (-500.0f64, 500.0f64);
     for _ in 0..24 {
         let middle = low.midpoint(high);
@@ -84,27 +92,27 @@ pub(super) fn price_for(curves: &[Curve], budget: usize) -> f64 {
 mod tests {
     use super::*;
 
-    fn fraction_out(curves: &[Curve], budget: usize) -> usize {
-        curves[0].size_at(price_for(curves, budget))
+    fn size_of_first(curves: &[ErrorCurve], budget: usize) -> usize {
+        curves[0].size_at(price_for_budget(curves, budget))
     }
 
-    fn curve(copies: usize, roughness: f64) -> Curve {
-        let mut curve = Curve::new(1 << 16, copies);
+    fn curve(instances: usize, roughness: f64) -> ErrorCurve {
+        let mut curve = ErrorCurve::new(1 << 16, instances);
         for size in (0..16).rev().map(|power| 1 << power) {
-            curve.add(size, copies as f64 * roughness / (size * size) as f64);
+            curve.add(size, instances as f64 * roughness / (size * size) as f64);
         }
         curve
     }
 
     #[test]
     fn eight_times_the_error_earns_twice_the_triangles() {
-        assert!(fraction_out(&[curve(1, 8.0), curve(1, 1.0)], 3000).abs_diff(2000) < 5);
-        assert!(fraction_out(&[curve(4, 8.0), curve(1, 1.0)], 9000).abs_diff(2000) < 5);
+        assert!(size_of_first(&[curve(1, 8.0), curve(1, 1.0)], 3000).abs_diff(2000) < 5);
+        assert!(size_of_first(&[curve(4, 8.0), curve(1, 1.0)], 9000).abs_diff(2000) < 5);
     }
 
     #[test]
     fn a_mesh_without_error_gets_only_what_the_others_cannot_use() {
-        assert_eq!(fraction_out(&[curve(1, 0.0), curve(1, 1.0)], 3000), 1);
-        assert!(fraction_out(&[curve(1, 0.0), curve(1, 1.0)], (1 << 16) + 500).abs_diff(500) < 5);
+        assert_eq!(size_of_first(&[curve(1, 0.0), curve(1, 1.0)], 3000), 1);
+        assert!(size_of_first(&[curve(1, 0.0), curve(1, 1.0)], (1 << 16) + 500).abs_diff(500) < 5);
     }
 }

@@ -12,7 +12,7 @@ use super::{
     assemble::{Assembled, LevelAssembler},
     backend,
     error_limit::LimitRetries,
-    schedule::{Schedule, Wanted},
+    schedule::{Schedule, WantedLevels},
     stall::{OctreeFallback, StallVerdict},
 };
 use crate::{
@@ -65,7 +65,7 @@ impl Job {
     pub(super) fn new(
         settings: &Simplifier,
         mesh: &TriangleMesh,
-        wanted: Wanted,
+        wanted: WantedLevels,
     ) -> Result<Self, SimplifyError> {
         settings.check()?;
         let indexed = match settings.clustering.keeps_map {

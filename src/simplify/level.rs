@@ -1,3 +1,5 @@
+//! The result of a simplification: one level of detail, with its measured errors.
+
 use super::{Backend, Method};
 use crate::{ClusterMap, TriangleMesh};
 
@@ -10,14 +12,16 @@ pub struct Level {
     /// Two indices into the mesh's vertices for each line, under
     /// [`Clustering::with_lines`](crate::Clustering::with_lines). They do not count towards a target.
     pub lines: Vec<u32>,
-    /// Of a clustered level, under [`Clustering::with_map`](crate::Clustering::with_map).
+    /// The map from source vertices to this level's, if it was clustered under
+    /// [`Clustering::with_map`](crate::Clustering::with_map).
     pub map: Option<ClusterMap>,
-    /// The largest distance between this surface and the source's, both ways, in the source's
-    /// units. It is measured, and never falls along a chain.
+    /// The symmetric Hausdorff distance from the source, in the source's units: the largest
+    /// distance from either surface to the other. It is measured at samples, so it is no strict
+    /// bound. It never falls along a chain.
     pub error: f32,
     /// The distance to choose a level by. It is the largest of the error at rest, the error under
-    /// each morph target and in bent poses of a skin, and the mean deviation of the attributes,
-    /// turned into a distance by their weights. A part that is gone counts at most by its size.
+    /// each morph target and in bent poses of a skin, and the RMS error of the attributes, turned
+    /// into a distance by their weights. A dropped connected component counts at most by its size.
     /// It never falls along a chain.
     pub visible_error: f32,
     /// Collapse passes since the source, or the clusterings that were tried.
@@ -27,6 +31,6 @@ pub struct Level {
     /// The method that made it. At the end of a chain that can be [`Method::Octree`], whatever was
     /// asked for.
     pub method: Method,
-    /// What made it: [`Backend::Gpu`] or [`Backend::Cpu`].
+    /// The back end that made it: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub backend: Backend,
 }

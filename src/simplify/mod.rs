@@ -1,4 +1,7 @@
-//! Settings, results and jobs: the simplifier as a program without Bevy uses it.
+//! The simplifier as a program without Bevy uses it: settings, jobs, chains and whole models.
+//!
+//! A [`Simplifier`] holds the settings and starts a [`Job`]. The job picks a reducer and a back end,
+//! and has each result measured and finished as a [`Level`].
 
 mod assemble;
 mod backend;
@@ -7,6 +10,7 @@ mod error_limit;
 mod job;
 mod level;
 pub(crate) mod model;
+mod piece;
 mod progressive;
 mod schedule;
 pub(crate) mod settings;

@@ -1,70 +1,27 @@
-//! Simplifies the meshes of one model together. Triangles go where they remove the most error.
+//! Simplifies the meshes of one model together, under one budget, and keeps them joined where they
+//! meet. Triangles go to the pieces where they remove the most error: see [`super::budget`].
 
 use std::sync::{
     Arc,
     atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
-use glam::{DMat4, Vec3};
+use glam::DMat4;
 use rayon::prelude::*;
 
+pub use super::piece::Piece;
 use super::{
     Job, Level, Simplifier, SimplifyError, Target,
-    budget::{Curve, price_for},
+    budget::{ErrorCurve, price_for_budget},
     small_objects,
     survey::survey,
 };
-use crate::{MeshError, Role, TriangleMesh, mesh::find_joins};
+use crate::{MeshError, TriangleMesh, mesh::find_joins};
 
-/// The price of a triangle is found anew each time that one in so many of the pieces left is done.
+/// Pieces are reduced in batches of 1 / `BATCHES` of those left, and the price is then found anew,
+/// so that later pieces make up for counts that earlier ones missed. Chosen by hand: fewer batches
+/// miss the budget by more, and more leave threads idle.
 const BATCHES: usize = 16;
-
-/// One mesh of a model.
-#[derive(Clone)]
-pub struct Piece {
-    /// Its triangles.
-    pub mesh: TriangleMesh,
-    /// Where it is drawn. A piece that is not drawn does not count towards a target.
-    pub instances: Vec<DMat4>,
-}
-
-impl Piece {
-    /// Sets the weight of every attribute with this role.
-    pub fn weigh(&mut self, role: Role, weight: f32) {
-        let attributes = self.mesh.attributes.iter_mut();
-        attributes
-            .filter(|found| found.role() == Some(role))
-            .for_each(|found| found.weight = weight);
-    }
-
-    /// Sets the weight of one attribute. Returns false if it is never blended, and so has none.
-    pub fn weigh_one(&mut self, attribute: usize, weight: f32) -> bool {
-        let found = self.mesh.attributes.get_mut(attribute).filter(|found| found.role().is_some());
-        found.map(|found| found.weight = weight).is_some()
-    }
-
-    /// How much each instance stretches it, at most.
-    fn scales(&self) -> impl Iterator<Item = f64> {
-        self.instances.iter().map(|instance| {
-            let axes = [instance.x_axis, instance.y_axis, instance.z_axis];
-            axes.map(|axis| axis.truncate().length()).into_iter().fold(0.0, f64::max)
-        })
-    }
-
-    /// The most that any instance stretches it.
-    pub fn largest_scale(&self) -> f64 {
-        self.scales().fold(0.0, f64::max)
-    }
-
-    pub(super) fn drawn_area(&self) -> f64 {
-        let corner = |vertex: u32| Vec3::from(self.mesh.positions[vertex as usize]).as_dvec3();
-        let areas = self.mesh.indices.as_chunks().0.iter().map(|corners: &[u32; 3]| {
-            let [a, b, c] = corners.map(corner);
-            0.5 * (b - a).cross(c - a).length()
-        });
-        areas.sum::<f64>() * self.scales().map(|scale| scale * scale).sum::<f64>()
-    }
-}
 
 /// Meshes that are drawn together.
 pub struct Model {
@@ -80,7 +37,7 @@ pub struct ProgressMeter {
 }
 
 impl ProgressMeter {
-    /// From 0 to 1.
+    /// The fraction of the work that is done, from 0 to 1.
     pub fn fraction(&self) -> f32 {
         (self.done.load(Relaxed) as f32 / self.total.load(Relaxed).max(1) as f32).min(1.0)
     }
@@ -88,13 +45,13 @@ impl ProgressMeter {
 
 /// A simplified [`Model`].
 pub struct ModelLevel {
-    /// One for each piece, with errors in its own units.
+    /// The level of each piece, with errors in the piece's own units.
     pub levels: Vec<Level>,
     /// For each piece, whether it is too small to keep. It then has a level, which is not drawn.
     pub is_dropped: Vec<bool>,
-    /// As drawn, before.
+    /// The source's triangles, over all instances.
     pub source_triangles: usize,
-    /// As drawn, after.
+    /// The result's triangles, over all instances.
     pub triangles: usize,
     /// The largest of the pieces' errors, in the model's units.
     pub error: f32,
@@ -111,7 +68,7 @@ impl Model {
         for (index, piece) in pieces.iter().enumerate() {
             piece.mesh.check().map_err(|error| (index, error))?;
         }
-        // Pieces outside the scene have no place, but those of one mesh still meet.
+        // Pieces outside the scene have no transform, but the primitives of one mesh still meet.
         let (drawn, others): (Vec<_>, Vec<_>) =
             pieces.iter_mut().partition(|piece| !piece.instances.is_empty());
         for group in [drawn, others] {
@@ -129,13 +86,14 @@ impl Model {
         Ok(Self { pieces, meter: Arc::default() })
     }
 
-    /// Reports its progress there.
+    /// Reports the model's progress to `meter`.
     #[must_use]
     pub fn with_meter(self, meter: Arc<ProgressMeter>) -> Self {
         Self { meter, ..self }
     }
 
-    /// A chain for each piece, as the plugin would make it.
+    /// A chain for each piece. Unlike the plugin, a model also keeps pieces joined that meet under
+    /// different transforms.
     ///
     /// # Errors
     /// As for [`Simplifier::chain`].
@@ -162,6 +120,7 @@ impl Model {
         Ok(self.finish(piece, job)?.swap_remove(0))
     }
 
+    /// Blocks until the job is done, and reports its progress to the meter.
     fn finish(&self, piece: &Piece, job: Job) -> Result<Vec<Level>, SimplifyError> {
         let mut reported = 0;
         job.finish_watched(|fraction| {
@@ -170,16 +129,18 @@ impl Model {
         })
     }
 
-    /// As drawn, over all instances.
+    /// The source's triangles, over all instances.
     fn triangle_count(&self) -> usize {
         self.drawn(self.pieces.iter().map(|piece| piece.mesh.triangle_count()))
     }
 
+    /// The sum of each piece's count times its number of instances.
     fn drawn(&self, counts: impl Iterator<Item = usize>) -> usize {
         self.pieces.iter().zip(counts).map(|(piece, count)| piece.instances.len() * count).sum()
     }
 
-    /// Counts are as drawn, and distances in the model's units.
+    /// Simplifies all pieces to one target. A count is over all instances, and a distance is in the
+    /// model's units.
     ///
     /// # Errors
     /// As for [`Simplifier::simplify`].
@@ -191,7 +152,7 @@ impl Model {
         target.check(simplifier.method)?;
         simplifier.check()?;
         self.reset_meter();
-        let Outcome { levels, is_dropped, reached_target } = match target {
+        let PieceLevels { levels, is_dropped, reached_target } = match target {
             Target::MaxError(_) | Target::Resolution(_) => {
                 let within = |piece: &Piece| {
                     let own = match target {
@@ -201,13 +162,17 @@ impl Model {
                     self.reduce(simplifier, piece, own)
                 };
                 let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
-                Outcome { levels, is_dropped: vec![false; self.pieces.len()], reached_target: true }
+                PieceLevels {
+                    levels,
+                    is_dropped: vec![false; self.pieces.len()],
+                    reached_target: true,
+                }
             }
-            Target::Vertices(count) => self.spend(simplifier, count, Unit::Vertices)?,
-            Target::Triangles(count) => self.spend(simplifier, count, Unit::Triangles)?,
+            Target::Vertices(count) => self.spend(simplifier, count, BudgetUnit::Vertices)?,
+            Target::Triangles(count) => self.spend(simplifier, count, BudgetUnit::Triangles)?,
             Target::Ratio(ratio) => {
                 let count = Target::fraction_of(self.triangle_count(), ratio);
-                self.spend(simplifier, count, Unit::Triangles)?
+                self.spend(simplifier, count, BudgetUnit::Triangles)?
             }
         };
         let errors = levels
@@ -230,12 +195,13 @@ impl Model {
         })
     }
 
+    /// Surveys each piece's error curve, and reduces each to its part of the budget.
     fn spend(
         &self,
         simplifier: &Simplifier,
         budget: usize,
-        unit: Unit,
-    ) -> Result<Outcome, SimplifyError> {
+        unit: BudgetUnit,
+    ) -> Result<PieceLevels, SimplifyError> {
         let size = |mesh: &TriangleMesh| unit.pick(mesh.triangle_count(), mesh.positions.len());
         let whole = self.drawn(self.pieces.iter().map(|piece| size(&piece.mesh)));
         let ratio = (budget as f64 / whole.max(1) as f64).min(1.0);
@@ -253,7 +219,7 @@ impl Model {
         }
         let curve_of = |&index: &usize| {
             let piece = &self.pieces[index];
-            let mut curve = Curve::new(size(&piece.mesh), piece.instances.len());
+            let mut curve = ErrorCurve::new(size(&piece.mesh), piece.instances.len());
             if let Some((triangle_area, losses)) = triangle_area.zip(losses.as_ref()) {
                 curve.loss = losses[index];
                 let area = triangle_area / piece.largest_scale().powi(2);
@@ -269,37 +235,37 @@ impl Model {
         let mut waiting: Vec<_> =
             drawn.par_iter().map(curve_of).collect::<Result<_, SimplifyError>>()?;
 
-        // The piece whose steps are finest comes last, and takes what the others leave. It stays,
-        // so that no model is empty.
+        // The last piece takes what the others leave, so it should hit a count most closely: few
+        // instances, many triangles. It is never dropped, so that no model is empty.
         waiting.sort_by_key(|(index, curve)| {
-            (curve.loss.is_none(), !curve.copies, size(&self.pieces[*index].mesh))
+            (curve.loss.is_none(), !curve.instances, size(&self.pieces[*index].mesh))
         });
-        let (order, mut curves): (Vec<usize>, Vec<Curve>) = waiting.into_iter().unzip();
+        let (order, mut curves): (Vec<usize>, Vec<ErrorCurve>) = waiting.into_iter().unzip();
         curves.last_mut().into_iter().for_each(|curve| curve.loss = None);
         let mut levels: Vec<Option<Level>> = vec![None; self.pieces.len()];
         let mut is_dropped = vec![false; self.pieces.len()];
-        let (mut spent, mut turn) = (0, 0);
-        while turn < order.len() {
-            let (rest, left) = (&curves[turn..], budget.saturating_sub(spent));
-            let price = price_for(rest, left);
-            let batch = order[turn..].par_iter().zip(rest).take(rest.len().div_ceil(BATCHES));
-            let reduce = |(&index, curve): (&usize, &Curve)| {
-                let fraction = if rest.len() == 1 {
-                    (left / curve.copies).max(1)
+        let (mut spent, mut done) = (0, 0);
+        while done < order.len() {
+            let (rest, left) = (&curves[done..], budget.saturating_sub(spent));
+            let price = price_for_budget(rest, left);
+            let batch = order[done..].par_iter().zip(rest).take(rest.len().div_ceil(BATCHES));
+            let reduce = |(&index, curve): (&usize, &ErrorCurve)| {
+                let allowance = if rest.len() == 1 {
+                    (left / curve.instances).max(1)
                 } else {
                     curve.size_at(price)
                 };
                 let target = unit
-                    .pick(Target::Triangles(fraction.max(1)), Target::Vertices(fraction.max(1)));
+                    .pick(Target::Triangles(allowance.max(1)), Target::Vertices(allowance.max(1)));
                 let piece = &self.pieces[index];
-                Ok((index, fraction == 0, self.reduce(simplifier, piece, target)?))
+                Ok((index, allowance == 0, self.reduce(simplifier, piece, target)?))
             };
-            for (index, goes, level) in
+            for (index, drops, level) in
                 batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?
             {
                 spent +=
-                    if goes { 0 } else { size(&level.mesh) * self.pieces[index].instances.len() };
-                (levels[index], is_dropped[index], turn) = (Some(level), goes, turn + 1);
+                    if drops { 0 } else { size(&level.mesh) * self.pieces[index].instances.len() };
+                (levels[index], is_dropped[index], done) = (Some(level), drops, done + 1);
             }
         }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
@@ -308,11 +274,12 @@ impl Model {
         };
         let levels =
             levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;
-        Ok(Outcome { levels, is_dropped, reached_target: spent <= budget })
+        Ok(PieceLevels { levels, is_dropped, reached_target: spent <= budget })
     }
 }
 
-struct Outcome {
+/// The pieces' levels, before the model's totals are taken.
+struct PieceLevels {
     levels: Vec<Level>,
     is_dropped: Vec<bool>,
     reached_target: bool,
@@ -320,12 +287,12 @@ struct Outcome {
 
 /// What a budget counts.
 #[derive(Clone, Copy)]
-enum Unit {
+enum BudgetUnit {
     Triangles,
     Vertices,
 }
 
-impl Unit {
+impl BudgetUnit {
     fn pick<T>(self, triangles: T, vertices: T) -> T {
         match self {
             Self::Triangles => triangles,
@@ -334,12 +301,13 @@ impl Unit {
     }
 }
 
-/// A distance in the piece's own units.
+/// Converts a distance from the model's units to the piece's.
 fn to_piece(distance: f32, piece: &Piece) -> f32 {
     let scale = Some(piece.largest_scale()).filter(|&scale| scale > 0.0).unwrap_or(1.0);
     ((f64::from(distance) / scale) as f32).min(f32::MAX)
 }
 
+/// The settings, with their threshold in the piece's units.
 fn for_piece(simplifier: &Simplifier, piece: &Piece) -> Simplifier {
     let mut simplifier = simplifier.clone();
     simplifier.threshold = simplifier.threshold.map(|threshold| to_piece(threshold, piece));

@@ -49,13 +49,13 @@ impl ProgressiveMesh {
         })
     }
 
-    /// The triangles of its coarsest level.
+    /// The triangle count of the coarsest level.
     pub fn fewest_triangles(&self) -> usize {
         self.history.fewest_triangles()
     }
 
-    /// The finest level with at most so many triangles, or else the coarsest. It is measured and
-    /// ordered like any other.
+    /// The finest level with at most `triangles` triangles, or else the coarsest. It is measured,
+    /// and ordered for the vertex cache, like any other.
     pub fn extract(&self, triangles: usize) -> Level {
         let request = Request {
             stop: Stop::Triangles(triangles),

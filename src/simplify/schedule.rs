@@ -12,7 +12,7 @@ const MIN_LEVEL_TRIANGLES: usize = 45;
 pub(super) const USEFUL_RATIO: f32 = 0.8;
 
 /// The levels that are asked of a job.
-pub(super) enum Wanted {
+pub(super) enum WantedLevels {
     /// One level, which is returned whatever it comes to.
     Single(Target),
     /// A chain with a target for each level.
@@ -21,7 +21,7 @@ pub(super) enum Wanted {
     Halving,
 }
 
-impl Wanted {
+impl WantedLevels {
     pub fn chain(settings: &Simplifier) -> Self {
         settings.levels.clone().map_or(Self::Halving, Self::Listed)
     }
@@ -35,9 +35,9 @@ impl Wanted {
     }
 }
 
-/// The levels so far, and the place in the list of targets.
+/// The levels so far, and the index into the list of targets.
 pub(super) struct Schedule {
-    wanted: Wanted,
+    wanted: WantedLevels,
     max_levels: usize,
     /// The mesh's triangles before welding, which a ratio refers to.
     input_triangles: usize,
@@ -46,16 +46,16 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(wanted: Wanted, settings: &Simplifier, input_triangles: usize) -> Self {
+    pub fn new(wanted: WantedLevels, settings: &Simplifier, input_triangles: usize) -> Self {
         let max_levels = match wanted {
-            Wanted::Single(_) => 1,
+            WantedLevels::Single(_) => 1,
             _ => settings.level_count.unwrap_or(usize::MAX),
         };
         Self { wanted, max_levels, input_triangles, targets_done: 0, levels: Vec::new() }
     }
 
     pub fn is_chain(&self) -> bool {
-        !matches!(self.wanted, Wanted::Single(_))
+        !matches!(self.wanted, WantedLevels::Single(_))
     }
 
     /// The target of the level that is being made. A halving chain has none.
@@ -83,9 +83,9 @@ impl Schedule {
         }
         let last = self.last_triangles(source);
         let is_wanted = match self.wanted {
-            Wanted::Single(_) => true,
-            Wanted::Listed(_) => triangles < last,
-            Wanted::Halving => triangles as f32 <= last as f32 * USEFUL_RATIO,
+            WantedLevels::Single(_) => true,
+            WantedLevels::Listed(_) => triangles < last,
+            WantedLevels::Halving => triangles as f32 <= last as f32 * USEFUL_RATIO,
         };
         self.levels.extend(is_wanted.then_some(level));
         self.targets_done += 1;
@@ -118,7 +118,7 @@ impl Schedule {
         if self.levels.len() >= self.max_levels {
             return None;
         }
-        if let Wanted::Halving = self.wanted {
+        if let WantedLevels::Halving = self.wanted {
             let half = triangles / 2;
             return (!has_stalled && half >= MIN_LEVEL_TRIANGLES)
                 .then(|| at_triangles(source, half));

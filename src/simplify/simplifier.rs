@@ -1,7 +1,7 @@
 //! The entry point of the library: [`Simplifier`], and its choices of method and back end.
 
 use super::{
-    Job, Level, ProgressiveMesh, SimplifyError, Target, schedule::Wanted,
+    Job, Level, ProgressiveMesh, SimplifyError, Target, schedule::WantedLevels,
     settings::with_shared_settings,
 };
 use crate::{
@@ -25,7 +25,7 @@ pub enum Backend {
     Auto,
     /// Compute shaders, even on a software adapter.
     Gpu,
-    /// All cores.
+    /// All the cores of the CPU.
     Cpu,
 }
 
@@ -45,10 +45,10 @@ pub enum Method {
     /// vertex, and runs only on the CPU.
     Vertices,
     /// Merges the points in each cell of a uniform grid, after Pasenau. It is coarse, and takes any
-    /// heap of triangles down to any count, but may close holes and join parts.
+    /// triangle soup down to any count, but may close holes and join separate pieces.
     Grid,
-    /// The same, with cells that are as large as their error allows. One tree serves a whole
-    /// chain.
+    /// Merges the points in each cell of an octree, whose cells are as large as their error allows.
+    /// One octree serves a whole chain.
     Octree,
 }
 
@@ -125,13 +125,14 @@ impl Simplifier {
     }
 
     pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<IndexedSource, MeshError> {
-        // A cell takes no notice of parts, and what is left of a crowd grows, which moves vertices.
+        // Clustering ignores connected components. Vertex decimation and a progressive mesh keep
+        // them all, since dropping some makes the rest of an aggregate grow, which moves vertices.
         let drops_components =
             matches!(self.method, Method::Tree | Method::Regions) && !self.records;
         Source::new(mesh, self.lock_border, drops_components).map(IndexedSource::new)
     }
 
-    /// For a method that collapses.
+    /// How a collapse pass chooses its edges. Clustering methods do not ask.
     pub(super) fn collapse_method(&self) -> CollapseMethod {
         let fraction = f32::from(self.sets.region_percent) / 100.0;
         match self.method {
@@ -180,7 +181,7 @@ impl Simplifier {
     }
 
     /// Runs [`Method::Regions`] to its end, whatever the method is set to, and keeps every collapse.
-    /// It blocks until that is done. Small parts never go.
+    /// It blocks until that is done. Small connected components are never dropped.
     ///
     /// # Errors
     /// As for [`simplify`](Self::simplify).
@@ -194,7 +195,7 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
         target.check(self.method)?;
-        in_pool(|| Job::new(self, mesh, Wanted::Single(target)))
+        in_pool(|| Job::new(self, mesh, WantedLevels::Single(target)))
     }
 
     /// Checks and welds the mesh, and returns the rest of [`chain`](Self::chain) as a job.
@@ -202,6 +203,6 @@ impl Simplifier {
     /// # Errors
     /// As for [`simplify`](Self::simplify).
     pub fn start_chain(&self, mesh: &TriangleMesh) -> Result<Job, SimplifyError> {
-        in_pool(|| Job::new(self, mesh, Wanted::chain(self)))
+        in_pool(|| Job::new(self, mesh, WantedLevels::chain(self)))
     }
 }

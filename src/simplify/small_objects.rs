@@ -1,44 +1,50 @@
-//! The pieces of a model that are small enough to go whole, such as rivets.
+//! Small-object culling for a model: which pieces, such as rivets, may be dropped whole, what that
+//! costs, and the one-sided Hausdorff distance that it causes.
 
 use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 
-use super::{Level, model::Piece};
+use super::{Level, piece::Piece};
 use crate::{
     Attribute, TriangleMesh,
     mesh::{LOSS_FRACTION, NONE, Point, SMALL_FRACTION},
     spatial::{Bvh, ClosestPointQuery},
 };
 
-/// A piece is an object of the scene, which a user would miss, so its loss counts many times over.
-const OBJECT_FACTOR: f64 = 100.0;
+/// Dropping a piece costs this many times as much as dropping a connected component of its size,
+/// since a piece is an object of the scene, which a user would miss. Chosen by hand: lower loses
+/// objects sooner, and higher spends triangles on what is too small to see.
+const OBJECT_LOSS_FACTOR: f64 = 100.0;
 
+/// The vertices of `mesh` at each instance of the piece, in the model's units.
 fn drawn_positions<'a>(piece: &'a Piece, mesh: &'a TriangleMesh) -> impl Iterator<Item = DVec3> {
     piece.instances.iter().flat_map(|matrix| {
         mesh.positions.iter().map(|&at| matrix.transform_point3(Vec3::from(at).as_dvec3()))
     })
 }
 
+/// The length of the bounding box's diagonal.
 fn diagonal(positions: impl Iterator<Item = DVec3>) -> f64 {
     let (low, high) =
         positions.fold((DVec3::MAX, DVec3::MIN), |(low, high), at| (low.min(at), high.max(at)));
     low.distance(high)
 }
 
-/// For each piece that may go, the squared error that this would cause, summed over its surface.
+/// For each piece that may be dropped, the squared error of doing so, integrated over its surface.
 pub(super) fn losses(pieces: &[Piece]) -> Vec<Option<f64>> {
     let whole = diagonal(pieces.iter().flat_map(|piece| drawn_positions(piece, &piece.mesh)));
     let loss = |piece: &Piece| {
         let TriangleMesh { positions, attributes, locks, importance, joins, .. } = &piece.mesh;
         let own = diagonal(positions.iter().map(|&at| Vec3::from(at).as_dvec3()));
         let size = own * piece.largest_scale();
-        // An animation may scale it up from nothing.
-        let is_held = size == 0.0
+        // A piece of size zero must stay, since an animation may scale it up.
+        let must_stay = size == 0.0
             || attributes.iter().any(Attribute::is_motion)
             || importance.is_some()
             || locks.iter().chain(joins).any(|flags| flags.contains(&true));
-        (!is_held && size <= f64::from(SMALL_FRACTION) * whole)
-            .then(|| piece.drawn_area() * (f64::from(LOSS_FRACTION) * size).powi(2) * OBJECT_FACTOR)
+        (!must_stay && size <= f64::from(SMALL_FRACTION) * whole).then(|| {
+            piece.drawn_area() * (f64::from(LOSS_FRACTION) * size).powi(2) * OBJECT_LOSS_FACTOR
+        })
     };
     pieces.iter().map(loss).collect()
 }

@@ -1,4 +1,5 @@
-//! Finds how a mesh's error grows as it shrinks, so that a model's budget can be shared out.
+//! Samples a mesh's rate-distortion curve, so that a model's budget can be divided: it halves the
+//! mesh again and again, and estimates each result's mean squared error.
 
 use super::{Simplifier, SimplifyError, backend};
 use crate::{
@@ -10,37 +11,39 @@ use crate::{
     spatial::{IndexedDraft, NOISE_FLOOR},
 };
 
-/// A budget deserves a better estimate than selection needs.
+/// How many times more samples the survey takes than a level's attribute error does. Chosen by hand:
+/// fewer make the division of a budget noisy, and more take longer.
 const SAMPLE_FACTOR: usize = 3;
 
-pub(super) struct Reading {
+/// One size of the mesh, and its error.
+pub(super) struct CurvePoint {
     pub triangles: usize,
     pub vertices: usize,
-    /// The squared deviation, attributes included, summed over the surface.
+    /// The squared error of positions and attributes, integrated over the surface, in model units.
     pub error: f64,
 }
 
-/// Halves the mesh for as long as it can.
+/// Halves the mesh until the reducer stalls.
 ///
-/// Shading is weighed by `triangle_area`, that of a typical triangle of the whole model's result,
-/// so that the readings of its meshes can be compared.
+/// `triangle_area` is the area of a typical triangle of the whole model's result. It sets the weight
+/// of shading, so that the errors of the model's meshes can be compared.
 pub(super) fn survey(
     settings: &Simplifier,
     mesh: &TriangleMesh,
     triangle_area: f64,
-) -> Result<Vec<Reading>, SimplifyError> {
+) -> Result<Vec<CurvePoint>, SimplifyError> {
     let (indexed, settings) = (settings.source_of(mesh)?, settings.clone().unmeasured());
     backend::with_reducer(&settings, &indexed, |reducer| {
-        readings(reducer, &indexed.source, &settings, triangle_area)
+        curve_points(reducer, &indexed.source, &settings, triangle_area)
     })
 }
 
-fn readings(
+fn curve_points(
     reducer: &mut dyn Reducer,
     source: &Source,
     settings: &Simplifier,
     triangle_area: f64,
-) -> Result<Vec<Reading>, SimplifyError> {
+) -> Result<Vec<CurvePoint>, SimplifyError> {
     let scale = f64::from(source.space.scale);
     let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE_FLOOR, 1e12);
     let samples =
@@ -48,18 +51,18 @@ fn readings(
     let weights = source.channels.weights_at(samples.area / triangle_area);
 
     let mut goal = (source.surface.triangles.len() / 2).max(1);
-    let mut readings = Vec::new();
+    let mut curve_points = Vec::new();
     while goal > 0 {
         let request = settings.request(source, Stop::Triangles(goal), 0.0);
         let (mut draft, triangles) =
             backend::run_to_end(reducer, &request, |reduced| (reduced.draft, reduced.triangles))?;
         regrow(source, &mut draft);
         let vertices = draft.points.len();
-        let usual = triangle_area.max(samples.area / triangles as f32);
-        let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, usual);
+        let typical_area = triangle_area.max(samples.area / triangles as f32);
+        let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, typical_area);
         let error = f64::from(mean) * f64::from(samples.area) / scale.powi(4);
-        readings.push(Reading { triangles, vertices, error });
+        curve_points.push(CurvePoint { triangles, vertices, error });
         goal = if triangles <= goal { triangles / 2 } else { 0 };
     }
-    Ok(readings)
+    Ok(curve_points)
 }

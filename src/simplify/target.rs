@@ -1,3 +1,5 @@
+//! How far to simplify: to a count, a ratio, an error or a grid resolution, and their valid ranges.
+
 use super::{Method, SimplifyError};
 use crate::cluster::MAX_CELLS;
 
@@ -11,7 +13,7 @@ pub enum Target {
     Triangles(usize),
     /// At most this many vertices, counting those that seams double.
     Vertices(usize),
-    /// At most this share of the source's triangles: above 0, and up to 1.
+    /// At most this fraction of the source's triangles: above 0, and up to 1.
     Ratio(f64),
     /// As few triangles as keep the surface within this distance of the source, in its units.
     MaxError(f32),
@@ -20,7 +22,7 @@ pub enum Target {
 }
 
 impl Target {
-    /// The triangles that a ratio leaves, where 0.1 of 30 is 3 despite rounding.
+    /// `max(1, floor(triangles × ratio))`, with a margin so that 0.1 of 30 is 3 despite rounding.
     pub(super) fn fraction_of(triangles: usize, ratio: f64) -> usize {
         ((triangles as f64 * ratio + 1e-6) as usize).max(1)
     }
