@@ -86,8 +86,17 @@ impl Subtriangle<'_> {
 /// The largest distance from either mesh to the other, in their units. It is the distance of a real
 /// point, so it is never too high, and it is at most 0.2% too low unless the bisections run out.
 pub fn largest_distance(source: &TriangleMesh, level: &TriangleMesh) -> f64 {
-    let (to_level, to_source) = rayon::join(|| Surface::new(level), || Surface::new(source));
-    let directions = [(source, &to_level), (level, &to_source)];
+    largest_distance_from(source, &Surface::new(source), level)
+}
+
+/// [`largest_distance`], for a caller that has already built the source's BVH, `to_source`.
+pub fn largest_distance_from(
+    source: &TriangleMesh,
+    to_source: &Surface,
+    level: &TriangleMesh,
+) -> f64 {
+    let to_level = Surface::new(level);
+    let directions = [(source, &to_level), (level, to_source)];
     let mut subtriangles: Vec<Subtriangle> =
         directions.into_iter().flat_map(subtriangles_of).collect();
     let corners = subtriangles.iter().flat_map(|subtriangle| subtriangle.corners);

@@ -18,10 +18,10 @@ use std::{
 };
 
 use bevy_autolod::{Job, Level, Method, Simplifier, Step, TriangleMesh};
-use glam::{DVec3, Vec3};
+use glam::Vec3;
 
 pub use self::hausdorff::largest_distance;
-use self::topology::Topology;
+use self::{distance::Surface, topology::Topology};
 
 /// Makes a CPU test and a GPU test of each function, which takes a [`Simplifier`]. The method is
 /// [`Method::Tree`], unless the list starts with two module names and another method.
@@ -214,11 +214,9 @@ pub fn assert_error_within(
     reported: f64,
     ratios: RangeInclusive<f64>,
 ) -> f64 {
-    let corners =
-        source.indices().iter().map(|&index| positions(source)[index as usize].as_dvec3());
-    let (low, high) =
-        corners.fold((DVec3::MAX, DVec3::MIN), |(low, high), at| (low.min(at), high.max(at)));
-    let (noise, measured) = (NOISE_FRACTION * low.distance(high), largest_distance(source, level));
+    let surface = Surface::new(source);
+    let noise = NOISE_FRACTION * surface.diagonal();
+    let measured = hausdorff::largest_distance_from(source, &surface, level);
     assert!(
         (ratios.start() * measured - noise..=ratios.end() * measured + noise).contains(&reported),
         "reported {reported} and measured {measured}: their ratio is not in {ratios:?}"
