@@ -1,37 +1,47 @@
-// Measures the source against a finished level. Cheap kernels list what a dear one must look at.
+// The kernels that measure the Hausdorff distance from the source to a level. Cheap kernels cull
+// the points and triangles that cannot raise the maximum, and list the candidates that remain for a
+// costly kernel, whose threads are then all busy.
+//
+// Distances are squared, in working units. Twin of `hausdorff.rs`, `early_out.rs` and `edges.rs` in
+// `src/error`.
 
+// The searched surface is the level. `to_level.wgsl` has the other `searched_` functions.
 fn searched_point(point: u32) -> vec3f { return moved[point].position; }
 
-// Whether a triangle round `home` is near enough.
-fn is_cleared(sample: vec3f, home: u32, enough: f32) -> bool {
-    let centre = moved[home].position;
-    let fan = searched_fan(home);
-    var clears = false;
-    for (var slot = fan.x; slot < fan.y && !clears; slot++) {
-        let opposite = searched_wedge(slot);
-        let first = moved[opposite.next].position - centre;
-        let second = moved[opposite.previous].position - centre;
-        clears = project(sample - centre, first, second).distance <= enough;
+// The early-out: whether a triangle around the level's point `merged_into` is within `early_out`.
+fn is_within_one_ring(sample: vec3f, merged_into: u32, early_out: f32) -> bool {
+    let centre = moved[merged_into].position;
+    let ring = searched_one_ring(merged_into);
+    var is_within = false;
+    for (var slot = ring.x; slot < ring.y && !is_within; slot++) {
+        let opposite = searched_opposite_edge(slot);
+        let ab = moved[opposite.next].position - centre;
+        let ac = moved[opposite.previous].position - centre;
+        is_within = project(sample - centre, ab, ac).distance <= early_out;
     }
-    return clears;
+    return is_within;
 }
 
-// A few points raise the error to where it clears most of the others.
+// Lists a sparse set of seed samples. Measuring them first raises the maximum to where it culls
+// most other points.
 @compute @workgroup_size(GROUP_SIZE)
 fn list_scouts(@builtin(global_invocation_id) id: vec3u) {
-    let scout = thread_index(id);
-    if scout * SCOUT_STRIDE < settings.source_points {
-        enlist(scout * SCOUT_STRIDE);
+    let seed = thread_index(id);
+    if seed * SCOUT_STRIDE < settings.source_points {
+        enlist(seed * SCOUT_STRIDE);
     }
 }
 
+// Lists the source points that the early-out does not cull.
 @compute @workgroup_size(GROUP_SIZE)
 fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let own = source_points[point];
-        let home = own.tag & ~ON_BORDER;
-        if home != DROPPED && !is_cleared(own.position, home, largest_so_far()) {
+        let merged_into = own.tag & ~ON_BORDER;
+        if merged_into != DROPPED
+            && !is_within_one_ring(own.position, merged_into, largest_so_far())
+        {
             enlist(point);
         }
     }
@@ -40,42 +50,46 @@ fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(GROUP_SIZE)
 fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        report(source_point(listed(id), largest_so_far()));
+        raise_largest(source_point(listed(id), largest_so_far()));
     }
 }
 
+// Lists the source triangles that need a grid, or own an edge that could hide a peak.
 @compute @workgroup_size(GROUP_SIZE)
 fn list_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        let probe = source_doubt(triangle, state.error_at_points, true).probe;
-        if probe.cells > 0u || any(probe.own_sides) {
+        let probe = source_probe(triangle, state.error_at_points, true).probe;
+        if probe.forced_cells > 0u || any(probe.owned_edges) {
             enlist(triangle);
         }
     }
 }
 
-// Strikes off those whose edges lie near the fans of their homes, as nearly all do.
+// Lists again only the triangles that the early-out does not cull, which are few. A triangle is
+// culled if each owned edge's midpoint is near the one-ring that one of its ends merged into.
 @compute @workgroup_size(GROUP_SIZE)
 fn sift_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
     }
-    let doubt = source_doubt(listed(id), state.error_at_points, true);
-    let corners = doubt.probe.corners;
-    var stays = doubt.probe.cells > 0u || doubt.probe.has_centre;
-    var sides = dot(vec3u(doubt.probe.own_sides), vec3u(1u, 2u, 4u));
+    let candidate = source_probe(listed(id), state.error_at_points, true);
+    let corners = candidate.probe.corners;
+    var is_kept = candidate.probe.forced_cells > 0u || candidate.probe.samples_centroid;
+    // A bit for each edge that is still to be tested: from its near end, then from its far end.
+    var pending_edges = dot(vec3u(candidate.probe.owned_edges), vec3u(1u, 2u, 4u));
     var at_far_end = false;
-    while sides != 0u && !stays {
-        let side = firstTrailingBit(sides);
-        let middle = 0.5 * (corners[side] + corners[(side + 1u) % 3u]);
-        let home = doubt.source_to_level[(side + u32(at_far_end)) % 3u];
-        let clears = is_cleared(middle, home, state.error_at_points * QUICK_GRID_FRACTION);
-        stays = at_far_end && !clears;
-        at_far_end = !clears;
-        sides ^= u32(clears) << side;
+    while pending_edges != 0u && !is_kept {
+        let edge = firstTrailingBit(pending_edges);
+        let midpoint = 0.5 * (corners[edge] + corners[(edge + 1u) % 3u]);
+        let merged_into = candidate.merged_into[(edge + u32(at_far_end)) % 3u];
+        let early_out = state.error_at_points * QUICK_GRID_FRACTION;
+        let is_within = is_within_one_ring(midpoint, merged_into, early_out);
+        is_kept = at_far_end && !is_within;
+        at_far_end = !is_within;
+        pending_edges ^= u32(is_within) << edge;
     }
-    if stays {
+    if is_kept {
         enlist(listed(id));
     }
 }
@@ -83,6 +97,6 @@ fn sift_source_triangles(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(GROUP_SIZE)
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        report(source_triangle(listed(id), state.error_at_points, true).distance);
+        raise_largest(source_triangle(listed(id), state.error_at_points, true).distance);
     }
 }

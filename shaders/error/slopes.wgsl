@@ -1,21 +1,27 @@
-// Which triangles could hide an error that no point shows. `slopes.rs` says why.
+// Finds the slope of the level at each point, which culls triangles and edges from the search for
+// the Hausdorff distance: where the level is nearly flat, the distance cannot peak far above its
+// values at the points. Twin of `src/error/slopes.rs`, which derives the bound.
 //
 // No buffer is free for the slopes, so while a level is measured they lie in the tags of `moved`.
 
-fn slope_of(point: u32) -> f32 {
-    let row = row_of(point);
-    if is_limited() || state.progress.triangles < FEW_TRIANGLES || row.y - row.x > MAX_WALK_VALENCE {
+// The largest sin² of the angle between one of the point's edges and its tangent plane. It is 1,
+// which culls nothing, where there is no normal or culling is off.
+fn squared_slope(point: u32) -> f32 {
+    let ring = row_of(point);
+    let culls = !is_limited() && state.progress.triangles >= FEW_TRIANGLES;
+    if !culls || ring.y - ring.x > MAX_WALK_VALENCE {
         return 1.0;
     }
-    var facing = vec3f();
-    for (var slot = row.x; slot < row.y; slot++) {
-        facing += sides_at(point, wedge_at(slot)).normal;
+    var area_normal = vec3f();
+    for (var slot = ring.x; slot < ring.y; slot++) {
+        area_normal += sides_at(point, wedge_at(slot)).normal;
     }
-    let up = direction_of(facing);
-    var steepest = select(1.0, 0.0, length_squared(up) > 0.5);
-    for (var slot = row.x; slot < row.y; slot++) {
+    let normal = direction_of(area_normal);
+    var steepest = select(1.0, 0.0, length_squared(normal) > 0.5);
+    for (var slot = ring.x; slot < ring.y; slot++) {
         let edge = points[wedge_at(slot).next].position - points[point].position;
-        steepest = max(steepest, dot(up, edge) * dot(up, edge) / (length_squared(edge) + TINY));
+        let rise = dot(normal, edge);
+        steepest = max(steepest, rise * rise / (length_squared(edge) + TINY));
     }
     return steepest;
 }
@@ -24,10 +30,11 @@ fn slope_of(point: u32) -> f32 {
 fn find_slopes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
-        moved[point].tag = bitcast<u32>(slope_of(point));
+        moved[point].tag = bitcast<u32>(squared_slope(point));
     }
 }
 
+// Restores the tags to "in no tree", for the next pass.
 @compute @workgroup_size(GROUP_SIZE)
 fn clear_slopes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);

@@ -1,54 +1,65 @@
-// Holds the source's points and triangles against the level.
+// Distances from the source's points and triangles to the level: one direction of the Hausdorff
+// distance. Each search is warm-started at the level's point that a source point merged into.
+// Distances are squared, in working units. Twin of `src/spatial/pair.rs`.
 
+// The surface that `spatial/warm_start.wgsl` searches is the level. `searched_point` comes from
+// `culling.wgsl` or `collapse/limit_source.wgsl`, whichever the module includes.
 fn searched_corner(corner: u32) -> u32 { return triangles[corner]; }
-fn searched_row(slot: u32) -> u32 { return adjacency[slot]; }
-fn searched_box(node: u32) -> Aabb { return bvh[node]; }
+fn searched_adjacency(slot: u32) -> u32 { return adjacency[slot]; }
+fn searched_aabb(node: u32) -> Aabb { return bvh[node]; }
 fn searched_triangle_count() -> u32 { return state.progress.triangles; }
 
-fn source_point(point: u32, enough: f32) -> f32 {
+// The distance from a source point to the level, or some value up to `early_out` if it is within
+// that. It is zero for a point whose connected component was dropped.
+fn source_point(point: u32, early_out: f32) -> f32 {
     if home_of(point) == DROPPED {
         return 0.0;
     }
-    return distance_from(source_points[point].position, home_of(point), enough);
+    return distance_from(source_points[point].position, home_of(point), early_out);
 }
 
-// A source triangle, ready to be sampled.
-struct Doubt { probe: Probe, source_to_level: vec3u }
+// The probe of a source triangle, and the level's points that its corners merged into.
+struct SourceProbe { probe: TriangleProbe, merged_into: vec3u }
 
-// The corners of an inner source triangle speak for it, unless it is about as large as the level's.
-// `is_final` is for a level that is being measured, and so has slopes. Without a limit, only edges
-// are then sampled, as in `edges.rs`.
-fn source_doubt(triangle: u32, error: f32, is_final: bool) -> Doubt {
+// Decides what to sample of a source triangle. Away from borders, its corners stand for it unless
+// it is about as large as its image in the level. With no error limit, only the edges that could
+// hide a peak are sampled, as in `src/error/edges.rs`.
+//
+// `is_final` is true when a level is measured, and false in the check of a pass, which has no
+// slopes.
+fn source_probe(triangle: u32, error: f32, is_final: bool) -> SourceProbe {
     let first = 3u * triangle;
     let ids = vec3u(source_mesh[first], source_mesh[first + 1u], source_mesh[first + 2u]);
     let own = array(source_points[ids.x], source_points[ids.y], source_points[ids.z]);
     let tags = vec3u(own[0].tag, own[1].tag, own[2].tag);
-    let source_to_level = tags & vec3u(~ON_BORDER);
-    if source_to_level.x == DROPPED {
-        return Doubt();
+    let merged_into = tags & vec3u(~ON_BORDER);
+    if merged_into.x == DROPPED {
+        return SourceProbe();
     }
     let corners = mat3x3f(own[0].position, own[1].position, own[2].position);
-    let there = array(moved[source_to_level.x], moved[source_to_level.y], moved[source_to_level.z]);
-    let cells = cells_for(any(tags != source_to_level), is_final && is_limited());
-    let sides = squared_sides(corners);
-    let sides_there =
-        squared_sides(mat3x3f(there[0].position, there[1].position, there[2].position));
-    let is_large =
-        any(source_to_level != source_to_level.yzx) && dot(sides - CLOSE_LARGE_FRACTION * sides_there, vec3f(1)) >= 0.0;
+    let in_level = array(moved[merged_into.x], moved[merged_into.y], moved[merged_into.z]);
+    let cells = cells_for(any(tags != merged_into), is_final && is_limited());
+    let lengths = squared_edge_lengths(corners);
+    let level_corners = mat3x3f(in_level[0].position, in_level[1].position, in_level[2].position);
+    let level_lengths = squared_edge_lengths(level_corners);
+    let is_large = any(merged_into != merged_into.yzx)
+        && dot(lengths - CLOSE_LARGE_FRACTION * level_lengths, vec3f(1)) >= 0.0;
 
-    let slopes = bitcast<vec3f>(vec3u(there[0].tag, there[1].tag, there[2].tag));
-    let is_long = (ids < ids.yzx) & (source_to_level != source_to_level.yzx)
-        & (sides >= QUICK_LARGE_FRACTION * sides_there)
-        & (sides * max(slopes, slopes.yzx) > vec3f(HIDDEN_FRACTION * error));
-    let own_sides = select(is_long, vec3(is_large), is_limited());
-    return Doubt(Probe(corners, source_to_level.x, own_sides, is_large && is_limited(), cells), source_to_level);
+    let slopes = bitcast<vec3f>(vec3u(in_level[0].tag, in_level[1].tag, in_level[2].tag));
+    let is_long = (ids < ids.yzx) & (merged_into != merged_into.yzx)
+        & (lengths >= QUICK_LARGE_FRACTION * level_lengths)
+        & (lengths * max(slopes, slopes.yzx) > vec3f(HIDDEN_FRACTION * error));
+    let owned_edges = select(is_long, vec3(is_large), is_limited());
+    let probe = TriangleProbe(corners, merged_into.x, owned_edges, is_large && is_limited(), cells);
+    return SourceProbe(probe, merged_into);
 }
 
-fn source_triangle(triangle: u32, error: f32, is_final: bool) -> SurfacePoint {
-    var doubt = source_doubt(triangle, error, is_final);
-    if doubt.probe.cells == 0u && !any(doubt.probe.own_sides) {
-        return SurfacePoint();
+// The point of a source triangle that is farthest from the level, if any comes near `error`.
+fn source_triangle(triangle: u32, error: f32, is_final: bool) -> FarthestPoint {
+    var candidate = source_probe(triangle, error, is_final);
+    if candidate.probe.forced_cells == 0u && !any(candidate.probe.owned_edges) {
+        return FarthestPoint();
     }
-    doubt.probe.start = start_among(doubt.source_to_level);
-    return farthest(doubt.probe, error);
+    candidate.probe.start = walk_start(candidate.merged_into);
+    return farthest_point(candidate.probe, error);
 }

@@ -1,27 +1,45 @@
-// Finds the spot of a triangle that is farthest from the searched surface, sampling densely only
-// where it could matter.
+// Finds the point of a triangle that is farthest from the searched surface: its one-sided Hausdorff
+// distance. Coarse samples come first, then a barycentric grid, then hill climbing from the
+// farthest grid sample. Each stage runs only if the last came near `error`, which is the largest
+// distance so far or the error limit.
+//
+// Distances are squared, in working units. Twin of `src/spatial/probe.rs`; `density.rs` beside it
+// explains the constants.
 
-// `cells` is the most along a side of its grid, or zero to use a grid only if it stands out.
-struct Probe { corners: mat3x3f, start: u32, own_sides: vec3<bool>, has_centre: bool, cells: u32 }
-// The distance is zero if no spot comes near the error.
-struct SurfacePoint { position: vec3f, distance: f32 }
-
-fn spot_on(corners: mat3x3f, weights: vec2f) -> vec3f {
-    return corners[0]
-        + (corners[1] - corners[0]) * weights.x
-        + (corners[2] - corners[0]) * weights.y;
+// A *probe*: a triangle, with what is needed to sample its distance from the searched surface.
+struct TriangleProbe {
+    corners: mat3x3f,
+    // A nearby point of the searched surface, from which searches start.
+    start: u32,
+    // Whether this probe samples the midpoint of the edge from corner `i` to corner `i + 1`.
+    owned_edges: vec3<bool>,
+    samples_centroid: bool,
+    // If not zero, the triangle skips the coarse samples and gets a grid of up to this many cells
+    // along an edge. If zero, the coarse samples decide whether it gets a grid.
+    forced_cells: u32,
 }
 
-// Whether the centre, or the middle of a side that this probe owns, passes `enough`.
-fn stands_out(probe: Probe, enough: f32) -> bool {
+// A triangle's farthest sample. The distance is zero if no sample comes near the error.
+struct FarthestPoint { position: vec3f, distance: f32 }
+
+// The position with the barycentrics `(1 - u - v, u, v)`.
+fn point_at(corners: mat3x3f, uv: vec2f) -> vec3f {
+    return corners[0]
+        + (corners[1] - corners[0]) * uv.x
+        + (corners[2] - corners[0]) * uv.y;
+}
+
+// Takes the coarse samples, at the centroid and the midpoints of the owned edges, and returns
+// whether any is farther than `early_out`.
+fn needs_grid(probe: TriangleProbe, early_out: f32) -> bool {
     var start = probe.start;
     for (var index = 0u; index < 4u; index++) {
-        if vec4(probe.has_centre, probe.own_sides)[index] {
+        if vec4(probe.samples_centroid, probe.owned_edges)[index] {
             let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
-            let sample = spot_on(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
+            let sample = point_at(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
             let near = descend(sample, start);
             start = select(start, near, index == 0u);
-            if distance_from(sample, near, enough) > enough {
+            if distance_from(sample, near, early_out) > early_out {
                 return true;
             }
         }
@@ -29,19 +47,21 @@ fn stands_out(probe: Probe, enough: f32) -> bool {
     return false;
 }
 
-// One of six steps, along a side of the triangle or against it.
+// One of the six steps of hill climbing, in barycentrics: both ways along each edge's direction.
 fn climb_direction(index: u32) -> vec2f {
-    let side =
+    let edge =
         select(select(vec2f(-1.0, 1.0), vec2f(0.0, 1.0), index < 4u), vec2f(1.0, 0.0), index < 2u);
-    return select(-side, side, index % 2u == 0u);
+    return select(-edge, edge, index % 2u == 0u);
 }
 
+// `TriangleProbe.forced_cells` for a triangle. One at an open border always gets a grid: distance
+// rises steeply into a hole, so the coarse samples could miss it.
 fn cells_for(on_border: bool, thorough: bool) -> u32 {
     let border_cells = select(QUICK_BORDER_CELLS, CLOSE_BORDER_CELLS, is_limited());
     return select(select(0u, border_cells, on_border), THOROUGH_CELLS, thorough);
 }
 
-fn squared_sides(corners: mat3x3f) -> vec3f {
+fn squared_edge_lengths(corners: mat3x3f) -> vec3f {
     return vec3f(
         length_squared(corners[0] - corners[1]),
         length_squared(corners[1] - corners[2]),
@@ -49,62 +69,67 @@ fn squared_sides(corners: mat3x3f) -> vec3f {
     );
 }
 
-fn farthest(probe: Probe, error: f32) -> SurfacePoint {
+fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
     let grid_fraction = select(QUICK_GRID_FRACTION, CLOSE_GRID_FRACTION, is_limited());
-    if probe.cells == 0u && !stands_out(probe, error * grid_fraction) {
-        return SurfacePoint();
+    if probe.forced_cells == 0u && !needs_grid(probe, error * grid_fraction) {
+        return FarthestPoint();
     }
     var start = probe.start;
-    var worst = error * select(QUICK_CLIMB_FRACTION, CLOSE_CLIMB_FRACTION, is_limited());
+    var peak_distance = error * select(QUICK_CLIMB_FRACTION, CLOSE_CLIMB_FRACTION, is_limited());
+    // The barycentrics of the farthest sample. Negative until one beats `peak_distance`.
     var peak = vec2f(-1.0);
-    let sides = squared_sides(probe.corners);
-    let wanted = 2.0 * sqrt(max(max(sides.x, sides.y), sides.z) / max(error, NOISE_FLOOR)) + 1.0;
+    let lengths = squared_edge_lengths(probe.corners);
+    let longest = max(max(lengths.x, lengths.y), lengths.z);
+    // Distance is 1-Lipschitz, so cells half as long as the unsquared error hide little.
+    let wanted = 2.0 * sqrt(longest / max(error, NOISE_FLOOR)) + 1.0;
     let grid_cells = select(QUICK_GRID_CELLS, CLOSE_GRID_CELLS, is_limited());
-    let cells = u32(min(wanted, f32(max(probe.cells, grid_cells))));
+    let cells = u32(min(wanted, f32(max(probe.forced_cells, grid_cells))));
     var stride = 1.0 / f32(cells);
     for (var row = 0u; row <= cells; row++) {
         for (var column = 0u; column <= cells - row; column++) {
-            let weights = vec2f(f32(column), f32(row)) * stride;
-            let sample = spot_on(probe.corners, weights);
+            let uv = vec2f(f32(column), f32(row)) * stride;
+            let sample = point_at(probe.corners, uv);
             start = descend(sample, start);
-            let distance = distance_from(sample, start, worst);
-            if distance > worst {
-                worst = distance;
-                peak = weights;
+            let distance = distance_from(sample, start, peak_distance);
+            if distance > peak_distance {
+                peak_distance = distance;
+                peak = uv;
             }
         }
     }
     if peak.x < 0.0 {
-        return SurfacePoint();
+        return FarthestPoint();
     }
     for (var step = 0u; step < select(QUICK_CLIMB_STEPS, CLOSE_CLIMB_STEPS, is_limited()); step++) {
         stride *= 0.5;
         let centre = peak;
         for (var direction = 0u; direction < 6u; direction++) {
-            let free = max(centre + climb_direction(direction) * stride, vec2f());
-            let weights = free / max(free.x + free.y, 1.0);
-            let sample = spot_on(probe.corners, weights);
+            let unclamped = max(centre + climb_direction(direction) * stride, vec2f());
+            let uv = unclamped / max(unclamped.x + unclamped.y, 1.0);
+            let sample = point_at(probe.corners, uv);
             start = descend(sample, start);
-            let distance = distance_from(sample, start, worst);
-            if distance > worst {
-                worst = distance;
-                peak = weights;
+            let distance = distance_from(sample, start, peak_distance);
+            if distance > peak_distance {
+                peak_distance = distance;
+                peak = uv;
             }
         }
     }
-    return SurfacePoint(spot_on(probe.corners, peak), worst);
+    return FarthestPoint(point_at(probe.corners, peak), peak_distance);
 }
 
-// See slopes.wgsl.
-fn steepest_at(ids: vec3u) -> f32 {
+// The largest squared slope at a triangle's corners, as `error/slopes.wgsl` has stored them.
+fn max_squared_slope(ids: vec3u) -> f32 {
     return bitcast<f32>(max(max(moved[ids.x].tag, moved[ids.y].tag), moved[ids.z].tag));
 }
 
+// The running maximum of the measurement, which is the early-out distance of searches from points.
 fn largest_so_far() -> f32 {
     return max(bitcast<f32>(atomicLoad(&tally.largest)), NOISE_FLOOR);
 }
 
-fn report(distance: f32) {
+// Raises the running maximum. Non-negative floats order as their bits do, so `atomicMax` serves.
+fn raise_largest(distance: f32) {
     if distance > largest_so_far() {
         atomicMax(&tally.largest, bitcast<u32>(distance));
     }

@@ -1,7 +1,9 @@
-//! The measurements that a job can ask for, each of one level against the job's source.
+//! The measurements that a job can ask for, each of one level against the job's source: the
+//! Hausdorff distance at rest and in poses, and the mean squared attribute error.
+//!
 //! All results are squared distances in working units.
 
-use super::{AttributeSamples, hausdorff::hausdorff, posed::PosedSweep, slopes::reaches};
+use super::{AttributeSamples, hausdorff::hausdorff, posed::PosedSampler, slopes::longest_edges};
 use crate::{
     mesh::Draft,
     parallel::Lazy,
@@ -9,17 +11,22 @@ use crate::{
     spatial::{Bvh, IndexedDraft, IndexedSource, NOISE_FLOOR, WarmStartQuery},
 };
 
+/// With this many source triangles for each of the level's, [`Measurer::over_components`] samples
+/// the source only at its corners, and the level on a finer grid. Chosen by hand. A lower ratio
+/// misses peaks inside source triangles, and a higher one takes longer.
+const DENSE_SOURCE_RATIO: usize = 8;
+
 /// Measures the levels of one source, and caches what they have in common.
 pub(crate) struct Measurer {
     indexed: IndexedSource,
     /// For each source point, the squared length of its longest edge.
-    reaches: Lazy<Vec<f32>>,
+    longest_edges: Lazy<Vec<f32>>,
     samples: Lazy<AttributeSamples>,
 }
 
 impl Measurer {
     pub fn new(indexed: IndexedSource) -> Self {
-        Self { indexed, reaches: Lazy::new(), samples: Lazy::new() }
+        Self { indexed, longest_edges: Lazy::new(), samples: Lazy::new() }
     }
 
     /// The symmetric Hausdorff distance at rest, without the components that were dropped.
@@ -37,8 +44,9 @@ impl Measurer {
         let bvh = Bvh::build(&surface.triangles, [&surface.points]);
         let query = WarmStartQuery { surface, points: &surface.points, bvh: &bvh };
         let pair = self.indexed.pair_with(query, &level.source_to_level, &level.level_to_source);
-        let reaches = self.reaches.get_or_init(|| reaches(&self.indexed.source.surface));
-        hausdorff(&pair, reaches, measurement.floor, measurement.mode)
+        let longest_edges =
+            self.longest_edges.get_or_init(|| longest_edges(&self.indexed.source.surface));
+        hausdorff(&pair, longest_edges, measurement.floor, measurement.mode)
     }
 
     /// `distance`, plus the most that `f32` rounding moves a vertex on its way to model units.
@@ -62,11 +70,12 @@ impl Measurer {
     ) -> f32 {
         let source = self.indexed.draft();
         let ratio = source.mesh.triangles.len() / level.mesh.triangles.len();
-        // Source triangles that are much the smaller need samples only at their corners.
-        let (source_cells, level_cells) = if ratio < 8 { (2, 2) } else { (1, 4) };
-        let floor = PosedSweep { mesh: source, includes, cells: source_cells, poses }
-            .farthest(level, floor.max(NOISE_FLOOR));
-        PosedSweep { mesh: level, includes, cells: level_cells, poses }.farthest(source, floor)
+        // Grid cells along an edge of each mesh's triangles.
+        let (source_cells, level_cells) = if ratio < DENSE_SOURCE_RATIO { (2, 2) } else { (1, 4) };
+        let floor = PosedSampler { mesh: source, includes, cells: source_cells, poses }
+            .max_distance_to(level, floor.max(NOISE_FLOOR));
+        PosedSampler { mesh: level, includes, cells: level_cells, poses }
+            .max_distance_to(source, floor)
     }
 
     /// The weight of each channel in the attribute error, or `None` if no channel counts.

@@ -1,5 +1,8 @@
-//! The distances between two surfaces, sampled as in Cignoni, Rocchini and Scopigno, *Metro:
-//! measuring error on simplified surfaces*.
+//! The maximum, mean and RMS distances between any two surfaces, sampled as in Cignoni, Rocchini
+//! and Scopigno, *Metro: measuring error on simplified surfaces*.
+//!
+//! Each area-weighted sample gets a closest-point search of the BVH, with no early-out. This serves
+//! the command's `compare` and the viewer, and no job uses it.
 
 use glam::{DVec3, Vec2, Vec3A};
 use rayon::prelude::*;
@@ -9,31 +12,32 @@ use crate::{
     mesh::Point,
     parallel::CHUNK,
     spatial::{
-        IndexedSource, Match, SurfacePoint,
+        IndexedSource, SurfaceMatch, SurfacePoint,
         sampler::{self, AreaSample, Sequence},
     },
 };
 
-/// A surface that others are held against.
+/// A mesh's surface with its BVH, ready to be compared with others.
 pub struct MetroSurface {
     indexed: IndexedSource,
 }
 
-/// How far one surface lies from another, in their units. Means are over its area.
+/// How far one surface lies from another, in model units, not squared. Means are over its area.
 #[derive(Clone, Copy)]
 pub struct Distances {
-    /// Of the samples and the vertices.
+    /// The Hausdorff distance: the maximum over the area samples and the vertices.
     pub largest: f64,
-    /// The mean.
+    /// The mean distance.
     pub mean: f64,
-    /// The root mean square.
+    /// The root mean square distance.
     pub rms: f64,
-    /// The mean angle between a triangle's normal and that of the nearest on the other surface.
+    /// The mean angle between a triangle's normal and that of the nearest triangle of the other
+    /// surface.
     pub normal_degrees: f64,
 }
 
 impl Distances {
-    /// Of this direction and the opposite one together.
+    /// The symmetric distances, given those of the opposite direction.
     #[must_use]
     pub fn with(self, other: Self) -> Self {
         Self {
@@ -46,6 +50,8 @@ impl Distances {
 }
 
 impl MetroSurface {
+    /// Welds the mesh's positions, and ignores its attributes.
+    ///
     /// # Errors
     /// If the mesh is malformed.
     pub fn new(mesh: &TriangleMesh) -> Result<Self, MeshError> {
@@ -53,41 +59,43 @@ impl MetroSurface {
         Ok(Self { indexed: IndexedSource::of_mesh(&bare)? })
     }
 
-    /// The length of its bounding box's diagonal.
+    /// The length of the diagonal of the surface's AABB, in model units.
     pub fn diagonal(&self) -> f64 {
         let all = || self.indexed.source.surface.points.iter().map(Point::xyz);
         let size = all().fold(Vec3A::MIN, Vec3A::max) - all().fold(Vec3A::MAX, Vec3A::min);
         f64::from(size.length()) / f64::from(self.indexed.source.space.scale)
     }
 
-    /// How far each place is from this surface.
-    pub fn distances_of(&self, places: &[[f32; 3]]) -> Vec<f32> {
-        let distance = |&place| self.nearest(place).0 as f32;
-        places.par_iter().with_min_len(CHUNK).map(distance).collect()
+    /// The distance from each position to this surface, in model units.
+    pub fn distances_of(&self, positions: &[[f32; 3]]) -> Vec<f32> {
+        let distance = |&position| self.distance_and_normal(position).0 as f32;
+        positions.par_iter().with_min_len(CHUNK).map(distance).collect()
     }
 
-    /// From so many samples on this surface to the other.
+    /// The one-sided distances to `other`, from about `samples` samples of this surface.
     pub fn to(&self, other: &Self, samples: usize) -> Distances {
         let (mesh, query) = (&self.indexed.source.surface, self.indexed.query());
-        let (mut picks, _) = sampler::by_area(mesh, samples, Sequence::Long);
-        if picks.is_empty() {
+        let (mut area_samples, _) = sampler::by_area(mesh, samples, Sequence::Long);
+        if area_samples.is_empty() {
             // A surface of no area is measured at a corner.
-            picks.push(AreaSample { triangle: 0, uv: Vec2::ZERO });
+            area_samples.push(AreaSample { triangle: 0, uv: Vec2::ZERO });
         }
         let sample = |AreaSample { triangle, uv }| {
             let point = SurfacePoint { triangle, barycentrics: uv.extend(1.0 - uv.element_sum()) };
             let position = query.cold().position(&point);
             let (distance, normal) =
-                other.nearest(self.indexed.source.space.to_model(position.into()));
+                other.distance_and_normal(self.indexed.source.space.to_model(position.into()));
             let own = self.normal_of(triangle);
             let angle = own.cross(normal).length().atan2(own.dot(normal));
+            // The three terms that are averaged.
             DVec3::new(distance, distance * distance, angle.to_degrees().into())
         };
-        let all: Vec<DVec3> = picks.into_par_iter().map(sample).collect();
+        let all: Vec<DVec3> = area_samples.into_par_iter().map(sample).collect();
         let means = all.iter().sum::<DVec3>() / all.len() as f64;
         let points =
             mesh.points.par_iter().map(|point| self.indexed.source.space.to_model(point.position));
-        let at_points = points.map(|point| other.nearest(point).0).reduce(|| 0.0, f64::max);
+        let at_points =
+            points.map(|point| other.distance_and_normal(point).0).reduce(|| 0.0, f64::max);
         Distances {
             largest: all.iter().map(|sample| sample.x).fold(at_points, f64::max),
             mean: means.x,
@@ -96,10 +104,11 @@ impl MetroSurface {
         }
     }
 
-    /// The distance to the nearest triangle, and its normal.
-    fn nearest(&self, place: [f32; 3]) -> (f64, Vec3A) {
-        let position = self.indexed.source.space.to_working(place).into();
-        let Match { cost, point } = self.indexed.query().cold().closest_point(position, 0.0);
+    /// The distance from `position` to the nearest triangle, in model units, and that triangle's
+    /// normal.
+    fn distance_and_normal(&self, position: [f32; 3]) -> (f64, Vec3A) {
+        let position = self.indexed.source.space.to_working(position).into();
+        let SurfaceMatch { cost, point } = self.indexed.query().cold().closest_point(position, 0.0);
         (
             f64::from(cost).sqrt() / f64::from(self.indexed.source.space.scale),
             self.normal_of(point.triangle),

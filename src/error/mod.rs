@@ -1,15 +1,15 @@
 //! Measures how far a level lies from its source: the sampled Hausdorff distance at rest and in
 //! poses, and the RMS error of the attributes.
 //!
-//! For a Hausdorff distance only the maximum matters, so each closest-point search stops at the
-//! first triangle that is within the maximum so far. Nearly all stop in the one-ring where they
-//! start.
+//! For a Hausdorff distance only the maximum matters, so each closest-point search has an
+//! early-out: it stops at the first triangle that is within the maximum so far. Nearly all stop in
+//! the one-ring where they start. Only the distance at rest has a WGSL twin, in `shaders/error`.
 
 mod attributes;
 #[cfg(feature = "bevy")]
 mod between;
+mod early_out;
 mod edges;
-mod fans;
 mod hausdorff;
 mod measurer;
 pub(crate) mod metro;

@@ -1,17 +1,24 @@
-//! Turns channels back into the source's attributes.
+//! Writes a draft out as a [`TriangleMesh`] in model units, with the attribute layout of the
+//! source.
+//!
+//! Blended attributes come from the draft's channels, and the others are copied from the input
+//! vertex that each vertex stands for. Tangents are made orthogonal to their normals again
+//! (Gram-Schmidt).
 
 use glam::{Vec3, Vec4};
 use rayon::prelude::*;
 
-use super::{facets::Facets, order::Order};
+use super::{facets::Facets, vertex_cache::CacheOrder};
 use crate::{
     Attribute, Role, TriangleMesh,
     mesh::{Carrier, Draft, Skin, Source, Values},
     parallel::{CHUNK, tabulate},
 };
 
-/// Blending shortens directions and can overshoot ranges.
-pub(super) fn tidy(source: &Source, level: &mut Draft) {
+/// Renormalises normals and tangents, which blending shortens, and clamps other channels to the
+/// source's range, which blending can overshoot. A value that is not finite reverts to the
+/// source's.
+pub(super) fn normalise_and_clamp(source: &Source, level: &mut Draft) {
     let channels = &source.channels;
     let roles: Vec<(usize, Role)> = source.roles().collect();
     let vertices = level.channels.par_chunks_mut(level.channel_count.max(1)).zip(&level.vertices);
@@ -31,50 +38,55 @@ pub(super) fn tidy(source: &Source, level: &mut Draft) {
     });
 }
 
-/// The mesh holds only the vertices that it uses, and is ordered for the vertex cache. Also
-/// returns the level's vertex for each.
+/// The level as a mesh that holds only the vertices that it uses, ordered for the vertex cache.
+/// Also returns the draft's vertex for each of the mesh's.
 pub(super) fn mesh(
     source: &Source,
     level: &Draft,
     skin: Option<&Skin>,
 ) -> (TriangleMesh, Vec<u32>) {
     let facets = source.channels.carriers.contains(&Carrier::Faces).then(|| Facets::new(level));
-    let Order { indices, vertices } = match &facets {
-        Some(facets) => Order::new(&facets.triangles, facets.vertices.len()),
-        None => Order::new(&level.triangles, level.points.len()),
+    let CacheOrder { indices, vertices } = match &facets {
+        Some(facets) => CacheOrder::new(&facets.triangles, facets.vertices.len()),
+        None => CacheOrder::new(&level.triangles, level.points.len()),
     };
-    let output = Output { source, level, facets, vertices };
-    let positions = tabulate(output.vertices.len(), |index| {
-        source.space.to_model(level.points[output.in_level(index as usize) as usize].position)
+    let emitter = MeshEmitter { source, level, facets, vertices };
+    let positions = tabulate(emitter.vertices.len(), |index| {
+        source.space.to_model(level.points[emitter.draft_vertex(index as usize) as usize].position)
     });
     let mut mesh = TriangleMesh::new(positions, indices);
     mesh.attributes =
-        (0..source.attributes.len()).map(|slot| output.attribute(slot, skin)).collect();
-    (mesh, tabulate(output.vertices.len(), |index| output.in_level(index as usize)))
+        (0..source.attributes.len()).map(|slot| emitter.attribute(slot, skin)).collect();
+    (mesh, tabulate(emitter.vertices.len(), |index| emitter.draft_vertex(index as usize)))
 }
 
-struct Output<'a> {
+/// Looks up the attributes of the output's vertices. In its methods, `index` is an output vertex,
+/// and `slot` is an index into the source's attributes.
+struct MeshEmitter<'a> {
     source: &'a Source,
     level: &'a Draft,
+    /// The vertices as split for flat shading, if the source is flat-shaded.
     facets: Option<Facets>,
+    /// For each output vertex, its vertex in `facets` if there are any, and otherwise in `level`.
     vertices: Vec<u32>,
 }
 
-impl Output<'_> {
-    fn in_level(&self, index: usize) -> u32 {
+impl MeshEmitter<'_> {
+    fn draft_vertex(&self, index: usize) -> u32 {
         let vertex = self.vertices[index];
         self.facets.as_ref().map_or(vertex, |facets| facets.vertices[vertex as usize].0)
     }
 
-    fn in_input(&self, index: usize) -> u32 {
-        self.source.input_vertices[self.level.vertices[self.in_level(index) as usize] as usize]
+    /// The vertex of the caller's mesh that an output vertex stands for.
+    fn input_vertex(&self, index: usize) -> u32 {
+        self.source.input_vertices[self.level.vertices[self.draft_vertex(index) as usize] as usize]
     }
 
-    /// The value of the blended attribute in this slot.
+    /// The value of a blended attribute, with displacements back in model units.
     fn value(&self, slot: usize, index: usize) -> Vec4 {
         match (self.source.channels.carriers[slot], &self.facets) {
             (Carrier::Channel(channel), _) => {
-                let value = self.level.channels_of(self.in_level(index))[channel];
+                let value = self.level.channels_of(self.draft_vertex(index))[channel];
                 if channel < self.source.channels.motion {
                     value / self.source.space.scale
                 } else {
@@ -84,31 +96,33 @@ impl Output<'_> {
             (Carrier::Faces, Some(facets)) => {
                 facets.vertices[self.vertices[index] as usize].1.extend(0.0)
             }
-            _ => self.source.attributes[slot].channel_of(self.in_input(index)),
+            _ => self.source.attributes[slot].channel_of(self.input_vertex(index)),
         }
     }
 
-    /// A tangent that has changed, or whose normal has, is set square to the normal again.
+    /// The tangent, made orthogonal to the normal in slot `normals` if either has changed.
     fn tangent(&self, slot: usize, normals: usize, index: usize) -> Vec4 {
         let unchanged = |slot: usize| {
-            self.value(slot, index) == self.source.attributes[slot].channel_of(self.in_input(index))
+            self.value(slot, index)
+                == self.source.attributes[slot].channel_of(self.input_vertex(index))
         };
         let tangent = self.value(slot, index);
         if unchanged(slot) && unchanged(normals) {
             return tangent;
         }
         let (direction, normal) = (tangent.truncate(), self.value(normals, index).truncate());
-        let square: Vec3 = direction - normal * normal.dot(direction);
-        square.normalize_or(direction).extend(tangent.w)
+        let orthogonal: Vec3 = direction - normal * normal.dot(direction);
+        orthogonal.normalize_or(direction).extend(tangent.w)
     }
 
+    /// One whole attribute of the output.
     fn attribute(&self, slot: usize, skin: Option<&Skin>) -> Attribute {
         let attributes = &self.source.attributes;
         let normals =
             attributes.iter().position(|attribute| attribute.role() == Some(Role::Normal));
         let attribute = match (&attributes[slot].values, skin) {
             (&Values::Blended { role, width, .. }, _) => {
-                let floats = self.each(width, |index, floats| {
+                let floats = self.fill_vertices(width, |index, floats| {
                     let value = match (role, normals) {
                         (Role::Tangent, Some(normals)) => self.tangent(slot, normals, index),
                         _ => self.value(slot, index),
@@ -118,21 +132,21 @@ impl Output<'_> {
                 Attribute::blended(role, width, floats)
             }
             (Values::Skin(_), Some(&Skin { width, ref joints, ref weights })) => {
-                let range = |index| self.in_level(index) as usize * width..;
+                let range = |index| self.draft_vertex(index) as usize * width..;
                 Attribute::skin(
                     width,
-                    self.each(width, |index, out| {
+                    self.fill_vertices(width, |index, out| {
                         out.copy_from_slice(&joints[range(index)][..width])
                     }),
-                    self.each(width, |index, out| {
+                    self.fill_vertices(width, |index, out| {
                         out.copy_from_slice(&weights[range(index)][..width])
                     }),
                 )
             }
             _ => {
                 let stride = attributes[slot].stride();
-                let bytes = self.each(stride, |index, bytes| {
-                    bytes.copy_from_slice(attributes[slot].bytes_of(self.in_input(index)));
+                let bytes = self.fill_vertices(stride, |index, bytes| {
+                    bytes.copy_from_slice(attributes[slot].bytes_of(self.input_vertex(index)));
                 });
                 Attribute::copied(stride, bytes)
             }
@@ -140,14 +154,15 @@ impl Output<'_> {
         attribute.with_weight(attributes[slot].weight)
     }
 
-    fn each<T: bytemuck::Pod + Send>(
+    /// An array of `width` values for each output vertex, which `write` fills in parallel.
+    fn fill_vertices<T: bytemuck::Pod + Send>(
         &self,
         width: usize,
         write: impl Fn(usize, &mut [T]) + Sync,
     ) -> Vec<T> {
         let mut values = bytemuck::zeroed_vec(self.vertices.len() * width);
-        let slots = values.par_chunks_mut(width).enumerate().with_min_len(CHUNK);
-        slots.for_each(|(index, slot)| write(index, slot));
+        let per_vertex = values.par_chunks_mut(width).enumerate().with_min_len(CHUNK);
+        per_vertex.for_each(|(index, out)| write(index, out));
         values
     }
 }

@@ -1,4 +1,7 @@
-//! Gives each triangle of a flat-shaded level the normal of its own face.
+//! Flat shading: gives each triangle of a level its own face normal, by splitting vertices.
+//!
+//! Corners are sorted by vertex and quantised normal, and each run of equal ones becomes a vertex,
+//! so coplanar triangles still share theirs.
 
 use glam::{IVec3, Vec3};
 use rayon::prelude::*;
@@ -8,10 +11,13 @@ use crate::{
     parallel::tabulate,
 };
 
-/// Normals are rounded to one part in this many, so that the triangles of one plane share vertices.
+/// Normals are quantised to multiples of `1 / NORMAL_STEPS`, about 0.014°. Chosen by hand. With
+/// finer steps, rounding error splits the vertices of one plane; coarser ones tilt the shading.
 const NORMAL_STEPS: f32 = 4096.0;
 
+/// A level's triangles over vertices that each have one face normal.
 pub(super) struct Facets {
+    /// Indices into `vertices`.
     pub triangles: Vec<[u32; 3]>,
     /// For each new vertex, the level's vertex that it was split from, and its normal.
     pub vertices: Vec<(u32, Vec3)>,
@@ -30,11 +36,11 @@ impl Facets {
         let mut corners = tabulate(3 * normals.len(), |corner| corner);
         corners.par_sort_unstable_by_key(key);
         let mut facets = Self { triangles: level.triangles.clone(), vertices: Vec::new() };
-        for alike in corners.chunk_by(|a, b| key(a) == key(b)) {
-            for &corner in alike {
+        for equal_corners in corners.chunk_by(|a, b| key(a) == key(b)) {
+            for &corner in equal_corners {
                 facets.triangles.as_flattened_mut()[corner as usize] = facets.vertices.len() as u32;
             }
-            let (vertex, normal) = key(&alike[0]);
+            let (vertex, normal) = key(&equal_corners[0]);
             facets.vertices.push((vertex, IVec3::from(normal).as_vec3().normalize()));
         }
         facets

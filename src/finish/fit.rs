@@ -1,6 +1,10 @@
-//! Fits a level's normals, colours and weighted fields to the source's, by least squares over its triangles.
+//! Fits a level's normals, colours and weighted custom attributes to the source's, by least
+//! squares.
 //!
-//! Each pass sees only the mesh before it, so what it gets wrong would otherwise add up.
+//! Each collapse pass sees only the mesh before it, so its attribute errors would otherwise add up.
+//! Each triangle has three quadrature samples, matched to their closest points on the source. A few
+//! over-relaxed Jacobi iterations then reduce the area-weighted squared residuals, with Cauchy
+//! weights against false matches.
 
 use bytemuck::Zeroable;
 use glam::{Vec3A, Vec4};
@@ -13,18 +17,28 @@ use crate::{
     spatial::{ChartPoint, ChartWalker},
 };
 
-/// A triangle has a sample towards each corner, with this weight for each of the other two.
-const SPREAD: f32 = 1.0 / 6.0;
-/// Plain Jacobi steps undershoot here, by up to four times.
-const OVERSHOOT: f32 = 1.4;
-const STEPS: usize = 2;
-/// A partner lies within this share of the triangle's area, as a squared distance.
-const NEAR_FRACTION: f32 = 0.02;
-/// A sample counts half if it misses by this, squared: its partner may be on another face.
-const DOUBT: f32 = 0.25;
+/// A triangle's samples have the barycentrics (2/3, 1/6, 1/6) and their rotations. Not tuned: this
+/// is the three-point quadrature rule that is exact for quadratics.
+const QUADRATURE_BARYCENTRIC: f32 = 1.0 / 6.0;
+/// The factor on each Jacobi step. A plain step is exact for a smooth residual, but up to four
+/// times too short for one that alternates between vertices. Chosen by hand. Nearer 1 those
+/// converge slowly, and at 2 the smooth ones no longer converge.
+const OVER_RELAXATION: f32 = 1.4;
+/// Jacobi iterations for each channel. Chosen by hand. Each costs a sweep over the level; fewer
+/// leave more of the residual.
+const JACOBI_ITERATIONS: usize = 2;
+/// A sample's match must have `distance² <= MATCH_AREA_FRACTION × triangle area`. Chosen by hand. A
+/// higher value admits matches on other parts of the surface, and a lower one leaves curved regions
+/// unfitted.
+const MATCH_AREA_FRACTION: f32 = 0.02;
+/// The `c²` of a sample's weight `c² / (c² + residual²)`, for an attribute whose range is 1. A
+/// large residual suggests a match on another face. Chosen by hand. A higher value lets such
+/// matches bleed across creases, and a lower one ignores real errors.
+const CAUCHY_SCALE_SQUARED: f32 = 0.25;
 
-/// `error` is the level's, squared. A sample that finds no partner about so near is left out.
-pub(super) fn fit<'a>(
+/// Fits the level's channels in place. `error` is its squared Hausdorff distance, and a sample with
+/// no match within `2 × error` is left out. `walker` is called only if there is something to fit.
+pub(super) fn fit_attributes<'a>(
     source: &Source,
     walker: impl FnOnce() -> &'a ChartWalker,
     level: &mut Draft,
@@ -38,10 +52,11 @@ pub(super) fn fit<'a>(
     if fitted.is_empty() || level.triangles.len() == source.surface.triangles.len() {
         return;
     }
-    let (walker, width) = (walker(), level.channel_count);
-    let original =
-        |vertex: u32, channel: usize| source.channels.values[vertex as usize * width + channel];
-    // What no pass has changed stays, as a locked vertex and an even region must.
+    let (walker, channel_count) = (walker(), level.channel_count);
+    let original = |vertex: u32, channel: usize| {
+        source.channels.values[vertex as usize * channel_count + channel]
+    };
+    // A value that no pass has changed is held fixed, as locked vertices and uniform regions need.
     let is_free = |level: &Draft, vertex: u32, channel: usize| {
         level.channels_of(vertex)[channel] != original(level.vertices[vertex as usize], channel)
     };
@@ -49,76 +64,86 @@ pub(super) fn fit<'a>(
         walker.descend(level.points[vertex as usize].xyz(), level.vertices[vertex as usize])
     });
     let areas = tabulate(level.triangles.len(), |triangle| level.area_of(triangle));
-    let mut partners = Vec::new();
-    fill_simd!(&mut partners, level.triangles.len(), |simd, triangles| {
+    let mut matches = Vec::new();
+    fill_simd!(&mut matches, level.triangles.len(), |simd, triangles| {
         let samples =
-            triangles.map(|triangle| towards_corners(level.corners(triangle).map(Point::xyz)));
-        let reaches =
-            triangles.map(|triangle| (2.0 * error).min(NEAR_FRACTION * areas[triangle as usize]));
-        let mut partners = [[ChartPoint::zeroed(); 3]; LANES];
+            triangles.map(|triangle| at_quadrature_points(level.corners(triangle).map(Point::xyz)));
+        let max_distances = triangles
+            .map(|triangle| (2.0 * error).min(MATCH_AREA_FRACTION * areas[triangle as usize]));
+        let mut matches = [[ChartPoint::zeroed(); 3]; LANES];
         for corner in 0..3 {
             let starts = triangles
                 .map(|triangle| starts[level.triangles[triangle as usize][corner] as usize]);
             let samples = Vec3x8::gather(simd, samples.as_flattened(), |lane| 3 * lane + corner);
-            let found = walker.nearest(samples, starts, f32x8::load_array(simd, reaches));
-            partners.iter_mut().zip(found).for_each(|(partners, found)| partners[corner] = found);
+            let found =
+                walker.closest_points(samples, starts, f32x8::load_array(simd, max_distances));
+            matches.iter_mut().zip(found).for_each(|(matches, found)| matches[corner] = found);
         }
-        partners
+        matches
     });
-    let mut fan_areas = vec![0.0; level.points.len()];
+    let mut one_ring_areas = vec![0.0; level.points.len()];
     for (vertices, area) in level.triangles.iter().zip(&areas) {
-        vertices.iter().for_each(|&vertex| fan_areas[vertex as usize] += area);
+        vertices.iter().for_each(|&vertex| one_ring_areas[vertex as usize] += area);
     }
 
     for (channel, role) in fitted {
-        let tidy = |value: Vec4| match role {
+        let normalised = |value: Vec4| match role {
             Role::Normal => Vec3A::from_vec4(value).normalize_or_zero().extend(0.0),
             _ => value,
         };
         let [low, high] = source.channels.ranges[channel];
-        let doubt =
-            DOUBT * if role == Role::Other { (high - low).max_element().powi(2) } else { 1.0 };
-        let targets = tabulate(partners.len(), |triangle| {
-            let target =
-                |partner: ChartPoint| tidy(partner.blend(|vertex| original(vertex, channel)));
-            partners[triangle as usize].map(target)
+        let scale_squared = CAUCHY_SCALE_SQUARED
+            * if role == Role::Other { (high - low).max_element().powi(2) } else { 1.0 };
+        let targets = tabulate(matches.len(), |triangle| {
+            let target = |point: ChartPoint| {
+                normalised(point.interpolate(|vertex| original(vertex, channel)))
+            };
+            matches[triangle as usize].map(target)
         });
         let free: Vec<u32> = (0..level.points.len() as u32)
             .filter(|&vertex| is_free(level, vertex, channel))
             .collect();
         let mut values = tabulate(level.points.len(), |vertex| level.channels_of(vertex)[channel]);
-        for _ in 0..STEPS {
-            let pulls = tabulate(partners.len(), |triangle| {
+        for _ in 0..JACOBI_ITERATIONS {
+            // `Bᵀ W r` for each triangle: `r` is its residuals, `W` their weights, and `B` the
+            // interpolation from corners to samples, which is symmetric.
+            let corrections = tabulate(matches.len(), |triangle| {
                 let (index, area) = (triangle as usize, areas[triangle as usize]);
-                let own = towards_corners(level.triangles[index].map(|at| values[at as usize]));
-                towards_corners([0, 1, 2].map(|sample| {
-                    let miss = targets[index][sample] - tidy(own[sample]);
-                    let weight = f32::from(partners[index][sample].is_found()) * area;
-                    miss * (weight * doubt / (doubt + miss.length_squared()))
+                let current =
+                    at_quadrature_points(level.triangles[index].map(|at| values[at as usize]));
+                at_quadrature_points([0, 1, 2].map(|sample| {
+                    let residual = targets[index][sample] - normalised(current[sample]);
+                    let weight = f32::from(matches[index][sample].is_found()) * area;
+                    residual
+                        * (weight * scale_squared / (scale_squared + residual.length_squared()))
                 }))
             });
             let mut sums = vec![Vec4::ZERO; values.len()];
-            for (&vertex, pull) in level.triangles.as_flattened().iter().zip(pulls.as_flattened()) {
-                sums[vertex as usize] += pull;
+            for (&vertex, correction) in
+                level.triangles.as_flattened().iter().zip(corrections.as_flattened())
+            {
+                sums[vertex as usize] += correction;
             }
             for vertex in free.iter().map(|&vertex| vertex as usize) {
-                let step = sums[vertex] * (OVERSHOOT / fan_areas[vertex]);
+                let step = sums[vertex] * (OVER_RELAXATION / one_ring_areas[vertex]);
                 if step.is_finite() {
-                    values[vertex] = tidy(values[vertex] + step);
+                    values[vertex] = normalised(values[vertex] + step);
                 }
             }
         }
         for vertex in free {
-            level.channels[vertex as usize * width + channel] = values[vertex as usize];
+            level.channels[vertex as usize * channel_count + channel] = values[vertex as usize];
         }
     }
 }
 
+/// Interpolates a triangle's corner values at its three samples. Sample `i` is nearest to corner
+/// `i`.
 #[inline]
-fn towards_corners<T>(corners: [T; 3]) -> [T; 3]
+fn at_quadrature_points<T>(corners: [T; 3]) -> [T; 3]
 where
     T: Copy + std::ops::Add<Output = T> + std::ops::Mul<f32, Output = T>,
 {
-    let shared = (corners[0] + corners[1] + corners[2]) * SPREAD;
-    corners.map(|corner| shared + corner * (1.0 - 3.0 * SPREAD))
+    let shared = (corners[0] + corners[1] + corners[2]) * QUADRATURE_BARYCENTRIC;
+    corners.map(|corner| shared + corner * (1.0 - 3.0 * QUADRATURE_BARYCENTRIC))
 }

@@ -1,16 +1,18 @@
-//! Makes a mesh of what a simplifier leaves, and says how different it looks from the source.
+//! Turns a reducer's draft into a finished mesh, and measures the errors that only then exist.
 //!
-//! This runs on the host for every back end.
+//! In order: a least-squares fit of the attributes, resampling of the skin weights, growth of
+//! thinned aggregates such as foliage, flat normals, and vertex cache optimisation. It runs on the
+//! host for every back end.
 
 mod aggregates;
 mod emit;
 mod facets;
 mod fit;
-mod order;
 mod skin;
+mod vertex_cache;
 
 pub(crate) use self::aggregates::regrow;
-use self::aggregates::remains;
+use self::aggregates::remaining_stats;
 use crate::{
     TriangleMesh,
     error::Measurer,
@@ -56,8 +58,8 @@ impl Finisher {
         let source = &*self.indexed.source;
         let walker = || self.walker.get_or_init(|| ChartWalker::new(&self.indexed.source));
         let distance = measured.map_or(f32::INFINITY, |(_, distance)| distance.max(NOISE_FLOOR));
-        fit::fit(source, walker, &mut draft, distance);
-        emit::tidy(source, &mut draft);
+        fit::fit_attributes(source, walker, &mut draft, distance);
+        emit::normalise_and_clamp(source, &mut draft);
         let skin = skin::resample(source, || self.indexed.draft(), &mut draft);
 
         let (draft, errors) = match measured {
@@ -85,26 +87,26 @@ impl Finisher {
         let distance = measurer.with_rounding(&draft, distance);
         let mut errors = LevelErrors { at_rest: distance, posed: distance, visible: distance };
         if source.channels.motion > 0 {
-            let (remains, level) = (remains(&draft), IndexedDraft::new(draft));
-            let is_left = |component: u32| {
-                remains.get(component as usize).is_none_or(|left| !left.is_empty())
+            let (remaining, level) = (remaining_stats(&draft), IndexedDraft::new(draft));
+            let survives = |component: u32| {
+                remaining.get(component as usize).is_none_or(|stats| !stats.is_empty())
             };
             errors.posed =
-                measurer.over_components(&level, is_left, source.channels.motion, distance);
+                measurer.over_components(&level, survives, source.channels.motion, distance);
             errors.visible = errors.posed;
             draft = level.mesh;
         }
 
-        let (thinning, weights) = (regrow(source, &mut draft), measurer.attribute_weights(&draft));
-        if thinning.change <= 0.0 && weights.is_none() {
+        let (changes, weights) = (regrow(source, &mut draft), measurer.attribute_weights(&draft));
+        if changes.largest <= 0.0 && weights.is_none() {
             return (draft, errors);
         }
         let level = IndexedDraft::new(draft);
-        if thinning.change > 0.0 {
-            let has_changed = |component| thinning.has_changed(component);
+        if changes.largest > 0.0 {
+            let has_changed = |component| changes.has_changed(component);
             errors.at_rest = measurer.over_components(&level, has_changed, 0, distance);
             // A lost component shows by its size, however far it was from the others.
-            errors.visible = errors.visible.max(errors.at_rest.min(thinning.change));
+            errors.visible = errors.visible.max(errors.at_rest.min(changes.largest));
         }
         if let Some(weights) = weights {
             let attribute_error = measurer.attribute_error(&level, &weights, errors.visible);

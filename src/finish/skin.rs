@@ -1,4 +1,9 @@
-//! Gives each vertex the joints and weights that the source has at its place.
+//! Skin weight transfer: gives each vertex of a level the joints and weights of its closest point
+//! on the source.
+//!
+//! Closeness counts both position and displacement in a few test poses, so that a vertex does not
+//! take the joints of a limb that merely touches it. The influences of the closest triangle's
+//! corners are blended by barycentrics, and cut to the heaviest.
 
 use std::sync::Arc;
 
@@ -7,23 +12,28 @@ use rayon::prelude::*;
 
 use crate::{
     mesh::{Carrier, Draft, POSES, Skin, Source},
-    spatial::{IndexedDraft, Match, SurfacePoint},
+    spatial::{IndexedDraft, SurfaceMatch, SurfacePoint},
 };
 
-/// The level's skin, if the source has one. The level's poses are updated to match it.
+/// Weights whose sum is within this of 1 count as normalised: about four `f32` steps. Not tuned. A
+/// tighter bound would rewrite weights that are off only by rounding, and a looser one lets bad
+/// sums through.
+const WEIGHT_SUM_TOLERANCE: f32 = 5e-7;
+
+/// The level's skin, if the source has one. The level's pose channels are updated to match it.
 ///
-/// The outcome depends only on a vertex's position and motion, so seams stay shut.
+/// The result depends only on a vertex's position and motion, so seams stay shut.
 pub(super) fn resample<'a>(
     source: &Source,
-    searchable: impl FnOnce() -> &'a IndexedDraft,
+    indexed_source: impl FnOnce() -> &'a IndexedDraft,
     level: &mut Draft,
 ) -> Option<Skin> {
     let mut carried = source.attributes.iter().zip(&source.channels.carriers);
-    let (skin, first) = carried.find_map(|(attribute, carrier)| match carrier {
-        Carrier::Poses(first) => Some((attribute.as_skin()?, *first)),
+    let (skin, first_pose) = carried.find_map(|(attribute, carrier)| match carrier {
+        Carrier::Poses(first_pose) => Some((attribute.as_skin()?, *first_pose)),
         _ => None,
     })?;
-    let (skeleton, whole) = (source.channels.skeleton.as_ref()?, searchable());
+    let (skeleton, indexed) = (source.channels.skeleton.as_ref()?, indexed_source());
     let mut joints = vec![0; level.points.len() * skin.width];
     let mut weights = vec![0.0; joints.len()];
     let vertices = (
@@ -34,49 +44,62 @@ pub(super) fn resample<'a>(
     );
     vertices.into_par_iter().for_each_init(
         Vec::new,
-        |mixed, (point, channels, joints, weights)| {
-            let cost = |spot: &SurfacePoint, gap: Vec3A| {
-                let poses = (first..first + POSES).map(|channel| {
-                    channels[channel].distance_squared(spot.channel(&whole.mesh, channel))
+        |influences, (point, channels, joints, weights)| {
+            let cost = |closest: &SurfacePoint, offset: Vec3A| {
+                let poses = (first_pose..first_pose + POSES).map(|channel| {
+                    channels[channel].distance_squared(closest.channel(&indexed.mesh, channel))
                 });
-                gap.length_squared() + poses.sum::<f32>() / POSES as f32
+                offset.length_squared() + poses.sum::<f32>() / POSES as f32
             };
-            let spot = whole.query().best_match(point.xyz(), Match::NONE, 0.0, cost).point;
-            let inputs = whole.mesh.triangles[spot.triangle as usize]
-                .map(|vertex| source.input_vertices[whole.mesh.vertices[vertex as usize] as usize]);
-            mix(skin, inputs.into_iter().zip(spot.barycentrics.to_array()), mixed);
-            for ((joint, weight), influence) in joints.iter_mut().zip(weights).zip(mixed.iter()) {
+            let closest =
+                indexed.query().best_match(point.xyz(), SurfaceMatch::NONE, 0.0, cost).point;
+            let inputs = indexed.mesh.triangles[closest.triangle as usize].map(|vertex| {
+                source.input_vertices[indexed.mesh.vertices[vertex as usize] as usize]
+            });
+            blend_influences(
+                skin,
+                inputs.into_iter().zip(closest.barycentrics.to_array()),
+                influences,
+            );
+            for ((joint, weight), influence) in
+                joints.iter_mut().zip(weights).zip(influences.iter())
+            {
                 (*joint, *weight) = *influence;
             }
             for pose in 0..POSES {
-                channels[first + pose] =
-                    skeleton.displacement(pose, point.xyz(), mixed.iter().copied());
+                channels[first_pose + pose] =
+                    skeleton.displacement(pose, point.xyz(), influences.iter().copied());
             }
         },
     );
     Some(Skin { width: skin.width, joints: Arc::new(joints), weights: Arc::new(weights) })
 }
 
-/// The heaviest joints of a blend of vertices, with weights that sum to one.
-fn mix(skin: &Skin, fractions: impl Iterator<Item = (u32, f32)>, mixed: &mut Vec<(u16, f32)>) {
-    mixed.clear();
+/// Fills `influences` with the heaviest `(joint, weight)` pairs of a blend of `corners`, normalised
+/// to sum to 1. Each corner is an input vertex and its barycentric coordinate.
+fn blend_influences(
+    skin: &Skin,
+    corners: impl Iterator<Item = (u32, f32)>,
+    influences: &mut Vec<(u16, f32)>,
+) {
+    influences.clear();
     let mut is_blend = false;
-    for (vertex, fraction) in fractions.filter(|(_, fraction)| *fraction > 0.0) {
-        is_blend |= fraction != 1.0;
+    for (vertex, barycentric) in corners.filter(|(_, barycentric)| *barycentric > 0.0) {
+        is_blend |= barycentric != 1.0;
         for (joint, weight) in skin.influences(vertex) {
-            match mixed.iter_mut().find(|(known, _)| *known == joint) {
-                Some((_, total)) => *total += fraction * weight,
-                None => mixed.push((joint, fraction * weight)),
+            match influences.iter_mut().find(|(known, _)| *known == joint) {
+                Some((_, total)) => *total += barycentric * weight,
+                None => influences.push((joint, barycentric * weight)),
             }
         }
     }
-    if mixed.len() > skin.width {
-        mixed.sort_by(|a, b| b.1.total_cmp(&a.1));
-        mixed.truncate(skin.width);
+    if influences.len() > skin.width {
+        influences.sort_by(|a, b| b.1.total_cmp(&a.1));
+        influences.truncate(skin.width);
     }
-    let total: f32 = mixed.iter().map(|(_, weight)| weight).sum();
-    // Weights that need no mending keep their bits, as those of a locked vertex must.
-    if (is_blend || (total - 1.0).abs() > 5e-7) && total > 0.0 {
-        mixed.iter_mut().for_each(|(_, weight)| *weight /= total);
+    let total: f32 = influences.iter().map(|(_, weight)| weight).sum();
+    // Weights that are already normalised keep their bits, as those of a locked vertex must.
+    if (is_blend || (total - 1.0).abs() > WEIGHT_SUM_TOLERANCE) && total > 0.0 {
+        influences.iter_mut().for_each(|(_, weight)| *weight /= total);
     }
 }

@@ -1,4 +1,9 @@
-//! A tree of bounding boxes over runs of consecutive triangles. It needs no sorting and no links.
+//! An implicit eight-wide bounding volume hierarchy (BVH) of AABBs, and its nearest-first
+//! traversal.
+//!
+//! Triangles already lie along a Morton curve, so a leaf is eight consecutive triangles and node
+//! `n` has children `8n..8n + 8`. Building needs no sorting and no links. The WGSL twin of the
+//! build is `shaders/spatial/bvh.wgsl`; the GPU's traversal is in `warm_start.wgsl` beside it.
 
 use bytemuck::{Pod, Zeroable};
 use glam::Vec3A;
@@ -7,9 +12,10 @@ use super::BVH_ARITY;
 use crate::{mesh::Point, parallel::tabulate, simd::*};
 
 const _: () = assert!(BVH_ARITY as usize == LANES);
-/// Enough for any number of triangles.
-const MAX_LEVELS: usize = 12;
+/// The deepest that a BVH can be, with room to spare: 2³² triangles need a depth of 11.
+const MAX_DEPTH: usize = 12;
 
+/// An axis-aligned bounding box, laid out as the shaders' struct of the same name.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Aabb {
@@ -20,109 +26,117 @@ pub(crate) struct Aabb {
 impl Aabb {
     const EMPTY: Self = Self { low: Vec3A::INFINITY, high: Vec3A::NEG_INFINITY };
 
-    fn join(self, other: Self) -> Self {
+    fn union(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 }
 
-/// The leaves first, and last a level of one box.
+/// The nodes' AABBs by their height in the tree: the leaves first, and last the root alone.
 pub(crate) struct Bvh(pub Vec<Vec<Aabb>>);
 
 impl Bvh {
-    /// The boxes hold each triangle whichever of `poses` each of its corners is taken from.
+    /// Each AABB bounds its triangles in all `poses`, and in any mix of them from corner to corner.
+    /// So one BVH serves a mesh before a collapse pass and after any subset of its collapses.
     pub fn build<const POSES: usize>(triangles: &[[u32; 3]], poses: [&[Point]; POSES]) -> Self {
-        let mut levels = Vec::new();
-        let mut level = group(triangles, |corners| {
+        let mut nodes_by_height = Vec::new();
+        let mut nodes = parent_aabbs(triangles, |corners| {
             let positions =
                 poses.iter().flat_map(|pose| corners.map(|point| pose[point as usize].xyz()));
-            positions.fold(Aabb::EMPTY, |bounds, at| bounds.join(Aabb { low: at, high: at }))
+            positions.fold(Aabb::EMPTY, |bounds, at| bounds.union(Aabb { low: at, high: at }))
         });
-        while level.len() > 1 {
-            let parents = group(&level, |bounds| *bounds);
-            levels.push(std::mem::replace(&mut level, parents));
+        while nodes.len() > 1 {
+            let parents = parent_aabbs(&nodes, |bounds| *bounds);
+            nodes_by_height.push(std::mem::replace(&mut nodes, parents));
         }
-        levels.push(level);
-        Self(levels)
+        nodes_by_height.push(nodes);
+        Self(nodes_by_height)
     }
 
+    /// Starts a traversal of the leaves near `sample`.
     #[inline(always)]
-    pub(super) fn descent<S: Simd>(&self, simd: S, sample: Vec3A) -> Descent<'_, S> {
-        let mut descent = Descent {
-            levels: &self.0,
+    pub(super) fn traversal<S: Simd>(&self, simd: S, sample: Vec3A) -> BvhTraversal<'_, S> {
+        let mut traversal = BvhTraversal {
+            nodes_by_height: &self.0,
             sample: Vec3x8::splat(simd, sample),
-            gaps: [f32x8::splat(simd, 0.0); MAX_LEVELS],
-            level: self.0.len() - 1,
+            distances: [f32x8::splat(simd, 0.0); MAX_DEPTH],
+            height: self.0.len() - 1,
             parent: 0,
         };
-        // The only box at the top says little, so it is opened at once.
-        descent.level = descent.level.saturating_sub(1);
-        descent.open();
-        descent
+        // Testing the root would cull next to nothing, so start with its children.
+        traversal.height = traversal.height.saturating_sub(1);
+        traversal.test_children();
+        traversal
     }
 }
 
-/// Visits the leaves near a sample, depth first, and the nearest of siblings first.
-pub(super) struct Descent<'a, S: Simd> {
-    levels: &'a [Vec<Aabb>],
+/// A depth-first traversal that visits the nearest of each node's children first.
+pub(super) struct BvhTraversal<'a, S: Simd> {
+    nodes_by_height: &'a [Vec<Aabb>],
     sample: Vec3x8<S>,
-    /// At each level, the squared distances of the siblings on the way. Infinite once visited.
-    gaps: [f32x8<S>; MAX_LEVELS],
-    level: usize,
+    /// The stack: at each height, the squared distances from the sample to the AABBs of the current
+    /// eight siblings. A node that was visited, or does not exist, is infinitely far.
+    distances: [f32x8<S>; MAX_DEPTH],
+    /// The height of the current siblings. Leaves are at zero.
+    height: usize,
+    /// The index of the current siblings' parent, among the nodes of its height.
     parent: usize,
 }
 
-impl<S: Simd> Descent<'_, S> {
+impl<S: Simd> BvhTraversal<'_, S> {
+    /// Finds the squared distance from the sample to the AABB of each child of `parent`.
     #[inline(always)]
-    fn open(&mut self) {
+    fn test_children(&mut self) {
         let (simd, sample) = (self.sample.x.simd, self.sample);
-        let siblings = &self.levels[self.level][self.parent * LANES..];
-        let (ends, last): (&[Vec3A], _) = (bytemuck::cast_slice(siblings), siblings.len() - 1);
-        let below = Vec3x8::gather(simd, ends, |lane| 2 * lane.min(last)) - sample;
-        let above = sample - Vec3x8::gather(simd, ends, |lane| 2 * lane.min(last) + 1);
+        let siblings = &self.nodes_by_height[self.height][self.parent * LANES..];
+        let (extremes, last): (&[Vec3A], _) = (bytemuck::cast_slice(siblings), siblings.len() - 1);
+        let below = Vec3x8::gather(simd, extremes, |lane| 2 * lane.min(last)) - sample;
+        let above = sample - Vec3x8::gather(simd, extremes, |lane| 2 * lane.min(last) + 1);
         let gap = Vec3x8 {
             x: below.x.max(above.x).max(0.0),
             y: below.y.max(above.y).max(0.0),
             z: below.z.max(above.z).max(0.0),
         };
-        self.gaps[self.level] = first_lanes(simd, siblings.len())
+        self.distances[self.height] = first_lanes(simd, siblings.len())
             .select(gap.length_squared(), f32x8::splat(simd, f32::INFINITY));
     }
 
-    /// The next leaf whose squared distance is under `bound`, which must never rise.
+    /// The next leaf whose AABB is nearer than the squared distance `bound`. The bound must never
+    /// rise from call to call, since nodes that were culled are not revisited.
     #[inline(always)]
     pub fn next_within(&mut self, bound: f32) -> Option<u32> {
         let simd = self.sample.x.simd;
         loop {
-            let gaps = self.gaps[self.level];
-            let is_near = gaps.simd_lt(bound);
+            let distances = self.distances[self.height];
+            let is_near = distances.simd_lt(bound);
             if is_near.all_false() {
-                if self.level + 2 >= self.levels.len() {
+                if self.height + 2 >= self.nodes_by_height.len() {
                     return None;
                 }
-                (self.level, self.parent) = (self.level + 1, self.parent / LANES);
+                (self.height, self.parent) = (self.height + 1, self.parent / LANES);
                 continue;
             }
-            let lane = min_lane(gaps, is_near).1;
-            self.gaps[self.level] = lane_indices(simd)
+            let lane = min_lane(distances, is_near).1;
+            self.distances[self.height] = lane_indices(simd)
                 .simd_eq(lane as u32)
-                .select(f32x8::splat(simd, f32::INFINITY), gaps);
+                .select(f32x8::splat(simd, f32::INFINITY), distances);
             let node = self.parent * LANES + lane;
-            if self.level == 0 {
+            if self.height == 0 {
                 return Some(node as u32);
             }
-            (self.level, self.parent) = (self.level - 1, node);
-            self.open();
+            (self.height, self.parent) = (self.height - 1, node);
+            self.test_children();
         }
     }
 }
 
-fn group<T: Sync>(children: &[T], bounds: impl Fn(&T) -> Aabb + Sync) -> Vec<Aabb> {
+/// The AABB of each run of [`BVH_ARITY`] children.
+fn parent_aabbs<T: Sync>(children: &[T], bounds: impl Fn(&T) -> Aabb + Sync) -> Vec<Aabb> {
     let size = BVH_ARITY as usize;
     tabulate(children.len().div_ceil(size), |parent| {
         children[parent as usize * size..]
             .iter()
             .take(size)
             .map(&bounds)
-            .fold(Aabb::EMPTY, Aabb::join)
+            .fold(Aabb::EMPTY, Aabb::union)
     })
 }

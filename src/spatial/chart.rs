@@ -1,4 +1,8 @@
-//! Finds the nearest spot of the source by walking over it, without ever crossing a seam.
+//! Finds closest points on the source within one attribute chart, by greedy descent.
+//!
+//! A chart is a region that attribute seams bound, such as a UV island or a smoothing group. The
+//! walk follows the connectivity of vertices and not of welded points, so it never crosses a seam,
+//! and never picks up the attributes of the other side. It runs only on the CPU.
 
 use std::sync::Arc;
 
@@ -6,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 use glam::{Vec3A, Vec4};
 
 use super::{
-    triangle::INSIDE,
+    triangle::MAX_INTERIOR_SUM,
     walk::{SurfaceWalk, WalkHit},
 };
 use crate::{
@@ -15,15 +19,19 @@ use crate::{
     simd::*,
 };
 
-/// Fans that a walk looks at. Among long thin triangles the nearest vertex is a poor start.
-const FANS: u32 = 8;
+/// The most one-rings that a walk searches. Among long thin triangles the nearest vertex is a poor
+/// start, so one is not enough. Chosen by hand. Fewer leave more samples unmatched there, and more
+/// cost time on samples that have no match.
+const MAX_ONE_RINGS: u32 = 8;
 
-/// A spot on a triangle of the source, as three vertices and the weights of the last two.
+/// A point on a triangle of the source, or none.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct ChartPoint {
+    /// The triangle's source vertices. All are `NONE` if no point was found.
     vertices: [u32; 3],
-    weights: [f32; 2],
+    /// The barycentric coordinates of the second and third vertices.
+    uv: [f32; 2],
 }
 
 impl ChartPoint {
@@ -31,14 +39,14 @@ impl ChartPoint {
         self.vertices[0] != NONE
     }
 
-    /// Zero if there is no spot.
+    /// Interpolates a value of the source's vertices at this point. It is zero if none was found.
     #[inline]
-    pub fn blend(&self, value: impl Fn(u32) -> Vec4) -> Vec4 {
+    pub fn interpolate(&self, value: impl Fn(u32) -> Vec4) -> Vec4 {
         if !self.is_found() {
             return Vec4::ZERO;
         }
         let [a, b, c] = self.vertices.map(value);
-        a + (b - a) * self.weights[0] + (c - a) * self.weights[1]
+        a + (b - a) * self.uv[0] + (c - a) * self.uv[1]
     }
 }
 
@@ -46,10 +54,8 @@ impl ChartPoint {
 pub(crate) enum ChartWalker {
     /// With no seam, each vertex is the point of the same number.
     Seamless(Arc<Source>),
-    Cut {
-        positions: Vec<Point>,
-        adjacency: Adjacency,
-    },
+    /// The mesh cut open along its seams. Both fields are indexed by vertex.
+    Cut { positions: Vec<Point>, adjacency: Adjacency },
 }
 
 impl ChartWalker {
@@ -69,7 +75,7 @@ impl ChartWalker {
     }
 
     #[inline(always)]
-    fn ground(&self) -> SurfaceWalk<'_> {
+    fn walk(&self) -> SurfaceWalk<'_> {
         match self {
             Self::Seamless(source) => {
                 SurfaceWalk { points: &source.surface.points, adjacency: &source.surface.adjacency }
@@ -78,60 +84,56 @@ impl ChartWalker {
         }
     }
 
-    /// Follows edges from `vertex` for as long as that gets nearer to `sample`.
+    /// Greedy descent along edges from `vertex`, to a vertex that is locally nearest to `sample`.
     pub fn descend(&self, sample: Vec3A, vertex: u32) -> u32 {
-        let (ground, start) = (self.ground(), self.way_in(vertex));
-        simd_dispatch!(simd => ground.descend(simd, sample, start))
+        let (walk, start) = (self.walk(), self.walk_start(vertex));
+        simd_dispatch!(simd => walk.descend(simd, sample, start))
     }
 
-    /// A walk cannot start at a crowded vertex.
-    fn way_in(&self, vertex: u32) -> u32 {
-        let ground = self.ground();
-        if ground.is_high_valence(vertex) {
-            ground.adjacency.one_ring(vertex)[0].next
-        } else {
-            vertex
-        }
+    /// `vertex`, or a neighbour if its valence is too high for a walk to start there.
+    fn walk_start(&self, vertex: u32) -> u32 {
+        let walk = self.walk();
+        if walk.is_high_valence(vertex) { walk.adjacency.one_ring(vertex)[0].next } else { vertex }
     }
 
-    /// The nearest spot that a walk from each start finds, if its squared distance is within reach.
+    /// For each sample, the closest point that a walk from its start vertex finds, provided that
+    /// its squared distance is within `max_distances`.
     #[inline(always)]
-    pub fn nearest<S: Simd>(
+    pub fn closest_points<S: Simd>(
         &self,
         samples: Vec3x8<S>,
         mut starts: [u32; LANES],
-        reaches: f32x8<S>,
+        max_distances: f32x8<S>,
     ) -> [ChartPoint; LANES] {
-        let (ground, simd) = (self.ground(), reaches.simd);
-        let (feet, slots) = ground.approach(samples, &mut starts);
-        let mut found: [WalkHit; LANES] = std::array::from_fn(|lane| {
-            let opposite = ground.adjacency.one_ring(starts[lane]).get(slots[lane] as usize);
+        let (walk, simd) = (self.walk(), max_distances.simd);
+        let (closest, slots) = walk.descend_x8(samples, &mut starts);
+        let mut hits: [WalkHit; LANES] = std::array::from_fn(|lane| {
+            let opposite = walk.adjacency.one_ring(starts[lane]).get(slots[lane] as usize);
             let points = opposite
                 .map_or([NONE; 3], |opposite| [starts[lane], opposite.next, opposite.previous]);
             WalkHit {
-                distance: feet.distance[lane],
+                distance: closest.distance[lane],
                 points,
-                first: feet.first[lane],
-                second: feet.second[lane],
+                u: closest.u[lane],
+                v: closest.v[lane],
             }
         });
-        for lane in lanes_in(!feet.are_inside() & feet.distance.simd_lt(f32::MAX)) {
-            let (sample, foot) =
-                (Vec3A::new(samples.x[lane], samples.y[lane], samples.z[lane]), &mut found[lane]);
-            for _ in 1..FANS {
-                let is_nearer = ground.step(simd, sample, foot.onward(), foot);
-                if !is_nearer
-                    | (foot.first > 0.0) & (foot.second > 0.0) & (foot.first + foot.second < INSIDE)
-                {
+        // A point on an edge may have a nearer triangle beyond it, so those lanes walk on.
+        for lane in lanes_in(!closest.is_interior() & closest.distance.simd_lt(f32::MAX)) {
+            let (sample, hit) =
+                (Vec3A::new(samples.x[lane], samples.y[lane], samples.z[lane]), &mut hits[lane]);
+            for _ in 1..MAX_ONE_RINGS {
+                let is_nearer = walk.search_one_ring(simd, sample, hit.next_point(), hit);
+                if !is_nearer | (hit.u > 0.0) & (hit.v > 0.0) & (hit.u + hit.v < MAX_INTERIOR_SUM) {
                     break;
                 }
             }
         }
         std::array::from_fn(|lane| {
-            let WalkHit { distance, points, first, second } = found[lane];
+            let WalkHit { distance, points, u, v } = hits[lane];
             ChartPoint {
-                vertices: if distance <= reaches[lane] { points } else { [NONE; 3] },
-                weights: [first, second],
+                vertices: if distance <= max_distances[lane] { points } else { [NONE; 3] },
+                uv: [u, v],
             }
         })
     }

@@ -1,7 +1,9 @@
 //! Spatial queries on triangle meshes: one BVH, one closest-point query and one surface sampler.
 //!
 //! [`ClosestPointQuery`] searches the BVH. [`WarmStartQuery`] first walks the mesh from a point
-//! that is known to be near, and falls back on it. All distances are squared, in working units.
+//! that is known to be near, and falls back on the BVH. [`FarthestPointSearch`] maximises that
+//! distance over a triangle. All distances are squared, in working units, in which a mesh is about
+//! 1,000 across. The constants here are shared with the WGSL twins in `shaders/spatial`.
 
 mod bvh;
 mod chart;
@@ -21,25 +23,41 @@ pub(crate) use bvh::Bvh;
 pub(crate) use chart::{ChartPoint, ChartWalker};
 pub(crate) use density::SamplingMode;
 pub(crate) use pair::SurfacePair;
-pub(crate) use probe::{Probe, Prober};
-pub(crate) use query::{ClosestPointQuery, IndexedDraft, Match, SurfacePoint};
+pub(crate) use probe::{FarthestPointSearch, TriangleProbe};
+pub(crate) use query::{ClosestPointQuery, IndexedDraft, SurfaceMatch, SurfacePoint};
 pub(crate) use source::IndexedSource;
 pub(crate) use warm_start::WarmStartQuery;
 
-/// Triangles in a leaf of the box tree, and children of every other node.
+/// Triangles in a leaf of the BVH, and children of an inner node. Not tuned: it is the SIMD width,
+/// so that the CPU tests a whole node at once. The shaders need a power of two.
 pub(crate) const BVH_ARITY: u32 = 8;
-/// Fans that a search walks through before it turns to the tree.
+/// The most one-rings whose triangles a warm-started search tests before it falls back on the BVH.
+/// Chosen by hand. With fewer, more searches pay for a traversal; with more, those that need the
+/// BVH anyway waste longer first.
 pub(crate) const WALK_STEPS: u32 = 4;
-/// A walk passes over a fan with more wedges. The GPU leaves such rows in no fixed order.
+/// A walk skips the one-ring of a point with more triangles than this. Not tuned: it is the longest
+/// one-ring that the SIMD code reads, and that the GPU keeps in a fixed order. A higher value would
+/// make results vary between runs, and a lower one sends more searches to the BVH.
 pub(crate) const MAX_WALK_VALENCE: u32 = crate::mesh::MAX_RING_LEN as u32;
-/// Steps from point to nearer point before a walk.
+/// The most edges that a greedy descent follows. Chosen by hand, as a guard: a descent normally
+/// stops at a local minimum long before. Too few leave it far from its sample on a dense mesh,
+/// which costs a BVH traversal; more let one sample hold up its SIMD vector or workgroup for
+/// longer.
 pub(crate) const DESCENT_STEPS: u32 = 256;
-/// A triangle is a needle if its squared height is under this share of its squared length.
+/// A triangle is a *needle* if `(height / length)²` is below this: an aspect ratio past 100. Chosen
+/// by hand. A lower value leaves more slivers to the BVH, which is slow among them; a higher one
+/// hands ordinary triangles to the needle walk, which finds only a local minimum.
 pub(crate) const NEEDLE: f32 = 1e-4;
-/// Steps from needle to nearer needle before a search turns to the tree after all.
+/// The most steps from needle to nearer needle before a search falls back on the BVH. Chosen by
+/// hand. Too few cannot cross a dense strip of needles, which is where the BVH is slowest; more
+/// lengthen the worst case of one search.
 pub(crate) const CREEP_STEPS: u32 = 4096;
-/// Tree nodes that one search visits, or on the CPU leaves. Past this the distance is an upper bound, which keeps
-/// heaps of overlapping slivers from taking quadratic time.
+/// The most BVH leaves that one search visits on the CPU, or nodes on the GPU. A search that runs
+/// out returns an upper bound, which keeps heaps of overlapping slivers from taking quadratic time.
+/// Chosen by hand. Fewer overstate the error of such meshes, and more take longer on them.
 pub(crate) const SEARCH_STEPS: u32 = 4096;
-/// Squared distances below this, in working units, are rounding noise.
+/// Squared distances below this are rounding noise. It follows from the format and is not tuned:
+/// its root, 0.0003, is about five `f32` steps at a coordinate of 1,000. With a lower floor,
+/// searches on flat meshes would chase noise and miss their early-out; a higher one hides real
+/// error.
 pub(crate) const NOISE_FLOOR: f32 = 1e-7;

@@ -1,7 +1,8 @@
 //! The closest-point query: a branch-and-bound search of the BVH, eight triangles at a time.
 //!
 //! A caller may add its own cost to the distance, such as a difference in attributes. By position
-//! alone, a sample beside a seam or between closed lips often matches the wrong side.
+//! alone, a sample beside a seam or between closed lips often matches the wrong side. Distances are
+//! squared. Only `nearest_triangle` has a WGSL twin, in `shaders/spatial/warm_start.wgsl`.
 
 use glam::{Vec3, Vec3A, Vec4};
 
@@ -37,13 +38,13 @@ impl SurfacePoint {
 
 /// A candidate for the best match of a sample.
 #[derive(Clone, Copy)]
-pub(crate) struct Match {
+pub(crate) struct SurfaceMatch {
     /// The squared distance from the sample, plus whatever the caller adds.
     pub cost: f32,
     pub point: SurfacePoint,
 }
 
-impl Match {
+impl SurfaceMatch {
     /// Worse than any real match.
     pub const NONE: Self =
         Self { cost: f32::MAX, point: SurfacePoint { triangle: 0, barycentrics: Vec3::ZERO } };
@@ -68,14 +69,14 @@ impl ClosestPointQuery<'_> {
     }
 
     /// The squared distance and the index of the nearest triangle within `bound`, or of the first
-    /// one that is found within `enough`. With no triangle in reach, it returns `(bound, NONE)`.
+    /// one that is found within `early_out`. With none within `bound`, it returns `(bound, NONE)`.
     #[inline(never)]
-    pub fn nearest_triangle(&self, sample: Vec3A, bound: f32, enough: f32) -> (f32, u32) {
+    pub fn nearest_triangle(&self, sample: Vec3A, bound: f32, early_out: f32) -> (f32, u32) {
         let mut best = (bound, NONE);
-        simd_dispatch!(simd => self.search(
+        simd_dispatch!(simd => self.visit_leaves(
             simd,
             sample,
-            (bound, enough),
+            (bound, early_out),
             SEARCH_STEPS,
             #[inline(always)]
             |leaf| {
@@ -90,30 +91,30 @@ impl ClosestPointQuery<'_> {
         best
     }
 
-    /// The closest point to `sample`, or the first that is found within `enough`.
-    pub fn closest_point(&self, sample: Vec3A, enough: f32) -> Match {
-        self.best_match(sample, Match::NONE, enough, |_, offset| offset.length_squared())
+    /// The closest point to `sample`, or the first that is found within `early_out`.
+    pub fn closest_point(&self, sample: Vec3A, early_out: f32) -> SurfaceMatch {
+        self.best_match(sample, SurfaceMatch::NONE, early_out, |_, offset| offset.length_squared())
     }
 
-    /// The cheapest match, or the first that costs no more than `enough`, or else `known`.
+    /// The cheapest match, or the first that costs no more than `early_out`, or else `known`.
     ///
     /// Each triangle offers its closest point, and those in the leaf of `known` are tried first.
     /// `cost` takes a point and `offset = sample - point`, and must return at least `|offset|²`.
     pub fn best_match(
         &self,
         sample: Vec3A,
-        known: Match,
-        enough: f32,
+        known: SurfaceMatch,
+        early_out: f32,
         cost: impl Fn(&SurfacePoint, Vec3A) -> f32,
-    ) -> Match {
+    ) -> SurfaceMatch {
         let (mut best, first_leaf) = (known, known.point.triangle / BVH_ARITY);
         simd_dispatch!(simd => {
             self.match_in_leaf(simd, first_leaf, sample, &mut best, &cost);
-            if best.cost > enough {
-                self.search(
+            if best.cost > early_out {
+                self.visit_leaves(
                     simd,
                     sample,
-                    (best.cost, enough),
+                    (best.cost, early_out),
                     MAX_MATCH_LEAVES,
                     #[inline(always)]
                     |leaf| {
@@ -128,22 +129,22 @@ impl ClosestPointQuery<'_> {
         best
     }
 
-    /// Visits the leaves within `bound` of `sample`, until the bound is down to `enough`.
+    /// Visits the leaves within `bound` of `sample`, until the bound is down to `early_out`.
     /// `visit` returns the new bound.
     #[inline(always)]
-    fn search<S: Simd>(
+    fn visit_leaves<S: Simd>(
         &self,
         simd: S,
         sample: Vec3A,
-        (mut bound, enough): (f32, f32),
+        (mut bound, early_out): (f32, f32),
         max_leaves: u32,
         mut visit: impl FnMut(u32) -> f32,
     ) {
-        let mut traversal = self.bvh.descent(simd, sample);
+        let mut traversal = self.bvh.traversal(simd, sample);
         for _ in 0..max_leaves {
             let Some(leaf) = traversal.next_within(bound) else { return };
             bound = visit(leaf);
-            if bound <= enough {
+            if bound <= early_out {
                 return;
             }
         }
@@ -159,7 +160,7 @@ impl ClosestPointQuery<'_> {
     ) -> (ClosestPointx8<S>, mask32x8<S>) {
         let triangles = &self.triangles[(leaf * BVH_ARITY) as usize..];
         let corners = corners_of(simd, self.points, triangles);
-        let closest = ClosestPointx8::nearest(Vec3x8::splat(simd, sample), corners);
+        let closest = ClosestPointx8::exact(Vec3x8::splat(simd, sample), corners);
         (closest, first_lanes(simd, triangles.len()))
     }
 
@@ -170,7 +171,7 @@ impl ClosestPointQuery<'_> {
         simd: S,
         leaf: u32,
         sample: Vec3A,
-        best: &mut Match,
+        best: &mut SurfaceMatch,
         cost: &impl Fn(&SurfacePoint, Vec3A) -> f32,
     ) {
         let (closest, active) = self.closest_in_leaf(simd, leaf, sample);
@@ -178,10 +179,10 @@ impl ClosestPointQuery<'_> {
         while waiting.any_true() {
             let lane = min_lane(closest.distance, waiting).1;
             let triangle = leaf * BVH_ARITY + lane as u32;
-            let point = SurfacePoint { triangle, barycentrics: closest.weights(lane) };
+            let point = SurfacePoint { triangle, barycentrics: closest.barycentrics(lane) };
             let cost = cost(&point, sample - self.position(&point));
             if cost < best.cost {
-                *best = Match { cost, point };
+                *best = SurfaceMatch { cost, point };
             }
             waiting &=
                 lane_indices(simd).simd_ne(lane as u32) & closest.distance.simd_lt(best.cost);

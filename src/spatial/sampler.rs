@@ -1,7 +1,7 @@
 //! The surface sampler: stratified samples over a mesh's area, and regular grids over one triangle.
 //!
-//! Each stratum is an equal part of the area, taken in triangle order. Its sample is placed in its
-//! triangle by the R2 low-discrepancy sequence, so no random numbers are needed.
+//! Each stratum is an equal fraction of the area, taken in triangle order. Its sample is placed in
+//! its triangle by the R2 low-discrepancy sequence, so no random numbers are needed.
 
 use glam::{DVec2, Vec2};
 use rayon::prelude::*;
@@ -69,8 +69,8 @@ impl Sequence {
     }
 }
 
-/// The nodes of a triangular grid with `cells` cells along each side, as `[column, row]`, row by row.
-/// A node's barycentrics are `(cells - column - row, column, row) / cells`.
+/// The nodes of a triangular grid with `cells` cells along each edge, as `[column, row]`, row by
+/// row. A node's barycentrics are `(cells - column - row, column, row) / cells`.
 #[inline]
 pub(crate) fn grid_nodes(cells: u32) -> impl Iterator<Item = [u32; 2]> {
     let mut next = [0, 0];

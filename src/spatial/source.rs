@@ -1,5 +1,7 @@
-//! The source mesh with its search structures, which are built on first use and shared by all that
-//! work on one job. A job that searches nothing builds none.
+//! The source mesh with its BVHs: one over the welded surface and one over the vertices.
+//!
+//! Each is built lazily, on first use, and shared by all that work on one job. A job that searches
+//! nothing builds neither.
 
 use std::sync::Arc;
 

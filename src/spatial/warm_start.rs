@@ -1,4 +1,9 @@
-//! The distance from a position to a surface. All distances are squared.
+//! Point-to-surface distance, warm-started from a point of the surface that is known to be near.
+//!
+//! A search walks a few one-rings from that point, and nearly always ends there, at the first
+//! triangle within the caller's early-out distance. Otherwise it falls back on the BVH, or among
+//! needle triangles on a longer walk. All distances are squared, in working units. The WGSL twin is
+//! `shaders/spatial/warm_start.wgsl`.
 
 use glam::{Vec3, Vec3A};
 
@@ -12,154 +17,199 @@ use crate::{
     simd::*,
 };
 
-/// The triangles of `surface`, with their corners at `points`.
+/// A closest point is inside a one-ring, and not on its outer edges, if the centre's barycentric
+/// coordinate exceeds this. Chosen by hand. At zero, rounding would end walks on an outer edge; a
+/// higher value only costs further steps.
+const MIN_CENTRE_BARYCENTRIC: f32 = 1e-4;
+
+/// Distance queries on the triangles of `surface`, with their corners at `points`.
 #[derive(Clone, Copy)]
 pub(crate) struct WarmStartQuery<'a> {
     pub surface: &'a Surface,
+    /// The surface's own points, or where a collapse pass is about to move them.
     pub points: &'a [Point],
     pub bvh: &'a Bvh,
 }
 
 impl WarmStartQuery<'_> {
+    /// The position of a point.
     #[inline]
     pub fn at(&self, point: u32) -> Vec3A {
         self.points[point as usize].xyz()
     }
 
     #[inline(always)]
-    fn ground(&self) -> SurfaceWalk<'_> {
+    fn walk(&self) -> SurfaceWalk<'_> {
         SurfaceWalk { points: self.points, adjacency: &self.surface.adjacency }
     }
 
-    /// These points, with another of them for any that a walk cannot start from.
+    /// `points`, with each high-valence one replaced by the first that a walk can start from, if
+    /// there is one.
     #[inline]
-    pub fn starts_among<const COUNT: usize>(&self, points: [u32; COUNT]) -> [u32; COUNT] {
-        let is_free = |point: &u32| !self.ground().is_high_valence(*point);
+    pub fn walk_starts<const COUNT: usize>(&self, points: [u32; COUNT]) -> [u32; COUNT] {
+        let is_walkable = |point: &u32| !self.walk().is_high_valence(*point);
         points.map(|point| {
-            if is_free(&point) { point } else { points.into_iter().find(is_free).unwrap_or(point) }
+            if is_walkable(&point) {
+                point
+            } else {
+                points.into_iter().find(is_walkable).unwrap_or(point)
+            }
         })
     }
 
-    /// Follows edges from `point` for as long as that gets nearer to `sample`.
+    /// Greedy descent along edges from `point`, to a point that is locally nearest to `sample`.
     pub fn descend(&self, sample: Vec3A, point: u32) -> u32 {
-        simd_dispatch!(simd => self.ground().descend(simd, sample, point))
+        simd_dispatch!(simd => self.walk().descend(simd, sample, point))
     }
 
-    /// The distance if it exceeds `enough`, and otherwise some value that does not.
+    /// The distance from `sample` to the surface, searching from the point `start`. Once a triangle
+    /// is within `early_out`, the result is only some value up to `early_out`.
     #[inline]
-    pub fn distance(&self, sample: Vec3A, start: u32, enough: f32) -> f32 {
-        self.estimate(sample, start, enough, enough)
+    pub fn distance_from(&self, sample: Vec3A, start: u32, early_out: f32) -> f32 {
+        self.approximate_distance(sample, start, early_out, early_out)
     }
 
-    /// [`Self::estimate`] for up to eight samples. Each start first descends to its sample.
-    pub fn estimates(
+    /// [`Self::approximate_distance`] for up to eight samples. Each start is first moved towards
+    /// its sample by greedy descent, in place.
+    pub fn distances_x8(
         &self,
         samples: &[Vec3A],
         starts: &mut [u32; LANES],
-        enough: f32,
-        trusted: f32,
+        early_out: f32,
+        exact_above: f32,
     ) -> [f32; LANES] {
         simd_dispatch!(simd => {
-            let eight = padded(samples);
-            let (feet, _) = self.ground().approach(Vec3x8::gather(simd, &eight, |lane| lane), starts);
-            let mut distances = *feet.distance;
-            let is_settled = feet.distance.simd_le(enough) | feet.are_inside() & feet.distance.simd_le(trusted);
+            let batch = padded(samples);
+            let positions = Vec3x8::gather(simd, &batch, |lane| lane);
+            let (closest, _) = self.walk().descend_x8(positions, starts);
+            let mut distances = *closest.distance;
+            let is_settled = closest.distance.simd_le(early_out)
+                | closest.is_interior() & closest.distance.simd_le(exact_above);
             for lane in lanes_in(first_lanes(simd, samples.len()) & !is_settled) {
-                distances[lane] = self.estimate(eight[lane], starts[lane], enough, trusted);
+                distances[lane] =
+                    self.approximate_distance(batch[lane], starts[lane], early_out, exact_above);
             }
             distances
         })
     }
 
-    /// As [`Self::distance`], but up to `trusted` it may be too high.
+    /// As [`Self::distance_from`], but a walk's result of up to `exact_above` is accepted without
+    /// consulting the BVH, so it may be too high.
     #[inline(never)]
-    fn estimate(&self, sample: Vec3A, start: u32, enough: f32, trusted: f32) -> f32 {
-        let (mut foot, mut point) = (WalkHit::NONE, start);
+    fn approximate_distance(
+        &self,
+        sample: Vec3A,
+        start: u32,
+        early_out: f32,
+        exact_above: f32,
+    ) -> f32 {
+        let (mut hit, mut point) = (WalkHit::NONE, start);
         simd_dispatch!(simd => for _ in 0..WALK_STEPS {
-            if !self.ground().step(simd, sample, point, &mut foot) || foot.distance <= enough {
+            let is_nearer = self.walk().search_one_ring(simd, sample, point, &mut hit);
+            if !is_nearer || hit.distance <= early_out {
                 break;
             }
-            point = foot.onward();
+            point = hit.next_point();
         });
-        if foot.distance <= trusted {
-            return foot.distance;
+        if hit.distance <= exact_above {
+            return hit.distance;
         }
-        let best = foot.distance.min(self.at(start).distance_squared(sample));
-        self.creep(sample, start, enough).map_or_else(
-            || self.cold().nearest_triangle(sample, best, enough).0,
+        let best = hit.distance.min(self.at(start).distance_squared(sample));
+        self.walk_needles(sample, start, early_out).map_or_else(
+            || self.cold().nearest_triangle(sample, best, early_out).0,
             |found| found.min(best),
         )
     }
 
-    /// The nearest spot that a short walk from `start` finds: three points and their weights.
-    /// A spot beyond `doubt` is checked in the tree. A walk can end on the rim of a plate, far from
-    /// the face that the sample lies on.
-    pub fn checked_spot(&self, sample: Vec3A, start: u32, doubt: f32) -> Option<([u32; 3], Vec3)> {
-        let (mut foot, mut point) = (WalkHit::NONE, start);
+    /// The closest point that a short walk from `start` finds, as its triangle's points and its
+    /// barycentrics, or `None` if no walk can start there.
+    ///
+    /// A walk can end on the rim of a thin plate, far from the face that the sample lies on. So
+    /// past the distance `verify_above`, a triangle from the BVH is preferred if it at least halves
+    /// the squared distance.
+    pub fn checked_spot(
+        &self,
+        sample: Vec3A,
+        start: u32,
+        verify_above: f32,
+    ) -> Option<([u32; 3], Vec3)> {
+        let (mut hit, mut point) = (WalkHit::NONE, start);
         simd_dispatch!(simd => for _ in 0..WALK_STEPS {
-            if !self.ground().step(simd, sample, point, &mut foot) || foot.weights().x > 1e-4 {
+            let is_nearer = self.walk().search_one_ring(simd, sample, point, &mut hit);
+            if !is_nearer || hit.barycentrics().x > MIN_CENTRE_BARYCENTRIC {
                 break;
             }
-            point = foot.onward();
+            point = hit.next_point();
         });
-        if foot.points[0] == NONE {
+        if hit.points[0] == NONE {
             return None;
         }
-        let nearer = (foot.distance > doubt)
-            .then(|| self.cold().nearest_triangle(sample, foot.distance / 2.0, 0.0).1);
+        let nearer = (hit.distance > verify_above)
+            .then(|| self.cold().nearest_triangle(sample, hit.distance / 2.0, 0.0).1);
         Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
             Some(&points) => {
-                (points, simd_dispatch!(simd => self.feet(simd, sample, &[points]).weights(0)))
+                let barycentrics = simd_dispatch!(simd => {
+                    self.closest_on(simd, sample, &[points]).barycentrics(0)
+                });
+                (points, barycentrics)
             }
-            None => (foot.points, foot.weights()),
+            None => (hit.points, hit.barycentrics()),
         })
     }
 
     #[inline(always)]
-    fn feet<S: Simd>(&self, simd: S, sample: Vec3A, triangles: &[[u32; 3]]) -> ClosestPointx8<S> {
-        ClosestPointx8::nearest(
-            Vec3x8::splat(simd, sample),
-            corners_of(simd, self.points, triangles),
-        )
+    fn closest_on<S: Simd>(
+        &self,
+        simd: S,
+        sample: Vec3A,
+        triangles: &[[u32; 3]],
+    ) -> ClosestPointx8<S> {
+        ClosestPointx8::exact(Vec3x8::splat(simd, sample), corners_of(simd, self.points, triangles))
     }
 
-    /// Goes from triangle to nearer triangle for as long as they are needles, or lie round a
-    /// crowded point. Their boxes all overlap, so the tree would take quadratic time there.
+    /// Greedy descent from triangle to nearer triangle, for as long as they are needles or touch a
+    /// high-valence point. Such triangles' AABBs all overlap, so the BVH would take quadratic time
+    /// there. Returns the distance, or `None` to leave the search to the BVH.
     #[inline(never)]
-    fn creep(&self, sample: Vec3A, start: u32, enough: f32) -> Option<f32> {
+    fn walk_needles(&self, sample: Vec3A, start: u32, early_out: f32) -> Option<f32> {
         let (adjacency, is_high_valence) =
-            (&self.surface.adjacency, |point| self.ground().is_high_valence(point));
-        let size_if_needle = |points: [u32; 3]| {
+            (&self.surface.adjacency, |point| self.walk().is_high_valence(point));
+        let needle_length_squared = |points: [u32; 3]| {
             let [a, b, c] = points.map(|point| self.at(point));
-            let size = a.distance_squared(b).max(a.distance_squared(c));
-            let is_thin = (b - a).cross(c - a).length_squared() < NEEDLE * size * size;
-            (is_thin || points.into_iter().any(is_high_valence)).then_some(size)
+            let length_squared = a.distance_squared(b).max(a.distance_squared(c));
+            let is_thin =
+                (b - a).cross(c - a).length_squared() < NEEDLE * length_squared * length_squared;
+            (is_thin || points.into_iter().any(is_high_valence)).then_some(length_squared)
         };
         let first = adjacency.one_ring(start).first().filter(|_| !is_high_valence(start))?;
         let (mut best, mut nearest) = (f32::MAX, [start, first.next, first.previous]);
         for _ in 0..CREEP_STEPS {
-            let (before, size) = (best, size_if_needle(nearest)?);
+            let (before, length_squared) = (best, needle_length_squared(nearest)?);
             for point in nearest.into_iter().filter(|&point| !is_high_valence(point)) {
                 for fan in adjacency.fans(point) {
                     let triangles =
                         fan.one_ring.map(|opposite| [point, opposite.next, opposite.previous]);
-                    let (distance, lane) = simd_dispatch!(simd => min_lane(self.feet(simd, sample, &triangles).distance, fan.active(simd)));
+                    let (distance, lane) = simd_dispatch!(simd => min_lane(
+                        self.closest_on(simd, sample, &triangles).distance,
+                        fan.active(simd),
+                    ));
                     if distance < best {
                         (best, nearest) = (distance, triangles[lane]);
                     }
                 }
             }
-            if best <= enough {
+            if best <= early_out {
                 return Some(best);
             } else if best == before {
-                // A sample that is not close over the needle may lie beyond a hole or a fold.
-                return (best <= NEEDLE * size).then_some(best);
+                // A local minimum holds only close to the needle. A farther sample may lie beyond a
+                // hole or a fold.
+                return (best <= NEEDLE * length_squared).then_some(best);
             }
         }
         None
     }
 
-    /// The same triangles, for a search that has no point to start from.
+    /// The same triangles, for a cold search: one that has no point to start from.
     #[inline]
     pub fn cold(&self) -> ClosestPointQuery<'_> {
         ClosestPointQuery { points: self.points, triangles: &self.surface.triangles, bvh: self.bvh }
