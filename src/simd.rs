@@ -1,7 +1,9 @@
-//! Eight vectors at once, an axis to a register.
+//! Eight-lane SIMD on `fearless_simd`: 3D vectors in SoA (structure of arrays) form, gathers that
+//! transpose from AoS (array of structures), and run-time dispatch on the instruction set.
 //!
 //! No operation here is fused or approximate, so every instruction set gives the same result.
-//! Whatever takes a [`Simd`] must be inlined into [`simd_dispatch`], and so must its closures.
+//! Whatever takes a [`Simd`] must be inlined into [`simd_dispatch`], and so must its closures, or
+//! it is compiled without that instruction set.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -10,6 +12,7 @@ use fearless_simd::{Level, f32x4};
 pub(crate) use fearless_simd::{f32x8, mask32x8, prelude::*, u32x8};
 use glam::{Vec3A, Vec4};
 
+/// SIMD lanes in a vector: one AVX2 register, or two of SSE2 or NEON.
 pub(crate) const LANES: usize = 8;
 
 /// Evaluates the expression with AVX2 if the processor has it, and otherwise with SSE2, NEON or
@@ -18,7 +21,7 @@ macro_rules! simd_dispatch {
     ($simd:ident => $work:expr) => {{
         let level = $crate::simd::level();
         #[cfg(target_arch = "x86_64")]
-        let outcome = match (level.as_avx2(), level.as_sse2()) {
+        let result = match (level.as_avx2(), level.as_sse2()) {
             (Some($simd), _) => fearless_simd::Simd::vectorize(
                 $simd,
                 #[inline(always)]
@@ -32,17 +35,19 @@ macro_rules! simd_dispatch {
             _ => unreachable!("SSE2 is part of x86-64"),
         };
         #[cfg(not(target_arch = "x86_64"))]
-        let outcome = fearless_simd::dispatch!(level, $simd => $work);
-        outcome
+        let result = fearless_simd::dispatch!(level, $simd => $work);
+        result
     }};
 }
 pub(crate) use simd_dispatch;
 
 #[cfg(test)]
 thread_local! {
+    /// Makes this thread use the target's baseline instruction set.
     static KEEPS_TO_BASELINE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
+/// The best instruction set that the processor has.
 #[inline(always)]
 pub(crate) fn level() -> Level {
     #[cfg(test)]
@@ -52,6 +57,7 @@ pub(crate) fn level() -> Level {
     Level::new()
 }
 
+/// Eight 3D vectors in SoA form: a SIMD vector for each axis, and a 3D vector in each lane.
 #[derive(Clone, Copy)]
 pub(crate) struct Vec3x8<S: Simd> {
     pub x: f32x8<S>,
@@ -59,20 +65,20 @@ pub(crate) struct Vec3x8<S: Simd> {
     pub z: f32x8<S>,
 }
 
-/// Zero to seven.
+/// Each lane's own index, 0 to 7.
 #[inline(always)]
 pub(crate) fn lane_indices<S: Simd>(simd: S) -> u32x8<S> {
     u32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7])
 }
 
-/// The first `count` places, or all.
+/// The mask of the first `count` lanes, or of all if `count` is eight or more.
 #[inline(always)]
 pub(crate) fn first_lanes<S: Simd>(simd: S, count: usize) -> mask32x8<S> {
-    let places: fearless_simd::i32x8<S> = lane_indices(simd).bitcast();
-    places.simd_lt(count as i32)
+    let lanes: fearless_simd::i32x8<S> = lane_indices(simd).bitcast();
+    lanes.simd_lt(count as i32)
 }
 
-/// The places that a mask has set, lowest first.
+/// The lanes that a mask has set, lowest first.
 #[inline(always)]
 pub(crate) fn lanes_in<S: Simd>(mask: mask32x8<S>) -> impl Iterator<Item = usize> {
     let mut bits = mask.to_bitmask() as u8;
@@ -83,31 +89,33 @@ pub(crate) fn lanes_in<S: Simd>(mask: mask32x8<S>) -> impl Iterator<Item = usize
     })
 }
 
-/// Clears the bits of a float that [`min_lane`] needs for a place.
-const ROUNDING: u32 = !(LANES as u32 - 1);
+/// Clears the three low bits of a float, in which [`min_lane`] stores the lane.
+const VALUE_MASK: u32 = !(LANES as u32 - 1);
 
-/// The least of the `active` values, which are not negative, and its place. It is [`rounded_down`],
-/// and NaN if there is none.
+/// The minimum of the `active` values, which must not be negative, and its lane. The minimum is
+/// [`rounded_down`], and is NaN if no lane is active.
 #[inline(always)]
 pub(crate) fn min_lane<S: Simd>(values: f32x8<S>, active: mask32x8<S>) -> (f32, usize) {
-    let ranks = (values.to_bits() & ROUNDING) | lane_indices(values.simd);
-    let rank = active.select(ranks, u32x8::splat(values.simd, u32::MAX)).reduce_min();
-    (f32::from_bits(rank & ROUNDING), (rank & !ROUNDING) as usize)
+    // Non-negative floats order as their bits do, so one integer minimum finds value and lane.
+    let keys = (values.to_bits() & VALUE_MASK) | lane_indices(values.simd);
+    let key = active.select(keys, u32x8::splat(values.simd, u32::MAX)).reduce_min();
+    (f32::from_bits(key & VALUE_MASK), (key & !VALUE_MASK) as usize)
 }
 
-/// By under a millionth.
+/// Rounds as [`min_lane`] does: towards zero, by under a millionth of the value.
 #[inline(always)]
 pub(crate) fn rounded_down(value: f32) -> f32 {
-    f32::from_bits(value.to_bits() & ROUNDING)
+    f32::from_bits(value.to_bits() & VALUE_MASK)
 }
 
+/// A vector with `word(lane)` in each lane.
 #[inline(always)]
 pub(crate) fn u32x8_from_fn<S: Simd>(simd: S, word: impl Fn(usize) -> u32) -> u32x8<S> {
     let words = [word(0), word(1), word(2), word(3), word(4), word(5), word(6), word(7)];
     u32x8::load_array(simd, words)
 }
 
-/// The four columns of eight rows of four words.
+/// Loads the four words of `rows[index(lane)]` into each lane, and returns them in SoA form.
 #[inline(always)]
 pub(crate) fn gather<S: Simd, T: Pod>(
     simd: S,
@@ -117,6 +125,7 @@ pub(crate) fn gather<S: Simd, T: Pod>(
     columns(simd, |lane| bytemuck::cast(rows[index(lane)]))
 }
 
+/// Transposes AoS to SoA: word `i` of `row(lane)` goes to that lane of vector `i`.
 #[inline(always)]
 pub(crate) fn columns<S: Simd>(simd: S, row: impl Fn(usize) -> [f32; 4]) -> [f32x8<S>; 4] {
     transposed([
@@ -127,10 +136,10 @@ pub(crate) fn columns<S: Simd>(simd: S, row: impl Fn(usize) -> [f32; 4]) -> [f32
     ])
 }
 
-/// One of the rows of four words that a value consists of.
+/// The group of four words with this `index` in a larger value.
 #[inline(always)]
-pub(crate) fn row_of<T: Pod>(value: &T, row: usize) -> [f32; 4] {
-    bytemuck::cast_slice(std::slice::from_ref(value))[row]
+pub(crate) fn vec4_of<T: Pod>(value: &T, index: usize) -> [f32; 4] {
+    bytemuck::cast_slice(std::slice::from_ref(value))[index]
 }
 
 #[inline(always)]
@@ -138,7 +147,7 @@ fn pair<S: Simd>(simd: S, low: [f32; 4], high: [f32; 4]) -> f32x8<S> {
     f32x4::load_array(simd, low).combine(f32x4::load_array(simd, high))
 }
 
-/// The eight rows of four columns.
+/// Transposes SoA to AoS: the inverse of [`columns`].
 #[inline(always)]
 pub(crate) fn rows<S: Simd>(columns: [f32x8<S>; 4]) -> [Vec4; LANES] {
     let [a, b, c, d] = transposed(columns);
@@ -146,7 +155,7 @@ pub(crate) fn rows<S: Simd>(columns: [f32x8<S>; 4]) -> [Vec4; LANES] {
     [a, b, c, d, e, f, g, h]
 }
 
-/// The first eight. The last stands in for any that are missing.
+/// The first eight items, one for each lane. If there are fewer, the last one repeats.
 #[inline(always)]
 pub(crate) fn padded<T: Copy>(items: &[T]) -> [T; LANES] {
     match items.first_chunk() {
@@ -155,7 +164,7 @@ pub(crate) fn padded<T: Copy>(items: &[T]) -> [T; LANES] {
     }
 }
 
-/// Transposes the low halves, and the high halves.
+/// Two 4×4 transposes: one of the vectors' low halves, and one of their high halves.
 #[inline(always)]
 fn transposed<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> [f32x8<S>; 4] {
     #[cfg(target_arch = "x86_64")]
@@ -165,7 +174,7 @@ fn transposed<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> [f32x8<S>; 4] {
         return [w.simd_into(simd), x.simd_into(simd), y.simd_into(simd), z.simd_into(simd)];
     }
     let (a, b, c, d) = (a.split(), b.split(), c.split(), d.split());
-    let (low, high) = (square([a.0, b.0, c.0, d.0]), square([a.1, b.1, c.1, d.1]));
+    let (low, high) = (transposed_4x4([a.0, b.0, c.0, d.0]), transposed_4x4([a.1, b.1, c.1, d.1]));
     [
         low[0].combine(high[0]),
         low[1].combine(high[1]),
@@ -175,7 +184,7 @@ fn transposed<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> [f32x8<S>; 4] {
 }
 
 #[inline(always)]
-fn square<S: Simd>([a, b, c, d]: [f32x4<S>; 4]) -> [f32x4<S>; 4] {
+fn transposed_4x4<S: Simd>([a, b, c, d]: [f32x4<S>; 4]) -> [f32x4<S>; 4] {
     let (first, second) = (a.interleave(c), b.interleave(d));
     let ((x, y), (z, w)) = (first.0.interleave(second.0), first.1.interleave(second.1));
     [x, y, z, w]
@@ -200,13 +209,13 @@ impl<S: Simd> Vec3x8<S> {
         Self { x: f32x8::splat(simd, x), y: f32x8::splat(simd, y), z: f32x8::splat(simd, z) }
     }
 
-    /// Of the first three words of each row.
+    /// Loads the first three of the four words of `rows[index(lane)]` into each lane.
     #[inline(always)]
     pub fn gather<T: Pod>(simd: S, rows: &[T], index: impl Fn(usize) -> usize) -> Self {
         Self::with_tags(simd, rows, index).0
     }
 
-    /// Also the fourth words.
+    /// Like [`Self::gather`], but also returns the fourth words, which for points are their tags.
     #[inline(always)]
     pub fn with_tags<T: Pod>(
         simd: S,
@@ -217,13 +226,13 @@ impl<S: Simd> Vec3x8<S> {
         (Self { x, y, z }, tags.to_bits())
     }
 
-    /// With these fourth words.
+    /// The vector of each lane, extended by that lane of `fourths`.
     #[inline(always)]
     pub fn rows(self, fourths: f32x8<S>) -> [Vec4; LANES] {
         rows([self.x, self.y, self.z, fourths])
     }
 
-    /// Zero in the other places.
+    /// Zeroes the lanes outside `mask`.
     #[inline(always)]
     pub fn masked(self, mask: mask32x8<S>) -> Self {
         Self { x: masked(self.x, mask), y: masked(self.y, mask), z: masked(self.z, mask) }
@@ -239,7 +248,7 @@ impl<S: Simd> Vec3x8<S> {
         self.yzx().yzx()
     }
 
-    /// Axis by axis.
+    /// The component-wise product.
     #[inline(always)]
     pub fn times(self, other: Self) -> Self {
         Self { x: self.x * other.x, y: self.y * other.y, z: self.z * other.z }
@@ -261,7 +270,7 @@ impl<S: Simd> Vec3x8<S> {
     }
 }
 
-/// Zero in the other places.
+/// Zeroes the lanes outside `mask`.
 #[inline(always)]
 pub(crate) fn masked<S: Simd>(values: f32x8<S>, mask: mask32x8<S>) -> f32x8<S> {
     mask.select(values, f32x8::splat(values.simd, 0.0))

@@ -1,20 +1,25 @@
-// A dispatch wraps into rows, since one dimension holds only 65,535 workgroups.
+// Maps between thread indices and a dispatch's grid of workgroups, and defines a few numeric
+// helpers. One dimension holds only 65,535 workgroups, so a large dispatch wraps from x into y.
 
+// The linear index of the thread with this global invocation id.
 fn thread_index(id: vec3u) -> u32 {
-    return id.y * GROUPS_IN_ROW * GROUP_SIZE + id.x;
+    return id.y * MAX_WORKGROUPS_X * GROUP_SIZE + id.x;
 }
 
+// count / size, rounded up.
 fn divide_up(count: u32, size: u32) -> u32 {
     return (count + size - 1u) / size;
 }
 
+// The workgroup counts of an indirect dispatch of at least `threads` threads, in x, y and z.
 fn grid_for(threads: u32) -> vec4u {
     let groups = divide_up(threads, GROUP_SIZE);
-    return vec4u(min(groups, GROUPS_IN_ROW), divide_up(groups, GROUPS_IN_ROW), 1u, 0u);
+    return vec4u(min(groups, MAX_WORKGROUPS_X), divide_up(groups, MAX_WORKGROUPS_X), 1u, 0u);
 }
 
-// The least normal float. Added to a divisor, it turns 0 / 0 into 0.
+// The smallest normal float. Added to a divisor, it turns 0 / 0 into 0.
 const TINY = 1.1754944e-38f;
+// Nearly the largest float. It stands in for infinity, which WGSL does not guarantee.
 const HUGE = 3.4e38f;
 
 fn length_squared(value: vec3f) -> f32 {

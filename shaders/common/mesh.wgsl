@@ -1,11 +1,17 @@
-// Points and triangles, in a module that binds `points` and `triangles`.
+// The types of an indexed triangle mesh, and helpers that read one. The including module must bind
+// `points` and `triangles`. A *corner* is an index into `triangles`: 3 * triangle + 0, 1 or 2.
+//
+// The structs mirror those in `mesh/surface.rs`, `mesh/adjacency.rs` and `quadric/algebra.rs`.
 
+// A welded position in working units. The tag's low byte holds its flags and importance.
 struct Point { position: vec3f, tag: u32 }
-// `diagonal` is xx, yy, zz and the area; `mixed` is xy, yz and zx.
+// The symmetric matrix of a QEM (quadric error metric) quadric about its own point. `diagonal` is
+// xx, yy, zz and the area; `mixed` is xy, yz and zx.
 struct Quadric { diagonal: vec4f, mixed: vec4f }
-// A triangle seen from one of its points: the other two, in winding order.
+// One triangle of a point's one-ring, as the edge opposite that point, in winding order.
 struct OppositeEdge { next: u32, previous: u32 }
 
+// The next and the previous corner of the same triangle.
 fn other_corners(corner: u32) -> vec2u {
     let side = corner % 3u;
     return vec2u(
@@ -14,6 +20,7 @@ fn other_corners(corner: u32) -> vec2u {
     );
 }
 
+// The three points of a triangle.
 fn corners_of(triangle: u32) -> vec3u {
     return vec3u(
         triangles[3u * triangle],
@@ -26,16 +33,20 @@ fn are_distinct(three: vec3u) -> bool {
     return all(three != three.yzx);
 }
 
+// Whether the point has any of `flags`.
 fn has_flag(point: u32, flags: u32) -> bool {
     return (points[point].tag & flags) != 0u;
 }
 
+// A multiply-xorshift integer hash.
 fn hash(value: u32) -> u32 {
     let mixed = value * 0x9e3779b1u;
     return (mixed ^ (mixed >> 15u)) * 0x85ebca6bu;
 }
 
+// Whether the triangle with these edge vectors and their cross product is too thin to have a useful
+// normal or gradient.
 fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
     let size = length_squared(first) + length_squared(second);
-    return length_squared(normal) <= SLIVER * size * size;
+    return length_squared(normal) <= SLIVER_RATIO * size * size;
 }

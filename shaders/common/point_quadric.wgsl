@@ -1,19 +1,28 @@
-// The quadric of one point. Twin of `quadric/point.rs`. The module says how rows are read.
+// Computes one point's QEM (quadric error metric) quadric from its one-ring: the triangles' planes
+// (Garland and Heckbert), the attribute term (Hoppe), and constraint planes on borders, seams and
+// folds. Twin of `quadric/point.rs` and `quadric/attributes.rs`, which cite the papers.
+//
+// A `ring` is the range x..y of a point's slots in the CSR adjacency. The including module defines
+// how a slot is read, with `wedge_at`, `own_vertex` and `vertices_at`.
 
-struct Sides { first: vec3f, second: vec3f, normal: vec3f }
+// A one-ring triangle's edge vectors from its point to `next` and `previous`, and their cross
+// product, whose length is twice the area.
+struct EdgeVectors { first: vec3f, second: vec3f, normal: vec3f }
 
-fn sides_at(point: u32, opposite: OppositeEdge) -> Sides {
+fn sides_at(point: u32, opposite: OppositeEdge) -> EdgeVectors {
     let centre = points[point].position;
     let first = points[opposite.next].position - centre;
     let second = points[opposite.previous].position - centre;
-    return Sides(first, second, cross(first, second));
+    return EdgeVectors(first, second, cross(first, second));
 }
 
+// Normalises a vector, and leaves zero as zero.
 fn direction_of(normal: vec3f) -> vec3f {
     return normal / sqrt(length_squared(normal) + TINY);
 }
 
-// The weight of the plane on the edge between two wedges of a point.
+// The weight of the constraint plane on the edge between the point's triangles in `slot` and
+// `across`, which is NONE at a border. `normal` is the unit normal of the triangle in `slot`.
 fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
     if across == NONE {
         return BORDER_WEIGHT;
@@ -25,16 +34,19 @@ fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
     return FOLD_WEIGHT * (fold * fold);
 }
 
-// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
-fn edge_planes(point: u32, row: vec2u) -> Quadric {
+// The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
+// to its triangle, which holds that edge's line in place.
+fn edge_planes(point: u32, ring: vec2u) -> Quadric {
     var quadric = Quadric();
-    for (var slot = row.x; slot < row.y; slot++) {
+    for (var slot = ring.x; slot < ring.y; slot++) {
         let opposite = wedge_at(slot);
+        // The slots of the triangles across this one's two edges at the point.
         var across = vec2u(NONE);
-        for (var other = row.x; other < row.y; other++) {
+        for (var other = ring.x; other < ring.y; other++) {
             let beside = wedge_at(other);
-            let fractions = vec2(beside.previous == opposite.next, beside.next == opposite.previous);
-            across = min(across, select(vec2u(NONE), vec2u(other), fractions));
+            let is_across =
+                vec2(beside.previous == opposite.next, beside.next == opposite.previous);
+            across = min(across, select(vec2u(NONE), vec2u(other), is_across));
         }
         let sides = sides_at(point, opposite);
         let normal = direction_of(sides.normal);
@@ -55,41 +67,45 @@ fn channel_of(vertex: u32, channel: u32) -> vec4f {
     return channels[vertex * settings.channel_count + channel];
 }
 
-// For each vertex of the point, the spread of its triangles' gradients about their mean.
-// Motion has no seams.
-fn attribute_quadric(point: u32, row: vec2u, channel: u32) -> Quadric {
+// One channel's term: for each vertex of the point, the area-weighted covariance of its triangles'
+// attribute gradients, accumulated in one pass (Welford's method, with weights). Motion channels
+// have no seams, so they take the whole one-ring at once.
+fn attribute_quadric(point: u32, ring: vec2u, channel: u32) -> Quadric {
     var quadric = Quadric();
-    var waiting = 0xffffffffu >> (32u - (row.y - row.x));
-    while waiting != 0u {
-        let start = row.x + firstTrailingBit(waiting);
+    // A bit for each slot whose vertex is yet to come.
+    var remaining_slots = 0xffffffffu >> (32u - (ring.y - ring.x));
+    while remaining_slots != 0u {
+        let start = ring.x + firstTrailingBit(remaining_slots);
         let vertex = own_vertex(start);
         var mean = mat3x4f();
         var area = 0.0;
-        for (var slot = start; slot < row.y; slot++) {
+        for (var slot = start; slot < ring.y; slot++) {
             let vertices = vertices_at(slot);
             if vertices.x != vertex && channel >= settings.motion_channels {
                 continue;
             }
-            waiting &= ~(1u << (slot - row.x));
+            remaining_slots &= ~(1u << (slot - ring.x));
             let sides = sides_at(point, wedge_at(slot));
             if is_sliver(sides.first, sides.second, sides.normal) {
                 continue;
             }
+            // The barycentric gradients of the other two corners.
             let dual = sides.normal / length_squared(sides.normal);
             let to_next = cross(sides.second, dual);
             let to_previous = cross(dual, sides.first);
             let next = channel_of(vertices.y, channel) - channel_of(vertex, channel);
             let previous = channel_of(vertices.z, channel) - channel_of(vertex, channel);
+            // The gradient minus the running mean, along each axis, for all four components.
             let x = next * to_next.x + previous * to_previous.x - mean[0];
             let y = next * to_next.y + previous * to_previous.y - mean[1];
             let z = next * to_next.z + previous * to_previous.z - mean[2];
             let weight = 0.5 * length(sides.normal);
             let fraction = weight / (area + weight);
-            let spread = Quadric(
+            let outer_product = Quadric(
                 vec4f(dot(x, x), dot(y, y), dot(z, z), 0.0),
                 vec4f(dot(x, y), dot(y, z), dot(z, x), 0.0),
             );
-            quadric = add_quadrics(quadric, scale_quadric(spread, area * fraction));
+            quadric = add_quadrics(quadric, scale_quadric(outer_product, area * fraction));
             mean += mat3x4f(x, y, z) * fraction;
             area += weight;
         }
@@ -97,48 +113,57 @@ fn attribute_quadric(point: u32, row: vec2u, channel: u32) -> Quadric {
     return quadric;
 }
 
+// A point's quadric, and the area-weighted sum of its face normals.
 struct Mass { quadric: Quadric, normal: vec3f }
-struct Faces { mass: Mass, has_edges: bool }
+// `has_edges` is set if the point may lie on a border, seam or fold, and so needs `edge_planes`.
+struct FaceQuadric { mass: Mass, has_edges: bool }
 
-// All but `edge_planes`. Attributes weigh as in a mesh of so many triangles.
-fn face_planes(point: u32, row: vec2u, triangle_count: f32, has_attributes: bool) -> Faces {
-    let stride = divide_up(row.y - row.x, MAX_VALENCE);
+// A point's quadric without its constraint planes. Attributes are weighted as in a level of
+// `triangle_count` triangles. A high-valence point gets only the planes of a sample of its
+// triangles.
+fn face_planes(point: u32, ring: vec2u, triangle_count: f32, has_attributes: bool) -> FaceQuadric {
+    let stride = divide_up(ring.y - ring.x, MAX_VALENCE);
     var quadric = Quadric();
     var area = 0.0;
-    var facing = vec3f();
+    var unit_normal_sum = vec3f();
     var normals = vec3f();
     var has_edges = has_flag(point, BORDER | NON_MANIFOLD);
-    for (var slot = row.x; slot < row.y; slot += stride) {
+    for (var slot = ring.x; slot < ring.y; slot += stride) {
         let normal = sides_at(point, wedge_at(slot)).normal * f32(stride);
         let size = sqrt(length_squared(normal) + TINY);
         let direction = normal * (1.0 / size);
         quadric = add_quadrics(quadric, plane_quadric(direction, 0.5 * size));
-        facing += direction;
+        unit_normal_sum += direction;
         normals += 0.5 * normal;
         area += 0.5 * size;
-        has_edges = has_edges || (has_attributes && own_vertex(slot) != own_vertex(row.x));
+        has_edges = has_edges || (has_attributes && own_vertex(slot) != own_vertex(ring.x));
     }
-    has_edges = stride == 1u && (has_edges || length(facing) < FOLD_SPREAD * f32(row.y - row.x));
+    has_edges = stride == 1u
+        && (has_edges || length(unit_normal_sum) < FOLD_COHERENCE * f32(ring.y - ring.x));
     if has_attributes {
-        quadric = add_quadrics(quadric, channel_planes(point, row, triangle_count));
+        quadric = add_quadrics(quadric, weighted_attribute_quadric(point, ring, triangle_count));
     }
     quadric = scale_quadric(quadric, importance_of(point));
     let mass = Mass(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
-    return Faces(mass, has_edges);
+    return FaceQuadric(mass, has_edges);
 }
 
-fn channel_planes(point: u32, row: vec2u, triangle_count: f32) -> Quadric {
+// The weighted sum of all channels' terms, or zero for a high-valence point.
+fn weighted_attribute_quadric(point: u32, ring: vec2u, triangle_count: f32) -> Quadric {
     var quadric = Quadric();
-    for (var channel = 0u; row.y - row.x <= MAX_VALENCE && channel < settings.channel_count; channel++) {
-        let weight = settings.channel_weights[channel].x + settings.channel_weights[channel].y / triangle_count;
+    let is_low_valence = ring.y - ring.x <= MAX_VALENCE;
+    for (var channel = 0u; is_low_valence && channel < settings.channel_count; channel++) {
+        let weight = settings.channel_weights[channel].x
+            + settings.channel_weights[channel].y / triangle_count;
         if weight > 0.0 {
-            quadric =
-                add_quadrics(quadric, scale_quadric(attribute_quadric(point, row, channel), weight));
+            let term = attribute_quadric(point, ring, channel);
+            quadric = add_quadrics(quadric, scale_quadric(term, weight));
         }
     }
     return quadric;
 }
 
+// The factor on the point's squared errors: a power of two, whose exponent is in its tag.
 fn importance_of(point: u32) -> f32 {
     let exponent = extractBits(bitcast<i32>(points[point].tag), IMPORTANCE_SHIFT, 5u);
     return bitcast<f32>((127 + exponent) << 23u);

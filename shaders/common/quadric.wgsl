@@ -1,5 +1,8 @@
-// The algebra of quadrics. Twin of `quadric/algebra.rs`.
+// The algebra of QEM quadrics, after Garland and Heckbert, "Surface simplification using quadric
+// error metrics". Each quadric is taken about its own point, so it is just a symmetric 3x3 matrix
+// A. Twin of `quadric/algebra.rs`.
 
+// weight * n n^T: the quadric of a plane through the point, with no area.
 fn plane_quadric(normal: vec3f, weight: f32) -> Quadric {
     let weighted = normal * weight;
     return Quadric(vec4f(weighted * normal, 0.0), vec4f(weighted * normal.yzx, 0.0));
@@ -13,35 +16,39 @@ fn scale_quadric(quadric: Quadric, factor: f32) -> Quadric {
     return Quadric(quadric.diagonal * factor, quadric.mixed * factor);
 }
 
+// Whether the quadric marks, by its negative area, a point that may not merge in this pass.
 fn is_inert(quadric: Quadric) -> bool {
     return quadric.diagonal.w < 0.0;
 }
 
+// offset^T A offset: the cost of moving the point by `offset`.
 fn quadric_cost(quadric: Quadric, offset: vec3f) -> f32 {
     let terms = quadric.diagonal.xyz * (offset * offset)
         + quadric.mixed.xyz * ((offset + offset) * offset.yzx);
     return terms.x + terms.y + terms.z;
 }
 
+// A offset.
 fn quadric_times(quadric: Quadric, offset: vec3f) -> vec3f {
     return quadric.diagonal.xyz * offset
         + quadric.mixed.xyz * offset.yzx
         + (quadric.mixed.xyz * offset).zxy;
 }
 
-// Inverts `quadric_times` by LDLt, which stays accurate on nearly flat regions.
+// Solves A x = right by LDL^T decomposition, which stays accurate on nearly flat regions.
 fn solve(quadric: Quadric, right: vec3f) -> vec3f {
     let diagonal = quadric.diagonal;
     let mixed = quadric.mixed;
-    let first = 1.0 / diagonal.x;
-    let y_on_x = mixed.x * first;
-    let z_on_x = mixed.z * first;
-    let second = 1.0 / (diagonal.y - y_on_x * mixed.x);
-    let rest = mixed.y - z_on_x * mixed.x;
-    let z_on_y = rest * second;
-    let forward = right.y - y_on_x * right.x;
-    let z = (right.z - z_on_x * right.x - z_on_y * forward)
-        / (diagonal.z - z_on_x * mixed.z - z_on_y * rest);
-    let y = forward * second - z_on_y * z;
-    return vec3f(right.x * first - y_on_x * y - z_on_x * z, y, z);
+    // `l_yx`, `l_zx` and `l_zy` are the entries of L, and `inverse_dx` and `inverse_dy` of D^-1.
+    let inverse_dx = 1.0 / diagonal.x;
+    let l_yx = mixed.x * inverse_dx;
+    let l_zx = mixed.z * inverse_dx;
+    let inverse_dy = 1.0 / (diagonal.y - l_yx * mixed.x);
+    let reduced_yz = mixed.y - l_zx * mixed.x;
+    let l_zy = reduced_yz * inverse_dy;
+    let forward_y = right.y - l_yx * right.x;
+    let z = (right.z - l_zx * right.x - l_zy * forward_y)
+        / (diagonal.z - l_zx * mixed.z - l_zy * reduced_yz);
+    let y = forward_y * inverse_dy - l_zy * z;
+    return vec3f(right.x * inverse_dx - l_yx * y - l_zx * z, y, z);
 }

@@ -1,25 +1,31 @@
-// An exclusive prefix sum of `state.scan_length` elements, in place, in two dispatches.
+// A two-level exclusive prefix sum of `state.scan_length` elements, in place, in two dispatches:
+// `scan_elements` scans within each block, and `scan_blocks` then scans the blocks' totals.
 //
-// `counts` holds a total for each block, then the elements. Readers add the two, which saves the
-// dispatch that would spread the totals. One element past the end receives the grand total.
+// `counts` holds a total for each block, then the elements. Readers add the two with `scanned`,
+// which saves the usual third dispatch. One element past the end receives the grand total.
 
+// Elements in a block, which one workgroup scans.
 const SCAN_BLOCK = GROUP_SIZE * SCAN_RUN;
 
+// The sum of each thread's run of consecutive slots.
 var<workgroup> run_totals: array<u32, GROUP_SIZE>;
 
+// The index in `counts` of an element, after the room for the block totals.
 fn count_slot(element: u32) -> u32 {
     return (settings.source_points + settings.source_triangles) / SCAN_BLOCK + 1u + element;
 }
 
+// The sum of the elements before `element`, once both kernels have run.
 fn scanned(element: u32) -> u32 {
     return counts[element / SCAN_BLOCK] + counts[count_slot(element)];
 }
 
-// Scans the slots from `first` to `end`, after those of the workgroup's lower threads, and returns
-// the sum so far. Slots from `zeros` on count as zero.
-fn scan_run(thread: u32, first: u32, end: u32, zeros: u32) -> u32 {
+// Replaces the slots `first..end` with their exclusive prefix sum, continuing from the runs of the
+// workgroup's lower threads, and returns the sum through `end`. Slots from `input_end` on count as
+// zero. It has a barrier, so every thread of the workgroup must call it.
+fn scan_run(thread: u32, first: u32, end: u32, input_end: u32) -> u32 {
     var total = 0u;
-    for (var slot = first; slot < min(end, zeros); slot++) {
+    for (var slot = first; slot < min(end, input_end); slot++) {
         total += counts[slot];
     }
     run_totals[thread] = total;
@@ -29,31 +35,33 @@ fn scan_run(thread: u32, first: u32, end: u32, zeros: u32) -> u32 {
         sum += run_totals[lower];
     }
     for (var slot = first; slot < end; slot++) {
-        let count = select(0u, counts[slot], slot < zeros);
+        let count = select(0u, counts[slot], slot < input_end);
         counts[slot] = sum;
         sum += count;
     }
     return sum;
 }
 
+// One workgroup for each block: scans its elements, and stores its total.
 @compute @workgroup_size(GROUP_SIZE)
 fn scan_elements(
     @builtin(global_invocation_id) id: vec3u,
     @builtin(local_invocation_index) thread: u32,
 ) {
     let element = thread_index(id) * SCAN_RUN;
-    let zeros = count_slot(state.scan_length);
+    let input_end = count_slot(state.scan_length);
     let sum = scan_run(
         thread,
         count_slot(element),
-        min(count_slot(element + SCAN_RUN), zeros + 1u),
-        zeros,
+        min(count_slot(element + SCAN_RUN), input_end + 1u),
+        input_end,
     );
     if thread == GROUP_SIZE - 1u && element / SCAN_BLOCK <= state.scan_length / SCAN_BLOCK {
         counts[element / SCAN_BLOCK] = sum;
     }
 }
 
+// A single workgroup: scans the blocks' totals.
 @compute @workgroup_size(GROUP_SIZE)
 fn scan_blocks(@builtin(local_invocation_index) thread: u32) {
     let blocks = state.scan_length / SCAN_BLOCK + 1u;

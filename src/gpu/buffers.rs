@@ -1,4 +1,7 @@
-//! A job's buffers, under the names that its shaders give them.
+//! Allocates a job's GPU buffers, each under the name of the WGSL variable that it binds to.
+//!
+//! All are storage buffers. Those called `settings` and `state` can also be bound as uniforms, and
+//! `extents` holds the arguments of indirect dispatches.
 
 use std::collections::HashMap;
 
@@ -6,24 +9,28 @@ use wgpu::BufferUsages as Usage;
 
 use super::{GROUP_SIZE, Gpu, SCAN_RUN};
 
+/// A job's buffers, by name.
 pub(crate) struct Buffers {
     by_name: HashMap<&'static str, wgpu::Buffer>,
     aliases: Aliases,
 }
 
-/// A second name, and the buffer that it stands for.
+/// Pairs of `(alias, buffer name)`, with which shaders use one buffer under several names.
 type Aliases = &'static [(&'static str, &'static str)];
 
+/// The size of `count` values of `T`, in bytes.
 pub(crate) fn bytes<T>(count: usize) -> u64 {
     count as u64 * size_of::<T>() as u64
 }
 
-/// What `scan.wgsl` needs for so many elements.
+/// The size of the `counts` buffer for a prefix sum of `elements` values: those, their grand total,
+/// and a total for each block. See `shaders/common/scan.wgsl`.
 pub(crate) fn scan_bytes(elements: usize) -> u64 {
     bytes::<u32>(elements + 1 + (elements + 1).div_ceil((GROUP_SIZE * SCAN_RUN) as usize))
 }
 
 impl Buffers {
+    /// Creates a buffer for each `(name, bytes)`. Fails if one exceeds the device's limits.
     pub fn new(gpu: &Gpu, sizes: &[(&'static str, u64)], aliases: Aliases) -> Result<Self, String> {
         gpu.check_limits(sizes.iter().fold(0, |largest, (_, size)| largest.max(*size)))?;
         let create = |&(name, size): &(&'static str, u64)| {
@@ -40,13 +47,15 @@ impl Buffers {
             };
             (name, gpu.device().create_buffer(&descriptor))
         };
-        gpu.guarded(|| Self { by_name: sizes.iter().map(create).collect(), aliases })
+        gpu.with_error_scopes(|| Self { by_name: sizes.iter().map(create).collect(), aliases })
     }
 
+    /// The total size, in bytes.
     pub fn size(&self) -> u64 {
         self.by_name.values().map(wgpu::Buffer::size).sum()
     }
 
+    /// The buffer with this name or alias.
     pub fn named(&self, name: &str) -> Option<&wgpu::Buffer> {
         let alias = self.aliases.iter().find(|(alias, _)| *alias == name);
         self.by_name.get(alias.map_or(name, |(_, real)| real))

@@ -1,41 +1,44 @@
-//! What tests can check about a shader without a device.
+//! Test helpers that check a shader with naga, without a device: that its struct layouts match
+//! Rust's, that it fits WebGPU's default limits, and that it translates for each graphics API.
 
 use std::collections::BTreeSet;
 
 use naga::{AddressSpace, TypeInner, back};
 
-use super::{STORAGE_BUFFERS, Shader, kernel::Reflection};
+use super::{MAX_STORAGE_BUFFERS, Shader, kernel::Reflection};
 
 /// Asserts that a struct has the same fields at the same offsets in Rust and in the shader.
 macro_rules! agree {
     ($shader:expr, $name:ident: $($field:ident),*) => {
-        let fields = vec![$((stringify!($field).to_owned(), std::mem::offset_of!($name, $field))),*];
+        let fields =
+            vec![$((stringify!($field).to_owned(), std::mem::offset_of!($name, $field))),*];
         assert_eq!($shader.layout_of(stringify!($name)), (size_of::<$name>(), fields));
     };
 }
 pub(crate) use agree;
 
 impl Shader {
-    fn checked(&self) -> Reflection {
+    fn reflect_or_panic(&self) -> Reflection {
         self.reflect().unwrap_or_else(|error| panic!("{error}"))
     }
 
     /// A struct's size, and the offset of each field.
     pub fn layout_of(&self, name: &str) -> (usize, Vec<(String, usize)>) {
-        let module = self.checked().module;
+        let module = self.reflect_or_panic().module;
         let (_, found) =
             module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
         let TypeInner::Struct { members, span } = &found.inner else {
             panic!("{name} is no struct")
         };
-        let fields = members.iter().map(|one| (one.name.clone().unwrap(), one.offset as usize));
+        let fields =
+            members.iter().map(|member| (member.name.clone().unwrap(), member.offset as usize));
         (*span as usize, fields.collect())
     }
 
-    /// Its kernels, each of which must fit WebGPU's default limits.
+    /// The names of the shader's kernels. Panics unless each fits WebGPU's default limits.
     pub fn portable_kernels(&self) -> BTreeSet<String> {
-        let (limits, reflection) = (wgpu::Limits::default(), self.checked());
-        assert_eq!(limits.max_storage_buffers_per_shader_stage, STORAGE_BUFFERS);
+        let (limits, reflection) = (wgpu::Limits::default(), self.reflect_or_panic());
+        assert_eq!(limits.max_storage_buffers_per_shader_stage, MAX_STORAGE_BUFFERS);
         let mut kernels = BTreeSet::new();
         for entry in &reflection.module.entry_points {
             let buffers = reflection.buffers_of(&entry.name);
@@ -43,7 +46,7 @@ impl Shader {
                 .iter()
                 .filter(|buffer| matches!(buffer.space, AddressSpace::Storage { .. }))
                 .count();
-            assert!(storage as u32 <= STORAGE_BUFFERS, "{} binds {storage}", entry.name);
+            assert!(storage as u32 <= MAX_STORAGE_BUFFERS, "{} binds {storage}", entry.name);
             assert!(entry.workgroup_size[0] <= limits.max_compute_invocations_per_workgroup);
             kernels.insert(entry.name.clone());
         }
@@ -51,7 +54,7 @@ impl Shader {
     }
 
     pub fn assert_translates_to_spirv_msl_and_hlsl(&self) {
-        let Reflection { module, info } = self.checked();
+        let Reflection { module, info } = self.reflect_or_panic();
         back::spv::write_vec(&module, &info, &back::spv::Options::default(), None).unwrap();
 
         let options = back::msl::Options {

@@ -1,3 +1,6 @@
+//! The wgpu device that the GPU back end runs on, either opened here or borrowed from a renderer.
+//! Also checks its limits, detects its loss, and catches its errors with error scopes.
+
 use std::{
     collections::VecDeque,
     pin::pin,
@@ -8,20 +11,24 @@ use std::{
     task::{Context, Poll, Waker},
 };
 
-use super::{GROUP_SIZE, STORAGE_BUFFERS, kernel::KernelCache, ledger::Ledger, submit::Submission};
+use super::{
+    GROUP_SIZE, MAX_STORAGE_BUFFERS, kernel::KernelCache, profiler::Profiler, submit::Submission,
+};
 
-/// A device for the GPU back end. Clones share it, and its compiled shaders.
+/// A device for the GPU back end. Clones share the device and its compiled shaders.
 #[derive(Clone)]
-pub struct Gpu(pub(super) Arc<Inner>);
+pub struct Gpu(pub(super) Arc<GpuShared>);
 
-pub(super) struct Inner {
+/// The state that all clones of a [`Gpu`] share.
+pub(super) struct GpuShared {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
     pub kernels: Mutex<KernelCache>,
-    pub ledger: Mutex<Option<Ledger>>,
-    /// On a renderer's device, work waits here until the renderer's thread submits it.
-    pub outbox: Option<Mutex<VecDeque<Submission>>>,
+    /// `Some` only while the benchmark is counting costs.
+    pub profiler: Mutex<Option<Profiler>>,
+    /// `Some` on a renderer's device, where work waits until the renderer's thread submits it.
+    pub pending: Option<Mutex<VecDeque<Submission>>>,
 }
 
 /// No usable GPU was found.
@@ -42,15 +49,16 @@ impl Gpu {
         Self::open(u64::MAX)
     }
 
-    /// The same, with bindings of at most so many bytes, as a lesser device would have.
+    /// Like [`Self::request`], but limits a storage binding to `max_binding_bytes`, as a lesser
+    /// device would.
     #[cfg(feature = "cli")]
     #[doc(hidden)]
-    pub fn request_within(binding: u64) -> Result<Self, NoGpu> {
-        Self::open(binding)
+    pub fn request_within(max_binding_bytes: u64) -> Result<Self, NoGpu> {
+        Self::open(max_binding_bytes)
     }
 
     #[cfg(not(target_family = "wasm"))]
-    fn open(binding: u64) -> Result<Self, NoGpu> {
+    fn open(max_binding_bytes: u64) -> Result<Self, NoGpu> {
         let instance =
             wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
         let options = wgpu::RequestAdapterOptions {
@@ -62,7 +70,9 @@ impl Gpu {
         let offered = adapter.limits();
         let required_limits = wgpu::Limits {
             max_buffer_size: offered.max_buffer_size,
-            max_storage_buffer_binding_size: offered.max_storage_buffer_binding_size.min(binding),
+            max_storage_buffer_binding_size: offered
+                .max_storage_buffer_binding_size
+                .min(max_binding_bytes),
             ..wgpu::Limits::default()
         };
         let descriptor = wgpu::DeviceDescriptor {
@@ -85,15 +95,15 @@ impl Gpu {
     fn new(
         device: wgpu::Device,
         queue: wgpu::Queue,
-        outbox: Option<Mutex<VecDeque<Submission>>>,
+        pending: Option<Mutex<VecDeque<Submission>>>,
     ) -> Self {
-        Self(Arc::new(Inner {
+        Self(Arc::new(GpuShared {
             info: device.adapter_info(),
             device,
             queue,
             kernels: Mutex::default(),
-            ledger: Mutex::default(),
-            outbox,
+            profiler: Mutex::default(),
+            pending,
         }))
     }
 
@@ -115,21 +125,22 @@ impl Gpu {
         &self.0.queue
     }
 
-    /// The most bytes that a kernel can bind at once. Buffers are padded to sixteen.
+    /// The size in bytes of the largest buffer that a kernel can bind. It is rounded down to a
+    /// multiple of 16, since buffers are padded to one.
     pub(crate) fn largest_buffer(&self) -> u64 {
         let limits = self.device().limits();
         limits.max_buffer_size.min(limits.max_storage_buffer_binding_size).min(u32::MAX.into())
             & !15
     }
 
-    /// Refuses a device that cannot run our kernels on a buffer of this size.
+    /// Refuses a device that cannot run the kernels on a buffer of `largest_buffer` bytes.
     pub(crate) fn check_limits(&self, largest_buffer: u64) -> Result<(), String> {
         let limits = self.device().limits();
-        if limits.max_storage_buffers_per_shader_stage < STORAGE_BUFFERS
+        if limits.max_storage_buffers_per_shader_stage < MAX_STORAGE_BUFFERS
             || limits.max_compute_invocations_per_workgroup < GROUP_SIZE
         {
             return Err(format!(
-                "{} has no compute shaders with {STORAGE_BUFFERS} storage buffers",
+                "{} has no compute shaders with {MAX_STORAGE_BUFFERS} storage buffers",
                 self.name()
             ));
         }
@@ -143,10 +154,11 @@ impl Gpu {
         Ok(())
     }
 
-    /// The callback for a loss belongs to the renderer, but a lost device refuses at once to map.
+    /// Whether the device is lost. The device-lost callback belongs to the renderer, so this maps a
+    /// probe buffer instead, which a lost device refuses at once.
     pub(crate) fn is_lost(&self) -> bool {
         let refused = Arc::new(AtomicBool::new(false));
-        let probed = self.guarded(|| {
+        let probed = self.with_error_scopes(|| {
             let probe = self.device().create_buffer(&wgpu::BufferDescriptor {
                 label: Some("autolod probe"),
                 size: wgpu::MAP_ALIGNMENT,
@@ -161,14 +173,16 @@ impl Gpu {
         probed.unwrap_or(true)
     }
 
-    /// Returns any error that `work` causes. An error that nothing catches would quit a Bevy app.
-    pub(crate) fn guarded<T>(&self, work: impl FnOnce() -> T) -> Result<T, String> {
+    /// Runs `work` inside wgpu error scopes, and returns any error that it causes. An uncaught
+    /// error would quit a Bevy app.
+    pub(crate) fn with_error_scopes<T>(&self, work: impl FnOnce() -> T) -> Result<T, String> {
         use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
         let scopes = [Validation, OutOfMemory, Internal]
             .map(|filter| self.device().push_error_scope(filter));
         let mut result = Ok(work());
         for scope in scopes.into_iter().rev() {
-            // Only the web answers later. There the failure shows when a readback fails.
+            // Only on the web does a scope resolve later. There the error shows as a failed
+            // readback.
             if let Poll::Ready(Some(error)) =
                 pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
             {

@@ -1,4 +1,5 @@
-//! Compiles each kernel when it is first needed, and finds its bindings by reflection.
+//! Compiles each compute kernel when it is first needed, and caches its pipeline. A kernel's
+//! bindings are found by naga reflection and matched to buffers by their WGSL names.
 
 use std::{
     collections::{HashMap, hash_map::Entry},
@@ -7,16 +8,19 @@ use std::{
 
 use wgpu::naga;
 
-use super::{Constants, Gpu};
+use super::{Constants, Gpu, wgsl::locate_error};
 
-/// WGSL files that are joined into one module, after constants from Rust.
+/// One WGSL module: constants from Rust, followed by files of `shaders/`.
 pub(crate) struct Shader {
+    /// It must be unique, since modules, pipelines and bind groups are cached under it.
     pub name: &'static str,
+    /// Defines the constants that the files need beyond the common ones.
     pub constants: fn(&mut Constants),
+    /// Lists of file texts, from the `files!` macro. They are concatenated in order.
     pub files: &'static [&'static [&'static str]],
 }
 
-/// A shader as naga understands it.
+/// A shader as parsed and validated by naga.
 pub(crate) struct Reflection {
     pub module: naga::Module,
     pub info: naga::valid::ModuleInfo,
@@ -29,15 +33,19 @@ impl Shader {
         constants.text + &self.files.concat().concat()
     }
 
+    /// Parses and validates the shader. An error starts with its file and line.
     pub fn reflect(&self) -> Result<Reflection, String> {
         let source = self.source();
-        let module =
-            naga::front::wgsl::parse_str(&source).map_err(|error| error.emit_to_string(&source))?;
+        let module = naga::front::wgsl::parse_str(&source).map_err(|error| {
+            locate_error(&source, error.location(&source), error.emit_to_string(&source))
+        })?;
         let mut validator = naga::valid::Validator::new(
             naga::valid::ValidationFlags::all(),
             naga::valid::Capabilities::empty(),
         );
-        let info = validator.validate(&module).map_err(|error| error.emit_to_string(&source))?;
+        let info = validator.validate(&module).map_err(|error| {
+            locate_error(&source, error.location(&source), error.emit_to_string(&source))
+        })?;
         Ok(Reflection { module, info })
     }
 }
@@ -55,19 +63,24 @@ impl Reflection {
     }
 }
 
+/// One compiled entry point.
 pub(crate) struct Kernel {
     pub pipeline: wgpu::ComputePipeline,
     /// The number and the WGSL name of each binding.
     bindings: Vec<(u32, String)>,
 }
 
+/// What has been compiled on one device.
 #[derive(Default)]
 pub(super) struct KernelCache {
+    /// By shader name.
     modules: HashMap<&'static str, (Reflection, wgpu::ShaderModule)>,
+    /// By shader name and entry name.
     kernels: HashMap<[&'static str; 2], Arc<Kernel>>,
 }
 
 impl Gpu {
+    /// The kernel for an entry point of `shader`, compiled unless it is in the cache.
     pub(crate) fn kernel(
         &self,
         shader: &Shader,
@@ -86,11 +99,11 @@ impl Gpu {
                 };
                 unknown.insert((
                     shader.reflect()?,
-                    self.guarded(|| self.device().create_shader_module(descriptor))?,
+                    self.with_error_scopes(|| self.device().create_shader_module(descriptor))?,
                 ))
             }
         };
-        let pipeline = self.guarded(|| {
+        let pipeline = self.with_error_scopes(|| {
             self.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(entry),
                 layout: None,
@@ -111,7 +124,8 @@ impl Gpu {
 }
 
 impl Kernel {
-    /// A name without a buffer is left unbound, which the device reports.
+    /// Makes the kernel's bind group. A name without a buffer is left unbound, which the device
+    /// reports as an error.
     pub fn bind<'a>(
         &self,
         gpu: &Gpu,

@@ -1,34 +1,43 @@
-//! Running compute shaders on a device that may belong to a renderer.
+//! Runs compute shaders through wgpu, on a device that may belong to a renderer.
+//!
+//! A job lists its [`Buffers`] by name and its work as [`Dispatch`]es. A [`Runner`] compiles the
+//! kernels, binds the buffers by reflection, submits, and returns a [`Readback`] to poll.
 
 mod buffers;
 #[cfg(test)]
 pub(crate) mod checks;
 mod device;
 mod kernel;
-mod ledger;
+mod profiler;
 mod readback;
 mod runner;
-mod source;
 mod submit;
+mod wgsl;
 
 pub(crate) use buffers::{Buffers, bytes, scan_bytes};
 pub use device::{Gpu, NoGpu};
 use kernel::Kernel;
 pub(crate) use kernel::Shader;
 #[cfg(feature = "cli")]
-pub use ledger::Costs;
+pub use profiler::Costs;
 pub(crate) use readback::Readback;
 pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};
-pub(crate) use source::{Constants, channel_weights, export, files};
-pub(crate) use submit::Failure;
+pub(crate) use submit::FirstError;
+pub(crate) use wgsl::{Constants, channel_weights, export, files};
 
-/// Blended attributes that the GPU back end takes. A morph target is up to three.
+/// The most attribute channels that the GPU back end takes. A morph target is up to three. Chosen
+/// by hand, not tuned. It sizes an array in every job's uniform buffer, at 16 bytes a channel, and
+/// a mesh with more is refused.
 pub(crate) const MAX_CHANNELS: usize = 256;
-/// Threads in a workgroup.
+/// Threads in a workgroup. Chosen by hand, not tuned. It fills whole subgroups of 32 or 64 lanes.
+/// Fewer would leave lanes idle; more would lengthen the serial step of the prefix sum.
 pub(crate) const GROUP_SIZE: u32 = 64;
-/// Workgroups in one row of a dispatch.
-pub(crate) const GROUPS_IN_ROW: u32 = 1 << 15;
-/// Consecutive elements that one thread of a scan adds up.
+/// The most workgroups along x in one dispatch; the rest wrap into y. It is the largest power of
+/// two within WebGPU's limit of 65,535.
+pub(crate) const MAX_WORKGROUPS_X: u32 = 1 << 15;
+/// Consecutive elements that one thread of a prefix sum adds up. Chosen by hand, not tuned. With
+/// fewer, there are more block totals for a single workgroup to scan; with more, fewer threads
+/// work.
 pub(crate) const SCAN_RUN: u32 = 16;
-/// The most that a kernel may bind: WebGPU's default limit.
-pub(crate) const STORAGE_BUFFERS: u32 = 8;
+/// The most storage buffers that a kernel may bind: WebGPU's default limit.
+pub(crate) const MAX_STORAGE_BUFFERS: u32 = 8;

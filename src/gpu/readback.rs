@@ -1,4 +1,5 @@
-//! Copying results to the host without waiting for them.
+//! Asynchronous readback: copies buffer ranges to staging buffers, which are mapped once the
+//! submission is done. The host polls for them and never blocks.
 
 use std::{
     ops::Range,
@@ -10,29 +11,32 @@ use bytemuck::Pod;
 
 use super::Gpu;
 
-/// Whether a buffer was mapped, set by whichever thread learns it.
-type Outcome = Arc<OnceLock<bool>>;
+/// Whether mapping a staging buffer succeeded. It is unset until the map callback has run.
+type MapStatus = Arc<OnceLock<bool>>;
 
-const LOST: &str = "the device was lost";
+const DEVICE_LOST: &str = "the device was lost";
 
-/// Reports a failure if it is dropped unused, as with work that a lost device never ran.
-struct Report(Outcome);
+/// Sets a [`MapStatus`] from the map callback. If it is dropped unused, as with work that a lost
+/// device never ran, it reports a failure.
+struct MapReporter(MapStatus);
 
-impl Report {
+impl MapReporter {
     fn send(self, result: Result<(), wgpu::BufferAsyncError>) {
         self.0.get_or_init(|| result.is_ok());
     }
 }
 
-impl Drop for Report {
+impl Drop for MapReporter {
     fn drop(&mut self) {
         self.0.get_or_init(|| false);
     }
 }
 
+/// The buffer ranges that one submission sends to the host.
 pub(crate) struct Readback {
     gpu: Gpu,
-    parts: Vec<(wgpu::Buffer, Outcome)>,
+    /// A staging buffer for each range.
+    ranges: Vec<(wgpu::Buffer, MapStatus)>,
 }
 
 impl Readback {
@@ -40,9 +44,9 @@ impl Readback {
     pub fn record(
         gpu: &Gpu,
         encoder: &mut wgpu::CommandEncoder,
-        parts: &[(&wgpu::Buffer, Range<u64>)],
+        ranges: &[(&wgpu::Buffer, Range<u64>)],
     ) -> Self {
-        let parts = parts.iter().map(|(source, bytes)| {
+        let ranges = ranges.iter().map(|(source, bytes)| {
             let size = bytes.end - bytes.start;
             let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
             let staging = gpu.device().create_buffer(&wgpu::BufferDescriptor {
@@ -51,49 +55,50 @@ impl Readback {
                 usage,
                 mapped_at_creation: false,
             });
-            let outcome = Arc::new(OnceLock::new());
+            let status = Arc::new(OnceLock::new());
             if size == 0 {
-                outcome.get_or_init(|| true);
+                status.get_or_init(|| true);
             } else {
                 encoder.copy_buffer_to_buffer(source, bytes.start, &staging, 0, size);
-                let report = Report(outcome.clone());
+                let reporter = MapReporter(status.clone());
                 encoder.map_buffer_on_submit(&staging, wgpu::MapMode::Read, .., move |result| {
-                    report.send(result);
+                    reporter.send(result);
                 });
             }
-            (staging, outcome)
+            (staging, status)
         });
-        Self { gpu: gpu.clone(), parts: parts.collect() }
+        Self { gpu: gpu.clone(), ranges: ranges.collect() }
     }
 
+    /// Whether all ranges can be read. It is an error if any has failed.
     pub fn has_arrived(&self) -> Result<bool, String> {
-        self.parts.iter().try_fold(true, |all, (_, outcome)| match outcome.get() {
+        self.ranges.iter().try_fold(true, |all, (_, status)| match status.get() {
             Some(false) => Err("a readback failed, as when the device is lost".to_owned()),
-            outcome => Ok(all && outcome.is_some()),
+            status => Ok(all && status.is_some()),
         })
     }
 
-    /// At most so many elements.
-    pub fn read_first<T: Pod>(&self, part: usize, count: usize) -> Result<Vec<T>, String> {
-        let mut values = self.read(part)?;
+    /// Like [`Self::read`], but returns at most `count` elements.
+    pub fn read_first<T: Pod>(&self, index: usize, count: usize) -> Result<Vec<T>, String> {
+        let mut values = self.read(index)?;
         values.truncate(count);
         Ok(values)
     }
 
-    /// Only after [`Self::has_arrived`].
-    pub fn read<T: Pod>(&self, part: usize) -> Result<Vec<T>, String> {
-        let staging = &self.parts[part].0;
+    /// The elements of the range with this index. Call it only once [`Self::has_arrived`] is true.
+    pub fn read<T: Pod>(&self, index: usize) -> Result<Vec<T>, String> {
+        let staging = &self.ranges[index].0;
         if staging.size() == 0 {
             return Ok(Vec::new());
         }
-        // Loss destroys the buffer, and wgpu then panics. Asking first serves games that abort on
-        // a panic, and catching it covers the moment between.
+        // Device loss destroys the buffer, and wgpu then panics. Asking first serves games that
+        // abort on a panic, and catching the panic covers a loss just after asking.
         if self.gpu.is_lost() {
-            return Err(LOST.to_owned());
+            return Err(DEVICE_LOST.to_owned());
         }
         catch_unwind(AssertUnwindSafe(|| {
             bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..))
         }))
-        .map_err(|_| LOST.to_owned())
+        .map_err(|_| DEVICE_LOST.to_owned())
     }
 }

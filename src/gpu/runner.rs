@@ -1,66 +1,87 @@
-//! Records programs against one job's buffers.
+//! Records a *program*, a list of compute dispatches given as plain data, against one job's
+//! buffers, and submits it. Bind groups, workgroup counts and transfers are all handled here.
 
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
 use super::{
-    Buffers, Failure, GROUP_SIZE, GROUPS_IN_ROW, Gpu, Kernel, Readback, Shader, ledger::Ledger,
+    Buffers, FirstError, GROUP_SIZE, Gpu, Kernel, MAX_WORKGROUPS_X, Readback, Shader,
+    profiler::Profiler,
 };
 
-/// Recording and submitting cost about as much as this many triangles, however small the mesh.
-const MIN_WORK: u32 = 50_000;
+/// The least that a submission counts against the plugin's budget for a frame, in triangles:
+/// recording and submitting cost about this much however small the mesh. Chosen by hand, not tuned.
+/// Lower, and many small meshes can stall a frame; higher, and they take more frames.
+const MIN_SUBMISSION_TRIANGLES: u32 = 50_000;
 
+/// One run of a kernel.
 #[derive(Clone, Copy)]
 pub(crate) struct Dispatch {
     pub shader: &'static Shader,
+    /// The name of the kernel's entry point in `shader`.
     pub entry: &'static str,
     pub threads: Threads,
 }
 
+impl Dispatch {
+    /// Identifies the kernel. Two shaders may use the same entry name.
+    fn key(&self) -> [&'static str; 2] {
+        [self.shader.name, self.entry]
+    }
+}
+
+/// How many threads a dispatch runs.
 #[derive(Clone, Copy)]
 pub(crate) enum Threads {
+    /// At least this many: the count is rounded up to whole workgroups.
     Count(u32),
-    /// The device knows. It has put the workgroups at this offset in the `extents` buffer.
+    /// An indirect dispatch. An earlier kernel has written the workgroup counts at this byte offset
+    /// in the `extents` buffer.
     Indirect(u64),
 }
 
+/// One job's buffers and bind groups on a device.
 pub(crate) struct Runner {
     gpu: Gpu,
-    pub failure: Failure,
+    pub failure: FirstError,
     buffers: Buffers,
-    bound: HashMap<&'static str, (Arc<Kernel>, wgpu::BindGroup)>,
+    /// Each kernel that has been used, with its bind group, by [`Dispatch::key`].
+    bound: HashMap<[&'static str; 2], (Arc<Kernel>, wgpu::BindGroup)>,
 }
 
-/// What follows the dispatches of a submission.
+/// The copies and readbacks that follow the dispatches of a submission.
 #[derive(Default)]
 pub(crate) struct Transfers<'a> {
-    /// From the start of one buffer, so many bytes, to an offset in another.
+    /// Each is `(from, bytes, to, offset)`: copies `bytes` from the start of buffer `from`, or all
+    /// of it for `None`, to byte `offset` in buffer `to`.
     pub copies: &'a [(&'a str, Option<u64>, &'a str, u64)],
+    /// The name and byte range of each buffer to read back.
     pub reads: &'a [(&'a str, Range<u64>)],
 }
 
 impl Runner {
     pub fn new(gpu: &Gpu, buffers: Buffers) -> Self {
-        gpu.note(|ledger| {
-            ledger.memory += buffers.size();
-            ledger.costs.peak_memory = ledger.costs.peak_memory.max(ledger.memory);
+        gpu.with_profiler(|profiler| {
+            profiler.memory += buffers.size();
+            profiler.costs.peak_memory = profiler.costs.peak_memory.max(profiler.memory);
         });
-        Self { gpu: gpu.clone(), failure: Failure::default(), buffers, bound: HashMap::new() }
+        Self { gpu: gpu.clone(), failure: FirstError::default(), buffers, bound: HashMap::new() }
     }
 
-    /// Takes effect before the next submission of anyone, so no work of ours may be waiting.
+    /// Uploads `values` to a buffer, at a byte offset. The write takes effect before the queue's
+    /// next submission, whoever makes it, so no work of this job may be waiting to be submitted.
     pub fn write<T: bytemuck::Pod>(
         &self,
         name: &str,
         offset: u64,
         values: &[T],
     ) -> Result<(), String> {
-        self.gpu.note(|ledger| ledger.costs.uploaded += size_of_val(values) as u64);
-        self.gpu.guarded(|| {
+        self.gpu.with_profiler(|profiler| profiler.costs.uploaded += size_of_val(values) as u64);
+        self.gpu.with_error_scopes(|| {
             self.gpu.queue().write_buffer(&self.buffers[name], offset, bytemuck::cast_slice(values))
         })
     }
 
-    /// Delivers what has arrived, and reports what has gone wrong.
+    /// Delivers finished readbacks without blocking, and returns the job's first error if any.
     pub fn poll(&self) -> Result<(), String> {
         self.gpu.poll(wgpu::PollType::Poll, &self.failure);
         self.failure.check()
@@ -71,6 +92,8 @@ impl Runner {
         self.gpu.poll(wgpu::PollType::wait_indefinitely(), &self.failure);
     }
 
+    /// Submits `program` and then `transfers`. `triangles` is the size of the work, for the
+    /// plugin's budget.
     pub fn run(
         &mut self,
         program: &[Dispatch],
@@ -79,13 +102,14 @@ impl Runner {
     ) -> Result<Readback, String> {
         let gpu = &self.gpu;
         for dispatch in program {
-            if !self.bound.contains_key(dispatch.entry) {
+            if !self.bound.contains_key(&dispatch.key()) {
                 let kernel = gpu.kernel(dispatch.shader, dispatch.entry)?;
-                let group = gpu.guarded(|| kernel.bind(gpu, |name| self.buffers.named(name)))?;
-                self.bound.insert(dispatch.entry, (kernel, group));
+                let group =
+                    gpu.with_error_scopes(|| kernel.bind(gpu, |name| self.buffers.named(name)))?;
+                self.bound.insert(dispatch.key(), (kernel, group));
             }
         }
-        let (commands, readback) = gpu.guarded(|| {
+        let (commands, readback) = gpu.with_error_scopes(|| {
             let mut encoder = gpu
                 .device()
                 .create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some("autolod") });
@@ -107,23 +131,24 @@ impl Runner {
             let readback = Readback::record(gpu, &mut encoder, &reads);
             (encoder.finish(), readback)
         })?;
-        gpu.note(|Ledger { costs, .. }| {
+        gpu.with_profiler(|Profiler { costs, .. }| {
             costs.dispatches += program.len();
             costs.round_trips += u32::from(!transfers.reads.is_empty());
             costs.downloaded +=
-                transfers.reads.iter().map(|(_, at)| at.end - at.start).sum::<u64>();
+                transfers.reads.iter().map(|(_, range)| range.end - range.start).sum::<u64>();
         });
-        gpu.submit(commands, triangles.max(MIN_WORK), &self.failure);
+        gpu.submit(commands, triangles.max(MIN_SUBMISSION_TRIANGLES), &self.failure);
         Ok(readback)
     }
 
     fn record(&self, encoder: &mut wgpu::CommandEncoder, program: &[Dispatch]) {
-        let stopwatch = self.gpu.stopwatch(program.len());
-        // Timestamps lie only at the ends of a pass.
-        let in_a_pass = if stopwatch.is_some() { 1 } else { usize::MAX };
-        for (index, dispatches) in (0..).zip(program.chunks(in_a_pass)) {
+        let queries = self.gpu.timestamp_queries(program.len());
+        // Timestamps can be written only at the ends of a compute pass, so timing takes a pass for
+        // each dispatch.
+        let dispatches_per_pass = if queries.is_some() { 1 } else { usize::MAX };
+        for (index, dispatches) in (0..).zip(program.chunks(dispatches_per_pass)) {
             let timestamp_writes =
-                stopwatch.as_ref().map(|query_set| wgpu::ComputePassTimestampWrites {
+                queries.as_ref().map(|query_set| wgpu::ComputePassTimestampWrites {
                     query_set,
                     beginning_of_pass_write_index: Some(2 * index),
                     end_of_pass_write_index: Some(2 * index + 1),
@@ -131,14 +156,14 @@ impl Runner {
             let mut pass = encoder
                 .begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
             for dispatch in dispatches {
-                let (kernel, group) = &self.bound[dispatch.entry];
+                let (kernel, group) = &self.bound[&dispatch.key()];
                 pass.set_pipeline(&kernel.pipeline);
                 pass.set_bind_group(0, group, &[]);
                 match dispatch.threads {
                     Threads::Count(count) => {
                         let groups = count.div_ceil(GROUP_SIZE);
-                        let rows = groups.div_ceil(GROUPS_IN_ROW);
-                        pass.dispatch_workgroups(groups.min(GROUPS_IN_ROW), rows, 1);
+                        let groups_y = groups.div_ceil(MAX_WORKGROUPS_X);
+                        pass.dispatch_workgroups(groups.min(MAX_WORKGROUPS_X), groups_y, 1);
                     }
                     Threads::Indirect(offset) => {
                         pass.dispatch_workgroups_indirect(&self.buffers["extents"], offset);
@@ -146,15 +171,51 @@ impl Runner {
                 }
             }
         }
-        if let Some(stopwatch) = &stopwatch {
+        if let Some(queries) = &queries {
             let kernels = program.iter().map(|dispatch| dispatch.entry).collect();
-            self.gpu.read_stopwatch(encoder, stopwatch, kernels);
+            self.gpu.read_timestamps(encoder, queries, kernels);
         }
     }
 }
 
 impl Drop for Runner {
     fn drop(&mut self) {
-        self.gpu.note(|ledger| ledger.memory = ledger.memory.saturating_sub(self.buffers.size()));
+        self.gpu.with_profiler(|profiler| {
+            profiler.memory = profiler.memory.saturating_sub(self.buffers.size())
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a GPU adapter"]
+    fn two_shaders_with_one_entry_name_each_run_their_own_code() {
+        const BINDING: &str = "@group(0) @binding(0) var<storage, read_write> marks: array<u32>;";
+        static FIRST: Shader = Shader {
+            name: "first",
+            constants: |_| {},
+            files: &[&[BINDING, "@compute @workgroup_size(1) fn mark() { marks[0] += 1u; }"]],
+        };
+        static SECOND: Shader = Shader {
+            name: "second",
+            constants: |_| {},
+            files: &[&[BINDING, "@compute @workgroup_size(1) fn mark() { marks[1] += 10u; }"]],
+        };
+        let gpu = Gpu::request().unwrap();
+        let mut runner = Runner::new(&gpu, Buffers::new(&gpu, &[("marks", 8)], &[]).unwrap());
+        let program = [&FIRST, &SECOND].map(|shader| Dispatch {
+            shader,
+            entry: "mark",
+            threads: Threads::Count(1),
+        });
+        let transfers = Transfers { copies: &[], reads: &[("marks", 0..8)] };
+
+        let readback = runner.run(&program, &transfers, 0).unwrap();
+        runner.wait();
+        assert_eq!(readback.has_arrived(), Ok(true));
+        assert_eq!(readback.read::<u32>(0), Ok(vec![1, 10]));
     }
 }

@@ -1,17 +1,17 @@
-//! Handing recorded work to the queue.
+//! Submits recorded command buffers to the queue, at once or within a budget for each frame.
 //!
-//! Submitting from another thread while a renderer resizes its window is an error, and a long
-//! queue delays frames. So on a borrowed device jobs only record, and the renderer's thread submits.
+//! Submitting from another thread while a renderer resizes its window is an error, and a long queue
+//! delays frames. So on a borrowed device jobs only record, and the renderer's thread submits.
 
 use std::sync::{Arc, OnceLock, PoisonError, Weak};
 
 use super::Gpu;
 
-/// The first thing that went wrong with a job's work on the device.
+/// The first error in a job's work on the device. Clones share it.
 #[derive(Clone, Default)]
-pub(crate) struct Failure(Arc<OnceLock<String>>);
+pub(crate) struct FirstError(Arc<OnceLock<String>>);
 
-impl Failure {
+impl FirstError {
     pub fn report(&self, reason: String) {
         self.0.get_or_init(|| reason);
     }
@@ -21,38 +21,41 @@ impl Failure {
     }
 }
 
+/// A job's command buffer, on its way to the queue.
 pub(super) struct Submission {
     commands: wgpu::CommandBuffer,
     /// About how many triangles it works on.
     #[cfg_attr(not(feature = "bevy"), expect(dead_code, reason = "only the plugin has a budget"))]
     work: u32,
-    /// Gone once the job is dropped.
+    /// The job's [`FirstError`]. Once the job is dropped this is dead, and the work is skipped.
     job: Weak<OnceLock<String>>,
 }
 
 impl Gpu {
-    pub(crate) fn submit(&self, commands: wgpu::CommandBuffer, work: u32, failure: &Failure) {
+    /// Submits `commands`, or queues them on a borrowed device. `work` is in triangles.
+    pub(crate) fn submit(&self, commands: wgpu::CommandBuffer, work: u32, failure: &FirstError) {
         let submission = Submission { commands, work, job: Arc::downgrade(&failure.0) };
-        match &self.0.outbox {
-            Some(outbox) => {
-                outbox.lock().unwrap_or_else(PoisonError::into_inner).push_back(submission)
+        match &self.0.pending {
+            Some(pending) => {
+                pending.lock().unwrap_or_else(PoisonError::into_inner).push_back(submission)
             }
             None => self.submit_together(vec![submission]),
         }
     }
 
-    /// An error cannot be traced to one job, so all of them fail.
+    /// Submits the work of all jobs that are alive and have not failed, in one call. An error
+    /// cannot be traced to one job, so it fails all of them.
     fn submit_together(&self, submissions: Vec<Submission>) {
         let wanted = submissions.into_iter().filter_map(|submission| {
-            let job = submission.job.upgrade().map(Failure).filter(|job| job.check().is_ok());
+            let job = submission.job.upgrade().map(FirstError).filter(|job| job.check().is_ok());
             Some((submission.commands, job?))
         });
         let (commands, jobs): (Vec<_>, Vec<_>) = wanted.unzip();
         if jobs.is_empty() {
             return;
         }
-        self.note(|ledger| ledger.costs.submissions += 1);
-        if let Err(reason) = self.guarded(|| self.queue().submit(commands)) {
+        self.with_profiler(|profiler| profiler.costs.submissions += 1);
+        if let Err(reason) = self.with_error_scopes(|| self.queue().submit(commands)) {
             jobs.iter().for_each(|job| job.report(reason.clone()));
         }
     }
@@ -60,24 +63,26 @@ impl Gpu {
     /// Submits about `budget` triangles of waiting work, oldest first, as one submission.
     #[cfg(feature = "bevy")]
     pub(crate) fn submit_waiting(&self, mut budget: u32) {
-        let Some(outbox) = &self.0.outbox else { return };
-        let (mut outbox, mut due) = (outbox.lock().unwrap_or_else(PoisonError::into_inner), vec![]);
+        let Some(pending) = &self.0.pending else { return };
+        let (mut pending, mut due) =
+            (pending.lock().unwrap_or_else(PoisonError::into_inner), vec![]);
         while budget > 0
-            && let Some(submission) = outbox.pop_front()
+            && let Some(submission) = pending.pop_front()
         {
             if submission.job.strong_count() > 0 {
                 budget = budget.saturating_sub(submission.work);
             }
             due.push(submission);
         }
-        drop(outbox);
+        drop(pending);
         self.submit_together(due);
     }
 
-    /// Delivers finished readbacks. A renderer does that itself, and waiting would stall it.
-    pub(crate) fn poll(&self, how: wgpu::PollType, failure: &Failure) {
-        if self.0.outbox.is_none()
-            && let Err(error) = self.device().poll(how)
+    /// Delivers finished readbacks. On a borrowed device it does nothing: the renderer polls, and
+    /// waiting would stall it.
+    pub(crate) fn poll(&self, poll_type: wgpu::PollType, failure: &FirstError) {
+        if self.0.pending.is_none()
+            && let Err(error) = self.device().poll(poll_type)
         {
             failure.report(error.to_string());
         }
@@ -90,10 +95,10 @@ mod tests {
 
     #[test]
     #[ignore = "needs a GPU adapter"]
-    fn a_frame_fractions_one_submission_within_its_budget_and_some_work_always_goes() {
+    fn a_frame_makes_one_submission_within_its_budget_and_some_work_always_goes() {
         let own = Gpu::request().unwrap();
         let (gpu, job) =
-            (Gpu::borrowed(own.device().clone(), own.queue().clone()), Failure::default());
+            (Gpu::borrowed(own.device().clone(), own.queue().clone()), FirstError::default());
         for _ in 0..6 {
             gpu.submit(
                 gpu.device().create_command_encoder(&Default::default()).finish(),
@@ -104,7 +109,7 @@ mod tests {
         let (waiting, costs) = gpu.costs_of(|| {
             [1, 300, 1000].map(|budget| {
                 gpu.submit_waiting(budget);
-                gpu.0.outbox.as_ref().unwrap().lock().unwrap().len()
+                gpu.0.pending.as_ref().unwrap().lock().unwrap().len()
             })
         });
         assert_eq!((waiting, costs.submissions, job.check()), ([5, 2, 0], 3, Ok(())));

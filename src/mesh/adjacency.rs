@@ -1,4 +1,8 @@
-//! The triangles round each point, as compressed rows: count, scan, fill.
+//! Point-to-triangle adjacency in CSR (compressed sparse row) form: each point's one-ring, the
+//! triangles around it, is a slice of one array. Unlike half-edges, this copes with borders and
+//! non-manifold input.
+//!
+//! It is built by a parallel counting sort: count, prefix sum, scatter.
 
 use std::ops::Range;
 
@@ -11,10 +15,13 @@ use crate::{
     simd::*,
 };
 
-/// Triangles that a task either visits or skips together.
-const BLOCK: usize = 32;
+/// Consecutive triangles that a task of [`Adjacency::rebuild`] either visits or skips together.
+/// Chosen by hand, not tuned. Smaller blocks mean more masks to test; larger ones mean more
+/// triangles visited in vain.
+const BLOCK_TRIANGLES: usize = 32;
 
-/// A triangle seen from one of its points: the other two, in winding order.
+/// One triangle of a point's one-ring, as the edge opposite that point. The triangle is
+/// `(point, next, previous)` in winding order.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct OppositeEdge {
@@ -22,13 +29,17 @@ pub(crate) struct OppositeEdge {
     pub previous: u32,
 }
 
-/// Each row is in triangle order.
+/// The one-rings of all points. Each is in the order of the triangles' indices, not in order around
+/// its point.
 #[derive(Clone, Default)]
 pub(crate) struct Adjacency {
+    /// The CSR offsets: the one-ring of point `p` is `starts[p]..starts[p + 1]`.
     starts: Vec<u32>,
-    /// With enough zeros after the last row to read a whole [`Fan`] or [`OneRingx8`] there.
-    one_ring: Vec<OppositeEdge>,
-    /// The vertices of each wedge's triangle, starting with its own. Only attributes have them.
+    /// All one-rings in turn, then enough zeros to read a whole [`Fan`] or [`OneRingx8`] at the
+    /// last.
+    opposite_edges: Vec<OppositeEdge>,
+    /// For each opposite edge, its triangle's vertices at `[point, next, previous]`. Empty if the
+    /// mesh has no attributes.
     vertices: Vec<[u32; 3]>,
 }
 
@@ -38,16 +49,20 @@ impl Adjacency {
         self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize
     }
 
+    /// The opposite edge of each triangle around `point`.
     #[inline]
     pub fn one_ring(&self, point: u32) -> &[OppositeEdge] {
-        &self.one_ring[self.range(point)]
+        &self.opposite_edges[self.range(point)]
     }
 
+    /// The vertices of each triangle around `point`, starting with the one at `point`. The mesh
+    /// must have attributes.
     #[inline]
     pub fn vertices(&self, point: u32) -> &[[u32; 3]] {
         &self.vertices[self.range(point)]
     }
 
+    /// The one-ring of `point`, eight triangles at a time.
     #[inline(always)]
     pub fn fans(&self, point: u32) -> impl Iterator<Item = Fan<'_>> {
         let Range { start: mut slot, end } = self.range(point);
@@ -55,13 +70,14 @@ impl Adjacency {
             #[inline(always)]
             move || {
                 let len = end.checked_sub(slot).filter(|&len| len > 0)?;
-                let fan = Fan { one_ring: self.one_ring[slot..].first_chunk()?, len };
+                let fan = Fan { one_ring: self.opposite_edges[slot..].first_chunk()?, len };
                 slot += LANES;
                 Some(fan)
             },
         )
     }
 
+    /// The one-rings of eight points, one in each SIMD lane.
     #[inline(always)]
     pub fn one_rings<S: Simd>(&self, simd: S, points: [u32; LANES]) -> OneRingx8<'_, S> {
         let lens = u32x8_from_fn(simd, |lane| {
@@ -69,7 +85,7 @@ impl Adjacency {
             (end - start) as u32
         });
         let is_high_valence = lens.simd_gt(MAX_RING_LEN as u32);
-        let one_ring = self.longest_rows(&self.one_ring, points);
+        let one_ring = self.padded_rings(&self.opposite_edges, points);
         OneRingx8 {
             points,
             one_ring,
@@ -78,29 +94,35 @@ impl Adjacency {
         }
     }
 
+    /// [`Self::vertices`] for eight points. Slots past the end of a one-ring hold other data.
     #[inline(always)]
-    pub fn vertices_of_block(&self, points: [u32; LANES]) -> [&[[u32; 3]; MAX_RING_LEN]; LANES] {
-        self.longest_rows(&self.vertices, points)
+    pub fn vertices_x8(&self, points: [u32; LANES]) -> [&[[u32; 3]; MAX_RING_LEN]; LANES] {
+        self.padded_rings(&self.vertices, points)
     }
 
+    /// For each point, the [`MAX_RING_LEN`] entries of `all` from the start of its one-ring.
     #[inline(always)]
-    fn longest_rows<'a, T>(
+    fn padded_rings<'a, T>(
         &self,
         all: &'a [T],
         points: [u32; LANES],
     ) -> [&'a [T; MAX_RING_LEN]; LANES] {
-        let row = |lane: usize| {
-            let row = all[self.starts[points[lane] as usize] as usize..].first_chunk();
-            row.expect("the last row is padded")
+        let ring = |lane: usize| {
+            let ring = all[self.starts[points[lane] as usize] as usize..].first_chunk();
+            ring.expect("the last one-ring is padded")
         };
-        [row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)]
+        [ring(0), ring(1), ring(2), ring(3), ring(4), ring(5), ring(6), ring(7)]
     }
 
-    /// Where each row starts, the wedges, and their vertices.
+    /// The CSR offsets, the opposite edges and their vertices, without padding, for upload.
     #[cfg(feature = "gpu")]
     pub fn arrays(&self) -> (&[u32], &[OppositeEdge], &[[u32; 3]]) {
-        let count = self.one_ring.len() - MAX_RING_LEN;
-        (&self.starts, &self.one_ring[..count], &self.vertices[..count.min(self.vertices.len())])
+        let count = self.opposite_edges.len() - MAX_RING_LEN;
+        (
+            &self.starts,
+            &self.opposite_edges[..count],
+            &self.vertices[..count.min(self.vertices.len())],
+        )
     }
 
     /// How many triangles share the edge from `point` to `neighbour`.
@@ -111,7 +133,7 @@ impl Adjacency {
             .count() as u32
     }
 
-    /// Whether the edge has one triangle on each side, and they are wound alike.
+    /// Whether the edge is manifold and consistently oriented: one triangle runs along it each way.
     pub fn is_plain_edge(&self, point: u32, neighbour: u32) -> bool {
         let count = |end: fn(&OppositeEdge) -> u32| {
             self.one_ring(point).iter().filter(|opposite| end(opposite) == neighbour).count()
@@ -119,20 +141,23 @@ impl Adjacency {
         count(|opposite| opposite.next) == 1 && count(|opposite| opposite.previous) == 1
     }
 
-    /// Both other points of each triangle round `point`, so most come twice.
+    /// Both ends of each opposite edge of `point`, so most neighbours come twice.
     pub fn neighbours(&self, point: u32) -> &[u32] {
         bytemuck::cast_slice(self.one_ring(point))
     }
 
-    /// Each task owns a run of points and visits only the blocks of triangles that touch it.
-    /// That needs no atomics and no sorting, and wastes little since both are in spatial order.
-    /// `vertices` is empty, or has those of each triangle.
+    /// Builds the adjacency of `triangles`. `vertices` is empty, or has each triangle's vertices.
+    ///
+    /// Each task owns a *run* of consecutive points, and visits only the blocks of triangles that
+    /// touch it. That needs no atomics and no sorting, and wastes little, since points and
+    /// triangles are both in Morton order.
     pub fn rebuild(&mut self, point_count: usize, triangles: &[[u32; 3]], vertices: &[[u32; 3]]) {
         let wanted_runs = (4 * rayon::current_num_threads()).min(u64::BITS as usize);
         let run_len = point_count.div_ceil(wanted_runs).max(CHUNK).next_power_of_two();
         let shift = run_len.ilog2();
+        // For each block, a bit mask of the runs that it touches.
         let mut runs_of_block = Vec::new();
-        fill(&mut runs_of_block, triangles.len().div_ceil(BLOCK), |block| {
+        fill(&mut runs_of_block, triangles.len().div_ceil(BLOCK_TRIANGLES), |block| {
             block_of(triangles, block as usize)
                 .as_flattened()
                 .iter()
@@ -141,9 +166,10 @@ impl Adjacency {
         let blocks_of_run = |run: usize| {
             let touching =
                 runs_of_block.iter().enumerate().filter(move |(_, runs)| *runs >> run & 1 == 1);
-            touching.map(|(block, _)| (block * BLOCK, block_of(triangles, block)))
+            touching.map(|(block, _)| (block * BLOCK_TRIANGLES, block_of(triangles, block)))
         };
 
+        // Count each point's triangles, and take the prefix sum within each run.
         reuse(&mut self.starts, point_count + 1);
         self.starts[0] = 0;
         let cursors = &mut self.starts[1..];
@@ -164,14 +190,15 @@ impl Adjacency {
         let totals: Vec<usize> =
             cursors.par_chunks_mut(run_len).enumerate().map(count_run).collect();
 
+        // Scatter each triangle to the one-rings of its three points.
         let count = triangles.len() * 3;
-        reuse(&mut self.one_ring, count + MAX_RING_LEN);
+        reuse(&mut self.opposite_edges, count + MAX_RING_LEN);
         reuse(&mut self.vertices, if vertices.is_empty() { 0 } else { count + MAX_RING_LEN });
-        self.one_ring[count..].fill(OppositeEdge::zeroed());
+        self.opposite_edges[count..].fill(OppositeEdge::zeroed());
         self.vertices.get_mut(count..).unwrap_or_default().fill([0; 3]);
         let runs = (
             cursors.par_chunks_mut(run_len),
-            split(&mut self.one_ring, totals.iter().copied()),
+            split(&mut self.opposite_edges, totals.iter().copied()),
             split(&mut self.vertices, totals.iter().copied()),
             exclusive_sums(totals.iter().copied()),
         );
@@ -179,38 +206,40 @@ impl Adjacency {
             let lowest = run * run_len;
             for (first, block) in blocks_of_run(run) {
                 for (triangle, &[a, b, c]) in (first..).zip(block) {
-                    // All cursors are read before any is written, which saves waiting.
-                    let places = [a, b, c].map(|point| (point as usize).wrapping_sub(lowest));
-                    let mut slots = places
-                        .map(|lane| cursors.get(lane).map_or(usize::MAX, |&slot| slot as usize));
-                    // A line has its second point twice.
+                    // All three cursors are read before any is written, so that no load waits on a
+                    // store.
+                    let in_run = [a, b, c].map(|point| (point as usize).wrapping_sub(lowest));
+                    let mut slots = in_run
+                        .map(|index| cursors.get(index).map_or(usize::MAX, |&slot| slot as usize));
+                    // A line is stored as a triangle with `b == c`, which takes two slots of that
+                    // point.
                     slots[2] = slots[2].saturating_add(usize::from(b == c));
-                    let mut add = |side: usize, next, previous| {
+                    let mut add = |corner: usize, next, previous| {
                         if let Some((cursor, opposite)) =
-                            cursors.get_mut(places[side]).zip(one_ring.get_mut(slots[side]))
+                            cursors.get_mut(in_run[corner]).zip(one_ring.get_mut(slots[corner]))
                         {
                             (*cursor, *opposite) =
-                                (slots[side] as u32 + 1, OppositeEdge { next, previous });
+                                (slots[corner] as u32 + 1, OppositeEdge { next, previous });
                         }
                     };
                     add(0, b, c);
                     add(1, c, a);
                     add(2, a, b);
                     if let Some(&[u, v, w]) = vertices.get(triangle) {
-                        for (slot, turned) in
+                        for (slot, rotated) in
                             slots.into_iter().zip([[u, v, w], [v, w, u], [w, u, v]])
                         {
-                            corners.get_mut(slot).into_iter().for_each(|corner| *corner = turned);
+                            corners.get_mut(slot).into_iter().for_each(|stored| *stored = rotated);
                         }
                     }
                 }
             }
-            // Each cursor now ends its row, which is where the next row starts.
+            // Each cursor has reached the end of its one-ring, which is where the next starts.
             cursors.iter_mut().for_each(|cursor| *cursor += base as u32);
         });
     }
 }
 
 fn block_of(triangles: &[[u32; 3]], block: usize) -> &[[u32; 3]] {
-    &triangles[block * BLOCK..triangles.len().min((block + 1) * BLOCK)]
+    &triangles[block * BLOCK_TRIANGLES..triangles.len().min((block + 1) * BLOCK_TRIANGLES)]
 }

@@ -1,36 +1,43 @@
+//! Per-vertex attributes as users give them: blended floats, copied bytes, or skin weights. Also
+//! the comparisons with which welding decides whether two vertices are equal.
+
 use std::{cmp::Ordering, sync::Arc};
 
-/// Directions that agree to one part in this many are equal. Exporters leave such noise between
-/// the copies of a vertex, and each would count as a seam.
+/// Normals and tangents are equal if no component differs by more than `1 / DIRECTION_STEPS`.
+/// Exporters leave such noise between the copies of a vertex. Chosen by hand, not tuned. With more
+/// steps the noise counts as a seam; with fewer, faint creases are welded away.
 const DIRECTION_STEPS: f32 = 4096.0;
-/// The same for the weight of a joint.
+/// Joint weights are equal if they differ by no more than `1 / WEIGHT_STEPS`. Chosen by hand, not
+/// tuned. With more steps, noise splits a point and locks it; with fewer, vertices that move
+/// slightly apart are welded.
 const WEIGHT_STEPS: f32 = 1024.0;
 
-/// What a blended [`Attribute`] means, which decides how it is weighed and kept valid.
+/// What a blended [`Attribute`] means, which decides how it is weighted and kept valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Role {
     /// A shading normal. It stays unit length, and a flat-shaded mesh stays flat-shaded.
     Normal,
-    /// A unit direction, with the handedness in its fourth component.
+    /// A unit tangent, with the handedness in its fourth component.
     Tangent,
     /// Texture coordinates.
     TexCoord,
-    /// A colour of about 0 to 1. It stays within the source's range.
+    /// A colour with components of about 0 to 1. It stays within the source's range.
     Color,
-    /// How far a morph target moves the position, at full weight.
+    /// A morph target's position offset: how far it moves the vertex at full weight.
     Displacement,
     /// Any other smooth quantity. It stays within the source's range.
     Other,
 }
 
-/// One value for each vertex of a [`TriangleMesh`](crate::TriangleMesh).
+/// A vertex attribute: one value for each vertex of a [`TriangleMesh`](crate::TriangleMesh).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Attribute {
     pub(crate) values: Values,
     pub(crate) weight: f32,
 }
 
+/// An attribute's data. Each variant is described at its constructor on [`Attribute`].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Values {
     Blended { role: Role, width: usize, floats: Arc<Vec<f32>> },
@@ -38,7 +45,7 @@ pub(crate) enum Values {
     Skin(Skin),
 }
 
-/// `width` joints for each vertex, and as many weights.
+/// Linear blend skinning data: `width` joint indices for each vertex, and as many weights.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Skin {
     pub width: usize,
@@ -56,28 +63,32 @@ impl Skin {
 }
 
 impl Attribute {
-    /// Values that vary smoothly over a triangle: `width` floats a vertex, from one to four.
+    /// An attribute that is interpolated over triangles: `width` floats for each vertex, from one
+    /// to four.
     pub fn blended(role: Role, width: usize, floats: Vec<f32>) -> Self {
         let weight = if matches!(role, Role::Tangent | Role::Other) { 0.0 } else { 1.0 };
         Self { values: Values::Blended { role, width, floats: Arc::new(floats) }, weight }
     }
 
-    /// Values that must never be mixed, such as labels: `stride` bytes a vertex.
+    /// An attribute that must never be interpolated, such as a label: `stride` bytes for each
+    /// vertex.
     ///
     /// A vertex of a level takes all its copied attributes from one vertex of the source.
     pub fn copied(stride: usize, bytes: Vec<u8>) -> Self {
         Self { values: Values::Copied { stride, bytes: Arc::new(bytes) }, weight: 0.0 }
     }
 
-    /// The joints that move each vertex: `width` indices a vertex, and a weight for each.
+    /// Skinning data: `width` joint indices for each vertex, and a weight for each index.
     ///
-    /// A new vertex takes the joints that weigh most at its place, with weights that sum to one.
+    /// A new vertex takes the joints with the largest weights at its position, normalised to sum to
+    /// one.
     pub fn skin(width: usize, joints: Vec<u16>, weights: Vec<f32>) -> Self {
         let skin = Skin { width, joints: Arc::new(joints), weights: Arc::new(weights) };
         Self { values: Values::Skin(skin), weight: 1.0 }
     }
 
-    /// Sets how much a change in this attribute counts in the cost, beside a change of shape.
+    /// Sets how much a change in this attribute counts in the simplification cost, relative to a
+    /// change of shape.
     ///
     /// The default is 1, or 0 for [`Role::Tangent`] and [`Role::Other`]. At 1, the whole range of
     /// such an attribute counts as much as that of a colour. Copied values never count.
@@ -101,7 +112,7 @@ impl Attribute {
         self.as_skin().map(|skin| skin.joints.as_slice())
     }
 
-    /// The values, or a skin's weights, as they lie in memory.
+    /// The values, or a skin's weights, as raw bytes in native byte order.
     pub fn bytes(&self) -> &[u8] {
         match &self.values {
             Values::Copied { bytes, .. } => bytes,
@@ -123,12 +134,12 @@ impl Attribute {
         }
     }
 
-    /// Whether it says where the vertex goes when the mesh is animated.
+    /// Whether the attribute moves the vertex when the mesh is animated: a skin or a morph target.
     pub(crate) fn is_motion(&self) -> bool {
         self.as_skin().is_some() || self.role() == Some(Role::Displacement)
     }
 
-    /// Bytes for each vertex.
+    /// The size of one vertex's value in bytes. For a skin, that of its weights.
     pub(crate) fn stride(&self) -> usize {
         match self.values {
             Values::Blended { width, .. } | Values::Skin(Skin { width, .. }) => {
@@ -142,7 +153,7 @@ impl Attribute {
         &self.bytes()[vertex as usize * self.stride()..][..self.stride()]
     }
 
-    /// The values of these vertices.
+    /// A copy that holds the values of just `vertices`, in that order.
     pub(crate) fn picked(&self, vertices: &[u32]) -> Self {
         fn pick<T: Copy>(all: &[T], width: usize, vertices: &[u32]) -> Vec<T> {
             vertices
@@ -165,17 +176,20 @@ impl Attribute {
         picked.with_weight(self.weight)
     }
 
-    /// A blended value, padded with zeros.
+    /// One vertex's blended value, padded with zeros to four floats.
     pub(crate) fn channel_of(&self, vertex: u32) -> glam::Vec4 {
         let floats: &[f32] = bytemuck::cast_slice(self.bytes_of(vertex));
-        let channel = glam::Vec4::from(std::array::from_fn(|at| *floats.get(at).unwrap_or(&0.0)));
+        let channel = glam::Vec4::from(std::array::from_fn(|component| {
+            *floats.get(component).unwrap_or(&0.0)
+        }));
         // Exporters leave NaN tangents on slivers. Blending would spread them.
         glam::Vec4::select(channel.is_finite_mask(), channel, glam::Vec4::ZERO)
     }
 
-    /// Whether two vertices differ by no more than noise, which for a displacement is `slack`.
-    pub(crate) fn is_alike(&self, first: u32, second: u32, slack: f32) -> bool {
-        let gap = || (self.channel_of(first) - self.channel_of(second)).abs().max_element();
+    /// Whether two vertices' values differ by no more than noise. `tolerance` is the noise in a
+    /// displacement, in model units.
+    pub(crate) fn is_nearly_equal(&self, first: u32, second: u32, tolerance: f32) -> bool {
+        let difference = || (self.channel_of(first) - self.channel_of(second)).abs().max_element();
         match &self.values {
             Values::Skin(skin) => {
                 let weight = |vertex: u32, joint: u16| -> f32 {
@@ -187,19 +201,19 @@ impl Attribute {
                 })
             }
             Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
-                gap() * DIRECTION_STEPS <= 1.0
+                difference() * DIRECTION_STEPS <= 1.0
             }
-            Values::Blended { role: Role::Displacement, .. } => gap() <= slack,
+            Values::Blended { role: Role::Displacement, .. } => difference() <= tolerance,
             _ => self.compare(first, second).is_eq(),
         }
     }
 
-    /// An order of vertices in which those that are alike come together.
+    /// Orders vertices by their values, quantised so that nearly equal ones sort together.
     pub(crate) fn compare(&self, first: u32, second: u32) -> Ordering {
         match &self.values {
             Values::Copied { .. } => self.bytes_of(first).cmp(self.bytes_of(second)),
             Values::Skin(skin) => {
-                // A sum does not depend on the order of the slots.
+                // The key is a sum, so it does not depend on the order of a vertex's joints.
                 let key = |vertex| {
                     let terms = skin.influences(vertex).map(|(joint, weight)| {
                         (u64::from(joint) + 1).pow(2)

@@ -1,4 +1,7 @@
-//! Attributes as the simplifiers carry them: a *channel* of four floats for each, and its weight.
+//! Attributes as the reducers carry them: each is a *channel* of four floats for each vertex, with
+//! a weight that turns its squared error into a squared distance for the attribute quadrics.
+//!
+//! Morph targets and the test poses of a skin are *motion* channels, which hold displacements.
 
 use glam::{DVec3, Vec3, Vec4};
 use rayon::prelude::*;
@@ -6,60 +9,78 @@ use rayon::prelude::*;
 use super::{Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, surface::ordered_sum};
 use crate::parallel::{CHUNK, SharedSlice, for_each_index, tabulate};
 
-/// A change of one in a normal or a colour costs as much as moving this many triangle widths.
+/// A change of one in a normal or a colour costs as much as a move of
+/// `SHADING_WEIGHT * sqrt(mean triangle area)`. Chosen on three textured models (see
+/// `docs/performance.md`). Higher gives up shape for shading; lower lets shading smear.
 const SHADING_WEIGHT: f32 = 0.6;
-/// A texture that slides by one unit over the surface costs as much as moving this far.
+/// A texture that slides a distance `d` over the surface costs as much as a move of
+/// `TEXTURE_WEIGHT * d`. Chosen on three textured models (see `docs/performance.md`). Higher gives
+/// up shape for the texture; lower lets the texture swim.
 const TEXTURE_WEIGHT: f32 = 0.45;
-/// Texture coordinates that run along a line, as for a colour ramp, have next to no area. They
-/// count as covering this share of a square as wide as their range.
+/// A mesh's area in UV space counts as at least this fraction of `span²`, where `span` is the UVs'
+/// range. UVs that run along a line, as for a colour ramp, have next to no area. Chosen by hand,
+/// not tuned. Lower, and such UVs swamp the cost; higher, and sparse UV layouts count too little.
 const MIN_TEXTURE_FRACTION: f32 = 0.01;
-const LARGEST_SPAN: f32 = 1e8;
-/// A flat-shaded mesh's normals miss their faces' by no more than this, as a mean square. That
-/// allows for one normal on both halves of a twisted quad.
-const FLAT_MISS: f64 = 0.01;
-/// At most this share of its area has normals that vary over a triangle.
-const SMOOTH_FRACTION: f64 = 0.002;
+/// An attribute with this range or more is left out of the cost. Chosen by hand, not tuned. Higher,
+/// and its squared gradients may overflow `f32`; lower, and usable attributes are ignored.
+const MAX_SPAN: f32 = 1e8;
+/// In a flat-shaded mesh, the area-weighted mean of `|vertex normal - face normal|²` is at most
+/// this. That allows for one normal on both halves of a twisted quad. Chosen by hand, not tuned.
+/// Lower, and every edge of such a mesh is a seam; higher, and authored normals are replaced.
+const MAX_FLAT_NORMAL_ERROR: f64 = 0.01;
+/// In a flat-shaded mesh, at most this fraction of the area has normals that vary over a triangle.
+/// Chosen by hand, not tuned. Lower, and a few faulty triangles make every edge a seam; higher, and
+/// small smooth regions turn faceted.
+const MAX_SMOOTH_FRACTION: f64 = 0.002;
 
 /// How an attribute gets from the source to a level.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Carrier {
+    /// It is blended in the channel with this index.
     Channel(usize),
     /// Each vertex keeps the value that it has in the source.
     Vertex,
-    /// A skin, as a displacement for each pose in the channels from this one.
+    /// A skin, as a displacement for each of [`POSES`] poses. They start at this channel.
     Poses(usize),
-    /// The normals of a flat-shaded mesh are made anew, so its edges are no seams.
+    /// The normals of a flat-shaded mesh. They are recomputed for each face, so its edges are not
+    /// seams.
     Faces,
 }
 
-/// How one channel counts in the cost.
+/// One channel's factor on its squared error: `fixed + shared / triangle_count`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ChannelWeight {
+    /// The term that is the same in every level.
     pub fixed: f32,
-    /// Divided by the triangle count, so that it follows the size of the triangles.
+    /// The term that is divided by the triangle count, and so follows the mean triangle area.
     pub shared: f32,
 }
 
+/// The channels of a source's vertices.
 pub(crate) struct Channels {
-    /// One for each attribute.
+    /// How each of the mesh's attributes is carried.
     pub carriers: Vec<Carrier>,
-    /// The first channels are displacements, in working units. All vertices of a point have the same.
+    /// The number of motion channels, which come first. They are displacements in working units,
+    /// equal for all vertices of a point.
     pub motion: usize,
-    /// Each vertex's channels in turn.
+    /// Indexed by `vertex * count() + channel`.
     pub values: Vec<Vec4>,
+    /// One for each channel.
     pub weights: Vec<ChannelWeight>,
     /// The lowest and highest value of each channel.
     pub ranges: Vec<[Vec4; 2]>,
+    /// The skeleton that was inferred from the skin, if there is a skin.
     pub skeleton: Option<Skeleton>,
 }
 
 impl Channels {
-    /// Lays the channels out, and leaves them to be filled.
+    /// Assigns the channels, and leaves their values to [`Self::fill`]. A constant attribute gets
+    /// none.
     pub(super) fn plan(mesh: &TriangleMesh) -> Self {
         let mut carriers = vec![Carrier::Vertex; mesh.attributes.len()];
-        let (mut width, mut motion) = (0, 0);
+        let (mut channel_count, mut motion) = (0, 0);
         for is_motion in [true, false] {
-            motion = width;
+            motion = channel_count;
             for (attribute, carrier) in mesh.attributes.iter().zip(&mut carriers) {
                 let varies = || {
                     attribute.bytes()[attribute.stride()..]
@@ -68,13 +89,16 @@ impl Channels {
                 if attribute.is_motion() != is_motion {
                     continue;
                 } else if attribute.as_skin().is_some() {
-                    (*carrier, width) = (Carrier::Poses(width), width + POSES);
+                    (*carrier, channel_count) =
+                        (Carrier::Poses(channel_count), channel_count + POSES);
                 } else if attribute.role().is_none() || !varies() {
                     continue;
-                } else if attribute.role() == Some(Role::Normal) && is_flat(mesh, attribute) {
+                } else if attribute.role() == Some(Role::Normal) && is_flat_shaded(mesh, attribute)
+                {
                     *carrier = Carrier::Faces;
                 } else {
-                    (*carrier, width) = (Carrier::Channel(width), width + 1);
+                    (*carrier, channel_count) =
+                        (Carrier::Channel(channel_count), channel_count + 1);
                 }
             }
         }
@@ -82,22 +106,24 @@ impl Channels {
             carriers,
             motion,
             values: Vec::new(),
-            weights: vec![ChannelWeight::default(); width],
-            ranges: vec![[Vec4::ZERO; 2]; width],
+            weights: vec![ChannelWeight::default(); channel_count],
+            ranges: vec![[Vec4::ZERO; 2]; channel_count],
             skeleton: None,
         }
     }
 
-    /// Channels for each vertex.
+    /// The number of channels that each vertex has.
     pub fn count(&self) -> usize {
         self.weights.len()
     }
 
-    /// Each channel's factor on a squared difference, in a mesh of so many triangles.
+    /// Each channel's factor on a squared difference, in a level of `triangles` triangles.
     pub fn weights_at(&self, triangles: f32) -> Vec<f32> {
         self.weights.iter().map(|weight| weight.fixed + weight.shared / triangles).collect()
     }
 
+    /// Computes the values, ranges and weights for the welded `surface`. `scale` is the number of
+    /// working units in a model unit.
     pub(super) fn fill(
         &mut self,
         attributes: &[Attribute],
@@ -105,26 +131,26 @@ impl Channels {
         input_vertices: &[u32],
         scale: f32,
     ) {
-        let width = self.count();
-        self.values = tabulate(input_vertices.len() * width, |_| Vec4::ZERO);
-        let area = if width > 0 { surface.area() } else { 0.0 };
+        let channel_count = self.count();
+        self.values = tabulate(input_vertices.len() * channel_count, |_| Vec4::ZERO);
+        let area = if channel_count > 0 { surface.area() } else { 0.0 };
         for (attribute, &carrier) in attributes.iter().zip(&self.carriers) {
             let slots = SharedSlice::new(&mut self.values);
             let set = |vertex: u32, channel: usize, value| {
-                slots.set((vertex as usize * width + channel) as u32, value);
+                slots.set((vertex as usize * channel_count + channel) as u32, value);
             };
             match (carrier, attribute.as_skin()) {
                 (Carrier::Poses(first), Some(skin)) => {
                     let skeleton = Skeleton::infer(surface, input_vertices, skin);
                     for_each_index(surface.points.len(), |point| {
-                        let at = surface.point(point).xyz();
+                        let position = surface.point(point).xyz();
                         for vertex in surface.vertices_of(point) {
                             let influences = skin.influences(input_vertices[vertex as usize]);
                             for pose in 0..POSES {
                                 set(
                                     vertex,
                                     first + pose,
-                                    skeleton.displacement(pose, at, influences.clone()),
+                                    skeleton.displacement(pose, position, influences.clone()),
                                 );
                             }
                         }
@@ -142,7 +168,7 @@ impl Channels {
                             attribute.channel_of(input_vertices[vertex as usize]) * unit,
                         );
                     });
-                    let values = self.values.par_chunks(width).with_min_len(CHUNK);
+                    let values = self.values.par_chunks(channel_count).with_min_len(CHUNK);
                     self.ranges[channel] = values.map(|channels| [channels[channel]; 2]).reduce(
                         || [Vec4::INFINITY, Vec4::NEG_INFINITY],
                         |a, b| [a[0].min(b[0]), a[1].max(b[1])],
@@ -154,6 +180,7 @@ impl Channels {
         }
     }
 
+    /// The weight of a filled channel. `area` is that of the whole surface, in working units.
     fn weight_of(
         &self,
         attribute: &Attribute,
@@ -184,17 +211,20 @@ impl Channels {
         // Values so large or so small that their squares leave `f32` are left out of the cost.
         let usable = |weight: f32| {
             let weight = weight * attribute.weight.powi(2);
-            if weight.is_finite() && span < LARGEST_SPAN { weight } else { 0.0 }
+            if weight.is_finite() && span < MAX_SPAN { weight } else { 0.0 }
         };
         ChannelWeight { fixed: usable(fixed), shared: usable(shared) }
     }
 }
 
-/// Whether each triangle has one normal, that of its face, but for a few faults.
-fn is_flat(mesh: &TriangleMesh, normals: &Attribute) -> bool {
+/// Whether the mesh is flat-shaded: but for a few faults, each triangle has its face normal at all
+/// three corners.
+fn is_flat_shaded(mesh: &TriangleMesh, normals: &Attribute) -> bool {
     let triangles: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
-    let is_smooth =
-        |&[a, b, c]: &[u32; 3]| !normals.is_alike(a, b, 0.0) || !normals.is_alike(a, c, 0.0);
+    let is_smooth = |&[a, b, c]: &[u32; 3]| {
+        !normals.is_nearly_equal(a, b, 0.0) || !normals.is_nearly_equal(a, c, 0.0)
+    };
+    // Most meshes are smooth, which a sample of up to 64 triangles shows.
     let samples = triangles.iter().step_by(triangles.len().div_ceil(64));
     if samples.filter(|corners| is_smooth(corners)).nth(16).is_some() {
         return false;
@@ -204,9 +234,9 @@ fn is_flat(mesh: &TriangleMesh, normals: &Attribute) -> bool {
             corners.map(|vertex| Vec3::from(mesh.positions[vertex as usize]).as_dvec3());
         let face = (b - a).cross(c - a);
         let normal = normals.channel_of(corners[0]).truncate().as_dvec3().normalize_or_zero();
-        let miss = normal.distance_squared(face.normalize_or_zero());
-        DVec3::new(1.0, miss, is_smooth(corners).into()) * face.length()
+        let normal_error = normal.distance_squared(face.normalize_or_zero());
+        DVec3::new(1.0, normal_error, is_smooth(corners).into()) * face.length()
     });
-    let [area, miss, smooth] = terms.sum::<DVec3>().to_array();
-    miss <= FLAT_MISS * area && smooth <= SMOOTH_FRACTION * area
+    let [area, normal_error, smooth_area] = terms.sum::<DVec3>().to_array();
+    normal_error <= MAX_FLAT_NORMAL_ERROR * area && smooth_area <= MAX_SMOOTH_FRACTION * area
 }

@@ -1,34 +1,37 @@
+//! Validates a user's mesh before it is simplified, and defines the errors that say what is wrong.
+
 use rayon::prelude::*;
 
 use super::{Attribute, TriangleMesh, Values};
 use crate::parallel::CHUNK;
 
-/// Corner indices and their sums must fit 32 bits.
+/// The most vertices or indices in a mesh. Corner indices and their sums must fit 32 bits.
 pub(crate) const MAX_ELEMENTS: usize = 1 << 30;
-/// Squared, it must leave room for the rest of a cost.
+/// The largest attribute weight. Its square must leave room in an `f32` for the rest of a cost.
+/// Chosen by hand, not tuned.
 const MAX_WEIGHT: f32 = 1000.0;
 
 /// Why a mesh cannot be simplified.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum MeshError {
-    /// It has no indices.
+    /// The mesh has no indices.
     #[error("the mesh is empty: it has no triangles")]
     Empty,
-    /// Welding leaves no triangle.
+    /// Every triangle is degenerate once vertices at the same position are welded.
     #[error("every triangle of the mesh has two corners at one position")]
     Degenerate,
-    /// It has over 2³⁰ vertices or indices.
+    /// The mesh has over 2³⁰ vertices or indices.
     #[error("the mesh has more than {MAX_ELEMENTS} vertices or indices")]
     TooLarge,
-    /// The indices end within a triangle.
+    /// The number of indices is not a multiple of three.
     #[error("the mesh has {count} indices, which is not a multiple of three")]
     #[non_exhaustive]
     PartialTriangle {
         /// The number of indices.
         count: usize,
     },
-    /// An index names no vertex.
+    /// An index is not less than the number of vertices.
     #[error(
         "index {index} of triangle {triangle} is out of range: the mesh has {vertices} vertices"
     )]
@@ -54,11 +57,11 @@ pub enum MeshError {
     )]
     #[non_exhaustive]
     AttributeLength {
-        /// Its place among the mesh's attributes.
+        /// The attribute's index in [`TriangleMesh::attributes`].
         attribute: usize,
-        /// The size of all its values.
+        /// The size of all its values, in bytes.
         bytes: usize,
-        /// The size of one.
+        /// The size of one vertex's value, in bytes.
         stride: usize,
         /// The number of vertices.
         vertices: usize,
@@ -69,14 +72,14 @@ pub enum MeshError {
     )]
     #[non_exhaustive]
     AttributeWidth {
-        /// Its place among the mesh's attributes.
+        /// The attribute's index in [`TriangleMesh::attributes`].
         attribute: usize,
     },
     /// An attribute's weight is not from 0 to 1000.
     #[error("the weight of attribute {attribute} must be from 0 to {MAX_WEIGHT}")]
     #[non_exhaustive]
     AttributeWeight {
-        /// Its place among the mesh's attributes.
+        /// The attribute's index in [`TriangleMesh::attributes`].
         attribute: usize,
     },
     /// Some other list has the wrong length, such as that of the locks.
@@ -87,7 +90,7 @@ pub enum MeshError {
         what: &'static str,
         /// Its length.
         count: usize,
-        /// The right length.
+        /// The length that it must have.
         needed: usize,
     },
     /// Two attributes are skins.
@@ -102,6 +105,7 @@ pub enum MeshError {
     },
 }
 
+/// Returns the first fault of the mesh, if it has any.
 pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
     let vertices = mesh.positions.len();
     if mesh.indices.is_empty() {
@@ -142,7 +146,8 @@ pub(super) fn check(mesh: &TriangleMesh) -> Result<(), MeshError> {
         .map_or(Ok(()), |vertex| Err(MeshError::Importance { vertex }))
 }
 
-/// `attribute` is the index of `values` in their mesh.
+/// Checks one attribute of a mesh with `vertices` vertices. `attribute` is the index of `values` in
+/// that mesh, for the error.
 pub(crate) fn check_attribute(
     attribute: usize,
     values: &Attribute,
@@ -166,6 +171,7 @@ pub(crate) fn check_attribute(
     }
 }
 
+/// The index of the first value that `is_bad`, searched in parallel.
 fn first_where<T: Copy + Sync>(values: &[T], is_bad: impl Fn(T) -> bool + Sync) -> Option<usize> {
     // A fold has no early exit, so it is vectorised.
     let any_bad = |chunk: &[T]| chunk.iter().fold(false, |found, &value| found | is_bad(value));

@@ -1,19 +1,17 @@
-//! Remembers which vertices merged, so that new values need no new simplification.
+//! Records which source vertices merged into each vertex of a clustered level, so that new
+//! attribute values can be averaged onto that level without simplifying again.
 
 use std::sync::Arc;
 
 use glam::Vec4;
 
-use crate::{
-    Attribute, MeshError, Role,
-    mesh::{NONE, Source, Values},
-    parallel::tabulate,
-};
+use super::{Attribute, MeshError, NONE, Role, Source, Values};
+use crate::parallel::tabulate;
 
 /// Which of the source's vertices each vertex of a level stands for.
 ///
 /// Ask for it with [`Clustering::with_map`](crate::Clustering::with_map). When only the values on
-/// a mesh change, as in a simulation's next time step, it puts them on the level that exists.
+/// a mesh change, as in a simulation's next time step, it transfers them to the existing level.
 ///
 /// ```
 /// use bevy_autolod::{Attribute, Clustering, Method, Role, Simplifier, Target, TriangleMesh};
@@ -34,23 +32,25 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 pub struct ClusterMap {
     memberships: Memberships,
-    /// The group of each of the level's vertices.
+    /// The group that each of the level's vertices stands for.
     groups: Vec<u32>,
 }
 
-/// Sorts the source's distinct vertices into groups.
+/// A partition of the source's welded vertices into groups that have merged.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Memberships {
-    /// Each one's index in the input, and its area. All levels share this.
+    /// For each welded vertex, its index in the input mesh and the area around it. All levels share
+    /// this.
     members: Arc<[(u32, f32)]>,
+    /// The number of vertices in the input mesh.
     input_count: usize,
-    /// None for one that the level has lost.
+    /// Each welded vertex's group, or [`NONE`] if the level has lost it.
     group_of: Arc<[u32]>,
     group_count: usize,
 }
 
 impl Memberships {
-    /// `areas` has the area around each of the source's vertices.
+    /// The members, with no groups yet. `areas` has the area around each of the source's vertices.
     pub fn of_source(source: &Source, areas: impl Iterator<Item = f32>) -> Self {
         Self {
             members: source.input_vertices.iter().copied().zip(areas).collect(),
@@ -60,11 +60,12 @@ impl Memberships {
         }
     }
 
+    /// The same members, assigned to groups by `group_of`.
     pub fn in_groups(self, group_of: Vec<u32>, group_count: usize) -> Self {
         Self { group_of: group_of.into(), group_count, ..self }
     }
 
-    /// For a mesh whose vertices stand for these groups.
+    /// The map for a level in which vertex `i` stands for group `groups[i]`.
     pub fn into_map(self, groups: Vec<u32>) -> ClusterMap {
         ClusterMap { memberships: self, groups }
     }
@@ -80,8 +81,8 @@ impl ClusterMap {
     /// Turns a value for each vertex of the source into one for each vertex of the level.
     ///
     /// Blended values are averaged by area, and directions stay unit length. Copied values and
-    /// skins come from one vertex. Vertices that were wholly equal when the level was made count
-    /// as one, and only one of them is read.
+    /// skins come from one vertex. Vertices that were equal in position and all attributes when
+    /// the level was made count as one, and only one of them is read.
     ///
     /// # Errors
     /// If the attribute is malformed, or is not as long as the source.
@@ -98,6 +99,8 @@ impl ClusterMap {
         Ok(Attribute::blended(role, width, floats.copied().collect()).with_weight(attribute.weight))
     }
 
+    /// Each group's area-weighted mean. `firsts` has one input vertex of each group, whose value
+    /// stands in where the mean is not finite, and gives a tangent its handedness.
     fn means(&self, attribute: &Attribute, role: Role, firsts: &[u32]) -> Vec<Vec4> {
         let (mut means, mut areas) = (vec![Vec4::ZERO; firsts.len()], vec![0.0; firsts.len()]);
         for (group, input, area) in self.memberships.iter() {

@@ -1,7 +1,9 @@
-//! The small separate parts of a mesh, which may go whole, and what losing each would cost.
+//! Finds a mesh's connected components by union-find, decides which of them may be dropped whole,
+//! and prices each loss so that it can compete with edge collapses.
 //!
-//! Many parts of one size, such as leaves, form a *crowd*. It thins evenly and its survivors grow,
-//! after Cook, Halstead, Planck and Ryu, *Stochastic simplification of aggregate detail*.
+//! Many components of one size, such as leaves, form an *aggregate*. It thins evenly and its
+//! survivors grow, after Cook, Halstead, Planck and Ryu, *Stochastic simplification of aggregate
+//! detail*.
 
 use std::collections::BTreeMap;
 
@@ -11,101 +13,123 @@ use glam::Vec3A;
 use super::{Channels, NONE, Point, Surface, surface::triangle_area};
 use crate::parallel::{Subset, UnionFind, for_each_index, tabulate};
 
-/// A part outside a crowd is small up to this share of the mesh's diagonal.
+/// A component outside an aggregate may be dropped if its diagonal is at most this fraction of the
+/// mesh's. Chosen by hand, not tuned. Higher, and recognisable pieces vanish; lower, and bolts and
+/// buttons use up a coarse level's triangles.
 pub(crate) const SMALL_FRACTION: f32 = 0.1;
-/// A crowd has this many parts at least, and they are cards or hold this share of the area.
-const MIN_AGGREGATE: usize = 16;
-const AGGREGATE_AREA_FRACTION: f32 = 0.03;
-/// An open part with no more triangles is a card.
-const CARD_TRIANGLES: u32 = 8;
-/// A part stays if its squared size grows by more than this in some pose, as a hidden prop does.
-const MAX_SWELLING: f32 = 9.0;
-/// Losing a part costs as much as moving it by this share of its diagonal.
+/// The fewest components in an aggregate. Chosen by hand, not tuned. Lower, and wheels or legs are
+/// thinned and grown like leaves; higher, and sparse foliage loses its coverage.
+const MIN_AGGREGATE_COMPONENTS: usize = 16;
+/// Components that are not cards form an aggregate only if together they have this fraction of the
+/// mesh's area. Chosen by hand, not tuned. Lower, and rivets grow as their neighbours go; higher,
+/// and modelled leaves go without being made up for.
+const MIN_AGGREGATE_AREA_FRACTION: f32 = 0.03;
+/// The components of a size class are *cards*, as in foliage, if they have a border and average at
+/// most this many triangles. Chosen by hand, not tuned. Higher, and open panels count as foliage;
+/// lower, and bent leaves do not.
+const MAX_CARD_TRIANGLES: u32 = 8;
+/// A component is kept if its squared diagonal grows by more than this factor in some pose, as that
+/// of a prop hidden by a morph target does. Chosen by hand, not tuned. Lower, and ordinary
+/// animation keeps components; higher, and such props are lost.
+const MAX_POSED_GROWTH: f32 = 9.0;
+/// Dropping a component costs as much as moving it by this fraction of its diagonal. Chosen by
+/// hand, not tuned. Lower, and components go early; higher, and the rest of the mesh is coarsened
+/// to keep them.
 pub(crate) const LOSS_FRACTION: f32 = 0.5;
 
-/// A part that may go.
+/// A connected component that may be dropped.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct ConnectedComponent {
-    /// In the units of a quadric's cost. Negative for the one that stays if all others go.
+    /// The cost of dropping it, in the units of a quadric's cost. Negative for the one component
+    /// that stays if all others go.
     pub cost: f32,
-    /// The squared diagonal of its bounds.
+    /// The squared diagonal of its AABB, in working units.
     pub size: f32,
-    /// Its index in [`ConnectedComponents::aggregates`], or none.
+    /// Its index in [`ConnectedComponents::aggregates`], or [`NONE`].
     pub aggregate: u32,
 }
 
-/// The totals of a part or a crowd.
+/// The AABB and totals of a component or an aggregate, in working units.
 #[derive(Clone, Copy)]
 pub(crate) struct ComponentStats {
     pub low: Vec3A,
     pub high: Vec3A,
     pub area: f32,
     triangles: u32,
+    /// The union of its points' tags.
     flags: u32,
+    /// The largest [`Point::importance`] of its points.
     importance: f32,
 }
 
+/// The components of a source that may be dropped.
 #[derive(Default)]
 pub(crate) struct ConnectedComponents {
-    /// Each point's index in `list`, or none if its part stays. Empty if all stay.
+    /// For each point, its component's index in `list`, or [`NONE`] if that component must stay.
+    /// Empty if all must.
     pub of_point: Vec<u32>,
     pub list: Vec<ConnectedComponent>,
+    /// The totals of each aggregate in the source.
     pub aggregates: Vec<ComponentStats>,
 }
 
 impl ConnectedComponents {
     pub(super) fn find(surface: &Surface, channels: &Channels) -> Self {
-        let firsts = first_points(surface);
-        let heads = Subset::new(firsts.len(), |point| firsts[point as usize] == point);
-        if heads.len() == 1 {
+        let root_of = component_roots(surface);
+        let roots = Subset::new(root_of.len(), |point| root_of[point as usize] == point);
+        if roots.len() == 1 {
             return Self::default();
         }
-        let ranks = heads.ranks();
-        let component_index = |point: u32| ranks[firsts[point as usize] as usize] as usize;
-        let mut bulks = vec![ComponentStats::EMPTY; heads.len()];
+        let ranks = roots.ranks();
+        let component_index = |point: u32| ranks[root_of[point as usize] as usize] as usize;
+        let mut all_stats = vec![ComponentStats::EMPTY; roots.len()];
         for corners in &surface.triangles {
-            bulks[component_index(corners[0])]
+            all_stats[component_index(corners[0])]
                 .add(&ComponentStats::of(corners.map(|point| surface.point(point))));
         }
+        // Lock the components that grow in some pose.
         for pose in 0..channels.motion {
-            let mut posed = vec![ComponentStats::EMPTY; bulks.len()];
+            let mut posed = vec![ComponentStats::EMPTY; all_stats.len()];
             for point in 0..surface.points.len() as u32 {
                 let vertex = surface.adjacency.vertices(point)[0][0] as usize;
                 let shift = Vec3A::from_vec4(channels.values[vertex * channels.count() + pose]);
-                let at = surface.point(point).xyz() + shift;
+                let position = surface.point(point).xyz() + shift;
                 posed[component_index(point)].add(&ComponentStats {
-                    low: at,
-                    high: at,
+                    low: position,
+                    high: position,
                     ..ComponentStats::EMPTY
                 });
             }
-            for (bulk, posed) in bulks.iter_mut().zip(posed) {
-                if posed.size() > MAX_SWELLING * bulk.size() {
-                    bulk.flags |= Point::LOCKED;
+            for (stats, posed) in all_stats.iter_mut().zip(posed) {
+                if posed.size() > MAX_POSED_GROWTH * stats.size() {
+                    stats.flags |= Point::LOCKED;
                 }
             }
         }
-        let whole = ComponentStats::sum(bulks.iter());
+        let whole = ComponentStats::sum(all_stats.iter());
 
         let mut components = Self::default();
-        let mut indices = vec![NONE; bulks.len()];
-        for members in size_classes(&bulks, &whole) {
-            let class = ComponentStats::sum(members.iter().map(|&member| &bulks[member]));
+        let mut indices = vec![NONE; all_stats.len()];
+        for members in size_classes(&all_stats, &whole) {
+            let class = ComponentStats::sum(members.iter().map(|&member| &all_stats[member]));
             let are_cards = class.flags & Point::BORDER != 0
-                && class.triangles as usize <= CARD_TRIANGLES as usize * members.len();
-            let is_aggregate = members.len() >= MIN_AGGREGATE
-                && (are_cards || class.area >= AGGREGATE_AREA_FRACTION * whole.area);
+                && class.triangles as usize <= MAX_CARD_TRIANGLES as usize * members.len();
+            let is_aggregate = members.len() >= MIN_AGGREGATE_COMPONENTS
+                && (are_cards || class.area >= MIN_AGGREGATE_AREA_FRACTION * whole.area);
             for (rank, &member) in members.iter().enumerate() {
-                let bulk = &bulks[member];
-                if is_aggregate || bulk.size() <= SMALL_FRACTION.powi(2) * whole.size() {
-                    // By its turn it has grown to stand for the others of its crowd.
-                    let growth =
-                        if is_aggregate { 1.0 / left_after(rank, members.len()) } else { 1.0 };
+                let stats = &all_stats[member];
+                if is_aggregate || stats.size() <= SMALL_FRACTION.powi(2) * whole.size() {
+                    // By the time it is dropped, it has grown to stand for those dropped before it.
+                    let growth = if is_aggregate {
+                        1.0 / surviving_fraction(rank, members.len())
+                    } else {
+                        1.0
+                    };
                     indices[member] = components.list.len() as u32;
                     components.list.push(ConnectedComponent {
-                        cost: bulk.cost(growth),
-                        size: bulk.size(),
+                        cost: stats.cost(growth),
+                        size: stats.size(),
                         aggregate: if is_aggregate {
                             components.aggregates.len() as u32
                         } else {
@@ -117,22 +141,24 @@ impl ConnectedComponents {
             components.aggregates.extend(is_aggregate.then_some(class));
         }
         if !indices.contains(&NONE) {
-            // No level is empty.
-            let dearest = components.list.iter_mut().max_by(|a, b| a.cost.total_cmp(&b.cost));
-            dearest.into_iter().for_each(|component| component.cost = -1.0);
+            // Every component may go, so keep the most costly: no level may be empty.
+            let costliest = components.list.iter_mut().max_by(|a, b| a.cost.total_cmp(&b.cost));
+            costliest.into_iter().for_each(|component| component.cost = -1.0);
         }
         if !components.list.is_empty() {
-            components.of_point = tabulate(firsts.len(), |point| indices[component_index(point)]);
+            components.of_point = tabulate(root_of.len(), |point| indices[component_index(point)]);
         }
         components
     }
 
+    /// Whether no component may be dropped.
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
     }
 }
 
 impl ComponentStats {
+    /// The identity for [`Self::add`].
     pub const EMPTY: Self = Self {
         low: Vec3A::INFINITY,
         high: Vec3A::NEG_INFINITY,
@@ -142,6 +168,7 @@ impl ComponentStats {
         importance: 0.0,
     };
 
+    /// The totals of one triangle.
     pub fn of(corners: [&Point; 3]) -> Self {
         let [a, b, c] = corners.map(Point::xyz);
         Self {
@@ -162,9 +189,9 @@ impl ComponentStats {
         self.importance = self.importance.max(other.importance);
     }
 
-    fn sum<'a>(bulks: impl Iterator<Item = &'a Self>) -> Self {
+    fn sum<'a>(all_stats: impl Iterator<Item = &'a Self>) -> Self {
         let mut sum = Self::EMPTY;
-        bulks.for_each(|bulk| sum.add(bulk));
+        all_stats.for_each(|stats| sum.add(stats));
         sum
     }
 
@@ -172,12 +199,14 @@ impl ComponentStats {
         self.triangles == 0
     }
 
-    /// The squared diagonal.
+    /// The squared diagonal of the AABB.
     pub fn size(&self) -> f32 {
         self.low.distance_squared(self.high)
     }
 
-    /// Areas are weighed as in a point's quadric, where each triangle counts thrice.
+    /// The cost of dropping the component once its area has grown by the factor `growth`:
+    /// `(3 * area)^0.75 * distance² * importance`. That weights area as a collapse weights its
+    /// point quadrics, in which each triangle counts three times.
     fn cost(&self, growth: f32) -> f32 {
         (3.0 * self.area * growth).powf(0.75)
             * (LOSS_FRACTION.powi(2) * self.size() * growth)
@@ -185,30 +214,32 @@ impl ComponentStats {
     }
 }
 
-/// The parts without locks, grouped by area to a factor of four, each group in spatial order.
+/// The indices of the components without locks, grouped by area to within a factor of four. Each
+/// group is in Morton order.
 fn size_classes(
-    bulks: &[ComponentStats],
+    all_stats: &[ComponentStats],
     whole: &ComponentStats,
 ) -> impl Iterator<Item = Vec<usize>> {
     let mut classes = BTreeMap::<i32, Vec<usize>>::new();
-    for (index, bulk) in bulks.iter().enumerate() {
-        if bulk.flags & Point::LOCKED == 0 {
-            let class = (bulk.area / whole.area).log(4.0).floor() as i32;
+    for (index, stats) in all_stats.iter().enumerate() {
+        if stats.flags & Point::LOCKED == 0 {
+            let class = (stats.area / whole.area).log(4.0).floor() as i32;
             classes.entry(class).or_default().push(index);
         }
     }
     classes.into_values()
 }
 
-/// The share of a crowd that outlasts its member of this rank. Steps of the golden ratio spread
-/// every such share evenly over the ranks.
-fn left_after(rank: usize, count: usize) -> f32 {
-    let turn = (rank as u32).wrapping_mul(0x9e37_79b9) as f32 / 2f32.powi(32);
-    (1.0 - turn).max(1.0 / count as f32)
+/// The fraction of an aggregate of `count` members that outlasts the member with this `rank`. The
+/// golden-ratio low-discrepancy sequence spreads the survivors evenly over the ranks at every
+/// stage.
+fn surviving_fraction(rank: usize, count: usize) -> f32 {
+    let sample = (rank as u32).wrapping_mul(0x9e37_79b9) as f32 / 2f32.powi(32);
+    (1.0 - sample).max(1.0 / count as f32)
 }
 
-/// For each point, the lowest that it is connected to.
-fn first_points(surface: &Surface) -> Vec<u32> {
+/// For each point, the lowest point of its connected component.
+fn component_roots(surface: &Surface) -> Vec<u32> {
     UnionFind::roots(surface.points.len(), |sets| {
         for_each_index(surface.triangles.len(), |triangle| {
             let [a, b, c] = surface.triangles[triangle as usize];

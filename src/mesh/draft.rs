@@ -1,32 +1,38 @@
-//! A level on its way from a simplifier's arrays to a mesh.
+//! A level between reducing and finishing. A [`Snapshot`] borrows a reducer's arrays, and stream
+//! compaction turns it into a [`Draft`]: an indexed mesh with only the vertices that it uses.
 
 use glam::Vec4;
 
-use super::{NONE, Point, Source, surface::triangle_area};
+use super::{NONE, Point, Source, reindexed, surface::triangle_area};
 use crate::parallel::{SharedSlice, Subset, for_each_index, tabulate};
 
-/// A simplified surface, laid out as in [`Surface`](super::Surface) and [`Channels`](super::Channels).
+/// A simplified surface, with arrays laid out as in [`Surface`](super::Surface) and
+/// [`Channels`](super::Channels).
 pub(crate) struct Snapshot<'a> {
     pub points: &'a [Point],
     pub triangles: &'a [[u32; 3]],
     pub vertices: &'a [[u32; 3]],
     pub channels: &'a [Vec4],
-    /// For each point, a source point that merged into it. Only read if parts may go.
+    /// For each point, a source point that merged into it. Only read if components may be dropped.
     pub level_to_source: &'a [u32],
 }
 
-/// Triangles in spatial order over just the vertices that they use, in working units.
+/// Triangles in Morton order over just the vertices that they use, in working units.
 #[derive(Default)]
 pub(crate) struct Draft {
-    /// Each vertex's position, tagged with the index of its part if that may go.
+    /// Each vertex's position. Its tag is its index in the source's list of droppable components,
+    /// or [`NONE`].
     pub points: Vec<Point>,
+    /// Three vertex indices each.
     pub triangles: Vec<[u32; 3]>,
-    /// The source's vertex that each stems from.
+    /// For each vertex, the source's vertex that it stems from.
     pub vertices: Vec<u32>,
+    /// Indexed by `vertex * channel_count + channel`.
     pub channels: Vec<Vec4>,
-    /// Channels for each vertex.
+    /// The number of channels that each vertex has.
     pub channel_count: usize,
-    /// How many parts its tags tell apart. Clustering takes no notice of them.
+    /// The number of components that the tags can name. It is zero after clustering, which ignores
+    /// components.
     pub components: usize,
 }
 
@@ -45,7 +51,7 @@ impl Draft {
         });
 
         let used = Subset::new(vertex_count, |vertex| point_of[vertex as usize] != NONE);
-        let (ranks, vertices) = (used.ranks(), used.gather(|vertex| vertex));
+        let vertices = used.gather(|vertex| vertex);
         let channel_count = source.channels.count();
         Self {
             points: used.gather(|vertex| {
@@ -56,9 +62,7 @@ impl Draft {
                 };
                 Point { tag, ..snapshot.points[point] }
             }),
-            triangles: tabulate(corners.len(), |triangle| {
-                corners[triangle as usize].map(|vertex| ranks[vertex as usize])
-            }),
+            triangles: reindexed(corners, &used),
             channels: tabulate(vertices.len() * channel_count, |slot| {
                 let (vertex, channel) =
                     (slot as usize / channel_count, slot as usize % channel_count);
@@ -70,7 +74,7 @@ impl Draft {
         }
     }
 
-    /// The source itself.
+    /// The unsimplified source as a draft.
     pub fn of_source(source: &Source) -> Self {
         let surface = &source.surface;
         let snapshot = Snapshot {

@@ -1,29 +1,32 @@
-//! The triangles round a point, eight at a time.
+//! SIMD access to the one-ring of a single point, with one triangle in each of eight lanes.
+//! [`OneRingx8`](super::OneRingx8) is the other layout, with one point in each lane.
 
 use super::{OppositeEdge, Point};
 use crate::simd::{LANES, Simd, Vec3x8, first_lanes, mask32x8};
 
-/// Up to eight wedges of one row. The places beyond them hold others, which can be read safely.
+/// Up to eight triangles of one point's one-ring.
 #[derive(Clone, Copy)]
 pub(crate) struct Fan<'a> {
+    /// Their opposite edges. Lanes from `len` on hold other edges, which are safe to gather from.
     pub one_ring: &'a [OppositeEdge; LANES],
-    /// Wedges of the row from here on.
+    /// The triangles left in the one-ring, from lane 0 on. It may exceed eight.
     pub len: usize,
 }
 
 impl Fan<'_> {
-    /// The places that belong to the row.
+    /// The lanes that belong to the one-ring.
     #[inline(always)]
     pub fn active<S: Simd>(&self, simd: S) -> mask32x8<S> {
         first_lanes(simd, self.len)
     }
 
+    /// The position of each triangle's `next` point.
     #[inline(always)]
     pub fn nexts<S: Simd>(&self, simd: S, points: &[Point]) -> Vec3x8<S> {
         Vec3x8::gather(simd, points, |lane| self.one_ring[lane].next as usize)
     }
 
-    /// From `centre` to the other two corners.
+    /// Each triangle's edge vectors from `centre` to its `next` and `previous` points.
     #[inline(always)]
     pub fn sides<S: Simd>(&self, points: &[Point], centre: Vec3x8<S>) -> (Vec3x8<S>, Vec3x8<S>) {
         let simd = centre.x.simd;

@@ -1,46 +1,54 @@
-//! Finds the vertices at which the meshes of a model meet.
+//! Finds *joins*: the vertices at which the meshes of a model touch each other. Those on a border
+//! are locked later, so that no crack opens between levels. The search uses a spatial hash grid.
 
 use std::collections::HashMap;
 
 use glam::{DMat4, DVec3, I64Vec3, Vec3};
 
-/// Positions meet within this share of the largest coordinate, which allows for the rounding of
-/// meshes that were stored under different transforms.
+/// Positions coincide within this fraction of the largest coordinate, which allows for the rounding
+/// of meshes stored under different transforms. Chosen by hand, not tuned. It is about eight `f32`
+/// rounding steps. Lower misses joins, which then crack; higher locks vertices that are merely
+/// close.
 pub(crate) const JOIN_TOLERANCE: f64 = 1e-6;
-/// Only so many instances of a mesh are searched. More are a forest, and no parts of one surface.
+/// The most instances of one mesh that are searched. More than this are taken to be scattered
+/// props, not pieces of one surface. Chosen by hand, not tuned. Higher costs time and memory; lower
+/// misses joins between tiles.
 const MAX_INSTANCES: usize = 64;
 
-/// A mesh's positions, and where it is drawn.
-pub(crate) type Placed<'a> = (&'a [[f32; 3]], &'a [DMat4]);
+/// A mesh's positions, and the transform of each of its instances.
+pub(crate) type InstancedPositions<'a> = (&'a [[f32; 3]], &'a [DMat4]);
 
 /// Says for each vertex of each mesh whether it lies on a vertex of another instance.
-pub(crate) fn find_joins(meshes: &[Placed]) -> Vec<Vec<bool>> {
-    // Each drawn vertex: its mesh and instance, its index, and its place.
+pub(crate) fn find_joins(meshes: &[InstancedPositions]) -> Vec<Vec<bool>> {
+    // Yields `((mesh, instance), (vertex, world position))` for each drawn vertex.
     let drawn = || {
         let instances = meshes.iter().enumerate().flat_map(|(mesh, (_, instances))| {
-            (0..instances.len().min(MAX_INSTANCES)).map(move |copy| (mesh, copy))
+            (0..instances.len().min(MAX_INSTANCES)).map(move |instance| (mesh, instance))
         });
-        let vertices = instances.flat_map(|(mesh, copy)| {
+        let vertices = instances.flat_map(|(mesh, instance)| {
             let (positions, instances) = meshes[mesh];
-            let place = move |&at| instances[copy].transform_point3(Vec3::from(at).as_dvec3());
-            positions.iter().map(place).enumerate().map(move |vertex| ((mesh, copy), vertex))
+            let to_world = move |&position| {
+                instances[instance].transform_point3(Vec3::from(position).as_dvec3())
+            };
+            positions.iter().map(to_world).enumerate().map(move |vertex| ((mesh, instance), vertex))
         });
-        vertices.filter(|(_, (_, at))| at.is_finite())
+        vertices.filter(|(_, (_, position))| position.is_finite())
     };
-    let reach = drawn().map(|(_, (_, at))| at.abs().max_element()).fold(1e-30, f64::max);
-    let tolerance = JOIN_TOLERANCE * reach;
-    let cell_of = |at: DVec3| (at / (8.0 * tolerance)).round().as_i64vec3();
+    let max_coordinate =
+        drawn().map(|(_, (_, position))| position.abs().max_element()).fold(1e-30, f64::max);
+    let tolerance = JOIN_TOLERANCE * max_coordinate;
+    let cell_of = |position: DVec3| (position / (8.0 * tolerance)).round().as_i64vec3();
 
-    // The one instance in each cell, or none if there are several.
+    // For each cell, the one instance that has vertices in it, or `None` if several have.
     let mut owners = HashMap::<I64Vec3, Option<(usize, usize)>>::new();
-    for (owner, (_, at)) in drawn() {
-        let known = owners.entry(cell_of(at)).or_insert(Some(owner));
+    for (owner, (_, position)) in drawn() {
+        let known = owners.entry(cell_of(position)).or_insert(Some(owner));
         *known = known.filter(|&known| known == owner);
     }
     let mut joins: Vec<_> =
         meshes.iter().map(|(positions, _)| vec![false; positions.len()]).collect();
-    for (owner, (vertex, at)) in drawn() {
-        let (low, high) = (cell_of(at - tolerance), cell_of(at + tolerance));
+    for (owner, (vertex, position)) in drawn() {
+        let (low, high) = (cell_of(position - tolerance), cell_of(position + tolerance));
         let mut cells = (low.x..=high.x).flat_map(|x| {
             (low.y..=high.y).flat_map(move |y| (low.z..=high.z).map(move |z| I64Vec3::new(x, y, z)))
         });

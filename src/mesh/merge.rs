@@ -30,7 +30,8 @@ impl TriangleMesh {
 }
 
 impl Attribute {
-    /// Appends the values of `other` if it has the same kind, role and width. Returns whether it did.
+    /// Appends the values of `other` if it has the same kind, role and width. Returns whether it
+    /// did.
     fn append(&mut self, other: &Self) -> bool {
         if (self.role(), self.stride()) != (other.role(), other.stride()) {
             return false;
@@ -55,7 +56,7 @@ impl Attribute {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Role;
+    use crate::mesh::Role;
 
     #[test]
     fn indices_are_offset_and_only_common_attributes_stay() {

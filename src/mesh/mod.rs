@@ -1,7 +1,11 @@
-//! Meshes as users give them, and as the simplifiers hold them.
+//! Meshes as users give them, and as the reducers hold them.
+//!
+//! A [`TriangleMesh`] is checked and welded into a [`Source`]: a [`Surface`] with CSR adjacency,
+//! its attribute [`Channels`], and its connected components. A reducer's result comes back as a
+//! [`Draft`].
 //!
 //! *Points* are welded positions and carry the topology. *Vertices* carry attributes, and each
-//! belongs to one point.
+//! belongs to one point, so a point on a seam has several vertices.
 
 mod adjacency;
 mod attribute;
@@ -9,24 +13,25 @@ mod channels;
 mod check;
 mod classify;
 mod cluster_map;
+mod coincident;
 mod components;
+mod cracks;
 mod draft;
 mod fan;
 mod joins;
-mod layers;
-mod mend;
 mod merge;
 mod one_rings;
 #[cfg(any(feature = "bevy", feature = "cli"))]
 mod packing;
+mod reindex;
 mod skeleton;
 #[cfg(feature = "gpu")]
 mod slab;
 mod source;
-mod space;
 mod surface;
 mod triangle_mesh;
 mod weld;
+mod working_space;
 
 pub(crate) use adjacency::{Adjacency, OppositeEdge};
 pub use attribute::{Attribute, Role};
@@ -49,10 +54,11 @@ pub(crate) use joins::find_joins;
 pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
 #[cfg(any(feature = "bevy", feature = "cli"))]
 pub(crate) use packing::{Packing, unstrip};
+pub(crate) use reindex::{reindexed, used_indices};
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};
 pub(crate) use source::Source;
-pub(crate) use space::WorkingSpace;
 pub(crate) use surface::{DROPPED, NONE, Point, Surface};
 pub use triangle_mesh::TriangleMesh;
+pub(crate) use working_space::WorkingSpace;

@@ -1,51 +1,61 @@
-//! The triangles round eight points, one of each at a time.
+//! SIMD access to the one-rings of eight points, with one point in each lane. A loop over the
+//! *slots* visits the first triangle of every one-ring, then the second, and so on.
 //!
-//! The eight never wait for each other's results, so this is far faster than a [`Fan`](super::Fan)
-//! after a fan.
+//! No lane waits for another's result, so this is far faster than one [`Fan`](super::Fan) after
+//! another, each with its horizontal sums.
 
 use super::{OppositeEdge, Point};
 use crate::simd::*;
 
-/// A block takes a longer row to be empty.
+/// The most triangles in a one-ring that [`OneRingx8`] handles. A longer one is *high-valence*, and
+/// counts as empty here. It cannot be larger, since sets of slots are 32-bit masks. With less, more
+/// points would sit out collapse passes.
 pub(crate) const MAX_RING_LEN: usize = 32;
 
-/// The slots beyond a row hold other wedges, which can be read safely.
+/// The one-rings of eight points.
 pub(crate) struct OneRingx8<'a, S: Simd> {
     pub points: [u32; LANES],
+    /// Each lane's opposite edges. Slots past its length hold other edges, which are safe to gather
+    /// from.
     pub(super) one_ring: [&'a [OppositeEdge; MAX_RING_LEN]; LANES],
+    /// The number of triangles in each one-ring, or zero for a high-valence point.
     pub lens: u32x8<S>,
     pub is_high_valence: mask32x8<S>,
 }
 
 impl<S: Simd> OneRingx8<'_, S> {
+    /// The slots of the longest one-ring.
     #[inline(always)]
     pub fn slots(&self) -> std::ops::Range<usize> {
         0..(self.lens.reduce_max() as usize).min(MAX_RING_LEN)
     }
 
-    /// The rows that reach this slot.
+    /// The lanes whose one-ring has a triangle in this slot.
     #[inline(always)]
     pub fn active(&self, slot: usize) -> mask32x8<S> {
         self.lens.cast_signed().simd_gt(slot as i32)
     }
 
+    /// The index of one triangle's `next` point.
     #[inline(always)]
     pub fn next(&self, slot: usize, lane: usize) -> usize {
         self.one_ring[lane][slot].next as usize
     }
 
-    /// Where its own points are, and their tags.
+    /// The positions and tags of the eight points themselves.
     #[inline(always)]
     pub fn centres(&self, points: &[Point]) -> (Vec3x8<S>, u32x8<S>) {
         Vec3x8::with_tags(self.lens.simd, points, |lane| self.points[lane] as usize)
     }
 
+    /// The position of the `next` point of each lane's triangle in this slot.
     #[inline(always)]
     pub fn nexts(&self, slot: usize, points: &[Point]) -> Vec3x8<S> {
         Vec3x8::gather(self.lens.simd, points, |lane| self.next(slot, lane))
     }
 
-    /// From `centres` to the other two corners.
+    /// The edge vectors from `centres` to the `next` and `previous` points of the triangles in this
+    /// slot.
     #[inline(always)]
     pub fn sides(
         &self,

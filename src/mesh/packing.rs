@@ -1,8 +1,9 @@
-//! The compact forms in which engines and files hold a mesh.
+//! Converts between plain floats and the vertex formats of engines and files (unorm, snorm, half
+//! and double), and from triangle strips to triangle lists.
 
 use bytemuck::{Pod, cast_slice, pod_collect_to_vec};
 
-/// How a continuous value is stored.
+/// The format in which each component of an attribute is stored.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Packing {
     Unorm8,
@@ -14,15 +15,17 @@ pub(crate) enum Packing {
     Float16,
     #[cfg(feature = "bevy")]
     Float64,
-    /// Four values in one word.
+    /// Four components in one 32-bit word.
     #[cfg(feature = "bevy")]
     Unorm10_10_10_2,
 }
 
+/// Each field's shift, and its largest value, which is also its mask and stands for 1.0.
 #[cfg(feature = "bevy")]
 const FIELDS_10_10_10_2: [(u32, u32); 4] = [(0, 1023), (10, 1023), (20, 1023), (30, 3)];
 
 impl Packing {
+    /// Decodes tightly packed components, in native byte order.
     pub fn unpack(self, bytes: &[u8]) -> Vec<f32> {
         fn each<T: Pod>(bytes: &[u8], value: impl Fn(T) -> f32) -> Vec<f32> {
             pod_collect_to_vec::<u8, T>(bytes).into_iter().map(value).collect()
@@ -46,6 +49,7 @@ impl Packing {
         }
     }
 
+    /// Encodes components. Normalised formats round to the nearest step and saturate.
     pub fn pack(self, floats: &[f32]) -> Vec<u8> {
         fn each<T: Pod>(floats: &[f32], stored: impl Fn(f32) -> T) -> Vec<u8> {
             cast_slice(&floats.iter().map(|&value| stored(value)).collect::<Vec<T>>()).to_vec()

@@ -1,4 +1,8 @@
-//! Bent poses for a skin. A mesh does not come with its skeleton, so one is inferred.
+//! Test poses for a skinned mesh, so that the cost can count errors that show only when it bends.
+//!
+//! A mesh does not come with its skeleton, so one is inferred from the skin weights: the maximum
+//! spanning tree (Prim's algorithm) of the graph of joints whose weights meet on the surface.
+//! Vertices are then posed by linear blend skinning.
 
 use std::collections::{BTreeMap, BinaryHeap};
 
@@ -6,17 +10,21 @@ use glam::{Affine3A, DVec3, Vec3, Vec3A, Vec4};
 
 use super::{Skin, Surface};
 
-/// One pose bends every joint about each axis.
+/// The number of test poses. Pose `i` bends every joint about axis `i`.
 pub(crate) const POSES: usize = 3;
-const BEND: f32 = std::f32::consts::FRAC_PI_3;
+/// The angle by which each joint bends: 60°. Chosen by hand, not tuned. Less lets joints pinch in
+/// real animations; more spends triangles on poses that never occur.
+const BEND_ANGLE: f32 = std::f32::consts::FRAC_PI_3;
 
 /// Each joint's transform in each pose.
 pub(crate) struct Skeleton(Vec<[Affine3A; POSES]>);
 
 impl Skeleton {
-    /// Joints whose weights meet on the surface are taken to hinge where they meet.
+    /// Two joints are taken to hinge at the weighted centroid of the edges along which their
+    /// weights meet.
     pub(super) fn infer(surface: &Surface, input_vertices: &[u32], skin: &Skin) -> Self {
         let joints = skin.joints.iter().max().map_or(0, |&last| usize::from(last) + 1);
+        // For each pair of joints, the total weight and the weighted sum of the edges' midpoints.
         let mut hinges = vec![BTreeMap::<u16, (f64, DVec3)>::new(); joints];
         for (points, vertices) in surface.triangles.iter().zip(&surface.vertices) {
             for (from, to) in [(0, 1), (1, 2), (2, 0)] {
@@ -36,10 +44,11 @@ impl Skeleton {
             }
         }
 
-        // The strongest hinges that close no loop. Bends alternate, so that no limb curls up.
+        // Grow the tree by the strongest hinges that close no loop. Bends alternate in sign, so
+        // that no limb curls up.
         let mut placed: Vec<Option<([Affine3A; POSES], f32)>> = vec![None; joints];
         for root in 0..joints {
-            placed[root].get_or_insert(([Affine3A::IDENTITY; POSES], BEND));
+            placed[root].get_or_insert(([Affine3A::IDENTITY; POSES], BEND_ANGLE));
             let from = |parent: usize| {
                 (hinges[parent].iter())
                     .map(move |(&child, (weight, _))| (weight.to_bits(), parent, child))
@@ -53,8 +62,8 @@ impl Skeleton {
                 let (weight, total) = hinges[parent][&child];
                 let pivot = Affine3A::from_translation((total / weight).as_vec3());
                 let bent = std::array::from_fn(|pose| {
-                    let turn = Affine3A::from_axis_angle(Vec3::AXES[pose], angle);
-                    poses[pose] * pivot * turn * pivot.inverse()
+                    let rotation = Affine3A::from_axis_angle(Vec3::AXES[pose], angle);
+                    poses[pose] * pivot * rotation * pivot.inverse()
                 });
                 placed[usize::from(child)] = Some((bent, -angle));
                 frontier.extend(from(child.into()));
@@ -63,16 +72,17 @@ impl Skeleton {
         Self(placed.into_iter().flatten().map(|(poses, _)| poses).collect())
     }
 
-    /// How far a vertex moves in a pose.
+    /// How far a vertex at `position` moves in a pose, in working units. It is zero for a vertex
+    /// with no weights.
     pub fn displacement(
         &self,
         pose: usize,
-        at: Vec3A,
+        position: Vec3A,
         influences: impl Iterator<Item = (u16, f32)>,
     ) -> Vec4 {
         let sum = influences.fold(Vec4::ZERO, |sum, (joint, weight)| {
-            let moved = self.0[usize::from(joint)][pose].transform_point3a(at);
-            sum + (moved - at).extend(1.0) * weight
+            let moved = self.0[usize::from(joint)][pose].transform_point3a(position);
+            sum + (moved - position).extend(1.0) * weight
         });
         let mean = (sum / sum.w).with_w(0.0);
         if mean.is_finite() { mean } else { Vec4::ZERO }

@@ -1,20 +1,28 @@
-//! Some triangles of a surface, as a mesh that can be simplified without the rest.
+//! Cuts a *slab* out of a mesh that is too large for the GPU: a subset of its triangles, as a mesh
+//! of its own. The *rim*, where it was cut, is locked, so that slabs can be simplified one at a
+//! time and still fit together, as in out-of-core simplification.
 
 use glam::Vec4;
 
-use super::{Channels, ConnectedComponents, NONE, Point, Source, Surface, channels::ChannelWeight};
-use crate::parallel::{SharedSlice, Subset, for_each_index, tabulate};
+use super::{
+    Channels, ConnectedComponents, NONE, Point, Source, Surface, channels::ChannelWeight,
+    reindexed, used_indices,
+};
+use crate::parallel::{Subset, tabulate};
 
+/// Some triangles of a [`WholeMesh`], reindexed.
 pub(crate) struct Slab {
-    /// Its `input_vertices` are the vertices of the whole.
+    /// The slab as a mesh. Its `input_vertices` are indices of the whole mesh's vertices.
     pub source: Source,
-    /// Each point's index in the whole.
+    /// Each point's index in the whole mesh.
     pub points: Vec<u32>,
-    /// Triangles on an edge between locked points. About so many must stay.
+    /// The number of triangles with two or more locked points, or zero if there is no rim. About
+    /// this many cannot be removed.
     pub frozen: usize,
 }
 
-/// A surface that stems from `source`, laid out as in [`Snapshot`](super::Snapshot).
+/// The mesh that slabs are cut from: `source` or a simplification of it, laid out as in
+/// [`Snapshot`](super::Snapshot).
 pub(crate) struct WholeMesh<'a> {
     pub source: &'a Source,
     pub surface: &'a Surface,
@@ -23,12 +31,12 @@ pub(crate) struct WholeMesh<'a> {
 }
 
 impl WholeMesh<'_> {
-    /// `triangles` are in rising order.
+    /// The slab of the triangles with these indices, which must be in ascending order.
     pub fn slab(&self, triangles: &[u32]) -> Slab {
         let Self { source, surface: whole, .. } = self;
-        let (points, corners) = renumber(&whole.triangles, triangles, whole.points.len());
+        let (points, corners) = extract(&whole.triangles, triangles, whole.points.len());
         let (vertices, vertex_corners) = match whole.has_attributes() {
-            true => renumber(&whole.vertices, triangles, source.vertex_count()),
+            true => extract(&whole.vertices, triangles, source.vertex_count()),
             false => Default::default(),
         };
         let mut surface = Surface {
@@ -41,15 +49,17 @@ impl WholeMesh<'_> {
             ..Surface::default()
         };
         surface.rebuild_adjacency();
+        // A point is on the rim if the slab lacks some of its one-ring.
         let rim = Subset::new(points.len(), |point| {
             surface.adjacency.one_ring(point).len()
                 < whole.adjacency.one_ring(points[point as usize]).len()
         });
         let rim = rim.gather(|point| point);
-        freeze(&mut surface, &rim);
+        lock_rim(&mut surface, &rim);
         let frozen = Subset::new(triangles.len(), |triangle| {
             let corners = surface.triangles[triangle as usize].into_iter();
-            !rim.is_empty() && corners.filter(|&at| surface.point(at).is(Point::LOCKED)).count() > 1
+            !rim.is_empty()
+                && corners.filter(|&point| surface.point(point).is(Point::LOCKED)).count() > 1
         });
         let source = Source {
             space: source.space,
@@ -63,18 +73,21 @@ impl WholeMesh<'_> {
         Slab { source, points, frozen: frozen.len() }
     }
 
+    /// The channels of `vertices`, weighted so that a slab of `triangles` triangles has the same
+    /// costs as the whole mesh.
     fn channels_of(&self, vertices: &[u32], triangles: usize) -> Channels {
         let (all, fraction) =
             (&self.source.channels, triangles as f32 / self.surface.triangles.len() as f32);
-        let width = all.count();
+        let channel_count = all.count();
         let scaled =
             |weight: &ChannelWeight| ChannelWeight { shared: weight.shared * fraction, ..*weight };
         Channels {
             carriers: Vec::new(),
             motion: all.motion,
-            values: tabulate(vertices.len() * width, |slot| {
-                let (vertex, channel) = (slot as usize / width, slot as usize % width);
-                self.channels[vertices[vertex] as usize * width + channel]
+            values: tabulate(vertices.len() * channel_count, |slot| {
+                let (vertex, channel) =
+                    (slot as usize / channel_count, slot as usize % channel_count);
+                self.channels[vertices[vertex] as usize * channel_count + channel]
             }),
             weights: all.weights.iter().map(scaled).collect(),
             ranges: all.ranges.clone(),
@@ -82,7 +95,8 @@ impl WholeMesh<'_> {
         }
     }
 
-    /// A part that is cut stays, since it could only go whole.
+    /// The droppable components of `points`. One that the rim cuts must stay, since it could only
+    /// go whole.
     fn components_of(&self, points: &[u32], rim: &[u32]) -> ConnectedComponents {
         let all = &self.source.components;
         if all.is_empty() {
@@ -102,9 +116,9 @@ impl WholeMesh<'_> {
     }
 }
 
-/// Locks the rim's neighbours too. Otherwise the chunks on both sides could each join the same two
-/// points of the rim by a new edge.
-fn freeze(surface: &mut Surface, rim: &[u32]) {
+/// Locks the rim, and its neighbours too. Otherwise the slabs on both sides could each join the
+/// same two points of the rim by a new edge.
+fn lock_rim(surface: &mut Surface, rim: &[u32]) {
     let Surface { points, adjacency, .. } = surface;
     for &point in rim {
         let tag = &mut points[point as usize].tag;
@@ -117,16 +131,10 @@ fn freeze(surface: &mut Surface, rim: &[u32]) {
     }
 }
 
-/// The indices, of `count`, that the chosen triangles use, and the triangles over just those.
-fn renumber(all: &[[u32; 3]], chosen: &[u32], count: usize) -> (Vec<u32>, Vec<[u32; 3]>) {
-    let corners = |triangle: u32| all[chosen[triangle as usize] as usize];
-    let mut is_used = vec![0u32; count];
-    let flags = SharedSlice::new(&mut is_used);
-    for_each_index(chosen.len(), |triangle| {
-        corners(triangle).into_iter().for_each(|index| flags.set(index, 1));
-    });
-    let used = Subset::new(count, |index| is_used[index as usize] != 0);
-    let ranks = used.ranks();
-    let renumbered = |triangle| corners(triangle).map(|index| ranks[index as usize]);
-    (used.gather(|index| index), tabulate(chosen.len(), renumbered))
+/// The indices below `count` that the `chosen` triangles use, and those triangles reindexed into
+/// that list.
+fn extract(all: &[[u32; 3]], chosen: &[u32], count: usize) -> (Vec<u32>, Vec<[u32; 3]>) {
+    let triangles = tabulate(chosen.len(), |triangle| all[chosen[triangle as usize] as usize]);
+    let used = used_indices(&triangles, count);
+    (used.gather(|index| index), reindexed(&triangles, &used))
 }

@@ -1,27 +1,36 @@
-//! A mesh made ready for simplifying. Every level of a chain is measured against it.
+//! Prepares a user's mesh for simplifying: validates it, welds it, repairs cracks and coincident
+//! faces, builds its adjacency, classifies its points, and finds its attribute channels and
+//! connected components.
 
 use super::{
     Attribute, Carrier, Channels, ConnectedComponents, MeshError, Role, Surface, TriangleMesh,
     WorkingSpace,
     check::check,
     classify::{classify, lock_open_points},
-    layers::{drop_repeats, separate_sides},
-    mend::mended,
+    coincident::{drop_duplicate_triangles, separate_sides},
+    cracks::close_cracks,
     weld::{Welded, weld},
 };
 
+/// A prepared mesh. Every level of a chain is made from it and measured against it.
 pub(crate) struct Source {
     pub surface: Surface,
+    /// The transform between model units and the working units of `surface`.
     pub space: WorkingSpace,
     pub channels: Channels,
     pub components: ConnectedComponents,
+    /// The input mesh's attributes, unchanged.
     pub attributes: Vec<Attribute>,
-    /// Each vertex's index in `attributes`.
+    /// For each welded vertex, an equal vertex of the input mesh: its index into `attributes`.
+    /// Empty if no attribute is carried.
     pub input_vertices: Vec<u32>,
+    /// The number of vertices in the input mesh.
     pub input_count: usize,
 }
 
 impl Source {
+    /// `lock_border` locks every border and non-manifold point. Without `finds_components`, no
+    /// connected component may be dropped.
     pub fn new(
         mesh: &TriangleMesh,
         lock_border: bool,
@@ -32,28 +41,28 @@ impl Source {
         let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.carriers))
             .filter_map(|(attribute, &carrier)| (carrier != Carrier::Faces).then_some(attribute))
             .collect();
-        let connected = |mesh: &TriangleMesh| {
+        let weld_with_topology = |mesh: &TriangleMesh| {
             let mut welded = weld(mesh, &carried);
             if welded.surface.triangles.is_empty() {
                 return Err(MeshError::Degenerate);
             }
-            connect(&mut welded.surface);
+            rebuild_topology(&mut welded.surface);
             Ok(welded)
         };
-        let welded = connected(mesh)?;
+        let welded = weld_with_topology(mesh)?;
         let Welded { mut surface, mut input_vertices, scale, low } =
-            match mended(mesh, &welded.surface, welded.scale) {
-                Some(mesh) => connected(&mesh).unwrap_or(welded),
+            match close_cracks(mesh, &welded.surface, welded.scale) {
+                Some(mesh) => weld_with_topology(&mesh).unwrap_or(welded),
                 None => welded,
             };
-        if drop_repeats(&mut surface) {
-            connect(&mut surface);
+        if drop_duplicate_triangles(&mut surface) {
+            rebuild_topology(&mut surface);
         }
         if separate_sides(&mut surface, &mut input_vertices) {
-            connect(&mut surface);
+            rebuild_topology(&mut surface);
         }
         lock_open_points(&mut surface, lock_border);
-        let space = WorkingSpace::settle(&mut surface.points, scale, low);
+        let space = WorkingSpace::shift_to_origin(&mut surface.points, scale, low);
         channels.fill(&mesh.attributes, &surface, &input_vertices, scale);
         let components = if finds_components {
             ConnectedComponents::find(&surface, &channels)
@@ -71,7 +80,7 @@ impl Source {
         })
     }
 
-    /// The channel and the role of each attribute that has them.
+    /// The channel index and the role of each attribute that is blended in a channel.
     pub fn roles(&self) -> impl Iterator<Item = (usize, Role)> {
         let carried = self.attributes.iter().zip(&self.channels.carriers);
         carried.filter_map(|(attribute, carrier)| match carrier {
@@ -80,12 +89,14 @@ impl Source {
         })
     }
 
+    /// The number of welded vertices, or zero if no attribute is carried.
     pub fn vertex_count(&self) -> usize {
         self.input_vertices.len()
     }
 }
 
-fn connect(surface: &mut Surface) {
+/// Brings the adjacency and the points' classes up to date with the triangles.
+fn rebuild_topology(surface: &mut Surface) {
     surface.rebuild_adjacency();
     surface.drop_unused_points();
     classify(surface);

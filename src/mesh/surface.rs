@@ -1,13 +1,16 @@
+//! The welded, indexed triangle mesh that the reducers work on, and its points, whose flags share a
+//! 16-byte load with their positions.
+
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};
 use rayon::prelude::*;
 
-use super::Adjacency;
-use crate::parallel::{CHUNK, Subset, tabulate};
+use super::{Adjacency, reindexed};
+use crate::parallel::{CHUNK, Subset};
 
-/// Stands for no point, vertex or tree.
+/// The index that stands for no point, vertex, tree or component.
 pub(crate) const NONE: u32 = u32::MAX;
-/// Where the points of a part go when it is dropped. It leaves the top bit for a flag.
+/// The index that the points of a dropped component map to. It leaves the top bit free for a flag.
 pub(crate) const DROPPED: u32 = NONE >> 1;
 
 /// A position with one word beside it, so that a single load fetches both.
@@ -15,32 +18,37 @@ pub(crate) const DROPPED: u32 = NONE >> 1;
 #[repr(C)]
 pub(crate) struct Point {
     pub position: Vec3,
-    /// In a [`Surface`], the flags below; the upper bits belong to the simplifier.
+    /// In a [`Surface`], the low byte holds [`Point::FLAGS`], and the upper bits belong to the
+    /// reducer.
     pub tag: u32,
 }
 
 impl Point {
-    /// Stays where it is, though others may merge into it.
+    /// The point stays where it is, though others may merge into it.
     pub const LOCKED: u32 = 1;
-    /// Its triangles form one open fan.
+    /// The point's one-ring is a single open fan.
     pub const BORDER: u32 = 2;
-    /// Its triangles do not form one fan.
+    /// The point's one-ring is not a single fan.
     pub const NON_MANIFOLD: u32 = 4;
+    /// Either flag of a point that is not interior.
     pub const OPEN: u32 = Self::BORDER | Self::NON_MANIFOLD;
-    /// Above those three, five bits hold the signed exponent of [`Point::importance`].
+    /// Above the three flags, five bits hold the signed base-2 exponent of [`Point::importance`].
     pub const IMPORTANCE_SHIFT: u32 = 3;
+    /// The mask of the importance's bits. They are zero for an importance of one.
     pub const IMPORTANCE: u32 = Self::FLAGS >> Self::IMPORTANCE_SHIFT << Self::IMPORTANCE_SHIFT;
+    /// The mask of the three flags and the importance.
     pub const FLAGS: u32 = 0xff;
-    /// It lies on another mesh of its model. That becomes a lock, or is cleared.
+    /// The point lies on another mesh of its model. Preparing the source turns this into a lock, or
+    /// clears it.
     pub(super) const JOINED: u32 = 0x100;
 
-    /// The bits of a tag for a point whose errors count so many times.
+    /// The tag bits for a point whose errors count `importance` times: `round(log2(importance²))`.
     pub(super) fn importance_bits(importance: f32) -> u32 {
         let exponent = (2.0 * importance.log2()).round().clamp(-16.0, 15.0) as i32;
         (exponent << Self::IMPORTANCE_SHIFT) as u32 & Self::FLAGS
     }
 
-    /// The factor on its squared errors.
+    /// The factor on the point's squared errors: a power of two.
     #[inline]
     pub fn importance(&self) -> f32 {
         let exponent = i32::from(self.tag as i8) >> Self::IMPORTANCE_SHIFT;
@@ -51,6 +59,7 @@ impl Point {
         Self { position: position.into(), tag }
     }
 
+    /// The position in a SIMD register, with the tag masked out.
     #[inline]
     pub fn xyz(&self) -> Vec3A {
         // Read as a float, the tag is often denormal, which slows arithmetic on some processors.
@@ -61,13 +70,14 @@ impl Point {
         })))
     }
 
+    /// Whether any of `flags` is set.
     #[inline]
     pub fn is(&self, flags: u32) -> bool {
         self.tag & flags != 0
     }
 }
 
-/// Welded triangles. Points and triangles both follow a space-filling curve.
+/// A welded mesh in working units. Points and triangles are both in Morton order.
 #[derive(Clone, Default)]
 pub(crate) struct Surface {
     pub points: Vec<Point>,
@@ -87,15 +97,13 @@ impl Surface {
         self.adjacency.rebuild(self.points.len(), &self.triangles, &self.vertices);
     }
 
+    /// Removes the points that no triangle uses. The adjacency must be up to date, and stays so.
     pub fn drop_unused_points(&mut self) {
         let used =
             Subset::new(self.points.len(), |point| !self.adjacency.one_ring(point).is_empty());
         if used.len() < self.points.len() {
-            let ranks = used.ranks();
             self.points = used.gather(|point| *self.point(point));
-            self.triangles = tabulate(self.triangles.len(), |triangle| {
-                self.triangles[triangle as usize].map(|point| ranks[point as usize])
-            });
+            self.triangles = reindexed(&self.triangles, &used);
             self.rebuild_adjacency();
         }
     }
@@ -126,7 +134,8 @@ pub(super) fn triangle_area(corners: [&Point; 3]) -> f32 {
     0.5 * (b - a).cross(c - a).length()
 }
 
-/// Adds in a fixed order, so that rounding does not depend on the number of threads.
+/// A parallel sum of `term` over the triangles. It adds in a fixed order, so that rounding does not
+/// depend on the number of threads.
 pub(super) fn ordered_sum(triangles: &[[u32; 3]], term: impl Fn(&[u32; 3]) -> f32 + Sync) -> f32 {
     let sums: Vec<f32> =
         triangles.par_chunks(CHUNK).map(|chunk| chunk.iter().map(&term).sum()).collect();

@@ -1,9 +1,12 @@
+//! The public mesh type: an indexed triangle list in plain arrays, with optional attributes, locks
+//! and importance.
+
 use super::Attribute;
 
 /// An indexed triangle list: what the simplifier takes and returns.
 ///
-/// Vertices at one position count as joined, so a mesh may be split along seams or not indexed
-/// at all. Nothing is checked until the mesh is simplified.
+/// Vertices at the same position are welded, so a mesh may be split along seams or not share any
+/// vertices at all. Nothing is checked until the mesh is simplified.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TriangleMesh {
     pub(crate) positions: Vec<[f32; 3]>,
@@ -11,7 +14,8 @@ pub struct TriangleMesh {
     pub(crate) attributes: Vec<Attribute>,
     pub(crate) locks: Option<Vec<bool>>,
     pub(crate) importance: Option<Vec<f32>>,
-    /// Which vertices lie on another mesh of the same model. Those on an open edge are locked.
+    /// Which vertices lie on another mesh of the same model. Those on a border or a non-manifold
+    /// edge are locked.
     pub(crate) joins: Option<Vec<bool>>,
 }
 
@@ -28,23 +32,24 @@ impl TriangleMesh {
         }
     }
 
-    /// Adds a value for each vertex. Levels have the same attributes in the same order.
+    /// Adds a vertex attribute. Levels have the same attributes in the same order.
     #[must_use]
     pub fn with_attribute(mut self, attribute: Attribute) -> Self {
         self.attributes.push(attribute);
         self
     }
 
-    /// Says for each vertex whether it is locked. A locked vertex is in every level, at its place
-    /// and with its attributes.
+    /// Sets for each vertex whether it is locked. A locked vertex is in every level, with its
+    /// position and attributes unchanged.
     #[must_use]
     pub fn with_locks(mut self, locks: Vec<bool>) -> Self {
         self.locks = Some(locks);
         self
     }
 
-    /// Says for each vertex how many times an error there counts in the cost: 1 is usual, and more
-    /// keeps more triangles. Values take effect from 1/256 to 180, in steps of √2.
+    /// Sets each vertex's importance, a factor on the error there in the simplification cost: 1 is
+    /// neutral, and more keeps more triangles. Values are clamped to about 1/256 to 180, and
+    /// rounded to a power of √2.
     #[must_use]
     pub fn with_importance(mut self, importance: Vec<f32>) -> Self {
         self.importance = Some(importance);
@@ -55,7 +60,7 @@ impl TriangleMesh {
         super::check::check(self)
     }
 
-    /// Just the vertices that `indices` name, with those indices in place of its own.
+    /// A mesh of the primitives in `indices`, with only the vertices that they use.
     #[cfg(feature = "bevy")]
     pub(crate) fn picked(&self, indices: &[u32]) -> Self {
         let mut used = indices.to_vec();

@@ -1,24 +1,25 @@
-//! The algebra of quadrics, after Garland and Heckbert, *Surface simplification using quadric
-//! error metrics*.
+//! The algebra of one quadric of the QEM (quadric error metric), after Garland and Heckbert,
+//! *Surface simplification using quadric error metrics*. `shaders/common/quadric.wgsl` is its twin.
 
 use std::ops::{Add, AddAssign, Mul};
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3A, Vec3Swizzles, Vec4};
 
-/// The cost of moving a point by an offset. Every plane of a point passes through it, so a
-/// symmetric matrix says it all, and `f32` is exact enough.
+/// The cost `dᵀ A d` of moving a point by an offset `d`. Every plane of a point passes through it,
+/// so the linear and constant terms are zero: the symmetric 3×3 matrix `A` is all that is stored,
+/// and `f32` is precise enough.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Quadric {
-    /// xx, yy, zz, and the area that the planes stand for.
+    /// The entries xx, yy and zz, and in w the area that the planes stand for.
     pub diagonal: Vec4,
-    /// xy, yz, zx, and nothing.
+    /// The off-diagonal entries xy, yz and zx. The w is unused.
     pub mixed: Vec4,
 }
 
 impl Quadric {
-    /// Marks a point that may not merge in this pass.
+    /// Marks, by its negative area, a point that may not merge in this pass.
     pub const INERT: Self = Self { diagonal: Vec4::NEG_ONE, mixed: Vec4::ZERO };
 
     #[inline]
@@ -26,6 +27,7 @@ impl Quadric {
         Self { diagonal: bytemuck::cast(diagonal), mixed: bytemuck::cast(mixed) }
     }
 
+    /// The quadric `weight * n nᵀ` of a plane through the point, with no area.
     #[inline]
     pub fn plane(normal: Vec3A, weight: f32) -> Self {
         let weighted = normal * weight;
@@ -39,47 +41,52 @@ impl Quadric {
 
     #[inline]
     pub fn trace(&self) -> f32 {
-        self.parts().0.element_sum()
+        self.entries().0.element_sum()
     }
 
-    /// With so much more cost on a move in any direction.
+    /// Tikhonov regularisation: `A + stiffness * I`, which makes a move in any direction cost
+    /// something.
     #[inline]
     pub fn stiffened(&self, stiffness: f32) -> Self {
         Self { diagonal: self.diagonal + Vec4::splat(stiffness).with_w(0.0), ..*self }
     }
 
+    /// The diagonal and the off-diagonal entries.
     #[inline]
-    fn parts(&self) -> (Vec3A, Vec3A) {
+    fn entries(&self) -> (Vec3A, Vec3A) {
         (Vec3A::from_vec4(self.diagonal), Vec3A::from_vec4(self.mixed))
     }
 
+    /// `offsetᵀ A offset`.
     #[inline]
     pub fn cost(&self, offset: Vec3A) -> f32 {
-        let (diagonal, mixed) = self.parts();
+        let (diagonal, mixed) = self.entries();
         (diagonal * (offset * offset) + mixed * ((offset + offset) * offset.yzx())).element_sum()
     }
 
+    /// `A offset`.
     #[inline]
     pub fn times(&self, offset: Vec3A) -> Vec3A {
-        let (diagonal, mixed) = self.parts();
+        let (diagonal, mixed) = self.entries();
         diagonal * offset + mixed * offset.yzx() + (mixed * offset).zxy()
     }
 
-    /// Inverts `times` by LDLᵀ, which stays accurate on nearly flat regions where determinants
-    /// do not.
+    /// Solves `A x = right` by LDLᵀ decomposition, which stays accurate on nearly flat regions
+    /// where Cramer's rule does not.
     #[inline]
     pub fn solve(&self, right: Vec3A) -> Vec3A {
         let ([xx, yy, zz, _], [xy, yz, zx, _]) = (self.diagonal.to_array(), self.mixed.to_array());
-        let first = 1.0 / xx;
-        let (y_on_x, z_on_x) = (xy * first, zx * first);
-        let second = 1.0 / (yy - y_on_x * xy);
-        let rest = yz - z_on_x * xy;
-        let z_on_y = rest * second;
-        let forward = right.y - y_on_x * right.x;
+        // `l_yx`, `l_zx` and `l_zy` are the entries of L, and `inverse_dx` and `inverse_dy` of D⁻¹.
+        let inverse_dx = 1.0 / xx;
+        let (l_yx, l_zx) = (xy * inverse_dx, zx * inverse_dx);
+        let inverse_dy = 1.0 / (yy - l_yx * xy);
+        let reduced_yz = yz - l_zx * xy;
+        let l_zy = reduced_yz * inverse_dy;
+        let forward_y = right.y - l_yx * right.x;
         let z =
-            (right.z - z_on_x * right.x - z_on_y * forward) / (zz - z_on_x * zx - z_on_y * rest);
-        let y = forward * second - z_on_y * z;
-        Vec3A::new(right.x * first - y_on_x * y - z_on_x * z, y, z)
+            (right.z - l_zx * right.x - l_zy * forward_y) / (zz - l_zx * zx - l_zy * reduced_yz);
+        let y = forward_y * inverse_dy - l_zy * z;
+        Vec3A::new(right.x * inverse_dx - l_yx * y - l_zx * z, y, z)
     }
 }
 

@@ -1,33 +1,40 @@
-//! Hoppe's attribute quadric with the attribute's value eliminated. What remains, for each vertex
-//! of a point, is the spread of its triangles' gradients about their mean. Motion has no seams.
+//! The attribute term of a point's quadric, after Hoppe, *New quadric metric for simplifying meshes
+//! with appearance attributes*, with the attribute's value eliminated.
+//!
+//! What remains, for each vertex of the point, is the area-weighted covariance of its triangles'
+//! attribute gradients `g`: `Σ area * (g - mean)(g - mean)ᵀ`. An attribute that varies linearly
+//! thus costs nothing. Motion channels have no seams, so they take the whole one-ring at once.
 
 use glam::{Vec3A, Vec4};
 
-use super::{Quadricx8, Trianglex8, charts::PointVerticesx8};
+use super::{Quadricx8, Trianglex8, point_vertices::PointVerticesx8};
 use crate::{
     mesh::{MAX_RING_LEN, OneRingx8, Surface},
     simd::*,
 };
 
-/// The channels of all vertices, and how they count.
+/// The attribute channels of all vertices, with their weights.
 #[derive(Clone, Copy)]
 pub(crate) struct WeightedChannels<'a> {
+    /// Each channel's factor on a squared difference.
     pub weights: &'a [f32],
+    /// Indexed by `vertex * weights.len() + channel`.
     pub channels: &'a [Vec4],
-    /// See [`Channels::motion`](crate::mesh::Channels::motion).
+    /// The number of motion channels. See [`Channels::motion`](crate::mesh::Channels::motion).
     pub motion: usize,
 }
 
-/// The gradients of the weights of eight triangles' other two corners.
+/// The barycentric gradients of eight triangles, for their `next` and `previous` corners. An
+/// attribute's gradient is `to_next * Δnext + to_previous * Δprevious`.
 #[derive(Clone, Copy)]
-pub(super) struct Slopes<S: Simd> {
+pub(super) struct BarycentricGradientsx8<S: Simd> {
     to_next: Vec3x8<S>,
     to_previous: Vec3x8<S>,
-    /// Zero for a sliver, whose gradients are too.
+    /// The triangles' areas. A sliver has zero area and zero gradients here.
     areas: f32x8<S>,
 }
 
-impl<S: Simd> Slopes<S> {
+impl<S: Simd> BarycentricGradientsx8<S> {
     #[inline(always)]
     pub fn zero(simd: S) -> Self {
         let zero = Vec3x8::splat(simd, Vec3A::ZERO);
@@ -35,76 +42,84 @@ impl<S: Simd> Slopes<S> {
     }
 
     #[inline(always)]
-    pub fn of(faces: &Trianglex8<S>) -> Self {
-        let non_slivers = faces.non_slivers();
-        let dual = faces.normal * masked(faces.normal.length_squared().recip(), non_slivers);
+    pub fn of(triangles: &Trianglex8<S>) -> Self {
+        let non_slivers = triangles.non_slivers();
+        let dual =
+            triangles.normal * masked(triangles.normal.length_squared().recip(), non_slivers);
         Self {
-            to_next: faces.second.cross(dual),
-            to_previous: dual.cross(faces.first),
-            areas: masked(faces.areas, non_slivers),
+            to_next: triangles.second.cross(dual),
+            to_previous: dual.cross(triangles.first),
+            areas: masked(triangles.areas, non_slivers),
         }
     }
 }
 
 impl WeightedChannels<'_> {
+    /// Whether any channel counts in the cost.
     #[inline(always)]
-    pub(super) fn counts(&self) -> bool {
+    pub(super) fn any_has_weight(&self) -> bool {
         self.weights.iter().any(|&weight| weight > 0.0)
     }
 
-    /// Adds the terms of a block's points, and returns which of them lie on a seam. `slopes` are
-    /// those of each slot, if any channel counts.
+    /// Adds the attribute terms of eight points to `quadrics`, and returns the lanes whose point
+    /// lies on a seam. `barycentric` has an entry for each slot of the one-rings, if any channel
+    /// counts.
     #[inline(always)]
-    pub(super) fn add_planes<S: Simd>(
+    pub(super) fn add_quadrics<S: Simd>(
         &self,
-        planes: &mut Quadricx8<S>,
-        (surface, block): (&Surface, &OneRingx8<S>),
-        slopes: &[Slopes<S>; MAX_RING_LEN],
+        quadrics: &mut Quadricx8<S>,
+        (surface, rings): (&Surface, &OneRingx8<S>),
+        barycentric: &[BarycentricGradientsx8<S>; MAX_RING_LEN],
     ) -> mask32x8<S> {
-        let mut charts = PointVerticesx8::new(surface, block);
-        let (simd, on_seam) = (block.lens.simd, charts.on_seam());
+        let mut vertices = PointVerticesx8::new(surface, rings);
+        let (simd, on_seam) = (rings.lens.simd, vertices.on_seam());
         let mut channels = 0..self.weights.len();
         loop {
             for channel in channels.filter(|&channel| self.weights[channel] > 0.0) {
-                let mut spread = Spread::new(simd, self.weights[channel]);
-                let (values, width) = (&self.channels[channel..], self.weights.len());
-                let own = gather(simd, values, |lane| charts.owns[lane] as usize * width);
-                for slot in block.slots() {
-                    let slopes = &slopes[slot];
+                let mut covariance = GradientCovariancex8::new(simd, self.weights[channel]);
+                let (values, channel_count) = (&self.channels[channel..], self.weights.len());
+                let own = gather(simd, values, |lane| vertices.owns[lane] as usize * channel_count);
+                for slot in rings.slots() {
+                    let barycentric = &barycentric[slot];
                     let areas = if channel < self.motion {
-                        slopes.areas
+                        barycentric.areas
                     } else {
-                        masked(slopes.areas, charts.holds(slot))
+                        masked(barycentric.areas, vertices.holds(slot))
                     };
-                    let [next, previous] = charts.ends(slot, values, width);
-                    spread.add::<0>(slopes, areas, next[0] - own[0], previous[0] - own[0]);
-                    spread.add::<1>(slopes, areas, next[1] - own[1], previous[1] - own[1]);
-                    spread.add::<2>(slopes, areas, next[2] - own[2], previous[2] - own[2]);
-                    spread.add::<3>(slopes, areas, next[3] - own[3], previous[3] - own[3]);
-                    spread.area += areas;
+                    let [next, previous] = vertices.ends(slot, values, channel_count);
+                    covariance.add::<0>(barycentric, areas, next[0] - own[0], previous[0] - own[0]);
+                    covariance.add::<1>(barycentric, areas, next[1] - own[1], previous[1] - own[1]);
+                    covariance.add::<2>(barycentric, areas, next[2] - own[2], previous[2] - own[2]);
+                    covariance.add::<3>(barycentric, areas, next[3] - own[3], previous[3] - own[3]);
+                    covariance.area += areas;
                 }
-                spread.finish(planes);
+                covariance.finish(quadrics);
             }
-            if !charts.advance() {
+            if !vertices.advance() {
                 return on_seam;
             }
+            // The motion channels were done with each point's first vertex.
             channels = self.motion..self.weights.len();
         }
     }
 }
 
-/// The sums over one chart of each of eight points, for one channel.
-struct Spread<S: Simd> {
+/// The sums for one channel's gradient covariance, over the triangles of one vertex of each of
+/// eight points.
+struct GradientCovariancex8<S: Simd> {
     weight: f32,
     area: f32x8<S>,
-    /// For each of the channel's four values.
+    /// `Σ area * g`, for each of the channel's four components.
     gradients: [Vec3x8<S>; 4],
+    /// `Σ area * g gᵀ`, over all four components.
     squares: Quadricx8<S>,
 }
 
-impl<S: Simd> Spread<S> {
-    /// On an even gradient the sums cancel to their rounding, which must not be negative.
-    const ROUNDING: f32 = 4e-7;
+impl<S: Simd> GradientCovariancex8<S> {
+    /// This fraction of the sums' trace is added to the diagonal. Where the gradient is constant
+    /// the sums cancel, and their rounding error must not leave a negative cost. It is a few `f32`
+    /// rounding steps, chosen by hand; more would charge for linear attributes.
+    const ROUNDING_MARGIN: f32 = 4e-7;
 
     #[inline(always)]
     fn new(simd: S, weight: f32) -> Self {
@@ -112,31 +127,33 @@ impl<S: Simd> Spread<S> {
         Self { weight, area: zero.x, gradients: [zero; 4], squares: Quadricx8::zero(simd) }
     }
 
-    /// The value rises by so much to the other two corners.
+    /// Adds one component of a triangle, given its differences from the point to the `next` and
+    /// `previous` corners.
     #[inline(always)]
-    fn add<const VALUE: usize>(
+    fn add<const COMPONENT: usize>(
         &mut self,
-        slopes: &Slopes<S>,
+        barycentric: &BarycentricGradientsx8<S>,
         areas: f32x8<S>,
         next: f32x8<S>,
         previous: f32x8<S>,
     ) {
-        // Most attributes leave a value or two unused.
-        if VALUE < 2 || (next.simd_ne(0.0) | previous.simd_ne(0.0)).any_true() {
-            let gradients = slopes.to_next * next + slopes.to_previous * previous;
-            self.gradients[VALUE] = self.gradients[VALUE] + gradients * areas;
+        // Most attributes leave a component or two unused.
+        if COMPONENT < 2 || (next.simd_ne(0.0) | previous.simd_ne(0.0)).any_true() {
+            let gradients = barycentric.to_next * next + barycentric.to_previous * previous;
+            self.gradients[COMPONENT] = self.gradients[COMPONENT] + gradients * areas;
             self.squares.add_planes(gradients, areas);
         }
     }
 
+    /// Subtracts `area * mean meanᵀ` from the sums, and adds the weighted covariance to `quadrics`.
     #[inline(always)]
-    fn finish(mut self, planes: &mut Quadricx8<S>) {
-        let rounding = self.squares.traces() * Self::ROUNDING;
-        let fraction = masked(self.area.recip(), self.area.simd_gt(0.0));
+    fn finish(mut self, quadrics: &mut Quadricx8<S>) {
+        let rounding = self.squares.traces() * Self::ROUNDING_MARGIN;
+        let inverse_area = masked(self.area.recip(), self.area.simd_gt(0.0));
         for gradients in self.gradients {
-            self.squares.add_planes(gradients * fraction, -self.area);
+            self.squares.add_planes(gradients * inverse_area, -self.area);
         }
-        *planes =
-            *planes + self.squares.stiffened(rounding) * f32x8::splat(fraction.simd, self.weight);
+        *quadrics = *quadrics
+            + self.squares.stiffened(rounding) * f32x8::splat(inverse_area.simd, self.weight);
     }
 }

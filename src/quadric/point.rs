@@ -1,27 +1,34 @@
-//! The quadric of each point, from the triangles round it.
+//! Computes each point's QEM quadric from its one-ring: the triangles' planes weighted by area, the
+//! attribute term, and constraint planes on borders, seams and folds.
+//!
+//! The common case runs for eight points at once, one in each SIMD lane. Constraint planes and
+//! high-valence points take a scalar path. `shaders/common/point_quadric.wgsl` is the twin.
 
 use glam::Vec3A;
 
 use super::{
-    BORDER_WEIGHT, FOLD_SPREAD, FOLD_WEIGHT, MAX_VALENCE, Quadric, Quadricx8, SEAM_WEIGHT, SLIVER,
-    WeightedChannels, attributes::Slopes,
+    BORDER_WEIGHT, FOLD_COHERENCE, FOLD_WEIGHT, MAX_VALENCE, Quadric, Quadricx8, SEAM_WEIGHT,
+    SLIVER_RATIO, WeightedChannels, attributes::BarycentricGradientsx8,
 };
 use crate::{
     mesh::{MAX_RING_LEN, OppositeEdge, Point, Surface},
     simd::*,
 };
 
-/// Eight triangles. Those that are not live have no normal and no area.
+/// Eight triangles in SoA form. Inactive lanes have a zero normal and zero area.
 #[derive(Clone, Copy)]
 pub(crate) struct Trianglex8<S: Simd> {
+    /// The edge vector from the first corner to the second.
     pub first: Vec3x8<S>,
+    /// The edge vector from the first corner to the third.
     pub second: Vec3x8<S>,
-    /// Twice as long as the area.
+    /// `first × second`, whose length is twice the area.
     pub normal: Vec3x8<S>,
     pub areas: f32x8<S>,
 }
 
 impl<S: Simd> Trianglex8<S> {
+    /// The triangles that these pairs of edge vectors span.
     #[inline(always)]
     pub fn between((first, second): (Vec3x8<S>, Vec3x8<S>), active: mask32x8<S>) -> Self {
         let normal = first.cross(second).masked(active);
@@ -29,65 +36,72 @@ impl<S: Simd> Trianglex8<S> {
         Self { first, second, normal, areas }
     }
 
-    /// Those that are no slivers.
+    /// The lanes whose triangle is not a sliver. See [`SLIVER_RATIO`].
     #[inline(always)]
     pub fn non_slivers(&self) -> mask32x8<S> {
         let size = self.first.length_squared() + self.second.length_squared();
-        self.normal.length_squared().simd_gt(size * size * SLIVER)
+        self.normal.length_squared().simd_gt(size * size * SLIVER_RATIO)
     }
 }
 
-/// Finds the planes of each point's triangles, edges and attributes.
+/// Computes point quadrics, eight at a time. Each task has its own.
 pub(crate) struct PointQuadrics<'a, S: Simd> {
     surface: &'a Surface,
-    weighed: &'a WeightedChannels<'a>,
-    slopes: [Slopes<S>; MAX_RING_LEN],
+    channels: &'a WeightedChannels<'a>,
+    /// Scratch space: the barycentric gradients for each slot of the current one-rings.
+    barycentric: [BarycentricGradientsx8<S>; MAX_RING_LEN],
 }
 
 impl<'a, S: Simd> PointQuadrics<'a, S> {
     #[inline(always)]
-    pub fn new(simd: S, surface: &'a Surface, weighed: &'a WeightedChannels<'a>) -> Self {
-        Self { surface, weighed, slopes: [Slopes::zero(simd); MAX_RING_LEN] }
+    pub fn new(simd: S, surface: &'a Surface, channels: &'a WeightedChannels<'a>) -> Self {
+        Self { surface, channels, barycentric: [BarycentricGradientsx8::zero(simd); MAX_RING_LEN] }
     }
 
-    /// Also the sum of each point's normals, each as long as its area. Of a crowded point, a sample
-    /// of the triangles alone.
+    /// The quadrics of eight points, and each point's area-weighted sum of face normals. A
+    /// high-valence point gets only the planes of a sample of its triangles.
     #[inline(always)]
     pub fn of(&mut self, simd: S, points: [u32; LANES]) -> ([Quadric; LANES], [Vec3A; LANES]) {
-        let (surface, has_slopes) = (self.surface, self.weighed.counts());
-        let block = surface.adjacency.one_rings(simd, points);
-        let ((centres, tags), mut planes) = (block.centres(&surface.points), Quadricx8::zero(simd));
-        let [mut facing, mut normals] = [Vec3x8::splat(simd, Vec3A::ZERO); 2];
-        for slot in block.slots() {
-            let faces = Trianglex8::between(
-                block.sides(slot, &surface.points, centres),
-                block.active(slot),
+        let (surface, needs_gradients) = (self.surface, self.channels.any_has_weight());
+        let rings = surface.adjacency.one_rings(simd, points);
+        let ((centres, tags), mut sums) = (rings.centres(&surface.points), Quadricx8::zero(simd));
+        let [mut unit_normal_sum, mut normals] = [Vec3x8::splat(simd, Vec3A::ZERO); 2];
+        for slot in rings.slots() {
+            let triangles = Trianglex8::between(
+                rings.sides(slot, &surface.points, centres),
+                rings.active(slot),
             );
-            let directions = faces.normal * (faces.areas + faces.areas + f32::MIN_POSITIVE).recip();
-            planes.add_planes(directions, faces.areas);
-            planes.areas += faces.areas;
-            (facing, normals) = (facing + directions, normals + faces.normal);
-            if has_slopes {
-                self.slopes[slot] = Slopes::of(&faces);
+            let unit_normals =
+                triangles.normal * (triangles.areas + triangles.areas + f32::MIN_POSITIVE).recip();
+            sums.add_planes(unit_normals, triangles.areas);
+            sums.areas += triangles.areas;
+            (unit_normal_sum, normals) =
+                (unit_normal_sum + unit_normals, normals + triangles.normal);
+            if needs_gradients {
+                self.barycentric[slot] = BarycentricGradientsx8::of(&triangles);
             }
         }
-        let spread = block.lens.cast_signed().to_float::<f32x8<S>>() * FOLD_SPREAD;
-        let mut has_edges =
-            facing.length_squared().simd_lt(spread * spread) | (tags & Point::OPEN).simd_ne(0);
+        // A point may have a fold if its unit normals partly cancel.
+        let fold_length = rings.lens.cast_signed().to_float::<f32x8<S>>() * FOLD_COHERENCE;
+        let mut has_edges = unit_normal_sum.length_squared().simd_lt(fold_length * fold_length)
+            | (tags & Point::OPEN).simd_ne(0);
         if surface.has_attributes() {
-            has_edges |= self.weighed.add_planes(&mut planes, (surface, &block), &self.slopes);
+            has_edges |=
+                self.channels.add_quadrics(&mut sums, (surface, &rings), &self.barycentric);
         }
 
-        let mut quadrics = planes.split();
-        let mut normals = (normals * f32x8::splat(simd, 0.5)).rows(spread).map(Vec3A::from_vec4);
-        let is_weighted = (tags & Point::IMPORTANCE).simd_ne(0);
-        for lane in lanes_in(has_edges | block.is_high_valence | is_weighted) {
+        let mut quadrics = sums.split();
+        // `Vec3A` drops the fourth component, so any vector serves for it.
+        let mut normals =
+            (normals * f32x8::splat(simd, 0.5)).rows(fold_length).map(Vec3A::from_vec4);
+        let has_importance = (tags & Point::IMPORTANCE).simd_ne(0);
+        for lane in lanes_in(has_edges | rings.is_high_valence | has_importance) {
             let (point, quadric) = (points[lane], &mut quadrics[lane]);
-            if block.is_high_valence.test(lane) {
+            if rings.is_high_valence.test(lane) {
                 (*quadric, normals[lane]) = of_high_valence(surface, point);
             }
             let area = quadric.area();
-            if (has_edges & !block.is_high_valence).test(lane) {
+            if (has_edges & !rings.is_high_valence).test(lane) {
                 *quadric += edge_planes(surface, point);
             }
             *quadric = *quadric * surface.point(point).importance();
@@ -97,6 +111,8 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
     }
 }
 
+/// A high-valence point's quadric and area-weighted normal, estimated from at most [`MAX_VALENCE`]
+/// evenly spaced triangles.
 #[inline(never)]
 fn of_high_valence(surface: &Surface, point: u32) -> (Quadric, Vec3A) {
     let one_ring = surface.adjacency.one_ring(point);
@@ -112,19 +128,23 @@ fn of_high_valence(surface: &Surface, point: u32) -> (Quadric, Vec3A) {
     (Quadric { diagonal: quadric.diagonal.with_w(area), ..quadric }, normals)
 }
 
+/// The edge vectors from `point` to the `next` and `previous` ends of an opposite edge.
 #[inline]
 pub(crate) fn sides(surface: &Surface, point: u32, opposite: &OppositeEdge) -> (Vec3A, Vec3A) {
     let centre = surface.point(point).xyz();
     (surface.point(opposite.next).xyz() - centre, surface.point(opposite.previous).xyz() - centre)
 }
 
+/// Whether the triangle with these edge vectors and their cross product is a sliver. See
+/// [`SLIVER_RATIO`].
 #[inline]
 pub(crate) fn is_sliver(first: Vec3A, second: Vec3A, normal: Vec3A) -> bool {
     let size = first.length_squared() + second.length_squared();
-    normal.length_squared() <= SLIVER * size * size
+    normal.length_squared() <= SLIVER_RATIO * size * size
 }
 
-/// Planes that stand on the point's borders, seams and folds, and so hold those lines in place.
+/// The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
+/// to its triangle, which holds that edge's line in place.
 #[inline(never)]
 fn edge_planes(surface: &Surface, point: u32) -> Quadric {
     let one_ring = surface.adjacency.one_ring(point);

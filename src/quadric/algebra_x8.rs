@@ -1,4 +1,5 @@
-//! The algebra of eight quadrics at once.
+//! The algebra of eight QEM quadrics at once, in SoA (structure of arrays) form with one quadric in
+//! each SIMD lane. The formulas are those of the scalar [`Quadric`].
 
 use std::ops::{Add, Mul};
 
@@ -7,7 +8,7 @@ use glam::{Vec3A, Vec4};
 use super::Quadric;
 use crate::simd::*;
 
-/// Its methods are those of [`Quadric`].
+/// Eight quadrics. Fields and methods correspond to those of [`Quadric`].
 #[derive(Clone, Copy)]
 pub(crate) struct Quadricx8<S: Simd> {
     diagonal: Vec3x8<S>,
@@ -22,15 +23,16 @@ impl<S: Simd> Quadricx8<S> {
         Self { diagonal: zero, mixed: zero, areas: zero.x }
     }
 
-    /// Each of `all` starts with a quadric.
+    /// Loads `all[index(lane)]` into each lane. A `T` must start with a [`Quadric`].
     #[inline(always)]
     pub fn gather<T: bytemuck::Pod>(simd: S, all: &[T], index: impl Fn(usize) -> usize) -> Self {
-        let [x, y, z, areas] = columns(simd, |lane| row_of(&all[index(lane)], 0));
+        let [x, y, z, areas] = columns(simd, |lane| vec4_of(&all[index(lane)], 0));
         let diagonal = Vec3x8 { x, y, z };
-        let [x, y, z, _] = columns(simd, |lane| row_of(&all[index(lane)], 1));
+        let [x, y, z, _] = columns(simd, |lane| vec4_of(&all[index(lane)], 1));
         Self { diagonal, mixed: Vec3x8 { x, y, z }, areas }
     }
 
+    /// The quadric of each lane.
     #[inline(always)]
     pub fn split(&self) -> [Quadric; LANES] {
         let diagonals = self.diagonal.rows(self.areas);
@@ -38,7 +40,7 @@ impl<S: Simd> Quadricx8<S> {
         std::array::from_fn(|lane| Quadric { diagonal: diagonals[lane], mixed: mixed[lane] })
     }
 
-    /// Leaves the areas alone.
+    /// Adds `weight * n nᵀ` in each lane, and leaves the areas alone.
     #[inline(always)]
     pub fn add_planes(&mut self, normals: Vec3x8<S>, weights: f32x8<S>) {
         let weighted = normals * weights;
@@ -72,18 +74,19 @@ impl<S: Simd> Quadricx8<S> {
             + self.mixed.times(offsets).zxy()
     }
 
+    /// Solves `A x = right` in each lane, by LDLᵀ decomposition.
     #[inline(always)]
     pub fn solve(&self, right: Vec3x8<S>) -> Vec3x8<S> {
         let (Vec3x8 { x: xx, y: yy, z: zz }, Vec3x8 { x: xy, y: yz, z: zx }) =
             (self.diagonal, self.mixed);
-        let first = xx.recip();
-        let (y_on_x, z_on_x) = (xy * first, zx * first);
-        let (second, rest) = ((yy - y_on_x * xy).recip(), yz - z_on_x * xy);
-        let (z_on_y, forward) = (rest * second, right.y - y_on_x * right.x);
+        let inverse_dx = xx.recip();
+        let (l_yx, l_zx) = (xy * inverse_dx, zx * inverse_dx);
+        let (inverse_dy, reduced_yz) = ((yy - l_yx * xy).recip(), yz - l_zx * xy);
+        let (l_zy, forward_y) = (reduced_yz * inverse_dy, right.y - l_yx * right.x);
         let z =
-            (right.z - z_on_x * right.x - z_on_y * forward) / (zz - z_on_x * zx - z_on_y * rest);
-        let y = forward * second - z_on_y * z;
-        Vec3x8 { x: right.x * first - y_on_x * y - z_on_x * z, y, z }
+            (right.z - l_zx * right.x - l_zy * forward_y) / (zz - l_zx * zx - l_zy * reduced_yz);
+        let y = forward_y * inverse_dy - l_zy * z;
+        Vec3x8 { x: right.x * inverse_dx - l_yx * y - l_zx * z, y, z }
     }
 }
 
