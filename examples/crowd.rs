@@ -1,4 +1,4 @@
-//! A crowd of skinned dancers, whose levels fade into each other.
+//! A crowd of skinned dancers, whose levels of detail keep their skin weights and cross-fade.
 //!
 //! ```sh
 //! cargo run --example crowd --features demo
@@ -14,11 +14,14 @@ use bevy::{
 };
 use bevy_autolod::{AutoLodInspectorPlugin, prelude::*};
 
+/// Dancers along each side of the square crowd.
 const SIDE: i32 = 14;
+/// Joints in a dancer's spine.
 const JOINTS: u16 = 5;
-/// From one joint to the next.
-const BONE: f32 = 0.4;
+/// The distance from one joint to the next.
+const BONE_LENGTH: f32 = 0.4;
 
+/// Animates a joint. The phase is in radians.
 #[derive(Component)]
 struct Sway {
     phase: f32,
@@ -40,17 +43,21 @@ fn spawn(
     mut bindposes: ResMut<Assets<SkinnedMeshInverseBindposes>>,
 ) -> Result {
     let body = meshes.add(dancer().with_generated_skinned_mesh_bounds()?);
-    let unbind = |joint| Mat4::from_translation(Vec3::NEG_Y * BONE * f32::from(joint));
-    let inverse_bindposes = bindposes.add((0..JOINTS).map(unbind).collect::<Vec<_>>());
+    let inverse_bindpose =
+        |joint| Mat4::from_translation(Vec3::NEG_Y * BONE_LENGTH * f32::from(joint));
+    let inverse_bindposes = bindposes.add((0..JOINTS).map(inverse_bindpose).collect::<Vec<_>>());
     for index in 0..SIDE * SIDE {
-        let place = Vec3::new((index % SIDE - SIDE / 2) as f32, 0.0, -2.0 * (index / SIDE) as f32);
-        let root = commands.spawn(Transform::from_translation(1.5 * place)).id();
+        let position =
+            Vec3::new((index % SIDE - SIDE / 2) as f32, 0.0, -2.0 * (index / SIDE) as f32);
+        let root = commands.spawn(Transform::from_translation(1.5 * position)).id();
         let mut joints = Vec::new();
         for joint in 0..JOINTS {
             joints.push(
                 commands
                     .spawn((
-                        Transform::from_translation(Vec3::Y * if joint == 0 { 0.0 } else { BONE }),
+                        Transform::from_translation(
+                            Vec3::Y * if joint == 0 { 0.0 } else { BONE_LENGTH },
+                        ),
                         Sway { phase: index as f32 - 0.7 * f32::from(joint) },
                         ChildOf(joints.last().copied().unwrap_or(root)),
                     ))
@@ -76,7 +83,8 @@ fn spawn(
 
 /// A skittle with a pleated skirt, of 11,520 triangles.
 fn dancer() -> Mesh {
-    let mut mesh = Sphere::new(1.0).mesh().ico(23).expect("that is few enough cuts");
+    let mut mesh =
+        Sphere::new(1.0).mesh().ico(23).expect("the subdivision count is within Bevy's limit");
     mesh.remove_attribute(Mesh::ATTRIBUTE_UV_0);
     let (mut joints, mut weights) = (Vec::new(), Vec::new());
     if let Some(VertexAttributeValues::Float32x3(positions)) =
@@ -87,7 +95,7 @@ fn dancer() -> Mesh {
             let pleats = 0.05 * (-*y).max(0.0) * (12.0 * z.atan2(*x)).sin();
             let width = 0.38 - 0.1 * *y - neck + pleats;
             (*x, *y, *z) = (*x * width, *y + 1.0, *z * width);
-            let along = (*y / BONE - 0.5).clamp(0.0, f32::from(JOINTS) - 1.001);
+            let along = (*y / BONE_LENGTH - 0.5).clamp(0.0, f32::from(JOINTS) - 1.001);
             joints.push([along as u16, along as u16 + 1, 0, 0]);
             weights.push([1.0 - along.fract(), along.fract(), 0.0, 0.0]);
         }
@@ -108,6 +116,6 @@ fn dance(mut joints: Query<(&mut Transform, &Sway)>, time: Res<Time>) {
 }
 
 fn move_camera(mut camera: Single<&mut Transform, With<Camera3d>>, time: Res<Time>) {
-    let place = Vec3::new(0.0, 3.5, 14.0 - 9.0 * (0.3 * time.elapsed_secs()).cos());
-    **camera = Transform::from_translation(place).looking_at(Vec3::NEG_Z * 8.0, Vec3::Y);
+    let position = Vec3::new(0.0, 3.5, 14.0 - 9.0 * (0.3 * time.elapsed_secs()).cos());
+    **camera = Transform::from_translation(position).looking_at(Vec3::NEG_Z * 8.0, Vec3::Y);
 }

@@ -1,4 +1,5 @@
-//! Writes the scene in `assets/`: a carved urn with a glazed pattern, on a fluted pedestal.
+//! Generates the glTF scene in `assets/`: a carved urn with a glazed pattern, on a fluted pedestal.
+//! Both are surfaces of revolution with procedural displacement and textures.
 
 use std::{
     error::Error,
@@ -13,20 +14,27 @@ use bevy::{
 };
 use serde_json::{Value, json};
 
+/// Texels along a side of each texture.
 const TEXTURE_SIZE: u32 = 512;
 
-/// A surface of revolution with relief: its outline, and a depth for each turn and height.
+/// A displaced surface of revolution. Its parameters, which are also its texture coordinates, run
+/// from 0 to 1: `turn` around the axis, and `along` the outline.
 struct Lathe {
     name: &'static str,
-    /// Radius and height, from the axis at the bottom round to the axis again.
+    /// Control points as `[radius, height]`. The outline starts and ends on the axis, bottom first.
     outline: &'static [[f32; 2]],
+    /// The radial displacement at `(turn, along)`.
     relief: fn(f32, f32) -> f32,
+    /// The sRGB colour at `(turn, along)`.
     paint: fn(f32, f32) -> Vec3,
+    /// Quads around the axis.
     columns: u16,
+    /// Quads along the outline.
     rows: u16,
     roughness: f32,
 }
 
+/// The scene's two meshes.
 #[rustfmt::skip]
 const PARTS: [Lathe; 2] = [
     Lathe {
@@ -45,7 +53,8 @@ const PARTS: [Lathe; 2] = [
             let (ivory, cobalt) = (Vec3::new(0.93, 0.9, 0.8), Vec3::new(0.1, 0.2, 0.55));
             let cell = Vec2::new(((10.0 * turn).fract() - 0.5) * 2.0, (along - 0.5) / 0.05);
             let petal = 0.55 + 0.25 * (6.0 * cell.to_angle()).cos() - cell.length();
-            let gilt = (band(along, 0.415, 0.455) + band(along, 0.545, 0.585) + band(along, 0.73, 0.82)).min(1.0);
+            let gilt = (band(along, 0.415, 0.455) + band(along, 0.545, 0.585)
+                + band(along, 0.73, 0.82)).min(1.0);
             let blue = (petal * 20.0).clamp(0.0, 1.0).max(band(along, 0.2, 0.43));
             ivory.lerp(cobalt, blue).lerp(Vec3::new(0.85, 0.62, 0.2), gilt)
         },
@@ -61,7 +70,8 @@ const PARTS: [Lathe; 2] = [
         ],
         relief: |turn, along| -0.018 * (PI * 16.0 * turn).sin().abs() * band(along, 0.38, 0.64),
         paint: |turn, along| {
-            let vein = (TAU * 3.0 * turn + 25.0 * along + 2.0 * (TAU * 5.0 * turn + 40.0 * along).sin()).sin();
+            let vein = (TAU * 3.0 * turn + 25.0 * along
+                + 2.0 * (TAU * 5.0 * turn + 40.0 * along).sin()).sin();
             Vec3::new(0.55, 0.53, 0.52).lerp(Vec3::new(0.82, 0.8, 0.76), vein.abs().sqrt())
         },
         columns: 128,
@@ -70,7 +80,7 @@ const PARTS: [Lathe; 2] = [
     },
 ];
 
-/// One between `low` and `high`, with soft edges.
+/// 1 between `low` and `high` and 0 outside, with smoothstep edges.
 fn band(value: f32, low: f32, high: f32) -> f32 {
     let inside = ((value - low).min(high - value) / 0.012).clamp(0.0, 1.0);
     inside * inside * (3.0 - 2.0 * inside)
@@ -80,28 +90,29 @@ impl Lathe {
     /// The outline, smoothed by a quadratic B-spline that keeps its ends.
     fn profile(&self, along: f32) -> Vec2 {
         let last = self.outline.len() - 1;
-        let place = along.clamp(0.0, 1.0) * last as f32;
-        let (knot, part) = (place.round() as usize, place - place.round() + 0.5);
+        let parameter = along.clamp(0.0, 1.0) * last as f32;
+        let (knot, fraction) = (parameter.round() as usize, parameter - parameter.round() + 0.5);
         let at = |knot: usize| Vec2::from(self.outline[knot]);
         if knot == 0 || knot == last {
-            let first = (place as usize).min(last - 1);
-            return at(first).lerp(at(first + 1), place - first as f32);
+            let first = (parameter as usize).min(last - 1);
+            return at(first).lerp(at(first + 1), parameter - first as f32);
         }
         at(knot - 1)
             .midpoint(at(knot))
-            .lerp(at(knot), part)
-            .lerp(at(knot).lerp(at(knot).midpoint(at(knot + 1)), part), part)
+            .lerp(at(knot), fraction)
+            .lerp(at(knot).lerp(at(knot).midpoint(at(knot + 1)), fraction), fraction)
     }
 
     fn position(&self, turn: f32, along: f32) -> Vec3 {
-        // Both sides of the seam must get the very same position.
+        // Both sides of the UV seam must get bit-identical positions, so that they weld.
         let turn = turn.rem_euclid(1.0);
         let profile = self.profile(along);
         let radius = profile.x + (self.relief)(turn, along);
         Vec3::new(radius * (TAU * turn).sin(), profile.y, radius * (TAU * turn).cos())
     }
 
-    /// Positions, normals and texture coordinates, and the triangles between them.
+    /// Each vertex's `[position, normal]`, its texture coordinates, and the triangles' indices.
+    /// Normals come from central differences.
     fn mesh(&self) -> (Vec<[Vec3; 2]>, Vec<Vec2>, Vec<u16>) {
         let step = Vec2::new(self.columns.into(), self.rows.into()).recip();
         let grid =
@@ -158,6 +169,7 @@ impl Lathe {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
+    // glTF's `componentType` codes.
     const FLOAT: u32 = 5126;
     const UNSIGNED_SHORT: u32 = 5123;
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("assets");
@@ -187,7 +199,9 @@ fn main() -> Result<(), Box<dyn Error>> {
                 "NORMAL": add(bytemuck::cast_slice(&normals), floats("VEC3")),
                 "TEXCOORD_0": add(bytemuck::cast_slice(&uvs), floats("VEC2")),
             },
-            "indices": add(bytemuck::cast_slice(&indices), json!({"componentType": UNSIGNED_SHORT, "type": "SCALAR", "count": indices.len()})),
+            "indices": add(bytemuck::cast_slice(&indices), json!({
+                "componentType": UNSIGNED_SHORT, "type": "SCALAR", "count": indices.len()
+            })),
             "material": index,
         });
         meshes.push(json!({"name": part.name, "primitives": [primitive]}));
@@ -201,7 +215,11 @@ fn main() -> Result<(), Box<dyn Error>> {
         "scene": 0,
         "scenes": [{"nodes": each(|index, _| index.into())}],
         "nodes": each(|index, part| json!({"name": part.name, "mesh": index})),
-        "materials": each(|index, part| json!({"pbrMetallicRoughness": {"baseColorTexture": {"index": index}, "metallicFactor": 0, "roughnessFactor": part.roughness}})),
+        "materials": each(|index, part| json!({"pbrMetallicRoughness": {
+            "baseColorTexture": {"index": index},
+            "metallicFactor": 0,
+            "roughnessFactor": part.roughness,
+        }})),
         "textures": each(|index, _| json!({"source": index})),
         "images": each(|_, part| json!({"uri": format!("{}.jpg", part.name)})),
         "meshes": meshes,

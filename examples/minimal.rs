@@ -1,4 +1,5 @@
-//! The least that an app needs: the plugin, and a tag on a mesh.
+//! The smallest app with levels of detail: `AutoLodPlugin`, and an `AutoLod` component on a mesh.
+//! The camera moves in and out, and each change of level is logged.
 //!
 //! ```sh
 //! cargo run --example minimal --features demo

@@ -1,7 +1,8 @@
-//! Results of a simulation, after the viewer in Pasenau, *Detail-preserving mesh simplification*.
+//! Plays back a simulated scalar field on a mesh, after the viewer in Pasenau, *Detail-preserving
+//! mesh simplification*.
 //!
-//! The mesh is clustered once. Each time step only averages new values onto the coarse level, which
-//! shows while you drag the view.
+//! The mesh is simplified once, by vertex clustering with a cluster map. Each time step then only
+//! averages the new values onto the coarse level, which shows while you drag the view.
 //!
 //! ```sh
 //! cargo run --example simulation --features demo
@@ -22,8 +23,11 @@ use bevy_egui::{EguiContexts, EguiPlugin, EguiPrimaryContextPass, egui};
 
 use crate::orbit::Orbit;
 
+/// Time steps in the looping simulation.
 const STEPS: u32 = 100;
-const STEPS_IN_SECOND: f32 = 10.0;
+/// The playback rate.
+const STEPS_PER_SECOND: f32 = 10.0;
+/// The sRGB colours of the field's values, from low to high.
 const COLOR_MAP: [[u8; 3]; 5] =
     [[40, 40, 140], [30, 150, 220], [110, 200, 110], [250, 210, 60], [210, 40, 30]];
 
@@ -66,7 +70,7 @@ fn spawn(
         .with_method(Method::Octree)
         .with_clustering(Clustering::default().with_map(true))
         .with_levels([Target::Triangles(4_000)])
-        // One level serves all steps, so the first must not shape it.
+        // One level serves all time steps, so the first step's field must not shape it.
         .with_weight(Mesh::ATTRIBUTE_UV_0, 0.0);
     let material = materials.add(images.add(color_map));
     commands.spawn((
@@ -81,7 +85,8 @@ fn spawn(
 
 /// A ribbed vessel of 98,000 triangles.
 fn casing() -> Mesh {
-    let mut mesh = Sphere::new(1.0).mesh().ico(69).expect("that is few enough cuts");
+    let mut mesh =
+        Sphere::new(1.0).mesh().ico(69).expect("the subdivision count is within Bevy's limit");
     if let Some(VertexAttributeValues::Float32x3(positions)) =
         mesh.attribute_mut(Mesh::ATTRIBUTE_POSITION)
     {
@@ -93,12 +98,13 @@ fn casing() -> Mesh {
     with_field(mesh.with_computed_area_weighted_normals(), 0)
 }
 
-/// Pressure waves from two spots, from 0 to 1. A real program would read them from a file.
+/// Stores the field at a time step in the u coordinate: pressure waves from two emitters, from 0 to
+/// 1. A real program would read it from a file.
 fn with_field(mesh: Mesh, step: u32) -> Mesh {
     let phase = std::f32::consts::TAU * 2.0 * step as f32 / STEPS as f32;
     let pressure = |at: &[f32; 3]| {
-        let spots = [Vec3::new(-1.0, 0.3, 0.7), Vec3::new(1.1, 0.5, 0.3)];
-        let waves = spots.map(|spot| (6.0 * spot.distance((*at).into()) - phase).sin());
+        let emitters = [Vec3::new(-1.0, 0.3, 0.7), Vec3::new(1.1, 0.5, 0.3)];
+        let waves = emitters.map(|emitter| (6.0 * emitter.distance((*at).into()) - phase).sin());
         [0.5 + 0.22 * (waves[0] + waves[1]), 0.5]
     };
     let positions = mesh.attribute(Mesh::ATTRIBUTE_POSITION).and_then(|all| all.as_float3());
@@ -106,6 +112,7 @@ fn with_field(mesh: Mesh, step: u32) -> Mesh {
     mesh.with_inserted_attribute(Mesh::ATTRIBUTE_UV_0, field)
 }
 
+/// Edits the source mesh when the time step changes. The plugin then updates the level.
 fn load_step(
     source: Single<&AutoLodSource>,
     mut meshes: ResMut<Assets<Mesh>>,
@@ -114,7 +121,7 @@ fn load_step(
     time: Res<Time>,
 ) {
     if playback.is_playing {
-        playback.step = (playback.step + STEPS_IN_SECOND * time.delta_secs()) % STEPS as f32;
+        playback.step = (playback.step + STEPS_PER_SECOND * time.delta_secs()) % STEPS as f32;
     }
     if std::mem::replace(&mut *loaded, playback.step as u32) != *loaded
         && let Some(mut mesh) = meshes.get_mut(&source.0)

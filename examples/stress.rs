@@ -1,4 +1,5 @@
-//! Thousands of rocks, with a switch for the plugin.
+//! A stress test: thousands of rocks that share a few meshes, with a checkbox that turns levels of
+//! detail on and off to compare frame times.
 //!
 //! ```sh
 //! cargo run --release --example stress --features demo -- [ROCKS]
@@ -8,6 +9,7 @@ use bevy::{mesh::VertexAttributeValues, prelude::*};
 use bevy_autolod::{AutoLodInspectorPlugin, AutoLodJobs, LodChain, prelude::*};
 use bevy_egui::{EguiContexts, EguiPrimaryContextPass, egui};
 
+/// Distinct rock meshes, each with one chain of levels.
 const SHAPES: u32 = 6;
 
 /// The parent of all rocks. It holds their chains, which would be freed while the plugin is off.
@@ -41,13 +43,13 @@ fn spawn(
     let stone = materials
         .add(StandardMaterial { perceptual_roughness: 0.9, ..Color::srgb(0.5, 0.45, 0.4).into() });
     for index in 0..count {
-        // A sunflower's spiral fills a disc evenly.
-        let turn = Quat::from_rotation_y(2.399_963 * index as f32);
-        let place = turn * Vec3::X * 2.0 * (index as f32).sqrt();
+        // Vogel's spiral, which steps by the golden angle, fills a disc evenly.
+        let rotation = Quat::from_rotation_y(2.399_963 * index as f32);
+        let position = rotation * Vec3::X * 2.0 * (index as f32).sqrt();
         commands.spawn((
             Mesh3d(shapes[(index % SHAPES) as usize].clone()),
             MeshMaterial3d(stone.clone()),
-            Transform::from_translation(place).with_rotation(turn),
+            Transform::from_translation(position).with_rotation(rotation),
             ChildOf(field),
         ));
     }
@@ -58,9 +60,10 @@ fn spawn(
         .spawn((DirectionalLight::default(), Transform::default().looking_to(-Vec3::ONE, Vec3::Y)));
 }
 
-/// 8,000 triangles.
+/// A bumpy icosphere of 8,000 triangles.
 fn rock(seed: f32) -> Mesh {
-    let mut mesh = Sphere::new(1.0).mesh().ico(19).expect("that is few enough cuts");
+    let mut mesh =
+        Sphere::new(1.0).mesh().ico(19).expect("the subdivision count is within Bevy's limit");
     mesh.remove_attribute(Mesh::ATTRIBUTE_UV_0);
     if let Some(VertexAttributeValues::Float32x3(positions)) =
         mesh.attribute_mut(Mesh::ATTRIBUTE_POSITION)
@@ -74,24 +77,25 @@ fn rock(seed: f32) -> Mesh {
     mesh.with_computed_area_weighted_normals()
 }
 
-/// As behind a loading screen.
+/// Keeps the rocks hidden until their levels are ready, as a loading screen would.
 fn show_when_ready(mut field: Single<&mut Visibility, With<Field>>, jobs: Res<AutoLodJobs>) {
     if jobs.pending() == 0 {
         field.set_if_neq(Visibility::Inherited);
     }
 }
 
+/// Draws the checkbox, which adds `AutoLod` to the rocks' parent or removes it.
 fn switch(
     mut contexts: EguiContexts,
     field: Single<(Entity, Option<&AutoLod>, &Children), With<Field>>,
     time: Res<Time<Real>>,
-    mut shelved: Local<AutoLod>,
+    mut saved_tag: Local<AutoLod>,
     mut commands: Commands,
 ) -> Result {
     let (field, tag, rocks) = *field;
     let mut is_on = tag.is_some();
-    // The inspector may have changed it.
-    *shelved = tag.unwrap_or(&shelved).clone();
+    // Remember the component as the inspector may have edited it, to restore it later.
+    *saved_tag = tag.unwrap_or(&saved_tag).clone();
     let window = egui::Window::new("Stress").anchor(egui::Align2::RIGHT_TOP, [-16.0, 16.0]);
     window.resizable(false).show(contexts.ctx_mut()?, |ui| {
         ui.label(format!(
@@ -101,7 +105,7 @@ fn switch(
         ));
         if ui.checkbox(&mut is_on, "Levels of detail").changed() {
             match is_on {
-                true => commands.entity(field).insert(shelved.clone()),
+                true => commands.entity(field).insert(saved_tag.clone()),
                 false => commands.entity(field).remove::<AutoLod>(),
             };
         }
@@ -110,6 +114,6 @@ fn switch(
 }
 
 fn move_camera(mut camera: Single<&mut Transform, With<Camera3d>>, time: Res<Time>) {
-    let place = Quat::from_rotation_y(0.05 * time.elapsed_secs()) * Vec3::new(0.0, 8.0, 30.0);
-    **camera = Transform::from_translation(place).looking_at(Vec3::ZERO, Vec3::Y);
+    let position = Quat::from_rotation_y(0.05 * time.elapsed_secs()) * Vec3::new(0.0, 8.0, 30.0);
+    **camera = Transform::from_translation(position).looking_at(Vec3::ZERO, Vec3::Y);
 }

@@ -1,6 +1,8 @@
-//! The names in a glTF file with a baked chain. The command writes them, and the plugin reads them.
+//! The names under which a glTF file holds a baked chain of levels of detail, with the `MSFT_lod`
+//! extension. `autolod chain` writes them, and the plugin reads them.
 
-/// On a node, with the `ids` of ever coarser nodes.
+/// The node extension whose `ids` list the node's replacements, from finest to coarsest.
 pub(crate) const EXTENSION: &str = "MSFT_lod";
-/// In the extras of a coarser primitive: its visible error, in the mesh's units.
+/// The key, in the `extras` of a coarser primitive, of its [visible
+/// error](crate::Level::visible_error) in the mesh's units.
 pub(crate) const ERROR_KEY: &str = "autolod_error";

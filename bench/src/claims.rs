@@ -1,4 +1,8 @@
-//! What is claimed for clustering, beside its error and time.
+//! `--parts claims` tests two claims of Pasenau, *Detail-preserving mesh simplification*, about
+//! vertex clustering: that the planar filter wins back triangles that splitting cells by normal
+//! adds, and that attribute quadrics keep a sharp feature better than averaging does.
+//!
+//! `--parts chains` times a whole chain of levels against its first level alone.
 
 use std::error::Error;
 
@@ -8,9 +12,10 @@ use bevy_autolod::{
 };
 use glam::{Vec2, Vec3};
 
-use crate::{best_of, models::Named};
+use crate::{best_of, models::NamedMesh};
 
-pub fn chains(meshes: impl Iterator<Item = Named>, repeat: u32) -> Result<(), Box<dyn Error>> {
+/// Prints the time of a default chain, and of one reduction to half the triangles.
+pub fn chains(meshes: impl Iterator<Item = NamedMesh>, repeat: u32) -> Result<(), Box<dyn Error>> {
     println!(
         "{:<22}{:>8}{:>16}{:>12}{:>7}",
         "On the CPU", "levels", "first alone, ms", "chain, ms", "ratio"
@@ -29,7 +34,8 @@ pub fn chains(meshes: impl Iterator<Item = Named>, repeat: u32) -> Result<(), Bo
     Ok(())
 }
 
-pub fn thesis(meshes: impl Iterator<Item = Named>) -> Result<(), Box<dyn Error>> {
+/// Prints the triangle counts for each way to split cells, and the errors of a scalar field.
+pub fn thesis(meshes: impl Iterator<Item = NamedMesh>) -> Result<(), Box<dyn Error>> {
     println!(
         "{:<28}{:>9}{:>9}{:>10}{:>12}",
         "Triangles at 32 cells a side", "unsplit", "split", "filtered", "given back"
@@ -67,23 +73,27 @@ pub fn thesis(meshes: impl Iterator<Item = Named>) -> Result<(), Box<dyn Error>>
     Ok(())
 }
 
-/// A ring, across which the value rises from 0 to 1 within about a hundredth of the square.
+/// A scalar field on the unit square with a sharp circular front, across which it rises from 0 to 1
+/// within about 0.01.
 fn front(at: Vec2) -> f32 {
     0.5 + 0.5 * ((at.distance(Vec2::new(0.47, 0.52)) - 0.3) * 200.0).tanh()
 }
 
-/// With the field averaged onto a level that ignores it, and with the field in the quadrics.
+/// The field's RMS error in a level of `target` triangles: first averaged onto a level that was
+/// simplified without it, and then with the field in the quadrics.
 fn front_errors(method: Method, target: usize) -> Result<[f32; 2], Box<dyn Error>> {
+    /// Vertices along a side of the square.
     const SIDE: u32 = 257;
-    let places = (0..SIDE * SIDE)
+    let positions = (0..SIDE * SIDE)
         .map(|at| Vec2::new((at % SIDE) as f32, (at / SIDE) as f32) / (SIDE - 1) as f32);
-    let lows = (0..SIDE * (SIDE - 1)).filter(|at| at % SIDE < SIDE - 1);
-    let indices = lows.flat_map(|at| [at, at + 1, at + SIDE + 1, at, at + SIDE + 1, at + SIDE]);
+    let cell_corners = (0..SIDE * (SIDE - 1)).filter(|at| at % SIDE < SIDE - 1);
+    let indices =
+        cell_corners.flat_map(|at| [at, at + 1, at + SIDE + 1, at, at + SIDE + 1, at + SIDE]);
     let square = TriangleMesh::new(
-        places.clone().map(|at| at.extend(0.0).into()).collect(),
+        positions.clone().map(|at| at.extend(0.0).into()).collect(),
         indices.collect(),
     );
-    let field = Attribute::blended(Role::Other, 1, places.map(front).collect());
+    let field = Attribute::blended(Role::Other, 1, positions.map(front).collect());
     let (simplifier, target) =
         (Simplifier::default().with_method(method), Target::Triangles(target));
 
@@ -98,7 +108,9 @@ fn front_errors(method: Method, target: usize) -> Result<[f32; 2], Box<dyn Error
     ])
 }
 
+/// The area-weighted RMS difference between the interpolated `field` and the exact [`front`].
 fn field_error(mesh: &TriangleMesh, field: &Attribute) -> f32 {
+    /// Steps along each side of the barycentric grid on which a triangle is sampled.
     const STEPS: u8 = 24;
     let (values, mut sums) = (field.floats().unwrap_or_default(), Vec2::ZERO);
     for corners in mesh.indices().as_chunks::<3>().0 {

@@ -1,14 +1,16 @@
-//! What each method asks of a GPU.
+//! `--parts device`: counts what each method asks of a GPU (submissions, dispatches, round trips
+//! and bytes), and times each kernel with timestamp queries.
 
 use std::{cmp::Reverse, error::Error, time::Duration};
 
 use bevy_autolod::{Backend, Gpu, Method, Simplifier, Target};
 
-use crate::{best_of, models::Named};
+use crate::{best_of, models::NamedMesh};
 
+/// How many kernels are listed for each job.
 const SLOWEST_KERNELS: usize = 10;
 
-pub fn costs(meshes: impl Iterator<Item = Named>, gpu: &Gpu) -> Result<(), Box<dyn Error>> {
+pub fn costs(meshes: impl Iterator<Item = NamedMesh>, gpu: &Gpu) -> Result<(), Box<dyn Error>> {
     let on_gpu = Simplifier::default().with_backend(Backend::Gpu).with_gpu(gpu.clone());
     let tenth = [Target::Ratio(0.1)];
     let jobs = [Method::Tree, Method::Regions, Method::Grid, Method::Octree].map(|method| {
@@ -17,7 +19,7 @@ pub fn costs(meshes: impl Iterator<Item = Named>, gpu: &Gpu) -> Result<(), Box<d
     let jobs = [&jobs[..], &[("Tree, a chain".to_owned(), on_gpu)]].concat();
     for model in meshes {
         let (name, mesh) = model?;
-        let each = |bytes: u64| bytes as f64 / mesh.triangle_count() as f64;
+        let per_triangle = |bytes: u64| bytes as f64 / mesh.triangle_count() as f64;
         println!("{name}: {} triangles. Bytes are for each.", mesh.triangle_count());
         for (label, simplifier) in &jobs {
             // The first run also compiles the shaders.
@@ -32,9 +34,9 @@ pub fn costs(meshes: impl Iterator<Item = Named>, gpu: &Gpu) -> Result<(), Box<d
             );
             println!(
                 "  bytes: {:.1} up, {:.1} down, {:.1} on the device",
-                each(costs.uploaded),
-                each(costs.downloaded),
-                each(costs.peak_memory),
+                per_triangle(costs.uploaded),
+                per_triangle(costs.downloaded),
+                per_triangle(costs.peak_memory),
             );
             let mut kernels: Vec<_> = costs.kernels.into_iter().collect();
             kernels.sort_by_key(|(_, time)| Reverse(*time));

@@ -1,6 +1,10 @@
-//! Runs both back ends and meshoptimizer side by side.
+//! Benchmarks the simplifier's CPU and GPU back ends against meshoptimizer (the *peer*), for time
+//! and for error. The error is the RMS and the Hausdorff distance from the source, sampled in both
+//! directions by the tests' own code, which is independent of the library's.
+//!
+//! `--parts` chooses what is measured. The comparisons of methods are here, and the rest in
+//! modules.
 
-mod chunks;
 mod claims;
 mod device;
 #[path = "../../tests/integration/support/distance.rs"]
@@ -10,6 +14,7 @@ mod models;
 mod peer;
 mod plot;
 mod sets;
+mod slabs;
 mod speed;
 mod tables;
 
@@ -22,9 +27,12 @@ use std::{
 use bevy_autolod::{Backend, Gpu, Method, Simplifier, Target, TriangleMesh};
 use clap::{Parser, ValueEnum};
 
-use crate::{distance::Surface, peer::Outcome};
+use crate::{distance::Surface, peer::Simplified};
 
+/// Surface samples for each measurement of error. Chosen by hand: fewer make the figures noisy, and
+/// more make a run slower.
 const SAMPLES: usize = 100_000;
+/// The labels of meshoptimizer's `simplify` and `simplify_sloppy`.
 const PEERS: [&str; 2] = ["meshoptimizer", "meshopt sloppy"];
 
 /// Prints time and error for both back ends and for meshoptimizer.
@@ -34,11 +42,11 @@ struct Arguments {
     files: Vec<PathBuf>,
     /// What to measure.
     #[arg(long, value_enum, value_delimiter = ',', default_value = "collapse,clustering")]
-    parts: Vec<Part>,
+    parts: Vec<Benchmark>,
     /// Leave out the GPU back end.
     #[arg(long)]
     cpu_only: bool,
-    /// Shares of the triangles to keep.
+    /// Fractions of the triangles to keep.
     #[arg(long, value_delimiter = ',', default_value = "0.1")]
     ratios: Vec<f64>,
     /// Rounds of Loop subdivision to apply to each file first.
@@ -53,7 +61,7 @@ struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Part {
+enum Benchmark {
     /// Tree collapse beside `simplify`.
     Collapse,
     /// Independent regions and vertex decimation beside `simplify`.
@@ -75,14 +83,15 @@ enum Part {
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
     Device,
     /// The GPU back end under WebGPU's default limits, beside the CPU. It cuts a mesh of over
-    /// about five million triangles into chunks.
+    /// about five million triangles into slabs.
     Chunks,
     /// Reduces a mesh from standard input, and prints the process's peak memory.
     #[value(hide = true)]
     Memory,
 }
 
-type Contender = (String, Box<dyn Fn(&TriangleMesh, usize) -> Outcome>);
+/// A label, and a function that simplifies a mesh to a triangle count.
+type Contender = (String, Box<dyn Fn(&TriangleMesh, usize) -> Simplified>);
 
 fn main() -> std::process::ExitCode {
     run(&Arguments::parse()).map_or_else(
@@ -114,38 +123,38 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
         println!();
         let meshes = models::load(&arguments.files, arguments.subdivide);
         match part {
-            Part::Collapse | Part::Sets | Part::Methods | Part::Clustering => {
+            Benchmark::Collapse | Benchmark::Sets | Benchmark::Methods | Benchmark::Clustering => {
                 compare(arguments, part, gpu.as_ref())?
             }
-            Part::Chains => claims::chains(meshes, arguments.repeat)?,
-            Part::Tables => tables::run(arguments.repeat),
-            Part::Speed => speed::targets(meshes, arguments.repeat, gpu.as_ref())?,
-            Part::Device => {
+            Benchmark::Chains => claims::chains(meshes, arguments.repeat)?,
+            Benchmark::Tables => tables::run(arguments.repeat),
+            Benchmark::Speed => speed::targets(meshes, arguments.repeat, gpu.as_ref())?,
+            Benchmark::Device => {
                 device::costs(meshes, gpu.as_ref().ok_or("this part needs a GPU adapter")?)?
             }
-            Part::Chunks => chunks::beside_the_cpu(meshes)?,
-            Part::Memory => memory::serve()?,
-            Part::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
-            Part::Claims => claims::thesis(meshes)?,
+            Benchmark::Chunks => slabs::compare_with_cpu(meshes)?,
+            Benchmark::Memory => memory::serve()?,
+            Benchmark::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
+            Benchmark::Claims => claims::thesis(meshes)?,
         }
     }
     Ok(())
 }
 
-/// The peer comes first.
-fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
+/// The simplifiers that a benchmark compares. The first is meshoptimizer's, the baseline of ratios.
+fn contenders(part: Benchmark, gpu: Option<&Gpu>) -> Vec<Contender> {
     use Method::{Grid, Octree, Regions, Tree, Vertices};
     let methods: &[Method] = match part {
-        Part::Clustering => &[Grid, Octree],
-        Part::Sets => &[Regions, Vertices],
-        Part::Methods => &[Tree, Regions, Vertices, Grid, Octree],
+        Benchmark::Clustering => &[Grid, Octree],
+        Benchmark::Sets => &[Regions, Vertices],
+        Benchmark::Methods => &[Tree, Regions, Vertices, Grid, Octree],
         _ => &[Tree],
     };
     let exact: Contender = (PEERS[0].to_owned(), Box::new(peer::simplify));
     let sloppy: Contender = (PEERS[1].to_owned(), Box::new(peer::sloppy));
     let mut all = match part {
-        Part::Clustering => vec![sloppy],
-        Part::Methods => vec![exact, sloppy],
+        Benchmark::Clustering => vec![sloppy],
+        Benchmark::Methods => vec![exact, sloppy],
         _ => vec![exact],
     };
     for &method in methods {
@@ -158,7 +167,12 @@ fn contenders(part: Part, gpu: Option<&Gpu>) -> Vec<Contender> {
     all
 }
 
-fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), Box<dyn Error>> {
+/// Prints each contender's time and errors for each mesh and ratio, and then their geometric means.
+fn compare(
+    arguments: &Arguments,
+    part: Benchmark,
+    gpu: Option<&Gpu>,
+) -> Result<(), Box<dyn Error>> {
     let contenders = contenders(part, gpu);
     println!("Errors are shares of the bounding box's diagonal. Ratios are to meshoptimizer.");
 
@@ -183,7 +197,7 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
             for ((label, simplify), log_ratios) in contenders.iter().zip(&mut log_ratios) {
                 let (outcome, time) = best_of(arguments.repeat, || simplify(&mesh, target));
                 let (level, passes) = outcome?;
-                if part == Part::Clustering && baseline.is_none() {
+                if part == Benchmark::Clustering && baseline.is_none() {
                     target = level.triangle_count();
                 }
                 let (rms, largest) = source.compare(&Surface::new(&level), SAMPLES);
@@ -196,7 +210,8 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
                     std::array::from_fn(|column| figures[column] / baseline[column]);
                 log_ratios.iter_mut().zip(ratios).for_each(|(sum, ratio)| *sum += ratio.ln());
                 println!(
-                    "{label:<14}{:>10}{:>7}{:>10.1}{:>7.2}{rms:>10.2e}{:>7.2}{largest:>10.2e}{:>7.2}",
+                    "{label:<14}{:>10}{:>7}{:>10.1}{:>7.2}\
+                     {rms:>10.2e}{:>7.2}{largest:>10.2e}{:>7.2}",
                     level.triangle_count(),
                     passes.map_or("-".to_owned(), |passes| passes.to_string()),
                     figures[0],
@@ -222,6 +237,7 @@ fn compare(arguments: &Arguments, part: Part, gpu: Option<&Gpu>) -> Result<(), B
     Ok(())
 }
 
+/// Runs `work` `runs` times, and returns its first result and its shortest time.
 fn best_of<T>(runs: u32, work: impl Fn() -> T) -> (T, Duration) {
     let timed = || {
         let start = Instant::now();
@@ -231,6 +247,7 @@ fn best_of<T>(runs: u32, work: impl Fn() -> T) -> (T, Duration) {
     (outcome, (1..runs).fold(time, |best, _| best.min(timed().1)))
 }
 
+/// Wraps one of this crate's simplifiers as a contender.
 fn ours(label: String, simplifier: Simplifier) -> Contender {
     let simplify = move |mesh: &TriangleMesh, target| {
         let level = simplifier.simplify(mesh, Target::Triangles(target))?;
@@ -243,11 +260,13 @@ fn ours(label: String, simplifier: Simplifier) -> Contender {
 mod tests {
     use super::*;
 
+    /// The corpus meshes that the tests measure on.
     const SURFACES: [&str; 8] =
         ["beetle", "bunny", "fandisk", "horse", "igea", "nefertiti", "ogre", "rocker_arm"];
 
-    /// Each contender's RMS and largest error over the peer's, as geometric means.
-    fn ratios_on_corpus(part: Part, divisor: usize) -> Vec<(String, [f64; 2])> {
+    /// Each contender's RMS and largest error divided by meshoptimizer's, as geometric means over
+    /// the corpus, at `1 / divisor` of the triangles.
+    fn ratios_on_corpus(part: Benchmark, divisor: usize) -> Vec<(String, [f64; 2])> {
         let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpus/surfaces");
         let files = SURFACES.map(|name| folder.join(name).with_extension("ply"));
         let contenders = contenders(part, Some(&Gpu::request().unwrap()));
@@ -256,7 +275,7 @@ mod tests {
             let (source, mut target) = (Surface::new(&mesh), mesh.triangle_count() / divisor);
             for (index, (_, simplify)) in contenders.iter().enumerate() {
                 let level = simplify(&mesh, target).unwrap().0;
-                if part == Part::Clustering && index == 0 {
+                if part == Benchmark::Clustering && index == 0 {
                     target = level.triangle_count();
                 }
                 products[index] *=
@@ -272,7 +291,7 @@ mod tests {
     #[ignore = "needs the corpus and a GPU adapter"]
     fn the_error_on_the_corpus_is_about_half_of_meshoptimizers() {
         for divisor in [10, 100] {
-            for (label, [rms, largest]) in ratios_on_corpus(Part::Collapse, divisor) {
+            for (label, [rms, largest]) in ratios_on_corpus(Benchmark::Collapse, divisor) {
                 assert!(
                     rms <= 0.55 && largest <= 1.1,
                     "{label} at 1/{divisor}: RMS {rms}, largest {largest}"
@@ -283,8 +302,8 @@ mod tests {
 
     #[test]
     #[ignore = "needs the corpus and a GPU adapter"]
-    fn the_independent_sets_keep_their_place_beside_meshoptimizer() {
-        for (label, [rms, _]) in ratios_on_corpus(Part::Sets, 10) {
+    fn the_independent_sets_stay_within_their_error_ratios_to_meshoptimizer() {
+        for (label, [rms, _]) in ratios_on_corpus(Benchmark::Sets, 10) {
             assert!(rms <= if label.starts_with("Regions") { 0.8 } else { 2.0 }, "{label}: {rms}");
         }
     }
@@ -293,9 +312,9 @@ mod tests {
     #[ignore = "needs the corpus and a GPU adapter"]
     fn clustering_beats_simplify_sloppy_on_the_corpus() {
         for divisor in [10, 100] {
-            for (label, [rms, _]) in ratios_on_corpus(Part::Clustering, divisor) {
-                let most = if label.starts_with("Grid") { 0.85 } else { 0.65 };
-                assert!(rms <= most, "{label} at 1/{divisor}: RMS {rms}");
+            for (label, [rms, _]) in ratios_on_corpus(Benchmark::Clustering, divisor) {
+                let max_ratio = if label.starts_with("Grid") { 0.85 } else { 0.65 };
+                assert!(rms <= max_ratio, "{label} at 1/{divisor}: RMS {rms}");
             }
         }
     }

@@ -1,4 +1,5 @@
-//! Peak memory, from a process that does nothing but hold a mesh and reduce it.
+//! Measures peak memory in a child process that does nothing but hold a mesh and reduce it. The
+//! mesh goes through a pipe, and the figure is Linux's peak resident set size (`VmHWM`).
 
 use std::{
     error::Error,
@@ -8,7 +9,7 @@ use std::{
 
 use bevy_autolod::{Simplifier, Target, TriangleMesh};
 
-/// In bytes. None on a system that does not say.
+/// The peak bytes of a process that reduces `mesh` to 10%, or `None` if the system does not say.
 pub fn peak_of_reducing(mesh: &TriangleMesh) -> Result<Option<f64>, Box<dyn Error>> {
     let mut child = Command::new(std::env::current_exe()?)
         .args(["--parts", "memory", "--cpu-only"])
@@ -28,6 +29,7 @@ pub fn peak_of_reducing(mesh: &TriangleMesh) -> Result<Option<f64>, Box<dyn Erro
     Ok(kibibytes.map(str::parse::<f64>).transpose()?.map(|kibibytes| kibibytes * 1024.0))
 }
 
+/// The child's side: reads a mesh from standard input, reduces it, and prints its process status.
 pub fn serve() -> Result<(), Box<dyn Error>> {
     let (mut input, mut counts) = (std::io::stdin().lock(), [0usize; 2]);
     input.read_exact(bytemuck::bytes_of_mut(&mut counts))?;

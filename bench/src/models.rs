@@ -1,4 +1,5 @@
-//! The meshes to measure on. Only positions are kept, as meshoptimizer's `simplify` sees no more.
+//! The meshes to measure on: PLY files or a generated rock, enlarged by Loop subdivision if asked.
+//! Only positions are kept, since meshoptimizer's `simplify` sees nothing else.
 
 use std::{
     collections::HashMap,
@@ -9,9 +10,11 @@ use std::{
 use bevy_autolod::{TriangleMesh, internal::Ply};
 use glam::Vec3;
 
-pub type Named = Result<(String, TriangleMesh), String>;
+/// A mesh with its name, or why it could not be read.
+pub type NamedMesh = Result<(String, TriangleMesh), String>;
 
-pub fn load(files: &[PathBuf], subdivisions: u32) -> impl Iterator<Item = Named> {
+/// Reads and subdivides each file in turn. With no files it yields the rock, as it is.
+pub fn load(files: &[PathBuf], subdivisions: u32) -> impl Iterator<Item = NamedMesh> {
     let read = move |path: &PathBuf| {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let mesh = Ply::read(path).map_err(|error| format!("{}: {error}", path.display()))?.mesh;
@@ -56,7 +59,7 @@ pub fn subdivide(mesh: &TriangleMesh) -> TriangleMesh {
     let at = |vertex: u32| Vec3::from(mesh.positions()[vertex as usize]);
     let count = mesh.positions().len();
     let mut numbers = HashMap::new();
-    // The ends of each edge, the sum of the corners opposite it, and their number.
+    // For each edge: its ends, the sum of the vertices opposite it, and its triangle count.
     let mut edges: Vec<([u32; 2], Vec3, u32)> = Vec::new();
     let mut indices = Vec::new();
     for &[a, b, c] in mesh.indices().as_chunks().0 {
@@ -72,6 +75,7 @@ pub fn subdivide(mesh: &TriangleMesh) -> TriangleMesh {
         indices.extend([a, ab, ca, b, bc, ab, c, ca, bc, ab, bc, ca]);
     }
 
+    // For each vertex: the sum of its one-ring, its valence, and whether it stays in place.
     let mut rings = vec![(Vec3::ZERO, 0.0, false); count];
     for &([a, b], _, triangles) in &edges {
         for (vertex, neighbour) in [(a, b), (b, a)] {

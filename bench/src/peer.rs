@@ -1,9 +1,11 @@
-//! meshoptimizer, called as its documentation suggests.
+//! The *peer* that the benchmarks compare with: meshoptimizer's simplifiers, called as its
+//! documentation suggests. Targets are triangle counts, and there is no error limit.
 
 use bevy_autolod::TriangleMesh;
 use meshopt::SimplifyOptions;
 
-pub type Outcome = Result<(TriangleMesh, Option<u32>), Box<dyn std::error::Error>>;
+/// A simplified mesh, and the number of passes if the simplifier reports one.
+pub type Simplified = Result<(TriangleMesh, Option<u32>), Box<dyn std::error::Error>>;
 
 fn adapter(mesh: &TriangleMesh) -> meshopt::Result<meshopt::VertexDataAdapter<'_>> {
     meshopt::VertexDataAdapter::new(
@@ -13,7 +15,8 @@ fn adapter(mesh: &TriangleMesh) -> meshopt::Result<meshopt::VertexDataAdapter<'_
     )
 }
 
-pub fn sloppy(mesh: &TriangleMesh, target: usize) -> Outcome {
+/// `simplify_sloppy`, which is vertex clustering.
+pub fn sloppy(mesh: &TriangleMesh, target: usize) -> Simplified {
     let indices =
         meshopt::simplify_sloppy(mesh.indices(), &adapter(mesh)?, 3 * target, f32::MAX, None);
     if indices.is_empty() {
@@ -22,11 +25,13 @@ pub fn sloppy(mesh: &TriangleMesh, target: usize) -> Outcome {
     Ok((TriangleMesh::new(mesh.positions().to_vec(), indices), None))
 }
 
-pub fn simplify(mesh: &TriangleMesh, target: usize) -> Outcome {
+/// `simplify`, which is edge collapse with a quadric error metric, on positions alone.
+pub fn simplify(mesh: &TriangleMesh, target: usize) -> Simplified {
     Ok((TriangleMesh::new(mesh.positions().to_vec(), reduce(mesh, None, target)?), None))
 }
 
-/// The attributes are a normal and texture coordinates for each vertex.
+/// Returns the simplified indices. `attributes` holds each vertex's normal and texture coordinates,
+/// which are weighted 0.5 and 1.
 pub fn reduce(
     mesh: &TriangleMesh,
     attributes: Option<&[[f32; 5]]>,
@@ -50,7 +55,8 @@ pub fn reduce(
     })
 }
 
-/// Levels of these counts, each made from the last, and ordered for the vertex cache and for fetching.
+/// Builds and discards a chain with these triangle counts. Each level is made from the one before,
+/// and optimised for the vertex cache and for vertex fetch.
 pub fn chain(
     mesh: &TriangleMesh,
     attributes: Option<&[[f32; 5]]>,

@@ -1,20 +1,23 @@
-//! Error against time, as an SVG file.
+//! Draws each contender's error against its time, as a log-log scatter plot in an SVG file.
 
 use std::{error::Error, path::Path};
 
 use plotters::prelude::*;
 
-/// A contender's milliseconds, and its RMS error as a share of the diagonal.
+/// One contender's point in the plot.
 pub struct Mark {
     pub label: String,
+    /// Its time in milliseconds, and its RMS error as a fraction of the bounding box's diagonal.
     pub at: (f64, f64),
+    /// Whether it is one of meshoptimizer's simplifiers.
     pub is_peer: bool,
 }
 
 pub fn draw(path: &Path, title: &str, marks: &[Mark]) -> Result<(), Box<dyn Error>> {
-    let range = |axis: fn(&Mark) -> f64, room: f64| {
+    let range = |axis: fn(&Mark) -> f64, headroom: f64| {
         let values = || marks.iter().map(axis);
-        (values().fold(f64::MAX, f64::min) / 1.5..values().fold(0.0, f64::max) * room).log_scale()
+        (values().fold(f64::MAX, f64::min) / 1.5..values().fold(0.0, f64::max) * headroom)
+            .log_scale()
     };
     let page = SVGBackend::new(path, (720, 440)).into_drawing_area();
     page.fill(&WHITE)?;

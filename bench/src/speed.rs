@@ -1,23 +1,31 @@
-//! Time and memory beside the project's targets.
+//! `--parts speed`: prints time and memory beside the project's performance targets. It compares
+//! with meshoptimizer, and with the simplifier itself on other thread counts, vertex orders and
+//! sizes.
 
 use std::error::Error;
 
 use bevy_autolod::{Attribute, Backend, Gpu, Method, Role, Simplifier, Target, TriangleMesh};
 
-use crate::{best_of, memory, models, models::Named, peer};
+use crate::{best_of, memory, models, models::NamedMesh, peer};
 
 type Fallible<T = ()> = Result<T, Box<dyn Error>>;
+/// One piece of work to time.
 type Run<'a> = &'a (dyn Fn() -> Fallible + Sync);
 
+/// The target of every single reduction here.
 const TENTH: Target = Target::Ratio(0.1);
 
-/// Each mesh is the smallest size. Two more come from subdividing it.
-pub fn targets(meshes: impl Iterator<Item = Named>, repeat: u32, gpu: Option<&Gpu>) -> Fallible {
+/// Prints a table for each mesh. Two larger sizes come from subdividing it.
+pub fn targets(
+    meshes: impl Iterator<Item = NamedMesh>,
+    repeat: u32,
+    gpu: Option<&Gpu>,
+) -> Fallible {
     for model in meshes {
         let (name, mesh) = model?;
         println!("{name}: {} triangles, to 10%", mesh.triangle_count());
         println!("{:<46}{:>9}{:>9}{:>8}  target", "", "ms", "beside", "figure");
-        let table = Table { mesh, repeat };
+        let table = SpeedTable { mesh, repeat };
         table.beside_the_peer()?;
         gpu.into_iter().try_for_each(|gpu| table.on_the_gpu(gpu))?;
         table.beside_itself()?;
@@ -25,7 +33,8 @@ pub fn targets(meshes: impl Iterator<Item = Named>, repeat: u32, gpu: Option<&Gp
     Ok(())
 }
 
-struct Table {
+/// The mesh that one table is measured on, and the number of runs for each time.
+struct SpeedTable {
     mesh: TriangleMesh,
     repeat: u32,
 }
@@ -39,9 +48,10 @@ fn row(label: &str, times: Option<[f64; 2]>, figure: f64, target: &str) {
     println!("{label:<46}{own:>9}{other:>9}{figure:>8.2}  {target}");
 }
 
-impl Table {
-    /// The best milliseconds of each. They take turns, so that a busy spell slows both.
-    fn race(&self, runs: [Run; 2]) -> Fallible<[f64; 2]> {
+impl SpeedTable {
+    /// The shortest time of each run, in milliseconds. They alternate, so that other load on the
+    /// machine slows both.
+    fn best_times(&self, runs: [Run; 2]) -> Fallible<[f64; 2]> {
         let mut best = [f64::INFINITY; 2];
         for _ in 0..self.repeat {
             for (run, best) in runs.iter().zip(&mut best) {
@@ -53,18 +63,19 @@ impl Table {
         Ok(best)
     }
 
-    fn speed(&self, label: &str, runs: [Run; 2], least: f64) -> Fallible {
-        let times @ [own, other] = self.race(runs)?;
-        row(label, Some(times), other / own, &format!("a speed of at least {least}"));
+    /// Prints the speed-up of the first run over the second, beside the target `min_speedup`.
+    fn speed(&self, label: &str, runs: [Run; 2], min_speedup: f64) -> Fallible {
+        let times @ [own, other] = self.best_times(runs)?;
+        row(label, Some(times), other / own, &format!("a speed of at least {min_speedup}"));
         Ok(())
     }
 
-    fn collapse(&self, backend: &str, simplifier: &Simplifier, least: f64) -> Fallible {
+    fn collapse(&self, backend: &str, simplifier: &Simplifier, min_speedup: f64) -> Fallible {
         let (mesh, target) = (&self.mesh, self.mesh.triangle_count() / 10);
         let passes = simplifier.simplify(mesh, TENTH)?.passes;
         let runs: [Run; 2] =
             [&|| reduce(simplifier, mesh), &|| peer::simplify(mesh, target).map(drop)];
-        self.speed(&format!("tree, {backend}, beside simplify"), runs, least)?;
+        self.speed(&format!("tree, {backend}, beside simplify"), runs, min_speedup)?;
         row("  its passes", None, passes.into(), "at most 8");
         Ok(())
     }
@@ -107,6 +118,7 @@ impl Table {
         outcome
     }
 
+    /// Prints how the time scales with threads, vertex order and size, and the peak memory.
     fn beside_itself(&self) -> Fallible {
         let (mesh, tree) = (&self.mesh, Simplifier::default());
         let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
@@ -115,18 +127,18 @@ impl Table {
         let (two, one) = (pool(2)?, pool(1)?);
         self.speed("two threads beside one", [&|| on(&two), &|| on(&one)], 1.8)?;
 
-        let slowing = |label: &str, other: &TriangleMesh| -> Fallible {
+        let print_slowdown = |label: &str, other: &TriangleMesh| -> Fallible {
             let times @ [own, usual] =
-                self.race([&|| reduce(&tree, other), &|| reduce(&tree, mesh)])?;
+                self.best_times([&|| reduce(&tree, other), &|| reduce(&tree, mesh)])?;
             let size = other.triangle_count() as f64 / mesh.triangle_count() as f64;
             row(label, Some(times), own / size / usual, "at most 1.5 times the time a triangle");
             Ok(())
         };
-        slowing("shuffled beside not", &models::shuffled(mesh))?;
+        print_slowdown("shuffled beside not", &models::shuffled(mesh))?;
         let mut larger = mesh.clone();
         for _ in 0..2 {
             larger = models::subdivide(&larger);
-            slowing(
+            print_slowdown(
                 &format!("{} triangles beside the smallest", larger.triangle_count()),
                 &larger,
             )?;

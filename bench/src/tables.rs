@@ -1,4 +1,6 @@
-//! The three hash tables beside a sorted list, on the occupied cells of a sphere.
+//! `--parts tables`: times the hash tables of vertex clustering (two-level cuckoo, cuckoo and Robin
+//! Hood) against binary search in a sorted list. The keys are the grid cells that a sphere's
+//! surface crosses.
 
 use std::time::Duration;
 
@@ -8,14 +10,14 @@ use rayon::prelude::*;
 
 use crate::best_of;
 
-/// About a million of its cells are occupied.
+/// Cells along a side of the grid. The sphere then crosses about a million.
 const RESOLUTION: u64 = 512;
-/// The normal's signs in a key.
+/// The bit at which a cell's key holds the signs of the normal.
 const SIGNS_SHIFT: u32 = 60;
 
 pub fn run(repeat: u32) {
     let keys = shell();
-    // The planar filter mostly asks for other parts of a cell, which are absent.
+    // Clustering's planar filter mostly looks up a cell under other normal signs, and misses.
     let absent: Vec<u64> = keys.iter().map(|key| key | 1 << SIGNS_SHIFT).collect();
     println!(
         "{} keys. Times are in ms for all of them; bytes are for each, beside its 8.",
@@ -58,7 +60,7 @@ pub fn run(repeat: u32) {
     report("sort", ["-", "-"].map(String::from), build, size_of_val(&sorted[..]), &has);
 }
 
-/// In the order of a Morton curve, as a mesh's cells come.
+/// The keys of the cells that the sphere's surface crosses, in Morton order as a mesh's cells are.
 fn shell() -> Vec<u64> {
     fn visit(corner: [u64; 3], size: u64, keys: &mut Vec<u64>) {
         let radius = RESOLUTION as f32 / 2.0;

@@ -1,4 +1,5 @@
-//! Makes the most of whatever the machine has: a window, an adapter alone, or neither.
+//! Builds the example's app for whatever the machine has. With a display it opens a window, with
+//! only a GPU adapter it renders a picture off screen, and with neither it only prints.
 
 use std::{panic::AssertUnwindSafe, path::Path, time::Duration};
 
@@ -20,12 +21,14 @@ use bevy_autolod::Gpu;
 
 use crate::Tour;
 
+/// The file that the off-screen picture is saved to.
 const PICTURE: &str = "avenue.png";
-/// How long the tour lasts when nobody is watching.
-const SECONDS: f32 = 6.0;
+/// How long the camera's tour lasts without a window, in simulated seconds.
+const TOUR_SECONDS: f32 = 6.0;
 
+/// How the example shows its result.
 #[derive(Resource, Clone, Copy, PartialEq)]
-pub enum Output {
+pub enum Presentation {
     Window,
     Picture,
     Text,
@@ -37,38 +40,39 @@ pub fn app_for_this_machine(assets: &Path) -> App {
         Ok(gpu) => println!("Adapter: {}", gpu.name()),
         Err(error) => {
             println!("Nothing is drawn, and levels are generated on the CPU: {error}.");
-            return app(assets, Output::Text);
+            return app(assets, Presentation::Text);
         }
     }
     let may_have_display = !cfg!(target_os = "linux")
         || std::env::var_os("DISPLAY").is_some_and(|name| !name.is_empty());
-    // It also panics if the display does not answer.
-    let windowed = may_have_display
-        .then(|| std::panic::catch_unwind(AssertUnwindSafe(|| app(assets, Output::Window))).ok());
+    // Bevy also panics if the display does not answer.
+    let windowed = may_have_display.then(|| {
+        std::panic::catch_unwind(AssertUnwindSafe(|| app(assets, Presentation::Window))).ok()
+    });
     windowed.flatten().unwrap_or_else(|| {
         println!("There is no display, so a picture is rendered off screen.");
-        app(assets, Output::Picture)
+        app(assets, Presentation::Picture)
     })
 }
 
-fn app(assets: &Path, output: Output) -> App {
+fn app(assets: &Path, output: Presentation) -> App {
     let mut app = App::new();
     app.insert_resource(output);
     let filter = match output {
-        // These complain that there is no renderer, which the user has been told.
-        Output::Text => "bevy_render=off,bevy_gizmos_render=off,bevy_gltf=error".to_owned(),
+        // These crates log that there is no renderer, which the user has already been told.
+        Presentation::Text => "bevy_render=off,bevy_gizmos_render=off,bevy_gltf=error".to_owned(),
         _ => LogPlugin::default().filter,
     };
     let plugins = DefaultPlugins
         .set(AssetPlugin { file_path: assets.to_string_lossy().into_owned(), ..default() })
         .set(LogPlugin { level: bevy::log::Level::WARN, filter, ..default() });
-    if output == Output::Window {
+    if output == Presentation::Window {
         app.add_plugins(plugins);
         return app;
     }
 
     let mut settings = WgpuSettings::default();
-    settings.backends = settings.backends.filter(|_| output == Output::Picture);
+    settings.backends = settings.backends.filter(|_| output == Presentation::Picture);
     let plugins = plugins
         .set(WindowPlugin {
             primary_window: None,
@@ -82,16 +86,16 @@ fn app(assets: &Path, output: Output) -> App {
         })
         .disable::<WinitPlugin>();
     app.add_plugins((plugins, ScheduleRunnerPlugin::run_loop(Duration::from_millis(10))));
-    if output == Output::Picture {
+    if output == Presentation::Picture {
         app.add_systems(PostStartup, pause_camera)
             .add_systems(Update, start_camera.run_if(resource_added::<Tour>));
     }
-    let is_over = |tour: Option<Res<Tour>>| tour.is_some_and(|tour| tour.seconds >= SECONDS);
+    let is_over = |tour: Option<Res<Tour>>| tour.is_some_and(|tour| tour.seconds >= TOUR_SECONDS);
     app.add_systems(Last, finish.run_if(is_over.and_then(run_once)));
     app
 }
 
-/// Nobody would see the frames before the tour.
+/// Saves rendering the off-screen frames before the tour starts.
 fn pause_camera(mut camera: Single<&mut Camera>) {
     camera.is_active = false;
 }
@@ -106,6 +110,7 @@ fn start_camera(
     camera.0.is_active = true;
 }
 
+/// Takes the screenshot, or exits at once if nothing is rendered.
 fn finish(
     target: Single<&RenderTarget, With<Camera3d>>,
     mut commands: Commands,

@@ -14,16 +14,20 @@ use std::path::PathBuf;
 use bevy::{asset::AssetPath, camera::primitives::Aabb, prelude::*};
 use bevy_autolod::{AutoLodJobs, prelude::*};
 
-use crate::machine::Output;
+use crate::machine::Presentation;
 
+/// Rows of copies along the avenue.
 const ROWS: u32 = 40;
+/// The x coordinate of each copy in a row.
 const COLUMNS: [f32; 4] = [-3.2, -1.0, 1.0, 3.2];
+/// The distance between rows. Each copy is scaled to a longest side of 1.4.
 const ROW_SPACING: f32 = 1.8;
 
 #[derive(Resource)]
 struct Model(Handle<WorldAsset>);
 
-/// Present once the levels are ready and the copies stand.
+/// The camera's tour. The resource is inserted once the levels are ready and the copies are
+/// spawned.
 #[derive(Resource, Default)]
 struct Tour {
     seconds: f32,
@@ -48,7 +52,7 @@ fn main() -> AppExit {
                 move |assets: Res<AssetServer>, mut commands: Commands| {
                     commands.insert_resource(Model(assets.load(scene.clone())))
                 },
-                set_the_stage,
+                spawn_scene,
             )
                 .chain(),
         )
@@ -60,12 +64,12 @@ fn main() -> AppExit {
         .run()
 }
 
-/// This is all that a game needs, beside the plugin.
+/// One copy of the model. Apart from the plugin, `AutoLod` is all that a game needs to add.
 fn copy_of(model: &Model) -> impl Bundle {
     (WorldAssetRoot(model.0.clone()), AutoLod::default().with_backend(Backend::Gpu))
 }
 
-fn set_the_stage(
+fn spawn_scene(
     model: Res<Model>,
     mut meshes: ResMut<Assets<Mesh>>,
     mut materials: ResMut<Assets<StandardMaterial>>,
@@ -108,34 +112,34 @@ fn quit_if_unreadable(
     }
 }
 
-/// The copies wait for the levels only because a software adapter would take a minute a frame to
-/// draw them all in full.
+/// Spawns the avenue once the first copy's levels are ready. It waits only because a software
+/// adapter would take a minute a frame to draw all the copies at full detail.
 fn line_up_copies(
     first: Single<Entity, With<AutoLod>>,
-    parts: Query<(Option<&Aabb>, &GlobalTransform), With<AutoLodSource>>,
+    primitives: Query<(Option<&Aabb>, &GlobalTransform), With<AutoLodSource>>,
     jobs: Res<AutoLodJobs>,
     model: Res<Model>,
     mut commands: Commands,
 ) {
-    if parts.is_empty() || jobs.pending() > 0 {
+    if primitives.is_empty() || jobs.pending() > 0 {
         return;
     }
-    let corners = parts.iter().filter_map(|(aabb, transform)| {
+    let corners = primitives.iter().filter_map(|(aabb, transform)| {
         Some([aabb?.min(), aabb?.max()].map(|corner| transform.transform_point(corner.into())))
     });
     let bounds = Aabb::enclosing(corners.flatten()).unwrap_or_default();
     let scale = 0.7 / bounds.half_extents.max_element().max(f32::MIN_POSITIVE);
-    let foot = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
+    let base = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
     for row in 0..ROWS {
         for x in COLUMNS {
-            let place = Vec3::new(x, 0.0, -ROW_SPACING * row as f32);
+            let position = Vec3::new(x, 0.0, -ROW_SPACING * row as f32);
             commands.spawn((
                 copy_of(&model),
-                Transform::from_translation(place - foot).with_scale(Vec3::splat(scale)),
+                Transform::from_translation(position - base).with_scale(Vec3::splat(scale)),
             ));
         }
     }
-    // Hidden and not despawned, so that the chains have a user until the copies have spawned.
+    // Hidden instead of despawned, so that its chains are not freed before the copies use them.
     commands.entity(*first).insert(Visibility::Hidden);
     commands.init_resource::<Tour>();
 }
@@ -144,9 +148,9 @@ fn move_camera(
     mut camera: Single<&mut Transform, With<Camera3d>>,
     mut tour: ResMut<Tour>,
     time: Res<Time>,
-    output: Res<Output>,
+    output: Res<Presentation>,
 ) {
-    tour.seconds += if *output == Output::Window { time.delta_secs() } else { 1.0 };
+    tour.seconds += if *output == Presentation::Window { time.delta_secs() } else { 1.0 };
     let along = 3.0 - 12.0 * (1.0 - (tour.seconds * 0.15).cos());
     **camera =
         Transform::from_xyz(0.0, 1.5, along).looking_to(Vec3::new(0.12, -0.16, -1.0), Vec3::Y);

@@ -1,4 +1,5 @@
-//! Prints each chain as it arrives, and the swaps once a second.
+//! The example's console output: each chain's levels as it arrives, and once a second the number of
+//! mesh swaps and the triangles shown.
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodState, AutoLodSystems, LodChain};

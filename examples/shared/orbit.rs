@@ -1,4 +1,5 @@
-//! Turns every 3D camera round the origin: drag to rotate, and scroll to zoom.
+//! An orbit camera for the examples. Every 3D camera circles the origin: drag to rotate, and scroll
+//! to zoom.
 
 use bevy::{
     input::mouse::{AccumulatedMouseScroll, MouseScrollUnit},
@@ -10,6 +11,7 @@ use bevy_egui::input::EguiWantsInput;
 pub struct Orbit {
     /// Whether the user is dragging the view.
     pub is_held: bool,
+    /// Yaw and pitch, in radians.
     angles: Vec2,
     distance: f32,
 }

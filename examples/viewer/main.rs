@@ -1,4 +1,5 @@
-//! A model beside its simplified level. Name a glTF, OBJ, PLY or STL file, or drop one on the window.
+//! Shows a model beside its simplified level, with an optional heat map of the distance between
+//! them. Name a glTF, OBJ, PLY or STL file, or drop one on the window.
 //!
 //! ```sh
 //! cargo run --release --example viewer --features demo -- [MODEL]
@@ -22,7 +23,8 @@ use bevy_egui::{EguiGlobalSettings, EguiPlugin, EguiPrimaryContextPass, PrimaryE
 
 use crate::work::Viewer;
 
-/// The left half shows the source, and the right half the level. It is also their render layer.
+/// The half of the window that a camera draws, and its render layer: 0 for the source on the left,
+/// and 1 for the level on the right.
 #[derive(Component)]
 struct Side(usize);
 
@@ -43,8 +45,9 @@ fn spawn_cameras(mut commands: Commands, mut egui: ResMut<EguiGlobalSettings>) {
     for side in [0, 1] {
         let (camera, layer) =
             (Camera { order: side as isize, ..default() }, RenderLayers::layer(side));
-        let aslant = Transform::default().looking_to(Vec3::new(0.4, -0.5, -1.0), Vec3::Y);
-        let lamp = (DirectionalLight { illuminance: 2500.0, ..default() }, aslant, layer.clone());
+        let light_direction = Transform::default().looking_to(Vec3::new(0.4, -0.5, -1.0), Vec3::Y);
+        let lamp =
+            (DirectionalLight { illuminance: 2500.0, ..default() }, light_direction, layer.clone());
         commands.spawn((
             Camera3d::default(),
             camera,
@@ -55,7 +58,7 @@ fn spawn_cameras(mut commands: Commands, mut egui: ResMut<EguiGlobalSettings>) {
         ));
     }
     egui.auto_create_primary_context = false;
-    let over_both = Camera {
+    let ui_camera = Camera {
         order: 2,
         clear_color: ClearColorConfig::Custom(Color::NONE),
         output_mode: CameraOutputMode::Write {
@@ -64,7 +67,7 @@ fn spawn_cameras(mut commands: Commands, mut egui: ResMut<EguiGlobalSettings>) {
         },
         ..default()
     };
-    commands.spawn((PrimaryEguiContext, Camera2d, over_both, Msaa::Off, RenderLayers::none()));
+    commands.spawn((PrimaryEguiContext, Camera2d, ui_camera, Msaa::Off, RenderLayers::none()));
 }
 
 fn split_window(window: Single<&Window>, mut cameras: Query<(&mut Camera, &Side)>) {

@@ -1,4 +1,4 @@
-//! The controls.
+//! The viewer's egui panel: the method and target, the heat map's legend, export, and progress.
 
 use bevy::prelude::*;
 use bevy_autolod::Method;
@@ -31,7 +31,7 @@ pub fn show(mut contexts: EguiContexts, viewer: ResMut<Viewer>) -> Result {
                 .on_hover_text("GLB, OBJ or PLY; it is replaced");
         });
         match viewer.progress() {
-            Some(share) => ui.add(egui::ProgressBar::new(share).desired_height(14.0)),
+            Some(fraction) => ui.add(egui::ProgressBar::new(fraction).desired_height(14.0)),
             None => ui.label(&viewer.message),
         };
     });
@@ -50,13 +50,14 @@ fn settings(ui: &mut egui::Ui, viewer: &mut Viewer) {
     }
 }
 
+/// The heat map's checkbox and legend. The stops are squares, which `heat_color` spaces evenly.
 fn heat(ui: &mut egui::Ui, viewer: &mut Viewer) {
-    viewer.edition += u32::from(ui.checkbox(&mut viewer.shows_heat, "Heat map").changed());
+    viewer.revision += u32::from(ui.checkbox(&mut viewer.shows_heat, "Heat map").changed());
     let Some(shown) = viewer.shown.as_ref().filter(|_| viewer.shows_heat) else { return };
     ui.label("Distance to the other side:");
-    for share in [0.0, 0.0625, 0.25, 0.5625, 1.0] {
-        let [red, green, blue] = heat_color(share).to_srgba().to_u8_array_no_alpha();
+    for fraction in [0.0, 0.0625, 0.25, 0.5625, 1.0] {
+        let [red, green, blue] = heat_color(fraction).to_srgba().to_u8_array_no_alpha();
         ui.colored_label(egui::Color32::from_rgb(red, green, blue), "⏹");
-        ui.label(format!("{:.1e}", share * shown.farthest));
+        ui.label(format!("{:.1e}", fraction * shown.farthest));
     }
 }

@@ -1,4 +1,5 @@
-//! Puts both sides on the screen.
+//! Spawns the viewer's meshes: the source and the simplified level, each on its own render layer,
+//! with the file's materials or a heat map of the distance to the other surface.
 
 use bevy::{
     asset::RenderAssetUsages,
@@ -13,6 +14,7 @@ use bevy_autolod::internal::{self, Drawn};
 
 use crate::work::Viewer;
 
+/// Respawns all the meshes whenever the viewer's `revision` has changed.
 pub fn rebuild(
     viewer: Res<Viewer>,
     old: Query<Entity, With<Mesh3d>>,
@@ -22,7 +24,7 @@ pub fn rebuild(
     mut built: Local<u32>,
     mut commands: Commands,
 ) {
-    let is_outdated = std::mem::replace(&mut *built, viewer.edition) != viewer.edition;
+    let is_outdated = std::mem::replace(&mut *built, viewer.revision) != viewer.revision;
     let Some(shown) = viewer.shown.as_ref().filter(|_| is_outdated) else { return };
     old.iter().for_each(|entity| commands.entity(entity).despawn());
 
@@ -33,14 +35,14 @@ pub fn rebuild(
     let fit =
         Transform::from_translation((-bounds.center * scale).into()).with_scale(Vec3::splat(scale));
 
-    let mut paints: Vec<(Option<&internal::Material>, Handle<StandardMaterial>)> = Vec::new();
+    let mut handles: Vec<(Option<&internal::Material>, Handle<StandardMaterial>)> = Vec::new();
     for (side, all) in shown.sides.iter().enumerate() {
         for (drawn, distances) in all {
             let own = shown.source.file.material_of(drawn.piece).filter(|_| !viewer.shows_heat);
             let known =
-                paints.iter().find(|(known, _)| *known == own).map(|(_, paint)| paint.clone());
-            let paint = known.unwrap_or_else(|| materials.add(material_of(own, &mut images)));
-            paints.push((own, paint.clone()));
+                handles.iter().find(|(known, _)| *known == own).map(|(_, handle)| handle.clone());
+            let handle = known.unwrap_or_else(|| materials.add(material_of(own, &mut images)));
+            handles.push((own, handle.clone()));
             let heat =
                 |distance: &f32| heat_color(distance / shown.farthest).to_linear().to_f32_array();
             let colors = match viewer.shows_heat {
@@ -48,14 +50,15 @@ pub fn rebuild(
                 false => drawn.colors.clone(),
             };
             let mesh = Mesh3d(meshes.add(mesh_of(drawn, colors)));
-            commands.spawn((mesh, MeshMaterial3d(paint), fit, RenderLayers::layer(side)));
+            commands.spawn((mesh, MeshMaterial3d(handle), fit, RenderLayers::layer(side)));
         }
     }
 }
 
-/// From blue to red. Small shares get more of the hues, since most errors are small.
-pub fn heat_color(share: f32) -> Color {
-    Color::hsl(240.0 * (1.0 - share.min(1.0).sqrt()), 0.9, 0.5)
+/// The colour for a fraction of the largest distance, from blue to red. The square root gives small
+/// fractions more of the hues, since most errors are small.
+pub fn heat_color(fraction: f32) -> Color {
+    Color::hsl(240.0 * (1.0 - fraction.min(1.0).sqrt()), 0.9, 0.5)
 }
 
 fn mesh_of(drawn: &Drawn, colors: Vec<[f32; 4]>) -> Mesh {

@@ -1,4 +1,5 @@
-//! Reads, simplifies and measures, away from the frame.
+//! The viewer's state, and the background thread that reads a file, simplifies it, and measures
+//! each vertex's distance to the closest point of the other surface.
 
 use std::{error::Error, path::PathBuf, sync::Arc, thread::JoinHandle, time::Instant};
 
@@ -13,36 +14,41 @@ type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
 #[derive(Resource)]
 pub struct Viewer {
     pub method: Method,
+    /// The percentage of the triangles to keep.
     pub percent: f64,
     pub shows_heat: bool,
     pub export_path: String,
     /// The last error, or what the last export did.
     pub message: String,
     pub shown: Option<Comparison>,
-    /// What to do once the running job is over.
-    wanted: Option<Input>,
+    /// The input of the next job, which starts once the running one is over.
+    wanted: Option<JobInput>,
     running: Option<(JoinHandle<Fallible<Comparison>>, Arc<ProgressMeter>)>,
-    /// Rises whenever the scene has to be built again.
-    pub edition: u32,
+    /// Incremented whenever the scene has to be rebuilt.
+    pub revision: u32,
 }
 
-enum Input {
+enum JobInput {
     Path(PathBuf),
+    /// The file that is already shown, with the current settings.
     Same,
 }
 
-pub struct Source {
+/// A file as it was read.
+pub struct LoadedFile {
     pub path: PathBuf,
     pub file: File,
     pub pieces: Vec<Piece>,
 }
 
+/// The result of one job.
 pub struct Comparison {
-    pub source: Arc<Source>,
+    pub source: Arc<LoadedFile>,
     pub level: ModelLevel,
     pub milliseconds: u128,
     /// The source's meshes and the level's, each with its vertices' distances from the other side.
     pub sides: [Vec<(Drawn, Vec<f32>)>; 2],
+    /// The largest of those distances, in the model's units, which the heat map shows as red.
     pub farthest: f32,
 }
 
@@ -57,18 +63,18 @@ impl Default for Viewer {
             shown: None,
             wanted: None,
             running: None,
-            edition: 0,
+            revision: 0,
         }
     }
 }
 
 impl Viewer {
     pub fn open(&mut self, path: PathBuf) {
-        self.wanted = Some(Input::Path(path));
+        self.wanted = Some(JobInput::Path(path));
     }
 
     pub fn simplify_again(&mut self) {
-        self.wanted.get_or_insert(Input::Same);
+        self.wanted.get_or_insert(JobInput::Same);
     }
 
     pub fn progress(&self) -> Option<f32> {
@@ -81,19 +87,20 @@ impl Viewer {
             return;
         };
         self.message = match source.file.write(path.as_ref(), &source.pieces, level) {
-            Ok(lacks) if lacks.is_empty() => format!("Wrote {path}."),
-            Ok(lacks) => format!("Wrote {path}, which leaves out {}.", lacks.join("; ")),
+            Ok(left_out) if left_out.is_empty() => format!("Wrote {path}."),
+            Ok(left_out) => format!("Wrote {path}, which leaves out {}.", left_out.join("; ")),
             Err(error) => format!("Cannot write {path}: {error}."),
         };
     }
 }
 
+/// Collects the result of a finished job, and starts the next.
 pub fn advance(mut viewer: ResMut<Viewer>) {
     if let Some((job, _)) = viewer.running.take_if(|(job, _)| job.is_finished()) {
         match job.join().unwrap_or_else(|_| Err("the job panicked".into())) {
             Ok(comparison) => {
                 (viewer.shown, viewer.message) = (Some(comparison), String::new());
-                viewer.edition += 1;
+                viewer.revision += 1;
             }
             Err(error) => viewer.message = error.to_string(),
         }
@@ -108,8 +115,8 @@ pub fn advance(mut viewer: ResMut<Viewer>) {
         let reported = meter.clone();
         let job = move || {
             let source = match input {
-                Input::Path(path) => read(path)?,
-                Input::Same => known.ok_or("Drop a file on the window first.")?,
+                JobInput::Path(path) => read(path)?,
+                JobInput::Same => known.ok_or("Drop a file on the window first.")?,
             };
             compare(source, &simplifier, target, reported)
         };
@@ -117,14 +124,14 @@ pub fn advance(mut viewer: ResMut<Viewer>) {
     }
 }
 
-fn read(path: PathBuf) -> Fallible<Arc<Source>> {
+fn read(path: PathBuf) -> Fallible<Arc<LoadedFile>> {
     let (file, pieces) =
         File::read(&path).map_err(|error| format!("{}: {error}", path.display()))?;
-    Ok(Arc::new(Source { path, file, pieces }))
+    Ok(Arc::new(LoadedFile { path, file, pieces }))
 }
 
 fn compare(
-    source: Arc<Source>,
+    source: Arc<LoadedFile>,
     simplifier: &Simplifier,
     target: Target,
     meter: Arc<ProgressMeter>,
@@ -136,9 +143,9 @@ fn compare(
     let milliseconds = start.elapsed().as_millis();
 
     let [full, coarse] = [None, Some(&level)].map(|level| source.file.drawn(&source.pieces, level));
-    let rulers =
+    let surfaces =
         [MetroSurface::new(&Drawn::merge(&full).0)?, MetroSurface::new(&Drawn::merge(&coarse).0)?];
-    let sides = [(full, &rulers[1]), (coarse, &rulers[0])].map(|(meshes, other)| {
+    let sides = [(full, &surfaces[1]), (coarse, &surfaces[0])].map(|(meshes, other)| {
         let measured = |mesh: Drawn| {
             let distances = other.distances_of(&mesh.positions);
             (mesh, distances)

@@ -1,4 +1,6 @@
-//! A model file of any kind that can be read, and its result as any kind that can be written.
+//! Detects a model file's format, reads it as pieces (meshes with their instance transforms), and
+//! writes the simplified pieces in any output format. glTF to GLB and PLY to PLY keep the source's
+//! structure; other pairs convert through a common subset of attributes and materials.
 
 use std::{io, path::Path};
 
@@ -9,7 +11,7 @@ use super::{
     gltf::Gltf,
     invalid,
     obj::{self, Object},
-    output::Drafts,
+    output::PendingFiles,
     stl,
 };
 use crate::{
@@ -17,8 +19,8 @@ use crate::{
     simplify::model::{ModelLevel, Piece},
 };
 
-/// Formats that cannot be read, by their extensions.
-const FOREIGN: [(&str, &str); 10] = [
+/// The extensions and names of well-known formats that cannot be read, for the error message.
+const UNSUPPORTED_FORMATS: [(&str, &str); 10] = [
     ("fbx", "FBX"),
     ("dae", "COLLADA"),
     ("drc", "Draco"),
@@ -31,22 +33,22 @@ const FOREIGN: [(&str, &str); 10] = [
     ("gz", "gzip"),
 ];
 
-/// What can be written.
+/// An output format.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     /// Binary PLY.
     Ply,
-    /// With its materials and textures beside it.
+    /// Wavefront OBJ, with its MTL file and textures beside it.
     Obj,
     /// Binary glTF.
     Glb,
 }
 
 impl Kind {
-    /// The kind that a file's name asks for.
+    /// The format that the path's extension names.
     ///
     /// # Errors
-    /// If there is none.
+    /// If the extension is not that of an output format.
     pub fn of(path: &Path) -> Result<Self, &'static str> {
         match &extension_of(path)[..] {
             "ply" => Ok(Self::Ply),
@@ -61,24 +63,25 @@ fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }
 
-/// All that a file holds besides its triangles.
+/// Everything that a model file holds besides its pieces.
 pub struct File {
     contents: Contents,
-    /// One for each piece.
+    /// The name and material of each piece.
     objects: Vec<Object>,
-    /// What any result will lack.
+    /// Descriptions of what reading lost, whatever the output format.
     left_out: Vec<String>,
 }
 
+/// The format-specific data that writing needs.
 enum Contents {
     Ply(Ply),
     Gltf(Gltf),
-    /// OBJ or STL, of which the objects say all.
+    /// OBJ or STL, which hold nothing beyond [`File::objects`].
     Plain,
 }
 
 impl File {
-    /// Reads the format that the name says, or else that the first bytes do.
+    /// Reads a file. Its extension gives the format, or failing that its magic number.
     ///
     /// # Errors
     /// If the file cannot be opened, is malformed, or has no triangles.
@@ -115,7 +118,7 @@ impl File {
         Ok((Self { contents, objects, left_out }, pieces))
     }
 
-    /// Where in the file a piece comes from, if it has several.
+    /// A piece's name or location in the file, for messages, if it has one.
     pub fn name_of(&self, piece: usize) -> Option<String> {
         match &self.contents {
             Contents::Gltf(file) => Some(file.name_of(piece)),
@@ -123,12 +126,12 @@ impl File {
         }
     }
 
-    /// A piece's base colour.
+    /// A piece's material, if it has one.
     pub fn material_of(&self, piece: usize) -> Option<&Material> {
         self.objects[piece].material.as_ref()
     }
 
-    /// Which of a piece's attributes have this name in the file.
+    /// The indices of a piece's attributes that have this name in the file.
     pub fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
         match &self.contents {
             Contents::Ply(file) => file.attributes_named(name),
@@ -137,39 +140,45 @@ impl File {
         }
     }
 
-    /// Whether it holds a baked chain.
+    /// Whether the file already holds `MSFT_lod` levels.
     pub fn has_levels(&self) -> bool {
         matches!(&self.contents, Contents::Gltf(file) if file.has_levels())
     }
 
-    /// Every instance of the pieces, or of their levels. The pieces must have been checked.
+    /// Every instance of the pieces in model space, or of their levels if there is a `result`. The
+    /// pieces must have been validated, as `Model::new` does.
     pub fn drawn(&self, pieces: &[Piece], result: Option<&ModelLevel>) -> Vec<Drawn> {
         let flips_v = matches!(self.contents, Contents::Gltf(_));
-        let mut all = Vec::new();
+        let mut instances = Vec::new();
         for (index, piece) in pieces.iter().enumerate() {
             let (mesh, lines) = match result {
                 Some(result) if result.is_dropped[index] => continue,
                 Some(result) => (&result.levels[index].mesh, &result.levels[index].lines[..]),
                 None => (&piece.mesh, &[][..]),
             };
-            let drawn =
-                |at| Drawn { lines: lines.to_vec(), ..Drawn::new(index, mesh, at, flips_v) };
-            all.extend(piece.instances.iter().map(drawn));
+            let drawn = |transform| Drawn {
+                lines: lines.to_vec(),
+                ..Drawn::new(index, mesh, transform, flips_v)
+            };
+            instances.extend(piece.instances.iter().map(drawn));
         }
-        all
+        instances
     }
 
-    /// Writes a level for each of the file's pieces, and returns what the result lacks.
+    /// Writes the simplified model in the format that `path` names, and returns descriptions of
+    /// what the output leaves out.
     ///
     /// # Errors
-    /// If the name is of no known kind, or the file system refuses. Nothing is written then.
+    /// If the extension is not that of an output format, or on an I/O error. Nothing is written
+    /// then.
     pub fn write(
         &self,
         path: &Path,
         pieces: &[Piece],
         result: &ModelLevel,
     ) -> io::Result<Vec<String>> {
-        let (kind, mut drafts) = (Kind::of(path).map_err(io::Error::other)?, Drafts::default());
+        let (kind, mut pending) =
+            (Kind::of(path).map_err(io::Error::other)?, PendingFiles::default());
         let mut left_out = self.left_out.clone();
         match (&self.contents, kind) {
             (_, Kind::Glb) => {
@@ -178,26 +187,27 @@ impl File {
             }
             (Contents::Ply(file), Kind::Ply) => {
                 let Level { mesh, lines, .. } = &result.levels[0];
-                drafts.add(path, |out| file.write(mesh, lines, out))?;
+                pending.add(path, |out| file.write(mesh, lines, out))?;
             }
             (_, Kind::Ply) => {
                 let (mesh, lines) = Drawn::merge(&self.drawn(pieces, Some(result)));
                 let file = Ply::from_mesh(mesh);
-                left_out.extend(self.beyond_plain(pieces, Some(&file.mesh)));
-                drafts.add(path, |out| file.write(&file.mesh, &lines, out))?;
+                left_out.extend(self.conversion_loss(pieces, Some(&file.mesh)));
+                pending.add(path, |out| file.write(&file.mesh, &lines, out))?;
             }
             (_, Kind::Obj) => {
-                left_out.extend(self.beyond_plain(pieces, None));
-                obj::write(path, &self.objects, &self.drawn(pieces, Some(result)), &mut drafts)?;
+                left_out.extend(self.conversion_loss(pieces, None));
+                obj::write(path, &self.objects, &self.drawn(pieces, Some(result)), &mut pending)?;
             }
         }
-        drafts.publish().map(|()| left_out)
+        pending.publish().map(|()| left_out)
     }
 
-    /// Writes the pieces and a chain for each as a GLB, and returns what the result lacks.
+    /// Writes the pieces and a chain of levels for each as a GLB, and returns descriptions of what
+    /// the output leaves out.
     ///
     /// # Errors
-    /// If the file system refuses. Nothing is written then.
+    /// On an I/O error. Nothing is written then.
     pub fn write_chains(
         &self,
         path: &Path,
@@ -208,6 +218,8 @@ impl File {
         self.write_glb(path, sources.collect(), &vec![false; pieces.len()], chains)
     }
 
+    /// `meshes` and `is_dropped` have an entry for each piece, and each mesh comes with its line
+    /// indices. `chains` has one for each piece too, or is empty.
     fn write_glb(
         &self,
         path: &Path,
@@ -216,31 +228,32 @@ impl File {
         chains: &[Vec<Level>],
     ) -> io::Result<Vec<String>> {
         let sources = meshes.iter().map(|(mesh, _)| *mesh);
-        let made;
+        let converted;
         let file = match &self.contents {
             Contents::Gltf(file) => file,
             Contents::Ply(file) => {
-                made = Gltf::for_objects(&self.objects, sources, &file.names());
-                &made
+                converted = Gltf::for_objects(&self.objects, sources, &file.names());
+                &converted
             }
             Contents::Plain => {
-                made = Gltf::for_objects(&self.objects, sources, &[]);
-                &made
+                converted = Gltf::for_objects(&self.objects, sources, &[]);
+                &converted
             }
         };
-        let mut drafts = Drafts::default();
-        drafts.add(path, |out| file.write(&meshes, is_dropped, chains, out))?;
-        drafts.publish().map(|()| [&self.left_out[..], &file.left_out].concat())
+        let mut pending = PendingFiles::default();
+        pending.add(path, |out| file.write(&meshes, is_dropped, chains, out))?;
+        pending.publish().map(|()| [&self.left_out[..], &file.left_out].concat())
     }
 
-    /// What OBJ cannot hold of this file, or PLY, which has all in one mesh.
-    fn beyond_plain(&self, pieces: &[Piece], merged: Option<&TriangleMesh>) -> Option<String> {
+    /// Describes what is lost in writing this file as PLY, for which `merged` is the one mesh that
+    /// is written, or as OBJ, for which it is `None`.
+    fn conversion_loss(&self, pieces: &[Piece], merged: Option<&TriangleMesh>) -> Option<String> {
         let has_materials = self.objects.iter().any(|object| object.material.is_some());
         let mut attributes = pieces.iter().map(|piece| &piece.mesh.attributes);
         let is_usual = |role| matches!(role, Some(Role::Normal | Role::TexCoord | Role::Color));
-        let lacks = match merged {
+        let has_loss = match merged {
             Some(merged) => {
-                has_materials || attributes.any(|all| all.len() > merged.attributes.len())
+                has_materials || attributes.any(|list| list.len() > merged.attributes.len())
             }
             None => attributes.flatten().any(|attribute| !is_usual(attribute.role())),
         };
@@ -248,14 +261,14 @@ impl File {
             Some(_) => "that all its meshes have, since it is PLY",
             None => "and base materials, since it is OBJ",
         };
-        (lacks || matches!(self.contents, Contents::Gltf(_))).then(|| {
+        (has_loss || matches!(self.contents, Contents::Gltf(_))).then(|| {
             format!("all but triangles, the normals, texture coordinates and colours {rest}")
         })
     }
 }
 
 fn unknown_format(extension: &str) -> FormatError {
-    let known = FOREIGN.iter().find(|(known, _)| *known == extension);
+    let known = UNSUPPORTED_FORMATS.iter().find(|(known, _)| *known == extension);
     let what = match known {
         Some((_, name)) => format!("{name} files cannot be read"),
         None if extension.is_empty() => "its name does not say what format it has".to_owned(),

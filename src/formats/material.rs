@@ -1,38 +1,42 @@
-//! The part of a material that all formats can express.
+//! The subset of a material that all formats can express (a base colour and its texture), and how a
+//! model's image files are found and recognised.
 
 use std::{
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-/// A base colour, and for OBJ whatever else its library said.
+/// A base colour, and for OBJ the other statements of its MTL entry.
 #[derive(Clone, PartialEq)]
 pub struct Material {
     pub(super) name: String,
     /// Red, green, blue and opacity.
     pub color: [f32; 4],
-    /// It multiplies the colour.
+    /// The base colour texture, which multiplies `color`.
     pub texture: Option<Texture>,
-    /// Statements of an MTL file, each with the image that ends it.
-    pub(super) others: Vec<(String, Option<Texture>)>,
+    /// MTL statements to write back. A texture map's statement is stored without its file name, and
+    /// with the image.
+    pub(super) mtl_statements: Vec<(String, Option<Texture>)>,
 }
 
-/// An image file.
+/// An image file, not decoded.
 #[derive(Clone, PartialEq)]
 pub struct Texture {
-    /// In lower case.
+    /// The file extension, in lower case and without the dot.
     pub extension: String,
     /// The whole file.
     pub bytes: Arc<[u8]>,
 }
 
 impl Material {
+    /// An opaque white material.
     pub(super) fn named(name: &str) -> Self {
-        Self { name: name.to_owned(), color: [1.0; 4], texture: None, others: Vec::new() }
+        Self { name: name.to_owned(), color: [1.0; 4], texture: None, mtl_statements: Vec::new() }
     }
 }
 
 impl Texture {
+    /// `claimed_extension` is used only if the image's magic number is unknown.
     pub(super) fn new(bytes: &[u8], claimed_extension: &str) -> Self {
         let extension = signature_of(bytes).map_or(claimed_extension, |(extension, _)| extension);
         Self { extension: extension.to_lowercase(), bytes: bytes.into() }
@@ -45,16 +49,17 @@ impl Texture {
     }
 }
 
-/// The file that a model names. Its author's system may have had other separators, ignored case,
-/// or kept it in another folder.
+/// Resolves a file name that a model refers to. The author's system may have used backslashes,
+/// ignored case, or kept the file in another folder. So this tries the exact path, then the path in
+/// any case, then the bare file name in any case.
 pub(super) fn find(folder: &Path, name: &str) -> Option<PathBuf> {
     let name = name.trim_matches('"').replace('\\', "/");
-    let in_any_case = |folder: PathBuf, part: &str| {
-        let exact = Some(folder.join(part)).filter(|path| path.exists());
+    let in_any_case = |folder: PathBuf, segment: &str| {
+        let exact = Some(folder.join(segment)).filter(|path| path.exists());
         exact.or_else(|| {
             let entries = std::fs::read_dir(folder.join(".")).ok()?.flatten();
             let same = |name: &std::ffi::OsString| {
-                name.to_string_lossy().to_lowercase() == part.to_lowercase()
+                name.to_string_lossy().to_lowercase() == segment.to_lowercase()
             };
             entries.map(|entry| entry.file_name()).filter(same).min().map(|name| folder.join(name))
         })
@@ -67,7 +72,7 @@ pub(super) fn find(folder: &Path, name: &str) -> Option<PathBuf> {
     candidates.into_iter().flatten().find(|path| path.is_file())
 }
 
-/// An image's usual extension and its media type.
+/// Recognises an image by its magic number, and returns its usual extension and its media type.
 pub(super) fn signature_of(bytes: &[u8]) -> Option<(&'static str, &'static str)> {
     let signatures: [(usize, &[u8], _); 6] = [
         (0, b"\x89PNG", ("png", "image/png")),
@@ -77,7 +82,10 @@ pub(super) fn signature_of(bytes: &[u8]) -> Option<(&'static str, &'static str)>
         (4, b"ftypavif", ("avif", "image/avif")),
         (0, b"DDS ", ("dds", "image/vnd-ms.dds")),
     ];
-    let matches =
-        |at: usize, signature| bytes.get(at..).is_some_and(|rest| rest.starts_with(signature));
-    signatures.into_iter().find_map(|(at, signature, kind)| matches(at, signature).then_some(kind))
+    let matches = |offset: usize, signature| {
+        bytes.get(offset..).is_some_and(|rest| rest.starts_with(signature))
+    };
+    signatures
+        .into_iter()
+        .find_map(|(offset, signature, kind)| matches(offset, signature).then_some(kind))
 }

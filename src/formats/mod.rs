@@ -1,4 +1,10 @@
-//! Mesh files, for the command, the viewer and the benchmark.
+//! Reads glTF, GLB, OBJ, PLY and STL files, and writes GLB, OBJ and PLY, for the command, the
+//! viewer and the benchmark.
+//!
+//! [`File`] is the entry point. It splits a file into *pieces* (a mesh with the transforms of its
+//! instances), and keeps the rest so that the simplified pieces can be written back. What cannot be
+//! kept is described in lists named `left_out`, whose entries complete the warning "the result
+//! leaves out ...".
 
 mod drawn;
 mod file;
@@ -25,10 +31,10 @@ pub use self::{
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum FormatError {
-    /// The file system refused.
+    /// The file could not be opened or read.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// The file ends early.
+    /// The file is truncated. The string names the section in which it ends.
     #[error("the file is cut off: it ends within {0}")]
     CutOff(String),
     /// The file breaks its format, or holds no triangles.
@@ -40,5 +46,7 @@ fn invalid(message: impl Into<String>) -> FormatError {
     FormatError::Invalid(message.into())
 }
 
+/// The error message for a file that has lines but no faces.
 const ONLY_LINES: &str = "the file holds lines and no triangles; a line list cannot be simplified";
+/// The error message for a file that has neither lines nor faces.
 const NO_FACES: &str = "the mesh is empty: the file has no faces";

@@ -1,4 +1,5 @@
-//! Writes files whole or not at all.
+//! Atomic file output: each file is written under a temporary name in its destination folder, and
+//! renamed once all the files of a result are complete.
 
 use std::{
     fs::File,
@@ -8,11 +9,12 @@ use std::{
 
 use tempfile::NamedTempFile;
 
-/// Files that are written and have yet to get their names. Dropping it deletes them.
+/// Temporary files, each with its final path. Dropping this deletes them.
 #[derive(Default)]
-pub(super) struct Drafts(Vec<(NamedTempFile, PathBuf)>);
+pub(super) struct PendingFiles(Vec<(NamedTempFile, PathBuf)>);
 
-impl Drafts {
+impl PendingFiles {
+    /// Lets `write` fill a temporary file that will become `path`.
     pub fn add(
         &mut self,
         path: &Path,
@@ -20,26 +22,26 @@ impl Drafts {
     ) -> io::Result<()> {
         let folder =
             path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // Found now, since it would stop the renaming half way.
+        // Checked early, since a failure in `publish` would leave only some of the files renamed.
         if path.is_dir() {
             return Err(io::Error::other(format!("{} is a folder", path.display())));
         } else if !folder.is_dir() {
             return Err(io::Error::other(format!("there is no folder {}", folder.display())));
         }
-        // A plain file, since a temporary one is readable by its owner alone.
-        let draft = tempfile::Builder::new()
+        // `create_new` gives the usual permissions; `tempfile`'s own allow only the owner to read.
+        let temporary = tempfile::Builder::new()
             .prefix(".autolod")
             .make_in(folder, |path| File::create_new(path))?;
-        let mut out = BufWriter::new(draft.as_file());
+        let mut out = BufWriter::new(temporary.as_file());
         write(&mut out)?;
         out.flush()?;
         drop(out);
-        self.0.push((draft, path.to_owned()));
+        self.0.push((temporary, path.to_owned()));
         Ok(())
     }
 
-    /// Adds a file that belongs to `path`, and returns its name. The user has not chosen that, so
-    /// no other file is replaced.
+    /// Adds a companion of `path`, such as a texture, and returns its file name. The user did not
+    /// choose that name, so it is numbered until it replaces no file with other contents.
     pub fn add_beside(&mut self, path: &Path, extension: &str, bytes: &[u8]) -> io::Result<String> {
         // Many readers end a name at a space.
         let stem = path.file_stem().unwrap_or_default().to_string_lossy().replace(' ', "_");
@@ -54,7 +56,10 @@ impl Drafts {
         self.add(&path.with_file_name(&name), |out| out.write_all(bytes)).map(|()| name)
     }
 
+    /// Renames every file to its final path.
     pub fn publish(self) -> io::Result<()> {
-        self.0.into_iter().try_for_each(|(draft, path)| Ok(draft.persist(path).map(drop)?))
+        self.0
+            .into_iter()
+            .try_for_each(|(temporary, path)| Ok(temporary.persist(path).map(drop)?))
     }
 }

@@ -1,11 +1,12 @@
-//! Cuts faces into triangles.
+//! Triangulates polygonal faces: as a fan where that does not fold over, and otherwise by ear
+//! clipping (the `earcut` crate) in the polygon's plane.
 
 use earcut::Earcut;
 use glam::{DVec2, DVec3, Vec3};
 
 use crate::TriangleMesh;
 
-/// Appends triangles that are wound as the polygon is. A convex one becomes a fan.
+/// Appends the polygon's triangles to `indices`, with the polygon's winding.
 pub(super) fn triangulate(corners: &[u32], positions: &[[f32; 3]], indices: &mut Vec<u32>) {
     match concave_outline(corners, positions).and_then(|outline| clip_ears(&outline)) {
         Some(ears) => indices.extend(ears.into_iter().map(|corner| corners[corner])),
@@ -14,20 +15,22 @@ pub(super) fn triangulate(corners: &[u32], positions: &[[f32; 3]], indices: &mut
     }
 }
 
-/// The polygon in its plane, anticlockwise, if a fan from its first corner would fold over.
+/// Projects the polygon anticlockwise onto its plane, if a fan from its first corner would fold
+/// over. The plane's normal is the sum of the fan's area vectors, as in Newell's method.
 fn concave_outline(corners: &[u32], positions: &[[f32; 3]]) -> Option<Vec<DVec2>> {
     if corners.len() < 4 {
         return None;
     }
-    let place = |&corner: &u32| Some(Vec3::from(*positions.get(corner as usize)?).as_dvec3());
-    let places: Vec<DVec3> = corners.iter().map(place).collect::<Option<_>>()?;
-    let fan = || places.windows(2).map(|pair| (pair[0] - places[0]).cross(pair[1] - places[0]));
+    let position_of = |&corner: &u32| Some(Vec3::from(*positions.get(corner as usize)?).as_dvec3());
+    let polygon: Vec<DVec3> = corners.iter().map(position_of).collect::<Option<_>>()?;
+    let fan = || polygon.windows(2).map(|pair| (pair[0] - polygon[0]).cross(pair[1] - polygon[0]));
     let normal = fan().sum::<DVec3>().try_normalize()?;
     let right = normal.any_orthonormal_vector();
-    let flat = |at: &DVec3| DVec2::new(at.dot(right), at.dot(normal.cross(right)));
-    fan().any(|face| face.dot(normal) < 0.0).then(|| places.iter().map(flat).collect())
+    let project = |at: &DVec3| DVec2::new(at.dot(right), at.dot(normal.cross(right)));
+    fan().any(|face| face.dot(normal) < 0.0).then(|| polygon.iter().map(project).collect())
 }
 
+/// Returns anticlockwise triangles as indices into `outline`, or `None` if ear clipping finds none.
 fn clip_ears(outline: &[DVec2]) -> Option<Vec<usize>> {
     let mut ears: Vec<usize> = Vec::new();
     Earcut::new().earcut(outline.iter().map(DVec2::to_array), &[], &mut ears);
@@ -40,7 +43,8 @@ fn clip_ears(outline: &[DVec2]) -> Option<Vec<usize>> {
     Some(ears).filter(|ears| !ears.is_empty())
 }
 
-/// Whether any triangle has three distinct corners. A faulty one counts, so that it is reported.
+/// Whether any triangle has three distinct positions. A malformed index list counts as true, so
+/// that validation reports it later.
 pub(super) fn draws_something(mesh: &TriangleMesh) -> bool {
     let (triangles, rest) = mesh.indices.as_chunks::<3>();
     let is_proper = |corners: &[u32; 3]| match corners.map(|at| mesh.positions.get(at as usize)) {

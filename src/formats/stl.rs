@@ -1,31 +1,38 @@
-//! STL files, text or binary. They hold positions alone.
+//! Reads STL files, ASCII or binary, as unindexed triangles with positions only. The bytes are
+//! first rewritten into the strict form that the `stl_io` parser accepts.
 
 use std::io::{Cursor, ErrorKind};
 
 use super::{FormatError, NO_FACES, invalid, text};
 use crate::TriangleMesh;
 
-const TITLE: usize = 80;
-const HEADER: usize = TITLE + size_of::<u32>();
-const FACET: u64 = 50;
+/// Bytes of free text at the start of a binary file.
+const TITLE_BYTES: usize = 80;
+/// Bytes before a binary file's first triangle: the title and the triangle count.
+const HEADER_BYTES: usize = TITLE_BYTES + size_of::<u32>();
+/// Bytes in a binary triangle: a normal, three positions and a 16-bit attribute.
+const FACET_BYTES: u64 = 50;
 
 pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
-    let count = bytes.get(TITLE..HEADER).map(bytemuck::pod_read_unaligned).map(u32::from_le);
-    let claimed = count.map(|count| HEADER as u64 + FACET * u64::from(count));
+    let count =
+        bytes.get(TITLE_BYTES..HEADER_BYTES).map(bytemuck::pod_read_unaligned).map(u32::from_le);
+    let claimed = count.map(|count| HEADER_BYTES as u64 + FACET_BYTES * u64::from(count));
     // Binary files may start with "solid" too.
     if claimed != Some(bytes.len() as u64)
-        && let Some(plain) = as_plain_text(&bytes)
+        && let Some(plain) = canonical_ascii(&bytes)
     {
         bytes = plain.into_bytes();
     } else if claimed.is_none_or(|claimed| claimed > bytes.len() as u64) {
-        let part = count.map(|count| format!("the {count} triangles that it claims as binary STL"));
-        return Err(FormatError::CutOff(part.unwrap_or("the header".to_owned())));
+        let section =
+            count.map(|count| format!("the {count} triangles that it claims as binary STL"));
+        return Err(FormatError::CutOff(section.unwrap_or("the header".to_owned())));
     } else {
-        bytes[..TITLE].fill(0);
-        // A writer that streams may never go back to the count.
-        let body = (bytes.len() - HEADER) as u64;
-        if let (0, Ok(held)) = (body % FACET, u32::try_from(body / FACET)) {
-            bytes[TITLE..HEADER].copy_from_slice(&held.to_le_bytes());
+        // Stops the parser from taking a title that starts with "solid" for ASCII.
+        bytes[..TITLE_BYTES].fill(0);
+        // A streaming writer may never fill in the count, so trust the length if it fits exactly.
+        let body = (bytes.len() - HEADER_BYTES) as u64;
+        if let (0, Ok(held)) = (body % FACET_BYTES, u32::try_from(body / FACET_BYTES)) {
+            bytes[TITLE_BYTES..HEADER_BYTES].copy_from_slice(&held.to_le_bytes());
         }
     }
     let (mut file, mut positions) = (Cursor::new(bytes), Vec::new());
@@ -43,8 +50,9 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
     Ok(TriangleMesh::new(positions, indices))
 }
 
-/// One solid in lower case, as the parser wants it. Normals go, since tools write NaN there.
-fn as_plain_text(bytes: &[u8]) -> Option<String> {
+/// Rewrites an ASCII file as one solid in lower case, which the parser needs. Normals are zeroed,
+/// since some exporters write NaN there. Returns `None` if the bytes are not ASCII STL.
+fn canonical_ascii(bytes: &[u8]) -> Option<String> {
     let text = text::decode(bytes).to_ascii_lowercase();
     let mut lines = text::lines(&text).map(|(_, line)| line);
     lines.next().filter(|first| first.starts_with("solid"))?;

@@ -1,10 +1,12 @@
-//! Text as people's tools save it.
+//! Decodes text files and splits them into lines. It accepts what exporters really write: UTF-8,
+//! UTF-16 or a legacy code page, with any line endings.
 
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// The encoding that a byte-order mark names, or that two plain letters in UTF-16 give away.
+/// The encoding that a byte-order mark names, or UTF-16 if the file starts with two ASCII
+/// characters in that encoding.
 pub(super) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     match bytes {
         [1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
@@ -13,8 +15,9 @@ pub(super) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     }
 }
 
-/// A line that is no UTF-8 is taken for Windows-1252. In any other code page it holds a name or a
-/// comment, which then stays distinct.
+/// Decodes a file. Without a marked encoding, each line that is not UTF-8 is read as Windows-1252.
+/// If the real code page is another, only names and comments are garbled, and distinct names stay
+/// distinct.
 pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     let line = |bytes| match str::from_utf8(bytes) {
         Ok(text) => text.into(),
@@ -29,10 +32,13 @@ pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
-/// Lines with their numbers, whatever ends them, without the blanks and end-of-file marks round them.
+/// The non-empty lines, numbered from 1, trimmed of whitespace, NULs, DOS end-of-file marks and
+/// byte-order marks. A line may end in LF, CRLF or CR.
 pub(super) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let all = text.lines().flat_map(|line| line.trim_end_matches('\r').split('\r'));
-    let is_blank = |sign: char| sign.is_whitespace() || matches!(sign, '\0' | '\x1a' | '\u{feff}');
+    let is_blank = |character: char| {
+        character.is_whitespace() || matches!(character, '\0' | '\x1a' | '\u{feff}')
+    };
     (1..).zip(all.map(move |line| line.trim_matches(is_blank))).filter(|(_, line)| !line.is_empty())
 }
 

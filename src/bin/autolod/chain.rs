@@ -1,4 +1,5 @@
-//! `autolod chain`.
+//! `autolod chain`: makes a chain of ever coarser levels for each mesh of a model, writes them into
+//! a GLB with `MSFT_lod`, and summarises each level's triangles and error.
 
 use std::time::Instant;
 
@@ -6,29 +7,30 @@ use bevy_autolod::{Level, Simplifier, Target, internal::Piece};
 use serde_json::json;
 
 use crate::{
-    arguments::Chain,
+    arguments::ChainArguments,
     report::{self, count},
-    setup::{self, Input},
+    setup::{self, InputFile},
 };
 
-pub fn run(arguments: &Chain) -> Result<String, String> {
-    let Chain { settings, output, ratios, .. } = arguments;
-    let input = report::with_progress("reading", |_| Input::read(&arguments.input))?;
-    let input = input.weighed(&settings.weights)?;
+/// Returns the summary to print, or an error message.
+pub fn run(arguments: &ChainArguments) -> Result<String, String> {
+    let ChainArguments { settings, output, ratios, .. } = arguments;
+    let input = report::with_progress("reading", |_| InputFile::read(&arguments.input))?;
+    let input = input.with_weights(&settings.weights)?;
     if input.file.has_levels() {
-        return Err(input.blame("it already holds MSFT_lod levels; bake from its source"));
+        return Err(input.error_in_file("it already holds MSFT_lod levels; bake from its source"));
     }
     let mut simplifier = setup::simplifier(settings, Target::Ratio(0.5))?;
     if !ratios.is_empty() {
         simplifier = simplifier.with_levels(ratios.iter().copied().map(Target::Ratio));
     }
-    let most = arguments.levels.map(std::num::NonZero::get);
-    let simplifier = most.into_iter().fold(simplifier, Simplifier::with_level_count);
+    let max_levels = arguments.levels.map(std::num::NonZero::get);
+    let simplifier = max_levels.into_iter().fold(simplifier, Simplifier::with_level_count);
 
     let (pieces, start) = (input.pieces.clone(), Instant::now());
     let chains = report::with_progress("simplifying", |meter| {
         let model = input.model(pieces)?.with_meter(meter.clone());
-        model.chains(&simplifier).map_err(|error| input.explain(error))
+        model.chains(&simplifier).map_err(|error| input.describe_error(error))
     })?;
     let milliseconds = start.elapsed().as_secs_f64() * 1e3;
     let left_out = report::with_progress("writing", |_| {
@@ -42,11 +44,17 @@ pub fn run(arguments: &Chain) -> Result<String, String> {
     if depth == 0 {
         eprintln!("warning: the result has no levels, since no mesh is large enough for one");
     }
-    let source = row(&input.pieces, &chains, 0).triangles;
-    let rows = (1..=depth).map(|level| row(&input.pieces, &chains, level));
+    let source = summarise_level(&input.pieces, &chains, 0).triangles;
+    let rows = (1..=depth).map(|level| summarise_level(&input.pieces, &chains, level));
     let backend = report::backend_of(chains.iter().flatten());
     if arguments.json {
-        let level = |row: Row| json!({ "triangles": row.triangles, "error": row.error, "visible_error": row.visible_error });
+        let level = |row: LevelSummary| {
+            json!({
+                "triangles": row.triangles,
+                "error": row.error,
+                "visible_error": row.visible_error,
+            })
+        };
         let object = json!({
             "source_triangles": source,
             "levels": rows.map(level).collect::<Vec<_>>(),
@@ -57,23 +65,24 @@ pub fn run(arguments: &Chain) -> Result<String, String> {
     }
     let mut text =
         format!("level   triangles      error  visible error\n    0{:>12}\n", count(source));
-    for (level, Row { triangles, error, visible_error }) in (1..).zip(rows) {
+    for (level, LevelSummary { triangles, error, visible_error }) in (1..).zip(rows) {
         text +=
             &format!("{level:>5}{:>12}{error:>11.3e}{visible_error:>15.3e}\n", count(triangles));
     }
     Ok(text + &format!("{milliseconds:.1} ms on the {}", backend.to_uppercase()))
 }
 
-/// The whole model at one level, as drawn and in its own units.
+/// The whole model at one level: triangles over all instances, and errors in the model's units.
 #[derive(Default)]
-struct Row {
+struct LevelSummary {
     triangles: usize,
     error: f32,
     visible_error: f32,
 }
 
-fn row(pieces: &[Piece], chains: &[Vec<Level>], level: usize) -> Row {
-    let mut row = Row::default();
+/// Level 0 is the source. A piece whose chain is shorter than `level` counts with its last level.
+fn summarise_level(pieces: &[Piece], chains: &[Vec<Level>], level: usize) -> LevelSummary {
+    let mut row = LevelSummary::default();
     for (piece, chain) in pieces.iter().zip(chains) {
         let (shown, scale) = (chain[..level.min(chain.len())].last(), piece.largest_scale() as f32);
         let mesh = shown.map_or(&piece.mesh, |level| &level.mesh);

@@ -1,4 +1,6 @@
-//! `autolod compare`.
+//! `autolod compare`: measures the Hausdorff, mean and RMS distances between two models, in both
+//! directions, and the angle between their normals. It samples as in Cignoni, Rocchini and
+//! Scopigno, *Metro: measuring error on simplified surfaces*.
 
 use std::path::Path;
 
@@ -6,22 +8,23 @@ use bevy_autolod::internal::{Distances, Drawn, MetroSurface};
 use serde_json::{Value, json};
 
 use crate::{
-    arguments::Compare,
+    arguments::CompareArguments,
     report::{self, count},
-    setup::Input,
+    setup::InputFile,
 };
 
-pub fn run(arguments: &Compare) -> Result<String, String> {
+/// Returns the summary to print, or an error message.
+pub fn run(arguments: &CompareArguments) -> Result<String, String> {
     let ((source, before), (result, after)) = (read(&arguments.source)?, read(&arguments.result)?);
     let samples = arguments.samples as usize;
-    let (there, back) = report::with_progress("measuring", |_| {
+    let (forward, backward) = report::with_progress("measuring", |_| {
         (source.to(&result, samples), result.to(&source, samples))
     });
-    let (both, diagonal) = (there.with(back), source.diagonal());
+    let (both, diagonal) = (forward.with(backward), source.diagonal());
     if arguments.json {
         let mut object = as_json(both);
-        object["source_to_result"] = as_json(there);
-        object["result_to_source"] = as_json(back);
+        object["source_to_result"] = as_json(forward);
+        object["result_to_source"] = as_json(backward);
         object["source_triangles"] = before.into();
         object["triangles"] = after.into();
         object["diagonal"] = diagonal.into();
@@ -36,26 +39,29 @@ pub fn run(arguments: &Compare) -> Result<String, String> {
         format!("{:<18}{:>11}{:>11}{:>11}{:>9}", "", "largest", "mean", "RMS", "normals"),
     ];
     for (label, row) in
-        [("source to result", there), ("result to source", back), ("both ways", both)]
+        [("source to result", forward), ("result to source", backward), ("both ways", both)]
     {
         let Distances { largest, mean, rms, normal_degrees } = row;
         lines.push(format!(
             "{label:<18}{largest:>11.3e}{mean:>11.3e}{rms:>11.3e}{normal_degrees:>8.2}°"
         ));
     }
-    let shares =
-        [both.largest, both.mean, both.rms].map(|own| format!("{:>10.4}%", 100.0 * own / diagonal));
-    lines.push(format!("{:<18}{}", "  of the diagonal", shares.concat()));
+    let percentages = [both.largest, both.mean, both.rms]
+        .map(|distance| format!("{:>10.4}%", 100.0 * distance / diagonal));
+    lines.push(format!("{:<18}{}", "  of the diagonal", percentages.concat()));
     Ok(lines.join("\n"))
 }
 
-/// The default scene as one surface, and its triangles.
+/// Reads a file's default scene as one surface, and returns it with its triangle count.
 fn read(path: &Path) -> Result<(MetroSurface, usize), String> {
-    let input = report::with_progress("reading", |_| Input::read(path))?;
-    // This names a malformed piece.
+    let input = report::with_progress("reading", |_| InputFile::read(path))?;
+    // Validates the pieces one by one, so that an error names the malformed piece.
     input.model(input.pieces.clone())?;
     let (whole, _) = Drawn::merge(&input.file.drawn(&input.pieces, None));
-    Ok((MetroSurface::new(&whole).map_err(|error| input.blame(error))?, whole.triangle_count()))
+    Ok((
+        MetroSurface::new(&whole).map_err(|error| input.error_in_file(error))?,
+        whole.triangle_count(),
+    ))
 }
 
 fn as_json(Distances { largest, mean, rms, normal_degrees }: Distances) -> Value {

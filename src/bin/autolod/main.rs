@@ -1,4 +1,5 @@
-//! The `autolod` command. It exits with 1 for bad input, and 2 for bad usage.
+//! The `autolod` command, which simplifies a model file, bakes a chain of levels into a GLB, or
+//! measures the distance between two models. It exits with 1 for bad input and 2 for bad usage.
 
 mod arguments;
 mod chain;
@@ -17,17 +18,17 @@ use crate::arguments::Command;
 fn main() -> ExitCode {
     let command = Command::parse();
     if let Some((name, conflict)) = command.conflict() {
-        let mut all = Command::command();
-        all.build();
-        let mut own = all.find_subcommand(name).cloned().unwrap_or(all);
-        own.error(ErrorKind::ArgumentConflict, conflict).exit();
+        let mut root = Command::command();
+        root.build();
+        let mut subcommand = root.find_subcommand(name).cloned().unwrap_or(root);
+        subcommand.error(ErrorKind::ArgumentConflict, conflict).exit();
     }
-    let outcome = match &command {
+    let result = match &command {
         Command::Simplify(arguments) => simplify::run(arguments),
         Command::Chain(arguments) => chain::run(arguments),
         Command::Compare(arguments) => compare::run(arguments),
     };
-    match outcome.and_then(|summary| report::print(&summary)) {
+    match result.and_then(|summary| report::print(&summary)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(message) => {
             eprintln!("error: {message}");

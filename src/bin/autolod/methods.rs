@@ -1,4 +1,6 @@
-//! The flags that choose a method and set it up.
+//! The flags that choose a simplification method and configure it, and their conversion to the
+//! library's settings. The enums mirror the library's, which does not derive `clap`'s traits. Doc
+//! comments on flags and values are the `--help` text.
 
 use bevy_autolod::{
     Clustering, Contraction, HashTable, IndependentSets, NormalSplit, Representative,
@@ -7,67 +9,68 @@ use bevy_autolod::{
 use clap::{Args, ValueEnum};
 
 #[derive(Args)]
-pub struct Cells {
-    /// Where a cell's one point lies.
-    #[arg(long, value_enum, default_value_t = Place::Optimal)]
-    representative: Place,
-    /// Whether points that face different ways stay apart in a cell.
-    #[arg(long, value_enum, default_value_t = Split::Walls)]
-    normal_split: Split,
+pub struct ClusteringFlags {
+    /// Where to put the point that replaces a cell's points.
+    #[arg(long, value_enum, default_value_t = RepresentativeChoice::Optimal)]
+    representative: RepresentativeChoice,
+    /// Whether points with different normals stay apart in a cell.
+    #[arg(long, value_enum, default_value_t = NormalSplitChoice::Walls)]
+    normal_split: NormalSplitChoice,
     /// Keep triangles that collapse to a line as lines, so that wires stay visible.
     #[arg(long)]
     pub lines: bool,
     /// The CPU's hash table. It never changes the result.
-    #[arg(long, value_enum, default_value_t = Table::RobinHood)]
-    table: Table,
-    /// How full the table is meant to be.
-    #[arg(long, value_name = "PERCENT", default_value_t = 50, value_parser = clap::value_parser!(u8).range(10..=100))]
+    #[arg(long, value_enum, default_value_t = HashTableChoice::RobinHood)]
+    table: HashTableChoice,
+    /// The hash table's target load factor.
+    #[arg(long, value_name = "PERCENT", default_value_t = 50)]
+    #[arg(value_parser = clap::value_parser!(u8).range(10..=100))]
     table_load: u8,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Place {
-    /// Where it best fits the cell's triangles and attributes.
+enum RepresentativeChoice {
+    /// At the minimum of the quadric error of the cell's triangles and attributes.
     Optimal,
     /// At the mean of the cell's points.
     Average,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Split {
-    /// They merge.
+enum NormalSplitChoice {
+    /// All the points of a cell merge.
     Off,
-    /// The signs of the normal split a cell in eight.
+    /// Split each cell in eight, by the signs of the normal's coordinates.
     Signs,
-    /// The same, but parts within 60° of each other are joined again.
+    /// As signs, but rejoin the groups whose normals are within 60° of each other.
     Filtered,
-    /// The same, but only cells whose normals largely cancel stay split.
+    /// As filtered, but only cells whose normals largely cancel stay split.
     Walls,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Table {
+enum HashTableChoice {
     TwoLevelCuckoo,
     Cuckoo,
     RobinHood,
 }
 
-impl From<&Cells> for Clustering {
-    fn from(cells: &Cells) -> Self {
+impl From<&ClusteringFlags> for Clustering {
+    fn from(cells: &ClusteringFlags) -> Self {
         let representative = match cells.representative {
-            Place::Optimal => Representative::Optimal,
-            Place::Average => Representative::Average,
+            RepresentativeChoice::Optimal => Representative::Optimal,
+            RepresentativeChoice::Average => Representative::Average,
         };
         let split = match cells.normal_split {
-            Split::Off => NormalSplit::Off,
-            Split::Signs => NormalSplit::Signs,
-            Split::Filtered => NormalSplit::Filtered,
-            Split::Walls => NormalSplit::Walls,
+            NormalSplitChoice::Off => NormalSplit::Off,
+            NormalSplitChoice::Signs => NormalSplit::Signs,
+            NormalSplitChoice::Filtered => NormalSplit::Filtered,
+            NormalSplitChoice::Walls => NormalSplit::Walls,
         };
         let table = match cells.table {
-            Table::TwoLevelCuckoo => HashTable::TwoLevelCuckoo,
-            Table::Cuckoo => HashTable::Cuckoo,
-            Table::RobinHood => HashTable::RobinHood,
+            HashTableChoice::TwoLevelCuckoo => HashTable::TwoLevelCuckoo,
+            HashTableChoice::Cuckoo => HashTable::Cuckoo,
+            HashTableChoice::RobinHood => HashTable::RobinHood,
         };
         Self::default()
             .with_representative(representative)
@@ -78,79 +81,80 @@ impl From<&Cells> for Clustering {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Method {
+pub enum MethodChoice {
     /// Collapse small trees of edges, all over the mesh at once.
     Tree,
-    /// Collapse the best edge of each of many regions that do not touch.
+    /// Collapse the cheapest edge in each of many independent regions.
     Regions,
     /// Remove the least important vertices, and move none. On the CPU only.
     Vertices,
     /// Merge the points in each cell of a uniform grid.
     Grid,
-    /// Merge the points in cells as large as their error allows.
+    /// Merge the points in each cell of an octree, whose cells adapt to the error.
     Octree,
 }
 
-impl From<Method> for bevy_autolod::Method {
-    fn from(method: Method) -> Self {
+impl From<MethodChoice> for bevy_autolod::Method {
+    fn from(method: MethodChoice) -> Self {
         match method {
-            Method::Tree => Self::Tree,
-            Method::Regions => Self::Regions,
-            Method::Vertices => Self::Vertices,
-            Method::Grid => Self::Grid,
-            Method::Octree => Self::Octree,
+            MethodChoice::Tree => Self::Tree,
+            MethodChoice::Regions => Self::Regions,
+            MethodChoice::Vertices => Self::Vertices,
+            MethodChoice::Grid => Self::Grid,
+            MethodChoice::Octree => Self::Octree,
         }
     }
 }
 
 #[derive(Args)]
-pub struct Sets {
-    /// For regions: the cheapest share of them that a pass collapses [default: 85]
+pub struct IndependentSetFlags {
+    /// For regions: the percentage of regions, cheapest first, that a pass collapses [default: 85]
     #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(1..=100))]
     pub region_share: Option<u8>,
-    /// For vertices: which go first [default: schroeder]
+    /// For vertices: which vertices are removed first [default: schroeder]
     #[arg(long, value_enum)]
-    importance: Option<Measure>,
-    /// For vertices: the edge along which one goes [default: least-area]
+    importance: Option<ImportanceChoice>,
+    /// For vertices: the edge along which a vertex is collapsed [default: least-area]
     #[arg(long, value_enum)]
-    contraction: Option<Edge>,
+    contraction: Option<ContractionChoice>,
     /// For vertices: the angle between normals above which an edge is a crease [default: 60]
     #[arg(long, value_name = "DEGREES", value_parser = clap::value_parser!(u8).range(1..=180))]
     feature_angle: Option<u8>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Measure {
-    /// Those nearest to their average plane, or to the line of their border or crease.
+enum ImportanceChoice {
+    /// Vertices nearest to their one-ring's average plane, or to their border's or crease's line.
     Schroeder,
-    /// Those whose normals stray least from their average.
+    /// Vertices whose triangles' normals deviate least from their average.
     AverageNormals,
-    /// Those whose neighbours lie least above or below them.
+    /// Vertices whose neighbours lie least above or below them.
     HeightDifference,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Edge {
+enum ContractionChoice {
     ShortestEdge,
     LeastArea,
 }
 
-impl Sets {
+impl IndependentSetFlags {
+    /// Whether any flag that only `--method vertices` uses is set.
     pub fn are_for_vertices(&self) -> bool {
         self.importance.is_some() || self.contraction.is_some() || self.feature_angle.is_some()
     }
 }
 
-impl From<&Sets> for IndependentSets {
-    fn from(flags: &Sets) -> Self {
+impl From<&IndependentSetFlags> for IndependentSets {
+    fn from(flags: &IndependentSetFlags) -> Self {
         let importance = flags.importance.map(|measure| match measure {
-            Measure::Schroeder => VertexImportance::Schroeder,
-            Measure::AverageNormals => VertexImportance::AverageNormals,
-            Measure::HeightDifference => VertexImportance::HeightDifference,
+            ImportanceChoice::Schroeder => VertexImportance::Schroeder,
+            ImportanceChoice::AverageNormals => VertexImportance::AverageNormals,
+            ImportanceChoice::HeightDifference => VertexImportance::HeightDifference,
         });
         let contraction = flags.contraction.map(|edge| match edge {
-            Edge::ShortestEdge => Contraction::ShortestEdge,
-            Edge::LeastArea => Contraction::LeastArea,
+            ContractionChoice::ShortestEdge => Contraction::ShortestEdge,
+            ContractionChoice::LeastArea => Contraction::LeastArea,
         });
         let sets = Self::default()
             .with_importance(importance.unwrap_or_default())

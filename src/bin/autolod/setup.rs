@@ -1,4 +1,5 @@
-//! From the command line to a model and a simplifier.
+//! Turns the command line into what the subcommands work with: the input model with its attribute
+//! weights, and a configured [`Simplifier`] with its threads and GPU device.
 
 use std::path::Path;
 
@@ -8,24 +9,26 @@ use bevy_autolod::{
 };
 
 use crate::{
-    arguments::{Settings, Weights},
-    methods::Method,
+    arguments::{SimplifierFlags, WeightFlags},
+    methods::MethodChoice,
 };
 
-pub struct Input<'a> {
+/// An input file, with its path for error messages.
+pub struct InputFile<'a> {
     path: &'a Path,
     pub file: File,
     pub pieces: Vec<Piece>,
 }
 
-impl<'a> Input<'a> {
+impl<'a> InputFile<'a> {
     pub fn read(path: &'a Path) -> Result<Self, String> {
         let (file, pieces) =
             File::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
         Ok(Self { path, file, pieces })
     }
 
-    pub fn weighed(mut self, weights: &Weights) -> Result<Self, String> {
+    /// Applies the flags' attribute weights: by role first, and then by name.
+    pub fn with_weights(mut self, weights: &WeightFlags) -> Result<Self, String> {
         for (role, weight) in weights.by_role() {
             self.pieces.iter_mut().for_each(|piece| piece.weigh(role, weight));
         }
@@ -37,33 +40,40 @@ impl<'a> Input<'a> {
                 }
             }
             if !is_known {
-                return Err(self.blame(format!("there is no blended attribute named {name}")));
+                return Err(
+                    self.error_in_file(format!("there is no blended attribute named {name}"))
+                );
             }
         }
         Ok(self)
     }
 
-    /// `pieces` are a copy of its own, which is no part of the work that is timed.
+    /// Validates `pieces` and makes a model of them. The caller clones `self.pieces`, so that it
+    /// can keep the copying out of the time that it reports.
     pub fn model(&self, pieces: Vec<Piece>) -> Result<Model, String> {
         Model::new(pieces).map_err(|(piece, error)| match self.file.name_of(piece) {
-            Some(name) => self.blame(format!("{name}: {error}")),
-            None => self.blame(error),
+            Some(name) => self.error_in_file(format!("{name}: {error}")),
+            None => self.error_in_file(error),
         })
     }
 
-    pub fn explain(&self, error: SimplifyError) -> String {
+    /// The message for a failure to simplify. It names the file if the mesh is at fault.
+    pub fn describe_error(&self, error: SimplifyError) -> String {
         match error {
-            SimplifyError::Mesh(error) => self.blame(error),
+            SimplifyError::Mesh(error) => self.error_in_file(error),
             error => error.to_string(),
         }
     }
 
-    pub fn blame(&self, fault: impl std::fmt::Display) -> String {
+    /// Prefixes a message with the file's path.
+    pub fn error_in_file(&self, fault: impl std::fmt::Display) -> String {
         format!("{}: {fault}", self.path.display())
     }
 }
 
-pub fn simplifier(arguments: &Settings, target: Target) -> Result<Simplifier, String> {
+/// Builds the simplifier, sizes the global thread pool, and opens a GPU if one is wanted. `target`
+/// only selects which shaders are compiled in advance.
+pub fn simplifier(arguments: &SimplifierFlags, target: Target) -> Result<Simplifier, String> {
     if let Some(threads) = arguments.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
         pool.build_global().map_err(|error| format!("cannot start {threads} threads: {error}"))?;
@@ -80,7 +90,7 @@ pub fn simplifier(arguments: &Settings, target: Target) -> Result<Simplifier, St
     }
     let gpu = match backend {
         Backend::Gpu => Some(Gpu::request().map_err(|error| error.to_string())?),
-        Backend::Auto if arguments.method != Method::Vertices => {
+        Backend::Auto if arguments.method != MethodChoice::Vertices => {
             Gpu::request().ok().filter(Gpu::is_hardware)
         }
         _ => None,
@@ -92,9 +102,10 @@ pub fn simplifier(arguments: &Settings, target: Target) -> Result<Simplifier, St
     Ok(simplifier)
 }
 
-/// Shaders compile on first use. That is part of starting the device, and so is not timed.
+/// Simplifies a tiny mesh, since shaders compile on first use. Compiling counts as starting the
+/// device, and must stay out of the reported time.
 fn compile_shaders(simplifier: &Simplifier, target: Target) {
-    // Two squares, of which the speck may be dropped.
+    // Two squares. One is small enough to be dropped as a small connected component.
     let corners =
         |side: f32| [[0.0, 0.0], [side, 0.0], [side, side], [0.0, side]].map(|[x, y]| [x, y, side]);
     let square = TriangleMesh::new(

@@ -1,27 +1,29 @@
-//! `autolod simplify`.
+//! `autolod simplify`: reduces a model to one target, writes it, and summarises the triangle
+//! counts, the error (a sampled Hausdorff distance) and the time.
 
 use std::time::{Duration, Instant};
 
 use bevy_autolod::{Target, internal::ModelLevel};
 
 use crate::{
-    arguments::{Settings, Simplify},
-    methods::Method,
+    arguments::{SimplifierFlags, SimplifyArguments},
+    methods::MethodChoice,
     report::{self, count},
-    setup::{self, Input},
+    setup::{self, InputFile},
 };
 
-pub fn run(arguments: &Simplify) -> Result<String, String> {
-    let Simplify { settings, output, .. } = arguments;
-    let input = report::with_progress("reading", |_| Input::read(&arguments.input))?;
-    let (input, target) = (input.weighed(&settings.weights)?, Target::from(&arguments.target));
+/// Returns the summary to print, or an error message.
+pub fn run(arguments: &SimplifyArguments) -> Result<String, String> {
+    let SimplifyArguments { settings, output, .. } = arguments;
+    let input = report::with_progress("reading", |_| InputFile::read(&arguments.input))?;
+    let (input, target) = (input.with_weights(&settings.weights)?, Target::from(&arguments.target));
     let simplifier = setup::simplifier(settings, target)?;
     let (result, best) = report::with_progress("simplifying", |meter| {
         let timed = || {
             let (pieces, start) = (input.pieces.clone(), Instant::now());
             let level =
                 input.model(pieces)?.with_meter(meter.clone()).simplify(&simplifier, target);
-            level.map(|level| (level, start.elapsed())).map_err(|error| input.explain(error))
+            level.map(|level| (level, start.elapsed())).map_err(|error| input.describe_error(error))
         };
         let (result, first) = timed()?;
         let best = (1..arguments.repeat.get())
@@ -45,7 +47,8 @@ pub fn run(arguments: &Simplify) -> Result<String, String> {
     Ok(summary(&result, best, arguments.json))
 }
 
-fn why_stopped(arguments: &Settings, pieces: usize) -> String {
+/// The likely reason, given the flags and the number of pieces, why the target was not reached.
+fn why_stopped(arguments: &SimplifierFlags, pieces: usize) -> String {
     if arguments.clusters() {
         return "larger cells left no triangle at all, or locked vertices hold the rest".to_owned();
     }
@@ -55,9 +58,10 @@ fn why_stopped(arguments: &Settings, pieces: usize) -> String {
         (false, None, 2..) => "part two primitives, ",
         (false, None, _) => "",
     };
-    let corner = if arguments.method == Method::Vertices { "remove a corner, " } else { "" };
+    let corner = if arguments.method == MethodChoice::Vertices { "remove a corner, " } else { "" };
     format!(
-        "every further collapse that was tried would {cause}{corner}flip a triangle or change the topology"
+        "every further collapse that was tried would {cause}{corner}flip a triangle or \
+         change the topology"
     )
 }
 
@@ -77,10 +81,13 @@ fn summary(result: &ModelLevel, time: Duration, as_json: bool) -> String {
         });
         return object.to_string();
     }
-    let (share, backend) = (100.0 * after as f64 / before as f64, backend.to_uppercase());
+    let (percent, backend) = (100.0 * after as f64 / before as f64, backend.to_uppercase());
     [
-        format!("triangles  {} -> {} ({share:.1}%)", count(before), count(after)),
-        format!("error      {:.3e} at most, in the model's units", result.error),
+        format!("triangles  {} -> {} ({percent:.1}%)", count(before), count(after)),
+        format!(
+            "error      {:.3e} in the model's units (the largest sampled distance)",
+            result.error
+        ),
         format!("time       {milliseconds:.1} ms on the {backend}, in {passes} passes"),
     ]
     .join("\n")

@@ -1,4 +1,5 @@
-//! An accessor's elements, without strides or sparseness.
+//! Reads a glTF accessor into tightly packed elements, resolving byte strides and sparse storage,
+//! and decodes them as floats or integers.
 
 use bytemuck::pod_collect_to_vec;
 use gltf::json::{
@@ -9,24 +10,27 @@ use gltf::json::{
 use super::{Document, invalid};
 use crate::{formats::FormatError, mesh::Packing};
 
+/// An accessor's `componentType`, `type` and `normalized`.
 #[derive(Clone, Copy)]
-pub(super) struct Format {
+pub(super) struct ElementFormat {
     pub component: ComponentType,
     pub shape: Type,
     pub normalized: bool,
 }
 
-impl Format {
+impl ElementFormat {
+    /// The format of `width` floats, from 1 to 4.
     pub fn floats(width: usize) -> Self {
         let shape = [Type::Scalar, Type::Vec2, Type::Vec3, Type::Vec4][width - 1];
         Self { component: ComponentType::F32, shape, normalized: false }
     }
 
+    /// The number of components in an element.
     pub fn width(self) -> usize {
         self.shape.multiplicity()
     }
 
-    /// Bytes in an element. The columns of a matrix are padded to words.
+    /// Bytes in an element. Each column of a matrix is padded to four bytes.
     pub fn size(self) -> usize {
         let columns = |side: usize| side * (side * self.component.size()).next_multiple_of(4);
         match self.shape {
@@ -36,7 +40,7 @@ impl Format {
         }
     }
 
-    /// None for plain integers.
+    /// How the components encode floats, or `None` for integers that are not normalised.
     pub fn packing(self) -> Option<Packing> {
         match (self.component, self.normalized) {
             (ComponentType::F32, _) => Some(Packing::Float32),
@@ -49,25 +53,28 @@ impl Format {
     }
 }
 
+/// An accessor's data, tightly packed.
 pub(super) struct Elements {
-    pub format: Format,
+    pub format: ElementFormat,
     pub bytes: Vec<u8>,
 }
 
 impl Elements {
     pub fn of_floats(width: usize, floats: &[f32]) -> Self {
-        Self { format: Format::floats(width), bytes: bytemuck::cast_slice(floats).to_vec() }
+        Self { format: ElementFormat::floats(width), bytes: bytemuck::cast_slice(floats).to_vec() }
     }
 
+    /// Reads the accessor with this index.
     pub fn read(document: &Document, index: usize) -> Result<Self, FormatError> {
         let accessor = document.accessors.get(index);
         let accessor = accessor.ok_or_else(|| invalid(format!("there is no accessor {index}")))?;
         let (Valid(component), Valid(shape)) = (accessor.component_type, accessor.type_) else {
             return Err(invalid(format!("accessor {index} has an unknown type")));
         };
-        let format = Format { component: component.0, shape, normalized: accessor.normalized };
+        let format =
+            ElementFormat { component: component.0, shape, normalized: accessor.normalized };
         let cut_off = || FormatError::CutOff(format!("accessor {index}"));
-        // This also bounds an accessor of zeros, which stores nothing.
+        // An accessor without a buffer view is all zeros, so only this check limits its allocation.
         if accessor.count.0 > document.byte_count() as u64 {
             return Err(cut_off());
         }
@@ -95,14 +102,14 @@ impl Elements {
                     "accessor {index} has sparse indices of an unknown type"
                 )));
             };
-            let format = Format { component: component.0, ..Format::floats(1) };
-            let places =
+            let format = ElementFormat { component: component.0, ..ElementFormat::floats(1) };
+            let sparse_indices =
                 gather(indices.buffer_view.value(), indices.byte_offset.0, count, format.size())?;
             let values = gather(values.buffer_view.value(), values.byte_offset.0, count, size)?;
-            for (place, value) in
-                (Self { format, bytes: places }).integers().iter().zip(values.chunks(size))
+            for (element_index, value) in
+                (Self { format, bytes: sparse_indices }).integers().iter().zip(values.chunks(size))
             {
-                let slot = bytes.chunks_mut(size).nth(*place as usize);
+                let slot = bytes.chunks_mut(size).nth(*element_index as usize);
                 slot.ok_or_else(|| {
                     invalid(format!("accessor {index} has a sparse index out of range"))
                 })?
@@ -116,6 +123,7 @@ impl Elements {
         self.bytes.len() / self.format.size()
     }
 
+    /// Every component as an integer, for indices.
     pub fn integers(&self) -> Vec<u32> {
         match self.format.component {
             ComponentType::U32 => pod_collect_to_vec(&self.bytes),
@@ -123,6 +131,7 @@ impl Elements {
         }
     }
 
+    /// Every component as a float. Normalised integers are scaled to [0, 1] or [-1, 1].
     pub fn floats(&self) -> Vec<f32> {
         fn each<T: bytemuck::Pod + Into<f64>>(bytes: &[u8]) -> Vec<f32> {
             pod_collect_to_vec::<u8, T>(bytes)

@@ -1,4 +1,5 @@
-//! The JSON of a file, with its buffers and images loaded.
+//! Loads a glTF or GLB file: its JSON, and the buffers and images that it holds in the binary
+//! chunk, in data URIs or in other files.
 
 use std::path::Path;
 
@@ -13,20 +14,22 @@ use crate::formats::{
     text,
 };
 
-const COMPRESSIONS: [&str; 3] =
+/// Mesh compression extensions. There is no decoder for them, so a file that uses one is refused.
+const COMPRESSION_EXTENSIONS: [&str; 3] =
     ["KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression"];
 
+/// A file's JSON and binary data. `accessors` and `views` are typed copies of the JSON's arrays.
 #[derive(Default)]
 pub(super) struct Document {
     pub json: Value,
     pub accessors: Vec<Accessor>,
     pub views: Vec<View>,
     buffers: Vec<Vec<u8>>,
-    /// The index, media type and bytes of each image that lay outside the buffers.
+    /// The index, media type and bytes of each image that is not in a buffer view.
     pub images: Vec<(usize, String, Vec<u8>)>,
 }
 
-/// Parses each element of a top-level array. The error says which is wrong.
+/// Deserialises each element of a top-level array. An error names the malformed element.
 macro_rules! parse_all {
     ($json:expr, $key:literal) => {
         (super::items(&$json[$key]).iter().enumerate())
@@ -53,8 +56,8 @@ impl Document {
         }
         let mut extensions =
             items(&json["extensionsUsed"]).iter().chain(items(&json["extensionsRequired"]));
-        if let Some(name) =
-            extensions.find_map(|name| name.as_str().filter(|name| COMPRESSIONS.contains(name)))
+        if let Some(name) = extensions
+            .find_map(|name| name.as_str().filter(|name| COMPRESSION_EXTENSIONS.contains(name)))
         {
             return Err(invalid(format!(
                 "its meshes are compressed with {name}, which cannot be read"
@@ -63,7 +66,7 @@ impl Document {
 
         let buffers = items(&json["buffers"]).iter().enumerate().map(|(index, buffer)| {
             match buffer["uri"].as_str() {
-                Some(uri) => fetch(folder, uri),
+                Some(uri) => read_uri(folder, uri),
                 None => binary.take().ok_or("it has no data".to_owned()),
             }
             .map_err(|error| invalid(format!("buffer {index}: {error}")))
@@ -72,7 +75,7 @@ impl Document {
         let mut images = Vec::new();
         for (index, image) in items(&json["images"]).iter().enumerate() {
             let Some(uri) = image["uri"].as_str() else { continue };
-            let fetched = fetch(folder, uri).and_then(|bytes| {
+            let fetched = read_uri(folder, uri).and_then(|bytes| {
                 let kind = signature_of(&bytes)
                     .map(|(_, kind)| kind)
                     .or(image["mimeType"].as_str())
@@ -90,6 +93,7 @@ impl Document {
         Ok(document)
     }
 
+    /// The bytes of a buffer view.
     pub fn view(&self, index: usize) -> Result<&[u8], FormatError> {
         let view = self
             .views
@@ -103,15 +107,16 @@ impl Document {
             .ok_or_else(|| FormatError::CutOff(format!("buffer view {index}")))
     }
 
+    /// The total size of all buffers.
     pub fn byte_count(&self) -> usize {
         self.buffers.iter().map(Vec::len).sum()
     }
 }
 
-/// The JSON of either kind of file, and the binary chunk of a GLB.
+/// Splits a file into its JSON and, for a GLB, its binary chunk.
 fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
     let parse = |json: &[u8]| {
-        // Some tools pad with zeros.
+        // Some exporters pad the JSON chunk with NULs instead of spaces.
         serde_json::from_str(text::decode(json).trim_end_matches('\0')).map_err(|error| match error
             .is_eof()
         {
@@ -136,7 +141,8 @@ fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
     }
 }
 
-fn fetch(folder: &Path, uri: &str) -> Result<Vec<u8>, String> {
+/// The bytes at a base64 data URI or a local path. Remote URIs are refused.
+fn read_uri(folder: &Path, uri: &str) -> Result<Vec<u8>, String> {
     if let Some(data) = uri.strip_prefix("data:") {
         let (_, text) = data.split_once(";base64,").ok_or("its data is not in base64")?;
         let decoded =

@@ -1,15 +1,16 @@
-//! glTF and GLB in, GLB out.
+//! Reads glTF 2.0 and GLB, and writes GLB. Each primitive with triangles becomes one piece to
+//! simplify.
 //!
-//! The document stays as JSON, and every object keeps its index. So whatever this module does not
-//! know, such as an extension, comes through as it was.
+//! The document stays as untyped JSON, and every object keeps its index. So whatever this module
+//! does not know, such as an extension, passes through unchanged.
 
 mod accessor;
+mod convert;
 mod document;
 mod levels;
-mod objects;
 mod primitive;
+mod repair;
 mod scene;
-mod valid;
 mod write;
 
 use std::path::Path;
@@ -21,16 +22,18 @@ use crate::simplify::model::Piece;
 /// A file, and what is needed to write it back with other triangles.
 pub(super) struct Gltf {
     document: Document,
-    /// One for each piece.
+    /// The primitive that each piece came from.
     primitives: Vec<Primitive>,
-    /// What a result will lack.
+    /// Descriptions of what the output will leave out.
     pub left_out: Vec<String>,
-    /// Its meshes come from another format, whose labels are doubles and whose images are upside down.
+    /// Whether the meshes come from another format. Their integer attributes are then stored as
+    /// `f64`, and their v coordinates start at the bottom of the image and need flipping.
     is_converted: bool,
 }
 
 impl Gltf {
-    /// Reads a file and those that it names, and returns a piece for each primitive with triangles.
+    /// Reads a file, and the buffers and images that it refers to in `folder`. Returns a piece for
+    /// each primitive with triangles.
     pub fn read(bytes: &[u8], folder: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
         let mut left_out = Vec::new();
         let document = Document::read(bytes, folder, &mut left_out)?;
@@ -51,6 +54,7 @@ impl Gltf {
         Ok((Self { document, primitives, left_out, is_converted: false }, pieces))
     }
 
+    /// The indices of a piece's attributes with this glTF name, not counting morph targets.
     pub(super) fn attributes_named(&self, piece: usize, name: &str) -> Vec<usize> {
         let streams = &self.primitives[piece].streams;
         let has_name =
@@ -77,6 +81,7 @@ fn push(array: &mut serde_json::Value, item: serde_json::Value) -> usize {
     index
 }
 
+/// The elements of the array `json[key]`, which may be absent, for editing.
 fn list_in<'a>(
     json: &'a mut serde_json::Value,
     key: &str,
@@ -89,6 +94,7 @@ fn items(array: &serde_json::Value) -> &[serde_json::Value] {
     array.as_array().map_or(&[], Vec::as_slice)
 }
 
+/// A JSON value as an index, if it is a non-negative integer.
 fn index_in(value: &serde_json::Value) -> Option<usize> {
     value.as_u64().and_then(|index| index.try_into().ok())
 }

@@ -1,12 +1,14 @@
-//! Between a primitive's accessors and the simplifier's attributes.
+//! Converts between a glTF primitive's accessors and a [`TriangleMesh`], in both directions. Morph
+//! targets become ordinary attributes, and all sets of joints and weights become one skin
+//! attribute.
 
 use gltf::json::accessor::{ComponentType, Type};
 use serde_json::Value;
 
 use super::{
     Document,
-    accessor::{Elements, Format},
-    index_in, invalid, items, valid,
+    accessor::{ElementFormat, Elements},
+    index_in, invalid, items, repair,
 };
 use crate::{
     Attribute, Role, TriangleMesh,
@@ -14,29 +16,35 @@ use crate::{
     mesh::unstrip,
 };
 
-/// Extensions that name a primitive's vertices by their indices.
-pub(super) const OUTDATED_EXTENSIONS: [&str; 2] =
+/// Extensions that refer to a primitive's vertices by index. Simplifying invalidates them, so they
+/// are removed.
+pub(super) const INDEX_BASED_EXTENSIONS: [&str; 2] =
     ["CESIUM_primitive_outline", "EXT_mesh_primitive_edge_visibility"];
 
-/// An accessor of a primitive.
-pub(super) struct Stream {
-    /// The morph target that it belongs to.
+/// Where one attribute is stored in a primitive, and in what format.
+pub(super) struct VertexStream {
+    /// The index of its morph target, or `None` for a base attribute.
     pub target: Option<usize>,
+    /// The glTF attribute name, such as `TEXCOORD_0`.
     pub name: String,
-    pub format: Format,
+    pub format: ElementFormat,
 }
 
+/// Where a piece came from, and how to write its attributes back.
 pub(super) struct Primitive {
+    /// The index of its glTF mesh.
     pub mesh: usize,
+    /// Its index in that mesh's `primitives`.
     pub slot: usize,
-    /// One for each attribute but the skin, which comes last.
-    pub streams: Vec<Stream>,
-    /// The format of each set of four joints.
-    pub joint_sets: Vec<Format>,
+    /// A stream for each of the piece's attributes, except the skin, which is the last attribute.
+    pub streams: Vec<VertexStream>,
+    /// The format of each `JOINTS_n` accessor.
+    pub joint_sets: Vec<ElementFormat>,
 }
 
 impl Primitive {
-    /// None for a primitive that draws no triangles. It stays as it is.
+    /// Returns `None` for a primitive that draws no triangles, which is then written back
+    /// unchanged.
     pub fn read(
         document: &Document,
         mesh: usize,
@@ -91,7 +99,7 @@ impl Primitive {
                     _ => {}
                 }
                 triangles.attributes.push(attribute(name, target.is_some(), &elements));
-                streams.push(Stream { target, name: name.clone(), format: elements.format });
+                streams.push(VertexStream { target, name: name.clone(), format: elements.format });
             }
         }
         if !joints.is_empty() {
@@ -102,14 +110,16 @@ impl Primitive {
                 interleave(&weights),
             ));
         }
-        for name in OUTDATED_EXTENSIONS.iter().filter(|name| !json["extensions"][name].is_null()) {
+        for name in INDEX_BASED_EXTENSIONS.iter().filter(|name| !json["extensions"][name].is_null())
+        {
             left_out.push(format!("{name} of mesh {mesh}, which names vertices that are gone"));
         }
         let joint_sets = joints.iter().map(|set| set.format).collect();
         Ok(Some((Self { mesh, slot, streams, joint_sets }, triangles)))
     }
 
-    /// The vertex data of a level, each with its morph target and its name.
+    /// Encodes a level's vertices. Each entry is an accessor's morph target, attribute name and
+    /// data. See `Gltf::is_converted` for the flag.
     pub fn vertex_data(
         &self,
         level: &TriangleMesh,
@@ -117,10 +127,11 @@ impl Primitive {
     ) -> Vec<(Option<usize>, String, Elements)> {
         let positions = Elements::of_floats(3, level.positions.as_flattened());
         let mut data = vec![(None, "POSITION".to_owned(), positions)];
-        for (Stream { target, name, format }, attribute) in
+        for (VertexStream { target, name, format }, attribute) in
             self.streams.iter().zip(&level.attributes)
         {
-            // A displacement needs exact bounds, and plain integers could not hold a blend.
+            // Two cases are written as floats: a morph target's `POSITION`, which needs exact
+            // bounds, and blended values of integers that are not normalised.
             let packing = format.packing().filter(|_| name != "POSITION");
             let mut floats = attribute.floats().map(<[f32]>::to_vec);
             if is_converted {
@@ -132,7 +143,11 @@ impl Primitive {
                 }
             }
             if let Some(floats) = &mut floats {
-                valid::mend(if target.is_none() { name } else { "" }, format.width(), floats);
+                repair::repair_attribute(
+                    if target.is_none() { name } else { "" },
+                    format.width(),
+                    floats,
+                );
             }
             let elements = match (&floats, packing) {
                 (Some(floats), Some(packing)) => {
@@ -146,7 +161,7 @@ impl Primitive {
         let Some(skin) = level.attributes.last().and_then(Attribute::as_skin) else { return data };
         let (mut all_joints, mut all_weights) = (skin.joints.to_vec(), skin.weights.to_vec());
         (all_joints.chunks_mut(skin.width).zip(all_weights.chunks_mut(skin.width)))
-            .for_each(|(joints, weights)| valid::mend_skin(joints, weights));
+            .for_each(|(joints, weights)| repair::repair_skin(joints, weights));
         for (set, format) in self.joint_sets.iter().enumerate() {
             let joints = all_joints.chunks(skin.width).flat_map(|joints| &joints[4 * set..][..4]);
             let (component, bytes) = match format.component {
@@ -155,9 +170,9 @@ impl Primitive {
                 }
                 _ => (ComponentType::U16, joints.flat_map(|joint| joint.to_le_bytes()).collect()),
             };
-            let format = Format { component, ..Format::floats(4) };
+            let format = ElementFormat { component, ..ElementFormat::floats(4) };
             data.push((None, format!("JOINTS_{set}"), Elements { format, bytes }));
-            // As floats, since rounded weights would not sum to one.
+            // Weights are written as floats, since quantised ones would not sum to one.
             let weights =
                 all_weights.chunks(skin.width).flat_map(|weights| &weights[4 * set..][..4]);
             let weights: Vec<f32> = weights.copied().collect();
@@ -167,7 +182,9 @@ impl Primitive {
     }
 }
 
+/// A primitive's positions and indices as a triangle list, or `None` if it draws no triangles.
 fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, FormatError> {
+    // The values of `mode` for triangles.
     const LIST: usize = 4;
     const STRIP: usize = 5;
     const FAN: usize = 6;
@@ -192,6 +209,8 @@ fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, F
     Ok(Some(mesh).filter(draws_something))
 }
 
+/// Chooses an attribute's role from its glTF name. Matrices and integer labels are copied from a
+/// source vertex, and everything else is blended.
 fn attribute(name: &str, is_target: bool, elements: &Elements) -> Attribute {
     let format = elements.format;
     let is_vector = !matches!(format.shape, Type::Mat2 | Type::Mat3 | Type::Mat4);
@@ -204,7 +223,7 @@ fn attribute(name: &str, is_target: bool, elements: &Elements) -> Attribute {
         (Some("TANGENT"), _) => Some(Role::Tangent),
         (Some("TEXCOORD"), _) => Some(Role::TexCoord),
         (Some("COLOR"), _) => Some(Role::Color),
-        // The format has no 32-bit integers for vertices, so tools store labels as floats.
+        // glTF has no 32-bit integer attributes, so exporters store labels as floats.
         _ if !format.normalized && floats.iter().all(|value| value.fract() == 0.0) => None,
         _ => Some(Role::Other),
     };
@@ -214,7 +233,7 @@ fn attribute(name: &str, is_target: bool, elements: &Elements) -> Attribute {
     }
 }
 
-/// Each vertex's four values of every set in turn.
+/// Interleaves `VEC4` accessors, so that each vertex's values from all sets are contiguous.
 fn interleave(sets: &[Elements]) -> Vec<f32> {
     let sets: Vec<Vec<f32>> = sets.iter().map(Elements::floats).collect();
     let starts = (0..sets[0].len()).step_by(4);

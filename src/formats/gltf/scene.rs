@@ -1,4 +1,5 @@
-//! Where each mesh is drawn.
+//! Finds the world transform of every instance of every glTF mesh, by a depth-first traversal of
+//! the default scene. It allows for skins and for `EXT_mesh_gpu_instancing`.
 
 use glam::{DMat4, Mat4, Quat, Vec3};
 use gltf::json::Node;
@@ -7,16 +8,17 @@ use serde_json::Value;
 use super::{Document, accessor::Elements, document::parse_all, index_in, invalid, items};
 use crate::formats::FormatError;
 
-/// For each mesh, its transforms in the default scene. If that shows none, each is drawn once.
+/// For each mesh, its transforms in the default scene. If that scene has no mesh at all, every mesh
+/// gets the identity.
 pub(super) fn instances(document: &Document) -> Result<Vec<Vec<DMat4>>, FormatError> {
     let json = &document.json;
     let nodes: Vec<Node> = parse_all!(json, "nodes")?;
     let mut instances = vec![Vec::new(); items(&json["meshes"]).len()];
     let roots = items(&json["scenes"][index_in(&json["scene"]).unwrap_or(0)]["nodes"]);
-    let mut waiting: Vec<_> =
+    let mut stack: Vec<_> =
         roots.iter().filter_map(index_in).map(|root| (root, DMat4::IDENTITY)).collect();
     let mut transforms = vec![None; nodes.len()];
-    while let Some((index, parent)) = waiting.pop() {
+    while let Some((index, parent)) = stack.pop() {
         let node = nodes.get(index).ok_or_else(|| invalid(format!("there is no node {index}")))?;
         let transform = parent * local_transform(node).as_dmat4();
         if transforms[index].replace(transform).is_some() {
@@ -25,20 +27,22 @@ pub(super) fn instances(document: &Document) -> Result<Vec<Vec<DMat4>>, FormatEr
         if !transform.is_finite() {
             return Err(invalid(format!("the transform of node {index} is not finite")));
         }
-        waiting.extend(node.children.iter().flatten().map(|child| (child.value(), transform)));
+        stack.extend(node.children.iter().flatten().map(|child| (child.value(), transform)));
     }
     for (index, node) in nodes.iter().enumerate() {
-        if let (Some(mesh), Some(own)) = (node.mesh, transforms[index]) {
+        if let (Some(mesh), Some(node_transform)) = (node.mesh, transforms[index]) {
             let transform = match node.skin {
                 Some(skin) => skin_transform(document, &json["skins"][skin.value()], &transforms)?,
-                None => own,
+                None => node_transform,
             };
             let of_mesh = instances.get_mut(mesh.value());
             let of_mesh = of_mesh.ok_or_else(|| invalid(format!("there is no mesh {mesh}")))?;
             let copies =
                 &json["nodes"][index]["extensions"]["EXT_mesh_gpu_instancing"]["attributes"];
             of_mesh.extend(
-                copy_transforms(document, copies)?.iter().map(|copy| transform * copy.as_dmat4()),
+                gpu_instance_transforms(document, copies)?
+                    .iter()
+                    .map(|copy| transform * copy.as_dmat4()),
             );
         }
     }
@@ -48,7 +52,8 @@ pub(super) fn instances(document: &Document) -> Result<Vec<Vec<DMat4>>, FormatEr
     Ok(instances)
 }
 
-/// A skinned mesh ignores its node, and stands where its first joint puts it.
+/// The first joint's world transform times its inverse bind matrix. This stands in for the
+/// transform of a skinned mesh's node, which glTF ignores.
 fn skin_transform(
     document: &Document,
     skin: &Value,
@@ -59,8 +64,9 @@ fn skin_transform(
         Some(accessor) => Elements::read(document, accessor)?.floats(),
         None => Vec::new(),
     };
-    let unbind = matrices.first_chunk().map_or(Mat4::IDENTITY, Mat4::from_cols_array).as_dmat4();
-    Ok(joint.map(|joint| joint * unbind).filter(DMat4::is_finite).unwrap_or(DMat4::IDENTITY))
+    let inverse_bind =
+        matrices.first_chunk().map_or(Mat4::IDENTITY, Mat4::from_cols_array).as_dmat4();
+    Ok(joint.map(|joint| joint * inverse_bind).filter(DMat4::is_finite).unwrap_or(DMat4::IDENTITY))
 }
 
 fn local_transform(node: &Node) -> Mat4 {
@@ -76,8 +82,12 @@ fn local_transform(node: &Node) -> Mat4 {
     )
 }
 
-/// The transforms of a node's instanced copies, or the identity alone.
-fn copy_transforms(document: &Document, attributes: &Value) -> Result<Vec<Mat4>, FormatError> {
+/// The transforms in the `attributes` of a node's `EXT_mesh_gpu_instancing`, or the identity alone
+/// if it has none.
+fn gpu_instance_transforms(
+    document: &Document,
+    attributes: &Value,
+) -> Result<Vec<Mat4>, FormatError> {
     let read = |name: &str| match index_in(&attributes[name]) {
         Some(accessor) => Elements::read(document, accessor).map(|elements| elements.floats()),
         None => Ok(Vec::new()),

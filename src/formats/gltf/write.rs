@@ -1,4 +1,7 @@
-//! Writes the document as one GLB, with new triangles in place of the old.
+//! Writes a glTF document as one GLB, with the simplified primitives in place of the source's.
+//!
+//! Accessors and buffer views that survive keep their indices, since unknown extensions may refer
+//! to them. Those of the replaced primitives go on a free list, from which new ones are allocated.
 
 use std::{
     collections::BTreeSet,
@@ -13,19 +16,20 @@ use serde_json::{Value, json};
 
 use super::{
     Gltf,
-    accessor::{Elements, Format},
+    accessor::{ElementFormat, Elements},
     index_in, items,
-    primitive::{OUTDATED_EXTENSIONS, Primitive},
+    primitive::{INDEX_BASED_EXTENSIONS, Primitive},
 };
 use crate::{Level, TriangleMesh, baked::ERROR_KEY, formats::FormatError};
 
-/// An array whose indices must not change. Slots that have fallen free are filled first.
-struct Slots {
+/// A JSON array with a free list, so that its live elements keep their indices.
+struct StableArray {
     items: Vec<Value>,
     free: BTreeSet<usize>,
 }
 
-impl Slots {
+impl StableArray {
+    /// Stores `item` in the lowest free slot, or else at the end, and returns its index.
     fn add(&mut self, item: Value) -> usize {
         let slot = self.free.pop_first().unwrap_or(self.items.len());
         self.items.resize(self.items.len().max(slot + 1), Value::Null);
@@ -33,7 +37,7 @@ impl Slots {
         slot
     }
 
-    /// Slots that stay free are dropped from the end, or else hold `filler`.
+    /// Returns the array. Free slots at its end are dropped, and the others hold `filler`.
     fn finish(mut self, filler: &Value) -> Value {
         while self.free.remove(&self.items.len().wrapping_sub(1)) {
             self.items.pop();
@@ -43,15 +47,16 @@ impl Slots {
     }
 }
 
-pub(super) struct Output {
+/// The binary chunk, buffer views and accessors of the GLB being written.
+pub(super) struct GlbData {
     binary: Vec<u8>,
-    views: Slots,
-    accessors: Slots,
+    views: StableArray,
+    accessors: StableArray,
 }
 
-impl Output {
+impl GlbData {
     /// Appends the bytes, and points `view` at them.
-    fn place(&mut self, mut view: Value, bytes: &[u8]) -> Value {
+    fn append_bytes(&mut self, mut view: Value, bytes: &[u8]) -> Value {
         self.binary.resize(self.binary.len().next_multiple_of(4), 0);
         view["buffer"] = 0.into();
         view["byteOffset"] = self.binary.len().into();
@@ -60,6 +65,8 @@ impl Output {
         view
     }
 
+    /// Returns the new view's index. Vertex attributes are padded to a stride of a multiple of four
+    /// bytes, as glTF requires.
     fn add_view(&mut self, elements: &Elements, target: Option<u64>) -> usize {
         let (size, mut view) = (elements.format.size(), json!({}));
         let mut stride = size;
@@ -72,12 +79,14 @@ impl Output {
         }
         let padding = || std::iter::repeat_n(&0, stride - size);
         let bytes = elements.bytes.chunks(size).flat_map(|element| element.iter().chain(padding()));
-        let view = self.place(view, &bytes.copied().collect::<Vec<u8>>());
+        let view = self.append_bytes(view, &bytes.copied().collect::<Vec<u8>>());
         self.views.add(view)
     }
 
+    /// Returns the new accessor's index. `with_bounds` adds `min` and `max`, which `POSITION`
+    /// needs.
     fn add_accessor(&mut self, elements: &Elements, target: u32, with_bounds: bool) -> usize {
-        let Format { component, shape, normalized } = elements.format;
+        let ElementFormat { component, shape, normalized } = elements.format;
         let mut accessor = json!({
             "bufferView": self.add_view(elements, Some(target.into())),
             "componentType": component.as_gl_enum(),
@@ -99,7 +108,8 @@ impl Output {
 }
 
 impl Gltf {
-    /// Writes the file with a level and its lines for each of its pieces, and any chains after them.
+    /// Writes the GLB. `levels` has each piece's mesh and line indices, and `is_dropped` marks the
+    /// pieces to leave out. `chains` has each piece's coarser levels, or is empty.
     pub fn write(
         &self,
         levels: &[(&TriangleMesh, &[u32])],
@@ -108,32 +118,32 @@ impl Gltf {
         out: &mut impl Write,
     ) -> io::Result<()> {
         let mut json = self.document.json.clone();
-        let mut output = self.keep_the_rest().map_err(io::Error::other)?;
-        let mut wires = Vec::new();
+        let mut output = self.copy_kept_data().map_err(io::Error::other)?;
+        let mut line_primitives = Vec::new();
         for ((primitive, &(level, lines)), is_dropped) in
             self.primitives.iter().zip(levels).zip(is_dropped)
         {
             let json = &mut json["meshes"][primitive.mesh]["primitives"][primitive.slot];
-            self.fill(json, &mut output, primitive, level);
+            self.write_primitive(json, &mut output, primitive, level);
             if !lines.is_empty() && !is_dropped {
-                let mut wire = json.clone();
-                wire["indices"] = output
+                let mut line_primitive = json.clone();
+                line_primitive["indices"] = output
                     .add_accessor(&indices_of(lines, level), ELEMENT_ARRAY_BUFFER, false)
                     .into();
-                wire["mode"] = gltf::json::mesh::LINES.into();
-                wires.push((primitive.mesh, wire));
+                line_primitive["mode"] = gltf::json::mesh::LINES.into();
+                line_primitives.push((primitive.mesh, line_primitive));
             }
         }
-        for (mesh, wire) in wires {
+        for (mesh, line_primitive) in line_primitives {
             json["meshes"][mesh]["primitives"]
                 .as_array_mut()
                 .into_iter()
-                .for_each(|all| all.push(wire.clone()));
+                .for_each(|all| all.push(line_primitive.clone()));
         }
         self.remove_dropped(&mut json, is_dropped);
         self.add_levels(&mut json, &mut output, chains);
         for (index, media_type, bytes) in &self.document.images {
-            let view = output.place(json!({}), bytes);
+            let view = output.append_bytes(json!({}), bytes);
             let image = &mut json["images"][index];
             image.as_object_mut().map(|image| image.remove("uri"));
             image["bufferView"] = output.views.add(view).into();
@@ -145,7 +155,7 @@ impl Gltf {
             .finish(&json!({ "componentType": 5126, "type": "SCALAR", "count": 1 }));
         json["bufferViews"] = output.views.finish(&json!({ "buffer": 0, "byteLength": 4 }));
         json["buffers"] = json!([{ "byteLength": output.binary.len() }]);
-        super::valid::mend_document(&mut json);
+        super::repair::repair_document(&mut json);
         let text = serde_json::to_vec(&json)?;
         let length = u32::try_from(text.len() + output.binary.len() + 64);
         let length = length.map_err(|_| io::Error::other("a GLB cannot hold more than 4 GiB"))?;
@@ -154,11 +164,12 @@ impl Gltf {
         glb.to_writer(out).map_err(io::Error::other)
     }
 
-    /// Gives a primitive's JSON these triangles.
-    pub(super) fn fill(
+    /// Writes `level`'s vertices and indices to `output`, and points the primitive's `json` at
+    /// them.
+    pub(super) fn write_primitive(
         &self,
         json: &mut Value,
-        output: &mut Output,
+        output: &mut GlbData,
         primitive: &Primitive,
         level: &TriangleMesh,
     ) {
@@ -174,26 +185,27 @@ impl Gltf {
             .into();
         json["mode"] = gltf::json::mesh::TRIANGLES.into();
         if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
-            extensions.retain(|name, _| !OUTDATED_EXTENSIONS.contains(&name.as_str()));
+            extensions.retain(|name, _| !INDEX_BASED_EXTENSIONS.contains(&name.as_str()));
         }
-        // The error of a baked level does not hold for other triangles.
+        // An error baked into the source's primitive does not hold for the new triangles.
         json.get_mut("extras")
             .and_then(Value::as_object_mut)
             .map(|extras| extras.remove(ERROR_KEY));
     }
 
-    /// A mesh must keep its index and a primitive, so one that goes whole just leaves its nodes.
+    /// Removes the dropped primitives. A mesh must keep its index and at least one primitive, so a
+    /// mesh that loses all of them is instead detached from its nodes.
     fn remove_dropped(&self, json: &mut Value, is_dropped: &[bool]) {
-        let mut gone = BTreeSet::new();
+        let mut detached = BTreeSet::new();
         for (primitive, _) in self.primitives.iter().zip(is_dropped).filter(|pair| *pair.1).rev() {
             match json["meshes"][primitive.mesh]["primitives"].as_array_mut() {
                 Some(list) if list.len() > 1 => drop(list.remove(primitive.slot)),
-                _ => drop(gone.insert(primitive.mesh)),
+                _ => drop(detached.insert(primitive.mesh)),
             }
         }
         let nodes = json.get_mut("nodes").and_then(Value::as_array_mut).into_iter().flatten();
-        for node in
-            nodes.filter(|node| index_in(&node["mesh"]).is_some_and(|mesh| gone.contains(&mesh)))
+        for node in nodes
+            .filter(|node| index_in(&node["mesh"]).is_some_and(|mesh| detached.contains(&mesh)))
         {
             node.as_object_mut()
                 .map(|node| ["mesh", "skin", "weights"].map(|key| node.remove(key)));
@@ -202,8 +214,8 @@ impl Gltf {
         }
     }
 
-    /// All data but that of the old triangles.
-    fn keep_the_rest(&self) -> Result<Output, FormatError> {
+    /// Starts the output with all the source's binary data, except that of the replaced primitives.
+    fn copy_kept_data(&self) -> Result<GlbData, FormatError> {
         let document = &self.document;
         let free_accessors = self.replaced_accessors();
         let views_of = |index: usize| {
@@ -226,17 +238,18 @@ impl Gltf {
             free_views.remove(&view);
         }
 
-        let slots = |key: &str, free| Slots { items: items(&document.json[key]).to_vec(), free };
-        let mut output = Output {
+        let slots =
+            |key: &str, free| StableArray { items: items(&document.json[key]).to_vec(), free };
+        let mut output = GlbData {
             binary: Vec::new(),
             views: slots("bufferViews", free_views.clone()),
             accessors: slots("accessors", free_accessors),
         };
         for index in (0..document.views.len()).filter(|index| !free_views.contains(index)) {
             let view = output.views.items[index].take();
-            output.views.items[index] = output.place(view, document.view(index)?);
+            output.views.items[index] = output.append_bytes(view, document.view(index)?);
         }
-        // These shared a view with triangles, and now get one of their own.
+        // A kept accessor that shared a view with a replaced one gets a view of its own.
         for index in kept {
             if let Some(view) = views_of(index).find(|view| free_views.contains(view)) {
                 let view = &document.json["bufferViews"][view];
@@ -270,7 +283,7 @@ impl Gltf {
                 set.extend(accessors_of(primitive));
             }
         }
-        // Tools that merge equal accessors may share them with animations and instances too.
+        // Optimisers that deduplicate accessors may share them with animations and instancing too.
         let samplers =
             items(&json["animations"]).iter().flat_map(|animation| items(&animation["samplers"]));
         kept.extend(
@@ -285,14 +298,15 @@ impl Gltf {
     }
 }
 
+/// Encodes indices into `level`'s vertices, in 16 bits if they fit.
 fn indices_of(indices: &[u32], level: &TriangleMesh) -> Elements {
     let indices = indices.iter();
-    // The largest value of a type restarts a strip, and is no index.
+    // A type's largest value means primitive restart, so glTF forbids it as an index.
     let (component, bytes) = match level.positions.len() < u16::MAX.into() {
         true => {
             (ComponentType::U16, indices.flat_map(|&index| (index as u16).to_le_bytes()).collect())
         }
         false => (ComponentType::U32, indices.flat_map(|index| index.to_le_bytes()).collect()),
     };
-    Elements { format: Format { component, ..Format::floats(1) }, bytes }
+    Elements { format: ElementFormat { component, ..ElementFormat::floats(1) }, bytes }
 }

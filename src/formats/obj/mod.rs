@@ -1,14 +1,15 @@
-//! Wavefront OBJ files, and their material libraries.
+//! Reads and writes Wavefront OBJ files and their MTL material libraries. The faces that share a
+//! name and a material make one piece to simplify.
 
-mod library;
+mod canonical;
+mod mtl;
 mod read;
-mod tidy;
 mod write;
 
 pub(super) use self::{read::read, write::write};
 use super::Material;
 
-/// What a file says of one piece: the faces that share a name and a material.
+/// The name and material of one piece. Pieces from the other formats are described this way too.
 pub(super) struct Object {
     pub name: String,
     pub material: Option<Material>,

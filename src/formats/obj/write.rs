@@ -1,48 +1,53 @@
+//! Writes a flattened scene as a Wavefront OBJ file, with one object for each instance, and with
+//! its MTL library and textures beside it.
+
 use std::{
     io::{self, Write},
     path::Path,
 };
 
 use super::Object;
-use crate::formats::{Drawn, Material, Texture, output::Drafts};
+use crate::formats::{Drawn, Material, Texture, output::PendingFiles};
 
-/// Writes the file, and beside it any materials and their textures, under names from its own.
+/// Adds the OBJ file to `pending`, with any materials and textures under names made from `path`.
+/// `objects` describes the pieces, and `drawn` holds their instances.
 pub(in crate::formats) fn write(
     path: &Path,
     objects: &[Object],
     drawn: &[Drawn],
-    drafts: &mut Drafts,
+    pending: &mut PendingFiles,
 ) -> io::Result<()> {
     let mut materials: Vec<&Material> = Vec::new();
-    let plain = Material::named("default");
+    let default_material = Material::named("default");
     let needs_library = objects.iter().any(|object| object.material.is_some());
-    let material_of = |piece: usize| objects[piece].material.as_ref().unwrap_or(&plain);
-    for material in drawn.iter().map(|one| material_of(one.piece)) {
+    let material_of = |piece: usize| objects[piece].material.as_ref().unwrap_or(&default_material);
+    for material in drawn.iter().map(|instance| material_of(instance.piece)) {
         if materials.iter().all(|known| known.name != material.name) {
             materials.push(material);
         }
     }
-    let library = needs_library.then(|| write_library(path, &materials, drafts)).transpose()?;
-    drafts.add(path, |out| {
+    let library = needs_library.then(|| write_library(path, &materials, pending)).transpose()?;
+    pending.add(path, |out| {
         if let Some(library) = library {
             writeln!(out, "mtllib {library}")?;
         }
         let mut counts = [1; 3];
-        for (index, one) in drawn.iter().enumerate() {
-            match &objects[one.piece].name[..] {
+        for (index, instance) in drawn.iter().enumerate() {
+            match &objects[instance.piece].name[..] {
                 "" => writeln!(out, "o object{index}")?,
                 name => writeln!(out, "o {name}")?,
             }
             if needs_library {
-                writeln!(out, "usemtl {}", material_of(one.piece).name)?;
+                writeln!(out, "usemtl {}", material_of(instance.piece).name)?;
             }
-            write_mesh(out, one, &mut counts)?;
+            write_mesh(out, instance, &mut counts)?;
         }
         Ok(())
     })
 }
 
-/// `firsts` are the indices of the next position, texture coordinate and normal.
+/// `firsts` holds the file-wide, one-based indices of the next position, texture coordinate and
+/// normal, and is advanced past this mesh.
 fn write_mesh(out: &mut dyn Write, mesh: &Drawn, firsts: &mut [usize; 3]) -> io::Result<()> {
     for (vertex, [x, y, z]) in mesh.positions.iter().enumerate() {
         match mesh.colors.get(vertex) {
@@ -73,18 +78,27 @@ fn write_mesh(out: &mut dyn Write, mesh: &Drawn, firsts: &mut [usize; 3]) -> io:
     Ok(())
 }
 
-/// Returns its name.
-fn write_library(path: &Path, materials: &[&Material], drafts: &mut Drafts) -> io::Result<String> {
+/// Adds the MTL file and its textures to `pending`, and returns the MTL file's name.
+fn write_library(
+    path: &Path,
+    materials: &[&Material],
+    pending: &mut PendingFiles,
+) -> io::Result<String> {
     let (mut text, mut textures) = (String::new(), Vec::<(&Texture, String)>::new());
-    for Material { name, color: [red, green, blue, opacity], texture, others } in materials {
+    for Material { name, color: [red, green, blue, opacity], texture, mtl_statements } in materials
+    {
         text += &format!("newmtl {name}\nKd {red} {green} {blue}\nd {opacity}\n");
-        let base = texture.as_ref().filter(|_| others.is_empty()).map(|own| ("map_Kd ", Some(own)));
-        let others = others.iter().map(|(statement, texture)| (&statement[..], texture.as_ref()));
-        for (statement, texture) in others.chain(base) {
+        let base = texture
+            .as_ref()
+            .filter(|_| mtl_statements.is_empty())
+            .map(|own| ("map_Kd ", Some(own)));
+        let mtl_statements =
+            mtl_statements.iter().map(|(statement, texture)| (&statement[..], texture.as_ref()));
+        for (statement, texture) in mtl_statements.chain(base) {
             text += statement;
             if let Some(texture) = texture {
                 if textures.iter().all(|(known, _)| *known != texture) {
-                    let name = drafts.add_beside(path, &texture.extension, &texture.bytes)?;
+                    let name = pending.add_beside(path, &texture.extension, &texture.bytes)?;
                     textures.push((texture, name));
                 }
                 text.extend(
@@ -94,5 +108,5 @@ fn write_library(path: &Path, materials: &[&Material], drafts: &mut Drafts) -> i
             text.push('\n');
         }
     }
-    drafts.add_beside(path, "mtl", text.as_bytes())
+    pending.add_beside(path, "mtl", text.as_bytes())
 }

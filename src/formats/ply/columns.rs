@@ -1,10 +1,12 @@
-//! Which vertex properties make up which attribute.
+//! Groups a PLY file's scalar vertex properties into attributes by their conventional names, such
+//! as `nx`, `ny` and `nz` for a normal, and converts between stored values and attribute values.
 
 use ply_rs_bw::ply::ScalarType;
 
 use crate::{Attribute, Role};
 
-const KNOWN: [(Role, &[&str]); 8] = [
+/// Conventional property names for each role. The first match is taken, so RGBA precedes RGB.
+const CONVENTIONAL_NAMES: [(Role, &[&str]); 8] = [
     (Role::Normal, &["nx", "ny", "nz"]),
     (Role::TexCoord, &["s", "t"]),
     (Role::TexCoord, &["u", "v"]),
@@ -16,31 +18,37 @@ const KNOWN: [(Role, &[&str]); 8] = [
 ];
 
 /// One scalar property of every vertex. An `f64` holds each of PLY's types exactly.
-pub(super) struct Column {
+pub(super) struct PropertyColumn {
     pub name: String,
     pub kind: ScalarType,
     pub values: Vec<f64>,
 }
 
 /// The names and types of the properties in one attribute.
-pub(super) struct Group {
+pub(super) struct PropertyGroup {
     pub properties: Vec<(String, ScalarType)>,
+    /// `None` for an integer label, which is copied and never blended.
     role: Option<Role>,
-    /// 255 for colours that are floats and yet count in bytes.
+    /// 255 for colours stored as floats from 0 to 255, and otherwise 1.
     white: f64,
 }
 
-/// Removes the columns of these names, if all are there.
-pub(super) fn take(columns: &mut Vec<Column>, names: &[&str]) -> Option<Vec<Column>> {
-    let position =
-        |columns: &[Column], name: &str| columns.iter().position(|column| column.name == name);
+/// Removes and returns the columns with these names, if all of them are present.
+pub(super) fn take(
+    columns: &mut Vec<PropertyColumn>,
+    names: &[&str],
+) -> Option<Vec<PropertyColumn>> {
+    let position = |columns: &[PropertyColumn], name: &str| {
+        columns.iter().position(|column| column.name == name)
+    };
     names.iter().try_for_each(|name| position(columns, name).map(drop))?;
     names.iter().map(|name| Some(columns.remove(position(columns, name)?))).collect()
 }
 
-pub(super) fn into_attributes(mut columns: Vec<Column>) -> Vec<(Group, Attribute)> {
+/// Groups the columns with conventional names. Each other column becomes an attribute of its own.
+pub(super) fn into_attributes(mut columns: Vec<PropertyColumn>) -> Vec<(PropertyGroup, Attribute)> {
     let mut attributes = Vec::new();
-    for (role, names) in KNOWN {
+    for (role, names) in CONVENTIONAL_NAMES {
         attributes.extend(take(&mut columns, names).map(|columns| attribute(&columns, Some(role))));
     }
     attributes.extend(columns.into_iter().map(|column| {
@@ -52,13 +60,14 @@ pub(super) fn into_attributes(mut columns: Vec<Column>) -> Vec<(Group, Attribute
     attributes
 }
 
-fn attribute(columns: &[Column], role: Option<Role>) -> (Group, Attribute) {
-    let counts_in_bytes = |column: &Column| {
-        unit(Role::Color, &column.kind) == 1.0 && column.values.iter().any(|&value| value > 2.0)
+fn attribute(columns: &[PropertyColumn], role: Option<Role>) -> (PropertyGroup, Attribute) {
+    let is_byte_scaled = |column: &PropertyColumn| {
+        full_scale(Role::Color, &column.kind) == 1.0
+            && column.values.iter().any(|&value| value > 2.0)
     };
-    let is_bright = role == Some(Role::Color) && columns.iter().any(counts_in_bytes);
-    let white = if is_bright { 255.0 } else { 1.0 };
-    let group = Group {
+    let has_byte_scale = role == Some(Role::Color) && columns.iter().any(is_byte_scaled);
+    let white = if has_byte_scale { 255.0 } else { 1.0 };
+    let group = PropertyGroup {
         white,
         properties: columns
             .iter()
@@ -73,7 +82,7 @@ fn attribute(columns: &[Column], role: Option<Role>) -> (Group, Attribute) {
         Some(role) => {
             let row = |vertex: usize| {
                 columns.iter().map(move |column| {
-                    (column.values[vertex] / unit(role, &column.kind).max(white)) as f32
+                    (column.values[vertex] / full_scale(role, &column.kind).max(white)) as f32
                 })
             };
             Attribute::blended(
@@ -86,8 +95,8 @@ fn attribute(columns: &[Column], role: Option<Role>) -> (Group, Attribute) {
     (group, attribute)
 }
 
-/// The stored value that stands for one.
-fn unit(role: Role, kind: &ScalarType) -> f64 {
+/// The stored value that stands for 1.0, which for a normalised integer is its full scale.
+fn full_scale(role: Role, kind: &ScalarType) -> f64 {
     match (role, kind) {
         (Role::Color | Role::Normal, ScalarType::Char) => i8::MAX.into(),
         (Role::Color | Role::Normal, ScalarType::Short) => i16::MAX.into(),
@@ -97,12 +106,13 @@ fn unit(role: Role, kind: &ScalarType) -> f64 {
     }
 }
 
-impl Group {
-    /// The properties that most tools would use for a blended attribute.
+impl PropertyGroup {
+    /// The conventional properties for a blended attribute: bytes for colours, and otherwise
+    /// floats.
     pub fn usual(attribute: &Attribute) -> Self {
         let role = attribute.role();
         let kind = if role == Some(Role::Color) { ScalarType::UChar } else { ScalarType::Float };
-        let known = KNOWN
+        let known = CONVENTIONAL_NAMES
             .iter()
             .find(|(known, names)| Some(*known) == role && 4 * names.len() == attribute.stride());
         let names = known.map_or(&[][..], |(_, names)| names);
@@ -118,7 +128,7 @@ impl Group {
         match (self.role, attribute.floats()) {
             (Some(role), Some(floats)) => {
                 f64::from(floats[vertex * self.properties.len() + property])
-                    * unit(role, &self.properties[property].1).max(self.white)
+                    * full_scale(role, &self.properties[property].1).max(self.white)
             }
             _ => bytemuck::pod_read_unaligned(attribute.bytes_of(vertex as u32)),
         }

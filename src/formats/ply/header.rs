@@ -1,4 +1,5 @@
-//! Finds a file's header, and puts it in the strict form that the parser takes.
+//! Parses a PLY header. Exporters bend the format, so the header is first rewritten in the strict
+//! form that the `ply_rs_bw` parser accepts.
 
 use ply_rs_bw::{
     parser::{Parser, Reader},
@@ -10,13 +11,15 @@ use ply_rs_bw::{
 
 use crate::formats::{FormatError, NO_FACES, ONLY_LINES, invalid, text};
 
-const END: &[u8] = b"end_header";
+/// The keyword on the header's last line.
+const END_HEADER: &[u8] = b"end_header";
 
-/// The header, and the bytes after it.
+/// Returns the parsed header, and the bytes after it.
 pub(super) fn split(bytes: &[u8]) -> Result<(Header, &[u8]), FormatError> {
-    let is_end = |&at: &usize| bytes[at..].starts_with(END) && starts_line(bytes, at);
+    let is_end =
+        |&offset: &usize| bytes[offset..].starts_with(END_HEADER) && starts_line(bytes, offset);
     let end = (0..bytes.len()).find(is_end);
-    let head = text::decode(&bytes[..end.unwrap_or(bytes.len().min(END.len()))]);
+    let head = text::decode(&bytes[..end.unwrap_or(bytes.len().min(END_HEADER.len()))]);
     let mut lines = text::lines(&head).map(|(_, line)| line);
     if !lines.next().is_some_and(|first| first.eq_ignore_ascii_case("ply")) {
         return Err(invalid("this is not a PLY file: it does not start with \"ply\""));
@@ -29,15 +32,16 @@ pub(super) fn split(bytes: &[u8]) -> Result<(Header, &[u8]), FormatError> {
         return Err(invalid(if has("edge") { ONLY_LINES } else { NO_FACES }));
     }
 
-    let rest = &bytes[end + END.len()..];
+    let rest = &bytes[end + END_HEADER.len()..];
     let blanks = rest.iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r')).count();
     let body = rest[blanks..].strip_prefix(b"\n").unwrap_or(&rest[blanks..]);
     check_size(&header, body.len())?;
     Ok((header, body))
 }
 
-fn starts_line(bytes: &[u8], at: usize) -> bool {
-    let before = bytes[..at].iter().rfind(|byte| !matches!(byte, b' ' | b'\t'));
+/// Whether only blanks lie between the last line break and `offset`.
+fn starts_line(bytes: &[u8], offset: usize) -> bool {
+    let before = bytes[..offset].iter().rfind(|byte| !matches!(byte, b' ' | b'\t'));
     matches!(before, Some(b'\n' | b'\r'))
 }
 
@@ -48,10 +52,11 @@ fn parse<'a>(lines: impl Iterator<Item = &'a str>) -> Result<Header, FormatError
         let (mut words, alias): (Vec<_>, _) =
             (line.split_whitespace().collect(), format!("p{}", names.len()));
         match &mut words[..] {
-            // The parser takes only identifiers, and a name such as `T(K)` is valid.
+            // The parser accepts only identifiers, but a name such as `T(K)` is valid. So each
+            // property is parsed under an alias, `p0`, `p1`, ..., and renamed afterwards.
             ["property", _, .., name] => names.push(std::mem::replace(name, &alias).to_owned()),
             ["format" | "element" | "property", ..] => {}
-            // Some tools sign their work with no keyword.
+            // Some exporters write a credit line without the `comment` keyword.
             _ => {
                 comments.push(line.strip_prefix("comment").unwrap_or(line).trim().to_owned());
                 continue;
@@ -79,14 +84,15 @@ fn parse<'a>(lines: impl Iterator<Item = &'a str>) -> Result<Header, FormatError
     Ok(Header { comments, ..header })
 }
 
-/// Refuses counts that the body is too short for.
+/// Rejects element counts that a body of `bytes` bytes is too short for, before anything is
+/// allocated for them.
 fn check_size(header: &Header, mut bytes: usize) -> Result<(), FormatError> {
     for ElementDef { name, count, properties } in header.elements.values() {
-        let least = properties.values().map(|property| match &property.data_type {
+        let min_sizes = properties.values().map(|property| match &property.data_type {
             _ if header.encoding == Encoding::Ascii => 1,
             PropertyType::Scalar(kind) | PropertyType::List(kind, _) => size_of_scalar(kind),
         });
-        bytes = (bytes.checked_sub(count.saturating_mul(least.sum())))
+        bytes = (bytes.checked_sub(count.saturating_mul(min_sizes.sum())))
             .ok_or_else(|| FormatError::CutOff(format!("the {count} `{name}` elements")))?;
     }
     Ok(())

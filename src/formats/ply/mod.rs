@@ -1,48 +1,52 @@
-//! PLY files: text or binary in, little-endian binary out.
+//! Reads PLY (Stanford polygon) files, ASCII or binary, and writes them as little-endian binary.
+//! Scalar vertex properties become attributes, and are written back with their names and types.
 
+mod ascii;
 mod columns;
 mod header;
 mod read;
 mod rows;
-mod text;
 mod write;
 
 use std::path::Path;
 
-use self::columns::Group;
+use self::columns::PropertyGroup;
 use super::{Material, Texture};
 use crate::TriangleMesh;
 
 /// A mesh, and what is needed to write its vertex properties back under their own names.
 pub struct Ply {
-    /// The faces, cut into triangles.
+    /// The triangulated mesh.
     pub mesh: TriangleMesh,
     /// Descriptions of whatever the file held that `mesh` does not.
     pub left_out: Vec<String>,
-    /// One for each attribute of `mesh`.
-    groups: Vec<Group>,
+    /// The vertex properties behind each attribute of `mesh`.
+    groups: Vec<PropertyGroup>,
     comments: Vec<String>,
 }
 
 impl Ply {
-    /// A file for a mesh with only normals, texture coordinates and colours.
+    /// Wraps a mesh from another format, whose attributes may only be normals, texture coordinates
+    /// and colours.
     pub(super) fn from_mesh(mesh: TriangleMesh) -> Self {
-        let groups = mesh.attributes.iter().map(Group::usual).collect();
+        let groups = mesh.attributes.iter().map(PropertyGroup::usual).collect();
         Self { mesh, left_out: Vec::new(), groups, comments: Vec::new() }
     }
 
+    /// The indices of the attributes that include a property with this name.
     pub(super) fn attributes_named(&self, name: &str) -> Vec<usize> {
         let has_name =
             |&index: &usize| self.groups[index].properties.iter().any(|(own, _)| own == name);
         (0..self.groups.len()).filter(has_name).collect()
     }
 
-    /// One for each attribute.
+    /// The name of each attribute's first property.
     pub(super) fn names(&self) -> Vec<String> {
         self.groups.iter().map(|group| group.properties[0].0.clone()).collect()
     }
 
-    /// The texture that a comment names, as MeshLab writes it.
+    /// A material with the texture that a `TextureFile` comment names, which is MeshLab's
+    /// convention.
     pub(super) fn material(&self, folder: &Path, left_out: &mut Vec<String>) -> Option<Material> {
         let name = self.comments.iter().find_map(|line| line.strip_prefix("TextureFile "))?;
         let texture = Texture::read(folder, name.trim());

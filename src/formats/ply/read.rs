@@ -1,3 +1,6 @@
+//! Reads a PLY file's `vertex`, `face` and `tristrips` elements into a triangle mesh. Other
+//! elements are skipped, and noted as left out.
+
 use std::{borrow::Cow, path::Path};
 
 use encoding_rs::UTF_8;
@@ -9,28 +12,32 @@ use ply_rs_bw::{
 
 use super::{
     Ply,
-    columns::{Column, into_attributes, take},
+    columns::{PropertyColumn, into_attributes, take},
     header,
-    rows::Body,
+    rows::PlyBody,
 };
 use crate::{
     TriangleMesh,
     formats::{
-        FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate, precision::Precision,
-        text,
+        FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate,
+        precision::RoundingTracker, text,
     },
     mesh::unstrip,
 };
 
-const CORNER_LISTS: [&str; 2] = ["vertex_indices", "vertex_index"];
-/// Ends one strip in a list of several.
+/// The names in use for a face's list of vertex indices.
+const INDEX_LIST_NAMES: [&str; 2] = ["vertex_indices", "vertex_index"];
+/// The primitive restart index, which separates the strips in one `tristrips` list.
 const RESTART: f64 = -1.0;
 
-/// Polygons, which are cut into triangles once their positions are known.
+/// The faces read so far. They are triangulated once the positions are known.
 #[derive(Default)]
-struct Faces {
+struct Polygons {
+    /// The vertex indices of all polygons, concatenated.
     corners: Vec<u32>,
+    /// The number of corners of each polygon.
     sizes: Vec<u32>,
+    /// The number of faces that were skipped for having fewer than three corners.
     lines: usize,
 }
 
@@ -38,24 +45,27 @@ impl Ply {
     /// Reads a file.
     ///
     /// # Errors
-    /// If it cannot be opened, is cut off, is no PLY, or has no faces.
+    /// If the file cannot be opened, is truncated, is not PLY, or has no faces.
     pub fn read(path: &Path) -> Result<Self, FormatError> {
         Self::parse(&std::fs::read(path)?)
     }
 
     pub(in crate::formats) fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
-        let is_wide = text::marked_encoding(bytes).is_some_and(|encoding| encoding != UTF_8);
-        let narrowed = is_wide.then(|| text::decode(bytes));
-        let (header, rest) = header::split(narrowed.as_deref().map_or(bytes, str::as_bytes))?;
+        let is_utf16 = text::marked_encoding(bytes).is_some_and(|encoding| encoding != UTF_8);
+        let as_utf8 = is_utf16.then(|| text::decode(bytes));
+        let (header, rest) = header::split(as_utf8.as_deref().map_or(bytes, str::as_bytes))?;
         let is_text = header.encoding == Encoding::Ascii;
         let text = if is_text { String::from_utf8_lossy(rest) } else { Cow::default() };
         let lines: Box<dyn Iterator<Item = _>> = Box::new(text::lines(&text).map(|(_, line)| line));
         let mut body = match is_text {
-            true => Body::Text { lines: lines.peekable(), ends_line: text.ends_with(['\n', '\r']) },
-            false => Body::Binary(Reader::new(rest), &header),
+            true => PlyBody::Text {
+                lines: lines.peekable(),
+                ends_with_newline: text.ends_with(['\n', '\r']),
+            },
+            false => PlyBody::Binary(Reader::new(rest), &header),
         };
 
-        let (mut columns, mut faces, mut left_out) = (Vec::new(), Faces::default(), Vec::new());
+        let (mut columns, mut faces, mut left_out) = (Vec::new(), Polygons::default(), Vec::new());
         for element in header.elements.values() {
             match element.name.as_str() {
                 "vertex" => columns = vertices(&mut body, element, &mut left_out)?,
@@ -77,7 +87,7 @@ impl Ply {
         }
         let axes = take(&mut columns, &["x", "y", "z"])
             .ok_or_else(|| invalid("the vertices lack an x, y or z property"))?;
-        let mut precision = Precision::default();
+        let mut precision = RoundingTracker::default();
         let positions = (0..axes[0].values.len()).map(|vertex| {
             let position = DVec3::from([0, 1, 2].map(|axis| axes[axis].values[vertex]));
             precision.note(position);
@@ -91,43 +101,44 @@ impl Ply {
     }
 }
 
+/// Reads the `vertex` element as one column for each scalar property.
 fn vertices(
-    body: &mut Body,
+    body: &mut PlyBody,
     element: &ElementDef,
     left_out: &mut Vec<String>,
-) -> Result<Vec<Column>, FormatError> {
+) -> Result<Vec<PropertyColumn>, FormatError> {
     let mut columns = Vec::new();
     for property in element.properties.values() {
         let name = property.name.clone();
         match &property.data_type {
             PropertyType::Scalar(kind) => {
-                columns.push(Column { name, kind: kind.clone(), values: Vec::new() });
+                columns.push(PropertyColumn { name, kind: kind.clone(), values: Vec::new() });
             }
             PropertyType::List(..) => left_out.push(format!("the vertex list `{name}`")),
         }
     }
     body.rows(element, |_, row| {
-        let values = columns.iter_mut().zip(row.iter().filter_map(scalar));
+        let values = columns.iter_mut().zip(row.iter().filter_map(scalar_value));
         values.for_each(|(column, value)| column.values.push(value));
         Ok(())
     })?;
     Ok(columns)
 }
 
-impl Faces {
+impl Polygons {
     fn read(
         &mut self,
-        body: &mut Body,
+        body: &mut PlyBody,
         element: &ElementDef,
         left_out: &mut Vec<String>,
     ) -> Result<(), FormatError> {
-        let is_corner_list = |name: &String| CORNER_LISTS.contains(&name.as_str());
+        let is_corner_list = |name: &String| INDEX_LIST_NAMES.contains(&name.as_str());
         let others = element.properties.keys().filter(|name| !is_corner_list(name));
         left_out.extend(others.map(|name| format!("the face property `{name}`")));
         let list = element.properties.keys().position(is_corner_list);
         let are_strips = element.name == "tristrips";
         body.rows(element, |face, row| {
-            let list = (list.and_then(|list| numbers(row.get(list)?)))
+            let list = (list.and_then(|list| list_values(row.get(list)?)))
                 .ok_or_else(|| invalid("the faces have no `vertex_indices` list"))?;
             for run in list.split(|&index| are_strips && index == RESTART) {
                 let corners: Vec<u32> = run.iter().map(|&index| index as u32).collect();
@@ -151,7 +162,7 @@ impl Faces {
         }
     }
 
-    /// A strip turns by repeating an index, which makes no triangle.
+    /// Adds a strip's triangles, except the degenerate ones with which a strip changes direction.
     fn add_strip(&mut self, strip: &[u32]) {
         let corners: Vec<u32> = unstrip(strip).collect();
         let proper = corners.as_chunks().0.iter().filter(|[a, b, c]| a != b && b != c && c != a);
@@ -169,7 +180,8 @@ impl Faces {
     }
 }
 
-fn numbers(list: &Property) -> Option<Vec<f64>> {
+/// The values of a list property, or `None` for a scalar.
+fn list_values(list: &Property) -> Option<Vec<f64>> {
     fn each<T: Copy + Into<f64>>(values: &[T]) -> Option<Vec<f64>> {
         Some(values.iter().map(|&value| value.into()).collect())
     }
@@ -186,7 +198,8 @@ fn numbers(list: &Property) -> Option<Vec<f64>> {
     }
 }
 
-fn scalar(property: &Property) -> Option<f64> {
+/// The value of a scalar property, or `None` for a list.
+fn scalar_value(property: &Property) -> Option<f64> {
     match *property {
         Property::Int(value) => Some(value.into()),
         Property::UInt(value) => Some(value.into()),

@@ -1,4 +1,5 @@
-//! The rows of a file's elements, from text or from binary.
+//! Streams the body of a PLY file, ASCII or binary, one row at a time. A *row* holds the property
+//! values of one element, such as one vertex or one face.
 
 use std::io::ErrorKind;
 
@@ -7,16 +8,17 @@ use ply_rs_bw::{
     ply::{ElementDef, Header, Property, PropertyAccess, PropertyAccessResult},
 };
 
-use super::text::parse_row;
+use super::ascii::parse_row;
 use crate::formats::{FormatError, invalid};
 
-/// Rows parsed at a time, since they take far more memory than their bytes.
-const BATCH: usize = 4096;
+/// Binary rows parsed at a time, since a parsed row takes far more memory than its bytes. Chosen by
+/// hand, not tuned: more costs memory, and fewer repeats the parser's set-up more often.
+const ROWS_PER_BATCH: usize = 4096;
 
-/// An element's properties, in the header's order.
-struct Row(Vec<Property>);
+/// One element's property values, in the header's order.
+struct ElementRow(Vec<Property>);
 
-impl PropertyAccess for Row {
+impl PropertyAccess for ElementRow {
     fn new() -> Self {
         Self(Vec::new())
     }
@@ -27,16 +29,18 @@ impl PropertyAccess for Row {
     }
 }
 
-pub(super) enum Body<'a> {
+/// The unread part of a file's body.
+pub(super) enum PlyBody<'a> {
     Text {
         lines: std::iter::Peekable<Box<dyn Iterator<Item = &'a str> + 'a>>,
-        /// Otherwise a last row that is too short was cut off.
-        ends_line: bool,
+        /// Whether the file ends with a line break. If not, a malformed last row means truncation.
+        ends_with_newline: bool,
     },
     Binary(Reader<&'a [u8]>, &'a Header),
 }
 
-impl Body<'_> {
+impl PlyBody<'_> {
+    /// Whether anything but whitespace is left.
     pub fn has_more(&mut self) -> bool {
         match self {
             Self::Text { lines, .. } => lines.peek().is_some(),
@@ -44,32 +48,37 @@ impl Body<'_> {
         }
     }
 
+    /// Reads all the rows of `element`, and calls `visit` with each one's index and values.
     pub fn rows(
         &mut self,
         element: &ElementDef,
-        mut take: impl FnMut(usize, &[Property]) -> Result<(), FormatError>,
+        mut visit: impl FnMut(usize, &[Property]) -> Result<(), FormatError>,
     ) -> Result<(), FormatError> {
         let ElementDef { name, count, properties } = element;
         let count = if properties.is_empty() { 0 } else { *count };
         match self {
-            Self::Text { lines, ends_line } => (0..count).try_for_each(|index| {
+            Self::Text { lines, ends_with_newline } => (0..count).try_for_each(|index| {
                 let cut_off = || FormatError::CutOff(format!("{name} {index} of {count}"));
                 match parse_row(lines.next().ok_or_else(cut_off)?, element) {
-                    Ok(row) => take(index, &row),
-                    Err(_) if !*ends_line && lines.peek().is_none() => Err(cut_off()),
+                    Ok(row) => visit(index, &row),
+                    Err(_) if !*ends_with_newline && lines.peek().is_none() => Err(cut_off()),
                     Err(problem) => Err(invalid(format!("in {name} {index}, {problem}"))),
                 }
             }),
-            Self::Binary(reader, header) => (0..count).step_by(BATCH).try_for_each(|first| {
-                let batch = ElementDef { count: BATCH.min(count - first), ..element.clone() };
-                let rows = Parser::<Row>::new().read_payload_for_element(reader, &batch, header);
-                let part = format!("the {count} `{name}` elements");
-                let rows = rows.map_err(|error| match error.kind() {
-                    ErrorKind::UnexpectedEof => FormatError::CutOff(part),
-                    _ => invalid(format!("cannot read {part}: {error}")),
-                })?;
-                (first..).zip(rows).try_for_each(|(index, row)| take(index, &row.0))
-            }),
+            Self::Binary(reader, header) => {
+                (0..count).step_by(ROWS_PER_BATCH).try_for_each(|first| {
+                    let batch =
+                        ElementDef { count: ROWS_PER_BATCH.min(count - first), ..element.clone() };
+                    let rows = Parser::<ElementRow>::new()
+                        .read_payload_for_element(reader, &batch, header);
+                    let section = format!("the {count} `{name}` elements");
+                    let rows = rows.map_err(|error| match error.kind() {
+                        ErrorKind::UnexpectedEof => FormatError::CutOff(section),
+                        _ => invalid(format!("cannot read {section}: {error}")),
+                    })?;
+                    (first..).zip(rows).try_for_each(|(index, row)| visit(index, &row.0))
+                })
+            }
         }
     }
 }

@@ -1,3 +1,6 @@
+//! Writes a mesh as little-endian binary PLY, with the source file's comments and vertex
+//! properties.
+
 use std::io::{self, Write};
 
 use ply_rs_bw::{
@@ -12,7 +15,8 @@ use super::Ply;
 use crate::TriangleMesh;
 
 impl Ply {
-    /// Writes `level`, which was simplified from this file's mesh, and its lines as edges.
+    /// Writes `level`, which has the same attributes as this file's mesh. `lines` holds pairs of
+    /// vertex indices, which become `edge` elements.
     pub(in crate::formats) fn write(
         &self,
         level: &TriangleMesh,
@@ -73,15 +77,16 @@ impl Ply {
     }
 }
 
+/// Writes `value` as `kind`. Integers are rounded, and saturate.
 fn write_scalar(out: &mut impl Write, kind: &ScalarType, value: f64) -> io::Result<()> {
-    let whole = value.round();
+    let rounded = value.round();
     match kind {
-        ScalarType::Char => out.write_all(&(whole as i8).to_le_bytes()),
-        ScalarType::UChar => out.write_all(&(whole as u8).to_le_bytes()),
-        ScalarType::Short => out.write_all(&(whole as i16).to_le_bytes()),
-        ScalarType::UShort => out.write_all(&(whole as u16).to_le_bytes()),
-        ScalarType::Int => out.write_all(&(whole as i32).to_le_bytes()),
-        ScalarType::UInt => out.write_all(&(whole as u32).to_le_bytes()),
+        ScalarType::Char => out.write_all(&(rounded as i8).to_le_bytes()),
+        ScalarType::UChar => out.write_all(&(rounded as u8).to_le_bytes()),
+        ScalarType::Short => out.write_all(&(rounded as i16).to_le_bytes()),
+        ScalarType::UShort => out.write_all(&(rounded as u16).to_le_bytes()),
+        ScalarType::Int => out.write_all(&(rounded as i32).to_le_bytes()),
+        ScalarType::UInt => out.write_all(&(rounded as u32).to_le_bytes()),
         ScalarType::Float => out.write_all(&(value as f32).to_le_bytes()),
         ScalarType::Double => out.write_all(&value.to_le_bytes()),
     }

@@ -1,4 +1,5 @@
-//! Apps that are stepped by hand, and what the parts measure them with.
+//! What the plugin's benchmarks share: Bevy apps that are stepped one `update` at a time, a test
+//! mesh, and timing helpers.
 
 use std::{
     path::Path,
@@ -19,9 +20,9 @@ use bevy::{
 };
 use bevy_autolod::{AutoLodDiagnosticsPlugin as Figures, AutoLodJobs, prelude::*};
 
-use crate::Outcome;
+use crate::BenchResult;
 
-/// It has no visibility systems, so that nearly all of a frame is the plugin's.
+/// An app without rendering or visibility systems, so that nearly all of a frame is the plugin's.
 pub fn headless(plugin: AutoLodPlugin) -> App {
     let mut app = App::new();
     app.add_plugins((MinimalPlugins, AssetPlugin::default(), TransformPlugin, MeshPlugin));
@@ -29,7 +30,8 @@ pub fn headless(plugin: AutoLodPlugin) -> App {
     app
 }
 
-/// It renders within `update`, so that the render world can be looked at between frames.
+/// An app that renders off screen. Rendering is not pipelined, so the render world can be inspected
+/// between frames.
 pub fn rendering(assets: &Path) -> App {
     let plugins = DefaultPlugins
         .set(AssetPlugin { file_path: assets.to_string_lossy().into_owned(), ..default() })
@@ -52,6 +54,7 @@ pub fn rendering(assets: &Path) -> App {
     app
 }
 
+/// Spawns a camera that renders to an image of `size` pixels, and returns the image.
 pub fn spawn_camera(app: &mut App, size: UVec2, view: Transform) -> Handle<Image> {
     let image = Image::new_target_texture(size.x, size.y, TextureFormat::Rgba8UnormSrgb, None);
     let target = app.world_mut().resource_mut::<Assets<Image>>().add(image);
@@ -81,7 +84,8 @@ pub fn jobs(app: &App) -> &AutoLodJobs {
     app.world().resource()
 }
 
-pub fn run_until(app: &mut App, mut is_done: impl FnMut(&mut App) -> bool) -> Outcome {
+/// Steps the app until `is_done`. Fails if the app exits, or after ten minutes.
+pub fn run_until(app: &mut App, mut is_done: impl FnMut(&mut App) -> bool) -> BenchResult {
     let start = Instant::now();
     while start.elapsed() < Duration::from_secs(600) && app.should_exit().is_none() {
         app.update();
@@ -93,7 +97,8 @@ pub fn run_until(app: &mut App, mut is_done: impl FnMut(&mut App) -> bool) -> Ou
     Err("the app has quit, or has not got on in ten minutes".into())
 }
 
-pub fn settle(app: &mut App) -> Outcome {
+/// Steps the app until no job is left, with a few frames before and after for changes to propagate.
+pub fn settle(app: &mut App) -> BenchResult {
     (0..3).for_each(|_| app.update());
     run_until(app, |app| jobs(app).pending() + jobs(app).running() == 0)?;
     (0..5).for_each(|_| app.update());
@@ -106,6 +111,7 @@ pub fn milliseconds(work: impl FnOnce()) -> f64 {
     start.elapsed().as_secs_f64() * 1e3
 }
 
+/// A diagnostic's latest value, or NaN if it has none.
 pub fn figure(app: &App, path: &DiagnosticPath) -> f64 {
     let store = app.world().resource::<DiagnosticsStore>();
     store.get(path).and_then(|diagnostic| diagnostic.value()).unwrap_or(f64::NAN)
@@ -117,9 +123,9 @@ pub fn plugin_time(app: &App) -> f64 {
     sets.iter().map(|path| figure(app, path)).sum()
 }
 
-/// The median, the 99th percentile and the largest.
-pub fn spread(mut values: Vec<f64>) -> [f64; 3] {
+/// The median, the 99th percentile and the maximum of `values`.
+pub fn percentiles(mut values: Vec<f64>) -> [f64; 3] {
     values.sort_by(f64::total_cmp);
-    let at = |share: f64| (values.len().saturating_sub(1) as f64 * share).round() as usize;
-    [0.5, 0.99, 1.0].map(|share| values.get(at(share)).copied().unwrap_or(f64::NAN))
+    let at = |quantile: f64| (values.len().saturating_sub(1) as f64 * quantile).round() as usize;
+    [0.5, 0.99, 1.0].map(|quantile| values.get(at(quantile)).copied().unwrap_or(f64::NAN))
 }

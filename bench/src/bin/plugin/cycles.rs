@@ -1,4 +1,5 @@
-//! Spawns, edits and despawns, at every stage of a job, and counts what is left.
+//! A leak check. It spawns, edits and despawns entities at every stage of their jobs, and compares
+//! the counts of assets, entities, GPU buffers and heap bytes before and after.
 
 use std::{collections::VecDeque, path::Path};
 
@@ -14,20 +15,24 @@ use bevy::{
 };
 use bevy_autolod::{AutoLodEvent, LodChain, prelude::*};
 
-use crate::{HEAP, Outcome, apps};
+use crate::{BenchResult, HEAP, apps};
 
+/// Cycles before the first count, which fill pools and caches. A cycle is one frame.
 const WARM_UP: usize = 1000;
+/// Cycles between the two counts.
 const CYCLES: usize = 10_000;
-/// Entities that live at once. One is born and one dies in each frame.
+/// Entities alive at once. Each frame spawns one and despawns the oldest.
 const ALIVE: usize = 24;
 
+/// The labels of the counts, none of which may grow.
 const COUNTED: [&str; 6] =
     ["meshes", "chains", "entities", "render meshes", "render entities", "GPU buffers"];
 
+/// The number of jobs that have produced a chain.
 #[derive(Resource, Default)]
-struct Finished(usize);
+struct FinishedJobs(usize);
 
-pub fn run() -> Outcome {
+pub fn run() -> BenchResult {
     let (finished, [(before, heap_before), (after, heap_after)]) = measure(true)?;
     let (_, [(_, control_before), (_, control_after)]) = measure(false)?;
     println!(
@@ -50,32 +55,35 @@ pub fn run() -> Outcome {
     }
 }
 
-/// The jobs that ended, and the counts before and after.
-fn measure(is_tagged: bool) -> Result<(usize, [Census; 2]), Box<dyn std::error::Error>> {
+/// Returns the number of finished jobs, and the counts before and after. Without `is_tagged` no
+/// entity has `AutoLod`, which gives a control.
+fn measure(is_tagged: bool) -> Result<(usize, [ResourceCounts; 2]), Box<dyn std::error::Error>> {
     let mut app = apps::rendering(Path::new("."));
-    let count = |mut events: MessageReader<AutoLodEvent>, mut finished: ResMut<Finished>| {
+    let count = |mut events: MessageReader<AutoLodEvent>, mut finished: ResMut<FinishedJobs>| {
         let is_ready = |event: &&AutoLodEvent| matches!(event, AutoLodEvent::Ready { .. });
         finished.0 += events.read().filter(is_ready).count();
     };
-    app.init_resource::<Finished>().add_systems(Last, count);
+    app.init_resource::<FinishedJobs>().add_systems(Last, count);
     apps::spawn_camera(&mut app, UVec2::splat(32), Transform::IDENTITY);
     let material = app.world_mut().resource_mut::<Assets<StandardMaterial>>().add(Color::WHITE);
 
     // Bevy's own pools and our compiled shaders stay, so the count starts once they exist.
     let before = cycle(&mut app, WARM_UP, &material, is_tagged)?;
-    app.insert_resource(Finished(0));
+    app.insert_resource(FinishedJobs(0));
     let after = cycle(&mut app, CYCLES, &material, is_tagged)?;
-    Ok((app.world().resource::<Finished>().0, [before, after]))
+    Ok((app.world().resource::<FinishedJobs>().0, [before, after]))
 }
 
-type Census = ([usize; COUNTED.len()], usize);
+/// The value of each of [`COUNTED`], and the heap's bytes.
+type ResourceCounts = ([usize; COUNTED.len()], usize);
 
+/// Runs `cycles` frames of churn, despawns what is left, and counts once the app is idle.
 fn cycle(
     app: &mut App,
     cycles: usize,
     material: &Handle<StandardMaterial>,
     is_tagged: bool,
-) -> Result<Census, Box<dyn std::error::Error>> {
+) -> Result<ResourceCounts, Box<dyn std::error::Error>> {
     let shapes = [apps::rock(6), apps::rock(8)];
     let mut alive = VecDeque::new();
     for cycle in 0..cycles {

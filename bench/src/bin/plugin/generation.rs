@@ -1,15 +1,17 @@
-//! What a large job costs the frames that pass while it runs.
+//! Measures the plugin's main-thread time in each frame while the chain of a million-triangle mesh
+//! is generated in the background, on each back end.
 
 use std::{hint::black_box, path::Path, time::Duration};
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, LodChain, prelude::*};
 
-use crate::{Outcome, apps};
+use crate::{BenchResult, apps};
 
+/// The frame time at 60 Hz, to which the app is paced.
 const FRAME: Duration = Duration::from_micros(16_667);
 
-pub fn run() -> Outcome {
+pub fn run() -> BenchResult {
     let mesh = apps::rock(512);
     let mut copy = None;
     let copying = apps::milliseconds(|| copy = Some(black_box(mesh.clone())));
@@ -50,9 +52,9 @@ pub fn run() -> Outcome {
         }
         let job = apps::figure(&app, &AutoLodDiagnosticsPlugin::JOB_TIME);
         let (frames, first) = (times.len(), times.remove(0));
-        let [median, high, most] = apps::spread(times);
+        let [median, high, max] = apps::percentiles(times);
         let name = format!("{backend:?}").to_uppercase();
-        println!("{name:<10}{job:>8.0}{frames:>8}{first:>12.2}{median:>9.2}{high:>7.2}{most:>7.2}");
+        println!("{name:<10}{job:>8.0}{frames:>8}{first:>12.2}{median:>9.2}{high:>7.2}{max:>7.2}");
     }
     Ok(())
 }

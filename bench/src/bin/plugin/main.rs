@@ -1,4 +1,5 @@
-//! Measures what the plugin costs a frame, what it saves, and what it leaves behind.
+//! Benchmarks the Bevy plugin in real apps: its cost in each frame, the triangles and time that it
+//! saves, and whether it leaks. Each module but `apps` and `peer` is one benchmark.
 
 mod apps;
 mod cycles;
@@ -15,16 +16,17 @@ use std::{error::Error, path::PathBuf, process::ExitCode};
 use bevy_autolod::Gpu;
 use clap::{Parser, ValueEnum};
 
+/// Counts heap bytes, for the leak check.
 #[global_allocator]
 static HEAP: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
 
-type Outcome = Result<(), Box<dyn Error>>;
+type BenchResult = Result<(), Box<dyn Error>>;
 
 /// Measures the Bevy plugin in real apps.
 #[derive(Parser)]
 struct Arguments {
     /// What to measure. With none, everything.
-    parts: Vec<Part>,
+    parts: Vec<Benchmark>,
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
@@ -34,7 +36,7 @@ struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Part {
+enum Benchmark {
     /// The frame's cost with 100,000 entities.
     Selection,
     /// The frame's cost while a million-triangle chain is generated.
@@ -57,20 +59,20 @@ fn main() -> ExitCode {
     )
 }
 
-fn run(arguments: &Arguments) -> Outcome {
-    let all = Part::value_variants();
+fn run(arguments: &Arguments) -> BenchResult {
+    let all = Benchmark::value_variants();
     let parts = if arguments.parts.is_empty() { all } else { &arguments.parts };
-    if parts.iter().any(|part| !matches!(part, Part::Selection | Part::Many)) {
+    if parts.iter().any(|part| !matches!(part, Benchmark::Selection | Benchmark::Many)) {
         // Bevy panics without an adapter.
         let gpu = Gpu::request()?;
         let caveat = ", in software: its times say nothing about a real GPU";
         println!("GPU: {}{}", gpu.name(), if gpu.is_hardware() { "" } else { caveat });
     }
     parts.iter().try_for_each(|part| match part {
-        Part::Selection => selection::run(),
-        Part::Generation => generation::run(),
-        Part::Many => many::run(),
-        Part::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
-        Part::Cycles => cycles::run(),
+        Benchmark::Selection => selection::run(),
+        Benchmark::Generation => generation::run(),
+        Benchmark::Many => many::run(),
+        Benchmark::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
+        Benchmark::Cycles => cycles::run(),
     })
 }

@@ -1,18 +1,21 @@
-//! Many small meshes, as a level's props are, beside meshoptimizer on one thread.
+//! Times the plugin on the chains of many small meshes, such as a game's props, against
+//! meshoptimizer on one thread.
 
 use std::time::Duration;
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodState, LodChain, TriangleMesh, prelude::*};
 
-use crate::{Outcome, apps, peer};
+use crate::{BenchResult, apps, peer};
 
+/// Separate mesh assets, each of which gets its own chain.
 const MESHES: usize = 1000;
-/// Of the two-thousand-triangle rock.
+/// The rock's rows, which give it about 2,000 triangles.
 const ROWS: u32 = 23;
+/// Runs of each contender. The shortest time counts.
 const RUNS: usize = 3;
 
-pub fn run() -> Outcome {
+pub fn run() -> BenchResult {
     let threads = std::thread::available_parallelism()?.get();
     let textured = apps::rock(ROWS);
     let bare = (textured.clone().with_removed_attribute(Mesh::ATTRIBUTE_NORMAL))
@@ -51,7 +54,7 @@ fn floats<T: bytemuck::Pod>(mesh: &Mesh, attribute: bevy::mesh::MeshVertexAttrib
     bytemuck::pod_collect_to_vec(mesh.attribute(attribute).map_or(&[], |all| all.get_bytes()))
 }
 
-/// The milliseconds until every chain is there, and the counts of one.
+/// The milliseconds until every chain is ready, and the triangle counts of one chain's levels.
 fn through_the_plugin(
     mesh: &Mesh,
     threads: usize,

@@ -1,4 +1,5 @@
-//! A field of one model, drawn with the plugin off and on.
+//! Renders a grid of copies of one model with the plugin off, and then on at several limits of
+//! screen-space error. It reports the triangles, the frame time and the pixels that changed.
 
 use std::{
     error::Error,
@@ -18,29 +19,34 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use crate::{Outcome, apps};
+use crate::{BenchResult, apps};
 
+/// The picture's size in pixels.
 const SIZE: UVec2 = UVec2::new(1280, 720);
+/// Copies along each side of the grid.
 const SIDE: i32 = 16;
+/// The distance between copies, each of which is scaled to a longest side of 1.4.
 const SPACING: f32 = 1.8;
+/// Frames timed for each limit, after two to warm up. The median counts.
 const FRAMES: usize = 3;
-/// Falling, so that hysteresis plays no part.
-const LIMITS: [f32; 4] = [1.0, 0.5, 0.25, 0.125];
-/// A pixel has visibly changed if a channel has by more than the first. The second is stricter.
-const THRESHOLDS: [u8; 2] = [16, 4];
+/// Limits of screen-space error, in pixels. They descend, so that hysteresis has no effect.
+const PIXEL_ERROR_LIMITS: [f32; 4] = [1.0, 0.5, 0.25, 0.125];
+/// A pixel counts as changed if a colour channel differs by more than a threshold, out of 255. The
+/// first is for a visible change, and the second for a slight one. Chosen by hand.
+const CHANGE_THRESHOLDS: [u8; 2] = [16, 4];
 
-pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> Outcome {
+pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> BenchResult {
     let urn = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../assets/urn.gltf");
     let path = model.unwrap_or(&urn);
     let path = path.canonicalize().map_err(|error| format!("{}: {error}", path.display()))?;
     let (folder, file) = path.parent().zip(path.file_name()).ok_or("the model is no file")?;
     let mut app = apps::rendering(folder);
-    let root = plant(&mut app, AssetPath::from_path_buf(file.into()))?;
+    let root = spawn_grid(&mut app, AssetPath::from_path_buf(file.into()))?;
     let view = Transform::from_xyz(0.4, 2.2, 3.0).looking_to(Vec3::new(0.0, -0.3, -1.0), Vec3::Y);
     let target = apps::spawn_camera(&mut app, SIZE, view);
 
     println!("\n{} copies of {}, at {} by {}", SIDE * SIDE, file.display(), SIZE.x, SIZE.y);
-    let [visible, slight] = THRESHOLDS.map(|threshold| format!("by over {threshold}"));
+    let [visible, slight] = CHANGE_THRESHOLDS.map(|threshold| format!("by over {threshold}"));
     println!("{:>81}", "pixels changed, on a scale of 255");
     println!(
         "{:<13}{:>18}{:>8}{:>12}{visible:>15}{slight:>15}",
@@ -57,21 +63,21 @@ pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> Outcome {
     app.world_mut().entity_mut(root).insert(AutoLod::default());
     apps::settle(&mut app)?;
     set_active(&mut app, true);
-    let save = |name: &str, image: Image| -> Outcome {
+    let save = |name: &str, image: Image| -> BenchResult {
         let Some(folder) = pictures else { return Ok(()) };
         Ok(image.try_into_dynamic()?.to_rgb8().save(folder.join(name))?)
     };
-    for limit in LIMITS {
+    for limit in PIXEL_ERROR_LIMITS {
         app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = limit;
         let on = draw(&mut app, &target)?;
         let changes = differences(&off.picture, &on.picture);
-        let [visible, slight] = THRESHOLDS.map(|threshold| {
+        let [visible, slight] = CHANGE_THRESHOLDS.map(|threshold| {
             let changed = changes.iter().filter(|&&change| change > threshold).count();
             100.0 * changed as f64 / changes.len() as f64
         });
-        let share = 100.0 * on.triangles as f64 / off.triangles as f64;
+        let percent = 100.0 * on.triangles as f64 / off.triangles as f64;
         println!(
-            "{limit:<13}{:>18}{share:>7.1}%{:>12.0}{visible:>14.2}%{slight:>14.2}%",
+            "{limit:<13}{:>18}{percent:>7.1}%{:>12.0}{visible:>14.2}%{slight:>14.2}%",
             on.triangles, on.milliseconds
         );
         let mut difference = on.picture.clone();
@@ -91,7 +97,7 @@ fn differences(before: &Image, after: &Image) -> Vec<u8> {
 }
 
 /// Spawns the copies, scaled to one size, and returns their parent.
-fn plant(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Error>> {
+fn spawn_grid(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Error>> {
     let assets = app.world().resource::<AssetServer>().clone();
     let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
     let state = || assets.recursive_dependency_load_state(&scene);
@@ -99,21 +105,21 @@ fn plant(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Erro
     let sample = app.world_mut().spawn(WorldAssetRoot(scene.clone())).id();
     apps::settle(app)?;
     let world = app.world_mut();
-    let mut parts = world.query::<(&Aabb, &GlobalTransform)>();
-    let corners = parts.iter(world).flat_map(|(aabb, transform)| {
+    let mut primitives = world.query::<(&Aabb, &GlobalTransform)>();
+    let corners = primitives.iter(world).flat_map(|(aabb, transform)| {
         [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
     });
     let bounds = Aabb::enclosing(corners).ok_or("the file is no glTF scene that Bevy can load")?;
     world.despawn(sample);
 
     let scale = 0.7 / bounds.half_extents.max_element();
-    let foot = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
+    let base = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
     let root = world.spawn((Transform::IDENTITY, Visibility::default())).id();
     for index in 0..SIDE * SIDE {
         let cell = Vec3::new((index % SIDE - SIDE / 2) as f32, 0.0, -(index / SIDE) as f32);
-        let place =
-            Transform::from_translation(cell * SPACING - foot).with_scale(Vec3::splat(scale));
-        world.spawn((WorldAssetRoot(scene.clone()), place, ChildOf(root)));
+        let transform =
+            Transform::from_translation(cell * SPACING - base).with_scale(Vec3::splat(scale));
+        world.spawn((WorldAssetRoot(scene.clone()), transform, ChildOf(root)));
     }
     let sun = Transform::from_xyz(2.0, 3.0, 2.5).looking_at(Vec3::ZERO, Vec3::Y);
     world.spawn((DirectionalLight { illuminance: 4000.0, ..default() }, sun));
@@ -123,13 +129,14 @@ fn plant(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Erro
     Ok(root)
 }
 
-struct Drawn {
+/// What one setting drew: the triangles in view, the median frame time, and a screenshot.
+struct RenderedView {
     triangles: usize,
     milliseconds: f64,
     picture: Image,
 }
 
-fn draw(app: &mut App, target: &Handle<Image>) -> Result<Drawn, Box<dyn Error>> {
+fn draw(app: &mut App, target: &Handle<Image>) -> Result<RenderedView, Box<dyn Error>> {
     let device = app.world().resource::<RenderDevice>().clone();
     let frame = |app: &mut App| {
         apps::milliseconds(|| {
@@ -154,5 +161,5 @@ fn draw(app: &mut App, target: &Handle<Image>) -> Result<Drawn, Box<dyn Error>> 
         receiver.try_recv().ok()
     });
     let picture = arrived.ok_or("the picture never arrived")?;
-    Ok(Drawn { triangles, milliseconds: apps::spread(times)[0], picture })
+    Ok(RenderedView { triangles, milliseconds: apps::percentiles(times)[0], picture })
 }

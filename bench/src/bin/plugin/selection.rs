@@ -1,21 +1,28 @@
-//! What 100,000 tagged entities cost a frame.
+//! Measures what level selection costs in each frame for 100,000 entities with `AutoLod`, while
+//! nothing moves, the camera moves or zooms, or some entities move.
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, prelude::*};
 
-use crate::{Outcome, apps};
+use crate::{BenchResult, apps};
 
+/// Entities in the scene, on a square grid.
 const ENTITIES: usize = 100_000;
-const IN_ROW: usize = 316;
+/// Entities in a row of the grid: about √`ENTITIES`.
+const ROW_LENGTH: usize = 316;
+/// The distance between entities, whose radius is about 1.
 const SPACING: f32 = 4.0;
+/// Frames timed in each case.
 const FRAMES: usize = 600;
 
+/// Changes the scene for one frame, given the camera, the entities and the frame's number.
 type Motion = fn(&mut World, Entity, &[Entity], f32);
 
+/// Each case's label and motion.
 const CASES: [(&str, Motion); 4] = [
     ("nothing moves", |_, _, _, _| {}),
     ("the camera moves", |world, camera, _, frame| {
-        // 30 units a second, at 60 frames.
+        // 30 units a second, at 60 frames a second.
         world.entity_mut(camera).insert(Transform::from_xyz(frame * 0.5 - 150.0, 2.0, 1.0));
     }),
     ("the camera zooms", |world, camera, _, frame| {
@@ -34,7 +41,7 @@ const CASES: [(&str, Motion); 4] = [
     }),
 ];
 
-pub fn run() -> Outcome {
+pub fn run() -> BenchResult {
     println!("\n{ENTITIES} entities of five meshes, {FRAMES} frames each, in milliseconds");
     println!("{:<22}{:>8}{:>21}{:>30}", "", "swaps", "our systems", "whole frame, median");
     println!(
@@ -43,17 +50,18 @@ pub fn run() -> Outcome {
     );
     for (name, motion) in CASES {
         let (swaps, ours) = measure(motion, true, true)?;
-        let [median, high, most] = apps::spread(ours);
-        let [tagged, _, _] = apps::spread(measure(motion, true, false)?.1);
-        let [untagged, _, _] = apps::spread(measure(motion, false, false)?.1);
+        let [median, high, max] = apps::percentiles(ours);
+        let [tagged, _, _] = apps::percentiles(measure(motion, true, false)?.1);
+        let [untagged, _, _] = apps::percentiles(measure(motion, false, false)?.1);
         println!(
-            "{name:<22}{swaps:>8.0}{median:>9.2}{high:>7.2}{most:>7.2}{tagged:>16.2}{untagged:>12.2}"
+            "{name:<22}{swaps:>8.0}{median:>9.2}{high:>7.2}{max:>7.2}{tagged:>16.2}{untagged:>12.2}"
         );
     }
     Ok(())
 }
 
-/// The swaps in a mean frame, and the time of each frame: the plugin's share, or all of it.
+/// Returns the mean number of mesh swaps in a frame, and each frame's milliseconds: those of the
+/// plugin's systems if `times_systems`, and otherwise those of the whole frame.
 fn measure(
     motion: Motion,
     is_tagged: bool,
@@ -67,10 +75,10 @@ fn measure(
     let world = app.world_mut();
     let camera = world.spawn(Camera3d::default()).id();
     let entities = (0..ENTITIES).map(|index| {
-        let cell = Vec3::new((index % IN_ROW) as f32, 0.0, (index / IN_ROW) as f32);
-        let place = (cell - Vec3::new(1.0, 0.0, 1.0) * IN_ROW as f32 / 2.0) * SPACING;
+        let cell = Vec3::new((index % ROW_LENGTH) as f32, 0.0, (index / ROW_LENGTH) as f32);
+        let position = (cell - Vec3::new(1.0, 0.0, 1.0) * ROW_LENGTH as f32 / 2.0) * SPACING;
         let mut entity =
-            world.spawn((Mesh3d(meshes[index % 5].clone()), Transform::from_translation(place)));
+            world.spawn((Mesh3d(meshes[index % 5].clone()), Transform::from_translation(position)));
         if is_tagged {
             entity.insert(AutoLod::default());
         }

@@ -1,17 +1,21 @@
-//! A mesh that is past WebGPU's default limits, on the GPU.
+//! `--parts chunks`: simplifies a mesh that exceeds WebGPU's default limits, which the GPU back end
+//! cuts into slabs, and compares the result with the CPU's. Cracks along the cuts would show as
+//! unpaired edges, and bands of unsimplified triangles as very small areas.
 
 use std::error::Error;
 
 use bevy_autolod::{Backend, Gpu, Simplifier, Target, TriangleMesh};
 use glam::Vec3;
 
-use crate::{SAMPLES, best_of, distance::Surface, models::Named};
+use crate::{SAMPLES, best_of, distance::Surface, models::NamedMesh};
 
-const BINDING: u64 = 128 << 20;
+/// WebGPU's default limit on the size of a storage buffer binding.
+const MAX_BINDING_BYTES: u64 = 128 << 20;
 
-pub fn beside_the_cpu(meshes: impl Iterator<Item = Named>) -> Result<(), Box<dyn Error>> {
-    let on_gpu =
-        Simplifier::default().with_backend(Backend::Gpu).with_gpu(Gpu::request_within(BINDING)?);
+pub fn compare_with_cpu(meshes: impl Iterator<Item = NamedMesh>) -> Result<(), Box<dyn Error>> {
+    let on_gpu = Simplifier::default()
+        .with_backend(Backend::Gpu)
+        .with_gpu(Gpu::request_within(MAX_BINDING_BYTES)?);
     for model in meshes {
         let (name, mesh) = model?;
         println!("{name}: {} triangles to 10%, in bindings of 128 MiB", mesh.triangle_count());
@@ -39,7 +43,7 @@ pub fn beside_the_cpu(meshes: impl Iterator<Item = Named>) -> Result<(), Box<dyn
     Ok(())
 }
 
-/// Those that do not have exactly two triangles.
+/// The number of edges without exactly two triangles: border and non-manifold edges.
 fn unpaired_edges(mesh: &TriangleMesh) -> usize {
     let sides = mesh.indices().as_chunks().0.iter().flat_map(|&[a, b, c]| [(a, b), (b, c), (c, a)]);
     let mut edges: Vec<_> = sides.map(|(a, b)| (a.min(b), a.max(b))).collect();
@@ -47,6 +51,7 @@ fn unpaired_edges(mesh: &TriangleMesh) -> usize {
     edges.chunk_by(PartialEq::eq).filter(|uses| uses.len() != 2).count()
 }
 
+/// The first percentile of the triangles' areas, divided by their median.
 fn smallest_areas(mesh: &TriangleMesh) -> f32 {
     let area = |corners: &[u32; 3]| {
         let [a, b, c] = corners.map(|vertex| Vec3::from(mesh.positions()[vertex as usize]));

@@ -1,12 +1,13 @@
-//! Between a document and the plain objects of other formats.
+//! Converts between a glTF document and the flat list of named objects that OBJ, PLY and STL files
+//! hold. Of a material, only the base colour and its texture carry over.
 
 use serde_json::{Value, json};
 
 use super::{
     Document, Gltf,
-    accessor::Format,
+    accessor::ElementFormat,
     index_in,
-    primitive::{Primitive, Stream},
+    primitive::{Primitive, VertexStream},
 };
 use crate::{
     Role, TriangleMesh,
@@ -14,9 +15,11 @@ use crate::{
 };
 
 impl Gltf {
-    /// A scene with a node for each object.
+    /// Builds a document with one node, mesh and primitive for each object. The vertex data is
+    /// added when it is written.
     ///
-    /// `names` are those of the meshes' attributes. Those that glTF has no word for become custom.
+    /// `names` has the source file's name for each attribute. An attribute without a glTF semantic
+    /// becomes a custom one, `_NAME`.
     pub fn for_objects<'a>(
         objects: &[Object],
         meshes: impl Iterator<Item = &'a TriangleMesh>,
@@ -50,10 +53,11 @@ impl Gltf {
         file
     }
 
+    /// Returns the material's index. An equal material is reused.
     fn add_material(&mut self, material: &Material, has_uvs: bool) -> usize {
         let (name, color) = (&material.name, material.color.map(|value| value.clamp(0.0, 1.0)));
         let mut base = json!({ "baseColorFactor": color, "metallicFactor": 0 });
-        let maps = material.others.iter().filter(|(_, texture)| texture.is_some()).count();
+        let maps = material.mtl_statements.iter().filter(|(_, texture)| texture.is_some()).count();
         let texture = material.texture.as_ref().filter(|_| has_uvs);
         if let Some(index) = texture.and_then(|texture| self.add_texture(texture)) {
             base["baseColorTexture"] = json!({ "index": index });
@@ -70,6 +74,8 @@ impl Gltf {
         known.unwrap_or_else(|| super::push(materials, json))
     }
 
+    /// Returns the texture's index, or `None` unless it is PNG or JPEG, as core glTF requires. An
+    /// equal image is reused.
     fn add_texture(&mut self, texture: &Texture) -> Option<usize> {
         let (_, media_type) =
             signature_of(&texture.bytes).filter(|(kind, _)| ["png", "jpg"].contains(kind))?;
@@ -82,7 +88,7 @@ impl Gltf {
         }))
     }
 
-    /// The name and the base colour of each piece.
+    /// The name and material of each piece.
     pub fn objects(&self) -> Vec<Object> {
         let json = &self.document.json;
         let materials = super::items(&json["materials"]).iter().enumerate();
@@ -107,7 +113,7 @@ impl Gltf {
                 }
             }
         };
-        // Names need not differ, but OBJ knows a material by nothing else.
+        // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
         let name = format!("{}{index}", one_line(&json["name"]).replace(' ', "_") + "_");
         Material {
             color: serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]),
@@ -117,12 +123,16 @@ impl Gltf {
     }
 }
 
+/// A JSON name with control characters and backslashes replaced by spaces, so that OBJ can hold it.
 fn one_line(name: &Value) -> String {
-    name.as_str().unwrap_or_default().replace(|sign: char| sign.is_control() || sign == '\\', " ")
+    name.as_str()
+        .unwrap_or_default()
+        .replace(|character: char| character.is_control() || character == '\\', " ")
 }
 
-fn streams_of(mesh: &TriangleMesh, names: &[String]) -> Vec<Stream> {
-    let mut streams: Vec<Stream> = Vec::new();
+/// Gives each of a mesh's attributes a unique glTF name and a float format.
+fn streams_of(mesh: &TriangleMesh, names: &[String]) -> Vec<VertexStream> {
+    let mut streams: Vec<VertexStream> = Vec::new();
     for (index, attribute) in mesh.attributes.iter().enumerate() {
         let width = attribute.floats().map_or(1, |_| attribute.stride() / size_of::<f32>());
         let count =
@@ -136,7 +146,7 @@ fn streams_of(mesh: &TriangleMesh, names: &[String]) -> Vec<Stream> {
         while streams.iter().any(|known| known.name == name) {
             name.push('_');
         }
-        streams.push(Stream { target: None, name, format: Format::floats(width) });
+        streams.push(VertexStream { target: None, name, format: ElementFormat::floats(width) });
     }
     streams
 }

@@ -1,8 +1,9 @@
-//! Rows of a text PLY. The crate's own grammar refuses `nan` and `inf`, which exporters write.
+//! Parses one row (one element's values) of an ASCII PLY file. The grammar of `ply_rs_bw` is not
+//! used, since it rejects `nan` and `inf`, which exporters do write.
 
 use ply_rs_bw::ply::{ElementDef, Property, PropertyType};
 
-/// All values come back as doubles.
+/// Returns every value as a double, whatever its declared type.
 pub(super) fn parse_row(line: &str, element: &ElementDef) -> Result<Vec<Property>, String> {
     let mut words = line.split_whitespace();
     let mut number = |name: &str| {

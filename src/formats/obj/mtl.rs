@@ -1,14 +1,16 @@
-//! MTL files. Statements that mean nothing here are kept as they are, which no parser's model allows.
+//! Reads MTL material libraries. The diffuse colour, opacity and texture maps are interpreted, and
+//! other statements are kept verbatim to be written back, which ready-made parsers do not allow.
 
 use std::{collections::HashMap, path::Path};
 
 use crate::formats::{Material, Texture, material::find, text};
 
-/// What is missing does not stop the geometry from being read.
+/// Reads the libraries that `lists`, the arguments of the `mtllib` statements, name. A missing
+/// library or texture is noted in `left_out` and is not an error.
 pub(super) fn read(lists: &[String], folder: &Path, left_out: &mut Vec<String>) -> Vec<Material> {
     let mut materials = Vec::new();
     for list in lists {
-        // One name with spaces, or several names.
+        // The argument is either one file name with spaces, or several names.
         let whole = find(folder, list).map(|_| vec![&list[..]]);
         for name in whole.unwrap_or_else(|| list.split_whitespace().collect()) {
             match find(folder, name).and_then(|path| Some((std::fs::read(&path).ok()?, path))) {
@@ -38,27 +40,28 @@ fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mu
             ("kd", [_, _, _, ..]) => material.color[..3].copy_from_slice(&numbers[..3]),
             ("d", &[opacity]) => (material.color[3], has_opacity) = (opacity, true),
             ("tr", &[transparency]) if !has_opacity => material.color[3] = 1.0 - transparency,
-            // Tools disagree on which way it counts, so `d` overrules it.
+            // Exporters disagree on whether `Tr` is opacity or transparency, so `d` overrules it.
             ("tr", _) => {}
             _ if kind.starts_with("map_") || ["bump", "disp", "norm", "refl"].contains(&&*kind) => {
                 let found = textures.entry(rest).or_insert_with(|| {
                     let found = texture_in(rest, folder);
-                    let lack = format!("the texture {rest}, which is missing");
-                    left_out.extend(found.is_none().then_some(lack));
+                    let warning = format!("the texture {rest}, which is missing");
+                    left_out.extend(found.is_none().then_some(warning));
                     found
                 });
                 let Some((options, texture)) = found.clone() else { continue };
                 if kind == "map_kd" {
                     material.texture = Some(texture.clone());
                 }
-                material.others.push((format!("{keyword} {options}"), Some(texture)));
+                material.mtl_statements.push((format!("{keyword} {options}"), Some(texture)));
             }
-            _ => material.others.push((line.to_owned(), None)),
+            _ => material.mtl_statements.push((line.to_owned(), None)),
         }
     }
 }
 
-/// Options come before the name, which may have spaces.
+/// Splits the arguments of a texture map statement into its options and its file name, which may
+/// contain spaces. Returns the options and the image, or `None` if the file is missing.
 fn texture_in<'a>(arguments: &'a str, folder: &Path) -> Option<(&'a str, Texture)> {
     let (mut name, mut option) = (arguments, "");
     while let (word, rest) = text::keyword(name)
