@@ -1,5 +1,7 @@
-// The triangles round each point, as compressed rows: count, scan, fill, order.
+// Builds the point-to-triangle adjacency in CSR form, by a counting sort: count the corners at each
+// point, take a prefix sum, fill each one-ring, and sort it.
 
+// Starts a job: each point is its own source point, and is in no tree.
 @compute @workgroup_size(GROUP_SIZE)
 fn initialise(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -13,7 +15,7 @@ fn initialise(@builtin(global_invocation_id) id: vec3u) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn count_rows(@builtin(global_invocation_id) id: vec3u) {
+fn count_valences(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
         for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
@@ -23,7 +25,7 @@ fn count_rows(@builtin(global_invocation_id) id: vec3u) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn start_rows(@builtin(global_invocation_id) id: vec3u) {
+fn start_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
         adjacency[point + 1u] = scanned(point + 1u);
@@ -31,7 +33,7 @@ fn start_rows(@builtin(global_invocation_id) id: vec3u) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn fill_rows(@builtin(global_invocation_id) id: vec3u) {
+fn fill_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
         for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
@@ -43,21 +45,22 @@ fn fill_rows(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Threads fill a row in any order, and sums of floats depend on it. No kernel walks a crowded row.
+// Threads fill a one-ring in any order, and sums of floats depend on the order, so an insertion
+// sort fixes it. A high-valence one-ring stays unsorted, since no such sum runs over it.
 @compute @workgroup_size(GROUP_SIZE)
-fn order_rows(@builtin(global_invocation_id) id: vec3u) {
+fn sort_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points {
         return;
     }
-    let row = row_of(point);
-    if row.y - row.x > MAX_VALENCE {
+    let one_ring = row_of(point);
+    if one_ring.y - one_ring.x > MAX_VALENCE {
         return;
     }
-    for (var sorted = row.x + 1u; sorted < row.y; sorted++) {
+    for (var sorted = one_ring.x + 1u; sorted < one_ring.y; sorted++) {
         let corner = adjacency[sorted];
         var slot = sorted;
-        for (; slot > row.x && adjacency[slot - 1u] > corner; slot--) {
+        for (; slot > one_ring.x && adjacency[slot - 1u] > corner; slot--) {
             adjacency[slot] = adjacency[slot - 1u];
         }
         adjacency[slot] = corner;

@@ -1,92 +1,123 @@
-// Every buffer of a job. The host binds by name, and a kernel may use eight of the storage ones.
+// Every struct and buffer of a parallel edge collapse job. The host binds buffers by name, and a
+// kernel may use eight of the storage ones, which is WebGPU's default limit.
+//
+// A point is a welded position, and a vertex carries attributes. A tree is a set of points that
+// collapses to one, its root. A key is a quantised cost. Distances are squared, in working units.
 // Constants in capitals that no file declares come from Rust; see `collapse/gpu/shaders.rs`.
 
-struct Link { parent: u32, key: u32 }
-struct Member { next: u32, summary: u32 }
+// The other end of a point's cheapest edge, and that edge's cost key. Either may be NONE.
+struct ParentEdge { parent: u32, key: u32 }
+// A point's entry in its tree's linked list. The root's summary is `key << 8 | triangles removed`.
+struct TreeMember { next: u32, summary: u32 }
+// A component that may be dropped: the cost of that, its squared diagonal, and its aggregate or
+// NONE.
 struct ConnectedComponent { cost: f32, size: f32, aggregate: u32 }
+// What is left of a component, and the point that stands for it among the trees.
 struct ComponentRemnant { triangles: atomic<u32>, root: atomic<u32> }
+// The collapse that removed a source point, for a progressive mesh.
 struct Removal { merged: Point, pass_number: u32, summary: u32, padding: vec2u }
 struct Aabb { low: vec3f, high: vec3f }
-struct Carried { point: Point, origin: u32 }
+// A surviving point and its entry of `level_to_source`, on their way to their new index.
+struct CompactedPoint { point: Point, source_index: u32 }
+// Where the passes end. A negative `limit` or `threshold` stands for none.
 struct GpuGoal { triangles: u32, limit: f32, threshold: f32, error_floor: f32 }
-struct Progress { triangles: u32, points: u32, passes: u32, idle: u32 }
+// The counts between passes. See `collapse/rules.rs`, for `Plan` too.
+struct Progress { triangles: u32, points: u32, passes: u32, stalls: u32 }
 struct Plan { quota: u32, fraction: f32, max_members: u32, retry_failed_edges: u32 }
 
 // Written by the host.
-struct Settings {
+struct GpuCollapseSettings {
     goal: GpuGoal,
     source_points: u32,
     source_triangles: u32,
     // Zero when there are no attributes.
     source_vertices: u32,
     channel_count: u32,
+    // How many of the first channels are the displacements of morph targets and poses.
     motion_channels: u32,
     component_count: u32,
-    // Zero for tree collapse.
+    // The fraction of the regions that a pass collapses, or zero for tree collapse.
     region_fraction: f32,
     padding: u32,
-    // A fixed and a shared weight for each channel.
+    // Each channel's weight is `x + y / triangles`.
     channel_weights: array<vec4f, MAX_CHANNELS>,
 }
 
 // Written by the one-thread kernels in control.wgsl, and read by the others as a uniform.
-struct State {
+struct GpuPassState {
     progress: Progress,
     plan: Plan,
+    // One of the PHASE_ constants.
     phase: u32,
+    // The highest cost bin that a tree may reach.
     threshold: u32,
+    // The elements in the next prefix sum.
     scan_length: u32,
-    // The last key that a pass keeps, and the triangles that lower bins remove.
+    // The highest key that trimming keeps.
     cut: u32,
+    // The triangles that the trees in the bins below that of `cut` remove.
     before_cut: u32,
+    // The largest distance at any point, before triangles are sampled.
     error_at_points: f32,
-    // The length of the list that is being read, and which of the two it is. See list.wgsl.
+    // The length of the work list that is being read. See list.wgsl.
     listed: u32,
-    shelf: u32,
+    // Which of the two work lists is being read.
+    list_index: u32,
 }
 
-struct Tally {
+// The counters that all threads share.
+struct GpuCollapseTally {
+    // The length of the work list that is being filled.
     listed: atomic<u32>,
     // The bits of the largest squared distance so far.
     largest: atomic<u32>,
+    // The histogram of trim.wgsl.
     bins: array<atomic<u32>, BINS>,
 }
 
-@group(0) @binding(0) var<uniform> settings: Settings;
-@group(0) @binding(1) var<uniform> state: State;
-@group(0) @binding(2) var<storage, read_write> control: State;
-@group(0) @binding(3) var<storage, read_write> extents: array<vec4u, EXTENT_COUNT>;
-@group(0) @binding(4) var<storage, read_write> tally: Tally;
+@group(0) @binding(0) var<uniform> settings: GpuCollapseSettings;
+@group(0) @binding(1) var<uniform> state: GpuPassState;
+// The memory of `state`, for the kernels that write it.
+@group(0) @binding(2) var<storage, read_write> control: GpuPassState;
+// The workgroup counts of the indirect dispatches, indexed by the DOMAIN_ constants.
+@group(0) @binding(3) var<storage, read_write> extents: array<vec4u, DOMAIN_COUNT>;
+@group(0) @binding(4) var<storage, read_write> tally: GpuCollapseTally;
 
 @group(0) @binding(5) var<storage, read_write> points: array<Point>;
 // The point at each corner, then the vertex at each corner.
 @group(0) @binding(6) var<storage, read_write> triangles: array<u32>;
-// Where each point's row starts, then the rows of corners.
+// Point-to-triangle adjacency in CSR form: each point's offset, then the corners of each one-ring.
 @group(0) @binding(7) var<storage, read_write> adjacency: array<u32>;
+// For each point, one of the source points that merged into it.
 @group(0) @binding(8) var<storage, read_write> level_to_source: array<u32>;
 @group(0) @binding(9) var<storage, read_write> bvh: array<Aabb>;
 
 @group(0) @binding(10) var<storage, read_write> quadrics: array<Quadric>;
-@group(0) @binding(11) var<storage, read_write> links: array<Link>;
+@group(0) @binding(11) var<storage, read_write> parent_edges: array<ParentEdge>;
 // Where each point goes, tagged with the root of its tree if it has one.
 @group(0) @binding(12) var<storage, read_write> moved: array<Point>;
-@group(0) @binding(13) var<storage, read_write> members: array<Member>;
+@group(0) @binding(13) var<storage, read_write> members: array<TreeMember>;
+// The status of the tree at each root: one of the MARK_ constants.
 @group(0) @binding(14) var<storage, read_write> marks: array<atomic<u32>>;
 
+// The attribute channels of each vertex in turn.
 @group(0) @binding(15) var<storage, read_write> channels: array<vec4f>;
+// The union-find forest of merged vertices. See transfer.wgsl.
 @group(0) @binding(16) var<storage, read_write> leaders: array<u32>;
+// For each vertex, an area and then its area-weighted channels. Zero between passes.
 @group(0) @binding(17) var<storage, read_write> sums: array<vec4f>;
 
-// One buffer, under two types. See scan.wgsl.
+// The input and output of a prefix sum. See scan.wgsl.
 @group(0) @binding(18) var<storage, read_write> counts: array<u32>;
+// The memory of `counts`, as atomics.
 @group(0) @binding(19) var<storage, read_write> cursors: array<atomic<u32>>;
-// The memory of `quadrics`, which is free by then.
-@group(0) @binding(20) var<storage, read_write> spare_points: array<Carried>;
+// The target of compaction, in the memory of `quadrics`, which is free by then.
+@group(0) @binding(20) var<storage, read_write> spare_points: array<CompactedPoint>;
 @group(0) @binding(21) var<storage, read_write> spare_triangles: array<u32>;
-// The same memory, until a pass commits. See list.wgsl.
+// The memory of `spare_triangles`, until a pass commits. See list.wgsl.
 @group(0) @binding(30) var<storage, read_write> scratch: array<u32>;
 
-// Each is tagged with the point that it has merged into.
+// Each source point, tagged with the point that it has merged into, and with ON_BORDER.
 @group(0) @binding(22) var<storage, read_write> source_points: array<Point>;
 // The source's point at each corner, then a copy of its `adjacency`.
 @group(0) @binding(23) var<storage, read_write> source_mesh: array<u32>;
@@ -94,9 +125,10 @@ struct Tally {
 
 @group(0) @binding(25) var<storage, read_write> components: array<ConnectedComponent>;
 @group(0) @binding(26) var<storage, read_write> remnants: array<ComponentRemnant>;
-// For each source point, its part if that may go.
+// For each source point, its connected component if that may be dropped, or else NONE.
 @group(0) @binding(27) var<storage, read_write> point_components: array<u32>;
 
-@group(0) @binding(28) var<storage, read_write> nominees: array<u32>;
-// For each source point, how it went.
+// For each point, the lowest candidate around it. See independent_set.wgsl.
+@group(0) @binding(28) var<storage, read_write> local_minima: array<u32>;
+// For each source point, the collapse that removed it.
 @group(0) @binding(29) var<storage, read_write> removals: array<Removal>;

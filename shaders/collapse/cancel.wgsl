@@ -1,7 +1,9 @@
-// Undoes trees. That changes their neighbours' triangles, so those are checked again.
+// The rollback step of parallel edge collapse: cancels the trees that were marked invalid or
+// surplus, by putting their points back. That changes the triangles of the neighbouring trees, so
+// those are marked for another check.
 
 @compute @workgroup_size(GROUP_SIZE)
-fn list_doomed(@builtin(global_invocation_id) id: vec3u) {
+fn list_rejected(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if root < state.progress.points {
         let mark = mark_of(root);
@@ -21,9 +23,10 @@ fn cancel(@builtin(global_invocation_id) id: vec3u) {
     for (var member = root; member != NONE; member = members[member].next) {
         atomicStore(&marks[member], select(MARK_CANCELLED, MARK_FAILED, mark == MARK_INVALID));
         moved[member] = Point(points[member].position, NONE);
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
-            // A neighbour may be undone meanwhile. Its mark is then higher, so either tag will do.
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
+            // A neighbour may be cancelled meanwhile. Its mark is then higher, so either tag will
+            // do.
             let opposite = wedge_at(slot);
             raise_mark(moved[opposite.next].tag, MARK_UNCHECKED);
             raise_mark(moved[opposite.previous].tag, MARK_UNCHECKED);

@@ -1,18 +1,20 @@
-// The lazy update: each point is sent to its root, and one scan over the points and then the
-// triangles closes the gaps.
+// Applies the planned collapses by stream compaction: each point is sent to its root, and one
+// prefix sum over the points and then the triangles closes the gaps. Lee and Kyung call this the
+// lazy update.
 
 fn targets_of(triangle: u32) -> vec3u {
     let corners = corners_of(triangle);
     return vec3u(target_of(corners.x), target_of(corners.y), target_of(corners.z));
 }
 
-// A point remembers its failed edges until something near it changes.
+// The point's tag for the next pass. A point remembers its failed edges until something near it
+// changes, or the same tree would be chosen and cancelled in every pass.
 fn next_tag(point: u32) -> u32 {
     var tag = points[point].tag;
     if (tag & ~FLAGS) != 0u {
         var forgets = state.plan.retry_failed_edges != 0u || moved[point].tag != NONE;
-        let row = row_of(point);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(point);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             forgets = forgets || moved[wedge_at(slot).next].tag != NONE;
         }
         tag &= select(0xffffffffu, FLAGS, forgets);
@@ -20,8 +22,8 @@ fn next_tag(point: u32) -> u32 {
     return tag;
 }
 
-// Leaves in `marks` the bit that each point gains. It is apart from `flag_points` only because the
-// two together would need nine buffers.
+// Leaves in `marks` the failure bits that each point gains. It is apart from `flag_points` only
+// because the two together would need nine buffers.
 @compute @workgroup_size(GROUP_SIZE)
 fn find_failures(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -29,8 +31,8 @@ fn find_failures(@builtin(global_invocation_id) id: vec3u) {
         var failure = 0u;
         if mark_of(point) == MARK_FAILED && members[point].next == NONE {
             failure = ~FLAGS;
-            if links[point].parent != NONE {
-                failure = failure_bit(point, links[point].parent);
+            if parent_edges[point].parent != NONE {
+                failure = failure_bit(point, parent_edges[point].parent);
             }
         }
         atomicStore(&marks[point], failure);
@@ -59,7 +61,7 @@ fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn gather_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && target_of(point) == point {
-        spare_points[scanned(point)] = Carried(
+        spare_points[scanned(point)] = CompactedPoint(
             Point(moved[point].position, points[point].tag),
             level_to_source[point],
         );
@@ -90,22 +92,23 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points && home_of(point) != DROPPED {
-        var home = target_of(home_of(point));
-        if home != DROPPED {
-            home = scanned(home);
+        var level_index = target_of(home_of(point));
+        if level_index != DROPPED {
+            level_index = scanned(level_index);
         }
-        source_points[point].tag = home | (source_points[point].tag & ON_BORDER);
+        source_points[point].tag = level_index | (source_points[point].tag & ON_BORDER);
     }
 }
 
-// The host cannot swap buffers, since it does not know which of the passes that it recorded ran.
+// Copies the compacted points back. The host cannot swap buffers, since it does not know which of
+// the passes that it recorded ran.
 @compute @workgroup_size(GROUP_SIZE)
 fn store_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
         let carried = spare_points[point];
         points[point] = carried.point;
-        level_to_source[point] = carried.origin;
+        level_to_source[point] = carried.source_index;
         moved[point] = Point(carried.point.position, NONE);
         counts[count_slot(point)] = 0u;
     }

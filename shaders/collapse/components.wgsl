@@ -1,5 +1,8 @@
-// Drops small parts whole. Each competes with the trees, at its cost for two triangles.
+// Prunes small connected components, which edge collapse alone can never remove. A component
+// competes with the trees under the same cost threshold. An edge collapse removes two triangles, so
+// a component's price is `2 * cost / triangles`.
 
+// The point's component if that may be dropped, or else NONE.
 fn component_of(point: u32) -> u32 {
     if point >= state.progress.points {
         return NONE;
@@ -7,16 +10,18 @@ fn component_of(point: u32) -> u32 {
     return point_components[level_to_source[point]];
 }
 
-// NONE if the part cannot go in this pass.
+// The key of a component's price, or NONE if it cannot be dropped in this pass.
 fn component_key(component: u32) -> u32 {
     let count = atomicLoad(&remnants[component].triangles);
     let usual = max(COMPONENT_TRIANGLES, settings.goal.triangles / COMPONENT_DIVISOR);
-    let most = min(select(NONE, usual, state.progress.idle == 0u), 0xffu);
-    let may_go = components[component].cost >= 0.0 && count <= most && components[component].size <= max_distance();
+    // A tree's summary counts triangles in one byte.
+    let cap = min(select(NONE, usual, state.progress.stalls == 0u), 0xffu);
+    let may_go = components[component].cost >= 0.0 && count <= cap
+        && components[component].size <= max_distance();
     return select(NONE, key_of(2.0 * components[component].cost / f32(count), component), may_go);
 }
 
-fn is_doomed(component: u32) -> bool {
+fn is_selected_component(component: u32) -> bool {
     return component != NONE && (component_key(component) >> DIGIT_BITS) <= state.threshold;
 }
 
@@ -43,7 +48,7 @@ fn count_components(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Lets the threshold count a part's points at the part's price, if that is lower.
+// Lowers each point's key to its component's price, so that the threshold takes it into account.
 @compute @workgroup_size(GROUP_SIZE)
 fn price_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -51,32 +56,37 @@ fn price_components(@builtin(global_invocation_id) id: vec3u) {
     if component == NONE || component_key(component) == NONE {
         return;
     }
-    if components[component].aggregate != NONE && atomicLoad(&remnants[component].triangles) <= LEAF_TRIANGLES {
-        links[point] = Link(NONE, NONE);
+    // A leaf of an aggregate is not collapsed below a quad, which would cut its texture.
+    if components[component].aggregate != NONE
+        && atomicLoad(&remnants[component].triangles) <= LEAF_TRIANGLES
+    {
+        parent_edges[point] = ParentEdge(NONE, NONE);
     }
-    links[point].key = min(links[point].key, component_key(component));
+    parent_edges[point].key = min(parent_edges[point].key, component_key(component));
 }
 
-// Replaces the trees of each part under the threshold with one that stands for the part.
+// Replaces the trees of each component under the threshold with one valid tree that stands for it.
 @compute @workgroup_size(GROUP_SIZE)
-fn doom_components(@builtin(global_invocation_id) id: vec3u) {
+fn select_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     let component = component_of(point);
-    if is_doomed(component) {
+    if is_selected_component(component) {
         let is_root = point == atomicLoad(&remnants[component].root);
         let count = atomicLoad(&remnants[component].triangles);
         moved[point] = Point(points[point].position, NONE);
         atomicStore(&marks[point], select(MARK_ABSENT, MARK_VALID, is_root));
-        members[point] = Member(NONE, (component_key(component) << 8u) | count);
+        members[point] = TreeMember(NONE, (component_key(component) << 8u) | count);
     }
 }
 
-// Drops the parts that were not trimmed.
+// Tags the points of the selected components as dropped, unless trimming has spared them.
 @compute @workgroup_size(GROUP_SIZE)
 fn drop_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     let component = component_of(point);
-    if is_doomed(component) && mark_of(atomicLoad(&remnants[component].root)) == MARK_VALID {
+    if is_selected_component(component)
+        && mark_of(atomicLoad(&remnants[component].root)) == MARK_VALID
+    {
         moved[point].tag = DROPPED;
     }
 }

@@ -1,48 +1,29 @@
-// One-thread kernels that steer a pass without the host. Twin of `collapse/rules.rs`.
+// One-thread kernels that steer an edge collapse pass without the host, by indirect dispatch.
 //
-// The host records every kernel of a pass whether it will be needed or not. These kernels size
-// the dispatches that follow them, and size them to nothing when there is nothing to do.
+// The host records every kernel of a pass whether it will be needed or not. These kernels apply
+// rules.wgsl and size the dispatches that follow them, to zero when there is nothing to do.
 
+// Writes the workgroup count of each domain, or zeros unless `runs`.
 fn size_dispatches(runs: bool) {
     let on = u32(runs);
     let progress = control.progress;
     let leaves = divide_up(progress.triangles, BVH_ARITY);
-    extents[EXTENT_ONE_GROUP] = grid_for(on);
-    extents[EXTENT_POINTS] = grid_for(on * progress.points);
-    extents[EXTENT_TRIANGLES] = grid_for(on * progress.triangles);
-    extents[EXTENT_SOURCE_POINTS] = grid_for(on * settings.source_points);
-    extents[EXTENT_SOURCE_TRIANGLES] = grid_for(on * settings.source_triangles);
-    extents[EXTENT_SCAN] = grid_for(on * (control.scan_length / SCAN_RUN + 1u));
-    extents[EXTENT_LEAVES] = grid_for(on * leaves);
-    extents[EXTENT_TWIGS] = grid_for(on * divide_up(leaves, BVH_ARITY));
+    extents[DOMAIN_ONE_GROUP] = grid_for(on);
+    extents[DOMAIN_POINTS] = grid_for(on * progress.points);
+    extents[DOMAIN_TRIANGLES] = grid_for(on * progress.triangles);
+    extents[DOMAIN_SOURCE_POINTS] = grid_for(on * settings.source_points);
+    extents[DOMAIN_SOURCE_TRIANGLES] = grid_for(on * settings.source_triangles);
+    extents[DOMAIN_SCAN] = grid_for(on * (control.scan_length / SCAN_RUN + 1u));
+    extents[DOMAIN_LEAVES] = grid_for(on * leaves);
+    extents[DOMAIN_LEAF_PARENTS] = grid_for(on * divide_up(leaves, BVH_ARITY));
 }
 
-fn is_finished(progress: Progress) -> bool {
-    return progress.triangles <= settings.goal.triangles
-        || progress.idle >= select(PATIENCE, LIMITED_PATIENCE, is_limited());
-}
-
-fn plan_for(progress: Progress) -> Plan {
-    let slack = settings.goal.triangles / SLACK_DIVISOR;
-    let quota = progress.triangles - settings.goal.triangles + slack;
-    let removal = f32(quota) / f32(progress.triangles);
-    let most =
-        select(select(LATE_FRACTION, EARLY_FRACTION, removal > LATE_REMOVAL), LIMITED_FRACTION, is_limited());
-    let fraction = min(min(FRACTION_PER_REMOVAL * removal + MIN_FRACTION, most) * f32(1u << progress.idle), 1.0);
-    let members = select(MAX_MEMBERS, min(2u + slack / 2u, MAX_MEMBERS), removal <= LATE_REMOVAL);
-    return Plan(
-        quota,
-        select(fraction, 1.0, settings.goal.threshold >= 0.0),
-        select(members, 2u, progress.idle > 0u),
-        u32(progress.idle == PATIENCE / 2u),
-    );
-}
-
+// Swaps the two work lists: the one that was being filled is read from here on.
 @compute @workgroup_size(1)
 fn close_list() {
     control.listed = atomicExchange(&tally.listed, 0u);
-    control.shelf = 1u - control.shelf;
-    extents[EXTENT_LISTED] = grid_for(control.listed);
+    control.list_index = 1u - control.list_index;
+    extents[DOMAIN_LISTED] = grid_for(control.listed);
 }
 
 @compute @workgroup_size(1)
@@ -68,7 +49,7 @@ fn begin_rounds() {
     size_dispatches(control.phase != PHASE_BETWEEN_PASSES);
 }
 
-// The last list is that of the trees that were cancelled.
+// The last work list holds the trees that were cancelled. If it is empty, the pass has settled.
 @compute @workgroup_size(1)
 fn end_round() {
     if control.phase != PHASE_BETWEEN_PASSES {
@@ -77,13 +58,15 @@ fn end_round() {
     size_dispatches(control.phase == PHASE_LATER_ROUND);
 }
 
+// Under an error limit, a settled pass still has the source's triangles to check.
 @compute @workgroup_size(1)
-fn begin_confirming() {
+fn begin_final_check() {
     size_dispatches(control.phase == PHASE_SETTLED);
 }
 
+// If that check cancelled a tree, the rounds go on.
 @compute @workgroup_size(1)
-fn end_confirming() {
+fn end_final_check() {
     if control.listed != 0u {
         control.phase = PHASE_LATER_ROUND;
     }
@@ -95,6 +78,7 @@ fn begin_commit() {
     size_dispatches(control.phase == PHASE_SETTLED);
 }
 
+// Reads the new counts from the prefix sum of compaction.
 @compute @workgroup_size(1)
 fn end_commit() {
     let commits = control.phase == PHASE_SETTLED;
@@ -102,16 +86,7 @@ fn end_commit() {
         let before = control.progress;
         let point_count = scanned(before.points);
         let triangle_count = scanned(control.scan_length) - point_count;
-        let worthwhile = select(
-            min(
-                before.triangles / IDLE_DIVISOR,
-                (before.triangles - settings.goal.triangles) / IDLE_QUOTA_DIVISOR,
-            ),
-            before.triangles / LIMITED_IDLE_DIVISOR,
-            is_limited(),
-        );
-        let idle = select(before.idle + 1u, 0u, before.triangles - triangle_count > worthwhile);
-        control.progress = Progress(triangle_count, point_count, before.passes + 1u, idle);
+        control.progress = finish_pass(before, triangle_count, point_count);
         control.scan_length = point_count;
         control.phase = PHASE_BETWEEN_PASSES;
     }
@@ -125,7 +100,8 @@ fn begin_measuring() {
     size_dispatches(control.phase == PHASE_BETWEEN_PASSES && is_finished(control.progress));
 }
 
-// Where triangles are sampled depends on this value, so it must not vary with timing.
+// Freezes the largest distance so far. Where triangles are sampled depends on it, so it must not
+// vary with the timing of threads.
 @compute @workgroup_size(1)
 fn end_measuring_points() {
     control.error_at_points = largest_so_far();

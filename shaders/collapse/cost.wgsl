@@ -1,6 +1,15 @@
-// Each point picks its cheapest edge, which makes the forest.
+// Each point picks its cheapest edge by the quadric error metric (QEM). Those edges form the forest
+// of Lee and Kyung, "Parallel mesh simplification using embedded tree collapsing".
 
-fn cheaper(best: Link, point: u32, own: Point, quadric: Quadric, neighbour: u32, other: Point) -> Link {
+// The cheaper of `best` and the edge from `point` to `neighbour`.
+fn cheaper(
+    best: ParentEdge,
+    point: u32,
+    own: Point,
+    quadric: Quadric,
+    neighbour: u32,
+    other: Point,
+) -> ParentEdge {
     let other_quadric = quadrics[neighbour];
     if is_inert(other_quadric) {
         return best;
@@ -8,15 +17,17 @@ fn cheaper(best: Link, point: u32, own: Point, quadric: Quadric, neighbour: u32,
     let edge = other.position - own.position;
     let there = quadric_cost(quadric, edge);
     let back = quadric_cost(other_quadric, edge);
+    // The cost at the best position on the edge: `min over t of t² * there + (1 - t)² * back`.
     let cost = select(there * back / (there + back + TINY), there, (other.tag & LOCKED) != 0u);
     let key = key_of(cost, (point + neighbour) ^ (state.progress.passes << 24u));
     if key < best.key {
-        return Link(neighbour, key);
+        return ParentEdge(neighbour, key);
     }
     return best;
 }
 
-// Lists the points whose exits need a closer look: the open ones, and those beside a failure.
+// Takes every edge as allowed, and lists the points for which that may be wrong: those on a border
+// or a non-manifold edge, and those at or beside a failed edge.
 @compute @workgroup_size(GROUP_SIZE)
 fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -25,40 +36,41 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     }
     let own = points[point];
     let quadric = quadrics[point];
-    var best = Link(NONE, NONE);
-    var doubts = own.tag & (BORDER | NON_MANIFOLD | ~FLAGS);
+    var best = ParentEdge(NONE, NONE);
+    var restrictions = own.tag & (BORDER | NON_MANIFOLD | ~FLAGS);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
-        let row = row_of(point);
-        for (var slot = row.x; slot < row.y; slot++) {
-            let neighbour = end_at(2u * slot);
+        let one_ring = row_of(point);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
+            let neighbour = neighbour_at(2u * slot);
             let other = points[neighbour];
-            doubts |= other.tag & ~FLAGS;
+            restrictions |= other.tag & ~FLAGS;
             best = cheaper(best, point, own, quadric, neighbour, other);
         }
     }
-    links[point] = best;
-    if doubts != 0u {
+    parent_edges[point] = best;
+    if restrictions != 0u {
         enlist(point);
     }
 }
 
+// Picks again for the listed points, among only the edges that may collapse.
 @compute @workgroup_size(GROUP_SIZE)
-fn find_doubtful_costs(@builtin(global_invocation_id) id: vec3u) {
+fn find_restricted_costs(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
     }
     let point = listed(id);
     let own = points[point];
     let quadric = quadrics[point];
-    var best = Link(NONE, NONE);
+    var best = ParentEdge(NONE, NONE);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
-        let exits = exits_of(point);
-        for (var end = exits.x; end < exits.y; end += exits.z) {
-            let neighbour = end_at(end);
-            if !is_barred(point, neighbour, exits) {
+        let range = target_range(point);
+        for (var index = range.start; index < range.stop; index += range.step) {
+            let neighbour = neighbour_at(index);
+            if !is_barred(point, neighbour, range) {
                 best = cheaper(best, point, own, quadric, neighbour, points[neighbour]);
             }
         }
     }
-    links[point] = best;
+    parent_edges[point] = best;
 }

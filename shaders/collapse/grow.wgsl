@@ -1,4 +1,9 @@
-// Splits the forest into trees under the threshold, and places each tree's new point.
+// Splits the forest of cheapest edges into trees whose quadric error is under the threshold, and
+// positions each tree's merged point, after Lee and Kyung, "Parallel mesh simplification using
+// embedded tree collapsing".
+//
+// The forest is kept in `scratch` as first-child and next-sibling indices. One thread grows trees
+// breadth first from each top, the head of a whole tree of the forest.
 
 fn first_child_slot(point: u32) -> u32 {
     return list_start(2u) + 2u * point;
@@ -8,29 +13,30 @@ fn sibling_slot(point: u32) -> u32 {
     return first_child_slot(point) + 1u;
 }
 
-// Whether the neighbour at `end` came earlier in the row that starts at `first`.
-fn is_repeat(first: u32, end: u32) -> bool {
+// Whether the neighbour at `index` came earlier in the one-ring that starts at `first`.
+fn is_repeat(first: u32, index: u32) -> bool {
     var repeats = false;
-    for (var earlier = first; earlier < end; earlier++) {
-        repeats = repeats || end_at(earlier) == end_at(end);
+    for (var earlier = first; earlier < index; earlier++) {
+        repeats = repeats || neighbour_at(earlier) == neighbour_at(index);
     }
     return repeats;
 }
 
-// Links the neighbours whose cheapest edge leads to `point`, in the order of its row, and lists it
-// if it heads a whole tree of the forest. Of two that lead to each other, the lower is the head.
-fn link_children_of(point: u32, is_open: bool) {
-    let ends = 2u * row_of(point);
-    let parent = links[point].parent;
+// Chains the neighbours whose cheapest edge leads to `point`, in the order of its one-ring, and
+// lists the point if it is a top. Of two points that are each other's parent, the lower is the top.
+fn find_children_of(point: u32, is_open: bool) {
+    let indices = 2u * row_of(point);
+    let parent = parent_edges[point].parent;
     let step = select(2u, 1u, is_open);
     var is_top = parent == NONE;
     var first = NONE;
-    for (var after = select(ends.y, ends.x, is_inert(quadrics[point])); after > ends.x; after -= step) {
-        let child = end_at(after - step);
-        let leads_here = links[child].parent == point;
+    let stop = select(indices.y, indices.x, is_inert(quadrics[point]));
+    for (var after = stop; after > indices.x; after -= step) {
+        let child = neighbour_at(after - step);
+        let leads_here = parent_edges[child].parent == point;
         is_top = is_top || (leads_here && child == parent && point < child);
         let is_child = leads_here && (child != parent || point < child);
-        if is_child && !(is_open && is_repeat(ends.x, after - step)) {
+        if is_child && !(is_open && is_repeat(indices.x, after - step)) {
             scratch[sibling_slot(child)] = first;
             first = child;
         }
@@ -42,27 +48,28 @@ fn link_children_of(point: u32, is_open: bool) {
 }
 
 @compute @workgroup_size(GROUP_SIZE)
-fn link_children(@builtin(global_invocation_id) id: vec3u) {
+fn find_children(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && !has_flag(point, BORDER | NON_MANIFOLD) {
-        link_children_of(point, false);
+        find_children_of(point, false);
     }
 }
 
-// The list of `find_costs` has all open points.
+// Handles border and non-manifold points, which are all in the list that `find_costs` made.
 @compute @workgroup_size(GROUP_SIZE)
-fn link_open_children(@builtin(global_invocation_id) id: vec3u) {
+fn find_open_children(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) && has_flag(listed(id), BORDER | NON_MANIFOLD) {
-        link_children_of(listed(id), true);
+        find_children_of(listed(id), true);
     }
 }
 
-fn fits(sum: Sum) -> bool {
-    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold && mean_cost(sum) <= max_distance();
+fn fits(sum: TreeQuadric) -> bool {
+    return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold
+        && mean_cost(sum) <= max_distance();
 }
 
-// Grows a tree from each top, and another from each child that would not fit. Such children wait
-// in a stack, which runs through their links to their siblings.
+// Grows a tree from each top, and another from each child that would not fit. Such children wait in
+// a stack, which is threaded through their sibling indices.
 @compute @workgroup_size(GROUP_SIZE)
 fn grow(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
@@ -74,15 +81,16 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
         let own = points[root];
         let is_locked = (own.tag & LOCKED) != 0u;
         let max_members = select(state.plan.max_members, 2u, (own.tag & NON_MANIFOLD) != 0u);
-        var sum = Sum(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
+        var sum = TreeQuadric(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
         var size = 1u;
         var on_border = u32((own.tag & BORDER) != 0u);
         var offsets = vec3f();
         var spread = 0.0;
         var tail = root;
-        // The first children of the members that wait for their turn, and then none.
+        // A queue of the members' first children, with its head in `queue.x` and its tail in
+        // `queue.y`.
         var waiting: array<u32, MAX_MEMBERS>;
-        var turns = vec2u();
+        var queue = vec2u();
         var child = scratch[first_child_slot(root)];
         while child != NONE {
             let other = points[child];
@@ -98,16 +106,16 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
                 on_border += u32((other.tag & BORDER) != 0u);
                 members[tail].next = child;
                 tail = child;
-                waiting[turns.y] = grandchild;
-                turns.y += u32(grandchild != NONE);
+                waiting[queue.y] = grandchild;
+                queue.y += u32(grandchild != NONE);
             } else if grandchild != NONE {
                 scratch[sibling_slot(child)] = pending;
                 pending = child;
             }
             child = sibling;
-            if child == NONE && turns.x < turns.y {
-                child = waiting[turns.x];
-                turns.x++;
+            if child == NONE && queue.x < queue.y {
+                child = waiting[queue.x];
+                queue.x++;
             }
         }
         members[tail].next = NONE;

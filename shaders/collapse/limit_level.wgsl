@@ -1,4 +1,7 @@
-// Under an error limit, marks the trees that would take the surface too far from the source.
+// Enforces an error limit from the level to the source: one side of the Hausdorff distance. Samples
+// the mesh as it would be after the planned collapses, and rejects the trees that stray too far.
+//
+// This file is linked in the TO_SOURCE module, where the `searched_` functions read the source.
 
 @compute @workgroup_size(GROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {

@@ -1,7 +1,11 @@
-// Under an error limit, marks the trees that would leave a part of the source too far behind.
+// Enforces an error limit from the source to the level: one side of the Hausdorff distance. Samples
+// the source, and rejects the trees that would leave a sample too far from the collapsed mesh.
 
 var<private> searches_before_collapse: bool;
 
+// The surface that distance queries search in the MAIN module: the level after its planned
+// collapses, or before them if the flag is set. The TO_LEVEL and TO_SOURCE modules each define
+// another `searched_point`.
 fn searched_point(point: u32) -> vec3f {
     if searches_before_collapse {
         return points[point].position;
@@ -9,7 +13,8 @@ fn searched_point(point: u32) -> vec3f {
     return moved[point].position;
 }
 
-// The nearest triangle before the pass was near enough, so restoring it mends the sample.
+// Rejects the trees that move the triangle nearest to `sample`. That triangle was within the limit
+// before the pass, so restoring it brings the sample back within the limit.
 fn restore_nearest(sample: vec3f) {
     searches_before_collapse = true;
     let triangle = search(sample, 2.0 * settings.goal.limit + TINY, 0.0).triangle;
@@ -34,9 +39,9 @@ fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        let spot = source_triangle(triangle, settings.goal.limit, false);
-        if spot.distance > settings.goal.limit {
-            restore_nearest(spot.position);
+        let worst = source_triangle(triangle, settings.goal.limit, false);
+        if worst.distance > settings.goal.limit {
+            restore_nearest(worst.position);
         }
     }
 }

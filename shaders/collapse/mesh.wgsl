@@ -1,10 +1,13 @@
-// Reading the mesh and the trees. Twin of `mesh/adjacency.rs` and `collapse/state.rs`.
+// Reads the mesh of an edge collapse job: its point-to-triangle adjacency in CSR form, its vertices
+// and its goal. A slot of `adjacency` holds one corner of a point's one-ring. Twin of
+// `mesh/adjacency.rs`.
 
 // The slots of `adjacency` that hold a point's corners, from x up to y.
 fn row_of(point: u32) -> vec2u {
     return vec2u(adjacency[point], adjacency[point + 1u]) + settings.source_points + 1u;
 }
 
+// The edge opposite the corner in `slot`.
 fn wedge_at(slot: u32) -> OppositeEdge {
     let others = other_corners(adjacency[slot]);
     return OppositeEdge(triangles[others.x], triangles[others.y]);
@@ -14,10 +17,12 @@ fn touches(opposite: OppositeEdge, point: u32) -> bool {
     return opposite.next == point || opposite.previous == point;
 }
 
+// The index in `triangles` of a corner's vertex.
 fn vertex_slot(corner: u32) -> u32 {
     return 3u * settings.source_triangles + corner;
 }
 
+// The vertex of the corner in `slot`, or zero if there are no attributes.
 fn own_vertex(slot: u32) -> u32 {
     if settings.source_vertices == 0u {
         return 0u;
@@ -25,7 +30,7 @@ fn own_vertex(slot: u32) -> u32 {
     return triangles[vertex_slot(adjacency[slot])];
 }
 
-// The vertices of a wedge's triangle, starting with its own.
+// The vertices of the triangle in `slot`, starting with that of the one-ring's centre.
 fn vertices_at(slot: u32) -> vec3u {
     let corner = adjacency[slot];
     let others = other_corners(corner);
@@ -36,26 +41,28 @@ fn vertices_at(slot: u32) -> vec3u {
     );
 }
 
+// How many triangles share the edge.
 fn triangles_on(point: u32, neighbour: u32) -> u32 {
-    let row = row_of(point);
+    let one_ring = row_of(point);
     var count = 0u;
-    for (var slot = row.x; slot < row.y; slot++) {
+    for (var slot = one_ring.x; slot < one_ring.y; slot++) {
         count += u32(touches(wedge_at(slot), neighbour));
     }
     return count;
 }
 
-// Both other points of each wedge in turn: ends 2 * slot and 2 * slot + 1 belong to `slot`.
-fn end_at(end: u32) -> u32 {
-    let others = other_corners(adjacency[end / 2u]);
-    return triangles[select(others.y, others.x, end % 2u == 0u)];
+// The ends of the opposite edges in turn: `2 * slot` is the next point, and `2 * slot + 1` the
+// previous. In a closed fan the even indices name each neighbour once.
+fn neighbour_at(index: u32) -> u32 {
+    let others = other_corners(adjacency[index / 2u]);
+    return triangles[select(others.y, others.x, index % 2u == 0u)];
 }
 
 // Whether the edge has one triangle on each side, and they are wound alike.
 fn is_plain_edge(point: u32, neighbour: u32) -> bool {
-    let row = row_of(point);
+    let one_ring = row_of(point);
     var sides = vec2u();
-    for (var slot = row.x; slot < row.y; slot++) {
+    for (var slot = one_ring.x; slot < one_ring.y; slot++) {
         let opposite = wedge_at(slot);
         sides += vec2u(vec2u(opposite.next, opposite.previous) == vec2u(neighbour));
     }
@@ -68,41 +75,21 @@ fn target_of(point: u32) -> u32 {
     return select(root, point, root == NONE);
 }
 
+// Whether the goal has an error limit.
 fn is_limited() -> bool {
     return settings.goal.limit >= 0.0;
 }
 
+// The largest mean squared distance of a merged point from its planes.
 fn max_distance() -> f32 {
     let limit = select(HUGE, settings.goal.limit, is_limited() && settings.channel_count > 0u);
     return select(limit, settings.goal.threshold, settings.goal.threshold >= 0.0);
 }
 
-// In the tag of a source point, beside its home.
+// A flag in the tag of a source point: it lies on a border or a non-manifold edge.
 const ON_BORDER = 0x80000000u;
 
+// The point that a source point has merged into, or DROPPED.
 fn home_of(source_point: u32) -> u32 {
     return source_points[source_point].tag & ~ON_BORDER;
-}
-
-fn is_elected(link: Link) -> bool {
-    return link.key != NONE && (link.key & ELECTED) != 0u;
-}
-
-fn mark_of(point: u32) -> u32 {
-    return atomicLoad(&marks[point]);
-}
-
-fn raise_mark(tree: u32, mark: u32) {
-    if tree != NONE {
-        atomicMax(&marks[tree], mark);
-    }
-}
-
-fn key_of(cost: f32, salt: u32) -> u32 {
-    let bin = (bitcast<u32>(cost) >> (31u - DIGIT_BITS)) & (BINS - 1u);
-    return (bin << DIGIT_BITS) | (hash(salt) >> (32u - DIGIT_BITS));
-}
-
-fn failure_bit(first: u32, second: u32) -> u32 {
-    return 0x100u << ((hash(level_to_source[first] ^ level_to_source[second]) >> 16u) % 24u);
 }

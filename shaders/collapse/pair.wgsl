@@ -1,20 +1,27 @@
-// One edge, checked as if it alone collapsed.
+// The mesh after one edge collapse, for the flip test and the link condition in check.wgsl.
+//
+// The REGIONS module links these three functions. The MAIN module links those of the same names in
+// validate.wgsl, which describe the mesh after all trees collapse.
 
-// `merged` is tagged with the point that stays.
-struct Pair { merged: Point, other: u32 }
-var<private> pair: Pair;
+// `other` merges into the point in the tag of `merged`, which moves to the position of `merged`.
+struct EdgeCollapse { merged: Point, other: u32 }
+// The collapse that this thread is trying.
+var<private> pair: EdgeCollapse;
 
-fn outcome_of(point: u32) -> Point {
+// Where the point goes if only `pair` collapses.
+fn point_after(point: u32) -> Point {
     if point == pair.merged.tag || point == pair.other {
         return pair.merged;
     }
     return Point(points[point].position, NONE);
 }
 
-fn member_after(member: u32) -> u32 {
+// The next point of `pair`, or NONE.
+fn next_member(member: u32) -> u32 {
     return select(pair.other, NONE, member == pair.other);
 }
 
-fn removed_with(root: u32) -> u32 {
+// How many triangles `pair` removes.
+fn removed_triangles(root: u32) -> u32 {
     return removed_by_pair(root, pair.other);
 }

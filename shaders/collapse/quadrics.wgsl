@@ -1,23 +1,27 @@
-// Each point's quadric, from the triangles round it as they are now.
+// Computes each point's quadric for the quadric error metric (QEM) from its current one-ring, anew
+// in every pass. A high-valence point gets an inert quadric, and sits out the pass.
 
-// `scale` is the area to the power of minus a quarter.
-fn tempered(quadric: Quadric, least_stiffness: f32, scale: f32) -> Quadric {
+// Stiffens a quadric so that it can be solved, and scales it. `scale` is `area^(-1/4)`, which keeps
+// small sharp features from being outweighed.
+fn regularised(quadric: Quadric, min_stiffness: f32, scale: f32) -> Quadric {
     let diagonal = quadric.diagonal.xyz;
-    let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + least_stiffness;
-    return scale_quadric(Quadric(vec4f(diagonal + stiffness, quadric.diagonal.w), quadric.mixed), scale);
+    let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + min_stiffness;
+    let stiffened = Quadric(vec4f(diagonal + stiffness, quadric.diagonal.w), quadric.mixed);
+    return scale_quadric(stiffened, scale);
 }
 
-// Lists the points that still need the planes of their edges.
+// Sums the planes of the point's triangles, and lists the point if it may lie on a border, a seam
+// or a fold.
 fn find_quadric(point: u32, has_attributes: bool) {
     if point >= state.progress.points {
         return;
     }
-    let row = row_of(point);
+    let one_ring = row_of(point);
     var quadric = Quadric(vec4f(-1.0), vec4f());
-    if row.y - row.x <= MAX_VALENCE {
-        let faces = face_planes(point, row, f32(state.progress.triangles), has_attributes);
+    if one_ring.y - one_ring.x <= MAX_VALENCE {
+        let faces = face_planes(point, one_ring, f32(state.progress.triangles), has_attributes);
         let own = faces.mass.quadric;
-        quadric = tempered(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
+        quadric = regularised(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
         if faces.has_edges {
             enlist(point);
         }
@@ -35,12 +39,15 @@ fn find_attribute_quadrics(@builtin(global_invocation_id) id: vec3u) {
     find_quadric(thread_index(id), true);
 }
 
+// Adds the constraint planes that hold borders, seams and folds in position.
 @compute @workgroup_size(GROUP_SIZE)
 fn add_edge_planes(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
         let point = listed(id);
         let own = quadrics[point];
+        // The stored area is already `area^(3/4)`, so this is `area^(-1/4)` again.
         let scale = pow(own.diagonal.w, -1.0 / 3.0);
-        quadrics[point] = add_quadrics(own, tempered(edge_planes(point, row_of(point)), 0.0, scale));
+        let planes = edge_planes(point, row_of(point));
+        quadrics[point] = add_quadrics(own, regularised(planes, 0.0, scale));
     }
 }

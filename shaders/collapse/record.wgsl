@@ -1,4 +1,5 @@
-// Notes each collapse of a pass, for a progressive mesh.
+// Records each edge collapse of a pass under the source point that it removes. The host builds a
+// progressive mesh (Hoppe, "Progressive meshes") from the record.
 
 @compute @workgroup_size(GROUP_SIZE)
 fn record(@builtin(global_invocation_id) id: vec3u) {

@@ -1,4 +1,5 @@
-// The automatic threshold: a percentile of the points' cheapest edges. One workgroup.
+// Finds a pass's automatic cost threshold: a percentile of the points' cheapest edges, estimated by
+// one workgroup from a histogram of a stratified sample.
 
 var<workgroup> histogram: array<atomic<u32>, BINS>;
 var<workgroup> sample_count: atomic<u32>;
@@ -22,9 +23,9 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     let count = control.progress.points;
     let stride = divide_up(count, THRESHOLD_SAMPLES);
     for (var sample = thread; sample < count / stride; sample += GROUP_SIZE) {
-        let link = links[sample * stride + (hash(sample) >> 8u) % stride];
-        if link.key != NONE {
-            atomicAdd(&histogram[link.key >> DIGIT_BITS], 1u);
+        let parent_edge = parent_edges[sample * stride + (hash(sample) >> 8u) % stride];
+        if parent_edge.key != NONE {
+            atomicAdd(&histogram[parent_edge.key >> DIGIT_BITS], 1u);
             atomicAdd(&sample_count, 1u);
         }
     }
@@ -32,11 +33,13 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     if thread == 0u {
         let fraction = control.plan.fraction;
         control.threshold = bin_at_fraction(fraction);
-        let is_choosy =
-            fraction >= LATE_FRACTION && fraction < 1.0 && control.progress.idle == 0u && !is_limited();
-        if is_choosy && settings.channel_count > 0u {
+        // With attributes, keep near the cheap edges, unless the pass must make headway.
+        let caps_spread = fraction >= LATE_FRACTION && fraction < 1.0
+            && control.progress.stalls == 0u && !is_limited();
+        if caps_spread && settings.channel_count > 0u {
             let spread = select(LATE_SPREAD, EARLY_SPREAD, fraction > LATE_FRACTION);
-            control.threshold = min(control.threshold, bin_at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
+            let cheap_bin = bin_at_fraction(fraction * CHEAP_PERCENTILE_RATIO);
+            control.threshold = min(control.threshold, cheap_bin + spread);
         }
     }
 }

@@ -1,6 +1,12 @@
-// Carries attributes to the trees' new points. A tree's thread owns the vertices of its points.
+// Carries vertex attributes to the merged points. A union-find joins two vertices where a collapsed
+// edge joins them inside one triangle, so seams do not tear. Each set's leader takes the
+// area-weighted mean of what its triangles' gradients predict at the new position, as in Hoppe,
+// "New quadric metric for simplifying meshes with appearance attributes".
+//
+// A tree's thread owns the vertices of its points, so no atomics are needed.
 
-// `leaders` holds how far down the next vertex is, with wrapping, so that zeros merge nothing.
+// The union-find root of a vertex. `leaders` holds `vertex - parent`, with wrapping, so that a
+// zeroed buffer merges nothing.
 fn leader_of(start: u32) -> u32 {
     var vertex = start;
     while leaders[vertex] != 0u {
@@ -13,16 +19,17 @@ fn is_root(point: u32) -> bool {
     return point < state.progress.points && moved[point].tag == point;
 }
 
-// The vertices of a locked point stay as they are.
+// Whether the vertex belongs to a locked root, and so keeps its values.
 fn is_pinned(root: u32, vertex: u32) -> bool {
-    let row = row_of(root);
+    let one_ring = row_of(root);
     var found = false;
-    for (var slot = row.x; has_flag(root, LOCKED) && slot < row.y; slot++) {
+    for (var slot = one_ring.x; has_flag(root, LOCKED) && slot < one_ring.y; slot++) {
         found = found || own_vertex(slot) == vertex;
     }
     return found;
 }
 
+// Unites each tree's vertices, and adds their predictions to their leaders' `sums`.
 @compute @workgroup_size(GROUP_SIZE)
 fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
@@ -30,8 +37,8 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             if moved[wedge_at(slot).next].tag == root {
                 let vertices = vertices_at(slot);
                 let first = leader_of(vertices.x);
@@ -47,8 +54,8 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
         }
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let sides = sides_at(member, wedge_at(slot));
             let vertices = vertices_at(slot);
             let leader = leader_of(vertices.x);
@@ -70,13 +77,13 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// All vertices of a point move together, or its seams would open in motion.
+// Gives all vertices of a tree one displacement, or its seams would open in motion.
 fn store_motion(root: u32, channel: u32) {
     var area = 0.0;
     var total = vec4f();
     for (var member = root; member != NONE; member = members[member].next) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let first_sum = own_vertex(slot) * (settings.channel_count + 1u);
             area += sums[first_sum].x;
             total += sums[first_sum + 1u + channel];
@@ -87,13 +94,14 @@ fn store_motion(root: u32, channel: u32) {
         value = total / area;
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             channels[own_vertex(slot) * settings.channel_count + channel] = value;
         }
     }
 }
 
+// Divides the sums by their areas, and zeroes them for the next pass.
 @compute @workgroup_size(GROUP_SIZE)
 fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
@@ -104,8 +112,8 @@ fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
         store_motion(root, channel);
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let vertex = own_vertex(slot);
             let first_sum = vertex * (settings.channel_count + 1u);
             let area = sums[first_sum].x;

@@ -1,9 +1,13 @@
-// Lands on the target, or on the share of the regions, by giving up the dearest valid trees: a radix
-// selection of two digits.
+// Keeps a pass within its quota of triangles, or its fraction of the regions, by giving up the
+// costliest valid trees. A two-digit radix select over the cost keys, weighted by the triangles
+// that each tree removes, finds the cut. `histogram` and `bin_reaching` are those of
+// threshold.wgsl.
 
-fn trims(now: State) -> bool {
-    let most = now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
-    let may_overshoot = settings.component_count > 0u || now.plan.quota < most;
+// Whether this round trims. A pass leaves at least `1 / MAX_MEMBERS` of the points unless it drops
+// components, so a larger quota cannot be overshot.
+fn trims(now: GpuPassState) -> bool {
+    let cap = now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
+    let may_overshoot = settings.component_count > 0u || now.plan.quota < cap;
     return now.phase == PHASE_FIRST_ROUND && (settings.region_fraction > 0.0 || may_overshoot);
 }
 
@@ -37,7 +41,7 @@ fn cut_high_digit(@builtin(local_invocation_index) thread: u32) {
             for (var bin = 0u; bin < BINS; bin++) {
                 offered += atomicLoad(&histogram[bin]);
             }
-            let fraction = min(settings.region_fraction * f32(1u << control.progress.idle), 1.0);
+            let fraction = min(settings.region_fraction * f32(1u << control.progress.stalls), 1.0);
             control.plan.quota = min(control.plan.quota, u32(ceil(f32(offered) * fraction)));
         }
         let reached = bin_reaching(control.plan.quota);

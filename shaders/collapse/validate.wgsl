@@ -1,14 +1,22 @@
-// Checks each tree against the mesh as it would be if all trees collapsed at once.
+// Checks each tree for flipped triangles and the link condition, against the mesh as it would be if
+// all trees collapsed at once. `collapse/cpu/check.rs` says why the link condition is written more
+// than once.
+//
+// The first three functions describe that mesh to check.wgsl in the MAIN module. The REGIONS module
+// links those of the same names in pair.wgsl, which describe one edge collapse alone.
 
-fn outcome_of(point: u32) -> Point {
+// Where the point goes if all trees collapse.
+fn point_after(point: u32) -> Point {
     return moved[point];
 }
 
-fn member_after(member: u32) -> u32 {
+// The next member of a planned tree, or NONE.
+fn next_member(member: u32) -> u32 {
     return members[member].next;
 }
 
-fn removed_with(root: u32) -> u32 {
+// How many triangles the planned tree at `root` removes if it is a disc.
+fn removed_triangles(root: u32) -> u32 {
     return members[root].summary & 0xffu;
 }
 
@@ -27,23 +35,25 @@ fn validate(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// At first all trees are unchecked, and most are plainly valid. This kernel passes the inner ones
-// with small rings, and the next takes that back wherever a triangle turns.
+// The fast path for a pass's first round, in which most trees are plainly valid. It accepts the
+// interior trees whose one-ring is short enough to test in registers, and `recheck_rotations` then
+// takes that back wherever a normal rotates.
 @compute @workgroup_size(GROUP_SIZE)
-fn pass_plain_rings(@builtin(global_invocation_id) id: vec3u) {
+fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
     }
     let root = listed(id);
+    // The ring's last eight points, so a ring of up to nine is tested in full.
     var newer = vec4u(NONE);
     var older = vec4u(NONE);
     var survivors = 0u;
     var kept = 0u;
     var lost_sixths = 0u;
     var repeats = false;
-    for (var member = root; member != NONE; member = member_after(member)) {
-        let row = row_of(member);
-        for (var slot = row.x; slot < row.y; slot++) {
+    for (var member = root; member != NONE; member = next_member(member)) {
+        let one_ring = row_of(member);
+        for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let opposite = wedge_at(slot);
             let after = vec2u(target_of(opposite.next), target_of(opposite.previous));
             if any(after == vec2u(root)) {
@@ -60,13 +70,16 @@ fn pass_plain_rings(@builtin(global_invocation_id) id: vec3u) {
         }
     }
     let is_ring = kept >= 3u && kept <= 9u && survivors <= MAX_VALENCE && !repeats;
-    if is_ring && lost_sixths == 6u * removed_with(root) && !has_flag(root, BORDER | NON_MANIFOLD) {
+    let is_disc = lost_sixths == 6u * removed_triangles(root);
+    if is_ring && is_disc && !has_flag(root, BORDER | NON_MANIFOLD) {
         atomicStore(&marks[root], MARK_VALID);
     }
 }
 
+// Sends the trees at a triangle back to the full test if it degenerates, or its normal rotates by
+// more than a little.
 @compute @workgroup_size(GROUP_SIZE)
-fn doubt_turns(@builtin(global_invocation_id) id: vec3u) {
+fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
         return;
@@ -82,8 +95,8 @@ fn doubt_turns(@builtin(global_invocation_id) id: vec3u) {
     let second = after[2].position - after[0].position;
     let new_normal = cross(first, second);
     let agreement = dot(old_normal, new_normal);
-    let least = SLIGHT_TURN_COSINE * length_squared(old_normal) * length_squared(new_normal);
-    if is_sliver(first, second, new_normal) || !(agreement * abs(agreement) > least) {
+    let min_agreement = SMALL_TURN_COS2 * length_squared(old_normal) * length_squared(new_normal);
+    if is_sliver(first, second, new_normal) || !(agreement * abs(agreement) > min_agreement) {
         raise_mark(trees.x, MARK_UNCHECKED);
         raise_mark(trees.y, MARK_UNCHECKED);
         raise_mark(trees.z, MARK_UNCHECKED);

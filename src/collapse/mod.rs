@@ -1,7 +1,9 @@
-//! Edge collapse: one pipeline, in which three methods differ in how they select.
+//! Parallel edge collapse, guided by the quadric error metric (QEM) of Garland and Heckbert,
+//! *Surface simplification using quadric error metrics*.
 //!
-//! In each pass the method picks small trees of edges. Those that would flip a triangle or change
-//! the topology are cancelled, and each of the others collapses to one point.
+//! Each *pass* selects many small disjoint *trees* of edges. A tree that would flip a triangle or
+//! change the topology is cancelled, and each of the others collapses to one point. Three methods
+//! share the pipeline, and differ in how they select:
 //!
 //! - Lee and Kyung, *Parallel mesh simplification using embedded tree collapsing*: every point
 //!   picks its cheapest edge, and a cost threshold splits that forest.

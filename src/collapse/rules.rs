@@ -1,4 +1,10 @@
-//! How much a pass may remove, and when to stop.
+//! The schedule of parallel edge collapse: how much each pass may remove, and when to stop. Twin of
+//! `rules.wgsl`.
+//!
+//! A pass admits the cheapest *fraction* of the points' edges, and removes at most a *quota* of
+//! triangles. It *stalls* if `removed <= min(triangles / 1000, remaining / 8)`, where `remaining`
+//! is the excess over the goal; under an error limit, if `removed <= triangles / 200`. Each stall
+//! in a row doubles the fraction.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -7,39 +13,60 @@ use crate::{
     reducer::{Request, Stop},
 };
 
-/// The most points in one tree.
+/// The most points in one tree. Tuned on the benchmark's scans and CAD parts: larger trees fail
+/// their checks more often, and smaller ones take more passes.
 pub(crate) const MAX_MEMBERS: u32 = 8;
-/// The share of points whose cheapest edge is under the automatic threshold, far from the goal.
-/// What these passes get wrong is small beside the error to come.
+/// The fraction of points whose cheapest edge is under the automatic threshold, far from the goal.
+/// What these passes get wrong is small beside the error to come. Tuned on the benchmark's scans
+/// and CAD parts: more collapses sharp features early, and less adds passes over a large mesh.
 pub(crate) const EARLY_FRACTION: f32 = 0.9;
-/// The same once less than [`LATE_REMOVAL`] of the triangles is to go. These passes decide the
-/// error, and are the cheap ones.
+/// The largest fraction near the goal. These passes decide the error, and are the cheap ones. Tuned
+/// on the benchmark's scans and CAD parts: more raises the error, and less adds passes.
 pub(crate) const LATE_FRACTION: f32 = 0.5;
+/// A pass is near the goal if `quota / triangles` is at most this. Tuned on the benchmark's scans
+/// and CAD parts: more starts the careful passes on a larger mesh, and less lets a coarse pass
+/// decide the error.
 pub(crate) const LATE_REMOVAL: f32 = 0.8;
-/// The same under an error limit, where the goal's count is unknown.
+/// The largest fraction under an error limit, where the final count is unknown. Chosen by hand, not
+/// tuned: more spends the limit on costly edges, and less adds passes, each of which measures.
 pub(crate) const LIMITED_FRACTION: f32 = 0.75;
-/// Removing a part of the triangles takes about twice that share of the points. Asking for more
-/// leaves a choice, and lands in one pass.
+/// A pass asks for `FRACTION_PER_REMOVAL * quota / triangles + MIN_FRACTION`. About 2 would just
+/// meet the quota; the excess leaves a choice, and lands in one pass. Tuned on the benchmark's
+/// scans and CAD parts: less falls short, and more checks trees only to trim them.
 pub(crate) const FRACTION_PER_REMOVAL: f32 = 2.6;
+/// Keeps a pass with a tiny quota supplied with candidates. Chosen by hand, not tuned: less risks a
+/// stall just above the goal, and more checks trees only to trim them.
 pub(crate) const MIN_FRACTION: f32 = 0.03;
-/// Passes in a row that may achieve next to nothing before a job gives up.
-pub(crate) const PATIENCE: u32 = 12;
-pub(crate) const LIMITED_PATIENCE: u32 = 5;
-/// A pass achieves next to nothing if it removes no more than the triangles over the first of
-/// these, nor than those still to go over the second. Under an error limit the third applies.
-pub(crate) const IDLE_DIVISOR: u32 = 1000;
-pub(crate) const IDLE_QUOTA_DIVISOR: u32 = 8;
-pub(crate) const LIMITED_IDLE_DIVISOR: u32 = 200;
-/// Passes aim below the goal by the goal over this, to allow for trees that are cancelled after
-/// the count is taken.
+/// Stalls in a row after which a job ends above its goal. Halfway there, failed edges are retried.
+/// Chosen by hand, not tuned: fewer gives up on meshes that could go further, and more wastes
+/// passes.
+pub(crate) const MAX_STALLS: u32 = 12;
+/// Stalls in a row that end a job under an error limit, which has no other end. Chosen by hand, not
+/// tuned: fewer leaves more triangles, and more adds passes, each of which measures.
+pub(crate) const LIMITED_MAX_STALLS: u32 = 5;
+/// A pass that removes over `triangles / STALL_DIVISOR` has not stalled. Chosen by hand, not tuned:
+/// a higher divisor lets a job crawl, and a lower one raises the threshold too soon.
+pub(crate) const STALL_DIVISOR: u32 = 1000;
+/// Nor has a pass stalled that removes over `remaining / STALL_REMAINING_DIVISOR`, so the small
+/// last passes count as progress. Chosen by hand, not tuned, with the trade-off of
+/// [`STALL_DIVISOR`].
+pub(crate) const STALL_REMAINING_DIVISOR: u32 = 8;
+/// Replaces both stall divisors under an error limit. Chosen by hand, not tuned: a higher divisor
+/// adds passes that gain little, and a lower one leaves more triangles.
+pub(crate) const LIMITED_STALL_DIVISOR: u32 = 200;
+/// Passes aim `goal / SLACK_DIVISOR` below the goal, to allow for trees that are cancelled after
+/// the count is taken. Chosen by hand, not tuned: more slack undershoots the goal, and less adds a
+/// last pass.
 pub(crate) const SLACK_DIVISOR: u32 = 100;
+
 /// Where a run of passes should end. Distances are squared, in working units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Goal {
+    /// Passes stop at this many triangles or fewer.
     pub triangles: u32,
     /// No sample may lie farther than this from the other surface.
     pub limit: Option<f32>,
-    /// The largest mean distance of a tree's point from its planes. `None` is automatic.
+    /// The largest mean squared distance of a tree's point from its planes. `None` is automatic.
     pub threshold: Option<f32>,
 }
 
@@ -54,30 +81,33 @@ impl Goal {
         Self { triangles, limit, threshold: request.threshold }
     }
 
+    /// Whether the goal has an error limit.
     pub fn is_limited(&self) -> bool {
         self.limit.is_some()
     }
 
-    /// An error limit is a promise about distance, which a dropped component could break.
+    /// Whether passes may drop small connected components. An error limit is a promise about
+    /// distance, which a dropped component could break.
     pub fn drops_components(&self, source: &Source) -> bool {
         !self.is_limited() && !source.components.is_empty()
     }
 
-    /// The largest mean cost of a tree. Samples see only the shape, so this is what holds
-    /// attributes to an error limit.
+    /// The largest mean cost of a tree, as a squared distance. Samples see only the shape, so this
+    /// is what holds attributes to an error limit.
     pub fn max_distance(&self, has_channels: bool) -> f32 {
         self.threshold.or(self.limit.filter(|_| has_channels)).unwrap_or(f32::MAX)
     }
 }
 
+/// The counts between passes.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Progress {
     pub triangles: u32,
     pub points: u32,
     pub passes: u32,
-    /// Passes in a row that achieved next to nothing.
-    pub idle: u32,
+    /// How many of the latest passes in a row have stalled.
+    pub stalls: u32,
 }
 
 /// The settings of one pass.
@@ -86,16 +116,18 @@ pub(crate) struct Progress {
 pub(crate) struct Plan {
     /// Triangles to remove at most, give or take one tree.
     pub quota: u32,
-    /// The share of points whose cheapest edge should be under the threshold.
+    /// The fraction of points whose cheapest edge should be under the threshold.
     pub fraction: f32,
+    /// The most points in one tree.
     pub max_members: u32,
-    /// Nonzero to forget which edges have failed, in case they failed only in company.
+    /// Nonzero to forget which edges have failed, in case they failed only as part of a larger tree
+    /// or beside another.
     pub retry_failed_edges: u32,
 }
 
 impl Plan {
-    /// Trees of [`MAX_MEMBERS`] leave an eighth of the points, so a larger quota is out of reach
-    /// unless parts go.
+    /// Whether the pass could remove more than its quota. It leaves at least `1 / MAX_MEMBERS` of
+    /// the points, unless it drops connected components.
     pub fn may_overshoot(&self, triangles: u32, has_components: bool) -> bool {
         has_components || self.quota < triangles - triangles / MAX_MEMBERS
     }
@@ -107,65 +139,84 @@ impl Progress {
             triangles: surface.triangles.len() as u32,
             points: surface.points.len() as u32,
             passes: 0,
-            idle: 0,
+            stalls: 0,
         }
     }
 
-    /// How many passes to record before asking the device. One too many costs less than asking twice.
+    /// How many passes to record before reading the counts back. One pass too many costs less than
+    /// a second round trip. `region_fraction` is zero for tree collapse.
     #[cfg(feature = "gpu")]
     pub fn likely_passes(&self, goal: &Goal, region_fraction: f32) -> u32 {
-        const UNFORESEEN: u32 = 4;
+        /// The passes to record under an error limit or after a stall, where none can be predicted.
+        const UNPREDICTABLE_PASSES: u32 = 4;
+        /// The fraction of the triangles that a tree pass keeps. Six passes take the benchmark's
+        /// large mesh to 10%, which is 0.68 a pass.
+        const KEPT_BY_TREES: f32 = 0.7;
+        /// The fraction of the triangles that a pass removes if all regions collapse. 33 passes
+        /// take the benchmark's horse to 3%, which is 0.1 a pass.
+        const REMOVED_BY_REGIONS: f32 = 0.095;
+        /// Bounds the tree passes wasted by a wrong guess. Chosen by hand: fewer adds round trips.
+        const MAX_TREE_PASSES: u32 = 8;
+        /// The like bound for region passes, each of which removes about a quarter as much.
+        const MAX_REGION_PASSES: u32 = 32;
         if self.is_finished(goal) {
             return 0;
-        } else if goal.is_limited() || self.idle > 0 {
-            return UNFORESEEN;
+        } else if goal.is_limited() || self.stalls > 0 {
+            return UNPREDICTABLE_PASSES;
         }
-        let (kept_by_a_pass, most) =
-            if region_fraction > 0.0 { (1.0 - 0.095 * region_fraction, 32) } else { (0.7, 8) };
+        let (kept_by_a_pass, cap) = if region_fraction > 0.0 {
+            (1.0 - REMOVED_BY_REGIONS * region_fraction, MAX_REGION_PASSES)
+        } else {
+            (KEPT_BY_TREES, MAX_TREE_PASSES)
+        };
         let passes = (goal.triangles as f32 / self.triangles as f32).log(kept_by_a_pass);
-        (passes.ceil() as u32 + 1).min(most)
+        (passes.ceil() as u32 + 1).min(cap)
     }
 
-    /// Counts that the level is unlikely to exceed. Borders keep points longer than triangles.
+    /// Counts that the level is unlikely to exceed, which size its readback. It allows 1.5 points
+    /// for each triangle, since a mesh with many borders has more points than triangles.
     #[cfg(feature = "gpu")]
     pub fn likely_end(&self, goal: &Goal) -> Self {
-        if goal.is_limited() || self.idle > 0 {
+        /// Reading this many points is cheap beside a second round trip. Chosen by hand.
+        const MIN_POINTS: u32 = 4096;
+        if goal.is_limited() || self.stalls > 0 {
             return *self;
         }
         let triangles = goal.triangles.min(self.triangles);
         Self {
             triangles,
-            points: self.points.min(triangles.saturating_add(triangles / 2).max(4096)),
+            points: self.points.min(triangles.saturating_add(triangles / 2).max(MIN_POINTS)),
             ..*self
         }
     }
 
-    /// The triangles to remove, of those that all valid regions would.
+    /// How many triangles to remove, of the `offered` that all valid regions together would.
     pub fn region_quota(&self, fraction: f32, offered: u32) -> u32 {
-        (offered as f32 * (fraction * (1 << self.idle) as f32).min(1.0)).ceil() as u32
+        (offered as f32 * (fraction * (1 << self.stalls) as f32).min(1.0)).ceil() as u32
     }
 
     pub fn is_finished(&self, goal: &Goal) -> bool {
         self.triangles <= goal.triangles
-            || self.idle >= if goal.is_limited() { LIMITED_PATIENCE } else { PATIENCE }
+            || self.stalls >= if goal.is_limited() { LIMITED_MAX_STALLS } else { MAX_STALLS }
     }
 
+    /// Plans the next pass. The goal must not be reached yet.
     pub fn plan(&self, goal: &Goal) -> Plan {
         let slack = goal.triangles / SLACK_DIVISOR;
         let quota = self.triangles - goal.triangles + slack;
         let removal = quota as f32 / self.triangles as f32;
         let wanted = FRACTION_PER_REMOVAL * removal + MIN_FRACTION;
-        let most = match (goal.is_limited(), removal > LATE_REMOVAL) {
+        let cap = match (goal.is_limited(), removal > LATE_REMOVAL) {
             (true, _) => LIMITED_FRACTION,
             (false, true) => EARLY_FRACTION,
             (false, false) => LATE_FRACTION,
         };
         let fraction = match goal.threshold.is_some() {
             true => 1.0,
-            false => (wanted.min(most) * (1 << self.idle) as f32).min(1.0),
+            false => (wanted.min(cap) * (1 << self.stalls) as f32).min(1.0),
         };
         // A large tree could overshoot a small goal, and fails more often than a pair.
-        let max_members = match (self.idle, removal <= LATE_REMOVAL) {
+        let max_members = match (self.stalls, removal <= LATE_REMOVAL) {
             (1.., _) => 2,
             (0, true) => (2 + slack / 2).min(MAX_MEMBERS),
             (0, false) => MAX_MEMBERS,
@@ -174,18 +225,19 @@ impl Progress {
             quota,
             fraction,
             max_members,
-            retry_failed_edges: u32::from(self.idle == PATIENCE / 2),
+            retry_failed_edges: u32::from(self.stalls == MAX_STALLS / 2),
         }
     }
 
+    /// Takes the counts of `surface`, the result of a pass, and notes whether the pass stalled.
     pub fn finish_pass(&mut self, goal: &Goal, surface: &Surface) {
         let removed = self.triangles - surface.triangles.len() as u32;
         let worthwhile = match goal.is_limited() {
-            true => self.triangles / LIMITED_IDLE_DIVISOR,
-            false => (self.triangles / IDLE_DIVISOR)
-                .min((self.triangles - goal.triangles) / IDLE_QUOTA_DIVISOR),
+            true => self.triangles / LIMITED_STALL_DIVISOR,
+            false => (self.triangles / STALL_DIVISOR)
+                .min((self.triangles - goal.triangles) / STALL_REMAINING_DIVISOR),
         };
-        let idle = if removed > worthwhile { 0 } else { self.idle + 1 };
-        *self = Self { passes: self.passes + 1, idle, ..Self::at_start(surface) };
+        let stalls = if removed > worthwhile { 0 } else { self.stalls + 1 };
+        *self = Self { passes: self.passes + 1, stalls, ..Self::at_start(surface) };
     }
 }

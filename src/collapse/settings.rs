@@ -1,3 +1,6 @@
+//! Which collapse method runs, and the public settings of the two that select a maximal independent
+//! set of points.
+
 #[cfg(feature = "bevy")]
 use bevy::reflect::std_traits::ReflectDefault;
 
@@ -14,7 +17,7 @@ pub struct IndependentSets {
 }
 
 /// Which vertices [`Method::Vertices`](crate::Method::Vertices) removes first. Each measure is
-/// weighed by the area round the vertex.
+/// weighted by the area around the vertex.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect))]
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
@@ -56,8 +59,8 @@ impl Default for IndependentSets {
 }
 
 impl IndependentSets {
-    /// Sets the cheapest share of the regions that a pass collapses: from 1 to 100 percent, and 85
-    /// by default. Less takes more passes, and gives a better mesh.
+    /// Sets the cheapest fraction of the regions that a pass collapses: from 1 to 100 percent, and
+    /// 85 by default. Less takes more passes, and gives a better mesh.
     #[must_use]
     pub fn with_region_share(mut self, percent: u8) -> Self {
         self.region_percent = percent;
@@ -86,33 +89,39 @@ impl IndependentSets {
         self
     }
 
+    /// Returns a message for the user if a setting is out of range.
     pub(crate) fn check(self) -> Result<(), String> {
         match (self.region_percent, self.feature_degrees) {
             (1..=100, 1..=180) => Ok(()),
             (1..=100, angle) => {
                 Err(format!("the feature angle must be from 1 to 180 degrees, not {angle}"))
             }
-            (fraction, _) => {
-                Err(format!("the share of regions must be from 1 to 100 percent, not {fraction}"))
+            (percent, _) => {
+                Err(format!("the share of regions must be from 1 to 100 percent, not {percent}"))
             }
         }
     }
 }
 
-/// How a pass selects.
+/// How a pass selects its collapses.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum CollapseMethod {
+    /// Tree collapse, after Lee and Kyung.
     Trees,
+    /// Independent regions, after Papageorgiou and Platis. A pass collapses the cheapest `fraction`
+    /// of the regions. `records` keeps each collapse for a progressive mesh.
     Regions { fraction: f32, records: bool },
+    /// Vertex decimation, after Franc and Skala.
     Vertices(IndependentSets),
 }
 
 impl CollapseMethod {
-    /// Zero for the other methods.
+    /// The fraction of the regions that a pass collapses, or zero for a method without regions.
     pub fn region_fraction(self) -> f32 {
         if let Self::Regions { fraction, .. } = self { fraction } else { 0.0 }
     }
 
+    /// Whether the collapses are recorded for a progressive mesh.
     pub fn records(self) -> bool {
         matches!(self, Self::Regions { records: true, .. })
     }

@@ -1,34 +1,39 @@
-//! Undoes trees. That changes their neighbours' triangles, so those are checked again.
+//! Cancels the trees that were marked invalid or surplus, by putting their points back. That
+//! changes the triangles of the neighbouring trees, so those are marked for another check. This is
+//! the rollback step of Lee and Kyung, *Parallel mesh simplification using embedded tree
+//! collapsing*, applied to whole trees.
 
-use super::{CpuCollapse, members_of};
+use super::planned::members_of;
 use crate::{
-    collapse::state::mark,
-    mesh::{NONE, Point},
+    collapse::state::{TreeMember, mark},
+    mesh::{NONE, Point, Surface},
     parallel::{SharedSlice, Subset},
 };
 
-impl CpuCollapse {
-    /// Returns the number of trees undone.
-    pub(crate) fn cancel(&mut self) -> usize {
-        let surface = self.mesh.surface();
-        let doomed = Subset::new(self.marks.len(), |point| {
-            matches!(self.marks[point as usize], mark::SURPLUS | mark::INVALID)
-        });
-        let (moved, marks) = (SharedSlice::new(&mut self.moved), SharedSlice::new(&mut self.marks));
-        doomed.for_each(|root| {
-            let outcome =
-                if marks.get(root) == mark::INVALID { mark::FAILED } else { mark::CANCELLED };
-            for member in members_of(&self.members, root) {
-                marks.set(member, outcome);
-                moved.set(member, Point { tag: NONE, ..*surface.point(member) });
-                for &neighbour in surface.adjacency.neighbours(member) {
-                    let tree = moved.get(neighbour).tag;
-                    if tree != NONE {
-                        marks.raise(tree, mark::UNCHECKED);
-                    }
+/// Returns the number of trees cancelled.
+pub(crate) fn cancel(
+    surface: &Surface,
+    members: &[TreeMember],
+    moved: &mut [Point],
+    marks: &mut [u32],
+) -> usize {
+    let rejected = Subset::new(marks.len(), |point| {
+        matches!(marks[point as usize], mark::SURPLUS | mark::INVALID)
+    });
+    let (moved, marks) = (SharedSlice::new(moved), SharedSlice::new(marks));
+    rejected.for_each(|root| {
+        let new_mark =
+            if marks.get(root) == mark::INVALID { mark::FAILED } else { mark::CANCELLED };
+        for member in members_of(members, root) {
+            marks.set(member, new_mark);
+            moved.set(member, Point { tag: NONE, ..*surface.point(member) });
+            for &neighbour in surface.adjacency.neighbours(member) {
+                let tree = moved.get(neighbour).tag;
+                if tree != NONE {
+                    marks.raise(tree, mark::UNCHECKED);
                 }
             }
-        });
-        doomed.len()
-    }
+        }
+    });
+    rejected.len()
 }

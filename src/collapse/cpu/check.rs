@@ -1,22 +1,33 @@
-//! Whether a tree may collapse: it must turn no triangle over, and keep the topology.
+//! Whether a tree of edges may collapse to one point: it must flip no triangle, and keep the
+//! topology. The second is the link condition, tested after the collapse as in Lee and Kyung,
+//! *Parallel mesh simplification using embedded tree collapsing*: the tree's triangles form a disc,
+//! and the one-ring of the merged point names no point twice.
+//!
+//! The link condition is written four times, as the price of speed. Each back end has a general
+//! test: [`CollapseCheck::mark`] here, and `tree_mark` in `check.wgsl`. Each also has a fast path
+//! for interior trees, which are nearly all: `interior_mark` in `validate.rs` works in SIMD lanes,
+//! and `accept_simple_rings` in `validate.wgsl` keeps the ring in registers. Change all four
+//! together; the twin tests compare the back ends' marks.
 
 use glam::Vec3A;
 
-use super::junction::junction_mark;
+use super::non_manifold::non_manifold_mark;
 use crate::{
-    collapse::state::{FLAT_FAN, MIN_LEAN_COSINE, MIN_TURN_COSINE, SLIGHT_TURN_COSINE, mark},
+    collapse::state::{FLAT_FAN_COHERENCE, MAX_LEAN_COS, MAX_TURN_COS2, SMALL_TURN_COS2, mark},
     mesh::{NONE, OppositeEdge, Point, Surface},
     quadric::{MAX_VALENCE, is_sliver, sides},
 };
 
 /// The mesh as it would be after some collapses.
-pub(super) trait Outcome {
+pub(super) trait CollapsedMesh {
     /// Where the point goes, tagged with the root of its tree if it has one.
     fn moved(&self, point: u32) -> Point;
+    /// The points of the tree at `root`, starting with the root.
     fn members(&self, root: u32) -> impl Iterator<Item = u32>;
-    /// The triangles that the tree should take with it.
+    /// How many triangles the tree removes if it is a disc.
     fn removed(&self, root: u32) -> u32;
 
+    /// The point that `point` becomes: the root of its tree, or itself.
     #[inline]
     fn target(&self, point: u32) -> u32 {
         let root = self.moved(point).tag;
@@ -24,32 +35,34 @@ pub(super) trait Outcome {
     }
 }
 
-pub(super) struct Check<'a, O> {
+/// The flip and topology tests, on a surface and its state after some collapses.
+pub(super) struct CollapseCheck<'a, O> {
     pub surface: &'a Surface,
-    pub outcome: O,
+    pub collapsed: O,
 }
 
-/// A triangle that outlives the collapse, from its corner in the tree.
+/// A triangle that outlives the collapse: its corner in the tree, and the opposite edge beforehand.
 #[derive(Clone, Copy)]
-pub(super) struct Survivor {
+pub(super) struct SurvivingTriangle {
     pub member: u32,
     pub before: OppositeEdge,
 }
 
-impl<O: Outcome> Check<'_, O> {
-    /// The post-link condition: the tree is a disc, and the ring round it names no point twice.
+impl<O: CollapsedMesh> CollapseCheck<'_, O> {
+    /// Runs all tests on the tree at `root`, and returns the [`mark`] that it earns.
     pub fn mark(&self, root: u32) -> u32 {
         const SLOTS: usize = 2 * MAX_VALENCE as usize + 1;
         let mut ring =
-            [Survivor { member: 0, before: OppositeEdge { next: 0, previous: 0 } }; SLOTS];
+            [SurvivingTriangle { member: 0, before: OppositeEdge { next: 0, previous: 0 } }; SLOTS];
         let (mut count, mut lost_sixths) = (0, 0);
-        for member in self.outcome.members(root) {
+        for member in self.collapsed.members(root) {
             for &before in self.surface.adjacency.one_ring(member) {
                 let inside = [before.next, before.previous]
-                    .map(|point| usize::from(self.outcome.moved(point).tag == root));
-                ring[count] = Survivor { member, before };
+                    .map(|point| usize::from(self.collapsed.moved(point).tag == root));
+                ring[count] = SurvivingTriangle { member, before };
                 count += [1, 0, 0][inside[0] + inside[1]];
-                // A lost triangle is seen from each of its two or three corners in the tree.
+                // A removed triangle is seen from each of its two or three corners in the tree, so
+                // each visit counts a half or a third of it.
                 lost_sixths += [0, 3, 2][inside[0] + inside[1]];
             }
             if count > MAX_VALENCE as usize {
@@ -57,25 +70,27 @@ impl<O: Outcome> Check<'_, O> {
             }
         }
         let ring = &ring[..count];
-        // By Euler's formula only a disc loses the number that its edges promise.
-        let is_disc = lost_sixths == 6 * self.outcome.removed(root);
+        // By Euler's formula, only a disc removes exactly the predicted number of triangles.
+        let is_disc = lost_sixths == 6 * self.collapsed.removed(root);
 
         let mut targets = [[0; MAX_VALENCE as usize]; 2];
-        let (mut ends, mut turns) = (0, false);
+        // Points that occur both as `next` and as `previous` cancel out of `ends`, so it stays
+        // nonzero only for an open ring.
+        let (mut ends, mut flips) = (0, false);
         for (slot, survivor) in ring.iter().enumerate() {
             let (next, previous) = (
-                self.outcome.target(survivor.before.next),
-                self.outcome.target(survivor.before.previous),
+                self.collapsed.target(survivor.before.next),
+                self.collapsed.target(survivor.before.previous),
             );
             (targets[0][slot], targets[1][slot]) = (next, previous);
             ends ^= next ^ previous;
-            turns |= next != previous && self.turns(survivor);
+            flips |= next != previous && self.flips(survivor);
         }
-        if turns {
+        if flips {
             return mark::INVALID;
         }
         if self.surface.point(root).is(Point::NON_MANIFOLD) {
-            return junction_mark(self.surface, &self.outcome, root);
+            return non_manifold_mark(self.surface, &self.collapsed, root);
         }
         // Triangles that another tree removes leave the ring.
         let mut kept = 0;
@@ -95,20 +110,21 @@ impl<O: Outcome> Check<'_, O> {
         }
     }
 
-    /// Whether the triangle flips or flattens, and this tree moves it the most.
+    /// Whether the triangle's normal rotates too far or the triangle degenerates, and this tree is
+    /// to blame because it moves its corner the most.
     #[inline]
-    pub fn turns(&self, survivor: &Survivor) -> bool {
+    pub fn flips(&self, survivor: &SurvivingTriangle) -> bool {
         let points = [survivor.member, survivor.before.next, survivor.before.previous];
         let before = points.map(|point| self.surface.point(point).xyz());
-        let after = points.map(|point| self.outcome.moved(point).xyz());
+        let after = points.map(|point| self.collapsed.moved(point).xyz());
         let sides = |[a, b, c]: [Vec3A; 3]| (b - a, c - a, (b - a).cross(c - a));
         let (old, new) = (sides(before), sides(after));
         let agreement = old.2.dot(new.2);
         let sizes = old.2.length_squared() * new.2.length_squared();
-        let is_within = |cosine: f32| agreement * agreement.abs() > cosine * sizes;
+        let is_within = |cos2: f32| agreement * agreement.abs() > cos2 * sizes;
         if !is_sliver(new.0, new.1, new.2)
-            && (is_within(SLIGHT_TURN_COSINE)
-                || is_within(MIN_TURN_COSINE) && !self.leans(survivor.member, old.2, new.2))
+            && (is_within(SMALL_TURN_COS2)
+                || is_within(MAX_TURN_COS2) && !self.leans(survivor.member, old.2, new.2))
         {
             return false;
         }
@@ -116,22 +132,25 @@ impl<O: Outcome> Check<'_, O> {
         !is_sliver(old.0, old.1, old.2) && shift(0) >= shift(1).max(shift(2)) && shift(0) > 0.0
     }
 
-    /// Whether a triangle of this point's fan, with these normals, rises too steeply out of it.
+    /// Whether the point's fan is flat, and a triangle whose normal goes from `old` to `new` tilts
+    /// too steeply out of it.
     #[inline(never)]
     fn leans(&self, point: u32, old: Vec3A, new: Vec3A) -> bool {
-        let (mut facing, mut area) = (Vec3A::ZERO, 0.0);
+        let (mut normal_sum, mut area) = (Vec3A::ZERO, 0.0);
         for opposite in self.surface.adjacency.one_ring(point) {
             let (first, second) = sides(self.surface, point, opposite);
             let normal = first.cross(second);
-            (facing, area) = (facing + normal, area + normal.length());
+            (normal_sum, area) = (normal_sum + normal, area + normal.length());
         }
-        let cosine = |normal: Vec3A| normal.dot(facing) / (normal.length() * facing.length());
-        facing.length() > FLAT_FAN * area
+        let cosine =
+            |normal: Vec3A| normal.dot(normal_sum) / (normal.length() * normal_sum.length());
+        normal_sum.length() > FLAT_FAN_COHERENCE * area
             && cosine(old) > 0.0
-            && cosine(new) < cosine(old).min(MIN_LEAN_COSINE)
+            && cosine(new) < cosine(old).min(MAX_LEAN_COS)
     }
 }
 
+/// Whether any point occurs twice. A 64-bit filter spares most of the comparisons.
 #[inline]
 pub(super) fn repeats(points: &[u32]) -> bool {
     let (mut seen, mut twice) = (0u64, 0);

@@ -1,18 +1,22 @@
-//! Splits the forest into trees under the threshold, and places each tree's new point.
+//! Splits the forest of cheapest edges into trees whose quadric error is under the threshold, and
+//! positions each tree's merged point, after Lee and Kyung, *Parallel mesh simplification using
+//! embedded tree collapsing*.
 //!
-//! One tree's steps each wait for the last, so many trees take turns, eight at a time.
+//! A tree grows breadth first from a *top*, the head of a whole tree of the forest. A child that
+//! does not fit becomes the root of another tree. Each step of one tree depends on the last, so
+//! many trees grow in turn, eight to a SIMD vector.
 
 use rayon::prelude::*;
 
 use super::{
-    CpuCollapse,
-    plant::Planter,
-    sum::{Sum, Sums},
+    PassContext, PlannedCollapses,
+    planned::TreeWriter,
+    tree_quadric::{TreeQuadric, TreeQuadricx8},
 };
 use crate::{
     collapse::{
         rules::MAX_MEMBERS,
-        state::{DIGIT_BITS, Link, key, keys},
+        state::{DIGIT_BITS, ParentEdge, key, keys},
     },
     mesh::{Point, Surface},
     parallel::{Subset, fill_simd},
@@ -20,62 +24,74 @@ use crate::{
     simd::*,
 };
 
-/// Tops whose trees grow together. They fit the nearest cache.
+/// How many tops start growing together. Chosen so that their trees fit the L1 cache; fewer leaves
+/// lanes empty.
 const TOPS_AT_ONCE: usize = 96;
 
-impl CpuCollapse {
-    pub(crate) fn grow(&mut self) {
-        let (surface, links) = (self.mesh.surface(), &self.links[..]);
-        fill_simd!(&mut self.children, links.len(), |simd, points| children(
-            simd, surface, links, points
-        ));
-        let forest = Forest {
-            surface,
-            quadrics: &self.quadrics,
-            children: &self.children,
-            max_members: self.plan.max_members,
-            threshold: self.threshold,
-            max_distance: self.goal.max_distance(!self.mesh.channels.is_empty()),
-            planter: Planter::new(surface, &mut self.moved, &mut self.members, &mut self.marks),
-        };
-        let tops = Subset::new(links.len(), |point| {
-            (forest.children[point as usize] != 0) & is_top(links, point)
-        });
-        tops.chunks().for_each_init(Grove::default, |grove, mut tops| {
-            loop {
-                grove.roots.extend(tops.by_ref().take(TOPS_AT_ONCE));
-                if grove.roots.is_empty() {
-                    break;
-                }
-                forest.split(grove);
+/// Plans the trees whose cost bin is at most `threshold`. `children` is scratch memory.
+pub(crate) fn grow(
+    pass: &PassContext,
+    surface: &Surface,
+    quadrics: &[Quadric],
+    parent_edges: &[ParentEdge],
+    threshold: u32,
+    children: &mut Vec<u64>,
+    planned: &mut PlannedCollapses,
+) {
+    fill_simd!(children, parent_edges.len(), |simd, points| find_children(
+        simd,
+        surface,
+        parent_edges,
+        points
+    ));
+    let grower = TreeGrower {
+        surface,
+        quadrics,
+        children,
+        max_members: pass.plan.max_members,
+        threshold,
+        max_distance: pass.max_distance(),
+        writer: TreeWriter::new(surface, planned),
+    };
+    let tops = Subset::new(parent_edges.len(), |point| {
+        (grower.children[point as usize] != 0) & is_top(parent_edges, point)
+    });
+    tops.chunks().for_each_init(TreeBatch::default, |batch, mut tops| {
+        loop {
+            batch.roots.extend(tops.by_ref().take(TOPS_AT_ONCE));
+            if batch.roots.is_empty() {
+                break;
             }
-        });
-    }
+            grower.split(batch);
+        }
+    });
 }
 
-/// Whether the point heads a whole tree of the forest.
+/// Whether the point heads a whole tree of the forest: it has no parent, or it is the lower of two
+/// points that are each other's parent.
 #[inline]
-fn is_top(links: &[Link], point: u32) -> bool {
-    let parent = links[point as usize].parent;
-    links.get(parent as usize).is_none_or(|above| (above.parent == point) & (point < parent))
+fn is_top(parent_edges: &[ParentEdge], point: u32) -> bool {
+    let parent = parent_edges[point as usize].parent;
+    parent_edges.get(parent as usize).is_none_or(|above| (above.parent == point) & (point < parent))
 }
 
-/// For each point, a bit for each neighbour whose cheapest edge leads to it, unless that is a top.
-/// They count the ends of an open point, and the wedges of any other.
+/// For each point, a bit for each neighbour whose cheapest edge leads to it, unless that neighbour
+/// is a top. The bits index `Adjacency::neighbours` for a border or non-manifold point, and the
+/// one-ring for any other.
 #[inline(always)]
-fn children<S: Simd>(
+fn find_children<S: Simd>(
     simd: S,
     surface: &Surface,
-    links: &[Link],
+    parent_edges: &[ParentEdge],
     points: [u32; LANES],
 ) -> [u64; LANES] {
     let (block, own) = (surface.adjacency.one_rings(simd, points), u32x8::load_array(simd, points));
-    let parents = u32x8_from_fn(simd, |lane| links[points[lane] as usize].parent);
+    let parents = u32x8_from_fn(simd, |lane| parent_edges[points[lane] as usize].parent);
     let mut bits = u32x8::splat(simd, 0);
     for slot in block.slots() {
         let nexts = u32x8_from_fn(simd, |lane| block.next(slot, lane) as u32);
         let is_child =
-            u32x8_from_fn(simd, |lane| links[block.next(slot, lane)].parent).simd_eq(own);
+            u32x8_from_fn(simd, |lane| parent_edges[block.next(slot, lane)].parent).simd_eq(own);
         let is_top = nexts.simd_eq(parents) & nexts.simd_lt(own);
         bits = (block.active(slot) & is_child & !is_top).select(bits | 1 << slot, bits);
     }
@@ -85,8 +101,8 @@ fn children<S: Simd>(
         let (point, ends) = (points[lane], surface.adjacency.neighbours(points[lane]));
         let is_child = |&slot: &usize| {
             let end = ends[slot];
-            links[end as usize].parent == point
-                && !is_top(links, end)
+            parent_edges[end as usize].parent == point
+                && !is_top(parent_edges, end)
                 && !ends[..slot].contains(&end)
         };
         children[lane] = (0..ends.len()).filter(is_child).map(|slot| 1 << slot).sum();
@@ -94,55 +110,61 @@ fn children<S: Simd>(
     children
 }
 
-struct Forest<'a> {
+/// What all growing trees share.
+struct TreeGrower<'a> {
     surface: &'a Surface,
     quadrics: &'a [Quadric],
     children: &'a [u64],
     max_members: u32,
     threshold: u32,
     max_distance: f32,
-    planter: Planter<'a>,
+    writer: TreeWriter<'a>,
 }
 
-/// Each list has a slot that is written and not counted.
-struct Tree {
+/// A tree that is growing. Each array has a spare slot, so that a child can be written without a
+/// branch before it is known to fit.
+struct GrowingTree {
     members: [u32; MAX_MEMBERS as usize + 1],
-    /// Those of each member that have yet to be tried.
+    /// For each member, the bits of its children that have yet to be tried.
     children: [u64; MAX_MEMBERS as usize + 1],
-    /// A bit for each member that has such children.
+    /// A bit for each member that has untried children.
     waiting: u32,
     size: u32,
     max_members: u32,
 }
 
-/// Trees that grow together.
+/// Trees that grow together, on one thread.
 #[derive(Default)]
-struct Grove {
+struct TreeBatch {
     /// Points with children, whose trees have yet to start.
     roots: Vec<u32>,
-    trees: Vec<Tree>,
-    sums: Vec<Sum>,
+    trees: Vec<GrowingTree>,
+    /// The summed quadric of each tree.
+    sums: Vec<TreeQuadric>,
+    /// The root point of each tree.
     centres: Vec<Point>,
-    /// The trees that have children to try, and the one that each tries now.
+    /// The indices of the trees that have children to try.
     growing: Vec<u32>,
+    /// For each of `growing`, the child that it tries in this step.
     tried: Vec<u32>,
+    /// For each of `tried`, whether it fits.
     fits: Vec<[bool; LANES]>,
 }
 
-impl Forest<'_> {
+impl TreeGrower<'_> {
     /// Grows a tree from each root, and another from each child that would not fit.
-    fn split(&self, grove: &mut Grove) {
-        while !(grove.roots.is_empty() && grove.growing.is_empty()) {
-            self.start(grove);
-            grove.tried.clear();
+    fn split(&self, batch: &mut TreeBatch) {
+        while !(batch.roots.is_empty() && batch.growing.is_empty()) {
+            self.start(batch);
+            batch.tried.clear();
             let trees =
-                grove.growing.iter().map(|&tree| self.next_child(&mut grove.trees[tree as usize]));
-            grove.tried.extend(trees);
-            simd_dispatch!(simd => self.weigh(simd, grove));
-            self.adopt(grove);
+                batch.growing.iter().map(|&tree| self.next_child(&mut batch.trees[tree as usize]));
+            batch.tried.extend(trees);
+            simd_dispatch!(simd => self.try_children(simd, batch));
+            self.adopt(batch);
         }
         for ((tree, sum), centre) in
-            grove.trees.drain(..).zip(grove.sums.drain(..)).zip(grove.centres.drain(..))
+            batch.trees.drain(..).zip(batch.sums.drain(..)).zip(batch.centres.drain(..))
         {
             let members = &tree.members[..tree.size as usize];
             if let [root, others @ ..] = members
@@ -155,30 +177,31 @@ impl Forest<'_> {
                 } else {
                     centre.xyz() + sum.refined(offsets)
                 };
-                self.planter.plant(members, position, key(sum.cost(), *root));
+                self.writer.add_tree(members, position, key(sum.cost(), *root));
             }
         }
     }
 
-    fn start(&self, grove: &mut Grove) {
-        for root in grove.roots.drain(..) {
+    /// Starts a tree of one member at each waiting root.
+    fn start(&self, batch: &mut TreeBatch) {
+        for root in batch.roots.drain(..) {
             let centre = *self.surface.point(root);
-            grove.growing.push(grove.trees.len() as u32);
-            grove.trees.push(Tree {
+            batch.growing.push(batch.trees.len() as u32);
+            batch.trees.push(GrowingTree {
                 members: [root; _],
                 children: [self.children[root as usize]; _],
                 waiting: 1,
                 size: 1,
                 max_members: if centre.is(Point::NON_MANIFOLD) { 2 } else { self.max_members },
             });
-            grove.sums.push(Sum::of(self.quadrics[root as usize]));
-            grove.centres.push(centre);
+            batch.sums.push(TreeQuadric::of(self.quadrics[root as usize]));
+            batch.centres.push(centre);
         }
     }
 
-    /// Breadth first, in the order of each row.
+    /// Takes the tree's next untried child: breadth first, in the order of each one-ring.
     #[inline]
-    fn next_child(&self, tree: &mut Tree) -> u32 {
+    fn next_child(&self, tree: &mut GrowingTree) -> u32 {
         let slot = tree.waiting.trailing_zeros() as usize;
         let (member, children) = (tree.members[slot], tree.children[slot]);
         tree.children[slot] = children & (children - 1);
@@ -189,21 +212,21 @@ impl Forest<'_> {
 
     /// Finds which of the tried children fit, and adds those to their trees' sums.
     #[inline(always)]
-    fn weigh<S: Simd>(&self, simd: S, grove: &mut Grove) {
-        grove.fits.clear();
-        for (trees, children) in grove.growing.chunks(LANES).zip(grove.tried.chunks(LANES)) {
+    fn try_children<S: Simd>(&self, simd: S, batch: &mut TreeBatch) {
+        batch.fits.clear();
+        for (trees, children) in batch.growing.chunks(LANES).zip(batch.tried.chunks(LANES)) {
             let (trees, children) = (padded(trees), padded(children));
             let (tree, child) =
                 (|lane: usize| trees[lane] as usize, |lane: usize| children[lane] as usize);
-            let (centres, tags) = Vec3x8::with_tags(simd, &grove.centres, tree);
-            let sums = Sums::gather(simd, &grove.sums, tree);
+            let (centres, tags) = Vec3x8::with_tags(simd, &batch.centres, tree);
+            let sums = TreeQuadricx8::gather(simd, &batch.sums, tree);
             let grown = sums.with(
                 &Quadricx8::gather(simd, self.quadrics, child),
                 Vec3x8::gather(simd, &self.surface.points, child) - centres,
                 (tags & Point::LOCKED).simd_ne(0),
             );
             let room = u32x8_from_fn(simd, |lane| {
-                grove.trees[tree(lane)].max_members - grove.trees[tree(lane)].size
+                batch.trees[tree(lane)].max_members - batch.trees[tree(lane)].size
             });
             let fits = (keys(grown.costs, u32x8::splat(room.simd, 0)) >> DIGIT_BITS)
                 .simd_le(self.threshold)
@@ -212,30 +235,31 @@ impl Forest<'_> {
             let fits = fits.to_bitmask();
             let fits: [bool; LANES] = std::array::from_fn(|lane| fits >> lane & 1 == 1);
             for (lane, grown) in grown.split().iter().enumerate() {
-                let sum = &mut grove.sums[tree(lane)];
+                let sum = &mut batch.sums[tree(lane)];
                 *sum = *std::hint::select_unpredictable(fits[lane], grown, &*sum);
             }
-            grove.fits.push(fits);
+            batch.fits.push(fits);
         }
     }
 
-    /// With no branch, since none could be foreseen.
-    fn adopt(&self, grove: &mut Grove) {
+    /// Adds each child that fits to its tree, and queues each other child that has children as a
+    /// new root. It has no branch, since none could be predicted.
+    fn adopt(&self, batch: &mut TreeBatch) {
         let (mut growing, mut roots) = (0, 0);
-        grove.roots.resize(grove.tried.len(), 0);
-        for (turn, (&child, &fits)) in grove.tried.iter().zip(grove.fits.as_flattened()).enumerate()
+        batch.roots.resize(batch.tried.len(), 0);
+        for (slot, (&child, &fits)) in batch.tried.iter().zip(batch.fits.as_flattened()).enumerate()
         {
-            let (index, children) = (grove.growing[turn], self.children[child as usize]);
-            let tree = &mut grove.trees[index as usize];
+            let (index, children) = (batch.growing[slot], self.children[child as usize]);
+            let tree = &mut batch.trees[index as usize];
             (tree.members[tree.size as usize], tree.children[tree.size as usize]) =
                 (child, children);
             tree.waiting |= u32::from(fits & (children != 0)) << tree.size;
             tree.size += u32::from(fits);
-            (grove.growing[growing], grove.roots[roots]) = (index, child);
+            (batch.growing[growing], batch.roots[roots]) = (index, child);
             growing += usize::from(tree.waiting != 0);
             roots += usize::from(!fits & (children != 0));
         }
-        grove.growing.truncate(growing);
-        grove.roots.truncate(roots);
+        batch.growing.truncate(growing);
+        batch.roots.truncate(roots);
     }
 }

@@ -1,145 +1,137 @@
-//! Collapse on all cores. A file here is the twin of the shader of the same name. Vertex decimation
-//! has none.
+//! Edge collapse on all cores. [`CpuCollapse::run_pass`] lists the stages of a pass.
+//!
+//! Each stage is a function that takes what it reads by `&` and what it writes by `&mut`, with the
+//! buffers reused from pass to pass. A stage has the name of its main kernel, and a file is the
+//! twin of the shader of the same name in `shaders/collapse`. Vertex decimation has no shader.
 
-mod cancel;
+pub(super) mod cancel;
 mod check;
-mod compact;
-mod components;
-mod cost;
+mod classify;
+pub(super) mod compact;
+pub(super) mod components;
+pub(super) mod cost;
+mod decimate;
 mod edges;
-mod elect;
-mod fan;
-mod grow;
-mod junction;
-mod limit;
-#[cfg(feature = "gpu")]
-mod merging;
+pub(super) mod grow;
+mod independent_set;
+pub(super) mod limit_level;
+pub(super) mod limit_source;
+mod mesh;
+mod non_manifold;
 mod pair;
-mod plant;
+mod planned;
 mod predict;
-mod quadrics;
-mod record;
-mod regions;
-mod replay;
-mod sum;
-mod threshold;
-mod transfer;
-mod trim;
-mod validate;
-mod vertices;
+pub(super) mod quadrics;
+pub(super) mod record;
+pub(super) mod regions;
+pub(super) mod replay;
+pub(super) mod threshold;
+pub(super) mod transfer;
+mod tree_quadric;
+pub(super) mod trim;
+pub(super) mod validate;
 
-use std::{borrow::Cow, sync::Arc};
+use std::borrow::Cow;
 
 use bytemuck::Zeroable;
-use glam::Vec4;
 
+use self::{
+    mesh::{WorkingMesh, WorkingVertices},
+    planned::PlannedCollapses,
+};
 use super::{
     CollapseMethod,
     rules::{Goal, Plan, Progress},
-    state::{ComponentRemnant, Link, Member},
+    state::{ComponentRemnant, ParentEdge},
 };
 use crate::{
-    mesh::{Draft, NONE, Point, Snapshot, Source, Surface},
-    parallel::{Subset, tabulate},
+    mesh::{Draft, Snapshot, Surface},
+    parallel::Subset,
     quadric::Quadric,
     reducer::{
         Correspondence, MappedSurface, Placement, Reduced, Reducer, Removal, Request, StepState,
     },
-    spatial::{Bvh, IndexedSource, SurfacePair, WarmStartQuery},
+    spatial::{Bvh, IndexedSource},
 };
 
-/// The mesh between passes.
-pub(crate) struct Working {
-    pub source: Arc<Source>,
-    indexed: IndexedSource,
-    /// None until the first pass, which reads the source's.
-    current: Option<Surface>,
-    pub channels: Vec<Vec4>,
-    /// See [`SurfacePair`].
-    pub source_to_level: Vec<u32>,
-    pub level_to_source: Vec<u32>,
-}
-
-impl Working {
-    #[inline]
-    pub fn surface(&self) -> &Surface {
-        self.current.as_ref().unwrap_or(&self.source.surface)
-    }
-
-    fn pair<'a>(&'a self, level: WarmStartQuery<'a>) -> SurfacePair<'a> {
-        self.indexed.pair_with(level, &self.source_to_level, &self.level_to_source)
-    }
-}
-
+/// The edge collapse reducer of the CPU back end.
 pub(crate) struct CpuCollapse {
-    pub mesh: Working,
-    pub method: CollapseMethod,
-    pub progress: Progress,
-    pub goal: Goal,
-    pub plan: Plan,
-    /// The highest bin of costs that a tree may reach.
-    pub threshold: u32,
-    pub quadrics: Vec<Quadric>,
-    pub links: Vec<Link>,
-    /// See [`grow`].
-    children: Vec<u64>,
-    /// Where each point goes, tagged with the root of its tree if it has one.
-    pub moved: Vec<Point>,
-    pub members: Vec<Member>,
-    pub marks: Vec<u32>,
-    remnants: Vec<ComponentRemnant>,
-    /// For each vertex, itself or one that it has merged with.
-    pub leaders: Vec<u32>,
-    /// The source's points that vertex decimation leaves alone.
-    fixed: Subset,
-    /// For each point of the source, if they are recorded.
+    pub pass: PassContext,
+    pub mesh: WorkingMesh,
+    pub vertices: WorkingVertices,
+    pub forest: EdgeForest,
+    pub planned: PlannedCollapses,
+    /// What is left of each connected component that may be dropped.
+    pub remnants: Vec<ComponentRemnant>,
+    /// The source points that vertex decimation must keep.
+    fixed_points: Subset,
+    /// For each source point, how it was removed. Empty unless the collapses are recorded.
     pub removals: Vec<Removal>,
-    /// The surface before last, kept for its memory.
-    spare: Surface,
+}
+
+/// What steers a pass. No stage changes it. The GPU keeps the same in its two uniforms.
+pub(crate) struct PassContext {
+    pub method: CollapseMethod,
+    pub goal: Goal,
+    /// The counts before the pass.
+    pub progress: Progress,
+    pub plan: Plan,
+    /// Whether the vertices have attribute channels.
+    has_channels: bool,
+}
+
+impl PassContext {
+    /// The largest mean squared distance of a merged point from its planes.
+    fn max_distance(&self) -> f32 {
+        self.goal.max_distance(self.has_channels)
+    }
+
+    /// Mixed into each cost key's hash, so that ties fall differently in each pass.
+    fn salt(&self) -> u32 {
+        self.progress.passes << 24
+    }
+}
+
+/// The forest of cheapest edges, from which a pass selects. Each buffer has an entry for each
+/// point.
+#[derive(Default)]
+pub(crate) struct EdgeForest {
+    pub quadrics: Vec<Quadric>,
+    pub parent_edges: Vec<ParentEdge>,
+    /// A bit for each neighbour that is the point's child. Only [`grow`] uses it.
+    pub children: Vec<u64>,
 }
 
 impl CpuCollapse {
     pub fn new(indexed: IndexedSource, method: CollapseMethod) -> Self {
-        let source = indexed.source.clone();
+        let source = &indexed.source;
         let surface = &source.surface;
-        let count = surface.points.len();
         Self {
-            progress: Progress::at_start(surface),
-            goal: Goal::default(),
-            plan: Plan::zeroed(),
-            threshold: 0,
-            quadrics: Vec::new(),
-            links: Vec::new(),
-            children: Vec::new(),
-            moved: Vec::new(),
-            members: Vec::new(),
-            marks: Vec::new(),
+            pass: PassContext {
+                method,
+                goal: Goal::default(),
+                progress: Progress::at_start(surface),
+                plan: Plan::zeroed(),
+                has_channels: !source.channels.values.is_empty(),
+            },
+            vertices: WorkingVertices::new(source),
+            forest: EdgeForest::default(),
+            planned: PlannedCollapses::default(),
             remnants: Vec::new(),
-            leaders: tabulate(source.vertex_count(), |vertex| vertex),
-            method,
-            fixed: match method {
-                CollapseMethod::Vertices(settings) => vertices::fixed_points(surface, settings),
+            fixed_points: match method {
+                CollapseMethod::Vertices(settings) => decimate::fixed_points(surface, settings),
                 _ => Subset::new(0, |_| false),
             },
-            removals: bytemuck::zeroed_vec(if method.records() { count } else { 0 }),
-            spare: Surface::default(),
-            mesh: Working {
-                indexed,
-                current: None,
-                channels: tabulate(source.channels.values.len(), |slot| {
-                    source.channels.values[slot as usize]
-                }),
-                source_to_level: tabulate(count, |point| point),
-                level_to_source: tabulate(count, |point| point),
-                source,
-            },
+            removals: bytemuck::zeroed_vec(if method.records() { surface.points.len() } else { 0 }),
+            mesh: WorkingMesh::new(indexed),
         }
     }
 
-    /// The mesh as it is now.
+    /// The current mesh, as a reducer's result.
     pub fn reduced(&self) -> Reduced<'_> {
         let surface @ Surface { points, triangles, vertices, .. } = self.mesh.surface();
-        let Working { source, channels, source_to_level, level_to_source, .. } = &self.mesh;
+        let WorkingMesh { source, source_to_level, level_to_source, .. } = &self.mesh;
+        let channels = &self.vertices.channels;
         let snapshot = Snapshot { points, triangles, vertices, channels, level_to_source };
         Reduced {
             draft: Draft::new(source, &snapshot),
@@ -149,67 +141,111 @@ impl CpuCollapse {
                 level_to_source: level_to_source.into(),
             }),
             triangles: triangles.len(),
-            passes: self.progress.passes,
+            passes: self.pass.progress.passes,
             memberships: None,
             removals: self.removals.clone(),
         }
     }
 
-    fn select(&mut self) {
-        if let CollapseMethod::Vertices(settings) = self.method {
-            self.rank_vertices(settings);
-            self.threshold();
-            return self.select_vertices(settings);
-        }
-        self.quadrics();
-        self.cost();
-        self.price_components();
-        self.threshold();
-        match self.method {
-            CollapseMethod::Trees => self.grow(),
-            _ => self.select_regions(),
-        }
-        self.doom_components();
+    /// Selects collapses, cancels those that are invalid or too many, and applies the rest.
+    pub fn run_pass(&mut self) {
+        self.pass.plan = self.pass.progress.plan(&self.pass.goal);
+        let threshold = self.select();
+        self.settle();
+        self.commit(threshold);
     }
 
-    pub fn pass(&mut self) {
-        self.plan = self.progress.plan(&self.goal);
-        self.select();
-        let surface = self.mesh.surface();
-        let bvh = self
-            .goal
-            .is_limited()
-            .then(|| Bvh::build(&surface.triangles, [&surface.points, &self.moved]));
+    /// Fills `planned` with unchecked trees, and returns the highest cost bin that they may reach.
+    fn select(&mut self) -> u32 {
+        let Self { pass, mesh, vertices, forest, planned, remnants, fixed_points, .. } = self;
+        let EdgeForest { quadrics, parent_edges, children } = forest;
+        if let CollapseMethod::Vertices(settings) = pass.method {
+            quadrics::find_raw_quadrics(pass, mesh, &vertices.channels, quadrics);
+            decimate::rank_vertices(settings, pass, mesh, fixed_points, quadrics, parent_edges);
+            let threshold = threshold::find_threshold(pass, parent_edges);
+            decimate::select_vertices(
+                settings,
+                pass,
+                mesh,
+                quadrics,
+                threshold,
+                parent_edges,
+                planned,
+            );
+            return threshold;
+        }
+        quadrics::find_quadrics(pass, mesh, &vertices.channels, quadrics);
+        cost::find_costs(pass, mesh, quadrics, parent_edges);
+        components::price_components(pass, mesh, remnants, parent_edges);
+        let threshold = threshold::find_threshold(pass, parent_edges);
+        if pass.method == CollapseMethod::Trees {
+            grow::grow(pass, mesh.surface(), quadrics, parent_edges, threshold, children, planned);
+        } else {
+            regions::select_regions(pass, mesh, quadrics, parent_edges, planned);
+        }
+        components::select_components(pass, mesh, remnants, threshold, planned);
+        threshold
+    }
+
+    /// Checks and cancels trees in rounds, until a round cancels none. Cancelling a tree changes
+    /// its neighbours' triangles, so the next round checks those neighbours again.
+    fn settle(&mut self) {
+        let Self { pass, mesh, planned, .. } = self;
+        let PlannedCollapses { moved, members, marks } = planned;
+        let surface = mesh.surface();
+        let limit_and_bvh = (pass.goal.limit)
+            .map(|limit| (limit, Bvh::build(&surface.triangles, [&surface.points, moved])));
         for round in 0.. {
-            bvh.iter().for_each(|bvh| self.limit(bvh));
-            self.validate();
-            if round == 0 {
-                self.trim();
+            if let Some((limit, bvh)) = &limit_and_bvh {
+                limit_level::limit_level(*limit, mesh, bvh, moved, marks);
+                limit_source::limit_source_points(*limit, mesh, bvh, moved, marks);
             }
-            if self.cancel() > 0 {
+            validate::validate(surface, moved, members, marks);
+            if round == 0 {
+                trim::trim(pass, mesh, members, marks);
+            }
+            if cancel::cancel(surface, members, moved, marks) > 0 {
                 continue;
             }
-            bvh.iter().for_each(|bvh| self.limit_source_triangles(bvh));
-            if bvh.is_none() || self.cancel() == 0 {
+            let Some((limit, bvh)) = &limit_and_bvh else { break };
+            limit_source::limit_source_triangles(*limit, mesh, bvh, moved, marks);
+            if cancel::cancel(surface, members, moved, marks) == 0 {
                 break;
             }
         }
-        self.record();
-        self.transfer();
-        self.drop_components();
-        self.compact();
-        self.progress.finish_pass(&self.goal, self.mesh.surface());
+    }
+
+    /// Applies the valid trees, and drops the connected components that `threshold` selected.
+    pub(super) fn commit(&mut self, threshold: u32) {
+        let Self { pass, mesh, vertices, forest, planned, remnants, removals, .. } = self;
+        record::record(pass, mesh, planned, removals);
+        transfer::transfer(pass.method, mesh, planned, vertices);
+        let PlannedCollapses { moved, marks, .. } = planned;
+        components::drop_components(pass, mesh, remnants, threshold, marks, moved);
+        compact::compact(&pass.plan, planned, &forest.parent_edges, &vertices.leaders, mesh);
+        pass.progress.finish_pass(&pass.goal, mesh.surface());
+    }
+
+    /// Applies merges that the GPU made slab by slab, in `passes` passes. The caller has reset
+    /// `planned`, and then written the merges to `planned.moved` and `vertices`.
+    #[cfg(feature = "gpu")]
+    pub fn commit_merges(&mut self, goal: &Goal, passes: u32) {
+        let Self { pass, mesh, vertices, forest, planned, .. } = self;
+        let passes = pass.progress.passes + passes;
+        compact::compact(&pass.plan, planned, &forest.parent_edges, &vertices.leaders, mesh);
+        pass.progress.finish_pass(goal, mesh.surface());
+        pass.progress.passes = passes;
     }
 }
 
 impl Reducer for CpuCollapse {
     /// Runs one pass.
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String> {
-        self.goal = Goal::of(request);
-        if self.progress.is_finished(&self.goal) {
+        self.pass.goal = Goal::of(request);
+        if self.pass.progress.is_finished(&self.pass.goal) {
             return Ok(StepState::Ready(self.reduced()));
         }
-        self.pass();
+        self.run_pass();
         Ok(StepState::Working)
     }
 
@@ -218,20 +254,6 @@ impl Reducer for CpuCollapse {
     }
 
     fn triangles(&self) -> Option<usize> {
-        Some(self.progress.triangles as usize)
+        Some(self.pass.progress.triangles as usize)
     }
-}
-
-/// The point that `point` becomes: the root of its tree, or itself, unless it is dropped.
-#[inline]
-fn target_of(moved: &[Point], point: u32) -> u32 {
-    let root = moved[point as usize].tag;
-    std::hint::select_unpredictable(root == NONE, point, root)
-}
-
-#[inline]
-fn members_of(members: &[Member], root: u32) -> impl Iterator<Item = u32> {
-    std::iter::successors(Some(root), |&member| {
-        Some(members[member as usize].next).filter(|&next| next != NONE)
-    })
 }

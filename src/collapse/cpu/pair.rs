@@ -1,36 +1,41 @@
-//! One edge, checked as if it alone collapsed.
+//! One edge collapse, checked for flips and the link condition as if no other edge collapsed. The
+//! methods that select an independent set try a point's edges this way.
 
 use glam::Vec3A;
 
 use super::{
-    check::{Check, Outcome},
-    plant::removed_by,
+    check::{CollapseCheck, CollapsedMesh},
+    planned::removed_by,
 };
 use crate::{
     collapse::state::mark,
     mesh::{NONE, Point, Surface},
 };
 
+/// A proposed collapse of one edge to `position`, with its cost key.
 #[derive(Clone, Copy)]
-pub(super) struct Pair {
+pub(super) struct EdgeCollapse {
     /// The point that stays, and the one that merges into it.
     pub tree: [u32; 2],
     pub position: Vec3A,
     pub key: u32,
 }
 
-impl Pair {
+impl EdgeCollapse {
     pub fn is_valid(&self, surface: &Surface) -> bool {
-        Check { surface, outcome: Alone { surface, pair: self } }.mark(self.tree[0]) == mark::VALID
+        CollapseCheck { surface, collapsed: AfterOneEdge { surface, pair: self } }
+            .mark(self.tree[0])
+            == mark::VALID
     }
 }
 
-struct Alone<'a> {
+/// The mesh after one edge collapse.
+struct AfterOneEdge<'a> {
     surface: &'a Surface,
-    pair: &'a Pair,
+    pair: &'a EdgeCollapse,
 }
 
-impl Outcome for Alone<'_> {
+impl CollapsedMesh for AfterOneEdge<'_> {
     #[inline]
     fn moved(&self, point: u32) -> Point {
         match self.pair.tree.contains(&point) {

@@ -1,56 +1,63 @@
-//! What the gradients of a vertex's triangles predict at the place that its point moves to.
+//! Extrapolates each vertex's attributes to the position that its point moves to, eight points at a
+//! time. Each triangle of the vertex predicts a value by its linear gradient, and the predictions
+//! are weighted by area, as in Hoppe, *New quadric metric for simplifying meshes with appearance
+//! attributes*. Its GPU twin is `predict_attributes` in `transfer.wgsl`.
 
 use glam::Vec4;
 
-use super::transfer::Transfer;
+use super::transfer::AttributeTransfer;
 use crate::{
     mesh::{MAX_RING_LEN, NONE},
     quadric::{PointVerticesx8, Trianglex8},
     simd::*,
 };
 
+/// The weight of one vertex's prediction.
 #[derive(Clone, Copy)]
 pub(super) struct Prediction {
     pub vertex: u32,
-    /// Of its triangles, without slivers.
+    /// Twice the area of the vertex's triangles, without slivers.
     pub area: f32,
-    /// That of another vertex of the same point, or none.
+    /// The index of the prediction for the point's next vertex, or `NONE`.
     pub next: u32,
 }
 
+/// The predictions for all vertices of a list of points.
 pub(super) struct Predictions {
-    /// One for each point, and then those for further vertices.
+    /// One for the first vertex of each point, and then those for the further vertices at seams.
     pub all: Vec<Prediction>,
-    /// The channels of each, times its area.
+    /// The predicted channels for each of `all` in turn, multiplied by its `area`.
     pub sums: Vec<Vec4>,
 }
 
 impl Predictions {
-    pub fn new(transfer: &Transfer, points: &[u32]) -> Self {
+    pub fn new(transfer: &AttributeTransfer, points: &[u32]) -> Self {
         let mut predictions = Self {
             all: vec![Prediction { vertex: 0, area: 0.0, next: NONE }; points.len()],
             sums: vec![Vec4::ZERO; points.len() * transfer.width],
         };
         simd_dispatch!(simd => {
-            let mut fractions = [[f32x8::splat(simd, 0.0); 3]; MAX_RING_LEN];
+            let mut weights = [[f32x8::splat(simd, 0.0); 3]; MAX_RING_LEN];
             for (first, eight) in (0..).step_by(LANES).zip(points.chunks(LANES)) {
-                predictions.add(transfer, first, eight, &mut fractions);
+                predictions.add(transfer, first, eight, &mut weights);
             }
         });
         predictions
     }
 
-    /// `fractions` is room for each triangle's area, and for that times the weights of its other corners.
+    /// Predicts for up to eight points, from index `first` of the list. `weights` is scratch memory
+    /// for each triangle's `[area, area * u, area * v]`, where `(u, v)` are the barycentrics of the
+    /// new position.
     #[inline(always)]
     fn add<S: Simd>(
         &mut self,
-        transfer: &Transfer,
+        transfer: &AttributeTransfer,
         first: usize,
         points: &[u32],
-        fractions: &mut [[f32x8<S>; 3]; MAX_RING_LEN],
+        weights: &mut [[f32x8<S>; 3]; MAX_RING_LEN],
     ) {
-        let &Transfer { surface, moved, channels, width, .. } = transfer;
-        let (simd, zero) = (fractions[0][0].simd, f32x8::splat(fractions[0][0].simd, 0.0));
+        let &AttributeTransfer { surface, moved, channels, width, .. } = transfer;
+        let (simd, zero) = (weights[0][0].simd, f32x8::splat(weights[0][0].simd, 0.0));
         let block = surface.adjacency.one_rings(simd, padded(points));
         let centres = block.centres(&surface.points).0;
         let shifts = block.centres(moved).0 - centres;
@@ -61,7 +68,7 @@ impl Predictions {
             );
             let (non_slivers, areas) = (faces.non_slivers(), faces.areas + faces.areas);
             let across = (faces.normal * masked(areas.recip(), non_slivers)).cross(shifts);
-            fractions[slot] =
+            weights[slot] =
                 [masked(areas, non_slivers), across.dot(faces.second), -across.dot(faces.first)];
         }
 
@@ -70,7 +77,7 @@ impl Predictions {
         loop {
             let (active, mut areas) = (charts.active() & first_lanes(simd, points.len()), zero);
             for slot in block.slots() {
-                areas += masked(fractions[slot][0], charts.holds(slot));
+                areas += masked(weights[slot][0], charts.holds(slot));
             }
             for lane in lanes_in(active) {
                 self.all[indices[lane]] =
@@ -84,8 +91,8 @@ impl Predictions {
                     let ([next, previous], holds) =
                         (charts.ends(slot, &channels[channel..], width), charts.holds(slot));
                     for value in 0..4 {
-                        let change = (next[value] - own[value]) * fractions[slot][1]
-                            + (previous[value] - own[value]) * fractions[slot][2];
+                        let change = (next[value] - own[value]) * weights[slot][1]
+                            + (previous[value] - own[value]) * weights[slot][2];
                         sums[value] += masked(change, holds);
                     }
                 }

@@ -1,47 +1,69 @@
-//! Each point's quadric, from the triangles round it as they are now.
+//! Computes each point's quadric for the quadric error metric (QEM) from its current one-ring. The
+//! quadrics are recomputed in every pass and not accumulated, as in Lindstrom and Turk, *Fast and
+//! memory efficient polygonal simplification*. A high-valence point gets an inert quadric, and sits
+//! out the pass.
 
-use super::CpuCollapse;
+use glam::Vec4;
+
+use super::{PassContext, WorkingMesh};
 use crate::{
     collapse::state::{MIN_STIFFNESS, STIFFNESS},
     parallel::fill_simd,
     quadric::{MAX_VALENCE, PointQuadrics, Quadric, WeightedChannels},
 };
 
-impl CpuCollapse {
-    pub(crate) fn quadrics(&mut self) {
-        self.find_quadrics(tempered);
-    }
-
-    pub(super) fn find_quadrics(&mut self, adjust: impl Fn(Quadric) -> Quadric + Sync) {
-        let surface = self.mesh.surface();
-        let layout = &self.mesh.source.channels;
-        let weights = layout.weights_at(self.progress.triangles as f32);
-        let weighed = WeightedChannels {
-            weights: &weights,
-            channels: &self.mesh.channels,
-            motion: layout.motion,
-        };
-        let count = surface.points.len();
-        fill_simd!(
-            &mut self.quadrics,
-            count,
-            finder = PointQuadrics::new(simd, surface, &weighed),
-            |simd, points| {
-                let mut quadrics = finder.of(simd, points).0;
-                for (quadric, point) in quadrics.iter_mut().zip(points) {
-                    let is_high_valence =
-                        surface.adjacency.one_ring(point).len() > MAX_VALENCE as usize;
-                    *quadric = if is_high_valence { Quadric::INERT } else { adjust(*quadric) };
-                }
-                quadrics
-            }
-        );
-    }
+/// Computes the regularised quadrics that tree collapse and independent regions use.
+pub(crate) fn find_quadrics(
+    pass: &PassContext,
+    mesh: &WorkingMesh,
+    channels: &[Vec4],
+    quadrics: &mut Vec<Quadric>,
+) {
+    find_adjusted(pass, mesh, channels, quadrics, regularised);
 }
 
+/// Computes plain area-weighted quadrics, for vertex decimation.
+pub(super) fn find_raw_quadrics(
+    pass: &PassContext,
+    mesh: &WorkingMesh,
+    channels: &[Vec4],
+    quadrics: &mut Vec<Quadric>,
+) {
+    find_adjusted(pass, mesh, channels, quadrics, |quadric| quadric);
+}
+
+fn find_adjusted(
+    pass: &PassContext,
+    mesh: &WorkingMesh,
+    channels: &[Vec4],
+    quadrics: &mut Vec<Quadric>,
+    adjust: impl Fn(Quadric) -> Quadric + Sync,
+) {
+    let surface = mesh.surface();
+    let layout = &mesh.source.channels;
+    let weights = layout.weights_at(pass.progress.triangles as f32);
+    let weighted = WeightedChannels { weights: &weights, channels, motion: layout.motion };
+    let count = surface.points.len();
+    fill_simd!(
+        quadrics,
+        count,
+        finder = PointQuadrics::new(simd, surface, &weighted),
+        |simd, points| {
+            let mut quadrics = finder.of(simd, points).0;
+            for (quadric, point) in quadrics.iter_mut().zip(points) {
+                let is_high_valence =
+                    surface.adjacency.one_ring(point).len() > MAX_VALENCE as usize;
+                *quadric = if is_high_valence { Quadric::INERT } else { adjust(*quadric) };
+            }
+            quadrics
+        }
+    );
+}
+
+/// Stiffens a quadric so that it can be solved, and scales it by `area^(-1/4)`.
 #[inline(always)]
-fn tempered(quadric: Quadric) -> Quadric {
-    // Weighing by area alone gives the best mean, but sacrifices small sharp features.
+fn regularised(quadric: Quadric) -> Quadric {
+    // Weighting by area alone gives the best mean error, but sacrifices small sharp features.
     quadric.stiffened(STIFFNESS * quadric.trace() + MIN_STIFFNESS)
         * (1.0 / quadric.area().sqrt().sqrt())
 }

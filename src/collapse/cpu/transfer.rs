@@ -1,8 +1,10 @@
-//! Carries attributes to the trees' new points.
+//! Carries vertex attributes to the merged points. A union-find joins the vertices that merge, and
+//! each set's leader takes the area-weighted mean of the values that [`predict`](super::predict)
+//! extrapolates.
 //!
 //! Two vertices merge only where a collapsed edge joins them inside one triangle. Any other vertex
-//! travels with its point and takes values from its own side, so a seam neither tears nor smears.
-//! The vertices of a locked point stay as they are, and so do all under vertex decimation.
+//! travels with its point and takes values from its own side, so a seam neither tears nor smears. A
+//! *pinned* vertex keeps its values: one of a locked root, or of any root under vertex decimation.
 
 use std::ops::Range;
 
@@ -10,93 +12,104 @@ use glam::Vec4;
 use rayon::prelude::*;
 
 use super::{
-    CpuCollapse, members_of,
+    PlannedCollapses, WorkingMesh, WorkingVertices,
+    planned::members_of,
     predict::{Prediction, Predictions},
 };
 use crate::{
     collapse::{
         CollapseMethod,
-        state::{Member, mark},
+        state::{TreeMember, mark},
     },
     mesh::{NONE, Point, Surface},
     parallel::{SharedSlice, Subset},
 };
 
-impl CpuCollapse {
-    pub(crate) fn transfer(&mut self) {
-        if !self.mesh.surface().has_attributes() {
-            return;
-        }
-        let trees =
-            Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::VALID);
-        let transfer = Transfer {
-            surface: self.mesh.surface(),
-            moved: &self.moved,
-            members: &self.members,
-            channels: &self.mesh.channels,
-            leaders: SharedSlice::new(&mut self.leaders),
-            width: self.mesh.source.channels.count(),
-            motion: self.mesh.source.channels.motion,
-            pins_all: matches!(self.method, CollapseMethod::Vertices(_)),
-        };
-        // Trees read their neighbours' old values, so the new ones wait until all are known.
-        let batches: Vec<Batch> = (trees.chunks())
-            .map(|roots| {
-                let (roots, mut batch): (Vec<u32>, _) = (roots.collect(), Batch::default());
-                let mut members = Vec::with_capacity(4 * roots.len());
-                roots.iter().for_each(|&root| members.extend(members_of(transfer.members, root)));
-                let predictions = Predictions::new(&transfer, &members);
-                let mut first = 0;
-                for root in roots {
-                    let tree = first..first + members_of(transfer.members, root).count();
-                    first = tree.end;
-                    transfer.join(root, &predictions.all[tree.clone()]);
-                    transfer.merge(root, &predictions, tree, &mut batch);
-                    transfer.conclude(root, &mut batch);
-                }
-                batch
-            })
-            .collect();
-        let channels = SharedSlice::new(&mut self.mesh.channels);
-        batches.into_par_iter().for_each(|batch| {
-            batch
-                .slots
-                .into_iter()
-                .zip(batch.values)
-                .for_each(|(slot, value)| channels.set(slot, value));
-        });
+/// Merges the vertices of each valid tree, and gives them their new channels.
+pub(crate) fn transfer(
+    method: CollapseMethod,
+    mesh: &WorkingMesh,
+    planned: &PlannedCollapses,
+    vertices: &mut WorkingVertices,
+) {
+    if !mesh.surface().has_attributes() {
+        return;
     }
+    let trees =
+        Subset::new(planned.marks.len(), |point| planned.marks[point as usize] == mark::VALID);
+    let transfer = AttributeTransfer {
+        surface: mesh.surface(),
+        moved: &planned.moved,
+        members: &planned.members,
+        channels: &vertices.channels,
+        leaders: SharedSlice::new(&mut vertices.leaders),
+        width: mesh.source.channels.count(),
+        motion: mesh.source.channels.motion,
+        pins_all: matches!(method, CollapseMethod::Vertices(_)),
+    };
+    // Trees read their neighbours' old values, so the new ones wait until all are known.
+    let batches: Vec<ChannelUpdates> = (trees.chunks())
+        .map(|roots| {
+            let (roots, mut batch): (Vec<u32>, _) = (roots.collect(), ChannelUpdates::default());
+            let mut members = Vec::with_capacity(4 * roots.len());
+            roots.iter().for_each(|&root| members.extend(members_of(transfer.members, root)));
+            let predictions = Predictions::new(&transfer, &members);
+            let mut first = 0;
+            for root in roots {
+                let tree = first..first + members_of(transfer.members, root).count();
+                first = tree.end;
+                transfer.unite_vertices(root, &predictions.all[tree.clone()]);
+                transfer.sum_by_leader(root, &predictions, tree, &mut batch);
+                transfer.store_means(root, &mut batch);
+            }
+            batch
+        })
+        .collect();
+    let channels = SharedSlice::new(&mut vertices.channels);
+    batches.into_par_iter().for_each(|batch| {
+        batch
+            .slots
+            .into_iter()
+            .zip(batch.values)
+            .for_each(|(slot, value)| channels.set(slot, value));
+    });
 }
 
-pub(super) struct Transfer<'a> {
+/// What the transfer of every tree shares.
+pub(super) struct AttributeTransfer<'a> {
     pub surface: &'a Surface,
     pub moved: &'a [Point],
-    members: &'a [Member],
+    members: &'a [TreeMember],
     pub channels: &'a [Vec4],
     leaders: SharedSlice<'a, u32>,
+    /// The channels of each vertex.
     pub width: usize,
+    /// How many of the first channels are motion: the displacements of morph targets and poses.
     motion: usize,
+    /// Whether the vertices of every root are pinned.
     pins_all: bool,
 }
 
+/// The new channel values from one parallel task, and its scratch memory.
 #[derive(Default)]
-struct Batch {
-    /// New values, and their places among the channels.
+struct ChannelUpdates {
+    /// For each of `values`, its index among the channels of all vertices.
     slots: Vec<u32>,
     values: Vec<Vec4>,
-    /// For the tree at hand: each leader with its area, and its channels times that area.
+    /// For the current tree: each unpinned leader, with the area of its set.
     charts: Vec<(u32, f32)>,
+    /// The area-weighted channels for each of `charts` in turn.
     sums: Vec<Vec4>,
 }
 
-impl Batch {
+impl ChannelUpdates {
     fn push(&mut self, slot: usize, value: Vec4) {
         self.slots.push(slot as u32);
         self.values.push(value);
     }
 }
 
-impl Transfer<'_> {
+impl AttributeTransfer<'_> {
     #[inline]
     fn leader(&self, vertex: u32) -> u32 {
         leader_of(|vertex| self.leaders.get(vertex), vertex)
@@ -108,8 +121,9 @@ impl Transfer<'_> {
             && self.surface.vertices_of(root).any(|own| own == vertex)
     }
 
-    /// `firsts` has the first prediction of each member.
-    fn join(&self, root: u32, firsts: &[Prediction]) {
+    /// Unites the tree's vertices across its collapsed edges. `firsts` has the first prediction of
+    /// each member.
+    fn unite_vertices(&self, root: u32, firsts: &[Prediction]) {
         let has_seam = firsts.iter().fold(false, |found, first| found | (first.next != NONE));
         if !(has_seam || self.pins_all || self.surface.point(root).is(Point::LOCKED)) {
             let leader = firsts.iter().fold(NONE, |least, first| least.min(first.vertex));
@@ -133,9 +147,15 @@ impl Transfer<'_> {
         }
     }
 
-    /// Adds up the predictions of the vertices that have joined.
-    fn merge(&self, root: u32, predictions: &Predictions, tree: Range<usize>, batch: &mut Batch) {
-        let Batch { charts, sums, .. } = batch;
+    /// Sums the predictions by leader. `tree` is the range of the members' first predictions.
+    fn sum_by_leader(
+        &self,
+        root: u32,
+        predictions: &Predictions,
+        tree: Range<usize>,
+        batch: &mut ChannelUpdates,
+    ) {
+        let ChannelUpdates { charts, sums, .. } = batch;
         charts.clear();
         sums.clear();
         for mut index in tree {
@@ -159,7 +179,8 @@ impl Transfer<'_> {
         }
     }
 
-    fn conclude(&self, root: u32, batch: &mut Batch) {
+    /// Divides the sums by their areas, and queues the results.
+    fn store_means(&self, root: u32, batch: &mut ChannelUpdates) {
         let (surface, width) = (self.surface, self.width);
         for chart in 0..batch.charts.len() {
             let (leader, area) = batch.charts[chart];
@@ -195,7 +216,7 @@ impl Transfer<'_> {
     }
 }
 
-/// The vertex that stands for all those merged with `vertex`.
+/// The union-find root of `vertex`. `step` gives a vertex's parent.
 #[inline]
 pub(super) fn leader_of(step: impl Fn(u32) -> u32, mut vertex: u32) -> u32 {
     while step(vertex) != vertex {

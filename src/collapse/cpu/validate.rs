@@ -1,59 +1,68 @@
-//! Checks each tree against the mesh as it would be if all trees collapsed at once.
+//! Checks each tree for flipped triangles and the link condition, against the mesh as it would be
+//! if all trees collapsed at once.
+//!
+//! These are SIMD fast paths for interior trees. [`check`](super::check) has the general tests, and
+//! says why the link condition is written more than once.
 
 use rayon::prelude::*;
 
 use super::{
-    CpuCollapse,
-    check::{Check, Outcome, Survivor, repeats},
-    members_of,
+    check::{CollapseCheck, CollapsedMesh, SurvivingTriangle, repeats},
+    planned::members_of,
 };
 use crate::{
-    collapse::state::{Member, SLIGHT_TURN_COSINE, mark},
-    mesh::{NONE, OppositeEdge, Point},
+    collapse::state::{SMALL_TURN_COS2, TreeMember, mark},
+    mesh::{NONE, OppositeEdge, Point, Surface},
     parallel::{CHUNK, SharedSlice, Subset},
     quadric::{MAX_VALENCE, Trianglex8},
     simd::*,
 };
 
-/// Trees are many if there is one for so many points.
+/// Flips are tested triangle by triangle if `unchecked trees >= points / MANY_TREES`, and otherwise
+/// tree by tree. It affects only speed. Chosen by hand, not tuned: more scans the whole mesh for a
+/// few trees, and less tests many triangles three times.
 const MANY_TREES: usize = 16;
 
-impl CpuCollapse {
-    pub(crate) fn validate(&mut self) {
-        let unchecked =
-            Subset::new(self.marks.len(), |point| self.marks[point as usize] == mark::UNCHECKED);
-        let marks = SharedSlice::new(&mut self.marks);
-        let outcome = Together { moved: &self.moved, members: &self.members };
-        let check = Check { surface: self.mesh.surface(), outcome };
-        // Each triangle lies in up to three trees, so while most are unchecked it pays to go by triangles.
-        let by_triangles = unchecked.len() * MANY_TREES >= self.moved.len();
-        if by_triangles {
-            (check.surface.triangles.par_chunks(CHUNK)).for_each(
-                |triangles| simd_dispatch!(simd => check.reject_turns(simd, triangles, &marks)),
-            );
-        }
-        unchecked.chunks().for_each(|roots| {
-            simd_dispatch!(simd => for root in roots {
-                marks.set(root, match marks.get(root) {
-                    mark::INVALID => mark::INVALID,
-                    _ if check.surface.point(root).is(Point::OPEN) => check.mark(root),
-                    _ if !by_triangles && check.turns_any(simd, root) => mark::INVALID,
-                    _ => check.inner_mark(simd, root),
-                });
+/// Gives each unchecked tree the mark that it earns.
+pub(crate) fn validate(
+    surface: &Surface,
+    moved: &[Point],
+    members: &[TreeMember],
+    marks: &mut [u32],
+) {
+    let unchecked = Subset::new(marks.len(), |point| marks[point as usize] == mark::UNCHECKED);
+    let marks = SharedSlice::new(marks);
+    let collapsed = AfterAllTrees { moved, members };
+    let check = CollapseCheck { surface, collapsed };
+    // Each triangle lies in up to three trees, so while most are unchecked it pays to go by
+    // triangles.
+    let by_triangles = unchecked.len() * MANY_TREES >= moved.len();
+    if by_triangles {
+        (check.surface.triangles.par_chunks(CHUNK)).for_each(
+            |triangles| simd_dispatch!(simd => check.reject_flips(simd, triangles, &marks)),
+        );
+    }
+    unchecked.chunks().for_each(|roots| {
+        simd_dispatch!(simd => for root in roots {
+            marks.set(root, match marks.get(root) {
+                mark::INVALID => mark::INVALID,
+                _ if check.surface.point(root).is(Point::OPEN) => check.mark(root),
+                _ if !by_triangles && check.flips_any(simd, root) => mark::INVALID,
+                _ => check.interior_mark(simd, root),
             });
         });
-    }
+    });
 }
 
 /// Eight triangles, before and after the collapse.
-struct Change<S: Simd> {
+struct MovedTrianglesx8<S: Simd> {
     before: [Vec3x8<S>; 3],
     after: [Vec3x8<S>; 3],
     trees: [u32x8<S>; 3],
 }
 
-impl<S: Simd> Change<S> {
-    /// Those that outlive it, and turn enough to be looked at one by one.
+impl<S: Simd> MovedTrianglesx8<S> {
+    /// The triangles that survive, and degenerate or rotate enough to need the exact flip test.
     #[inline(always)]
     fn suspects(&self, active: mask32x8<S>) -> mask32x8<S> {
         let ([a, b, c], [p, q, r], [x, y, z]) = (self.before, self.after, self.trees);
@@ -61,40 +70,49 @@ impl<S: Simd> Change<S> {
             (x.simd_eq(y) | x.simd_eq(z)) & x.simd_ne(NONE) | y.simd_eq(z) & y.simd_ne(NONE);
         let (old, new) = ((b - a).cross(c - a), Trianglex8::between((q - p, r - p), active));
         let agreement = old.dot(new.normal);
-        let least = old.length_squared() * new.normal.length_squared() * SLIGHT_TURN_COSINE;
-        active & !is_lost & !(new.non_slivers() & (agreement * agreement.abs()).simd_gt(least))
+        let min_agreement = old.length_squared() * new.normal.length_squared() * SMALL_TURN_COS2;
+        active
+            & !is_lost
+            & !(new.non_slivers() & (agreement * agreement.abs()).simd_gt(min_agreement))
     }
 }
 
-impl Check<'_, Together<'_>> {
+impl CollapseCheck<'_, AfterAllTrees<'_>> {
     #[inline(always)]
-    fn change<S: Simd>(&self, simd: S, triangles: &[[u32; 3]; LANES]) -> Change<S> {
+    fn moved_triangles<S: Simd>(
+        &self,
+        simd: S,
+        triangles: &[[u32; 3]; LANES],
+    ) -> MovedTrianglesx8<S> {
         let zero = Vec3x8::splat(simd, glam::Vec3A::ZERO);
-        let mut change =
-            Change { before: [zero; 3], after: [zero; 3], trees: [zero.x.to_bits(); 3] };
+        let mut moved_triangles =
+            MovedTrianglesx8 { before: [zero; 3], after: [zero; 3], trees: [zero.x.to_bits(); 3] };
         #[expect(clippy::needless_range_loop, reason = "it indexes each triangle, not the list")]
         for corner in 0..3 {
             let point = |lane: usize| triangles[lane][corner] as usize;
-            change.before[corner] = Vec3x8::gather(simd, &self.surface.points, point);
-            (change.after[corner], change.trees[corner]) =
-                Vec3x8::with_tags(simd, self.outcome.moved, point);
+            moved_triangles.before[corner] = Vec3x8::gather(simd, &self.surface.points, point);
+            (moved_triangles.after[corner], moved_triangles.trees[corner]) =
+                Vec3x8::with_tags(simd, self.collapsed.moved, point);
         }
-        change
+        moved_triangles
     }
 
-    /// Marks the unchecked trees that turn one of these triangles.
+    /// Marks the unchecked trees that flip one of these triangles invalid.
     #[inline(always)]
-    fn reject_turns<S: Simd>(&self, simd: S, triangles: &[[u32; 3]], marks: &SharedSlice<u32>) {
+    fn reject_flips<S: Simd>(&self, simd: S, triangles: &[[u32; 3]], marks: &SharedSlice<u32>) {
         for eight in triangles.chunks(LANES) {
-            for lane in
-                lanes_in(self.change(simd, &padded(eight)).suspects(first_lanes(simd, eight.len())))
-            {
+            for lane in lanes_in(
+                self.moved_triangles(simd, &padded(eight)).suspects(first_lanes(simd, eight.len())),
+            ) {
                 let [a, b, c] = eight[lane];
                 for (member, next, previous) in [(a, b, c), (b, c, a), (c, a, b)] {
-                    let tree = self.outcome.moved[member as usize].tag;
+                    let tree = self.collapsed.moved[member as usize].tag;
                     if tree != NONE
                         && marks.get(tree) == mark::UNCHECKED
-                        && self.turns(&Survivor { member, before: OppositeEdge { next, previous } })
+                        && self.flips(&SurvivingTriangle {
+                            member,
+                            before: OppositeEdge { next, previous },
+                        })
                     {
                         marks.set(tree, mark::INVALID);
                     }
@@ -103,16 +121,18 @@ impl Check<'_, Together<'_>> {
         }
     }
 
+    /// Whether the tree at `root` flips any of its triangles.
     #[inline(always)]
-    fn turns_any<S: Simd>(&self, simd: S, root: u32) -> bool {
-        for member in members_of(self.outcome.members, root) {
+    fn flips_any<S: Simd>(&self, simd: S, root: u32) -> bool {
+        for member in members_of(self.collapsed.members, root) {
             for fan in self.surface.adjacency.fans(member) {
                 let triangles =
                     fan.one_ring.map(|opposite| [member, opposite.next, opposite.previous]);
                 let mut suspects =
-                    lanes_in(self.change(simd, &triangles).suspects(fan.active(simd)));
-                if suspects.any(|lane| self.turns(&Survivor { member, before: fan.one_ring[lane] }))
-                {
+                    lanes_in(self.moved_triangles(simd, &triangles).suspects(fan.active(simd)));
+                if suspects.any(|lane| {
+                    self.flips(&SurvivingTriangle { member, before: fan.one_ring[lane] })
+                }) {
                     return true;
                 }
             }
@@ -120,13 +140,14 @@ impl Check<'_, Together<'_>> {
         false
     }
 
-    /// The topological part of [`Check::mark`], for a tree with no open point.
+    /// The link condition of [`CollapseCheck::mark`], for a tree with no border or non-manifold
+    /// point.
     #[inline(always)]
-    fn inner_mark<S: Simd>(&self, simd: S, root: u32) -> u32 {
-        let moved = self.outcome.moved;
+    fn interior_mark<S: Simd>(&self, simd: S, root: u32) -> u32 {
+        let moved = self.collapsed.moved;
         let mut ring = [0; MAX_VALENCE as usize + LANES];
         let (mut survivors, mut kept, mut lost_sixths) = (0, 0, 0);
-        for member in members_of(self.outcome.members, root) {
+        for member in members_of(self.collapsed.members, root) {
             for fan in self.surface.adjacency.fans(member) {
                 let (next, previous) =
                     (|at: usize| fan.one_ring[at].next, |at: usize| fan.one_ring[at].previous);
@@ -152,7 +173,7 @@ impl Check<'_, Together<'_>> {
         }
         let has_repeats = match kept <= LANES {
             true => {
-                // No point has so high a number.
+                // The unused lanes get distinct values above any point's index.
                 let ring = first_lanes(simd, kept)
                     .select(u32x8::from_slice(simd, &ring[..LANES]), !lane_indices(simd));
                 let near = ring.simd_eq(ring.rotate_elements_left::<1>())
@@ -163,7 +184,8 @@ impl Check<'_, Together<'_>> {
             }
             false => repeats(&ring[..kept]),
         };
-        let is_valid = (lost_sixths == 6 * self.outcome.removed(root)) & (kept >= 3) & !has_repeats;
+        let is_valid =
+            (lost_sixths == 6 * self.collapsed.removed(root)) & (kept >= 3) & !has_repeats;
         if is_valid { mark::VALID } else { mark::INVALID }
     }
 }
@@ -173,12 +195,13 @@ fn count<S: Simd>(mask: mask32x8<S>) -> u32 {
     mask.to_bitmask().count_ones()
 }
 
-struct Together<'a> {
+/// The mesh after all planned collapses.
+struct AfterAllTrees<'a> {
     moved: &'a [Point],
-    members: &'a [Member],
+    members: &'a [TreeMember],
 }
 
-impl Outcome for Together<'_> {
+impl CollapsedMesh for AfterAllTrees<'_> {
     #[inline]
     fn moved(&self, point: u32) -> Point {
         self.moved[point as usize]
@@ -191,6 +214,6 @@ impl Outcome for Together<'_> {
 
     #[inline]
     fn removed(&self, root: u32) -> u32 {
-        self.members[root as usize].summary & 0xff
+        self.members[root as usize].removed_triangles()
     }
 }

@@ -1,13 +1,14 @@
-//! A job's memory on the device. `bindings.wgsl` says what each buffer holds.
+//! The names and sizes of the GPU buffers of one edge collapse job. All are allocated once, for the
+//! source's counts. `shaders/collapse/bindings.wgsl` says what each holds.
 
 use super::{
-    layout::{Settings, State, Tally},
-    program::Extent,
+    layout::{GpuCollapseSettings, GpuCollapseTally, GpuPassState},
+    program::DispatchDomain,
 };
 use crate::{
     collapse::{
         CollapseMethod,
-        state::{ComponentRemnant, Link, Member},
+        state::{ComponentRemnant, ParentEdge, TreeMember},
     },
     gpu::{Buffers, Gpu, bytes, scan_bytes},
     mesh::{ConnectedComponent, Point, Source},
@@ -16,6 +17,7 @@ use crate::{
     spatial::{Aabb, BVH_ARITY},
 };
 
+/// Bindings that share another's memory, as `(alias, buffer)`.
 const ALIASES: &[(&str, &str)] = &[
     ("control", "state"),
     ("cursors", "counts"),
@@ -36,29 +38,30 @@ pub(super) fn largest(source: &Source, method: CollapseMethod) -> u64 {
     sizes(source, method).iter().fold(0, |largest, (_, size)| largest.max(*size))
 }
 
+/// The name and the bytes of each buffer.
 fn sizes(source: &Source, method: CollapseMethod) -> Vec<(&'static str, u64)> {
     let surface = &source.surface;
     let (points, triangles) = (surface.points.len(), surface.triangles.len());
     let corners = 3 * (triangles + surface.vertices.len());
     let adjacency = points + 1 + 3 * triangles;
-    // A geometric series, and one more for each level that rounds up.
+    // The BVH's nodes: a geometric series, and one more for each level that rounds up.
     let bvh = triangles / (BVH_ARITY as usize - 1) + u32::BITS as usize;
     vec![
-        ("settings", bytes::<Settings>(1)),
-        ("state", bytes::<State>(1)),
-        ("extents", Extent::NAMES.len() as u64 * Extent::STRIDE),
-        ("tally", bytes::<Tally>(1)),
+        ("settings", bytes::<GpuCollapseSettings>(1)),
+        ("state", bytes::<GpuPassState>(1)),
+        ("extents", DispatchDomain::NAMES.len() as u64 * DispatchDomain::STRIDE),
+        ("tally", bytes::<GpuCollapseTally>(1)),
         ("points", bytes::<Point>(points)),
         ("triangles", bytes::<u32>(corners)),
         ("adjacency", bytes::<u32>(adjacency)),
         ("level_to_source", bytes::<u32>(points)),
         ("bvh", bytes::<Aabb>(bvh)),
         ("quadrics", bytes::<Quadric>(points)),
-        ("links", bytes::<Link>(points)),
+        ("parent_edges", bytes::<ParentEdge>(points)),
         ("moved", bytes::<Point>(points)),
-        ("members", bytes::<Member>(points)),
+        ("members", bytes::<TreeMember>(points)),
         ("marks", bytes::<u32>(points)),
-        ("nominees", bytes::<u32>(if method == CollapseMethod::Trees { 0 } else { points })),
+        ("local_minima", bytes::<u32>(if method == CollapseMethod::Trees { 0 } else { points })),
         ("removals", bytes::<Removal>(if method.records() { points } else { 0 })),
         ("components", bytes::<ConnectedComponent>(source.components.list.len())),
         ("remnants", bytes::<ComponentRemnant>(source.components.list.len())),

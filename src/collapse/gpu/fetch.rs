@@ -1,12 +1,15 @@
-//! What the host reads back at the end of a goal. A faulty driver must not send it out of bounds.
+//! The asynchronous readback at the end of a goal: which ranges of the GPU's buffers are copied,
+//! and how they become a result. Every index is checked, since a faulty driver must not send the
+//! host out of bounds.
 
 use std::{mem::offset_of, ops::Range};
 
+use bytemuck::Pod;
 use glam::Vec4;
 
 use super::{
     GpuCollapse,
-    layout::{State, Tally},
+    layout::{GpuCollapseTally, GpuPassState},
     program,
 };
 use crate::{
@@ -16,33 +19,96 @@ use crate::{
     reducer::{Correspondence, Measurement, Reduced, Removal},
 };
 
-/// The part of either readback that holds the [`State`].
-pub(super) const STATE: usize = 0;
-
+/// What to read back.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Wanted {
+pub(super) enum ReadbackKind {
     /// The reduced mesh, and its Hausdorff distance if a measurement is given.
     Level(Option<Measurement>),
+    /// What became of each point and vertex of a slab.
     Merges,
 }
 
-impl Wanted {
+impl ReadbackKind {
     pub fn measurement(self) -> Option<Measurement> {
         if let Self::Level(measurement) = self { measurement } else { None }
     }
+
+    /// The parts of this kind of readback, in the order in which they are copied.
+    fn parts(self) -> &'static [ReadbackPart] {
+        use ReadbackPart::*;
+        match self {
+            Self::Level(_) => &[
+                PassState,
+                Points,
+                LevelToSource,
+                Channels,
+                Triangles,
+                Vertices,
+                Hausdorff,
+                Removals,
+            ],
+            Self::Merges => &[PassState, Points, LevelToSource, Channels, SourcePoints, Leaders],
+        }
+    }
 }
 
-/// What became of each point and vertex of the source.
-pub(super) struct Merges {
+/// One range of one buffer in a readback. A part that the job has no use for is empty.
+#[derive(Clone, Copy, PartialEq)]
+enum ReadbackPart {
+    PassState,
+    Points,
+    LevelToSource,
+    Channels,
+    /// The point at each corner.
+    Triangles,
+    /// The vertex at each corner.
+    Vertices,
+    /// The squared Hausdorff distance.
+    Hausdorff,
+    Removals,
+    /// The source's points, whose tags are the map from source to level.
+    SourcePoints,
+    Leaders,
+}
+
+/// A readback whose parts are read by name.
+pub(super) struct GoalReadback {
+    kind: ReadbackKind,
+    readback: Readback,
+}
+
+impl GoalReadback {
+    pub fn has_arrived(&self) -> Result<bool, String> {
+        self.readback.has_arrived()
+    }
+
+    pub fn state(&self) -> Result<GpuPassState, String> {
+        Ok(self.read(ReadbackPart::PassState)?[0])
+    }
+
+    fn read<T: Pod>(&self, part: ReadbackPart) -> Result<Vec<T>, String> {
+        self.read_first(part, usize::MAX)
+    }
+
+    /// Reads at most `count` elements.
+    fn read_first<T: Pod>(&self, part: ReadbackPart, count: usize) -> Result<Vec<T>, String> {
+        let index = self.kind.parts().iter().position(|&other| other == part);
+        self.readback.read_first(index.ok_or("a part of the result was not read back")?, count)
+    }
+}
+
+/// What became of each point and vertex of a slab, which is the source of its own job.
+pub(super) struct SlabMerges {
     pub points: Vec<Point>,
     pub level_to_source: Vec<u32>,
     /// For each point of the source, its index in `points`, or [`DROPPED`].
     pub source_to_level: Vec<u32>,
-    /// For each vertex, the one that stands for it.
+    /// For each vertex, the leader of the set that it has merged into.
     pub leaders: Vec<u32>,
     pub channels: Vec<Vec4>,
 }
 
+/// The bytes of a buffer's first `count` elements.
 fn first<T>(count: usize) -> Range<u64> {
     0..bytes::<T>(count)
 }
@@ -58,52 +124,57 @@ fn are_finite(points: &[Point]) -> bool {
 const MALFORMED: &str = "the device returned a malformed mesh";
 
 impl GpuCollapse {
-    /// With room for a mesh of these counts.
-    pub(super) fn request(&mut self, wanted: Wanted, room: &Progress) -> Result<Readback, String> {
+    /// Submits any measuring, and the readback of a mesh with at most the counts of `room`.
+    pub(super) fn request(
+        &mut self,
+        kind: ReadbackKind,
+        room: &Progress,
+    ) -> Result<GoalReadback, String> {
         let (source, points) = (&self.source, room.points as usize);
-        let (surface, is_level) = (&source.surface, wanted != Wanted::Merges);
+        let (surface, is_level) = (&source.surface, kind != ReadbackKind::Merges);
         let only_if = |condition: bool, count: usize| if condition { count } else { 0 };
-        let mut reads = vec![
-            ("state", first::<State>(1)),
-            ("points", first::<Point>(points)),
-            (
-                "level_to_source",
-                first::<u32>(only_if(!is_level || !source.components.is_empty(), points)),
-            ),
-            ("channels", first::<Vec4>(source.channels.values.len())),
-        ];
         let corners = bytes::<[u32; 3]>(room.triangles as usize);
         let vertices = bytes::<[u32; 3]>(surface.triangles.len());
-        let largest = offset_of!(Tally, largest) as u64;
+        let largest = offset_of!(GpuCollapseTally, largest) as u64;
         let removals = only_if(self.method.records(), surface.points.len());
-        match wanted {
-            Wanted::Level(measurement) => reads.extend([
-                ("triangles", 0..corners),
-                ("triangles", vertices..vertices + corners * u64::from(surface.has_attributes())),
-                ("tally", largest..largest + bytes::<f32>(only_if(measurement.is_some(), 1))),
-                ("removals", first::<Removal>(removals)),
-            ]),
-            Wanted::Merges => reads.extend([
-                ("source_points", first::<Point>(surface.points.len())),
-                ("leaders", first::<u32>(source.vertex_count())),
-            ]),
-        }
-        let program = wanted.measurement().map_or_else(Vec::new, |_| program::measure());
+        let needs_map = !is_level || !source.components.is_empty();
+        let is_measured = kind.measurement().is_some();
+        let range_of = |part: &ReadbackPart| match part {
+            ReadbackPart::PassState => ("state", first::<GpuPassState>(1)),
+            ReadbackPart::Points => ("points", first::<Point>(points)),
+            ReadbackPart::LevelToSource => {
+                ("level_to_source", first::<u32>(only_if(needs_map, points)))
+            }
+            ReadbackPart::Channels => ("channels", first::<Vec4>(source.channels.values.len())),
+            ReadbackPart::Triangles => ("triangles", 0..corners),
+            ReadbackPart::Vertices => {
+                ("triangles", vertices..vertices + corners * u64::from(surface.has_attributes()))
+            }
+            ReadbackPart::Hausdorff => {
+                ("tally", largest..largest + bytes::<f32>(only_if(is_measured, 1)))
+            }
+            ReadbackPart::Removals => ("removals", first::<Removal>(removals)),
+            ReadbackPart::SourcePoints => ("source_points", first::<Point>(surface.points.len())),
+            ReadbackPart::Leaders => ("leaders", first::<u32>(source.vertex_count())),
+        };
+        let reads: Vec<_> = kind.parts().iter().map(range_of).collect();
+        let program = kind.measurement().map_or_else(Vec::new, |_| program::measure());
         let transfers = Transfers { copies: &[], reads: &reads };
-        self.runner.run(&program, &transfers, surface.triangles.len() as u32)
+        let readback = self.runner.run(&program, &transfers, surface.triangles.len() as u32)?;
+        Ok(GoalReadback { kind, readback })
     }
 
-    pub(super) fn read_level(&self, readback: &Readback) -> Result<Reduced<'static>, String> {
+    pub(super) fn read_level(&self, readback: &GoalReadback) -> Result<Reduced<'static>, String> {
         let (points, triangles) = (self.progress.points as usize, self.progress.triangles as usize);
         let snapshot = Snapshot {
-            points: &readback.read_first(1, points)?,
-            level_to_source: &readback.read_first(2, points)?,
-            channels: &readback.read(3)?,
-            triangles: &readback.read_first(4, triangles)?,
-            vertices: &readback.read_first(5, triangles)?,
+            points: &readback.read_first(ReadbackPart::Points, points)?,
+            level_to_source: &readback.read_first(ReadbackPart::LevelToSource, points)?,
+            channels: &readback.read(ReadbackPart::Channels)?,
+            triangles: &readback.read_first(ReadbackPart::Triangles, triangles)?,
+            vertices: &readback.read_first(ReadbackPart::Vertices, triangles)?,
         };
-        let hausdorff = readback.read::<f32>(6)?.pop();
-        let removals = readback.read(7)?;
+        let hausdorff = readback.read::<f32>(ReadbackPart::Hausdorff)?.pop();
+        let removals = readback.read(ReadbackPart::Removals)?;
         let is_sound = all_below(snapshot.triangles.as_flattened(), snapshot.points.len())
             && all_below(snapshot.vertices.as_flattened(), self.source.vertex_count())
             && all_below(snapshot.level_to_source, self.source.surface.points.len())
@@ -120,32 +191,33 @@ impl GpuCollapse {
         })
     }
 
-    pub(super) fn read_merges(&self, readback: &Readback) -> Result<Merges, String> {
+    pub(super) fn read_merges(&self, readback: &GoalReadback) -> Result<SlabMerges, String> {
         let count = self.progress.points as usize;
-        let (sources, steps): (Vec<Point>, Vec<u32>) = (readback.read(4)?, readback.read(5)?);
-        // See `leader_of` in transfer.wgsl. No path is longer than the vertices are many.
+        let (sources, steps): (Vec<Point>, Vec<u32>) =
+            (readback.read(ReadbackPart::SourcePoints)?, readback.read(ReadbackPart::Leaders)?);
+        // As `leader_of` in transfer.wgsl, but bounded: no path is longer than the vertex count.
         let leader_of = |vertex: u32| {
             let step = |vertex: &u32| steps.get(*vertex as usize).copied();
             std::iter::successors(Some(vertex), |vertex| Some(vertex.wrapping_sub(step(vertex)?)))
                 .take(steps.len())
                 .find(|vertex| step(vertex) == Some(0))
         };
-        let merges = Merges {
-            points: readback.read_first(1, count)?,
-            level_to_source: readback.read_first(2, count)?,
-            channels: readback.read(3)?,
-            // The top bit is a flag.
+        let merges = SlabMerges {
+            points: readback.read_first(ReadbackPart::Points, count)?,
+            level_to_source: readback.read_first(ReadbackPart::LevelToSource, count)?,
+            channels: readback.read(ReadbackPart::Channels)?,
+            // `DROPPED` has all bits but the top one, which is the shader's `ON_BORDER` flag.
             source_to_level: sources.iter().map(|point| point.tag & DROPPED).collect(),
             leaders: (0..steps.len() as u32)
                 .map(leader_of)
                 .collect::<Option<_>>()
                 .ok_or(MALFORMED)?,
         };
-        let is_own_home = |(point, &origin): (u32, &u32)| {
-            merges.source_to_level.get(origin as usize) == Some(&point)
+        let maps_back = |(point, &source_point): (u32, &u32)| {
+            merges.source_to_level.get(source_point as usize) == Some(&point)
         };
         let is_sound =
-            are_finite(&merges.points) && (0..).zip(&merges.level_to_source).all(is_own_home);
+            are_finite(&merges.points) && (0..).zip(&merges.level_to_source).all(maps_back);
         Ok(is_sound.then_some(merges).ok_or(MALFORMED)?)
     }
 }

@@ -1,4 +1,5 @@
-//! The host's mirrors of the structs in `bindings.wgsl` that only the GPU back end has.
+//! The host's mirrors of the structs in `shaders/collapse/bindings.wgsl` that only the GPU back end
+//! has. That file documents the fields, and a test holds the layouts equal.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -28,9 +29,10 @@ impl GpuGoal {
     }
 }
 
+/// The uniform that the host writes.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Settings {
+pub(super) struct GpuCollapseSettings {
     pub goal: GpuGoal,
     pub source_points: u32,
     pub source_triangles: u32,
@@ -43,9 +45,10 @@ pub(super) struct Settings {
     pub channel_weights: [[f32; 4]; MAX_CHANNELS],
 }
 
+/// What the device's control kernels keep between dispatches.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct State {
+pub(super) struct GpuPassState {
     pub progress: Progress,
     pub plan: Plan,
     pub phase: u32,
@@ -55,12 +58,13 @@ pub(super) struct State {
     pub before_cut: u32,
     pub error_at_points: f32,
     pub listed: u32,
-    pub shelf: u32,
+    pub list_index: u32,
 }
 
+/// The atomic counters that all threads share.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Tally {
+pub(super) struct GpuCollapseTally {
     pub listed: u32,
     pub largest: f32,
     pub bins: [u32; BINS as usize],
@@ -68,9 +72,12 @@ pub(super) struct Tally {
 
 /// How far the current pass has come.
 pub(super) mod phase {
+    /// No pass is under way.
     pub const BETWEEN_PASSES: u32 = 0;
+    /// Trees are being selected, or checked for the first time.
     pub const FIRST_ROUND: u32 = 1;
+    /// The last round cancelled trees, so their neighbours need another check.
     pub const LATER_ROUND: u32 = 2;
-    /// A round cancelled nothing.
+    /// The last round cancelled nothing, so the pass may commit.
     pub const SETTLED: u32 = 3;
 }

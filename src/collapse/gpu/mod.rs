@@ -1,7 +1,8 @@
-//! Tree collapse and independent regions in compute shaders.
+//! Edge collapse in compute shaders: tree collapse and independent regions, as a GPU-driven
+//! pipeline of indirect dispatches.
 //!
 //! The mesh and its counts stay on the device. The host records as many passes as a goal should
-//! take, and with them the measuring and the fetching of the level. If they fell short, the device
+//! take, and then the measuring and the readback of the level. If the passes fell short, the device
 //! measures nothing, and the host records more.
 
 mod buffers;
@@ -19,45 +20,51 @@ use bytemuck::Zeroable;
 
 pub(crate) use self::slabs::SlabCollapse;
 use self::{
-    fetch::Wanted,
-    layout::{GpuGoal, Settings, State, phase},
+    fetch::{GoalReadback, ReadbackKind},
+    layout::{GpuCollapseSettings, GpuGoal, GpuPassState, phase},
 };
 use super::{
     CollapseMethod,
     rules::{Goal, Progress},
 };
 use crate::{
-    gpu::{Gpu, Readback, Runner, Transfers, bytes, channel_weights},
+    gpu::{Gpu, Runner, Transfers, bytes, channel_weights},
     mesh::Source,
     reducer::{Placement, Reduced, Reducer, Request, StepState},
 };
 
-/// The passes of a small mesh go in one submission, up to this many triangles in all.
+/// The passes of a small mesh share a submission, up to this many triangles over all of them.
+/// Chosen by hand, not tuned: more makes one step hold the queue longer, and less adds submissions.
 const TRIANGLES_IN_SUBMISSION: u32 = 100_000;
+/// The most passes in one submission, which bounds the time that a step spends recording. Chosen by
+/// hand, not tuned: fewer adds submissions.
 const PASSES_IN_SUBMISSION: u32 = 8;
 
+/// The edge collapse reducer of the GPU back end, for a mesh that fits the device.
 pub(crate) struct GpuCollapse {
     runner: Runner,
     source: Arc<Source>,
     method: CollapseMethod,
-    /// As the device last reported it.
+    /// The counts that the device last reported.
     progress: Progress,
-    stage: Stage,
+    next: HostAction,
 }
 
-enum Stage {
+/// What the host does at its next step.
+enum HostAction {
     AwaitingGoal,
     Recording {
         passes_left: u32,
     },
-    /// With room for a level of these counts.
-    AwaitingLevel(Readback, Progress),
+    /// The readback is on its way, with room for a level of these counts.
+    AwaitingLevel(GoalReadback, Progress),
 }
 
 impl GpuCollapse {
+    /// Allocates the buffers, uploads the source, and builds its adjacency and BVH.
     pub fn new(gpu: &Gpu, source: Arc<Source>, method: CollapseMethod) -> Result<Self, String> {
         let (surface, progress) = (&source.surface, Progress::at_start(&source.surface));
-        let settings = Settings {
+        let settings = GpuCollapseSettings {
             source_points: progress.points,
             source_triangles: progress.triangles,
             source_vertices: source.vertex_count() as u32,
@@ -66,7 +73,7 @@ impl GpuCollapse {
             component_count: source.components.list.len() as u32,
             region_fraction: method.region_fraction(),
             channel_weights: channel_weights(&source.channels)?,
-            ..Settings::zeroed()
+            ..GpuCollapseSettings::zeroed()
         };
         let mut runner = Runner::new(gpu, buffers::allocate(gpu, &source, method)?);
         let corner_bytes = bytes::<[u32; 3]>(surface.triangles.len());
@@ -77,6 +84,7 @@ impl GpuCollapse {
         runner.write("channels", 0, &source.channels.values)?;
         runner.write("components", 0, &source.components.list)?;
         runner.write("point_components", 0, &source.components.of_point)?;
+        // Passes overwrite the mesh, so the distance queries get their own copy of the source.
         let copies = &[
             ("triangles", Some(corner_bytes), "source_mesh", 0),
             (
@@ -88,47 +96,54 @@ impl GpuCollapse {
             ("bvh", None, "source_bvh", 0),
         ];
         runner.run(&program::set_up(), &Transfers { copies, reads: &[] }, progress.triangles)?;
-        Ok(Self { runner, source, method, progress, stage: Stage::AwaitingGoal })
+        Ok(Self { runner, source, method, progress, next: HostAction::AwaitingGoal })
     }
 
-    /// Makes at most one submission towards `goal`, and at the end reads back what is `wanted`.
-    fn advance(&mut self, goal: Goal, wanted: Wanted) -> Result<StepState<Readback>, String> {
+    /// Makes at most one submission towards `goal`, and at the end reads back what `kind` names.
+    fn advance(
+        &mut self,
+        goal: Goal,
+        kind: ReadbackKind,
+    ) -> Result<StepState<GoalReadback>, String> {
         self.runner.poll()?;
         let fraction = self.method.region_fraction();
         let likely_passes = |progress: &Progress| progress.likely_passes(&goal, fraction);
-        self.stage = match std::mem::replace(&mut self.stage, Stage::AwaitingGoal) {
-            Stage::AwaitingGoal => {
-                let uniform =
-                    GpuGoal::new(&goal, wanted.measurement().map_or(0.0, |how| how.floor));
-                self.runner.write("settings", offset_of!(Settings, goal) as u64, &[uniform])?;
-                Stage::Recording { passes_left: likely_passes(&self.progress) }
+        self.next = match std::mem::replace(&mut self.next, HostAction::AwaitingGoal) {
+            HostAction::AwaitingGoal => {
+                let uniform = GpuGoal::new(&goal, kind.measurement().map_or(0.0, |how| how.floor));
+                self.runner.write(
+                    "settings",
+                    offset_of!(GpuCollapseSettings, goal) as u64,
+                    &[uniform],
+                )?;
+                HostAction::Recording { passes_left: likely_passes(&self.progress) }
             }
-            Stage::Recording { passes_left: 0 } => {
+            HostAction::Recording { passes_left: 0 } => {
                 let room = self.progress.likely_end(&goal);
-                Stage::AwaitingLevel(self.request(wanted, &room)?, room)
+                HostAction::AwaitingLevel(self.request(kind, &room)?, room)
             }
-            Stage::Recording { passes_left } => {
+            HostAction::Recording { passes_left } => {
                 let triangles = self.progress.triangles;
-                let most = passes_left.min(PASSES_IN_SUBMISSION);
-                let passes = (TRIANGLES_IN_SUBMISSION / triangles).clamp(1, most);
+                let cap = passes_left.min(PASSES_IN_SUBMISSION);
+                let passes = (TRIANGLES_IN_SUBMISSION / triangles).clamp(1, cap);
                 let pass = program::pass(&goal, &self.source, self.method);
                 let program = pass.repeat(passes as usize);
                 self.runner.run(&program, &Transfers::default(), passes * triangles)?;
-                Stage::Recording { passes_left: passes_left - passes }
+                HostAction::Recording { passes_left: passes_left - passes }
             }
-            Stage::AwaitingLevel(readback, room) if !readback.has_arrived()? => {
-                self.stage = Stage::AwaitingLevel(readback, room);
+            HostAction::AwaitingLevel(readback, room) if !readback.has_arrived()? => {
+                self.next = HostAction::AwaitingLevel(readback, room);
                 return Ok(StepState::Waiting);
             }
-            Stage::AwaitingLevel(readback, room) => {
-                let state: State = readback.read(fetch::STATE)?[0];
+            HostAction::AwaitingLevel(readback, room) => {
+                let state = readback.state()?;
                 self.check(&state, &goal)?;
                 let now = state.progress;
                 self.progress = now;
                 if !now.is_finished(&goal) {
-                    Stage::Recording { passes_left: likely_passes(&now) }
+                    HostAction::Recording { passes_left: likely_passes(&now) }
                 } else if now.triangles > room.triangles || now.points > room.points {
-                    Stage::AwaitingLevel(self.request(wanted, &now)?, now)
+                    HostAction::AwaitingLevel(self.request(kind, &now)?, now)
                 } else {
                     return Ok(StepState::Ready(readback));
                 }
@@ -137,8 +152,9 @@ impl GpuCollapse {
         Ok(StepState::Working)
     }
 
-    /// A faulty driver must not send the host out of bounds, or round for ever.
-    fn check(&self, state: &State, goal: &Goal) -> Result<(), String> {
+    /// Checks the reported counts: a faulty driver must not send the host out of bounds, or into an
+    /// endless loop.
+    fn check(&self, state: &GpuPassState, goal: &Goal) -> Result<(), String> {
         let (before, now) = (self.progress, state.progress);
         let is_plausible = (1..=before.triangles).contains(&now.triangles)
             && (3..=before.points).contains(&now.points)
@@ -152,8 +168,8 @@ impl GpuCollapse {
 
 impl Reducer for GpuCollapse {
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String> {
-        let wanted = Wanted::Level(request.measurement);
-        self.advance(Goal::of(request), wanted)?.try_map(|readback| self.read_level(&readback))
+        let kind = ReadbackKind::Level(request.measurement);
+        self.advance(Goal::of(request), kind)?.try_map(|readback| self.read_level(&readback))
     }
 
     fn wait(&self) {

@@ -1,36 +1,49 @@
-//! The order of the kernels, as plain data.
+//! The order of the edge collapse kernels, as plain data: lists of dispatches that set up a job,
+//! run one pass, and measure a level.
+//!
+//! Nearly all dispatches are indirect. The host records every kernel that might be needed, and
+//! those of `control.wgsl` size the others on the device, to zero threads where there is nothing to
+//! do.
 
 use super::shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE};
 use crate::{
-    collapse::{CollapseMethod, rules::Goal, state::ELECTION_ROUNDS},
+    collapse::{CollapseMethod, rules::Goal, state::INDEPENDENT_SET_ROUNDS},
     gpu::{Dispatch, Threads},
     mesh::Source,
 };
 
-/// Rounds of checking recorded for each pass. Nearly every pass settles within them.
+/// Rounds of checking and cancelling recorded for each pass. Nearly every pass settles within them.
+/// Chosen by hand, not tuned: with fewer, more passes spill into the next one's rounds, and more
+/// adds empty dispatches.
 const ROUNDS: usize = 4;
-/// One of so many source points is measured before the others.
+/// Every source point at this stride is a seed sample, measured first so that its distance culls
+/// most of the others. It is prime, so as not to fall in step with a regular mesh. Chosen by hand,
+/// not tuned: a longer stride culls less, and a shorter one searches more points in full.
 pub(super) const SCOUT_STRIDE: u32 = 61;
 
-/// What a dispatch has a thread for. The device knows how many that is.
+/// What a dispatch has one thread for. The device keeps the workgroup count of each.
 #[derive(Clone, Copy)]
-pub(super) enum Extent {
+pub(super) enum DispatchDomain {
     OneGroup,
     Points,
     Triangles,
     SourcePoints,
     SourceTriangles,
+    /// The runs of a prefix sum.
     Scan,
+    /// The BVH's leaves.
     Leaves,
-    Twigs,
-    /// The elements of the last list.
+    /// The BVH's nodes just above the leaves.
+    LeafParents,
+    /// The elements of the last work list that was closed.
     Listed,
 }
-use Extent::{
-    Leaves, Listed, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles, Twigs,
+use DispatchDomain::{
+    LeafParents, Leaves, Listed, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles,
 };
 
-impl Extent {
+impl DispatchDomain {
+    /// Each domain with its name in WGSL.
     pub const NAMES: [(Self, &str); 9] = [
         (OneGroup, "ONE_GROUP"),
         (Points, "POINTS"),
@@ -39,23 +52,28 @@ impl Extent {
         (SourceTriangles, "SOURCE_TRIANGLES"),
         (Scan, "SCAN"),
         (Leaves, "LEAVES"),
-        (Twigs, "TWIGS"),
+        (LeafParents, "LEAF_PARENTS"),
         (Listed, "LISTED"),
     ];
-    /// Bytes for each in the `extents` buffer.
+    /// The bytes of each domain's indirect arguments.
     pub const STRIDE: u64 = 16;
 }
 
-const fn over(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch { shader: &MAIN, entry, threads: Threads::Indirect(extent as u64 * Extent::STRIDE) }
+/// A kernel of [`MAIN`], with a thread for each element of `domain`.
+const fn over(domain: DispatchDomain, entry: &'static str) -> Dispatch {
+    Dispatch {
+        shader: &MAIN,
+        entry,
+        threads: Threads::Indirect(domain as u64 * DispatchDomain::STRIDE),
+    }
 }
 
-const fn to_source(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch { shader: &TO_SOURCE, ..over(extent, entry) }
+const fn to_source(domain: DispatchDomain, entry: &'static str) -> Dispatch {
+    Dispatch { shader: &TO_SOURCE, ..over(domain, entry) }
 }
 
-const fn to_level(extent: Extent, entry: &'static str) -> Dispatch {
-    Dispatch { shader: &TO_LEVEL, ..over(extent, entry) }
+const fn to_level(domain: DispatchDomain, entry: &'static str) -> Dispatch {
+    Dispatch { shader: &TO_LEVEL, ..over(domain, entry) }
 }
 
 /// A kernel of `control.wgsl` always runs, on one thread.
@@ -63,68 +81,80 @@ const fn control(entry: &'static str) -> Dispatch {
     Dispatch { shader: &MAIN, entry, threads: Threads::Count(1) }
 }
 
-type Stage = &'static [Dispatch];
+/// The kernels of one stage of a pass.
+type StageKernels = &'static [Dispatch];
 
+/// Hands the work list that the last kernels filled to the next ones.
 const CLOSE_LIST: Dispatch = control("close_list");
 
-const GROW: Stage = &[
-    over(Points, "link_children"),
-    over(Listed, "link_open_children"),
+const GROW: StageKernels = &[
+    over(Points, "find_children"),
+    over(Listed, "find_open_children"),
     CLOSE_LIST,
     over(Listed, "grow"),
 ];
-const PASS_PLAIN_TREES: Stage = &[
+/// The fast path of validation, which leaves few trees for [`VALIDATE`].
+const ACCEPT_SIMPLE_TREES: StageKernels = &[
     over(Points, "list_unchecked"),
     CLOSE_LIST,
-    over(Listed, "pass_plain_rings"),
-    over(Triangles, "doubt_turns"),
+    over(Listed, "accept_simple_rings"),
+    over(Triangles, "recheck_rotations"),
 ];
-const VALIDATE: Stage = &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
-const SCAN: Stage = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
-const BUILD_BVH: Stage =
-    &[over(Leaves, "fit_leaves"), over(Twigs, "fit_twigs"), over(OneGroup, "fit_trunk")];
-const LIMIT: Stage = &[
+const VALIDATE: StageKernels =
+    &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
+const SCAN: StageKernels = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
+const BUILD_BVH: StageKernels =
+    &[over(Leaves, "fit_leaves"), over(LeafParents, "fit_twigs"), over(OneGroup, "fit_trunk")];
+const LIMIT: StageKernels = &[
     to_source(Triangles, "limit_level_triangles"),
     to_source(Points, "limit_level_points"),
     over(SourcePoints, "limit_source_points"),
 ];
-const CONFIRM: Stage = &[
-    control("begin_confirming"),
+/// The costliest check of an error limit, which runs only once the rounds have settled.
+const FINAL_CHECK: StageKernels = &[
+    control("begin_final_check"),
     over(SourceTriangles, "limit_source_triangles"),
-    over(Points, "list_doomed"),
+    over(Points, "list_rejected"),
     CLOSE_LIST,
     over(Listed, "cancel"),
-    control("end_confirming"),
+    control("end_final_check"),
 ];
-const TRIM: Stage = &[
+const TRIM: StageKernels = &[
     over(Points, "tally_high_digits"),
     over(OneGroup, "cut_high_digit"),
     over(Points, "tally_low_digits"),
     over(OneGroup, "cut_low_digit"),
     over(Points, "trim"),
 ];
-const PRICE_COMPONENTS: Stage = &[
+const PRICE_COMPONENTS: StageKernels = &[
     over(Points, "clear_components"),
     over(Triangles, "count_components"),
     over(Points, "price_components"),
 ];
-const ELECT: Stage = &[
-    over(Points, "nominate"),
-    over(Points, "find_winners"),
-    Dispatch { shader: &REGIONS, ..over(Points, "propose") },
-    over(Points, "take_regions"),
+/// One round of the search for an independent set.
+const SELECT_REGIONS: StageKernels = &[
+    over(Points, "find_local_minima"),
+    over(Points, "find_centres"),
+    Dispatch { shader: &REGIONS, ..over(Points, "select_regions") },
+    over(Points, "claim_regions"),
 ];
-const RECORD: Stage = &[over(Points, "record")];
-const DOOM_COMPONENTS: Stage = &[over(Points, "doom_components")];
-const DROP_COMPONENTS: Stage = &[over(Points, "drop_components")];
-const TRANSFER: Stage = &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
+const RECORD: StageKernels = &[over(Points, "record")];
+const SELECT_COMPONENTS: StageKernels = &[over(Points, "select_components")];
+const DROP_COMPONENTS: StageKernels = &[over(Points, "drop_components")];
+const TRANSFER: StageKernels =
+    &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
 
+/// Rebuilds the point-to-triangle adjacency.
 fn adjacency() -> Vec<Dispatch> {
-    let fill =
-        [over(Points, "start_rows"), over(Triangles, "fill_rows"), over(Points, "order_rows")];
-    [&[over(Triangles, "count_rows")], SCAN, &fill].concat()
+    let fill = [
+        over(Points, "start_one_rings"),
+        over(Triangles, "fill_one_rings"),
+        over(Points, "sort_one_rings"),
+    ];
+    [&[over(Triangles, "count_valences")], SCAN, &fill].concat()
 }
 
+/// Applies the collapses, and closes the gaps among the points and triangles.
 fn compact() -> Vec<Dispatch> {
     let flag = [
         over(Points, "find_failures"),
@@ -141,13 +171,15 @@ fn compact() -> Vec<Dispatch> {
     [&flag, SCAN, &gather, &store].concat()
 }
 
+/// Prepares an uploaded source.
 pub(super) fn set_up() -> Vec<Dispatch> {
     [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BUILD_BVH].concat()
 }
 
+/// One pass. Its stages are those of `CpuCollapse::run_pass`.
 pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<Dispatch> {
     let (limited, drops_components) = (goal.is_limited(), goal.drops_components(source));
-    let only_if = |condition: bool, stage: Stage| if condition { stage } else { &[] };
+    let only_if = |condition: bool, stage: StageKernels| if condition { stage } else { &[] };
     let has_attributes = source.surface.has_attributes();
     let mut program = vec![
         control("begin_pass"),
@@ -156,31 +188,31 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
         over(Listed, "add_edge_planes"),
         over(Points, "find_costs"),
         CLOSE_LIST,
-        over(Listed, "find_doubtful_costs"),
+        over(Listed, "find_restricted_costs"),
     ];
     program.extend(only_if(drops_components, PRICE_COMPONENTS));
     program.push(over(OneGroup, "find_threshold"));
     if method == CollapseMethod::Trees {
         program.extend(GROW);
     } else {
-        program.push(over(Points, "open_election"));
-        program.extend(ELECT.repeat(ELECTION_ROUNDS));
+        program.push(over(Points, "begin_independent_set"));
+        program.extend(SELECT_REGIONS.repeat(INDEPENDENT_SET_ROUNDS));
     }
-    program.extend(only_if(drops_components, DOOM_COMPONENTS));
-    program.extend(if limited { BUILD_BVH } else { PASS_PLAIN_TREES });
+    program.extend(only_if(drops_components, SELECT_COMPONENTS));
+    program.extend(if limited { BUILD_BVH } else { ACCEPT_SIMPLE_TREES });
     program.push(control("begin_rounds"));
     for round in 0..ROUNDS {
         program.extend(only_if(limited, LIMIT));
         program.extend(VALIDATE);
         program.extend(only_if(round == 0, TRIM));
         program.extend([
-            over(Points, "list_doomed"),
+            over(Points, "list_rejected"),
             CLOSE_LIST,
             over(Listed, "cancel"),
             control("end_round"),
         ]);
     }
-    program.extend(only_if(limited, CONFIRM));
+    program.extend(only_if(limited, FINAL_CHECK));
     program.push(control("begin_commit"));
     program.extend(only_if(method.records(), RECORD));
     program.extend(only_if(has_attributes, TRANSFER));
@@ -190,6 +222,7 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
     program
 }
 
+/// Measures the two-sided Hausdorff distance between the level and the source.
 pub(super) fn measure() -> Vec<Dispatch> {
     let samples = [
         to_level(SourcePoints, "list_scouts"),

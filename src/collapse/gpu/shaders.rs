@@ -1,30 +1,41 @@
-//! The WGSL modules, and the constants that Rust defines for them.
+//! Links the WGSL files of edge collapse into modules, and defines their constants from Rust's.
+//!
+//! WGSL has no generics, and cannot pass a storage buffer to a function. So shared code calls
+//! functions that each module defines in its own way:
+//!
+//! - `searched_point` and the other `searched_` functions pick the surface for distance queries:
+//!   the level in [`MAIN`] and [`TO_LEVEL`], and the source in [`TO_SOURCE`].
+//! - `point_after`, `next_member` and `removed_triangles` give `check.wgsl` the collapsed mesh:
+//!   after all trees in [`MAIN`], and after one edge in [`REGIONS`].
 
 use super::{
     layout::phase,
-    program::{Extent, SCOUT_STRIDE},
+    program::{DispatchDomain, SCOUT_STRIDE},
 };
 use crate::{
     collapse::{
         rules, state,
-        state::{mark, nominee},
+        state::{local_minimum, mark},
     },
     gpu::{Constants, Shader, export, files},
     mesh::DROPPED,
     spatial::{self, density},
 };
 
+/// The files that start every module with distance queries.
 const SHARED: &[&str] = files![
     "common/grid",
     "common/mesh",
     "collapse/bindings",
     "collapse/mesh",
+    "collapse/state",
     "collapse/list",
     "spatial/bvh",
     "spatial/warm_start",
     "spatial/probe"
 ];
 
+/// The stages of a pass. Distance queries search the level, before or after its collapses.
 pub(super) static MAIN: Shader = Shader {
     name: "collapse",
     constants,
@@ -32,6 +43,7 @@ pub(super) static MAIN: Shader = Shader {
         SHARED,
         files![
             "common/scan",
+            "collapse/rules",
             "collapse/control",
             "collapse/adjacency",
             "common/quadric",
@@ -41,13 +53,13 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/cost",
             "collapse/components",
             "collapse/threshold",
-            "collapse/sum",
-            "collapse/plant",
+            "collapse/tree_quadric",
+            "collapse/planned",
             "collapse/grow",
-            "collapse/elect",
+            "collapse/independent_set",
             "collapse/check",
             "collapse/validate",
-            "collapse/junction",
+            "collapse/non_manifold",
             "collapse/trim",
             "collapse/cancel",
             "collapse/record",
@@ -60,44 +72,53 @@ pub(super) static MAIN: Shader = Shader {
     ],
 };
 
-/// WGSL cannot pass a buffer to a function, so searching the source takes a module of its own.
+/// The kernels whose distance queries search the source.
 pub(super) static TO_SOURCE: Shader = Shader {
     name: "collapse to source",
     constants,
     files: &[SHARED, files!["collapse/limit_level", "error/to_source"]],
 };
 
-/// Without the binding that a limit's search needs, so that a list fits in its place.
+/// The kernels that measure the source against a finished level. Unlike those of [`MAIN`], their
+/// queries do not bind `points`, which leaves a binding for a work list.
 pub(super) static TO_LEVEL: Shader = Shader {
     name: "collapse to level",
     constants,
     files: &[SHARED, files!["error/to_level", "error/culling"]],
 };
 
-/// Here the checks see one pair alone.
+/// The kernel that tries a region's edges, each as if it alone collapsed.
 pub(super) static REGIONS: Shader = Shader {
     name: "collapse regions",
     constants,
     files: &[
         files!["common/grid", "common/mesh", "common/quadric", "common/point_quadric"],
-        files!["collapse/bindings", "collapse/mesh", "collapse/edges", "collapse/sum"],
-        files!["collapse/plant", "collapse/pair", "collapse/check", "collapse/junction"],
+        files![
+            "collapse/bindings",
+            "collapse/mesh",
+            "collapse/state",
+            "collapse/edges",
+            "collapse/tree_quadric"
+        ],
+        files!["collapse/planned", "collapse/pair", "collapse/check", "collapse/non_manifold"],
         files!["collapse/regions"],
     ],
 };
 
 fn constants(all: &mut Constants) {
-    export!(all, "", rules: MAX_MEMBERS, EARLY_FRACTION, LATE_FRACTION, LATE_REMOVAL, LIMITED_FRACTION);
-    export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, PATIENCE, LIMITED_PATIENCE, SLACK_DIVISOR);
-    export!(all, "", rules: IDLE_DIVISOR, IDLE_QUOTA_DIVISOR, LIMITED_IDLE_DIVISOR);
-    export!(all, "", state: STIFFNESS, ELECTED);
-    export!(all, "NOMINEE_", nominee: UNKNOWN, TAKEN);
+    export!(all, "", rules: MAX_MEMBERS, EARLY_FRACTION, LATE_FRACTION, LATE_REMOVAL);
+    export!(all, "", rules: LIMITED_FRACTION, MAX_STALLS, LIMITED_MAX_STALLS);
+    export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, SLACK_DIVISOR);
+    export!(all, "", rules: STALL_DIVISOR, STALL_REMAINING_DIVISOR, LIMITED_STALL_DIVISOR);
+    export!(all, "", state: STIFFNESS, IS_CENTRE);
+    export!(all, "MINIMUM_", local_minimum: UNKNOWN, TAKEN);
     export!(all, "", state: BULGE, COMPONENT_TRIANGLES, COMPONENT_DIVISOR, LEAF_TRIANGLES);
-    export!(all, "", state: SLIGHT_TURN_COSINE, FLAT_FAN, MIN_LEAN_COSINE);
+    export!(all, "", state: SMALL_TURN_COS2, FLAT_FAN_COHERENCE, MAX_LEAN_COS);
     export!(all, "", spatial: CREEP_STEPS, NEEDLE);
     export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD, LATE_SPREAD);
-    export!(all, "", state: MIN_STIFFNESS, MIN_TURN_COSINE, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
-    export!(all, "", spatial: BVH_ARITY, WALK_STEPS, MAX_WALK_VALENCE, DESCENT_STEPS, SEARCH_STEPS, NOISE_FLOOR);
+    export!(all, "", state: MIN_STIFFNESS, MAX_TURN_COS2, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
+    export!(all, "", spatial: BVH_ARITY, WALK_STEPS, MAX_WALK_VALENCE);
+    export!(all, "", spatial: DESCENT_STEPS, SEARCH_STEPS, NOISE_FLOOR);
     export!(all, "", density: THOROUGH_CELLS);
     for (prefix, density) in [("QUICK", density::QUICK), ("CLOSE", density::CLOSE)] {
         all.define(&format!("{prefix}_GRID_FRACTION"), density.grid_fraction);
@@ -110,10 +131,10 @@ fn constants(all: &mut Constants) {
     export!(all, "", density: HIDDEN_FRACTION, STEEP, FEW_TRIANGLES);
     export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
-    for (extent, name) in Extent::NAMES {
-        all.define(&format!("EXTENT_{name}"), extent as u32);
+    for (domain, name) in DispatchDomain::NAMES {
+        all.define(&format!("DOMAIN_{name}"), domain as u32);
     }
-    all.define("EXTENT_COUNT", Extent::NAMES.len() as u32);
+    all.define("DOMAIN_COUNT", DispatchDomain::NAMES.len() as u32);
     all.define("SCOUT_STRIDE", SCOUT_STRIDE);
     all.define("DROPPED", DROPPED);
 }

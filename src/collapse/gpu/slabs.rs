@@ -1,4 +1,4 @@
-//! Collapse of a mesh that is past the device's limits.
+//! Out-of-core edge collapse, for a mesh that is past the device's limits.
 //!
 //! The host keeps the mesh. A *round* cuts it into slabs, has the device reduce each with its rim
 //! locked, and commits them all as one pass. The next round cuts elsewhere, or not at all once the
@@ -11,61 +11,82 @@ use rayon::prelude::*;
 
 use super::{
     GpuCollapse, buffers,
-    fetch::{Merges, Wanted},
+    fetch::{ReadbackKind, SlabMerges},
 };
 use crate::{
     collapse::{CollapseMethod, cpu, rules::Goal},
     gpu::Gpu,
-    mesh::{DROPPED, Point, Slab, Surface},
+    mesh::{DROPPED, Point, Slab, Surface, WholeMesh},
     parallel::{radix_sort, tabulate},
     reducer::{Placement, Reduced, Reducer, Request, StepState},
     spatial::IndexedSource,
 };
 
-/// The share of the largest buffer that a slab is planned to fill. Rims add points.
+/// The fraction of the device's largest buffer that a slab is planned to fill, since rims add
+/// points. Chosen by hand, not tuned: more has slabs overflow and be halved, and less makes more
+/// rims.
 const FILL: f64 = 0.9;
-/// A round keeps at least one triangle in so many, so that its rims stay near the rest in density.
+/// A round keeps at least `triangles / MAX_SHRINKING`, so that its rims stay near the rest in
+/// density. Chosen by hand, not tuned: more leaves dense bands, and less adds rounds.
 const MAX_SHRINKING: u32 = 8;
-/// A mesh that will never fit first stops above its goal by the goal over this. The last round's
-/// rims are left that dense.
+/// A mesh that will never fit first stops at `goal + goal / LAST_ROUND_DIVISOR`, and the last
+/// round's rims are left that dense. Chosen by hand, not tuned: a lower divisor leaves denser rims,
+/// and a higher one leaves the last round too little to thin the earlier rims.
 const LAST_ROUND_DIVISOR: u32 = 4;
-/// Idle rounds after which the host's own passes take over.
-const PATIENCE: u32 = 2;
-/// If a slab this small does not fit, none will.
+/// Stalled rounds in a row after which the CPU's passes take over. Chosen by hand, not tuned: one
+/// would not try a second direction, and more wastes rounds.
+const MAX_STALLED_ROUNDS: u32 = 2;
+/// No slab of this many triangles or fewer is halved: if it does not fit, none will.
 const MIN_TRIANGLES: usize = 256;
+/// A round that makes the mesh fit aims `capacity / HEADROOM_DIVISOR` under a slab's capacity,
+/// since its locked rims keep it above its aim. Chosen by hand: more headroom does more of the work
+/// in slabs, and less risks another cut.
+const HEADROOM_DIVISOR: u32 = 4;
+/// A round that would remove under `triangles / MIN_ROUND_DIVISOR` aims straight at the goal.
+/// Chosen by hand: a higher divisor adds rounds that do little, and a lower one leaves denser rims.
+const MIN_ROUND_DIVISOR: u32 = 10;
+/// The bits of a triangle's depth along the cutting direction. Chosen by hand, not tuned: fewer
+/// makes the cuts ragged, and more slows the radix sort.
 const DEPTH_BITS: u32 = 20;
 
+/// The edge collapse reducer that sends a mesh through the GPU one slab at a time.
 pub(crate) struct SlabCollapse {
     gpu: Gpu,
+    /// Holds the whole mesh, and runs the passes that slabs cannot.
     host: cpu::CpuCollapse,
-    /// Triangles in a slab.
+    /// The most triangles in a slab.
     capacity: u32,
     rounds: u32,
-    round: Option<Round>,
+    round: Option<SlabRound>,
     /// The last round had no rims, so nothing more can be done for the goal.
     is_settled: bool,
 }
 
-struct Round {
-    /// All triangles, along the round's direction.
+/// One round of cutting and reducing.
+struct SlabRound {
+    /// All triangles, sorted along the round's direction.
     order: Vec<u32>,
     /// The runs of `order` that are still to do.
     slabs: Vec<Range<usize>>,
-    /// What the whole is to come to.
+    /// The triangle count that the whole mesh should reach in this round.
     triangles: u32,
+    /// The most passes that any slab has taken.
     passes: u32,
+    /// Whether one slab held the whole mesh.
     is_whole: bool,
-    running: Option<Running>,
+    running: Option<RunningSlab>,
 }
 
-struct Running {
+/// The slab that is on the device.
+struct RunningSlab {
     collapse: GpuCollapse,
+    /// For each point of the slab, its index in the whole mesh.
     points: Vec<u32>,
     goal: Goal,
 }
 
 impl SlabCollapse {
-    /// None for a mesh that fits whole, or whose collapses are recorded.
+    /// Returns `None` for a mesh that fits whole, or whose collapses are recorded.
     pub fn new(gpu: &Gpu, indexed: &IndexedSource, method: CollapseMethod) -> Option<Self> {
         let source = &indexed.source;
         let fits = gpu.largest_buffer() as f64 / buffers::largest(source, method) as f64;
@@ -80,19 +101,20 @@ impl SlabCollapse {
         })
     }
 
-    fn plan_round(&self, goal: &Goal) -> Round {
-        let (count, capacity) = (self.host.progress.triangles, self.capacity);
-        // No slab knows how the others fare, so the least is done in slabs that lets the rest fit.
+    fn plan_round(&self, goal: &Goal) -> SlabRound {
+        let (count, capacity) = (self.host.pass.progress.triangles, self.capacity);
+        // Slabs cannot compare their costs, so they do only as much as lets the rest fit whole.
         let waypoint = (goal.triangles + goal.triangles / LAST_ROUND_DIVISOR)
-            .max(capacity - capacity / 4)
+            .max(capacity - capacity / HEADROOM_DIVISOR)
             .max(count / MAX_SHRINKING);
-        let stops_short = count > capacity && !goal.is_limited() && waypoint < count - count / 10;
-        // Every other round is shifted, or a long thin mesh would be cut at the same places.
+        let stops_short =
+            count > capacity && !goal.is_limited() && waypoint < count - count / MIN_ROUND_DIVISOR;
+        // Every other round is shifted, or a long thin mesh would be cut at the same positions.
         let width = count.div_ceil(count.div_ceil(capacity)) as usize;
         let shift = if count > capacity && self.rounds % 2 == 1 { width / 2 } else { 0 };
         let ends = (width - shift..count as usize).step_by(width).chain([count as usize]);
         let slabs = ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end));
-        Round {
+        SlabRound {
             order: in_order_along(self.host.mesh.surface(), self.rounds),
             slabs: slabs.collect(),
             triangles: if stops_short { waypoint } else { goal.triangles },
@@ -106,22 +128,23 @@ impl SlabCollapse {
 impl Reducer for SlabCollapse {
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String> {
         let goal = Goal::of(request);
-        let progress = self.host.progress;
+        let progress = self.host.pass.progress;
         let Some(round) = &mut self.round else {
             if std::mem::take(&mut self.is_settled) {
                 return Ok(StepState::Ready(self.host.reduced()));
             }
             // Only in the first round is a slab's source the one that a limit refers to.
-            let is_for_host = progress.idle >= PATIENCE || goal.is_limited() && self.rounds > 0;
+            let is_for_host =
+                progress.stalls >= MAX_STALLED_ROUNDS || goal.is_limited() && self.rounds > 0;
             if is_for_host || progress.is_finished(&goal) {
                 return self.host.step(request);
             }
             self.round = Some(self.plan_round(&goal));
-            self.host.begin_merging();
+            self.host.planned.reset(self.host.mesh.surface());
             return Ok(StepState::Working);
         };
         if let Some(running) = &mut round.running {
-            let readback = match running.collapse.advance(running.goal, Wanted::Merges)? {
+            let readback = match running.collapse.advance(running.goal, ReadbackKind::Merges)? {
                 StepState::Working => return Ok(StepState::Working),
                 StepState::Waiting => return Ok(StepState::Waiting),
                 StepState::Ready(readback) => readback,
@@ -138,7 +161,7 @@ impl Reducer for SlabCollapse {
         Ok(StepState::Working)
     }
 
-    /// As of the last round.
+    /// The count after the last round.
     fn triangles(&self) -> Option<usize> {
         self.host.triangles()
     }
@@ -153,8 +176,8 @@ impl Reducer for SlabCollapse {
     }
 }
 
-impl Round {
-    /// Halves a slab that turns out too large, as where triangles share few points.
+impl SlabRound {
+    /// Uploads a slab, or halves it if it turns out too large, as where triangles share few points.
     fn start(
         &mut self,
         slab: Range<usize>,
@@ -164,44 +187,51 @@ impl Round {
     ) -> Result<(), String> {
         let mut triangles = self.order[slab.clone()].to_vec();
         triangles.par_sort_unstable();
-        let Slab { source, points, frozen } = host.mesh.whole().slab(&triangles);
-        if buffers::largest(&source, host.method) > gpu.largest_buffer()
+        let whole = WholeMesh {
+            source: &host.mesh.source,
+            surface: host.mesh.surface(),
+            channels: &host.vertices.channels,
+            level_to_source: &host.mesh.level_to_source,
+        };
+        let Slab { source, points, frozen } = whole.slab(&triangles);
+        if buffers::largest(&source, host.pass.method) > gpu.largest_buffer()
             && slab.len() > MIN_TRIANGLES
         {
             let middle = slab.start.midpoint(slab.end);
             self.slabs.extend([slab.start..middle, middle..slab.end]);
             return Ok(());
         }
-        // The inside must not pay for the rim. A later round makes up for it.
+        // The rim's triangles come on top of the slab's quota, or its interior would be reduced too
+        // far to pay for them. A later round makes up the difference.
         let free = (slab.len() - frozen) as u64;
-        let fraction = frozen as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
+        let slab_goal = frozen as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
         self.is_whole = slab.len() == self.order.len();
-        self.running = Some(Running {
-            collapse: GpuCollapse::new(gpu, Arc::new(source), host.method)?,
+        self.running = Some(RunningSlab {
+            collapse: GpuCollapse::new(gpu, Arc::new(source), host.pass.method)?,
             points,
-            goal: Goal { triangles: fraction.max(1) as u32, ..goal },
+            goal: Goal { triangles: slab_goal.max(1) as u32, ..goal },
         });
         Ok(())
     }
 }
 
-impl Running {
-    /// Writes what became of the slab in the whole's own numbers.
-    fn hand_over(&self, merges: &Merges, host: &mut cpu::CpuCollapse) {
-        for (&point, &home) in self.points.iter().zip(&merges.source_to_level) {
-            host.moved[point as usize] = match merges.points.get(home as usize) {
+impl RunningSlab {
+    /// Writes the slab's merges to `host`, in the indices of the whole mesh.
+    fn hand_over(&self, merges: &SlabMerges, host: &mut cpu::CpuCollapse) {
+        for (&point, &level_point) in self.points.iter().zip(&merges.source_to_level) {
+            host.planned.moved[point as usize] = match merges.points.get(level_point as usize) {
                 Some(survivor) => Point {
-                    tag: self.points[merges.level_to_source[home as usize] as usize],
+                    tag: self.points[merges.level_to_source[level_point as usize] as usize],
                     ..*survivor
                 },
-                None => Point { tag: DROPPED, ..host.moved[point as usize] },
+                None => Point { tag: DROPPED, ..host.planned.moved[point as usize] },
             };
         }
         let source = &self.collapse.source;
         let (vertices, width) = (&source.input_vertices, source.channels.count());
         for (own, (&vertex, &leader)) in vertices.iter().zip(&merges.leaders).enumerate() {
-            host.leaders[vertex as usize] = vertices[leader as usize];
-            host.mesh.channels[vertex as usize * width..][..width]
+            host.vertices.leaders[vertex as usize] = vertices[leader as usize];
+            host.vertices.channels[vertex as usize * width..][..width]
                 .copy_from_slice(&merges.channels[own * width..][..width]);
         }
     }
@@ -210,7 +240,7 @@ impl Running {
 /// The triangles, sorted along a direction that differs from round to round.
 fn in_order_along(surface: &Surface, round: u32) -> Vec<u32> {
     let mut direction = [0.0; 3];
-    // Slanted, so that no plane of the axes has one depth.
+    // Slanted, so that no axis-aligned plane lies at a single depth.
     for (axis, weight) in [0.9, 0.3, 0.15].into_iter().enumerate() {
         direction[(axis + round as usize) % 3] = weight;
     }

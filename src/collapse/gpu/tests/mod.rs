@@ -1,3 +1,6 @@
+//! Tests of GPU edge collapse. Those here cover failures: a lost device, and a mesh past its
+//! limits.
+
 mod portability;
 mod twins;
 
@@ -39,13 +42,13 @@ fn a_lost_device_is_an_error_or_a_rerun_on_the_cpu() {
 fn what_does_not_fit_the_device_is_refused_by_name() {
     let gpu = Gpu::request().unwrap();
     assert!(gpu.check_limits(1 << 40).unwrap_err().contains("needs a buffer"));
-    let crowded = (0..=crate::gpu::MAX_CHANNELS).fold(shapes::hills(1, 1), |mesh, _| {
+    let overloaded = (0..=crate::gpu::MAX_CHANNELS).fold(shapes::hills(1, 1), |mesh, _| {
         mesh.with_attribute(Attribute::blended(Role::Other, 1, vec![0.0, 1.0, 0.0, 1.0]))
     });
     let error = Simplifier::default()
         .with_backend(Backend::Gpu)
         .with_gpu(gpu)
-        .simplify(&crowded, Target::Ratio(0.5))
+        .simplify(&overloaded, Target::Ratio(0.5))
         .unwrap_err();
     assert!(error.to_string().contains("blended attributes"));
 }

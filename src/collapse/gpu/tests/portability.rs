@@ -1,4 +1,5 @@
-//! What can be checked about the shaders without a device.
+//! What can be checked about the collapse shaders without a device, by naga's reflection: struct
+//! layouts, WebGPU's default limits, and translation to each platform's shading language.
 
 use std::collections::BTreeSet;
 
@@ -7,12 +8,12 @@ use crate::{
     collapse::{
         CollapseMethod,
         gpu::{
-            layout::{GpuGoal, Settings, State, Tally},
+            layout::{GpuCollapseSettings, GpuCollapseTally, GpuGoal, GpuPassState},
             program,
             shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE},
         },
         rules::{Goal, Plan, Progress},
-        state::{ComponentRemnant, Link, Member},
+        state::{ComponentRemnant, ParentEdge, TreeMember},
     },
     gpu::{Shader, checks::agree},
     mesh::{ConnectedComponent, Point, Source},
@@ -27,20 +28,22 @@ const SHADERS: [&Shader; 4] = [&MAIN, &REGIONS, &TO_LEVEL, &TO_SOURCE];
 fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Point: position, tag);
     agree!(MAIN, Quadric: diagonal, mixed);
-    agree!(MAIN, Link: parent, key);
-    agree!(MAIN, Member: next, summary);
+    agree!(MAIN, ParentEdge: parent, key);
+    agree!(MAIN, TreeMember: next, summary);
     agree!(MAIN, ConnectedComponent: cost, size, aggregate);
     agree!(MAIN, ComponentRemnant: triangles, root);
     agree!(MAIN, Removal: merged, pass_number, summary, padding);
     agree!(MAIN, Aabb: low, high);
     agree!(MAIN, GpuGoal: triangles, limit, threshold, error_floor);
-    agree!(MAIN, Progress: triangles, points, passes, idle);
+    agree!(MAIN, Progress: triangles, points, passes, stalls);
     agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
-    agree!(MAIN, Settings: goal, source_points, source_triangles, source_vertices, channel_count, motion_channels, component_count, region_fraction, padding, channel_weights);
-    agree!(MAIN, State: progress, plan, phase, threshold, scan_length, cut, before_cut, error_at_points, listed, shelf);
-    agree!(MAIN, Tally: listed, largest, bins);
+    agree!(MAIN, GpuCollapseSettings: goal, source_points, source_triangles, source_vertices,
+        channel_count, motion_channels, component_count, region_fraction, padding, channel_weights);
+    agree!(MAIN, GpuPassState: progress, plan, phase, threshold, scan_length, cut, before_cut,
+        error_at_points, listed, list_index);
+    agree!(MAIN, GpuCollapseTally: listed, largest, bins);
     assert!(
-        MAIN.layout_of("Carried").0 <= size_of::<Quadric>(),
+        MAIN.layout_of("CompactedPoint").0 <= size_of::<Quadric>(),
         "spare points lie in the quadrics' buffer"
     );
 }

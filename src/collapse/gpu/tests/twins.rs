@@ -1,8 +1,12 @@
-//! Runs the shipped program and the CPU back end in step, and compares them after each kernel.
+//! Differential tests of edge collapse: the shipped GPU program and its CPU twin run in lockstep,
+//! and their buffers are compared after each stage.
 //!
 //! The device then gets the CPU's result, so that a difference in rounding cannot grow.
 
-use std::fmt::Debug;
+use std::{
+    fmt::Debug,
+    time::{Duration, Instant},
+};
 
 use bytemuck::Pod;
 use glam::{Vec3, Vec4};
@@ -11,31 +15,40 @@ use super::shapes;
 use crate::{
     Attribute, Gpu, Role, TriangleMesh,
     collapse::{
-        CollapseMethod, cpu,
+        CollapseMethod,
+        cpu::{
+            CpuCollapse, cancel, components, cost, grow, limit_level, limit_source, quadrics,
+            regions, threshold, trim, validate,
+        },
         gpu::{
             self,
-            layout::{GpuGoal, State, phase},
+            layout::{GpuCollapseTally, GpuGoal, GpuPassState, phase},
             program,
         },
         rules::Goal,
-        state::{Link, Member, mark},
+        state::{ParentEdge, TreeMember, mark},
     },
     error::Measurer,
     gpu::{Dispatch, Transfers, bytes},
-    mesh::{NONE, Point, Source},
+    mesh::{DROPPED, NONE, Point, Source},
     quadric::Quadric,
-    reducer::{Measurement, Reducer},
+    reducer::Measurement,
     spatial::{Aabb, Bvh, IndexedSource, SamplingMode},
 };
 
-/// Devices round differently, which may tip a decision that hangs on a float.
+/// The fraction of a buffer that may differ where a decision hangs on a float, since devices round
+/// differently.
 const TIPPED_FRACTION: f32 = 0.01;
 
+/// Far longer than any readback takes, even on a software adapter that other tests share.
+const READBACK_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// The two back ends at the same stage of the same pass.
 struct Twins {
-    cpu: cpu::CpuCollapse,
+    cpu: CpuCollapse,
     gpu: gpu::GpuCollapse,
     measurer: Measurer,
-    /// What is left of the pass.
+    /// The dispatches of the pass that have yet to run.
     program: Vec<Dispatch>,
 }
 
@@ -43,15 +56,21 @@ impl Twins {
     fn read<T: Pod>(&mut self, name: &str, first_byte: u64, count: usize) -> Vec<T> {
         let reads = &[(name, first_byte..first_byte + bytes::<T>(count))];
         let readback = self.gpu.runner.run(&[], &Transfers { copies: &[], reads }, 0).unwrap();
-        // The tests share a device, so another's thread may be the one to deliver it.
-        while !readback.has_arrived().unwrap() {
-            self.gpu.wait();
-            self.gpu.runner.failure.check().unwrap();
+        // The tests share a device, so another test's thread may be the one to deliver the
+        // readback.
+        let start = Instant::now();
+        loop {
+            self.gpu.runner.poll().unwrap();
+            if readback.has_arrived().unwrap() {
+                break;
+            }
+            assert!(start.elapsed() < READBACK_TIMEOUT, "the device never returned `{name}`");
+            std::thread::sleep(Duration::from_micros(200));
         }
         readback.read(0).unwrap()
     }
 
-    fn state(&mut self) -> State {
+    fn state(&mut self) -> GpuPassState {
         self.read("state", 0, 1)[0]
     }
 
@@ -66,6 +85,8 @@ impl Twins {
         self.gpu.runner.run(&head, &Transfers::default(), 0).unwrap();
     }
 
+    /// Asserts that at most `fraction` of the buffer `name` disagrees with `expected`, and then
+    /// overwrites it with `expected`.
     #[track_caller]
     fn compare<T: Pod + Debug>(
         &mut self,
@@ -96,24 +117,26 @@ impl Twins {
 
     #[track_caller]
     fn compare_marks(&mut self, fraction: f32) {
-        self.compare("marks", &self.cpu.marks.clone(), fraction, |_, found, expected| {
+        self.compare("marks", &self.cpu.planned.marks.clone(), fraction, |_, found, expected| {
             found == expected
         });
     }
 
-    fn select(&mut self) {
-        self.cpu.plan = self.cpu.progress.plan(&self.cpu.goal);
+    /// Runs the stages that select trees, and returns the cost threshold.
+    fn select(&mut self) -> u32 {
+        self.cpu.pass.plan = self.cpu.pass.progress.plan(&self.cpu.pass.goal);
         self.run_through("begin_pass");
-        let (found, expected) = (self.state().plan, self.cpu.plan);
+        let (found, expected) = (self.state().plan, self.cpu.pass.plan);
         assert!((found.fraction - expected.fraction).abs() < 1e-6);
-        self.cpu.plan.fraction = found.fraction;
-        assert_eq!(found, self.cpu.plan);
+        self.cpu.pass.plan.fraction = found.fraction;
+        assert_eq!(found, self.cpu.pass.plan);
 
-        self.cpu.quadrics();
+        let CpuCollapse { pass, mesh, vertices, forest, .. } = &mut self.cpu;
+        quadrics::find_quadrics(pass, mesh, &vertices.channels, &mut forest.quadrics);
         self.run_through("add_edge_planes");
         self.compare(
             "quadrics",
-            &self.cpu.quadrics.clone(),
+            &self.cpu.forest.quadrics.clone(),
             0.0,
             |_, found: &Quadric, expected| {
                 let slack = 1e-3 * expected.diagonal.abs().max_element();
@@ -122,52 +145,66 @@ impl Twins {
             },
         );
 
-        self.cpu.cost();
-        self.run_through("find_doubtful_costs");
+        let CpuCollapse { pass, mesh, forest, .. } = &mut self.cpu;
+        cost::find_costs(pass, mesh, &forest.quadrics, &mut forest.parent_edges);
+        self.run_through("find_restricted_costs");
         self.compare(
-            "links",
-            &self.cpu.links.clone(),
+            "parent_edges",
+            &self.cpu.forest.parent_edges.clone(),
             TIPPED_FRACTION,
-            |_, found: &Link, expected| found == expected,
+            |_, found: &ParentEdge, expected| found == expected,
         );
 
-        let drops_components = self.cpu.goal.drops_components(&self.cpu.mesh.source);
+        let drops_components = self.cpu.pass.goal.drops_components(&self.cpu.mesh.source);
         if drops_components {
-            self.cpu.price_components();
+            let CpuCollapse { pass, mesh, remnants, forest, .. } = &mut self.cpu;
+            components::price_components(pass, mesh, remnants, &mut forest.parent_edges);
             self.run_through("price_components");
-            let links = self.cpu.links.clone();
-            self.compare("links", &links, TIPPED_FRACTION, |_, found, expected| found == expected);
+            let parent_edges = self.cpu.forest.parent_edges.clone();
+            self.compare("parent_edges", &parent_edges, TIPPED_FRACTION, |_, found, expected| {
+                found == expected
+            });
         }
 
-        self.cpu.threshold();
+        let threshold = threshold::find_threshold(&self.cpu.pass, &self.cpu.forest.parent_edges);
         self.run_through("find_threshold");
-        assert_eq!(self.state().threshold, self.cpu.threshold);
+        assert_eq!(self.state().threshold, threshold);
 
-        match self.cpu.method {
-            CollapseMethod::Trees => self.cpu.grow(),
-            _ => self.cpu.select_regions(),
+        let CpuCollapse { pass, mesh, forest, planned, remnants, .. } = &mut self.cpu;
+        let (quadrics, parent_edges) = (&forest.quadrics, &mut forest.parent_edges);
+        match pass.method {
+            CollapseMethod::Trees => grow::grow(
+                pass,
+                mesh.surface(),
+                quadrics,
+                parent_edges,
+                threshold,
+                &mut forest.children,
+                planned,
+            ),
+            _ => regions::select_regions(pass, mesh, quadrics, parent_edges, planned),
         }
-        self.cpu.doom_components();
+        components::select_components(pass, mesh, remnants, threshold, planned);
         let end = self
             .program
             .iter()
             .position(|dispatch| ["fit_leaves", "list_unchecked"].contains(&dispatch.entry));
         self.run_first(end.unwrap());
-        let links = self.cpu.links.clone();
-        self.compare("links", &links, TIPPED_FRACTION, |_, found, expected| {
+        let parent_edges = self.cpu.forest.parent_edges.clone();
+        self.compare("parent_edges", &parent_edges, TIPPED_FRACTION, |_, found, expected| {
             found.parent == expected.parent
         });
-        let moved = self.cpu.moved.clone();
+        let moved = self.cpu.planned.moved.clone();
         self.compare(
             "members",
-            &self.cpu.members.clone(),
+            &self.cpu.planned.members.clone(),
             TIPPED_FRACTION,
-            |point, found: &Member, expected| match moved[point].tag {
+            |point, found: &TreeMember, expected| match moved[point].tag {
                 NONE => true,
                 root => {
                     found.next == expected.next
                         && (root as usize != point
-                            || found.summary & 0xff == expected.summary & 0xff)
+                            || found.removed_triangles() == expected.removed_triangles())
                 }
             },
         );
@@ -175,51 +212,84 @@ impl Twins {
             found.tag == expected.tag && found.position.distance(expected.position) < 1.0
         });
         self.compare_marks(TIPPED_FRACTION);
+        threshold
     }
 
     /// Returns the number of trees cancelled.
     fn cancel(&mut self) -> usize {
-        let cancelled = self.cpu.cancel();
+        let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
+        let cancelled = cancel::cancel(
+            mesh.surface(),
+            &planned.members,
+            &mut planned.moved,
+            &mut planned.marks,
+        );
         self.run_through("cancel");
-        self.compare_exactly("moved", &self.cpu.moved.clone());
+        self.compare_exactly("moved", &self.cpu.planned.moved.clone());
         self.compare_marks(0.0);
         cancelled
     }
 
+    /// Runs the rounds of checking and cancelling.
     fn validate(&mut self) {
-        let limited = self.cpu.goal.is_limited();
+        let limited = self.cpu.pass.goal.is_limited();
         let surface = self.cpu.mesh.surface();
-        let bvh = Bvh::build(&surface.triangles, [&surface.points, &self.cpu.moved]);
+        let bvh = Bvh::build(&surface.triangles, [&surface.points, &self.cpu.planned.moved]);
         if limited {
             self.run_through("fit_trunk");
             self.compare("bvh", &bvh.0.concat(), 0.0, |_, found: &Aabb, expected| {
                 (found.low, found.high) == (expected.low, expected.high)
             });
         }
-        let whole_pass = program::pass(&self.cpu.goal, &self.cpu.mesh.source, self.cpu.method);
+        let whole_pass =
+            program::pass(&self.cpu.pass.goal, &self.cpu.mesh.source, self.cpu.pass.method);
         for round in 0.. {
             if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
-                self.run_through("order_rows");
+                self.run_through("sort_one_rings");
                 self.program = whole_pass.clone();
             }
-            if limited {
-                self.cpu.limit(&bvh);
+            if let Some(limit) = self.cpu.pass.goal.limit {
+                let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
+                limit_level::limit_level(limit, mesh, &bvh, &planned.moved, &mut planned.marks);
+                limit_source::limit_source_points(
+                    limit,
+                    mesh,
+                    &bvh,
+                    &planned.moved,
+                    &mut planned.marks,
+                );
                 self.run_through("limit_source_points");
                 self.compare_marks(TIPPED_FRACTION);
             }
-            self.cpu.validate();
+            let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
+            validate::validate(
+                mesh.surface(),
+                &planned.moved,
+                &planned.members,
+                &mut planned.marks,
+            );
             self.run_through("validate");
             self.compare_marks(TIPPED_FRACTION);
             if round == 0 {
-                self.cpu.trim();
+                let CpuCollapse { pass, mesh, planned, .. } = &mut self.cpu;
+                trim::trim(pass, mesh, &planned.members, &mut planned.marks);
                 self.run_through("trim");
                 self.compare_marks(0.0);
             }
             let cancelled = self.cancel();
             self.run_through("end_round");
             assert_eq!(self.state().phase == phase::SETTLED, cancelled == 0);
-            if cancelled == 0 && limited {
-                self.cpu.limit_source_triangles(&bvh);
+            if cancelled == 0
+                && let Some(limit) = self.cpu.pass.goal.limit
+            {
+                let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
+                limit_source::limit_source_triangles(
+                    limit,
+                    mesh,
+                    &bvh,
+                    &planned.moved,
+                    &mut planned.marks,
+                );
                 self.run_through("limit_source_triangles");
                 self.compare_marks(TIPPED_FRACTION);
             }
@@ -229,19 +299,15 @@ impl Twins {
         }
     }
 
-    fn commit(&mut self) {
-        self.cpu.record();
-        self.cpu.transfer();
-        self.cpu.drop_components();
-        self.cpu.compact();
-        self.cpu.progress.finish_pass(&self.cpu.goal, self.cpu.mesh.surface());
-        self.run_through("order_rows");
-        assert_eq!(self.state().progress, self.cpu.progress);
+    fn commit(&mut self, threshold: u32) {
+        self.cpu.commit(threshold);
+        self.run_through("sort_one_rings");
+        assert_eq!(self.state().progress, self.cpu.pass.progress);
 
         let (surface, source) = (self.cpu.mesh.surface().clone(), self.cpu.mesh.source.clone());
         self.compare(
             "channels",
-            &self.cpu.mesh.channels.clone(),
+            &self.cpu.vertices.channels.clone(),
             0.0,
             |_, found: &Vec4, expected| {
                 found.abs_diff_eq(*expected, 1e-3 * expected.length().max(1.0))
@@ -260,7 +326,7 @@ impl Twins {
         let source_to_level: Vec<Point> =
             self.read("source_points", 0, source.surface.points.len());
         assert!(
-            source_to_level.iter().map(|point| point.tag << 1 >> 1).eq(self
+            source_to_level.iter().map(|point| point.tag & DROPPED).eq(self
                 .cpu
                 .mesh
                 .source_to_level
@@ -274,32 +340,33 @@ impl Twins {
             bytes::<u32>(source_to_level.len() + 1),
             3 * surface.triangles.len(),
         );
-        for (point, row) in (0..).zip(starts.windows(2)) {
+        for (point, bounds) in (0..).zip(starts.windows(2)) {
             let one_ring = surface.adjacency.one_ring(point);
             let next =
                 |&corner: &u32| surface.triangles[corner as usize / 3][(corner as usize + 1) % 3];
             let mut found: Vec<u32> =
-                corners[row[0] as usize..row[1] as usize].iter().map(next).collect();
+                corners[bounds[0] as usize..bounds[1] as usize].iter().map(next).collect();
             let mut expected: Vec<u32> = one_ring.iter().map(|opposite| opposite.next).collect();
             if one_ring.len() > crate::quadric::MAX_VALENCE as usize {
                 found.sort_unstable();
                 expected.sort_unstable();
             }
-            assert_eq!(found, expected, "the row of point {point}");
+            assert_eq!(found, expected, "the one-ring of point {point}");
         }
     }
 
     fn measure(&mut self) {
         // The device measures only a level that has reached its goal.
-        let reached = Goal { triangles: u32::MAX, ..self.cpu.goal };
+        let reached = Goal { triangles: u32::MAX, ..self.cpu.pass.goal };
         self.gpu.runner.write("settings", 0, &[GpuGoal::new(&reached, 0.0)]).unwrap();
         self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
-        self.gpu.runner.write("settings", 0, &[GpuGoal::new(&self.cpu.goal, 0.0)]).unwrap();
+        self.gpu.runner.write("settings", 0, &[GpuGoal::new(&self.cpu.pass.goal, 0.0)]).unwrap();
         let mode = if reached.is_limited() { SamplingMode::Thorough } else { SamplingMode::Quick };
         let expected = self
             .measurer
             .at_rest(&self.cpu.reduced().correspondence, Measurement { floor: 0.0, mode });
-        let found = self.read::<f32>("tally", 4, 1)[0];
+        let found =
+            self.read::<f32>("tally", std::mem::offset_of!(GpuCollapseTally, largest) as u64, 1)[0];
         // The CPU accepts a short walk's answer for minor samples, and so may climb another way.
         assert!(
             (found - expected).abs() <= 0.05 * expected,
@@ -308,7 +375,7 @@ impl Twins {
     }
 }
 
-/// Returns the fewest trees that failed on the way with any method.
+/// Runs both methods to the goal, and returns the lower of their counts of points in failed trees.
 fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: Option<f32>) -> usize {
     let source = IndexedSource::new(Source::new(mesh, lock_border, true).unwrap());
     let goal = Goal { triangles, limit, threshold: None };
@@ -321,30 +388,30 @@ fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usiz
     let source = &indexed.source;
     static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
     let mut twins = Twins {
-        cpu: cpu::CpuCollapse::new(indexed.clone(), method),
+        cpu: CpuCollapse::new(indexed.clone(), method),
         gpu: gpu::GpuCollapse::new(&GPU, source.clone(), method).unwrap(),
         measurer: Measurer::new(indexed.clone()),
         program: Vec::new(),
     };
-    twins.cpu.goal = goal;
+    twins.cpu.pass.goal = goal;
     twins.gpu.runner.write("settings", 0, &[GpuGoal::new(&goal, 0.0)]).unwrap();
     let mut failures = 0;
     loop {
         twins.program = program::pass(&goal, source, method);
-        if twins.cpu.progress.is_finished(&goal) {
-            twins.run_through("order_rows");
+        if twins.cpu.pass.progress.is_finished(&goal) {
+            twins.run_through("sort_one_rings");
             assert_eq!(
                 twins.state().progress,
-                twins.cpu.progress,
+                twins.cpu.pass.progress,
                 "the device stops when the host does"
             );
-            assert!(twins.cpu.progress.passes > 1);
+            assert!(twins.cpu.pass.progress.passes > 1);
             return failures;
         }
-        twins.select();
+        let threshold = twins.select();
         twins.validate();
-        failures += twins.cpu.marks.iter().filter(|&&found| found == mark::FAILED).count();
-        twins.commit();
+        failures += twins.cpu.planned.marks.iter().filter(|&&found| found == mark::FAILED).count();
+        twins.commit(threshold);
         twins.measure();
     }
 }
@@ -363,7 +430,7 @@ fn on_seams_and_attributes() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
-fn on_borders_and_junctions_until_nothing_is_valid() {
+fn on_borders_and_non_manifold_edges_until_nothing_is_valid() {
     let mesh = shapes::joined(&[shapes::book(16, 1), shapes::punched(&shapes::torus(12, 0.1), 1)]);
     assert!(run(&mesh, false, 1, None) > 0);
     assert!(run(&mesh, true, 1, None) > 0);
@@ -384,7 +451,7 @@ fn on_motion_locks_and_importance() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
-fn on_components_that_go() {
+fn on_dropped_components() {
     let mesh = shapes::joined(&[shapes::rock(16, 1), shapes::leaves(400, 0.05, 1)]);
     run(&mesh, false, 300, None);
 }

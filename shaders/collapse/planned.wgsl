@@ -1,6 +1,8 @@
-// What the methods share in writing down a tree.
+// Counts the triangles that a planned collapse removes. The link condition holds a tree to that
+// count, and trimming sums it.
 
-// The triangles that go with a tree: two for an inner edge, and one for a border edge.
+// Two triangles for each interior edge, one for each border edge, and all those on a non-manifold
+// edge. The tree has `size` members, of which `on_border` lie on a border and `last` is the last.
 fn removed_by(root: u32, last: u32, size: u32, on_border: u32) -> u32 {
     if has_flag(root, NON_MANIFOLD) {
         return triangles_on(root, last);

@@ -1,4 +1,8 @@
-//! Where the points of a tree should meet, and what that costs.
+//! The position that minimises the summed quadric error (QEM) of a tree's points, and the error
+//! there, after Garland and Heckbert, *Surface simplification using quadric error metrics*.
+//!
+//! Each member has a matrix `A` about its own position, at offset `p` from the root. The error at
+//! offset `x` is `Σ (x - p)ᵀ A (x - p)`, which is least where `(Σ A) x = Σ A p`.
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3A, Vec4};
@@ -9,18 +13,19 @@ use crate::{
     simd::*,
 };
 
-/// The summed quadrics of a tree about its root, and the best place for its point.
+/// The summed quadrics of a tree about its root, and their minimum.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Sum {
+pub(super) struct TreeQuadric {
     pub quadric: Quadric,
-    /// With the cost at the root.
+    /// `Σ A p` in xyz, and the error at the root, `Σ pᵀ A p`, in w.
     pull: Vec4,
-    /// With the cost there.
+    /// The best offset from the root in xyz, and the error there in w.
     offset: Vec4,
 }
 
-impl Sum {
+impl TreeQuadric {
+    /// A tree of only its root.
     #[inline]
     pub fn of(quadric: Quadric) -> Self {
         Self { quadric, ..Self::zeroed() }
@@ -31,12 +36,14 @@ impl Sum {
         self.offset.w
     }
 
-    /// The mean squared distance of its point from its planes.
+    /// The mean squared distance of the merged point from the tree's planes.
     #[inline]
     pub fn mean_cost(&self) -> f32 {
         self.cost() / self.quadric.area().max(f32::MIN_POSITIVE)
     }
 
+    /// Adds a member at `offset` from the root. If the root is `locked`, the merged point stays on
+    /// it.
     #[inline]
     pub fn with(&self, quadric: &Quadric, offset: Vec3A, locked: bool) -> Self {
         let own_pull = quadric.times(offset);
@@ -50,8 +57,8 @@ impl Sum {
         }
     }
 
-    /// The final offset, given those of the other members. Where the planes meet exactly, as at a
-    /// corner, it stays there.
+    /// The final offset from the root: the minimum, pushed outwards by [`BULGE`]. `offsets` are
+    /// those of the other members. Where the planes meet exactly, as at a corner, there is no push.
     pub fn refined(&self, offsets: impl Iterator<Item = Vec3A>) -> Vec3A {
         let (total, spread, count) =
             offsets.fold((Vec3A::ZERO, 0.0, 1.0), |(total, spread, count), offset| {
@@ -67,8 +74,8 @@ impl Sum {
     }
 }
 
-/// Eight of [`Sum`].
-pub(super) struct Sums<S: Simd> {
+/// Eight [`TreeQuadric`]s, one to a lane.
+pub(super) struct TreeQuadricx8<S: Simd> {
     quadrics: Quadricx8<S>,
     pulls: Vec3x8<S>,
     costs_at_roots: f32x8<S>,
@@ -76,10 +83,10 @@ pub(super) struct Sums<S: Simd> {
     pub costs: f32x8<S>,
 }
 
-impl<S: Simd> Sums<S> {
-    /// With their points back at their roots.
+impl<S: Simd> TreeQuadricx8<S> {
+    /// Loads eight sums without their minima, as if each merged point were at its root.
     #[inline(always)]
-    pub fn gather(simd: S, sums: &[Sum], index: impl Fn(usize) -> usize + Copy) -> Self {
+    pub fn gather(simd: S, sums: &[TreeQuadric], index: impl Fn(usize) -> usize + Copy) -> Self {
         let [x, y, z, costs] = columns(simd, |lane| sums[index(lane)].pull.into());
         let (quadrics, offsets) =
             (Quadricx8::gather(simd, sums, index), Vec3x8::splat(simd, Vec3A::ZERO));
@@ -91,6 +98,7 @@ impl<S: Simd> Sums<S> {
         self.costs / self.quadrics.areas.max(f32::MIN_POSITIVE)
     }
 
+    /// [`TreeQuadric::with`] for eight lanes.
     #[inline(always)]
     pub fn with(&self, quadrics: &Quadricx8<S>, offsets: Vec3x8<S>, locked: mask32x8<S>) -> Self {
         let own_pulls = quadrics.times(offsets);
@@ -107,11 +115,11 @@ impl<S: Simd> Sums<S> {
     }
 
     #[inline(always)]
-    pub fn split(&self) -> [Sum; LANES] {
+    pub fn split(&self) -> [TreeQuadric; LANES] {
         let (pulls, offsets) =
             (self.pulls.rows(self.costs_at_roots), self.offsets.rows(self.costs));
         let quadrics = self.quadrics.split();
-        std::array::from_fn(|at| Sum {
+        std::array::from_fn(|at| TreeQuadric {
             quadric: quadrics[at],
             pull: pulls[at],
             offset: offsets[at],

@@ -1,19 +1,24 @@
-//! The link condition for a point whose triangles do not form one fan.
+//! The link condition for a non-manifold point, whose triangles do not form one fan.
 //!
-//! A ring round such a point says nothing, so these points merge only in pairs, and never beside
-//! another such pair. The ordinary link condition then holds, and to the trees round it the pair
-//! is just a point that does not merge.
+//! The one-ring test says nothing about such a point, so these points merge only in pairs, and
+//! never beside another such pair. The ordinary link condition for one edge then applies, and to
+//! the trees around it the pair is just a point that does not merge.
 
-use super::check::Outcome;
+use super::check::CollapsedMesh;
 use crate::{
     collapse::state::mark,
     mesh::{OppositeEdge, Point, Surface},
 };
 
-/// The mark that the pair at `root` earns by its topology.
-pub(super) fn junction_mark(surface: &Surface, outcome: &impl Outcome, root: u32) -> u32 {
+/// The mark that the pair at `root` earns by its topology. Of two adjacent pairs, the one with the
+/// higher root yields.
+pub(super) fn non_manifold_mark(
+    surface: &Surface,
+    collapsed: &impl CollapsedMesh,
+    root: u32,
+) -> u32 {
     let adjacency = &surface.adjacency;
-    let other = outcome.members(root).last().unwrap_or(root);
+    let other = collapsed.members(root).last().unwrap_or(root);
     let has =
         |opposite: &OppositeEdge, point: u32| opposite.next == point || opposite.previous == point;
     let joins_safely = |neighbour: u32| {
@@ -24,7 +29,8 @@ pub(super) fn junction_mark(surface: &Surface, outcome: &impl Outcome, root: u32
             .iter()
             .filter(|opposite| has(opposite, other) && has(opposite, neighbour))
             .count();
-        // With two triangles on one edge, the joined edge has as many as the other had.
+        // The collapse fuses the two edges to `neighbour`. If one of them has two triangles, the
+        // fused edge has as many as the other had.
         there == 0 || between == 1 && (here == 2 || there == 2)
     };
     let is_valid = adjacency.one_ring(root).iter().all(|opposite| {
@@ -35,10 +41,10 @@ pub(super) fn junction_mark(surface: &Surface, outcome: &impl Outcome, root: u32
         !doubles && joins_safely(opposite.next) && joins_safely(opposite.previous)
     });
     let outranks = |neighbour: u32| {
-        let tree = outcome.moved(neighbour).tag;
+        let tree = collapsed.moved(neighbour).tag;
         tree < root && surface.point(tree).is(Point::NON_MANIFOLD)
     };
-    let yields = outcome
+    let yields = collapsed
         .members(root)
         .flat_map(|member| adjacency.neighbours(member))
         .any(|&neighbour| outranks(neighbour));

@@ -1,5 +1,6 @@
-//! A vertex's class and importance, after Schroeder, Zarge and Lorensen, *Decimation of triangle
-//! meshes*.
+//! Classifies a point by its one-ring, and rates its importance for vertex decimation. The classes
+//! are those of Schroeder, Zarge and Lorensen, *Decimation of triangle meshes*, and the measures
+//! those of Franc and Skala, *Triangular mesh decimation in parallel environment*.
 
 use glam::Vec3A;
 
@@ -9,8 +10,10 @@ use crate::{
     quadric::{MAX_VALENCE, is_sliver, sides},
 };
 
+/// The local topology and geometry of a point.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Class {
+pub(super) enum PointClass {
+    /// Inside a closed fan, with no crease or seam.
     Simple,
     /// On a border, between these neighbours.
     Boundary([u32; 2]),
@@ -18,17 +21,17 @@ pub(super) enum Class {
     InteriorEdge([u32; 2]),
     /// Where creases or seams end or meet.
     Corner,
-    /// Its triangles are not one fan.
-    Complex,
+    /// The point's triangles are not one fan. The paper calls it complex.
+    NonManifold,
 }
 
-impl Class {
-    /// An edge is a crease where the cosine between its normals is under `feature_cosine`. A crowded
-    /// point has no class until its neighbours have merged, and passes as simple.
+impl PointClass {
+    /// An edge is a crease where the cosine between its normals is under `feature_cosine`. A
+    /// high-valence point counts as simple until its neighbours have merged.
     pub fn of(surface: &Surface, point: u32, feature_cosine: f32) -> Self {
         let (own, one_ring) = (surface.point(point), surface.adjacency.one_ring(point));
         if own.is(Point::NON_MANIFOLD) {
-            return Self::Complex;
+            return Self::NonManifold;
         }
         if one_ring.len() > MAX_VALENCE as usize {
             return Self::Simple;
@@ -67,7 +70,7 @@ impl Class {
         }
     }
 
-    /// The neighbours along the line that it lies on.
+    /// The two neighbours along the border, crease or seam that the point lies on.
     pub fn line(self) -> Option<[u32; 2]> {
         match self {
             Self::Boundary(ends) | Self::InteriorEdge(ends) => Some(ends),
@@ -76,33 +79,33 @@ impl Class {
     }
 }
 
-/// What would be lost with the point, as a squared distance, and the area of its triangles.
+/// Returns what would be lost with the point, as a squared distance, and the area of its one-ring.
 pub(super) fn importance(
     surface: &Surface,
     point: u32,
-    class: Class,
+    class: PointClass,
     measure: VertexImportance,
 ) -> (f32, f32) {
     let one_ring = surface.adjacency.one_ring(point);
-    let (mut facing, mut middle, mut area) = (Vec3A::ZERO, Vec3A::ZERO, f32::MIN_POSITIVE);
+    let (mut normal_sum, mut centroid, mut area) = (Vec3A::ZERO, Vec3A::ZERO, f32::MIN_POSITIVE);
     for opposite in one_ring {
         let (first, second) = sides(surface, point, opposite);
         let normal = 0.5 * first.cross(second);
-        facing += normal;
-        middle += (first + second) * normal.length();
+        normal_sum += normal;
+        centroid += (first + second) * normal.length();
         area += normal.length();
     }
-    let (up, middle) = (facing.normalize_or_zero(), middle / (3.0 * area));
+    let (up, centroid) = (normal_sum.normalize_or_zero(), centroid / (3.0 * area));
     let towards = |other: u32| surface.point(other).xyz() - surface.point(point).xyz();
     let line = class.line().map(|ends| ends.map(towards));
     let to_line = line.map(|[from, to]| {
         from.cross(to).length_squared() / (from.distance_squared(to) + f32::MIN_POSITIVE)
     });
     let importance = match measure {
-        VertexImportance::Schroeder => to_line.unwrap_or(up.dot(middle).powi(2)),
+        VertexImportance::Schroeder => to_line.unwrap_or(up.dot(centroid).powi(2)),
         VertexImportance::AverageNormals => {
             let bend = line.map_or(0.0, |[from, to]| from.length() * to.length() + from.dot(to));
-            (area - facing.length()).max(bend)
+            (area - normal_sum.length()).max(bend)
         }
         VertexImportance::HeightDifference => {
             let height = |&other: &u32| up.dot(towards(other)).powi(2);

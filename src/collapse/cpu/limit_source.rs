@@ -1,0 +1,69 @@
+//! Enforces an error limit from the source to the level: one side of the Hausdorff distance.
+//! Samples the source, and rejects the trees that would leave a sample too far from the collapsed
+//! mesh.
+//!
+//! Here `limit` is squared, in working units, and `bvh` must bound each current triangle both
+//! before and after the planned collapses.
+
+use glam::Vec3A;
+
+use super::{WorkingMesh, limit_level::reject_trees_at};
+use crate::{
+    mesh::{NONE, Point},
+    parallel::{SharedSlice, for_each_index},
+    spatial::{Bvh, WarmStartQuery},
+};
+
+/// Checks the source's points.
+pub(crate) fn limit_source_points(
+    limit: f32,
+    mesh: &WorkingMesh,
+    bvh: &Bvh,
+    moved: &[Point],
+    marks: &mut [u32],
+) {
+    let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
+    for_each_index(mesh.source_to_level.len(), |point| {
+        if pair.source_point(point, limit) > limit {
+            restore_nearest(pair.source.at(point), limit, mesh, bvh, moved, &marks);
+        }
+    });
+}
+
+/// Checks samples inside the source's triangles. It is the costliest check and the one that least
+/// often rejects a tree, so it runs only once the others have settled.
+pub(crate) fn limit_source_triangles(
+    limit: f32,
+    mesh: &WorkingMesh,
+    bvh: &Bvh,
+    moved: &[Point],
+    marks: &mut [u32],
+) {
+    let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
+    let triangles = &mesh.source.surface.triangles;
+    for_each_index(triangles.len(), |triangle| {
+        if let Some((distance, sample)) = pair.source_triangle(triangles[triangle as usize], limit)
+            && distance > limit
+        {
+            restore_nearest(sample, limit, mesh, bvh, moved, &marks);
+        }
+    });
+}
+
+/// Rejects the trees that move the triangle nearest to `sample`. That triangle was within the limit
+/// before the pass, so restoring it brings the sample back within the limit.
+fn restore_nearest(
+    sample: Vec3A,
+    limit: f32,
+    mesh: &WorkingMesh,
+    bvh: &Bvh,
+    moved: &[Point],
+    marks: &SharedSlice<u32>,
+) {
+    let surface = mesh.surface();
+    let before = WarmStartQuery { surface, points: &surface.points, bvh };
+    match before.cold().nearest_triangle(sample, 2.0 * limit + f32::MIN_POSITIVE, 0.0).1 {
+        NONE => {}
+        triangle => reject_trees_at(surface.triangles[triangle as usize], moved, marks),
+    }
+}
