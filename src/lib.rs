@@ -113,7 +113,7 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::{
         formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture},
-        gpu::Costs,
+        gpu::GpuCosts,
     };
 }
 

@@ -9,14 +9,14 @@ use std::borrow::Cow;
 use bytemuck::{Pod, Zeroable};
 
 use crate::{
-    mesh::{Draft, Memberships, Point, Surface},
+    mesh::{Draft, Point, Surface, VertexGroups},
     spatial::SamplingMode,
 };
 
 /// Edge collapse or vertex clustering, on one back end, at work on one source.
 pub(crate) trait Reducer: Send + Sync {
-    /// Does a bounded slice of the work, and never blocks. `request` may change only after a result,
-    /// and the next result is then made from the last. An error says why the GPU failed.
+    /// Does a bounded slice of the work, and never blocks. `request` may change only after a
+    /// result, and the next result is then made from the last. An error says why the GPU failed.
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String>;
 
     /// Blocks until the GPU has done what was submitted.
@@ -99,7 +99,7 @@ pub(crate) struct Reduced<'a> {
     /// Collapse passes or clustering trials since the source.
     pub passes: u32,
     /// Which source vertices each vertex stands for, if clustering was asked to keep a map.
-    pub memberships: Option<Memberships>,
+    pub vertex_groups: Option<VertexGroups>,
     /// For each source point, how it was removed, if the collapses are being recorded.
     pub removals: Vec<Removal>,
 }

@@ -212,12 +212,12 @@ impl<S: Simd> Vec3x8<S> {
     /// Loads the first three of the four words of `rows[index(lane)]` into each lane.
     #[inline(always)]
     pub fn gather<T: Pod>(simd: S, rows: &[T], index: impl Fn(usize) -> usize) -> Self {
-        Self::with_tags(simd, rows, index).0
+        Self::gather_with_tags(simd, rows, index).0
     }
 
     /// Like [`Self::gather`], but also returns the fourth words, which for points are their tags.
     #[inline(always)]
-    pub fn with_tags<T: Pod>(
+    pub fn gather_with_tags<T: Pod>(
         simd: S,
         rows: &[T],
         index: impl Fn(usize) -> usize,

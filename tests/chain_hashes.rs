@@ -111,7 +111,8 @@ fn bumps(at: Vec3) -> f32 {
     0.06 * wave(1.7 * at.x + 0.4 * at.z) * wave(1.3 * at.y) + 0.01 * wave(5.0 * (at.x - at.y))
 }
 
-/// Grids of `cells` × `cells` quads. `position` takes a grid's index and a point of the unit square.
+/// Grids of `cells` × `cells` quads. `position` takes a grid's index and a point of the unit
+/// square.
 fn grids(count: u32, cells: u32, position: impl Fn(u32, Vec2) -> Vec3) -> TriangleMesh {
     let (mut positions, mut indices, side) = (Vec::new(), Vec::new(), cells + 1);
     for grid in 0..count {

@@ -69,7 +69,7 @@ struct ClusterReport {
 // Three point indices for each triangle.
 @group(0) @binding(4) var<storage, read_write> triangles: array<u32>;
 // Each point's quadric (QEM) and area-weighted normal.
-@group(0) @binding(5) var<storage, read_write> plane_sums: array<Mass>;
+@group(0) @binding(5) var<storage, read_write> plane_sums: array<PlaneSums>;
 
 // These three are filled only for the source. The adjacency is in CSR form: where each point's
 // one-ring starts, and then the opposite edge of each triangle in each one-ring.
@@ -101,7 +101,7 @@ struct ClusterReport {
 @group(0) @binding(18) var<storage, read_write> accumulators: array<atomic<i32>>;
 // The results of a merge, by compacted cluster index.
 @group(0) @binding(19) var<storage, read_write> merged_points: array<Point>;
-@group(0) @binding(20) var<storage, read_write> merged_plane_sums: array<Mass>;
+@group(0) @binding(20) var<storage, read_write> merged_plane_sums: array<PlaneSums>;
 
 // These four reuse other buffers while the octree is summed. A node is stored at its first leaf.
 @group(0) @binding(21) var<storage, read_write> nodes: array<OctreeNode>;

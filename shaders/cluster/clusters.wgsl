@@ -13,7 +13,7 @@ const OCTANT_MASK = 7u << OCTANT_SHIFT;
 const LOCKED_KEY = 0x80000000u;
 
 // Writes each point's key, and clears its normal sum.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= settings.source_points {
@@ -35,7 +35,7 @@ fn find_keys(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Points are in spatial order, so most have the key of the point before, and need no insertion.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn insert_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points
@@ -46,7 +46,7 @@ fn insert_points(@builtin(global_invocation_id) id: vec3u) {
 
 // Looks up each point's entry. Until `label_clusters`, `cluster_of` holds the group that each
 // subcell joins, which at first is its own.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_subcells(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
@@ -57,14 +57,14 @@ fn find_subcells(@builtin(global_invocation_id) id: vec3u) {
 
 // Sums each subcell's normals in fixed point, since integers add up to the same in any order.
 // The whole mesh's weights come to about 2^30, so no sum overflows.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn sum_normals(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let scale = f32(0x40000000u / settings.source_points);
         let normal = plane_sums[point].normal;
         let weighted =
-            normal / settings.mean_one_ring_area + direction_of(normal) * MIN_NORMAL_WEIGHT;
+            normal / settings.mean_one_ring_area + safe_normalize(normal) * MIN_NORMAL_WEIGHT;
         let quantised = vec3i(round(weighted * scale));
         for (var axis = 0u; axis < 3u; axis++) {
             atomicAdd(&normal_sums[3u * entry_of[point] + axis], quantised[axis]);
@@ -86,7 +86,7 @@ struct Subcell { normal: vec3f, weight: f32, entry: u32, group: u32 }
 
 // One thread for each subcell. From the heaviest on, each subcell of a cell joins the first group
 // whose normals are all within `PLANAR_COSINE` of its own.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= settings.source_points || entry_of[point] != point {
@@ -106,7 +106,7 @@ fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
             for (; slot > 0u && subcells[max(slot, 1u) - 1u].weight < length(normal_sum); slot--) {
                 subcells[slot] = subcells[slot - 1u];
             }
-            subcells[slot] = Subcell(direction_of(normal_sum), length(normal_sum), entry, entry);
+            subcells[slot] = Subcell(safe_normalize(normal_sum), length(normal_sum), entry, entry);
             sum += vec4f(normal_sum, length(normal_sum));
             count++;
         }
@@ -145,7 +145,7 @@ fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
 
 // Moves each point to its group's entry, and finds each group's lowest point. Which point is an
 // entry depends on timing, but which is lowest does not.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_first_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
@@ -162,7 +162,7 @@ fn record_first_item(item: u32) {
 }
 
 // Labels each point with its cluster's first point, and flags first points for the prefix sum.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn label_clusters(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {

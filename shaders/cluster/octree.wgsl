@@ -6,7 +6,7 @@
 // `lowest value of its quadric / sqrt(area)`, or a child's error if that is higher.
 
 // Makes a leaf of each point. Its quadric also counts the distance to the point itself.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn init_leaves(@builtin(global_invocation_id) id: vec3u) {
     let leaf = thread_index(id);
     if leaf < settings.source_points {
@@ -21,7 +21,7 @@ fn init_leaves(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // A higher node lies between any two of one height, so no two threads touch the same child.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn merge_children(@builtin(global_invocation_id) id: vec3u) {
     let index = node_schedule[report.round] + thread_index(id);
     if index >= node_schedule[report.round + 1u] {

@@ -4,7 +4,7 @@
 // The sums themselves are in `common/point_quadric.wgsl`. It reads the adjacency, which the host
 // uploads in CSR form, through the three functions below. A `slot` is one triangle of a one-ring.
 
-fn wedge_at(slot: u32) -> OppositeEdge {
+fn opposite_edge_at(slot: u32) -> OppositeEdge {
     let first = settings.source_points + 1u + 2u * slot;
     return OppositeEdge(adjacency[first], adjacency[first + 1u]);
 }
@@ -25,15 +25,16 @@ fn vertices_at(slot: u32) -> vec3u {
     );
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn sum_planes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let one_ring = vec2u(adjacency[point], adjacency[point + 1u]);
-        var faces = face_planes(point, one_ring, settings.typical_triangles, true);
-        if faces.has_edges {
-            faces.mass.quadric = add_quadrics(faces.mass.quadric, edge_planes(point, one_ring));
+        var faces = face_quadric(point, one_ring, settings.typical_triangles, true);
+        if faces.needs_constraint_planes {
+            let constraints = constraint_planes(point, one_ring);
+            faces.plane_sums.quadric = add_quadrics(faces.plane_sums.quadric, constraints);
         }
-        plane_sums[point] = faces.mass;
+        plane_sums[point] = faces.plane_sums;
     }
 }

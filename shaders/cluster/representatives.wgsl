@@ -90,7 +90,7 @@ fn accumulated(cluster: u32, word: u32) -> vec3f {
     ));
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_accumulators(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= settings.source_points || cluster_of[point] != point {
@@ -105,7 +105,7 @@ fn clear_accumulators(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Each point widens its cluster's bounds, counts itself, and passes on its flags.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_bounds(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= settings.source_points {
@@ -127,7 +127,7 @@ fn find_bounds(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Each point adds its terms to its cluster's accumulators.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn accumulate_members(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= settings.source_points {
@@ -173,7 +173,7 @@ fn regularised_minimum(
 }
 
 // The thread of each cluster's first point writes the representative and its plane sums.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_representatives(@builtin(global_invocation_id) id: vec3u) {
     let cluster = thread_index(id);
     if cluster >= settings.source_points || cluster_of[cluster] != cluster {
@@ -191,19 +191,19 @@ fn find_representatives(@builtin(global_invocation_id) id: vec3u) {
         offset = regularised_minimum(quadric, right_hand_side, offset, scale);
     }
     let flags = atomicLoad(&bounds[BOUNDS_WORDS * cluster + FLAGS_WORD]);
-    merged_points[scanned(cluster)] = Point(points[cluster].position + offset, flags);
+    merged_points[prefix_sum_at(cluster)] = Point(points[cluster].position + offset, flags);
     let to_float = vec2f(scale.trace, scale.area) / scale.unit;
-    merged_plane_sums[scanned(cluster)] = Mass(
+    merged_plane_sums[prefix_sum_at(cluster)] = PlaneSums(
         Quadric(vec4f(diagonal * to_float.x, area * to_float.y), mixed * to_float.x),
         accumulated(cluster, NORMAL_WORD) * to_float.y,
     );
 }
 
 // Writes each point's compacted cluster index, for the host to read.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn number_clusters(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
-        entry_of[point] = scanned(cluster_of[point]);
+        entry_of[point] = prefix_sum_at(cluster_of[point]);
     }
 }

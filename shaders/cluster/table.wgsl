@@ -72,7 +72,7 @@ fn find(key: vec3u, fallback: u32) -> u32 {
 }
 
 // Empties the table, and resets `first_item`.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_table(@builtin(global_invocation_id) id: vec3u) {
     let slot = thread_index(id);
     if slot < settings.table_slots {

@@ -4,7 +4,7 @@
 // table, and the lowest-numbered one stays. A prefix sum then counts and compacts the survivors.
 // In the table and the sum, a triangle is the *item* `source_points + triangle`.
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn insert_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles && are_distinct(clusters_of(triangle)) {
@@ -13,7 +13,7 @@ fn insert_triangles(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Finds the lowest item among each set of duplicates. A degenerate triangle records nothing.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_first_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= settings.source_triangles {
@@ -29,7 +29,7 @@ fn find_first_triangles(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Flags the survivors for the prefix sum.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     let item = settings.source_points + thread_index(id);
     if item < state.scan_length {
@@ -40,15 +40,16 @@ fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
 // The prefix sum runs over the clusters first, and then over the triangles.
 @compute @workgroup_size(1)
 fn report_counts() {
-    report.clusters = scanned(settings.source_points);
-    report.triangles = scanned(state.scan_length) - report.clusters;
+    report.clusters = prefix_sum_at(settings.source_points);
+    report.triangles = prefix_sum_at(state.scan_length) - report.clusters;
 }
 
 // Writes the survivors' indices over the hash table, which is no longer needed.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_remaining(@builtin(global_invocation_id) id: vec3u) {
     let item = settings.source_points + thread_index(id);
-    if item < state.scan_length && scanned(item + 1u) != scanned(item) {
-        atomicStore(&table[scanned(item) - scanned(settings.source_points)], thread_index(id));
+    if item < state.scan_length && prefix_sum_at(item + 1u) != prefix_sum_at(item) {
+        let rank = prefix_sum_at(item) - prefix_sum_at(settings.source_points);
+        atomicStore(&table[rank], thread_index(id));
     }
 }

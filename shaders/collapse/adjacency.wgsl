@@ -2,7 +2,7 @@
 // point, take a prefix sum, fill each one-ring, and sort it.
 
 // Starts a job: each point is its own source point, and is in no tree.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn initialise(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -14,7 +14,7 @@ fn initialise(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn count_valences(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
@@ -24,15 +24,15 @@ fn count_valences(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn start_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
-        adjacency[point + 1u] = scanned(point + 1u);
+        adjacency[point + 1u] = prefix_sum_at(point + 1u);
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn fill_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
@@ -47,13 +47,13 @@ fn fill_one_rings(@builtin(global_invocation_id) id: vec3u) {
 
 // Threads fill a one-ring in any order, and sums of floats depend on the order, so an insertion
 // sort fixes it. A high-valence one-ring stays unsorted, since no such sum runs over it.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn sort_one_rings(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points {
         return;
     }
-    let one_ring = row_of(point);
+    let one_ring = one_ring_of(point);
     if one_ring.y - one_ring.x > MAX_VALENCE {
         return;
     }

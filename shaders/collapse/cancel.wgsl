@@ -2,7 +2,7 @@
 // surplus, by putting their points back. That changes the triangles of the neighbouring trees, so
 // those are marked for another check.
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_rejected(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if root < state.progress.points {
@@ -13,7 +13,7 @@ fn list_rejected(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn cancel(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
@@ -23,11 +23,11 @@ fn cancel(@builtin(global_invocation_id) id: vec3u) {
     for (var member = root; member != NONE; member = members[member].next) {
         atomicStore(&marks[member], select(MARK_CANCELLED, MARK_FAILED, mark == MARK_INVALID));
         moved[member] = Point(points[member].position, NONE);
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             // A neighbour may be cancelled meanwhile. Its mark is then higher, so either tag will
             // do.
-            let opposite = wedge_at(slot);
+            let opposite = opposite_edge_at(slot);
             raise_mark(moved[opposite.next].tag, MARK_UNCHECKED);
             raise_mark(moved[opposite.previous].tag, MARK_UNCHECKED);
         }

@@ -13,16 +13,16 @@ fn target_after(point: u32) -> u32 {
 
 // Whether the point's fan is flat, and a triangle with these normals tilts too steeply out of it.
 fn leans(point: u32, old_normal: vec3f, new_normal: vec3f) -> bool {
-    let one_ring = row_of(point);
+    let one_ring = one_ring_of(point);
     var normal_sum = vec3f();
     var area = 0.0;
     for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-        let normal = sides_at(point, wedge_at(slot)).normal;
+        let normal = edge_vectors_at(point, opposite_edge_at(slot)).normal;
         normal_sum += normal;
         area += length(normal);
     }
-    let before = dot(direction_of(old_normal), direction_of(normal_sum));
-    let after = dot(direction_of(new_normal), direction_of(normal_sum));
+    let before = dot(safe_normalize(old_normal), safe_normalize(normal_sum));
+    let after = dot(safe_normalize(new_normal), safe_normalize(normal_sum));
     return length(normal_sum) > FLAT_FAN_COHERENCE * area
         && before > 0.0 && after < min(before, MAX_LEAN_COS);
 }
@@ -67,9 +67,9 @@ fn tree_mark(root: u32) -> u32 {
     var ends = 0u;
     var repeats = false;
     for (var member = root; member != NONE; member = next_member(member)) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            let opposite = wedge_at(slot);
+            let opposite = opposite_edge_at(slot);
             let after = vec2u(target_after(opposite.next), target_after(opposite.previous));
             if any(after == vec2u(root)) {
                 // A removed triangle is seen from each of its two or three corners in the tree.

@@ -13,9 +13,9 @@ fn next_tag(point: u32) -> u32 {
     var tag = points[point].tag;
     if (tag & ~FLAGS) != 0u {
         var forgets = state.plan.retry_failed_edges != 0u || moved[point].tag != NONE;
-        let one_ring = row_of(point);
+        let one_ring = one_ring_of(point);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            forgets = forgets || moved[wedge_at(slot).next].tag != NONE;
+            forgets = forgets || moved[opposite_edge_at(slot).next].tag != NONE;
         }
         tag &= select(0xffffffffu, FLAGS, forgets);
     }
@@ -24,7 +24,7 @@ fn next_tag(point: u32) -> u32 {
 
 // Leaves in `marks` the failure bits that each point gains. It is apart from `flag_points` only
 // because the two together would need nine buffers.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_failures(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -39,7 +39,7 @@ fn find_failures(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn flag_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -48,7 +48,7 @@ fn flag_points(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
@@ -57,18 +57,18 @@ fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn gather_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && target_of(point) == point {
-        spare_points[scanned(point)] = CompactedPoint(
+        spare_points[prefix_sum_at(point)] = CompactedPoint(
             Point(moved[point].position, points[point].tag),
             level_to_source[point],
         );
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
@@ -77,9 +77,10 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
     let targets = targets_of(triangle);
     if are_distinct(targets) {
         let first =
-            3u * (scanned(state.progress.points + triangle) - scanned(state.progress.points));
+            3u * (prefix_sum_at(state.progress.points + triangle)
+                - prefix_sum_at(state.progress.points));
         for (var side = 0u; side < 3u; side++) {
-            spare_triangles[first + side] = scanned(targets[side]);
+            spare_triangles[first + side] = prefix_sum_at(targets[side]);
             if settings.source_vertices > 0u {
                 let vertex = triangles[vertex_slot(3u * triangle + side)];
                 spare_triangles[vertex_slot(first + side)] = leader_of(vertex);
@@ -88,13 +89,13 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < settings.source_points && home_of(point) != DROPPED {
-        var level_index = target_of(home_of(point));
+    if point < settings.source_points && level_point_of(point) != DROPPED {
+        var level_index = target_of(level_point_of(point));
         if level_index != DROPPED {
-            level_index = scanned(level_index);
+            level_index = prefix_sum_at(level_index);
         }
         source_points[point].tag = level_index | (source_points[point].tag & ON_BORDER);
     }
@@ -102,7 +103,7 @@ fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
 
 // Copies the compacted points back. The host cannot swap buffers, since it does not know which of
 // the passes that it recorded ran.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn store_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -114,7 +115,7 @@ fn store_points(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn store_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {

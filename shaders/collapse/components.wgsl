@@ -25,7 +25,7 @@ fn is_selected_component(component: u32) -> bool {
     return component != NONE && (component_key(component) >> DIGIT_BITS) <= state.threshold;
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_components(@builtin(global_invocation_id) id: vec3u) {
     let component = component_of(thread_index(id));
     if component != NONE {
@@ -34,7 +34,7 @@ fn clear_components(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn count_components(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
@@ -49,7 +49,7 @@ fn count_components(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Lowers each point's key to its component's price, so that the threshold takes it into account.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn price_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     let component = component_of(point);
@@ -66,7 +66,7 @@ fn price_components(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Replaces the trees of each component under the threshold with one valid tree that stands for it.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn select_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     let component = component_of(point);
@@ -80,7 +80,7 @@ fn select_components(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Tags the points of the selected components as dropped, unless trimming has spared them.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn drop_components(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     let component = component_of(point);

@@ -7,15 +7,16 @@
 fn size_dispatches(runs: bool) {
     let on = u32(runs);
     let progress = control.progress;
-    let leaves = divide_up(progress.triangles, BVH_ARITY);
-    extents[DOMAIN_ONE_GROUP] = grid_for(on);
-    extents[DOMAIN_POINTS] = grid_for(on * progress.points);
-    extents[DOMAIN_TRIANGLES] = grid_for(on * progress.triangles);
-    extents[DOMAIN_SOURCE_POINTS] = grid_for(on * settings.source_points);
-    extents[DOMAIN_SOURCE_TRIANGLES] = grid_for(on * settings.source_triangles);
-    extents[DOMAIN_SCAN] = grid_for(on * (control.scan_length / SCAN_RUN + 1u));
-    extents[DOMAIN_LEAVES] = grid_for(on * leaves);
-    extents[DOMAIN_LEAF_PARENTS] = grid_for(on * divide_up(leaves, BVH_ARITY));
+    let leaves = div_ceil(progress.triangles, BVH_ARITY);
+    extents[DOMAIN_ONE_GROUP] = workgroup_counts(on);
+    extents[DOMAIN_POINTS] = workgroup_counts(on * progress.points);
+    extents[DOMAIN_TRIANGLES] = workgroup_counts(on * progress.triangles);
+    extents[DOMAIN_SOURCE_POINTS] = workgroup_counts(on * settings.source_points);
+    extents[DOMAIN_SOURCE_TRIANGLES] = workgroup_counts(on * settings.source_triangles);
+    extents[DOMAIN_SCAN] =
+        workgroup_counts(on * (control.scan_length / SCAN_ELEMENTS_PER_THREAD + 1u));
+    extents[DOMAIN_LEAVES] = workgroup_counts(on * leaves);
+    extents[DOMAIN_LEAF_PARENTS] = workgroup_counts(on * div_ceil(leaves, BVH_ARITY));
 }
 
 // Swaps the two work lists: the one that was being filled is read from here on.
@@ -23,7 +24,7 @@ fn size_dispatches(runs: bool) {
 fn close_list() {
     control.listed = atomicExchange(&tally.listed, 0u);
     control.list_index = 1u - control.list_index;
-    extents[DOMAIN_LISTED] = grid_for(control.listed);
+    extents[DOMAIN_LISTED] = workgroup_counts(control.listed);
 }
 
 @compute @workgroup_size(1)
@@ -84,8 +85,8 @@ fn end_commit() {
     let commits = control.phase == PHASE_SETTLED;
     if commits {
         let before = control.progress;
-        let point_count = scanned(before.points);
-        let triangle_count = scanned(control.scan_length) - point_count;
+        let point_count = prefix_sum_at(before.points);
+        let triangle_count = prefix_sum_at(control.scan_length) - point_count;
         control.progress = finish_pass(before, triangle_count, point_count);
         control.scan_length = point_count;
         control.phase = PHASE_BETWEEN_PASSES;

@@ -28,7 +28,7 @@ fn cheaper(
 
 // Takes every edge as allowed, and lists the points for which that may be wrong: those on a border
 // or a non-manifold edge, and those at or beside a failed edge.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points {
@@ -39,7 +39,7 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
     var best = ParentEdge(NONE, NONE);
     var restrictions = own.tag & (BORDER | NON_MANIFOLD | ~FLAGS);
     if (own.tag & LOCKED) == 0u && !is_inert(quadric) {
-        let one_ring = row_of(point);
+        let one_ring = one_ring_of(point);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let neighbour = neighbour_at(2u * slot);
             let other = points[neighbour];
@@ -54,7 +54,7 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Picks again for the listed points, among only the edges that may collapse.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_restricted_costs(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;

@@ -8,11 +8,11 @@
 struct TargetRange { start: u32, stop: u32, step: u32, skips_plain: bool }
 
 fn target_range(point: u32) -> TargetRange {
-    let indices = 2u * row_of(point);
+    let indices = 2u * one_ring_of(point);
     let is_interior = !has_flag(point, BORDER | NON_MANIFOLD);
     var is_free = true;
     for (var index = indices.x; !is_interior && index < indices.y; index++) {
-        is_free = is_free && is_plain_edge(point, neighbour_at(index));
+        is_free = is_free && is_manifold_edge(point, neighbour_at(index));
     }
     return TargetRange(indices.x, indices.y, select(1u, 2u, is_interior), !is_free);
 }
@@ -25,5 +25,5 @@ fn is_barred(point: u32, neighbour: u32, range: TargetRange) -> bool {
     let failed = both & select(0u, ~FLAGS, state.plan.retry_failed_edges == 0u);
     return (own & ~other & NON_MANIFOLD) != 0u
         || (failed != 0u && (failed & failure_bit(point, neighbour)) != 0u)
-        || (range.skips_plain && is_plain_edge(point, neighbour));
+        || (range.skips_plain && is_manifold_edge(point, neighbour));
 }

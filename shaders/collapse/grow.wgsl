@@ -25,7 +25,7 @@ fn is_repeat(first: u32, index: u32) -> bool {
 // Chains the neighbours whose cheapest edge leads to `point`, in the order of its one-ring, and
 // lists the point if it is a top. Of two points that are each other's parent, the lower is the top.
 fn find_children_of(point: u32, is_open: bool) {
-    let indices = 2u * row_of(point);
+    let indices = 2u * one_ring_of(point);
     let parent = parent_edges[point].parent;
     let step = select(2u, 1u, is_open);
     var is_top = parent == NONE;
@@ -47,7 +47,7 @@ fn find_children_of(point: u32, is_open: bool) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_children(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && !has_flag(point, BORDER | NON_MANIFOLD) {
@@ -56,7 +56,7 @@ fn find_children(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Handles border and non-manifold points, which are all in the list that `find_costs` made.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_open_children(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) && has_flag(listed(id), BORDER | NON_MANIFOLD) {
         find_children_of(listed(id), true);
@@ -70,7 +70,7 @@ fn fits(sum: TreeQuadric) -> bool {
 
 // Grows a tree from each top, and another from each child that would not fit. Such children wait in
 // a stack, which is threaded through their sibling indices.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn grow(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;

@@ -10,13 +10,13 @@
 // The indices for `neighbour_at`, from x up to y in steps of z. A high-valence point has none, or
 // only one of its many neighbours could be selected in a pass.
 fn neighbours_of(point: u32) -> vec3u {
-    let one_ring = row_of(point);
+    let one_ring = one_ring_of(point);
     let step = select(2u, 1u, has_flag(point, BORDER | NON_MANIFOLD));
     let stop = select(one_ring.y, one_ring.x, one_ring.y - one_ring.x > MAX_VALENCE);
     return vec3u(2u * one_ring.x, 2u * stop, step);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn begin_independent_set(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -27,7 +27,7 @@ fn begin_independent_set(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_local_minima(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points {
@@ -51,7 +51,7 @@ fn find_local_minima(@builtin(global_invocation_id) id: vec3u) {
     local_minima[point] = select(lowest.parent, NONE, lowest.key == NONE || indices.x == indices.y);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_centres(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points || local_minima[point] != point {
@@ -79,7 +79,7 @@ fn claim(member: u32) {
 
 // Plans each centre's collapse. `select_regions` has set its parent to its target and written its
 // new position, or has left it with no parent if no edge is valid.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn claim_regions(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point >= state.progress.points || !is_centre(parent_edges[point]) {

@@ -3,7 +3,7 @@
 //
 // This file is linked in the TO_SOURCE module, where the `searched_` functions read the source.
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
@@ -19,20 +19,21 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     if !changed || !are_distinct(targets) {
         return;
     }
-    let cells = cells_for(is_at_border(targets), false);
-    if level_triangle(targets, settings.goal.limit, cells).distance > settings.goal.limit {
+    let cells = forced_cells(is_at_border(targets), false);
+    let farthest = farthest_in_level_triangle(targets, settings.goal.limit, cells);
+    if farthest.distance > settings.goal.limit {
         for (var side = 0u; side < 3u; side++) {
             raise_mark(trees[side], MARK_INVALID);
         }
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points
         && mark_of(point) == MARK_UNCHECKED
-        && level_point(point, settings.goal.limit) > settings.goal.limit
+        && level_point_distance(point, settings.goal.limit) > settings.goal.limit
     {
         raise_mark(point, MARK_INVALID);
     }

@@ -17,7 +17,7 @@ fn searched_point(point: u32) -> vec3f {
 // before the pass, so restoring it brings the sample back within the limit.
 fn restore_nearest(sample: vec3f) {
     searches_before_collapse = true;
-    let triangle = search(sample, 2.0 * settings.goal.limit + TINY, 0.0).triangle;
+    let triangle = nearest_triangle(sample, 2.0 * settings.goal.limit + TINY, 0.0).triangle;
     if triangle != NONE {
         for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
             raise_mark(moved[triangles[corner]].tag, MARK_INVALID);
@@ -25,21 +25,21 @@ fn restore_nearest(sample: vec3f) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points
-        && source_point(point, settings.goal.limit) > settings.goal.limit
+        && source_point_distance(point, settings.goal.limit) > settings.goal.limit
     {
         restore_nearest(source_points[point].position);
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
-        let worst = source_triangle(triangle, settings.goal.limit, false);
+        let worst = farthest_in_source_triangle(triangle, settings.goal.limit, false);
         if worst.distance > settings.goal.limit {
             restore_nearest(worst.position);
         }

@@ -3,12 +3,12 @@
 // `mesh/adjacency.rs`.
 
 // The slots of `adjacency` that hold a point's corners, from x up to y.
-fn row_of(point: u32) -> vec2u {
+fn one_ring_of(point: u32) -> vec2u {
     return vec2u(adjacency[point], adjacency[point + 1u]) + settings.source_points + 1u;
 }
 
 // The edge opposite the corner in `slot`.
-fn wedge_at(slot: u32) -> OppositeEdge {
+fn opposite_edge_at(slot: u32) -> OppositeEdge {
     let others = other_corners(adjacency[slot]);
     return OppositeEdge(triangles[others.x], triangles[others.y]);
 }
@@ -42,11 +42,11 @@ fn vertices_at(slot: u32) -> vec3u {
 }
 
 // How many triangles share the edge.
-fn triangles_on(point: u32, neighbour: u32) -> u32 {
-    let one_ring = row_of(point);
+fn edge_triangle_count(point: u32, neighbour: u32) -> u32 {
+    let one_ring = one_ring_of(point);
     var count = 0u;
     for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-        count += u32(touches(wedge_at(slot), neighbour));
+        count += u32(touches(opposite_edge_at(slot), neighbour));
     }
     return count;
 }
@@ -59,11 +59,11 @@ fn neighbour_at(index: u32) -> u32 {
 }
 
 // Whether the edge has one triangle on each side, and they are wound alike.
-fn is_plain_edge(point: u32, neighbour: u32) -> bool {
-    let one_ring = row_of(point);
+fn is_manifold_edge(point: u32, neighbour: u32) -> bool {
+    let one_ring = one_ring_of(point);
     var sides = vec2u();
     for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-        let opposite = wedge_at(slot);
+        let opposite = opposite_edge_at(slot);
         sides += vec2u(vec2u(opposite.next, opposite.previous) == vec2u(neighbour));
     }
     return all(sides == vec2u(1u));
@@ -90,6 +90,6 @@ fn max_distance() -> f32 {
 const ON_BORDER = 0x80000000u;
 
 // The point that a source point has merged into, or DROPPED.
-fn home_of(source_point: u32) -> u32 {
+fn level_point_of(source_point: u32) -> u32 {
     return source_points[source_point].tag & ~ON_BORDER;
 }

@@ -6,10 +6,10 @@
 
 // How many triangles have all three points.
 fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
-    let one_ring = row_of(point);
+    let one_ring = one_ring_of(point);
     var count = 0u;
     for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-        let opposite = wedge_at(slot);
+        let opposite = opposite_edge_at(slot);
         count += u32(touches(opposite, second) && touches(opposite, third));
     }
     return count;
@@ -18,11 +18,11 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
 // Whether the edges from `root` and `other` to `neighbour` may fuse. If one of them has two
 // triangles, the fused edge has as many as the other had.
 fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
-    let there = triangles_on(other, neighbour);
+    let there = edge_triangle_count(other, neighbour);
     if there == 0u {
         return true;
     }
-    let here = triangles_on(root, neighbour);
+    let here = edge_triangle_count(root, neighbour);
     let between = triangles_among(root, other, neighbour);
     return between == 1u && (here == 2u || there == 2u);
 }
@@ -38,9 +38,9 @@ fn non_manifold_mark(root: u32) -> u32 {
     let other = next_member(root);
     var mark = MARK_VALID;
     for (var member = root; member != NONE; member = next_member(member)) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            let opposite = wedge_at(slot);
+            let opposite = opposite_edge_at(slot);
             if member == root {
                 let doubles = triangles_among(other, opposite.next, opposite.previous) > 0u;
                 if doubles

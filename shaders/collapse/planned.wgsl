@@ -5,7 +5,7 @@
 // edge. The tree has `size` members, of which `on_border` lie on a border and `last` is the last.
 fn removed_by(root: u32, last: u32, size: u32, on_border: u32) -> u32 {
     if has_flag(root, NON_MANIFOLD) {
-        return triangles_on(root, last);
+        return edge_triangle_count(root, last);
     }
     return 2u * (size - 1u) - (max(on_border, 1u) - 1u);
 }

@@ -16,38 +16,38 @@ fn find_quadric(point: u32, has_attributes: bool) {
     if point >= state.progress.points {
         return;
     }
-    let one_ring = row_of(point);
+    let one_ring = one_ring_of(point);
     var quadric = Quadric(vec4f(-1.0), vec4f());
     if one_ring.y - one_ring.x <= MAX_VALENCE {
-        let faces = face_planes(point, one_ring, f32(state.progress.triangles), has_attributes);
-        let own = faces.mass.quadric;
+        let faces = face_quadric(point, one_ring, f32(state.progress.triangles), has_attributes);
+        let own = faces.plane_sums.quadric;
         quadric = regularised(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
-        if faces.has_edges {
+        if faces.needs_constraint_planes {
             enlist(point);
         }
     }
     quadrics[point] = quadric;
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
     find_quadric(thread_index(id), false);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_attribute_quadrics(@builtin(global_invocation_id) id: vec3u) {
     find_quadric(thread_index(id), true);
 }
 
 // Adds the constraint planes that hold borders, seams and folds in position.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn add_edge_planes(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
         let point = listed(id);
         let own = quadrics[point];
         // The stored area is already `area^(3/4)`, so this is `area^(-1/4)` again.
         let scale = pow(own.diagonal.w, -1.0 / 3.0);
-        let planes = edge_planes(point, row_of(point));
+        let planes = constraint_planes(point, one_ring_of(point));
         quadrics[point] = add_quadrics(own, regularised(planes, 0.0, scale));
     }
 }

@@ -1,7 +1,7 @@
 // Records each edge collapse of a pass under the source point that it removes. The host builds a
 // progressive mesh (Hoppe, "Progressive meshes") from the record.
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn record(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points && target_of(point) != point {

@@ -10,7 +10,7 @@ fn sum_of_pair(root: u32, centre: u32) -> TreeQuadric {
     return sum_with(alone, quadrics[centre], step, has_flag(root, LOCKED));
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn select_regions(@builtin(global_invocation_id) id: vec3u) {
     let centre = thread_index(id);
     if centre >= state.progress.points || !is_centre(parent_edges[centre]) {

@@ -18,11 +18,11 @@ fn bin_at_fraction(fraction: f32) -> u32 {
     return bin_reaching(u32(f32(atomicLoad(&sample_count)) * fraction) + 1u).x;
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_threshold(@builtin(local_invocation_index) thread: u32) {
     let count = control.progress.points;
-    let stride = divide_up(count, THRESHOLD_SAMPLES);
-    for (var sample = thread; sample < count / stride; sample += GROUP_SIZE) {
+    let stride = div_ceil(count, THRESHOLD_SAMPLES);
+    for (var sample = thread; sample < count / stride; sample += WORKGROUP_SIZE) {
         let parent_edge = parent_edges[sample * stride + (hash(sample) >> 8u) % stride];
         if parent_edge.key != NONE {
             atomicAdd(&histogram[parent_edge.key >> DIGIT_BITS], 1u);

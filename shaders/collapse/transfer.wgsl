@@ -21,7 +21,7 @@ fn is_root(point: u32) -> bool {
 
 // Whether the vertex belongs to a locked root, and so keeps its values.
 fn is_pinned(root: u32, vertex: u32) -> bool {
-    let one_ring = row_of(root);
+    let one_ring = one_ring_of(root);
     var found = false;
     for (var slot = one_ring.x; has_flag(root, LOCKED) && slot < one_ring.y; slot++) {
         found = found || own_vertex(slot) == vertex;
@@ -30,16 +30,16 @@ fn is_pinned(root: u32, vertex: u32) -> bool {
 }
 
 // Unites each tree's vertices, and adds their predictions to their leaders' `sums`.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if !is_root(root) {
         return;
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            if moved[wedge_at(slot).next].tag == root {
+            if moved[opposite_edge_at(slot).next].tag == root {
                 let vertices = vertices_at(slot);
                 let first = leader_of(vertices.x);
                 let second = leader_of(vertices.y);
@@ -54,9 +54,9 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
         }
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            let sides = sides_at(member, wedge_at(slot));
+            let sides = edge_vectors_at(member, opposite_edge_at(slot));
             let vertices = vertices_at(slot);
             let leader = leader_of(vertices.x);
             if is_sliver(sides.first, sides.second, sides.normal) || is_pinned(root, leader) {
@@ -82,19 +82,19 @@ fn store_motion(root: u32, channel: u32) {
     var area = 0.0;
     var total = vec4f();
     for (var member = root; member != NONE; member = members[member].next) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let first_sum = own_vertex(slot) * (settings.channel_count + 1u);
             area += sums[first_sum].x;
             total += sums[first_sum + 1u + channel];
         }
     }
-    var value = channel_of(own_vertex(row_of(root).x), channel);
+    var value = channel_of(own_vertex(one_ring_of(root).x), channel);
     if area > 0.0 && !has_flag(root, LOCKED) {
         value = total / area;
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             channels[own_vertex(slot) * settings.channel_count + channel] = value;
         }
@@ -102,7 +102,7 @@ fn store_motion(root: u32, channel: u32) {
 }
 
 // Divides the sums by their areas, and zeroes them for the next pass.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if !is_root(root) {
@@ -112,7 +112,7 @@ fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
         store_motion(root, channel);
     }
     for (var member = root; member != NONE; member = members[member].next) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let vertex = own_vertex(slot);
             let first_sum = vertex * (settings.channel_count + 1u);

@@ -17,13 +17,13 @@ fn is_candidate(root: u32) -> bool {
 
 // Moves the tally into the workgroup's histogram, and leaves it empty for the next digit.
 fn take_bins(thread: u32) {
-    for (var bin = thread; bin < BINS; bin += GROUP_SIZE) {
+    for (var bin = thread; bin < BINS; bin += WORKGROUP_SIZE) {
         atomicStore(&histogram[bin], atomicExchange(&tally.bins[bin], 0u));
     }
     workgroupBarrier();
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn tally_high_digits(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if is_candidate(root) {
@@ -32,7 +32,7 @@ fn tally_high_digits(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn cut_high_digit(@builtin(local_invocation_index) thread: u32) {
     take_bins(thread);
     if thread == 0u {
@@ -50,7 +50,7 @@ fn cut_high_digit(@builtin(local_invocation_index) thread: u32) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn tally_low_digits(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if is_candidate(root) {
@@ -62,7 +62,7 @@ fn tally_low_digits(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn cut_low_digit(@builtin(local_invocation_index) thread: u32) {
     take_bins(thread);
     if thread == 0u {
@@ -70,7 +70,7 @@ fn cut_low_digit(@builtin(local_invocation_index) thread: u32) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn trim(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if is_candidate(root) && (members[root].summary >> 8u) > state.cut {

@@ -20,7 +20,7 @@ fn removed_triangles(root: u32) -> u32 {
     return members[root].summary & 0xffu;
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_unchecked(@builtin(global_invocation_id) id: vec3u) {
     let root = thread_index(id);
     if root < state.progress.points && mark_of(root) == MARK_UNCHECKED {
@@ -28,7 +28,7 @@ fn list_unchecked(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn validate(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
         atomicStore(&marks[listed(id)], tree_mark(listed(id)));
@@ -38,7 +38,7 @@ fn validate(@builtin(global_invocation_id) id: vec3u) {
 // The fast path for a pass's first round, in which most trees are plainly valid. It accepts the
 // interior trees whose one-ring is short enough to test in registers, and `recheck_rotations` then
 // takes that back wherever a normal rotates.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
@@ -52,9 +52,9 @@ fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
     var lost_sixths = 0u;
     var repeats = false;
     for (var member = root; member != NONE; member = next_member(member)) {
-        let one_ring = row_of(member);
+        let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            let opposite = wedge_at(slot);
+            let opposite = opposite_edge_at(slot);
             let after = vec2u(target_of(opposite.next), target_of(opposite.previous));
             if any(after == vec2u(root)) {
                 lost_sixths += select(3u, 2u, after.x == after.y);
@@ -78,7 +78,7 @@ fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
 
 // Sends the trees at a triangle back to the full test if it degenerates, or its normal rotates by
 // more than a little.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
@@ -90,7 +90,7 @@ fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
     if !are_distinct(select(trees, ids, trees == vec3u(NONE))) {
         return;
     }
-    let old_normal = sides_at(ids.x, OppositeEdge(ids.y, ids.z)).normal;
+    let old_normal = edge_vectors_at(ids.x, OppositeEdge(ids.y, ids.z)).normal;
     let first = after[1].position - after[0].position;
     let second = after[2].position - after[0].position;
     let new_normal = cross(first, second);

@@ -3,13 +3,13 @@
 // folds. Twin of `quadric/point.rs` and `quadric/attributes.rs`, which cite the papers.
 //
 // A `ring` is the range x..y of a point's slots in the CSR adjacency. The including module defines
-// how a slot is read, with `wedge_at`, `own_vertex` and `vertices_at`.
+// how a slot is read, with `opposite_edge_at`, `own_vertex` and `vertices_at`.
 
 // A one-ring triangle's edge vectors from its point to `next` and `previous`, and their cross
 // product, whose length is twice the area.
 struct EdgeVectors { first: vec3f, second: vec3f, normal: vec3f }
 
-fn sides_at(point: u32, opposite: OppositeEdge) -> EdgeVectors {
+fn edge_vectors_at(point: u32, opposite: OppositeEdge) -> EdgeVectors {
     let centre = points[point].position;
     let first = points[opposite.next].position - centre;
     let second = points[opposite.previous].position - centre;
@@ -17,7 +17,7 @@ fn sides_at(point: u32, opposite: OppositeEdge) -> EdgeVectors {
 }
 
 // Normalises a vector, and leaves zero as zero.
-fn direction_of(normal: vec3f) -> vec3f {
+fn safe_normalize(normal: vec3f) -> vec3f {
     return normal / sqrt(length_squared(normal) + TINY);
 }
 
@@ -30,26 +30,27 @@ fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
     if own_vertex(across) != own_vertex(slot) {
         return SEAM_WEIGHT;
     }
-    let fold = min(dot(normal, direction_of(sides_at(point, wedge_at(across)).normal)), 0.0);
+    let other_normal = safe_normalize(edge_vectors_at(point, opposite_edge_at(across)).normal);
+    let fold = min(dot(normal, other_normal), 0.0);
     return FOLD_WEIGHT * (fold * fold);
 }
 
 // The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
 // to its triangle, which holds that edge's line in place.
-fn edge_planes(point: u32, ring: vec2u) -> Quadric {
+fn constraint_planes(point: u32, ring: vec2u) -> Quadric {
     var quadric = Quadric();
     for (var slot = ring.x; slot < ring.y; slot++) {
-        let opposite = wedge_at(slot);
+        let opposite = opposite_edge_at(slot);
         // The slots of the triangles across this one's two edges at the point.
         var across = vec2u(NONE);
         for (var other = ring.x; other < ring.y; other++) {
-            let beside = wedge_at(other);
+            let beside = opposite_edge_at(other);
             let is_across =
                 vec2(beside.previous == opposite.next, beside.next == opposite.previous);
             across = min(across, select(vec2u(NONE), vec2u(other), is_across));
         }
-        let sides = sides_at(point, opposite);
-        let normal = direction_of(sides.normal);
+        let sides = edge_vectors_at(point, opposite);
+        let normal = safe_normalize(sides.normal);
         quadric = add_quadrics(
             quadric,
             plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)),
@@ -85,7 +86,7 @@ fn attribute_quadric(point: u32, ring: vec2u, channel: u32) -> Quadric {
                 continue;
             }
             remaining_slots &= ~(1u << (slot - ring.x));
-            let sides = sides_at(point, wedge_at(slot));
+            let sides = edge_vectors_at(point, opposite_edge_at(slot));
             if is_sliver(sides.first, sides.second, sides.normal) {
                 continue;
             }
@@ -114,38 +115,41 @@ fn attribute_quadric(point: u32, ring: vec2u, channel: u32) -> Quadric {
 }
 
 // A point's quadric, and the area-weighted sum of its face normals.
-struct Mass { quadric: Quadric, normal: vec3f }
-// `has_edges` is set if the point may lie on a border, seam or fold, and so needs `edge_planes`.
-struct FaceQuadric { mass: Mass, has_edges: bool }
+struct PlaneSums { quadric: Quadric, normal: vec3f }
+// `needs_constraint_planes` is set if the point may lie on a border, seam or fold, and so needs
+// `constraint_planes`.
+struct FaceQuadric { plane_sums: PlaneSums, needs_constraint_planes: bool }
 
 // A point's quadric without its constraint planes. Attributes are weighted as in a level of
 // `triangle_count` triangles. A high-valence point gets only the planes of a sample of its
 // triangles.
-fn face_planes(point: u32, ring: vec2u, triangle_count: f32, has_attributes: bool) -> FaceQuadric {
-    let stride = divide_up(ring.y - ring.x, MAX_VALENCE);
+fn face_quadric(point: u32, ring: vec2u, triangle_count: f32, has_attributes: bool) -> FaceQuadric {
+    let stride = div_ceil(ring.y - ring.x, MAX_VALENCE);
     var quadric = Quadric();
     var area = 0.0;
     var unit_normal_sum = vec3f();
     var normals = vec3f();
-    var has_edges = has_flag(point, BORDER | NON_MANIFOLD);
+    var needs_constraint_planes = has_flag(point, BORDER | NON_MANIFOLD);
     for (var slot = ring.x; slot < ring.y; slot += stride) {
-        let normal = sides_at(point, wedge_at(slot)).normal * f32(stride);
+        let normal = edge_vectors_at(point, opposite_edge_at(slot)).normal * f32(stride);
         let size = sqrt(length_squared(normal) + TINY);
         let direction = normal * (1.0 / size);
         quadric = add_quadrics(quadric, plane_quadric(direction, 0.5 * size));
         unit_normal_sum += direction;
         normals += 0.5 * normal;
         area += 0.5 * size;
-        has_edges = has_edges || (has_attributes && own_vertex(slot) != own_vertex(ring.x));
+        needs_constraint_planes = needs_constraint_planes
+            || (has_attributes && own_vertex(slot) != own_vertex(ring.x));
     }
-    has_edges = stride == 1u
-        && (has_edges || length(unit_normal_sum) < FOLD_COHERENCE * f32(ring.y - ring.x));
+    needs_constraint_planes = stride == 1u
+        && (needs_constraint_planes
+            || length(unit_normal_sum) < FOLD_COHERENCE * f32(ring.y - ring.x));
     if has_attributes {
         quadric = add_quadrics(quadric, weighted_attribute_quadric(point, ring, triangle_count));
     }
     quadric = scale_quadric(quadric, importance_of(point));
-    let mass = Mass(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
-    return FaceQuadric(mass, has_edges);
+    let totals = PlaneSums(Quadric(vec4f(quadric.diagonal.xyz, area), quadric.mixed), normals);
+    return FaceQuadric(totals, needs_constraint_planes);
 }
 
 // The weighted sum of all channels' terms, or zero for a high-valence point.

@@ -24,16 +24,16 @@ fn is_within_one_ring(sample: vec3f, merged_into: u32, early_out: f32) -> bool {
 
 // Lists a sparse set of seed samples. Measuring them first raises the maximum to where it culls
 // most other points.
-@compute @workgroup_size(GROUP_SIZE)
-fn list_scouts(@builtin(global_invocation_id) id: vec3u) {
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn list_seed_samples(@builtin(global_invocation_id) id: vec3u) {
     let seed = thread_index(id);
-    if seed * SCOUT_STRIDE < settings.source_points {
-        enlist(seed * SCOUT_STRIDE);
+    if seed * SEED_SAMPLE_STRIDE < settings.source_points {
+        enlist(seed * SEED_SAMPLE_STRIDE);
     }
 }
 
 // Lists the source points that the early-out does not cull.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
@@ -47,15 +47,15 @@ fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        raise_largest(source_point(listed(id), largest_so_far()));
+        raise_largest(source_point_distance(listed(id), largest_so_far()));
     }
 }
 
 // Lists the source triangles that need a grid, or own an edge that could hide a peak.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
@@ -68,8 +68,8 @@ fn list_source_triangles(@builtin(global_invocation_id) id: vec3u) {
 
 // Lists again only the triangles that the early-out does not cull, which are few. A triangle is
 // culled if each owned edge's midpoint is near the one-ring that one of its ends merged into.
-@compute @workgroup_size(GROUP_SIZE)
-fn sift_source_triangles(@builtin(global_invocation_id) id: vec3u) {
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn cull_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     if !is_listed(id) {
         return;
     }
@@ -94,9 +94,10 @@ fn sift_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        raise_largest(source_triangle(listed(id), state.error_at_points, true).distance);
+        let farthest = farthest_in_source_triangle(listed(id), state.error_at_points, true);
+        raise_largest(farthest.distance);
     }
 }

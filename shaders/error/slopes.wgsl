@@ -7,26 +7,26 @@
 // The largest sin² of the angle between one of the point's edges and its tangent plane. It is 1,
 // which culls nothing, where there is no normal or culling is off.
 fn squared_slope(point: u32) -> f32 {
-    let ring = row_of(point);
-    let culls = !is_limited() && state.progress.triangles >= FEW_TRIANGLES;
+    let ring = one_ring_of(point);
+    let culls = !is_limited() && state.progress.triangles >= MIN_TRIANGLES_TO_CULL;
     if !culls || ring.y - ring.x > MAX_WALK_VALENCE {
         return 1.0;
     }
     var area_normal = vec3f();
     for (var slot = ring.x; slot < ring.y; slot++) {
-        area_normal += sides_at(point, wedge_at(slot)).normal;
+        area_normal += edge_vectors_at(point, opposite_edge_at(slot)).normal;
     }
-    let normal = direction_of(area_normal);
+    let normal = safe_normalize(area_normal);
     var steepest = select(1.0, 0.0, length_squared(normal) > 0.5);
     for (var slot = ring.x; slot < ring.y; slot++) {
-        let edge = points[wedge_at(slot).next].position - points[point].position;
+        let edge = points[opposite_edge_at(slot).next].position - points[point].position;
         let rise = dot(normal, edge);
         steepest = max(steepest, rise * rise / (length_squared(edge) + TINY));
     }
     return steepest;
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn find_slopes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
@@ -35,7 +35,7 @@ fn find_slopes(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // Restores the tags to "in no tree", for the next pass.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_slopes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {

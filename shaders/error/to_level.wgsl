@@ -11,11 +11,11 @@ fn searched_triangle_count() -> u32 { return state.progress.triangles; }
 
 // The distance from a source point to the level, or some value up to `early_out` if it is within
 // that. It is zero for a point whose connected component was dropped.
-fn source_point(point: u32, early_out: f32) -> f32 {
-    if home_of(point) == DROPPED {
+fn source_point_distance(point: u32, early_out: f32) -> f32 {
+    if level_point_of(point) == DROPPED {
         return 0.0;
     }
-    return distance_from(source_points[point].position, home_of(point), early_out);
+    return distance_from(source_points[point].position, level_point_of(point), early_out);
 }
 
 // The probe of a source triangle, and the level's points that its corners merged into.
@@ -38,24 +38,24 @@ fn source_probe(triangle: u32, error: f32, is_final: bool) -> SourceProbe {
     }
     let corners = mat3x3f(own[0].position, own[1].position, own[2].position);
     let in_level = array(moved[merged_into.x], moved[merged_into.y], moved[merged_into.z]);
-    let cells = cells_for(any(tags != merged_into), is_final && is_limited());
+    let cells = forced_cells(any(tags != merged_into), is_final && is_limited());
     let lengths = squared_edge_lengths(corners);
     let level_corners = mat3x3f(in_level[0].position, in_level[1].position, in_level[2].position);
     let level_lengths = squared_edge_lengths(level_corners);
     let is_large = any(merged_into != merged_into.yzx)
-        && dot(lengths - CLOSE_LARGE_FRACTION * level_lengths, vec3f(1)) >= 0.0;
+        && dot(lengths - FINE_LARGE_FRACTION * level_lengths, vec3f(1)) >= 0.0;
 
     let slopes = bitcast<vec3f>(vec3u(in_level[0].tag, in_level[1].tag, in_level[2].tag));
     let is_long = (ids < ids.yzx) & (merged_into != merged_into.yzx)
         & (lengths >= QUICK_LARGE_FRACTION * level_lengths)
-        & (lengths * max(slopes, slopes.yzx) > vec3f(HIDDEN_FRACTION * error));
+        & (lengths * max(slopes, slopes.yzx) > vec3f(EDGE_CULL_FRACTION * error));
     let owned_edges = select(is_long, vec3(is_large), is_limited());
     let probe = TriangleProbe(corners, merged_into.x, owned_edges, is_large && is_limited(), cells);
     return SourceProbe(probe, merged_into);
 }
 
 // The point of a source triangle that is farthest from the level, if any comes near `error`.
-fn source_triangle(triangle: u32, error: f32, is_final: bool) -> FarthestPoint {
+fn farthest_in_source_triangle(triangle: u32, error: f32, is_final: bool) -> FarthestPoint {
     var candidate = source_probe(triangle, error, is_final);
     if candidate.probe.forced_cells == 0u && !any(candidate.probe.owned_edges) {
         return FarthestPoint();

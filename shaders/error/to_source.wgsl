@@ -14,7 +14,7 @@ fn searched_triangle_count() -> u32 { return settings.source_triangles; }
 
 // The distance from a point of the level to the source, or some value up to `early_out` if it is
 // within that.
-fn level_point(point: u32, early_out: f32) -> f32 {
+fn level_point_distance(point: u32, early_out: f32) -> f32 {
     let sample = moved[point].position;
     return distance_from(sample, descend(sample, level_to_source[point]), early_out);
 }
@@ -27,41 +27,41 @@ fn is_at_border(ids: vec3u) -> bool {
 
 // The point of a level's triangle that is farthest from the source, if any comes near `error`.
 // `cells` is the probe's `forced_cells`.
-fn level_triangle(ids: vec3u, error: f32, cells: u32) -> FarthestPoint {
+fn farthest_in_level_triangle(ids: vec3u, error: f32, cells: u32) -> FarthestPoint {
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
     let in_source = vec3u(level_to_source[ids.x], level_to_source[ids.y], level_to_source[ids.z]);
     let start = walk_start(in_source);
     return farthest_point(TriangleProbe(corners, start, (ids < ids.yzx), true, cells), error);
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
-        raise_largest(level_point(point, largest_so_far()));
+        raise_largest(level_point_distance(point, largest_so_far()));
     }
 }
 
 // Lists the triangles that could hide a peak between their corners: the steep, and those at
 // borders.
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
         return;
     }
     let ids = corners_of(triangle);
-    if max_squared_slope(ids) > STEEP || is_at_border(ids) {
+    if max_squared_slope(ids) > STEEP_SQUARED_SLOPE || is_at_border(ids) {
         // The next kernel has no binding to spare for the points' flags.
         enlist(triangle | select(0u, ON_BORDER, is_at_border(ids)));
     }
 }
 
-@compute @workgroup_size(GROUP_SIZE)
+@compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        let cells = cells_for((listed(id) & ON_BORDER) != 0u, is_limited());
+        let cells = forced_cells((listed(id) & ON_BORDER) != 0u, is_limited());
         let ids = corners_of(listed(id) & ~ON_BORDER);
-        raise_largest(level_triangle(ids, state.error_at_points, cells).distance);
+        raise_largest(farthest_in_level_triangle(ids, state.error_at_points, cells).distance);
     }
 }

@@ -26,8 +26,8 @@ fn fit_bvh_node(children_start: u32, child_count: u32, parent: u32) {
 }
 
 // One thread for each leaf.
-@compute @workgroup_size(GROUP_SIZE)
-fn fit_leaves(@builtin(global_invocation_id) id: vec3u) {
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn fit_bvh_leaves(@builtin(global_invocation_id) id: vec3u) {
     let leaf = thread_index(id);
     if leaf >= nodes_at_height(state.progress.triangles, 0u) {
         return;
@@ -46,8 +46,8 @@ fn fit_leaves(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // One thread for each parent of leaves.
-@compute @workgroup_size(GROUP_SIZE)
-fn fit_twigs(@builtin(global_invocation_id) id: vec3u) {
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn fit_bvh_leaf_parents(@builtin(global_invocation_id) id: vec3u) {
     let parent = thread_index(id);
     if parent < nodes_at_height(state.progress.triangles, 1u) {
         fit_bvh_node(0u, nodes_at_height(state.progress.triangles, 0u), parent);
@@ -55,13 +55,13 @@ fn fit_twigs(@builtin(global_invocation_id) id: vec3u) {
 }
 
 // The nodes from height two up are few enough for one workgroup, with a barrier after each height.
-@compute @workgroup_size(GROUP_SIZE)
-fn fit_trunk(@builtin(local_invocation_index) thread: u32) {
+@compute @workgroup_size(WORKGROUP_SIZE)
+fn fit_bvh_top(@builtin(local_invocation_index) thread: u32) {
     var start = nodes_at_height(state.progress.triangles, 0u);
     var count = nodes_at_height(state.progress.triangles, 1u);
     while count > 1u {
-        let parents = divide_up(count, BVH_ARITY);
-        for (var parent = thread; parent < parents; parent += GROUP_SIZE) {
+        let parents = div_ceil(count, BVH_ARITY);
+        for (var parent = thread; parent < parents; parent += WORKGROUP_SIZE) {
             fit_bvh_node(start, count, parent);
         }
         storageBarrier();

@@ -56,8 +56,8 @@ fn climb_direction(index: u32) -> vec2f {
 
 // `TriangleProbe.forced_cells` for a triangle. One at an open border always gets a grid: distance
 // rises steeply into a hole, so the coarse samples could miss it.
-fn cells_for(on_border: bool, thorough: bool) -> u32 {
-    let border_cells = select(QUICK_BORDER_CELLS, CLOSE_BORDER_CELLS, is_limited());
+fn forced_cells(on_border: bool, thorough: bool) -> u32 {
+    let border_cells = select(QUICK_BORDER_CELLS, FINE_BORDER_CELLS, is_limited());
     return select(select(0u, border_cells, on_border), THOROUGH_CELLS, thorough);
 }
 
@@ -70,19 +70,19 @@ fn squared_edge_lengths(corners: mat3x3f) -> vec3f {
 }
 
 fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
-    let grid_fraction = select(QUICK_GRID_FRACTION, CLOSE_GRID_FRACTION, is_limited());
+    let grid_fraction = select(QUICK_GRID_FRACTION, FINE_GRID_FRACTION, is_limited());
     if probe.forced_cells == 0u && !needs_grid(probe, error * grid_fraction) {
         return FarthestPoint();
     }
     var start = probe.start;
-    var peak_distance = error * select(QUICK_CLIMB_FRACTION, CLOSE_CLIMB_FRACTION, is_limited());
+    var peak_distance = error * select(QUICK_CLIMB_FRACTION, FINE_CLIMB_FRACTION, is_limited());
     // The barycentrics of the farthest sample. Negative until one beats `peak_distance`.
     var peak = vec2f(-1.0);
     let lengths = squared_edge_lengths(probe.corners);
     let longest = max(max(lengths.x, lengths.y), lengths.z);
     // Distance is 1-Lipschitz, so cells half as long as the unsquared error hide little.
     let wanted = 2.0 * sqrt(longest / max(error, NOISE_FLOOR)) + 1.0;
-    let grid_cells = select(QUICK_GRID_CELLS, CLOSE_GRID_CELLS, is_limited());
+    let grid_cells = select(QUICK_GRID_CELLS, FINE_GRID_CELLS, is_limited());
     let cells = u32(min(wanted, f32(max(probe.forced_cells, grid_cells))));
     var stride = 1.0 / f32(cells);
     for (var row = 0u; row <= cells; row++) {
@@ -100,7 +100,7 @@ fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
     if peak.x < 0.0 {
         return FarthestPoint();
     }
-    for (var step = 0u; step < select(QUICK_CLIMB_STEPS, CLOSE_CLIMB_STEPS, is_limited()); step++) {
+    for (var step = 0u; step < select(QUICK_CLIMB_STEPS, FINE_CLIMB_STEPS, is_limited()); step++) {
         stride *= 0.5;
         let centre = peak;
         for (var direction = 0u; direction < 6u; direction++) {

@@ -84,7 +84,7 @@ fn searched_opposite_edge(slot: u32) -> OppositeEdge {
 fn descend(sample: vec3f, start: u32) -> u32 {
     var point = start;
     var best = length_squared(searched_point(point) - sample);
-    for (var step = 0u; step < DESCENT_STEPS; step++) {
+    for (var step = 0u; step < MAX_DESCENT_STEPS; step++) {
         let here = point;
         let ring = searched_one_ring(here);
         for (var slot = ring.x; slot < ring.y; slot++) {
@@ -104,7 +104,7 @@ fn descend(sample: vec3f, start: u32) -> u32 {
 
 // The nearest triangle within `bound`, or the first that is found within `early_out`, or else
 // `(bound, NONE)`. The BVH traversal is stackless and depth-first, with siblings in index order.
-fn search(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangle {
+fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangle {
     let count = searched_triangle_count();
     var root_height = 0u;
     // Where the nodes of the current height start in the BVH's buffer.
@@ -115,7 +115,7 @@ fn search(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangle {
     var nearest = NearestTriangle(bound, NONE);
     var height = root_height;
     var node = 0u;
-    for (var step = 0u; step < SEARCH_STEPS; step++) {
+    for (var step = 0u; step < MAX_BVH_STEPS; step++) {
         let bounds = searched_aabb(start + node);
         let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
         if length_squared(gap) < nearest.distance {
@@ -165,7 +165,7 @@ fn needle_length_squared(ids: vec3u) -> f32 {
     let ab = searched_point(ids.y) - searched_point(ids.x);
     let ac = searched_point(ids.z) - searched_point(ids.x);
     let squared_length = max(length_squared(ab), length_squared(ac));
-    let is_thin = length_squared(cross(ab, ac)) < NEEDLE * squared_length * squared_length;
+    let is_thin = length_squared(cross(ab, ac)) < NEEDLE_THINNESS * squared_length * squared_length;
     return select(0.0, squared_length, is_thin || is_high_valence(ids.y) || is_high_valence(ids.z));
 }
 
@@ -180,7 +180,7 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> f32 {
     var best = HUGE;
     var nearest = vec3u(start, first.next, first.previous);
     var squared_length = needle_length_squared(nearest);
-    for (var step = 0u; step < CREEP_STEPS && squared_length > 0.0; step++) {
+    for (var step = 0u; step < MAX_NEEDLE_STEPS && squared_length > 0.0; step++) {
         let before = best;
         let around = nearest;
         for (var corner = 0u; corner < 3u; corner++) {
@@ -201,7 +201,7 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> f32 {
         if best == before {
             // A local minimum holds only close to the needle. A farther sample may lie beyond a
             // hole or a fold.
-            return select(HUGE, best, best <= NEEDLE * squared_length);
+            return select(HUGE, best, best <= NEEDLE_THINNESS * squared_length);
         }
         squared_length = needle_length_squared(nearest);
     }
@@ -213,7 +213,7 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> f32 {
 fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
     var best = HUGE;
     var point = start;
-    for (var step = 0u; step < WALK_STEPS && point != NONE; step++) {
+    for (var step = 0u; step < MAX_WALK_STEPS && point != NONE; step++) {
         let centre = searched_point(point);
         let ring = searched_one_ring(point);
         point = NONE;
@@ -238,7 +238,7 @@ fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
     if among_needles < HUGE {
         best = min(among_needles, best);
     } else {
-        best = search(sample, best, early_out).distance;
+        best = nearest_triangle(sample, best, early_out).distance;
     }
     return select(0.0, best, loops_still_run());
 }

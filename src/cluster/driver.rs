@@ -18,7 +18,7 @@ use super::{
     search::{ACCEPTABLE_COUNT_FRACTION, CellSizeSearch, Trial},
 };
 use crate::{
-    mesh::Memberships,
+    mesh::VertexGroups,
     reducer::{Correspondence, Placement, Reduced, Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
 };
@@ -88,7 +88,7 @@ pub(crate) struct ClusterReducer {
     indexed: IndexedSource,
     measure_trial: MeasureTrial,
     /// The source's vertices and their areas, if levels are to have a `ClusterMap`.
-    memberships: Option<Memberships>,
+    vertex_groups: Option<VertexGroups>,
     /// From fine to coarse: the source, the last level's input if that is not the source, and the
     /// last level. While a level is being made, its input comes last.
     inputs: Vec<ClusterInput>,
@@ -143,9 +143,9 @@ impl ClusterReducer {
             cube: BoundingCube::around(&surface.points, mesh.source_area),
             indexed,
             measure_trial,
-            memberships: (vertices.filter(|_| settings.keeps_map)).map(|vertices| {
+            vertex_groups: (vertices.filter(|_| settings.keeps_map)).map(|vertices| {
                 let areas = vertices.centroids.iter().map(|centroid| centroid.w);
-                Memberships::of_source(&source, areas)
+                VertexGroups::of_source(&source, areas)
             }),
             inputs: vec![ClusterInput {
                 triangles: surface.triangles.len(),
@@ -347,13 +347,13 @@ impl ClusterReducer {
         self.inputs.extend(level.map(|level| *level));
         let mesh = self.input().mesh.clone();
         let output = self.output_of(&mesh);
-        let (draft, memberships) = output.to_draft(self.memberships.clone());
+        let (draft, vertex_groups) = output.to_draft(self.vertex_groups.clone());
         StepState::Ready(Reduced {
             draft,
             correspondence: output.into_correspondence(),
             triangles: mesh.triangle_count(),
             passes: self.trials,
-            memberships,
+            vertex_groups,
             removals: Vec::new(),
         })
     }

@@ -97,7 +97,8 @@ pub(super) fn fit_to_source(
         let from_source = tabulate(sample_areas.len(), |sample| {
             let (position, start) =
                 (source.at(sample * stride), source_to_level[(sample * stride) as usize]);
-            let Some((points, barycentrics)) = own.checked_spot(position, start, recheck_above)
+            let Some((points, barycentrics)) =
+                own.closest_point_from(position, start, recheck_above)
             else {
                 return Residual::zeroed();
             };
@@ -113,7 +114,8 @@ pub(super) fn fit_to_source(
             let barycentrics = Vec3::splat(1.0 / 6.0) + Vec3::AXES[corner] / 2.0;
             let position = interpolate(points.map(|point| own.at(point)), barycentrics);
             let start = source.descend(position, nearby[points[corner] as usize]);
-            let Some((triangle, closest)) = source.checked_spot(position, start, recheck_above)
+            let Some((triangle, closest)) =
+                source.closest_point_from(position, start, recheck_above)
             else {
                 return Residual::zeroed();
             };

@@ -10,8 +10,8 @@ use super::{
     cluster_mesh::ClusterMesh, fit::fit_to_source, fold_overs::rewind_flipped, labels::compose,
 };
 use crate::{
-    mesh::{Draft, Memberships, NONE, Point, Surface},
-    parallel::{SharedSlice, Subset, for_each_index, tabulate},
+    mesh::{Draft, NONE, Point, Surface, VertexGroups, reindexed, used_indices},
+    parallel::{Subset, tabulate},
     reducer::{Correspondence, MappedSurface},
     spatial::IndexedSource,
 };
@@ -32,7 +32,7 @@ impl<'a> ClusterOutput<'a> {
         let used_points = used_indices(mesh.triangles(), mesh.points.len());
         let mut surface = Surface {
             points: used_points.gather(|point| mesh.points[point as usize]),
-            triangles: compacted(mesh.triangles(), &used_points),
+            triangles: reindexed(mesh.triangles(), &used_points),
             vertices: mesh.corner_vertices().to_vec(),
             ..Surface::default()
         };
@@ -68,7 +68,7 @@ impl<'a> ClusterOutput<'a> {
 
     /// The indexed mesh with its attributes. Given the source's memberships, it also returns which
     /// source vertices each vertex stands for.
-    pub fn to_draft(&self, of_source: Option<Memberships>) -> (Draft, Option<Memberships>) {
+    pub fn to_draft(&self, of_source: Option<VertexGroups>) -> (Draft, Option<VertexGroups>) {
         let Self { mesh, surface, used_points, .. } = self;
         let (triangles, corner_vertices) = match &mesh.level {
             Some(level) => {
@@ -95,35 +95,17 @@ impl<'a> ClusterOutput<'a> {
         let draft = Draft {
             channels: vertices.evaluate(mesh, &new_to_old, &points),
             points,
-            triangles: compacted(&corner_vertices, &used),
+            triangles: reindexed(&corner_vertices, &used),
             vertices: used.gather(|vertex| vertices.first_source_vertex(vertex)),
             channel_count: mesh.source.channels.count(),
             components: 0,
         };
-        let memberships = of_source.map(|memberships| {
+        let vertex_groups = of_source.map(|vertex_groups| {
             let mut old_to_new = vec![NONE; vertices.centroids.len()];
             (0..).zip(&new_to_old).for_each(|(new, &old)| old_to_new[old as usize] = new);
             let source_to_draft = compose(vertices.source_to_level.as_deref(), &old_to_new);
-            memberships.in_groups(source_to_draft, new_to_old.len())
+            vertex_groups.with_groups(source_to_draft, new_to_old.len())
         });
-        (draft, memberships)
+        (draft, vertex_groups)
     }
-}
-
-/// The indices below `count` that occur in `triangles`.
-fn used_indices(triangles: &[[u32; 3]], count: usize) -> Subset {
-    let mut is_used = vec![0u32; count];
-    let flags = SharedSlice::new(&mut is_used);
-    for_each_index(triangles.len(), |index| {
-        triangles[index as usize].into_iter().for_each(|corner| flags.set(corner, 1));
-    });
-    Subset::new(count, |index| is_used[index as usize] == 1)
-}
-
-/// `triangles`, with each index replaced by its rank in `used`.
-fn compacted(triangles: &[[u32; 3]], used: &Subset) -> Vec<[u32; 3]> {
-    let ranks = used.ranks();
-    tabulate(triangles.len(), |index| {
-        triangles[index as usize].map(|corner| ranks[corner as usize])
-    })
 }

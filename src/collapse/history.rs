@@ -38,7 +38,7 @@ struct VertexChange {
 }
 
 /// The collapses of a run, and their effect on the attributes.
-pub(crate) struct History {
+pub(crate) struct CollapseHistory {
     indexed: IndexedSource,
     steps: Vec<RecordedCollapse>,
     changes: Vec<VertexChange>,
@@ -46,7 +46,7 @@ pub(crate) struct History {
     channels: Vec<Vec4>,
 }
 
-impl History {
+impl CollapseHistory {
     /// Checks a record from the GPU, since a faulty driver must not send the host out of bounds.
     /// Each root must outlast the point that merges into it, and some triangle must remain.
     #[cfg(feature = "gpu")]
@@ -108,7 +108,7 @@ impl History {
     }
 
     /// The first mesh with at most `triangles` triangles, or else the last mesh.
-    pub fn excerpt(&self, triangles: usize) -> Reduced<'static> {
+    pub fn mesh_with_at_most(&self, triangles: usize) -> Reduced<'static> {
         let whole = &self.indexed.source.surface;
         let taken = match triangles < whole.triangles.len() {
             true => self.steps.partition_point(|step| step.left as usize > triangles) + 1,
@@ -154,7 +154,7 @@ impl History {
                 source_to_level: source_to_level.into(),
                 level_to_source: level_to_source.into(),
             }),
-            memberships: None,
+            vertex_groups: None,
             removals: Vec::new(),
         }
     }

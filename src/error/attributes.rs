@@ -44,7 +44,7 @@ pub(crate) struct AttributeSamples {
 
 impl AttributeSamples {
     /// The number of samples with which a level's error is measured.
-    pub fn usual_count(source: &Source) -> usize {
+    pub fn default_count(source: &Source) -> usize {
         (source.surface.triangles.len() / TRIANGLES_PER_SAMPLE).clamp(MIN_SAMPLES, MAX_SAMPLES)
     }
 

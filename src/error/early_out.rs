@@ -10,7 +10,7 @@ use glam::Vec3A;
 use crate::{
     mesh::NONE,
     simd::*,
-    spatial::{NEEDLE, WarmStartQuery},
+    spatial::{NEEDLE_THINNESS, WarmStartQuery},
 };
 
 /// Slots of the direct-mapped cache. Both meshes' points are in Morton order, so few one-rings are
@@ -60,7 +60,8 @@ impl<'a, S: Simd> OneRingEarlyOut<'a, S> {
             let (normal, size) = (ab.cross(ac), ab.dot(ab) + ac.dot(ac));
             let normal_squared = normal.dot(normal);
             // A needle's normal is mostly rounding error. NaN makes it fail every test below.
-            let is_usable = fan.active(simd) & normal_squared.simd_gt(size * size * NEEDLE);
+            let is_usable =
+                fan.active(simd) & normal_squared.simd_gt(size * size * NEEDLE_THINNESS);
             let inverse = is_usable.select(normal_squared.recip(), f32x8::splat(simd, f32::NAN));
             let dual = normal * inverse;
             self.cached_points[slot] = point;

@@ -103,7 +103,7 @@ impl SourceEdgeSampler<'_> {
     #[inline(always)]
     fn endpoints<S: Simd>(&self, simd: S, point: impl Fn(usize) -> usize + Copy) -> Endpointsx8<S> {
         let SurfacePair { source, level, source_to_level, .. } = self.pair;
-        let (positions, tags) = Vec3x8::with_tags(simd, source.points, point);
+        let (positions, tags) = Vec3x8::gather_with_tags(simd, source.points, point);
         let merged_into = u32x8_from_fn(simd, |lane| source_to_level[point(lane)]);
         let is_interior = (tags & Point::OPEN).simd_eq(0) & merged_into.simd_ne(DROPPED);
         let indices = *is_interior.select(merged_into, u32x8::splat(merged_into.simd, 0));

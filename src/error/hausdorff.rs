@@ -17,7 +17,7 @@ use crate::{
     simd::{LANES, padded, simd_dispatch},
     spatial::{
         NOISE_FLOOR, SamplingMode, SurfacePair,
-        density::{HIDDEN_FRACTION, STEEP},
+        density::{EDGE_CULL_FRACTION, STEEP_SQUARED_SLOPE},
     },
 };
 
@@ -44,8 +44,9 @@ pub(super) fn hausdorff(
 
     let (level, search) = (pair.level.surface, mode.farthest_point_search(&pair.source, error));
     let of_level = level.triangles.par_chunks(TRIANGLES_PER_TASK).map(|triangles| {
-        let is_candidate =
-            |&&points: &&[u32; 3]| steepest(points) > STEEP || mode.forced_cells(level, points) > 0;
+        let is_candidate = |&&points: &&[u32; 3]| {
+            steepest(points) > STEEP_SQUARED_SLOPE || mode.forced_cells(level, points) > 0
+        };
         search.max_over(
             triangles
                 .iter()
@@ -71,7 +72,7 @@ fn at_source_triangles(
     error: f32,
     mode: SamplingMode,
 ) -> f32 {
-    let threshold = HIDDEN_FRACTION * error;
+    let threshold = EDGE_CULL_FRACTION * error;
     let (source, search) = (pair.source.surface, mode.farthest_point_search(&pair.level, error));
     let edges = SourceEdgeSampler { pair, squared_slopes, threshold, search: &search };
     // Whether all of a point's triangles are probed. Otherwise only its edges are sampled.
@@ -131,7 +132,7 @@ fn at_points(pair: &SurfacePair, floor: f32) -> (f32, Vec<u32>) {
                         largest_so_far(),
                     )
                 {
-                    raise_largest(pair.source_point(point, largest_so_far()));
+                    raise_largest(pair.source_point_distance(point, largest_so_far()));
                 }
             }
         });

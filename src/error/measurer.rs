@@ -92,7 +92,7 @@ impl Measurer {
     pub fn attribute_error(&self, level: &IndexedDraft, weights: &[f32], error_so_far: f32) -> f32 {
         let source = &self.indexed.source;
         let samples = (self.samples)
-            .get_or_init(|| AttributeSamples::new(source, AttributeSamples::usual_count(source)));
+            .get_or_init(|| AttributeSamples::new(source, AttributeSamples::default_count(source)));
         let typical = error_so_far.max(samples.area / level.mesh.triangles.len() as f32);
         samples.mean_square(level, weights, typical)
     }

@@ -39,7 +39,7 @@ pub struct Distances {
 impl Distances {
     /// The symmetric distances, given those of the opposite direction.
     #[must_use]
-    pub fn with(self, other: Self) -> Self {
+    pub fn symmetric(self, other: Self) -> Self {
         Self {
             largest: self.largest.max(other.largest),
             mean: self.mean.midpoint(other.mean),
@@ -73,7 +73,7 @@ impl MetroSurface {
     }
 
     /// The one-sided distances to `other`, from about `samples` samples of this surface.
-    pub fn to(&self, other: &Self, samples: usize) -> Distances {
+    pub fn distances_to(&self, other: &Self, samples: usize) -> Distances {
         let (mesh, query) = (&self.indexed.source.surface, self.indexed.query());
         let (mut area_samples, _) = sampler::by_area(mesh, samples, Sequence::Long);
         if area_samples.is_empty() {

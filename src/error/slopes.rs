@@ -12,14 +12,15 @@ use crate::{
     mesh::{Point, Surface},
     parallel::fill_simd,
     simd::*,
-    spatial::{SamplingMode, density::FEW_TRIANGLES},
+    spatial::{SamplingMode, density::MIN_TRIANGLES_TO_CULL},
 };
 
 /// For each point, its *squared slope*: the largest sin² of the angle between one of its edges and
 /// its tangent plane, which is that of the area-weighted normal. It is 1 where there is no normal.
 /// The result is empty if nothing is to be culled.
 pub(super) fn squared_slopes(level: &Surface, mode: SamplingMode) -> Vec<f32> {
-    let culls = mode == SamplingMode::Quick && level.triangles.len() >= FEW_TRIANGLES as usize;
+    let culls =
+        mode == SamplingMode::Quick && level.triangles.len() >= MIN_TRIANGLES_TO_CULL as usize;
     let mut slopes = Vec::new();
     let count = if culls { level.points.len() } else { 0 };
     fill_simd!(&mut slopes, count, |simd, points| {
@@ -33,7 +34,7 @@ pub(super) fn squared_slopes(level: &Surface, mode: SamplingMode) -> Vec<f32> {
         let (scale, mut steepest) =
             (normal.length_squared().sqrt().recip(), f32x8::splat(simd, 0.0));
         for slot in rings.slots() {
-            let edges = rings.nexts(slot, &level.points) - centres;
+            let edges = rings.next_positions(slot, &level.points) - centres;
             let rises = edges.dot(normal * scale);
             let squared_sines = rises * rises / (edges.length_squared() + f32::MIN_POSITIVE);
             steepest = masked(squared_sines, rings.active(slot)).max(steepest);
@@ -53,7 +54,7 @@ pub(super) fn longest_edges(source: &Surface) -> Vec<f32> {
         let is_unbounded = rings.is_high_valence | (tags & Point::OPEN).simd_ne(0);
         let mut longest = masked(f32x8::splat(simd, f32::INFINITY), is_unbounded);
         for slot in rings.slots() {
-            let edges = rings.nexts(slot, &source.points) - centres;
+            let edges = rings.next_positions(slot, &source.points) - centres;
             longest = masked(edges.length_squared(), rings.active(slot)).max(longest);
         }
         *longest

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{facets::Facets, vertex_cache::CacheOrder};
 use crate::{
     Attribute, Role, TriangleMesh,
-    mesh::{Carrier, Draft, Skin, Source, Values},
+    mesh::{AttributeMode, AttributeValues, Draft, Skin, Source},
     parallel::{CHUNK, tabulate},
 };
 
@@ -45,7 +45,8 @@ pub(super) fn mesh(
     level: &Draft,
     skin: Option<&Skin>,
 ) -> (TriangleMesh, Vec<u32>) {
-    let facets = source.channels.carriers.contains(&Carrier::Faces).then(|| Facets::new(level));
+    let facets =
+        source.channels.attribute_modes.contains(&AttributeMode::Faces).then(|| Facets::new(level));
     let CacheOrder { indices, vertices } = match &facets {
         Some(facets) => CacheOrder::new(&facets.triangles, facets.vertices.len()),
         None => CacheOrder::new(&level.triangles, level.points.len()),
@@ -84,8 +85,8 @@ impl MeshEmitter<'_> {
 
     /// The value of a blended attribute, with displacements back in model units.
     fn value(&self, slot: usize, index: usize) -> Vec4 {
-        match (self.source.channels.carriers[slot], &self.facets) {
-            (Carrier::Channel(channel), _) => {
+        match (self.source.channels.attribute_modes[slot], &self.facets) {
+            (AttributeMode::Channel(channel), _) => {
                 let value = self.level.channels_of(self.draft_vertex(index))[channel];
                 if channel < self.source.channels.motion {
                     value / self.source.space.scale
@@ -93,7 +94,7 @@ impl MeshEmitter<'_> {
                     value
                 }
             }
-            (Carrier::Faces, Some(facets)) => {
+            (AttributeMode::Faces, Some(facets)) => {
                 facets.vertices[self.vertices[index] as usize].1.extend(0.0)
             }
             _ => self.source.attributes[slot].channel_of(self.input_vertex(index)),
@@ -121,7 +122,7 @@ impl MeshEmitter<'_> {
         let normals =
             attributes.iter().position(|attribute| attribute.role() == Some(Role::Normal));
         let attribute = match (&attributes[slot].values, skin) {
-            (&Values::Blended { role, width, .. }, _) => {
+            (&AttributeValues::Blended { role, width, .. }, _) => {
                 let floats = self.fill_vertices(width, |index, floats| {
                     let value = match (role, normals) {
                         (Role::Tangent, Some(normals)) => self.tangent(slot, normals, index),
@@ -131,7 +132,7 @@ impl MeshEmitter<'_> {
                 });
                 Attribute::blended(role, width, floats)
             }
-            (Values::Skin(_), Some(&Skin { width, ref joints, ref weights })) => {
+            (AttributeValues::Skin(_), Some(&Skin { width, ref joints, ref weights })) => {
                 let range = |index| self.draft_vertex(index) as usize * width..;
                 Attribute::skin(
                     width,

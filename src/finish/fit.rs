@@ -45,7 +45,7 @@ pub(super) fn fit_attributes<'a>(
     error: f32,
 ) {
     let fitted = source.roles().filter(|&(channel, role)| match role {
-        Role::Other => source.channels.weights[channel].shared > 0.0,
+        Role::Other => source.channels.weights[channel].area_scaled > 0.0,
         _ => matches!(role, Role::Normal | Role::Color),
     });
     let fitted: Vec<(usize, Role)> = fitted.collect();

@@ -11,7 +11,7 @@ use glam::Vec3A;
 use rayon::prelude::*;
 
 use crate::{
-    mesh::{Carrier, Draft, POSES, Skin, Source},
+    mesh::{AttributeMode, Draft, POSES, Skin, Source},
     spatial::{IndexedDraft, SurfaceMatch, SurfacePoint},
 };
 
@@ -28,11 +28,12 @@ pub(super) fn resample<'a>(
     indexed_source: impl FnOnce() -> &'a IndexedDraft,
     level: &mut Draft,
 ) -> Option<Skin> {
-    let mut carried = source.attributes.iter().zip(&source.channels.carriers);
-    let (skin, first_pose) = carried.find_map(|(attribute, carrier)| match carrier {
-        Carrier::Poses(first_pose) => Some((attribute.as_skin()?, *first_pose)),
-        _ => None,
-    })?;
+    let mut carried = source.attributes.iter().zip(&source.channels.attribute_modes);
+    let (skin, first_pose) =
+        carried.find_map(|(attribute, attribute_mode)| match attribute_mode {
+            AttributeMode::Poses(first_pose) => Some((attribute.as_skin()?, *first_pose)),
+            _ => None,
+        })?;
     let (skeleton, indexed) = (source.channels.skeleton.as_ref()?, indexed_source());
     let mut joints = vec![0; level.points.len() * skin.width];
     let mut weights = vec![0.0; joints.len()];

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use wgpu::BufferUsages as Usage;
 
-use super::{GROUP_SIZE, Gpu, SCAN_RUN};
+use super::{Gpu, SCAN_ELEMENTS_PER_THREAD, WORKGROUP_SIZE};
 
 /// A job's buffers, by name.
 pub(crate) struct Buffers {
@@ -26,7 +26,11 @@ pub(crate) fn bytes<T>(count: usize) -> u64 {
 /// The size of the `counts` buffer for a prefix sum of `elements` values: those, their grand total,
 /// and a total for each block. See `shaders/common/scan.wgsl`.
 pub(crate) fn scan_bytes(elements: usize) -> u64 {
-    bytes::<u32>(elements + 1 + (elements + 1).div_ceil((GROUP_SIZE * SCAN_RUN) as usize))
+    bytes::<u32>(
+        elements
+            + 1
+            + (elements + 1).div_ceil((WORKGROUP_SIZE * SCAN_ELEMENTS_PER_THREAD) as usize),
+    )
 }
 
 impl Buffers {

@@ -12,7 +12,8 @@ use std::{
 };
 
 use super::{
-    GROUP_SIZE, MAX_STORAGE_BUFFERS, kernel::KernelCache, profiler::Profiler, submit::Submission,
+    MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, kernel::KernelCache, profiler::Profiler,
+    submit::Submission,
 };
 
 /// A device for the GPU back end. Clones share the device and its compiled shaders.
@@ -137,7 +138,7 @@ impl Gpu {
     pub(crate) fn check_limits(&self, largest_buffer: u64) -> Result<(), String> {
         let limits = self.device().limits();
         if limits.max_storage_buffers_per_shader_stage < MAX_STORAGE_BUFFERS
-            || limits.max_compute_invocations_per_workgroup < GROUP_SIZE
+            || limits.max_compute_invocations_per_workgroup < WORKGROUP_SIZE
         {
             return Err(format!(
                 "{} has no compute shaders with {MAX_STORAGE_BUFFERS} storage buffers",

@@ -19,7 +19,7 @@ pub use device::{Gpu, NoGpu};
 use kernel::Kernel;
 pub(crate) use kernel::Shader;
 #[cfg(feature = "cli")]
-pub use profiler::Costs;
+pub use profiler::GpuCosts;
 pub(crate) use readback::Readback;
 pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};
 pub(crate) use submit::FirstError;
@@ -31,13 +31,13 @@ pub(crate) use wgsl::{Constants, channel_weights, export, files};
 pub(crate) const MAX_CHANNELS: usize = 256;
 /// Threads in a workgroup. Chosen by hand, not tuned. It fills whole subgroups of 32 or 64 lanes.
 /// Fewer would leave lanes idle; more would lengthen the serial step of the prefix sum.
-pub(crate) const GROUP_SIZE: u32 = 64;
+pub(crate) const WORKGROUP_SIZE: u32 = 64;
 /// The most workgroups along x in one dispatch; the rest wrap into y. It is the largest power of
 /// two within WebGPU's limit of 65,535.
 pub(crate) const MAX_WORKGROUPS_X: u32 = 1 << 15;
 /// Consecutive elements that one thread of a prefix sum adds up. Chosen by hand, not tuned. With
 /// fewer, there are more block totals for a single workgroup to scan; with more, fewer threads
 /// work.
-pub(crate) const SCAN_RUN: u32 = 16;
+pub(crate) const SCAN_ELEMENTS_PER_THREAD: u32 = 16;
 /// The most storage buffers that a kernel may bind: WebGPU's default limit.
 pub(crate) const MAX_STORAGE_BUFFERS: u32 = 8;

@@ -11,7 +11,7 @@ use super::{Gpu, Readback, bytes};
 /// What some work cost on a device.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Costs {
+pub struct GpuCosts {
     /// Calls to `Queue::submit`.
     pub submissions: u32,
     /// Dispatches recorded, including indirect ones that turn out to be empty.
@@ -31,7 +31,7 @@ pub struct Costs {
 /// The running totals during `Gpu::costs_of`.
 #[derive(Default)]
 pub(super) struct Profiler {
-    pub costs: Costs,
+    pub costs: GpuCosts,
     /// The bytes in buffers at present.
     pub memory: u64,
     /// For each submission, its kernels' names and a timestamp before and after each kernel.
@@ -43,7 +43,7 @@ impl Gpu {
     /// slows the work.
     #[cfg(feature = "cli")]
     #[doc(hidden)]
-    pub fn costs_of<T>(&self, work: impl FnOnce() -> T) -> (T, Costs) {
+    pub fn costs_of<T>(&self, work: impl FnOnce() -> T) -> (T, GpuCosts) {
         let swap = |profiler| {
             let mut current = self.0.profiler.lock().unwrap_or_else(PoisonError::into_inner);
             std::mem::replace(&mut *current, profiler)

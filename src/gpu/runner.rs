@@ -4,7 +4,7 @@
 use std::{collections::HashMap, ops::Range, sync::Arc};
 
 use super::{
-    Buffers, FirstError, GROUP_SIZE, Gpu, Kernel, MAX_WORKGROUPS_X, Readback, Shader,
+    Buffers, FirstError, Gpu, Kernel, MAX_WORKGROUPS_X, Readback, Shader, WORKGROUP_SIZE,
     profiler::Profiler,
 };
 
@@ -161,7 +161,7 @@ impl Runner {
                 pass.set_bind_group(0, group, &[]);
                 match dispatch.threads {
                     Threads::Count(count) => {
-                        let groups = count.div_ceil(GROUP_SIZE);
+                        let groups = count.div_ceil(WORKGROUP_SIZE);
                         let groups_y = groups.div_ceil(MAX_WORKGROUPS_X);
                         pass.dispatch_workgroups(groups.min(MAX_WORKGROUPS_X), groups_y, 1);
                     }

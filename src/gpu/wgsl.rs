@@ -10,7 +10,6 @@ use super::MAX_CHANNELS;
 use crate::{
     gpu,
     mesh::{Channels, NONE, Point},
-    quadric,
 };
 
 /// Precedes each file's path in the joined text, so that an error can name its file.
@@ -61,9 +60,8 @@ impl Constants {
     /// The constants that the files in `shaders/common` need.
     pub(super) fn common() -> Self {
         let mut all = Self { text: String::new() };
-        export!(all, "", gpu: GROUP_SIZE, MAX_WORKGROUPS_X, SCAN_RUN);
+        export!(all, "", gpu: WORKGROUP_SIZE, MAX_WORKGROUPS_X, SCAN_ELEMENTS_PER_THREAD);
         export!(all, "", Point: LOCKED, BORDER, NON_MANIFOLD, FLAGS, IMPORTANCE_SHIFT);
-        quadric::define_shader_constants(&mut all);
         all.define("MAX_CHANNELS", MAX_CHANNELS as u32);
         all.define("NONE", NONE);
         all
@@ -82,7 +80,7 @@ pub(crate) fn channel_weights(channels: &Channels) -> Result<[[f32; 4]; MAX_CHAN
     }
     let mut slots = [[0.0; 4]; MAX_CHANNELS];
     for (slot, weight) in slots.iter_mut().zip(&channels.weights) {
-        *slot = [weight.fixed, weight.shared, 0.0, 0.0];
+        *slot = [weight.fixed, weight.area_scaled, 0.0, 0.0];
     }
     Ok(slots)
 }
@@ -109,8 +107,12 @@ mod tests {
     #[test]
     fn an_error_names_its_file_and_line() {
         // `mesh.wgsl` needs a binding called `triangles`, which is missing here.
-        const FILES: &[&str] = files!["common/grid", "common/mesh", "common/quadric"];
-        let shader = Shader { name: "broken", constants: |_| {}, files: &[FILES] };
+        const FILES: &[&str] = files!["common/dispatch", "common/mesh", "common/quadric"];
+        let shader = Shader {
+            name: "broken",
+            constants: crate::quadric::define_shader_constants,
+            files: &[FILES],
+        };
         let error = shader.reflect().err().unwrap();
 
         let text = include_str!("../../shaders/common/mesh.wgsl");

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::{Fan, MAX_RING_LEN, OneRingx8};
 use crate::{
-    parallel::{CHUNK, exclusive_sums, fill, reuse, split},
+    parallel::{CHUNK, exclusive_prefix_sums, fill, resize_for_overwrite, split},
     simd::*,
 };
 
@@ -126,7 +126,7 @@ impl Adjacency {
     }
 
     /// How many triangles share the edge from `point` to `neighbour`.
-    pub fn triangles_on(&self, point: u32, neighbour: u32) -> u32 {
+    pub fn edge_triangle_count(&self, point: u32, neighbour: u32) -> u32 {
         self.one_ring(point)
             .iter()
             .filter(|opposite| opposite.next == neighbour || opposite.previous == neighbour)
@@ -134,7 +134,7 @@ impl Adjacency {
     }
 
     /// Whether the edge is manifold and consistently oriented: one triangle runs along it each way.
-    pub fn is_plain_edge(&self, point: u32, neighbour: u32) -> bool {
+    pub fn is_manifold_edge(&self, point: u32, neighbour: u32) -> bool {
         let count = |end: fn(&OppositeEdge) -> u32| {
             self.one_ring(point).iter().filter(|opposite| end(opposite) == neighbour).count()
         };
@@ -170,7 +170,7 @@ impl Adjacency {
         };
 
         // Count each point's triangles, and take the prefix sum within each run.
-        reuse(&mut self.starts, point_count + 1);
+        resize_for_overwrite(&mut self.starts, point_count + 1);
         self.starts[0] = 0;
         let cursors = &mut self.starts[1..];
         let count_run = |(run, counts): (usize, &mut [u32])| {
@@ -192,15 +192,18 @@ impl Adjacency {
 
         // Scatter each triangle to the one-rings of its three points.
         let count = triangles.len() * 3;
-        reuse(&mut self.opposite_edges, count + MAX_RING_LEN);
-        reuse(&mut self.vertices, if vertices.is_empty() { 0 } else { count + MAX_RING_LEN });
+        resize_for_overwrite(&mut self.opposite_edges, count + MAX_RING_LEN);
+        resize_for_overwrite(
+            &mut self.vertices,
+            if vertices.is_empty() { 0 } else { count + MAX_RING_LEN },
+        );
         self.opposite_edges[count..].fill(OppositeEdge::zeroed());
         self.vertices.get_mut(count..).unwrap_or_default().fill([0; 3]);
         let runs = (
             cursors.par_chunks_mut(run_len),
             split(&mut self.opposite_edges, totals.iter().copied()),
             split(&mut self.vertices, totals.iter().copied()),
-            exclusive_sums(totals.iter().copied()),
+            exclusive_prefix_sums(totals.iter().copied()),
         );
         runs.into_par_iter().enumerate().for_each(|(run, (cursors, one_ring, corners, base))| {
             let lowest = run * run_len;

@@ -33,13 +33,13 @@ pub enum Role {
 /// A vertex attribute: one value for each vertex of a [`TriangleMesh`](crate::TriangleMesh).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Attribute {
-    pub(crate) values: Values,
+    pub(crate) values: AttributeValues,
     pub(crate) weight: f32,
 }
 
 /// An attribute's data. Each variant is described at its constructor on [`Attribute`].
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Values {
+pub(crate) enum AttributeValues {
     Blended { role: Role, width: usize, floats: Arc<Vec<f32>> },
     Copied { stride: usize, bytes: Arc<Vec<u8>> },
     Skin(Skin),
@@ -67,7 +67,7 @@ impl Attribute {
     /// to four.
     pub fn blended(role: Role, width: usize, floats: Vec<f32>) -> Self {
         let weight = if matches!(role, Role::Tangent | Role::Other) { 0.0 } else { 1.0 };
-        Self { values: Values::Blended { role, width, floats: Arc::new(floats) }, weight }
+        Self { values: AttributeValues::Blended { role, width, floats: Arc::new(floats) }, weight }
     }
 
     /// An attribute that must never be interpolated, such as a label: `stride` bytes for each
@@ -75,7 +75,7 @@ impl Attribute {
     ///
     /// A vertex of a level takes all its copied attributes from one vertex of the source.
     pub fn copied(stride: usize, bytes: Vec<u8>) -> Self {
-        Self { values: Values::Copied { stride, bytes: Arc::new(bytes) }, weight: 0.0 }
+        Self { values: AttributeValues::Copied { stride, bytes: Arc::new(bytes) }, weight: 0.0 }
     }
 
     /// Skinning data: `width` joint indices for each vertex, and a weight for each index.
@@ -84,7 +84,7 @@ impl Attribute {
     /// one.
     pub fn skin(width: usize, joints: Vec<u16>, weights: Vec<f32>) -> Self {
         let skin = Skin { width, joints: Arc::new(joints), weights: Arc::new(weights) };
-        Self { values: Values::Skin(skin), weight: 1.0 }
+        Self { values: AttributeValues::Skin(skin), weight: 1.0 }
     }
 
     /// Sets how much a change in this attribute counts in the simplification cost, relative to a
@@ -101,9 +101,9 @@ impl Attribute {
     /// The values of a blended attribute, or the weights of a skin.
     pub fn floats(&self) -> Option<&[f32]> {
         match &self.values {
-            Values::Blended { floats, .. } => Some(floats),
-            Values::Skin(skin) => Some(&skin.weights),
-            Values::Copied { .. } => None,
+            AttributeValues::Blended { floats, .. } => Some(floats),
+            AttributeValues::Skin(skin) => Some(&skin.weights),
+            AttributeValues::Copied { .. } => None,
         }
     }
 
@@ -115,21 +115,21 @@ impl Attribute {
     /// The values, or a skin's weights, as raw bytes in native byte order.
     pub fn bytes(&self) -> &[u8] {
         match &self.values {
-            Values::Copied { bytes, .. } => bytes,
+            AttributeValues::Copied { bytes, .. } => bytes,
             _ => bytemuck::cast_slice(self.floats().unwrap_or_default()),
         }
     }
 
     pub(crate) fn role(&self) -> Option<Role> {
         match self.values {
-            Values::Blended { role, .. } => Some(role),
+            AttributeValues::Blended { role, .. } => Some(role),
             _ => None,
         }
     }
 
     pub(crate) fn as_skin(&self) -> Option<&Skin> {
         match &self.values {
-            Values::Skin(skin) => Some(skin),
+            AttributeValues::Skin(skin) => Some(skin),
             _ => None,
         }
     }
@@ -142,10 +142,10 @@ impl Attribute {
     /// The size of one vertex's value in bytes. For a skin, that of its weights.
     pub(crate) fn stride(&self) -> usize {
         match self.values {
-            Values::Blended { width, .. } | Values::Skin(Skin { width, .. }) => {
+            AttributeValues::Blended { width, .. } | AttributeValues::Skin(Skin { width, .. }) => {
                 width.saturating_mul(4)
             }
-            Values::Copied { stride, .. } => stride,
+            AttributeValues::Copied { stride, .. } => stride,
         }
     }
 
@@ -163,13 +163,13 @@ impl Attribute {
                 .collect()
         }
         let picked = match &self.values {
-            Values::Blended { role, width, floats } => {
+            AttributeValues::Blended { role, width, floats } => {
                 Self::blended(*role, *width, pick(floats, *width, vertices))
             }
-            Values::Copied { stride, bytes } => {
+            AttributeValues::Copied { stride, bytes } => {
                 Self::copied(*stride, pick(bytes, *stride, vertices))
             }
-            Values::Skin(Skin { width, joints, weights }) => {
+            AttributeValues::Skin(Skin { width, joints, weights }) => {
                 Self::skin(*width, pick(joints, *width, vertices), pick(weights, *width, vertices))
             }
         };
@@ -191,7 +191,7 @@ impl Attribute {
     pub(crate) fn is_nearly_equal(&self, first: u32, second: u32, tolerance: f32) -> bool {
         let difference = || (self.channel_of(first) - self.channel_of(second)).abs().max_element();
         match &self.values {
-            Values::Skin(skin) => {
+            AttributeValues::Skin(skin) => {
                 let weight = |vertex: u32, joint: u16| -> f32 {
                     let slots = skin.influences(vertex).filter(|(found, _)| *found == joint);
                     slots.map(|(_, weight)| weight).sum()
@@ -200,10 +200,10 @@ impl Attribute {
                     (weight(first, joint) - weight(second, joint)).abs() * WEIGHT_STEPS <= 1.0
                 })
             }
-            Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
+            AttributeValues::Blended { role: Role::Normal | Role::Tangent, .. } => {
                 difference() * DIRECTION_STEPS <= 1.0
             }
-            Values::Blended { role: Role::Displacement, .. } => difference() <= tolerance,
+            AttributeValues::Blended { role: Role::Displacement, .. } => difference() <= tolerance,
             _ => self.compare(first, second).is_eq(),
         }
     }
@@ -211,8 +211,8 @@ impl Attribute {
     /// Orders vertices by their values, quantised so that nearly equal ones sort together.
     pub(crate) fn compare(&self, first: u32, second: u32) -> Ordering {
         match &self.values {
-            Values::Copied { .. } => self.bytes_of(first).cmp(self.bytes_of(second)),
-            Values::Skin(skin) => {
+            AttributeValues::Copied { .. } => self.bytes_of(first).cmp(self.bytes_of(second)),
+            AttributeValues::Skin(skin) => {
                 // The key is a sum, so it does not depend on the order of a vertex's joints.
                 let key = |vertex| {
                     let terms = skin.influences(vertex).map(|(joint, weight)| {
@@ -223,11 +223,11 @@ impl Attribute {
                 };
                 key(first).cmp(&key(second))
             }
-            Values::Blended { role: Role::Normal | Role::Tangent, .. } => {
+            AttributeValues::Blended { role: Role::Normal | Role::Tangent, .. } => {
                 let steps = |vertex| (self.channel_of(vertex) * DIRECTION_STEPS).round().as_ivec4();
                 steps(first).to_array().cmp(&steps(second).to_array())
             }
-            Values::Blended { .. } => {
+            AttributeValues::Blended { .. } => {
                 // Adding zero makes -0.0 equal to 0.0.
                 let bits = |vertex| (self.channel_of(vertex) + 0.0).to_array().map(f32::to_bits);
                 bits(first).cmp(&bits(second))

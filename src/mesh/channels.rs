@@ -35,7 +35,7 @@ const MAX_SMOOTH_FRACTION: f64 = 0.002;
 
 /// How an attribute gets from the source to a level.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Carrier {
+pub(crate) enum AttributeMode {
     /// It is blended in the channel with this index.
     Channel(usize),
     /// Each vertex keeps the value that it has in the source.
@@ -47,19 +47,19 @@ pub(crate) enum Carrier {
     Faces,
 }
 
-/// One channel's factor on its squared error: `fixed + shared / triangle_count`.
+/// One channel's factor on its squared error: `fixed + area_scaled / triangle_count`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ChannelWeight {
     /// The term that is the same in every level.
     pub fixed: f32,
     /// The term that is divided by the triangle count, and so follows the mean triangle area.
-    pub shared: f32,
+    pub area_scaled: f32,
 }
 
 /// The channels of a source's vertices.
 pub(crate) struct Channels {
     /// How each of the mesh's attributes is carried.
-    pub carriers: Vec<Carrier>,
+    pub attribute_modes: Vec<AttributeMode>,
     /// The number of motion channels, which come first. They are displacements in working units,
     /// equal for all vertices of a point.
     pub motion: usize,
@@ -77,11 +77,11 @@ impl Channels {
     /// Assigns the channels, and leaves their values to [`Self::fill`]. A constant attribute gets
     /// none.
     pub(super) fn plan(mesh: &TriangleMesh) -> Self {
-        let mut carriers = vec![Carrier::Vertex; mesh.attributes.len()];
+        let mut attribute_modes = vec![AttributeMode::Vertex; mesh.attributes.len()];
         let (mut channel_count, mut motion) = (0, 0);
         for is_motion in [true, false] {
             motion = channel_count;
-            for (attribute, carrier) in mesh.attributes.iter().zip(&mut carriers) {
+            for (attribute, attribute_mode) in mesh.attributes.iter().zip(&mut attribute_modes) {
                 let varies = || {
                     attribute.bytes()[attribute.stride()..]
                         != attribute.bytes()[..attribute.bytes().len() - attribute.stride()]
@@ -89,21 +89,21 @@ impl Channels {
                 if attribute.is_motion() != is_motion {
                     continue;
                 } else if attribute.as_skin().is_some() {
-                    (*carrier, channel_count) =
-                        (Carrier::Poses(channel_count), channel_count + POSES);
+                    (*attribute_mode, channel_count) =
+                        (AttributeMode::Poses(channel_count), channel_count + POSES);
                 } else if attribute.role().is_none() || !varies() {
                     continue;
                 } else if attribute.role() == Some(Role::Normal) && is_flat_shaded(mesh, attribute)
                 {
-                    *carrier = Carrier::Faces;
+                    *attribute_mode = AttributeMode::Faces;
                 } else {
-                    (*carrier, channel_count) =
-                        (Carrier::Channel(channel_count), channel_count + 1);
+                    (*attribute_mode, channel_count) =
+                        (AttributeMode::Channel(channel_count), channel_count + 1);
                 }
             }
         }
         Self {
-            carriers,
+            attribute_modes,
             motion,
             values: Vec::new(),
             weights: vec![ChannelWeight::default(); channel_count],
@@ -119,7 +119,7 @@ impl Channels {
 
     /// Each channel's factor on a squared difference, in a level of `triangles` triangles.
     pub fn weights_at(&self, triangles: f32) -> Vec<f32> {
-        self.weights.iter().map(|weight| weight.fixed + weight.shared / triangles).collect()
+        self.weights.iter().map(|weight| weight.fixed + weight.area_scaled / triangles).collect()
     }
 
     /// Computes the values, ranges and weights for the welded `surface`. `scale` is the number of
@@ -134,13 +134,13 @@ impl Channels {
         let channel_count = self.count();
         self.values = tabulate(input_vertices.len() * channel_count, |_| Vec4::ZERO);
         let area = if channel_count > 0 { surface.area() } else { 0.0 };
-        for (attribute, &carrier) in attributes.iter().zip(&self.carriers) {
+        for (attribute, &attribute_mode) in attributes.iter().zip(&self.attribute_modes) {
             let slots = SharedSlice::new(&mut self.values);
             let set = |vertex: u32, channel: usize, value| {
                 slots.set((vertex as usize * channel_count + channel) as u32, value);
             };
-            match (carrier, attribute.as_skin()) {
-                (Carrier::Poses(first), Some(skin)) => {
+            match (attribute_mode, attribute.as_skin()) {
+                (AttributeMode::Poses(first), Some(skin)) => {
                     let skeleton = Skeleton::infer(surface, input_vertices, skin);
                     for_each_index(surface.points.len(), |point| {
                         let position = surface.point(point).xyz();
@@ -156,10 +156,11 @@ impl Channels {
                         }
                     });
                     let fixed = attribute.weight.powi(2) / POSES as f32;
-                    self.weights[first..first + POSES].fill(ChannelWeight { fixed, shared: 0.0 });
+                    self.weights[first..first + POSES]
+                        .fill(ChannelWeight { fixed, area_scaled: 0.0 });
                     self.skeleton = Some(skeleton);
                 }
-                (Carrier::Channel(channel), _) => {
+                (AttributeMode::Channel(channel), _) => {
                     let unit = if attribute.is_motion() { scale } else { 1.0 };
                     for_each_index(input_vertices.len(), |vertex| {
                         set(
@@ -190,7 +191,7 @@ impl Channels {
     ) -> ChannelWeight {
         let span = (self.ranges[channel][1] - self.ranges[channel][0]).max_element();
         let shading = SHADING_WEIGHT.powi(2) * area;
-        let (fixed, shared) = match attribute.role() {
+        let (fixed, area_scaled) = match attribute.role() {
             Some(Role::Displacement) => (1.0, 0.0),
             Some(Role::TexCoord) => {
                 let texture_area = ordered_sum(&surface.vertices, |corners| {
@@ -213,7 +214,7 @@ impl Channels {
             let weight = weight * attribute.weight.powi(2);
             if weight.is_finite() && span < MAX_SPAN { weight } else { 0.0 }
         };
-        ChannelWeight { fixed: usable(fixed), shared: usable(shared) }
+        ChannelWeight { fixed: usable(fixed), area_scaled: usable(area_scaled) }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Attribute, TriangleMesh, Values};
+use super::{Attribute, AttributeValues, TriangleMesh};
 use crate::parallel::CHUNK;
 
 /// The most vertices or indices in a mesh. Corner indices and their sums must fit 32 bits.
@@ -154,7 +154,7 @@ pub(crate) fn check_attribute(
     vertices: usize,
 ) -> Result<(), MeshError> {
     let (bytes, stride) = (values.bytes().len(), values.stride());
-    if stride == 0 || matches!(values.values, Values::Blended { width: 5.., .. }) {
+    if stride == 0 || matches!(values.values, AttributeValues::Blended { width: 5.., .. }) {
         return Err(MeshError::AttributeWidth { attribute });
     }
     if Some(bytes) != stride.checked_mul(vertices) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use glam::Vec4;
 
-use super::{Attribute, MeshError, NONE, Role, Source, Values};
+use super::{Attribute, AttributeValues, MeshError, NONE, Role, Source};
 use crate::parallel::tabulate;
 
 /// Which of the source's vertices each vertex of a level stands for.
@@ -31,14 +31,14 @@ use crate::parallel::tabulate;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct ClusterMap {
-    memberships: Memberships,
+    vertex_groups: VertexGroups,
     /// The group that each of the level's vertices stands for.
     groups: Vec<u32>,
 }
 
 /// A partition of the source's welded vertices into groups that have merged.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Memberships {
+pub(crate) struct VertexGroups {
     /// For each welded vertex, its index in the input mesh and the area around it. All levels share
     /// this.
     members: Arc<[(u32, f32)]>,
@@ -49,7 +49,7 @@ pub(crate) struct Memberships {
     group_count: usize,
 }
 
-impl Memberships {
+impl VertexGroups {
     /// The members, with no groups yet. `areas` has the area around each of the source's vertices.
     pub fn of_source(source: &Source, areas: impl Iterator<Item = f32>) -> Self {
         Self {
@@ -61,13 +61,13 @@ impl Memberships {
     }
 
     /// The same members, assigned to groups by `group_of`.
-    pub fn in_groups(self, group_of: Vec<u32>, group_count: usize) -> Self {
+    pub fn with_groups(self, group_of: Vec<u32>, group_count: usize) -> Self {
         Self { group_of: group_of.into(), group_count, ..self }
     }
 
     /// The map for a level in which vertex `i` stands for group `groups[i]`.
     pub fn into_map(self, groups: Vec<u32>) -> ClusterMap {
-        ClusterMap { memberships: self, groups }
+        ClusterMap { vertex_groups: self, groups }
     }
 
     /// Each member's group, index in the input and area.
@@ -87,10 +87,10 @@ impl ClusterMap {
     /// # Errors
     /// If the attribute is malformed, or is not as long as the source.
     pub fn average(&self, attribute: &Attribute) -> Result<Attribute, MeshError> {
-        super::check::check_attribute(0, attribute, self.memberships.input_count)?;
-        let mut firsts = vec![0; self.memberships.group_count];
-        self.memberships.iter().rev().for_each(|(group, input, _)| firsts[group] = input);
-        let Values::Blended { role, width, .. } = attribute.values else {
+        super::check::check_attribute(0, attribute, self.vertex_groups.input_count)?;
+        let mut firsts = vec![0; self.vertex_groups.group_count];
+        self.vertex_groups.iter().rev().for_each(|(group, input, _)| firsts[group] = input);
+        let AttributeValues::Blended { role, width, .. } = attribute.values else {
             let first_of = |vertex: u32| firsts[self.groups[vertex as usize] as usize];
             return Ok(attribute.picked(&tabulate(self.groups.len(), first_of)));
         };
@@ -103,7 +103,7 @@ impl ClusterMap {
     /// stands in where the mean is not finite, and gives a tangent its handedness.
     fn means(&self, attribute: &Attribute, role: Role, firsts: &[u32]) -> Vec<Vec4> {
         let (mut means, mut areas) = (vec![Vec4::ZERO; firsts.len()], vec![0.0; firsts.len()]);
-        for (group, input, area) in self.memberships.iter() {
+        for (group, input, area) in self.vertex_groups.iter() {
             areas[group] += area;
             let step = (attribute.channel_of(input) - means[group]) * (area / areas[group]);
             means[group] += step;

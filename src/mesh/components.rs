@@ -16,7 +16,7 @@ use crate::parallel::{Subset, UnionFind, for_each_index, tabulate};
 /// A component outside an aggregate may be dropped if its diagonal is at most this fraction of the
 /// mesh's. Chosen by hand, not tuned. Higher, and recognisable pieces vanish; lower, and bolts and
 /// buttons use up a coarse level's triangles.
-pub(crate) const SMALL_FRACTION: f32 = 0.1;
+pub(crate) const SMALL_COMPONENT_FRACTION: f32 = 0.1;
 /// The fewest components in an aggregate. Chosen by hand, not tuned. Lower, and wheels or legs are
 /// thinned and grown like leaves; higher, and sparse foliage loses its coverage.
 const MIN_AGGREGATE_COMPONENTS: usize = 16;
@@ -35,7 +35,7 @@ const MAX_POSED_GROWTH: f32 = 9.0;
 /// Dropping a component costs as much as moving it by this fraction of its diagonal. Chosen by
 /// hand, not tuned. Lower, and components go early; higher, and the rest of the mesh is coarsened
 /// to keep them.
-pub(crate) const LOSS_FRACTION: f32 = 0.5;
+pub(crate) const COMPONENT_LOSS_FRACTION: f32 = 0.5;
 
 /// A connected component that may be dropped.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -119,7 +119,7 @@ impl ConnectedComponents {
                 && (are_cards || class.area >= MIN_AGGREGATE_AREA_FRACTION * whole.area);
             for (rank, &member) in members.iter().enumerate() {
                 let stats = &all_stats[member];
-                if is_aggregate || stats.size() <= SMALL_FRACTION.powi(2) * whole.size() {
+                if is_aggregate || stats.size() <= SMALL_COMPONENT_FRACTION.powi(2) * whole.size() {
                     // By the time it is dropped, it has grown to stand for those dropped before it.
                     let growth = if is_aggregate {
                         1.0 / surviving_fraction(rank, members.len())
@@ -209,7 +209,7 @@ impl ComponentStats {
     /// point quadrics, in which each triangle counts three times.
     fn cost(&self, growth: f32) -> f32 {
         (3.0 * self.area * growth).powf(0.75)
-            * (LOSS_FRACTION.powi(2) * self.size() * growth)
+            * (COMPONENT_LOSS_FRACTION.powi(2) * self.size() * growth)
             * self.importance
     }
 }

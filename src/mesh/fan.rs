@@ -22,7 +22,7 @@ impl Fan<'_> {
 
     /// The position of each triangle's `next` point.
     #[inline(always)]
-    pub fn nexts<S: Simd>(&self, simd: S, points: &[Point]) -> Vec3x8<S> {
+    pub fn next_positions<S: Simd>(&self, simd: S, points: &[Point]) -> Vec3x8<S> {
         Vec3x8::gather(simd, points, |lane| self.one_ring[lane].next as usize)
     }
 
@@ -31,6 +31,6 @@ impl Fan<'_> {
     pub fn sides<S: Simd>(&self, points: &[Point], centre: Vec3x8<S>) -> (Vec3x8<S>, Vec3x8<S>) {
         let simd = centre.x.simd;
         let previous = Vec3x8::gather(simd, points, |lane| self.one_ring[lane].previous as usize);
-        (self.nexts(simd, points) - centre, previous - centre)
+        (self.next_positions(simd, points) - centre, previous - centre)
     }
 }

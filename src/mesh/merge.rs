@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Attribute, Skin, TriangleMesh, Values};
+use super::{Attribute, AttributeValues, Skin, TriangleMesh};
 
 impl TriangleMesh {
     /// All the triangles in one mesh, with the attributes that every mesh has, in the first one's
@@ -37,13 +37,19 @@ impl Attribute {
             return false;
         }
         match (&mut self.values, &other.values) {
-            (Values::Blended { floats, .. }, Values::Blended { floats: more, .. }) => {
+            (
+                AttributeValues::Blended { floats, .. },
+                AttributeValues::Blended { floats: more, .. },
+            ) => {
                 Arc::make_mut(floats).extend(&**more);
             }
-            (Values::Copied { bytes, .. }, Values::Copied { bytes: more, .. }) => {
+            (
+                AttributeValues::Copied { bytes, .. },
+                AttributeValues::Copied { bytes: more, .. },
+            ) => {
                 Arc::make_mut(bytes).extend(&**more);
             }
-            (Values::Skin(Skin { joints, weights, .. }), Values::Skin(more)) => {
+            (AttributeValues::Skin(Skin { joints, weights, .. }), AttributeValues::Skin(more)) => {
                 Arc::make_mut(joints).extend(&*more.joints);
                 Arc::make_mut(weights).extend(&*more.weights);
             }

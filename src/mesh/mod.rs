@@ -35,17 +35,17 @@ mod working_space;
 
 pub(crate) use adjacency::{Adjacency, OppositeEdge};
 pub use attribute::{Attribute, Role};
-pub(crate) use attribute::{Skin, Values};
-pub(crate) use channels::{Carrier, Channels};
+pub(crate) use attribute::{AttributeValues, Skin};
+pub(crate) use channels::{AttributeMode, Channels};
 #[cfg(feature = "bevy")]
 pub(crate) use check::MAX_ELEMENTS;
 pub use check::MeshError;
 pub use cluster_map::ClusterMap;
-pub(crate) use cluster_map::Memberships;
+pub(crate) use cluster_map::VertexGroups;
 #[cfg(feature = "gpu")]
 pub(crate) use components::ConnectedComponent;
+pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
 pub(crate) use components::{ComponentStats, ConnectedComponents};
-pub(crate) use components::{LOSS_FRACTION, SMALL_FRACTION};
 pub(crate) use draft::{Draft, Snapshot};
 pub(crate) use fan::Fan;
 #[cfg(feature = "bevy")]
@@ -53,12 +53,12 @@ pub(crate) use joins::JOIN_TOLERANCE;
 pub(crate) use joins::find_joins;
 pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
 #[cfg(any(feature = "bevy", feature = "cli"))]
-pub(crate) use packing::{Packing, unstrip};
+pub(crate) use packing::{Packing, strip_to_list};
 pub(crate) use reindex::{reindexed, used_indices};
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};
-pub(crate) use source::Source;
+pub(crate) use source::{Source, SourceOptions};
 pub(crate) use surface::{DROPPED, NONE, Point, Surface};
 pub use triangle_mesh::TriangleMesh;
 pub(crate) use working_space::WorkingSpace;

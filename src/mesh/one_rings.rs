@@ -45,12 +45,12 @@ impl<S: Simd> OneRingx8<'_, S> {
     /// The positions and tags of the eight points themselves.
     #[inline(always)]
     pub fn centres(&self, points: &[Point]) -> (Vec3x8<S>, u32x8<S>) {
-        Vec3x8::with_tags(self.lens.simd, points, |lane| self.points[lane] as usize)
+        Vec3x8::gather_with_tags(self.lens.simd, points, |lane| self.points[lane] as usize)
     }
 
     /// The position of the `next` point of each lane's triangle in this slot.
     #[inline(always)]
-    pub fn nexts(&self, slot: usize, points: &[Point]) -> Vec3x8<S> {
+    pub fn next_positions(&self, slot: usize, points: &[Point]) -> Vec3x8<S> {
         Vec3x8::gather(self.lens.simd, points, |lane| self.next(slot, lane))
     }
 
@@ -65,7 +65,7 @@ impl<S: Simd> OneRingx8<'_, S> {
     ) -> (Vec3x8<S>, Vec3x8<S>) {
         let previous = |lane: usize| self.one_ring[lane][slot].previous as usize;
         (
-            self.nexts(slot, points) - centres,
+            self.next_positions(slot, points) - centres,
             Vec3x8::gather(self.lens.simd, points, previous) - centres,
         )
     }

@@ -79,7 +79,7 @@ impl Packing {
 }
 
 /// The triangles of a strip, as a list. Every second one is wound backwards in the strip.
-pub(crate) fn unstrip(strip: &[u32]) -> impl Iterator<Item = u32> {
+pub(crate) fn strip_to_list(strip: &[u32]) -> impl Iterator<Item = u32> {
     (strip.windows(3).enumerate())
         .flat_map(|(step, corners)| [corners[step % 2], corners[1 - step % 2], corners[2]])
 }

@@ -18,7 +18,7 @@ pub(crate) struct Slab {
     pub points: Vec<u32>,
     /// The number of triangles with two or more locked points, or zero if there is no rim. About
     /// this many cannot be removed.
-    pub frozen: usize,
+    pub locked_triangles: usize,
 }
 
 /// The mesh that slabs are cut from: `source` or a simplification of it, laid out as in
@@ -56,7 +56,7 @@ impl WholeMesh<'_> {
         });
         let rim = rim.gather(|point| point);
         lock_rim(&mut surface, &rim);
-        let frozen = Subset::new(triangles.len(), |triangle| {
+        let locked_triangles = Subset::new(triangles.len(), |triangle| {
             let corners = surface.triangles[triangle as usize].into_iter();
             !rim.is_empty()
                 && corners.filter(|&point| surface.point(point).is(Point::LOCKED)).count() > 1
@@ -70,7 +70,7 @@ impl WholeMesh<'_> {
             input_vertices: vertices,
             input_count: source.vertex_count(),
         };
-        Slab { source, points, frozen: frozen.len() }
+        Slab { source, points, locked_triangles: locked_triangles.len() }
     }
 
     /// The channels of `vertices`, weighted so that a slab of `triangles` triangles has the same
@@ -79,10 +79,12 @@ impl WholeMesh<'_> {
         let (all, fraction) =
             (&self.source.channels, triangles as f32 / self.surface.triangles.len() as f32);
         let channel_count = all.count();
-        let scaled =
-            |weight: &ChannelWeight| ChannelWeight { shared: weight.shared * fraction, ..*weight };
+        let scaled = |weight: &ChannelWeight| ChannelWeight {
+            area_scaled: weight.area_scaled * fraction,
+            ..*weight
+        };
         Channels {
-            carriers: Vec::new(),
+            attribute_modes: Vec::new(),
             motion: all.motion,
             values: tabulate(vertices.len() * channel_count, |slot| {
                 let (vertex, channel) =

@@ -3,8 +3,8 @@
 //! connected components.
 
 use super::{
-    Attribute, Carrier, Channels, ConnectedComponents, MeshError, Role, Surface, TriangleMesh,
-    WorkingSpace,
+    Attribute, AttributeMode, Channels, ConnectedComponents, MeshError, Role, Surface,
+    TriangleMesh, WorkingSpace,
     check::check,
     classify::{classify, lock_open_points},
     coincident::{drop_duplicate_triangles, separate_sides},
@@ -28,18 +28,24 @@ pub(crate) struct Source {
     pub input_count: usize,
 }
 
+/// How a mesh is prepared.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SourceOptions {
+    /// Locks every border and non-manifold point.
+    pub lock_border: bool,
+    /// Finds the connected components that may be dropped. Without it, none may.
+    pub finds_components: bool,
+}
+
 impl Source {
-    /// `lock_border` locks every border and non-manifold point. Without `finds_components`, no
-    /// connected component may be dropped.
-    pub fn new(
-        mesh: &TriangleMesh,
-        lock_border: bool,
-        finds_components: bool,
-    ) -> Result<Self, MeshError> {
+    pub fn new(mesh: &TriangleMesh, options: SourceOptions) -> Result<Self, MeshError> {
+        let SourceOptions { lock_border, finds_components } = options;
         check(mesh)?;
         let mut channels = Channels::plan(mesh);
-        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.carriers))
-            .filter_map(|(attribute, &carrier)| (carrier != Carrier::Faces).then_some(attribute))
+        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.attribute_modes))
+            .filter_map(|(attribute, &attribute_mode)| {
+                (attribute_mode != AttributeMode::Faces).then_some(attribute)
+            })
             .collect();
         let weld_with_topology = |mesh: &TriangleMesh| {
             let mut welded = weld(mesh, &carried);
@@ -82,9 +88,9 @@ impl Source {
 
     /// The channel index and the role of each attribute that is blended in a channel.
     pub fn roles(&self) -> impl Iterator<Item = (usize, Role)> {
-        let carried = self.attributes.iter().zip(&self.channels.carriers);
-        carried.filter_map(|(attribute, carrier)| match carrier {
-            Carrier::Channel(channel) => Some((*channel, attribute.role()?)),
+        let carried = self.attributes.iter().zip(&self.channels.attribute_modes);
+        carried.filter_map(|(attribute, attribute_mode)| match attribute_mode {
+            AttributeMode::Channel(channel) => Some((*channel, attribute.role()?)),
             _ => None,
         })
     }

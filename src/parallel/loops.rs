@@ -21,7 +21,7 @@ pub(crate) fn for_each_index(count: usize, body: impl Fn(u32) + Sync) {
 
 /// Resizes `values` to `len` for overwriting. It keeps the allocation if that is large enough, and
 /// leaves the contents unspecified.
-pub(crate) fn reuse<T: Pod>(values: &mut Vec<T>, len: usize) {
+pub(crate) fn resize_for_overwrite<T: Pod>(values: &mut Vec<T>, len: usize) {
     if len <= values.capacity() {
         values.resize(len, T::zeroed());
     } else {
@@ -49,7 +49,7 @@ pub(crate) fn fill_chunks<T: Pod + Send>(
     count: usize,
     write: impl Fn(u32, &mut [T]) + Sync,
 ) {
-    reuse(values, count);
+    resize_for_overwrite(values, count);
     let chunks = values.par_chunks_mut(CHUNK).enumerate();
     chunks.for_each(|(chunk, slots)| write((chunk * CHUNK) as u32, slots));
 }

@@ -10,8 +10,10 @@ mod subset;
 mod union_find;
 
 pub(crate) use lazy::Lazy;
-pub(crate) use loops::{fill, fill_chunks, fill_simd, for_each_index, in_pool, reuse, tabulate};
-pub(crate) use prefix_sum::{exclusive_sums, split};
+pub(crate) use loops::{
+    fill, fill_chunks, fill_simd, for_each_index, in_pool, resize_for_overwrite, tabulate,
+};
+pub(crate) use prefix_sum::{exclusive_prefix_sums, split};
 pub(crate) use radix_sort::radix_sort;
 pub(crate) use shared_slice::SharedSlice;
 pub(crate) use subset::{Subset, SubsetIter};

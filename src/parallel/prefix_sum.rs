@@ -2,7 +2,7 @@
 //! slices. Both are serial, since there is only one count for each task.
 
 /// The exclusive prefix sum: element `i` is the sum of the counts before `i`.
-pub(crate) fn exclusive_sums(counts: impl Iterator<Item = usize>) -> Vec<usize> {
+pub(crate) fn exclusive_prefix_sums(counts: impl Iterator<Item = usize>) -> Vec<usize> {
     counts.scan(0, |sum, count| Some(std::mem::replace(sum, *sum + count))).collect()
 }
 

@@ -4,7 +4,7 @@
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::{CHUNK, exclusive_sums, reuse, split};
+use super::{CHUNK, exclusive_prefix_sums, resize_for_overwrite, split};
 
 /// The indices in `0..universe` that satisfy a predicate.
 pub(crate) struct Subset {
@@ -68,7 +68,7 @@ impl Subset {
         values: &mut Vec<T>,
         value: impl Fn(u32) -> T + Sync,
     ) {
-        reuse(values, self.len());
+        resize_for_overwrite(values, self.len());
         let outputs = split(values, self.counts.iter().copied()).into_par_iter();
         outputs.zip(self.chunks()).for_each(|(slots, members)| {
             slots.iter_mut().zip(members).for_each(|(slot, member)| *slot = value(member));
@@ -86,7 +86,7 @@ impl Subset {
     /// member before it, or `u32::MAX` if there is none: this is the inclusive prefix sum minus
     /// one.
     pub(crate) fn ranks(&self) -> Vec<u32> {
-        let first_ranks = exclusive_sums(self.counts.iter().copied());
+        let first_ranks = exclusive_prefix_sums(self.counts.iter().copied());
         let mut ranks = vec![0; self.universe];
         let chunks = ranks.par_chunks_mut(CHUNK).zip(self.bits.par_chunks(Self::WORDS_IN_CHUNK));
         chunks.zip(first_ranks).for_each(|((ranks, words), first)| {

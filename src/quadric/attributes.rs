@@ -78,7 +78,9 @@ impl WeightedChannels<'_> {
             for channel in channels.filter(|&channel| self.weights[channel] > 0.0) {
                 let mut covariance = GradientCovariancex8::new(simd, self.weights[channel]);
                 let (values, channel_count) = (&self.channels[channel..], self.weights.len());
-                let own = gather(simd, values, |lane| vertices.owns[lane] as usize * channel_count);
+                let own = gather(simd, values, |lane| {
+                    vertices.current_vertices[lane] as usize * channel_count
+                });
                 for slot in rings.slots() {
                     let barycentric = &barycentric[slot];
                     let areas = if channel < self.motion {

@@ -83,10 +83,11 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
         }
         // A point may have a fold if its unit normals partly cancel.
         let fold_length = rings.lens.cast_signed().to_float::<f32x8<S>>() * FOLD_COHERENCE;
-        let mut has_edges = unit_normal_sum.length_squared().simd_lt(fold_length * fold_length)
-            | (tags & Point::OPEN).simd_ne(0);
+        let mut needs_constraint_planes =
+            unit_normal_sum.length_squared().simd_lt(fold_length * fold_length)
+                | (tags & Point::OPEN).simd_ne(0);
         if surface.has_attributes() {
-            has_edges |=
+            needs_constraint_planes |=
                 self.channels.add_quadrics(&mut sums, (surface, &rings), &self.barycentric);
         }
 
@@ -95,14 +96,14 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
         let mut normals =
             (normals * f32x8::splat(simd, 0.5)).rows(fold_length).map(Vec3A::from_vec4);
         let has_importance = (tags & Point::IMPORTANCE).simd_ne(0);
-        for lane in lanes_in(has_edges | rings.is_high_valence | has_importance) {
+        for lane in lanes_in(needs_constraint_planes | rings.is_high_valence | has_importance) {
             let (point, quadric) = (points[lane], &mut quadrics[lane]);
             if rings.is_high_valence.test(lane) {
                 (*quadric, normals[lane]) = of_high_valence(surface, point);
             }
             let area = quadric.area();
-            if (has_edges & !rings.is_high_valence).test(lane) {
-                *quadric += edge_planes(surface, point);
+            if (needs_constraint_planes & !rings.is_high_valence).test(lane) {
+                *quadric += constraint_planes(surface, point);
             }
             *quadric = *quadric * surface.point(point).importance();
             quadric.diagonal.w = area;
@@ -146,7 +147,7 @@ pub(crate) fn is_sliver(first: Vec3A, second: Vec3A, normal: Vec3A) -> bool {
 /// The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
 /// to its triangle, which holds that edge's line in place.
 #[inline(never)]
-fn edge_planes(surface: &Surface, point: u32) -> Quadric {
+fn constraint_planes(surface: &Surface, point: u32) -> Quadric {
     let one_ring = surface.adjacency.one_ring(point);
     let vertex = |slot: usize| match surface.has_attributes() {
         true => surface.adjacency.vertices(point)[slot][0],

@@ -13,7 +13,7 @@ pub(crate) struct PointVerticesx8<'a, S: Simd> {
     /// For each lane and slot, the triangle's vertices, starting with the one at the lane's point.
     vertices: [&'a [[u32; 3]; MAX_RING_LEN]; LANES],
     /// The current vertex of each point. A point that has run out keeps its last one.
-    pub owns: u32x8<S>,
+    pub current_vertices: u32x8<S>,
     /// A bit mask of the one-ring slots whose triangles use the current vertex.
     current_slots: u32x8<S>,
     /// A bit mask of the slots whose vertices are yet to come.
@@ -33,7 +33,7 @@ impl<'a, S: Simd> PointVerticesx8<'a, S> {
         let vertices = surface.adjacency.vertices_x8(rings.points);
         let mut cursor = Self {
             vertices,
-            owns: zero,
+            current_vertices: zero,
             current_slots: zero,
             remaining_slots: all_slots,
             max_len: rings.slots().end,
@@ -42,16 +42,21 @@ impl<'a, S: Simd> PointVerticesx8<'a, S> {
         cursor
     }
 
-    /// Makes `owns` the current vertices.
+    /// Makes `current_vertices` the current vertices.
     #[inline(always)]
-    fn set_current(&mut self, owns: u32x8<S>) {
-        let (simd, mut current_slots) = (owns.simd, u32x8::splat(owns.simd, 0));
+    fn set_current(&mut self, current_vertices: u32x8<S>) {
+        let (simd, mut current_slots) =
+            (current_vertices.simd, u32x8::splat(current_vertices.simd, 0));
         for slot in 0..self.max_len.min(MAX_RING_LEN) {
-            let is_own = u32x8_from_fn(simd, |lane| self.vertices[lane][slot][0]).simd_eq(owns);
+            let is_own =
+                u32x8_from_fn(simd, |lane| self.vertices[lane][slot][0]).simd_eq(current_vertices);
             current_slots = is_own.select(current_slots | 1 << slot, current_slots);
         }
-        (self.owns, self.current_slots, self.remaining_slots) =
-            (owns, current_slots & self.remaining_slots, self.remaining_slots & !current_slots);
+        (self.current_vertices, self.current_slots, self.remaining_slots) = (
+            current_vertices,
+            current_slots & self.remaining_slots,
+            self.remaining_slots & !current_slots,
+        );
     }
 
     /// Moves to the next vertex of each point. Returns false if no point has one.
@@ -60,10 +65,10 @@ impl<'a, S: Simd> PointVerticesx8<'a, S> {
         if self.on_seam().all_false() {
             return false;
         }
-        let (remaining_slots, owns) = (*self.remaining_slots, *self.owns);
-        self.set_current(u32x8_from_fn(self.owns.simd, |lane| {
+        let (remaining_slots, current_vertices) = (*self.remaining_slots, *self.current_vertices);
+        self.set_current(u32x8_from_fn(self.current_vertices.simd, |lane| {
             let next = self.vertices[lane].get(remaining_slots[lane].trailing_zeros() as usize);
-            next.map_or(owns[lane], |vertices| vertices[0])
+            next.map_or(current_vertices[lane], |vertices| vertices[0])
         }));
         true
     }
@@ -90,7 +95,7 @@ impl<'a, S: Simd> PointVerticesx8<'a, S> {
     /// value of a vertex is `values[vertex * stride]`.
     #[inline(always)]
     pub fn ends(&self, slot: usize, values: &[Vec4], stride: usize) -> [[f32x8<S>; 4]; 2] {
-        let simd = self.owns.simd;
+        let simd = self.current_vertices.simd;
         [
             gather(simd, values, |lane| self.vertices[lane][slot][1] as usize * stride),
             gather(simd, values, |lane| self.vertices[lane][slot][2] as usize * stride),

@@ -49,7 +49,7 @@ impl LevelAssembler {
         method: Method,
         backend: Backend,
     ) -> Assembled {
-        let Reduced { draft, correspondence, triangles, passes, memberships, .. } = reduced;
+        let Reduced { draft, correspondence, triangles, passes, vertex_groups, .. } = reduced;
         let measure = |how: Measurement| self.measurer.at_rest(&correspondence, how);
         let reducer_error = request.measurement.map(measure);
         drop(correspondence);
@@ -74,7 +74,7 @@ impl LevelAssembler {
             .map(to_model);
         let level = Level {
             lines: if self.keeps_lines { take_lines(&mut mesh) } else { Vec::new() },
-            map: memberships.map(|memberships| memberships.into_map(draft_vertices)),
+            map: vertex_groups.map(|vertex_groups| vertex_groups.into_map(draft_vertices)),
             mesh,
             error,
             visible_error,

@@ -9,9 +9,9 @@ use crate::{
     spatial::{IndexedSource, SamplingMode},
 };
 
-/// Under [`Backend::Auto`], a smaller mesh stays on the CPU, which finishes it within the few frames
-/// that a GPU takes to answer. The value is an estimate, not measured on hardware: too low, small
-/// meshes wait for round trips; too high, large ones take cores from the game.
+/// Under [`Backend::Auto`], a smaller mesh stays on the CPU, which finishes it within the few
+/// frames that a GPU takes to answer. The value is an estimate, not measured on hardware: too low,
+/// small meshes wait for round trips; too high, large ones take cores from the game.
 #[cfg(feature = "gpu")]
 const MIN_GPU_TRIANGLES: usize = 20_000;
 

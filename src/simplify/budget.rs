@@ -1,8 +1,8 @@
 //! Divides a triangle or vertex budget among meshes by Lagrangian rate-distortion optimisation.
 //!
-//! Each mesh has a convex curve of error against size. The total error is least when all meshes stop
-//! at the same slope, the *price*: the error that one more triangle or vertex would remove. The price
-//! that spends the budget is found by bisection.
+//! Each mesh has a convex curve of error against size. The total error is least when all meshes
+//! stop at the same slope, the *price*: the error that one more triangle or vertex would remove.
+//! The price that spends the budget is found by bisection.
 
 /// On a smooth surface, squared error ∝ size^-2. This extrapolates a curve beyond its points.
 const ERROR_EXPONENT: f64 = 2.0;

@@ -1,9 +1,9 @@
 //! A resumable simplification: drives a reducer through one level or a whole chain, a bounded step
 //! at a time, and decides what is measured.
 //!
-//! Four policies decide what follows each level: the octree's takeover ([`OctreeFallback`]), retries
-//! under an error limit ([`LimitRetries`]), errors that never fall ([`Job::error_floor`]), and
-//! restarts from the source ([`Job::go_on`]).
+//! Four policies decide what follows each level: the octree's takeover ([`OctreeFallback`]),
+//! retries under an error limit ([`LimitRetries`]), errors that never fall ([`Job::error_floor`]),
+//! and restarts from the source ([`Job::go_on`]).
 
 use std::fmt;
 

@@ -10,7 +10,8 @@ pub struct Level {
     /// The triangles, with all the source's attributes.
     pub mesh: TriangleMesh,
     /// Two indices into the mesh's vertices for each line, under
-    /// [`Clustering::with_lines`](crate::Clustering::with_lines). They do not count towards a target.
+    /// [`Clustering::with_lines`](crate::Clustering::with_lines). They do not count towards a
+    /// target.
     pub lines: Vec<u32>,
     /// The map from source vertices to this level's, if it was clustered under
     /// [`Clustering::with_map`](crate::Clustering::with_map).

@@ -4,7 +4,7 @@
 use super::{Backend, Level, Method, Simplifier, SimplifyError, assemble::LevelAssembler, backend};
 use crate::{
     TriangleMesh,
-    collapse::history::History,
+    collapse::history::CollapseHistory,
     reducer::{Measurement, Request, Stop},
     spatial::SamplingMode,
 };
@@ -25,7 +25,7 @@ use crate::{
 /// ```
 pub struct ProgressiveMesh {
     source_triangles: usize,
-    history: History,
+    history: CollapseHistory,
     assembler: LevelAssembler,
     backend: Backend,
 }
@@ -44,7 +44,7 @@ impl ProgressiveMesh {
         Ok(Self {
             source_triangles: indexed.source.surface.triangles.len(),
             assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), false),
-            history: History::new(indexed, &removals),
+            history: CollapseHistory::new(indexed, &removals),
             backend,
         })
     }
@@ -62,7 +62,7 @@ impl ProgressiveMesh {
             threshold: None,
             measurement: Some(Measurement { floor: 0.0, mode: SamplingMode::Quick }),
         };
-        let reduced = self.history.excerpt(triangles);
+        let reduced = self.history.mesh_with_at_most(triangles);
         self.assembler.assemble(reduced, &request, Method::Regions, self.backend).level
     }
 }

@@ -1,5 +1,5 @@
-//! Which levels a job makes: turns the user's targets, or a chain's halving, into stopping rules for
-//! a reducer, and keeps the levels that are worth keeping.
+//! Which levels a job makes: turns the user's targets, or a chain's halving, into stopping rules
+//! for a reducer, and keeps the levels that are worth keeping.
 
 use super::{Level, Simplifier, Target, error_limit};
 use crate::{mesh::Source, reducer::Stop};

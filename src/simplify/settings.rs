@@ -60,7 +60,10 @@ macro_rules! with_shared_settings {
             /// [`Target::MaxError`](crate::Target::MaxError) starts from the source again, and
             /// takes far longer than a count.
             #[must_use]
-            pub fn with_levels(mut self, targets: impl IntoIterator<Item = $crate::Target>) -> Self {
+            pub fn with_levels(
+                mut self,
+                targets: impl IntoIterator<Item = $crate::Target>,
+            ) -> Self {
                 self.levels = Some(targets.into_iter().collect());
                 self
             }

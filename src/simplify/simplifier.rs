@@ -7,7 +7,7 @@ use super::{
 use crate::{
     MeshError, TriangleMesh,
     collapse::CollapseMethod,
-    mesh::Source,
+    mesh::{Source, SourceOptions},
     parallel::in_pool,
     reducer::{Measurement, Request, Stop},
     spatial::{IndexedSource, SamplingMode},
@@ -129,7 +129,9 @@ impl Simplifier {
         // them all, since dropping some makes the rest of an aggregate grow, which moves vertices.
         let drops_components =
             matches!(self.method, Method::Tree | Method::Regions) && !self.records;
-        Source::new(mesh, self.lock_border, drops_components).map(IndexedSource::new)
+        let options =
+            SourceOptions { lock_border: self.lock_border, finds_components: drops_components };
+        Source::new(mesh, options).map(IndexedSource::new)
     }
 
     /// How a collapse pass chooses its edges. Clustering methods do not ask.
@@ -180,8 +182,8 @@ impl Simplifier {
         self.start_chain(mesh)?.finish()
     }
 
-    /// Runs [`Method::Regions`] to its end, whatever the method is set to, and keeps every collapse.
-    /// It blocks until that is done. Small connected components are never dropped.
+    /// Runs [`Method::Regions`] to its end, whatever the method is set to, and keeps every
+    /// collapse. It blocks until that is done. Small connected components are never dropped.
     ///
     /// # Errors
     /// As for [`simplify`](Self::simplify).

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::{Level, piece::Piece};
 use crate::{
     Attribute, TriangleMesh,
-    mesh::{LOSS_FRACTION, NONE, Point, SMALL_FRACTION},
+    mesh::{COMPONENT_LOSS_FRACTION, NONE, Point, SMALL_COMPONENT_FRACTION},
     spatial::{Bvh, ClosestPointQuery},
 };
 
@@ -42,8 +42,10 @@ pub(super) fn losses(pieces: &[Piece]) -> Vec<Option<f64>> {
             || attributes.iter().any(Attribute::is_motion)
             || importance.is_some()
             || locks.iter().chain(joins).any(|flags| flags.contains(&true));
-        (!must_stay && size <= f64::from(SMALL_FRACTION) * whole).then(|| {
-            piece.drawn_area() * (f64::from(LOSS_FRACTION) * size).powi(2) * OBJECT_LOSS_FACTOR
+        (!must_stay && size <= f64::from(SMALL_COMPONENT_FRACTION) * whole).then(|| {
+            piece.drawn_area()
+                * (f64::from(COMPONENT_LOSS_FRACTION) * size).powi(2)
+                * OBJECT_LOSS_FACTOR
         })
     };
     pieces.iter().map(loss).collect()

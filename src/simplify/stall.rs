@@ -1,7 +1,7 @@
 //! Ends a chain with octree clustering where edge collapse stalls.
 //!
-//! Collapse keeps the topology, so holes and handles stop it early. Clustering ignores topology, and
-//! can go on from there.
+//! Collapse keeps the topology, so holes and handles stop it early. Clustering ignores topology,
+//! and can go on from there.
 
 use super::{Level, Method, Simplifier, schedule::USEFUL_RATIO};
 
@@ -37,7 +37,8 @@ impl OctreeFallback {
     }
 }
 
-/// Vertex decimation promises to invent no vertex, and a threshold set by hand is meant to stop short.
+/// Vertex decimation promises to invent no vertex, and a threshold set by hand is meant to stop
+/// short.
 fn may_take_over(settings: &Simplifier, stalled_method: Method) -> bool {
     matches!(stalled_method, Method::Tree | Method::Regions)
         && settings.clustering.finishes_chains

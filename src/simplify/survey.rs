@@ -11,8 +11,8 @@ use crate::{
     spatial::{IndexedDraft, NOISE_FLOOR},
 };
 
-/// How many times more samples the survey takes than a level's attribute error does. Chosen by hand:
-/// fewer make the division of a budget noisy, and more take longer.
+/// How many times more samples the survey takes than a level's attribute error does. Chosen by
+/// hand: fewer make the division of a budget noisy, and more take longer.
 const SAMPLE_FACTOR: usize = 3;
 
 /// One size of the mesh, and its error.
@@ -25,8 +25,8 @@ pub(super) struct CurvePoint {
 
 /// Halves the mesh until the reducer stalls.
 ///
-/// `triangle_area` is the area of a typical triangle of the whole model's result. It sets the weight
-/// of shading, so that the errors of the model's meshes can be compared.
+/// `triangle_area` is the area of a typical triangle of the whole model's result. It sets the
+/// weight of shading, so that the errors of the model's meshes can be compared.
 pub(super) fn survey(
     settings: &Simplifier,
     mesh: &TriangleMesh,
@@ -47,7 +47,7 @@ fn curve_points(
     let scale = f64::from(source.space.scale);
     let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE_FLOOR, 1e12);
     let samples =
-        AttributeSamples::new(source, SAMPLE_FACTOR * AttributeSamples::usual_count(source));
+        AttributeSamples::new(source, SAMPLE_FACTOR * AttributeSamples::default_count(source));
     let weights = source.channels.weights_at(samples.area / triangle_area);
 
     let mut goal = (source.surface.triangles.len() / 2).max(1);

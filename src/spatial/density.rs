@@ -13,19 +13,19 @@ use crate::mesh::{Point, Surface};
 /// samples. With fewer, a broken error limit is likelier to go unnoticed; time grows with the
 /// square.
 pub(crate) const THOROUGH_CELLS: u32 = 20;
-/// A source edge is sampled if `length² × squared slope > HIDDEN_FRACTION × error`, with the
+/// A source edge is sampled if `length² × squared slope > EDGE_CULL_FRACTION × error`, with the
 /// level's slope at its ends. An edge can hide a distance of `length × slope / 2`, so at 1 the
 /// others hide under half of the unsquared error. A higher value hides more, and a lower one
 /// samples more edges.
-pub(crate) const HIDDEN_FRACTION: f32 = 1.0;
+pub(crate) const EDGE_CULL_FRACTION: f32 = 1.0;
 /// A level's triangle is sampled if the squared slope at a corner exceeds this, since the level may
 /// not be a height field there. The slope is the sine of an edge's angle to the tangent plane, so
 /// this is 17°. A higher value misses peaks at creases, and a lower one samples smooth regions.
-pub(crate) const STEEP: f32 = 0.09;
+pub(crate) const STEEP_SQUARED_SLOPE: f32 = 0.09;
 /// In a level with fewer triangles nothing is culled by slope, since its points are too sparse to
 /// stand for the surface. A lower value understates the error of coarse levels. A higher one slows
 /// down small meshes, where measuring already takes a third to a half of the time.
-pub(crate) const FEW_TRIANGLES: u32 = 2048;
+pub(crate) const MIN_TRIANGLES_TO_CULL: u32 = 2048;
 
 /// The thresholds and sizes of the search for a triangle's farthest point: a few coarse samples,
 /// then a grid, then hill climbing.
@@ -62,7 +62,7 @@ pub(crate) const QUICK: SamplingDensity = SamplingDensity {
 };
 /// The density under an error limit. It is finer, since a miss in a pass can restart the job, and a
 /// miss in the result breaks the limit.
-pub(crate) const CLOSE: SamplingDensity = SamplingDensity {
+pub(crate) const FINE: SamplingDensity = SamplingDensity {
     grid_fraction: 0.16,
     grid_cells: 6,
     border_cells: 10,
@@ -76,16 +76,16 @@ pub(crate) const CLOSE: SamplingDensity = SamplingDensity {
 pub(crate) enum SamplingMode {
     /// A level's reported error: [`QUICK`], and only where the level's slope could hide a peak.
     Quick,
-    /// The check of a collapse pass against an error limit: [`CLOSE`].
+    /// The check of a collapse pass against an error limit: [`FINE`].
     Limited,
-    /// The final check of an error limit, which is a promise: [`CLOSE`], with a grid on every
+    /// The final check of an error limit, which is a promise: [`FINE`], with a grid on every
     /// triangle.
     Thorough,
 }
 
 impl SamplingMode {
     pub fn density(self) -> &'static SamplingDensity {
-        if self == Self::Quick { &QUICK } else { &CLOSE }
+        if self == Self::Quick { &QUICK } else { &FINE }
     }
 
     /// A search for the points farthest from `surface`, at this mode's density.

@@ -34,7 +34,7 @@ pub(crate) const BVH_ARITY: u32 = 8;
 /// The most one-rings whose triangles a warm-started search tests before it falls back on the BVH.
 /// Chosen by hand. With fewer, more searches pay for a traversal; with more, those that need the
 /// BVH anyway waste longer first.
-pub(crate) const WALK_STEPS: u32 = 4;
+pub(crate) const MAX_WALK_STEPS: u32 = 4;
 /// A walk skips the one-ring of a point with more triangles than this. Not tuned: it is the longest
 /// one-ring that the SIMD code reads, and that the GPU keeps in a fixed order. A higher value would
 /// make results vary between runs, and a lower one sends more searches to the BVH.
@@ -43,19 +43,19 @@ pub(crate) const MAX_WALK_VALENCE: u32 = crate::mesh::MAX_RING_LEN as u32;
 /// stops at a local minimum long before. Too few leave it far from its sample on a dense mesh,
 /// which costs a BVH traversal; more let one sample hold up its SIMD vector or workgroup for
 /// longer.
-pub(crate) const DESCENT_STEPS: u32 = 256;
+pub(crate) const MAX_DESCENT_STEPS: u32 = 256;
 /// A triangle is a *needle* if `(height / length)²` is below this: an aspect ratio past 100. Chosen
 /// by hand. A lower value leaves more slivers to the BVH, which is slow among them; a higher one
 /// hands ordinary triangles to the needle walk, which finds only a local minimum.
-pub(crate) const NEEDLE: f32 = 1e-4;
+pub(crate) const NEEDLE_THINNESS: f32 = 1e-4;
 /// The most steps from needle to nearer needle before a search falls back on the BVH. Chosen by
 /// hand. Too few cannot cross a dense strip of needles, which is where the BVH is slowest; more
 /// lengthen the worst case of one search.
-pub(crate) const CREEP_STEPS: u32 = 4096;
+pub(crate) const MAX_NEEDLE_STEPS: u32 = 4096;
 /// The most BVH leaves that one search visits on the CPU, or nodes on the GPU. A search that runs
 /// out returns an upper bound, which keeps heaps of overlapping slivers from taking quadratic time.
 /// Chosen by hand. Fewer overstate the error of such meshes, and more take longer on them.
-pub(crate) const SEARCH_STEPS: u32 = 4096;
+pub(crate) const MAX_BVH_STEPS: u32 = 4096;
 /// Squared distances below this are rounding noise. It follows from the format and is not tuned:
 /// its root, 0.0003, is about five `f32` steps at a coordinate of 1,000. With a lower floor,
 /// searches on flat meshes would chase noise and miss their early-out; a higher one hides real

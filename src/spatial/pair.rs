@@ -25,7 +25,7 @@ impl SurfacePair<'_> {
     /// The distance from a source point to the level, or some value up to `early_out` if it is
     /// within that.
     #[inline]
-    pub fn source_point(&self, point: u32, early_out: f32) -> f32 {
+    pub fn source_point_distance(&self, point: u32, early_out: f32) -> f32 {
         match self.source_to_level[point as usize] {
             DROPPED => 0.0,
             start => self.level.distance_from(self.source.at(point), start, early_out),
@@ -34,7 +34,7 @@ impl SurfacePair<'_> {
 
     /// The distance from a point of the level to the source, or some value up to `early_out` if it
     /// is within that.
-    pub fn level_point(&self, point: u32, early_out: f32) -> f32 {
+    pub fn level_point_distance(&self, point: u32, early_out: f32) -> f32 {
         let sample = self.level.at(point);
         self.source.distance_from(
             sample,
@@ -45,7 +45,7 @@ impl SurfacePair<'_> {
 
     /// The largest distance from a triangle of the level to the source, and the position that has
     /// it. It is `None` if no sample comes near `limit`.
-    pub fn level_triangle(&self, points: [u32; 3], limit: f32) -> Option<(f32, Vec3A)> {
+    pub fn farthest_in_level_triangle(&self, points: [u32; 3], limit: f32) -> Option<(f32, Vec3A)> {
         let mode = SamplingMode::Limited;
         mode.farthest_point_search(&self.source, limit).farthest_point(self.level_probe(
             points,
@@ -56,7 +56,11 @@ impl SurfacePair<'_> {
 
     /// The largest distance from a source triangle to the level, and the position that has it. It
     /// is `None` if the triangle is culled, or no sample comes near `limit`.
-    pub fn source_triangle(&self, points: [u32; 3], limit: f32) -> Option<(f32, Vec3A)> {
+    pub fn farthest_in_source_triangle(
+        &self,
+        points: [u32; 3],
+        limit: f32,
+    ) -> Option<(f32, Vec3A)> {
         let mode = SamplingMode::Limited;
         mode.farthest_point_search(&self.level, limit)
             .farthest_point(self.source_probe(points, mode)?)

@@ -7,7 +7,7 @@
 use glam::{Vec3, Vec3A, Vec4};
 
 use super::{
-    BVH_ARITY, Bvh, SEARCH_STEPS,
+    BVH_ARITY, Bvh, MAX_BVH_STEPS,
     triangle::{ClosestPointx8, corners_of},
 };
 use crate::{
@@ -77,7 +77,7 @@ impl ClosestPointQuery<'_> {
             simd,
             sample,
             (bound, early_out),
-            SEARCH_STEPS,
+            MAX_BVH_STEPS,
             #[inline(always)]
             |leaf| {
                 let (closest, active) = self.closest_in_leaf(simd, leaf, sample);

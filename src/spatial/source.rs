@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{Bvh, IndexedDraft, SurfacePair, WarmStartQuery};
 use crate::{
     MeshError, TriangleMesh,
-    mesh::{Draft, Source},
+    mesh::{Draft, Source, SourceOptions},
     parallel::Lazy,
 };
 
@@ -27,7 +27,7 @@ impl IndexedSource {
 
     /// Welds a mesh that is only to be measured.
     pub fn of_mesh(mesh: &TriangleMesh) -> Result<Self, MeshError> {
-        Source::new(mesh, false, false).map(Self::new)
+        Source::new(mesh, SourceOptions::default()).map(Self::new)
     }
 
     /// Searches the welded surface, by position.

@@ -65,11 +65,12 @@ impl SurfaceWalk<'_> {
         if self.is_high_valence(point) {
             return point;
         }
-        for _ in 0..super::DESCENT_STEPS {
+        for _ in 0..super::MAX_DESCENT_STEPS {
             let mut nearest = point;
             for fan in self.adjacency.fans(point) {
-                let distances =
-                    (fan.nexts(simd, self.points) - Vec3x8::splat(simd, sample)).length_squared();
+                let distances = (fan.next_positions(simd, self.points)
+                    - Vec3x8::splat(simd, sample))
+                .length_squared();
                 let (distance, lane) = min_lane(distances, fan.active(simd));
                 if distance < best {
                     (best, nearest) = (distance, fan.one_ring[lane].next);
@@ -95,11 +96,12 @@ impl SurfaceWalk<'_> {
         let simd = samples.x.simd;
         let mut rings = self.adjacency.one_rings(simd, *points);
         let mut best = (rings.centres(self.points).0 - samples).length_squared();
-        for _ in 0..super::DESCENT_STEPS {
+        for _ in 0..super::MAX_DESCENT_STEPS {
             let here = u32x8::load_array(simd, rings.points);
             let (mut nearest, was_walkable) = (here, !rings.is_high_valence);
             for slot in rings.slots() {
-                let distances = (rings.nexts(slot, self.points) - samples).length_squared();
+                let distances =
+                    (rings.next_positions(slot, self.points) - samples).length_squared();
                 let is_nearer = rings.active(slot) & distances.simd_lt(best);
                 best = is_nearer.select(distances, best);
                 nearest = is_nearer

@@ -8,7 +8,7 @@
 use glam::{Vec3, Vec3A};
 
 use super::{
-    Bvh, CREEP_STEPS, ClosestPointQuery, NEEDLE, WALK_STEPS,
+    Bvh, ClosestPointQuery, MAX_NEEDLE_STEPS, MAX_WALK_STEPS, NEEDLE_THINNESS,
     triangle::{ClosestPointx8, corners_of},
     walk::{SurfaceWalk, WalkHit},
 };
@@ -104,7 +104,7 @@ impl WarmStartQuery<'_> {
         exact_above: f32,
     ) -> f32 {
         let (mut hit, mut point) = (WalkHit::NONE, start);
-        simd_dispatch!(simd => for _ in 0..WALK_STEPS {
+        simd_dispatch!(simd => for _ in 0..MAX_WALK_STEPS {
             let is_nearer = self.walk().search_one_ring(simd, sample, point, &mut hit);
             if !is_nearer || hit.distance <= early_out {
                 break;
@@ -127,14 +127,14 @@ impl WarmStartQuery<'_> {
     /// A walk can end on the rim of a thin plate, far from the face that the sample lies on. So
     /// past the distance `verify_above`, a triangle from the BVH is preferred if it at least halves
     /// the squared distance.
-    pub fn checked_spot(
+    pub fn closest_point_from(
         &self,
         sample: Vec3A,
         start: u32,
         verify_above: f32,
     ) -> Option<([u32; 3], Vec3)> {
         let (mut hit, mut point) = (WalkHit::NONE, start);
-        simd_dispatch!(simd => for _ in 0..WALK_STEPS {
+        simd_dispatch!(simd => for _ in 0..MAX_WALK_STEPS {
             let is_nearer = self.walk().search_one_ring(simd, sample, point, &mut hit);
             if !is_nearer || hit.barycentrics().x > MIN_CENTRE_BARYCENTRIC {
                 break;
@@ -177,13 +177,13 @@ impl WarmStartQuery<'_> {
         let needle_length_squared = |points: [u32; 3]| {
             let [a, b, c] = points.map(|point| self.at(point));
             let length_squared = a.distance_squared(b).max(a.distance_squared(c));
-            let is_thin =
-                (b - a).cross(c - a).length_squared() < NEEDLE * length_squared * length_squared;
+            let is_thin = (b - a).cross(c - a).length_squared()
+                < NEEDLE_THINNESS * length_squared * length_squared;
             (is_thin || points.into_iter().any(is_high_valence)).then_some(length_squared)
         };
         let first = adjacency.one_ring(start).first().filter(|_| !is_high_valence(start))?;
         let (mut best, mut nearest) = (f32::MAX, [start, first.next, first.previous]);
-        for _ in 0..CREEP_STEPS {
+        for _ in 0..MAX_NEEDLE_STEPS {
             let (before, length_squared) = (best, needle_length_squared(nearest)?);
             for point in nearest.into_iter().filter(|&point| !is_high_valence(point)) {
                 for fan in adjacency.fans(point) {
@@ -203,7 +203,7 @@ impl WarmStartQuery<'_> {
             } else if best == before {
                 // A local minimum holds only close to the needle. A farther sample may lie beyond a
                 // hole or a fold.
-                return (best <= NEEDLE * length_squared).then_some(best);
+                return (best <= NEEDLE_THINNESS * length_squared).then_some(best);
             }
         }
         None

@@ -13,7 +13,7 @@ const FORBIDDEN: [(&str, &[&str]); 7] = [
     // `Gpu::request` is not compiled for the web.
     ("block_on", &["gpu/device.rs"]),
     // Only the blocking calls of `Simplifier` and the benchmark wait. The plugin uses neither.
-    ("wait_indefinitely", &["gpu/runner.rs", "gpu/ledger.rs"]),
+    ("wait_indefinitely", &["gpu/runner.rs", "gpu/profiler.rs"]),
 ];
 
 fn library_files(folder: &Path) -> Vec<PathBuf> {

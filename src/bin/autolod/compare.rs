@@ -18,9 +18,9 @@ pub fn run(arguments: &CompareArguments) -> Result<String, String> {
     let ((source, before), (result, after)) = (read(&arguments.source)?, read(&arguments.result)?);
     let samples = arguments.samples as usize;
     let (forward, backward) = report::with_progress("measuring", |_| {
-        (source.to(&result, samples), result.to(&source, samples))
+        (source.distances_to(&result, samples), result.distances_to(&source, samples))
     });
-    let (both, diagonal) = (forward.with(backward), source.diagonal());
+    let (both, diagonal) = (forward.symmetric(backward), source.diagonal());
     if arguments.json {
         let mut object = as_json(both);
         object["source_to_result"] = as_json(forward);

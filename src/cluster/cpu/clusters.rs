@@ -17,7 +17,7 @@ use crate::{
         tuning::{MIN_NORMAL_WEIGHT, MIN_WALL_FRACTION, PLANAR_COSINE, WALL_COHERENCE},
     },
     mesh::{NONE, Point},
-    parallel::{CHUNK, exclusive_sums, tabulate},
+    parallel::{CHUNK, exclusive_prefix_sums, tabulate},
 };
 
 /// Where a key holds the three sign bits of the normal, above the cell's coordinates.
@@ -75,7 +75,7 @@ pub(super) fn find_clusters(
         (*cluster, count) = ((*cluster).min(count), count + u32::from(*cluster == NONE));
         *entry = *cluster;
     }
-    let first_keys = exclusive_sums(chunks.iter().map(|chunk| chunk.keys.len()));
+    let first_keys = exclusive_prefix_sums(chunks.iter().map(|chunk| chunk.keys.len()));
     labels.par_chunks_mut(CHUNK).zip(first_keys).for_each(|(labels, first_key)| {
         labels.iter_mut().for_each(|label| *label = cluster_of_key[first_key + *label as usize]);
     });

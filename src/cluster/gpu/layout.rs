@@ -25,7 +25,7 @@ pub(super) static SHADER: Shader = Shader {
     name: "cluster",
     constants,
     files: &[files![
-        "common/grid",
+        "common/dispatch",
         "common/mesh",
         "common/scan",
         "common/quadric",
@@ -41,6 +41,7 @@ pub(super) static SHADER: Shader = Shader {
 };
 
 fn constants(all: &mut Constants) {
+    crate::quadric::define_shader_constants(all);
     export!(all, "", tuning: PLANAR_COSINE, WALL_COHERENCE, MIN_WALL_FRACTION, MIN_NORMAL_WEIGHT);
     export!(all, "", tuning: REGULARISATION, REGULARISATION_GROWTH, REGULARISATION_TRIES);
     export!(all, "", tuning: BOUNDS_MARGIN, POINT_DISTANCE_WEIGHT, MIN_POINT_DISTANCE_WEIGHT);

@@ -3,7 +3,7 @@
 //! The kernels are in `shaders/cluster/`, apart from the prefix sum in `shaders/common/scan.wgsl`.
 
 use super::layout::SHADER;
-use crate::gpu::{Dispatch, SCAN_RUN, Threads};
+use crate::gpu::{Dispatch, SCAN_ELEMENTS_PER_THREAD, Threads};
 
 /// The counts that say how many threads each kernel needs.
 #[derive(Clone, Copy)]
@@ -49,7 +49,7 @@ impl DispatchSizes {
             dispatch(triangles, "insert_triangles"),
             dispatch(triangles, "find_first_triangles"),
             dispatch(triangles, "flag_triangles"),
-            dispatch((points + triangles + 1).div_ceil(SCAN_RUN), "scan_elements"),
+            dispatch((points + triangles + 1).div_ceil(SCAN_ELEMENTS_PER_THREAD), "scan_elements"),
             dispatch(1, "scan_blocks"),
             dispatch(1, "report_counts"),
         ]);

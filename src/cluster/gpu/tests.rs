@@ -17,19 +17,19 @@ use crate::{
         octree::MortonOrder,
     },
     gpu::checks::agree,
-    mesh::Source,
+    mesh::{Source, SourceOptions},
     shapes,
 };
 
 #[test]
 fn the_shader_matches_rust_and_is_portable() {
     // The shader's names for the structs.
-    use PlaneSums as Mass;
+    use PlaneSums;
     type ClusterSettings = GpuClusterSettings;
     type ClusterState = GpuClusterState;
     type ClusterReport = GpuClusterReport;
 
-    agree!(SHADER, Mass: quadric, normal);
+    agree!(SHADER, PlaneSums: quadric, normal);
     agree!(SHADER, UniformGrid: origin, cells_per_unit, last_cell, padding);
     agree!(SHADER, ClusterState: grid, scan_length, is_listed, normal_split, seed);
     agree!(SHADER, ClusterReport: clusters, triangles, has_overflowed, round);
@@ -59,7 +59,8 @@ fn answer(backend: &mut dyn ClusterBackend, request: ClusterRequest) -> ClusterR
 }
 
 fn prepare(mesh: &crate::TriangleMesh) -> (Arc<ClusterMesh>, BoundingCube) {
-    let source = Arc::new(Source::new(mesh, true, false).unwrap());
+    let options = SourceOptions { lock_border: true, finds_components: false };
+    let source = Arc::new(Source::new(mesh, options).unwrap());
     let cube = BoundingCube::around(&source.surface.points, source.surface.area());
     (Arc::new(ClusterMesh::of_source(source, false)), cube)
 }

@@ -37,7 +37,7 @@ impl PointClass {
             return Self::Simple;
         }
         if own.is(Point::BORDER) {
-            let is_end = |end: &&u32| surface.adjacency.triangles_on(point, **end) == 1;
+            let is_end = |end: &&u32| surface.adjacency.edge_triangle_count(point, **end) == 1;
             let mut ends = surface.adjacency.neighbours(point).iter().filter(is_end).copied();
             return Self::Boundary(std::array::from_fn(|_| ends.next().unwrap_or(point)));
         }

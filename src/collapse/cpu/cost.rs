@@ -85,7 +85,7 @@ impl EdgeCosts<'_> {
 
     #[inline(always)]
     fn ends<S: Simd>(&self, simd: S, point: impl Fn(usize) -> usize + Copy) -> EdgeEndx8<S> {
-        let (positions, tags) = Vec3x8::with_tags(simd, &self.edges.surface.points, point);
+        let (positions, tags) = Vec3x8::gather_with_tags(simd, &self.edges.surface.points, point);
         let quadrics = Quadricx8::gather(simd, self.quadrics, point);
         EdgeEndx8 {
             points: u32x8_from_fn(simd, |lane| point(lane) as u32),

@@ -44,7 +44,7 @@ impl<'a> CollapsibleEdges<'a> {
         let adjacency = &self.surface.adjacency;
         if self.surface.point(point).is(Point::OPEN) {
             let ends = || adjacency.neighbours(point).iter().copied();
-            let is_plain = |&neighbour: &u32| adjacency.is_plain_edge(point, neighbour);
+            let is_plain = |&neighbour: &u32| adjacency.is_manifold_edge(point, neighbour);
             let is_free = ends().all(|neighbour| is_plain(&neighbour));
             ends().filter(|neighbour| is_free || !is_plain(neighbour)).for_each(&mut visit);
         } else {

@@ -89,10 +89,10 @@ fn find_children<S: Simd>(
     let parents = u32x8_from_fn(simd, |lane| parent_edges[points[lane] as usize].parent);
     let mut bits = u32x8::splat(simd, 0);
     for slot in block.slots() {
-        let nexts = u32x8_from_fn(simd, |lane| block.next(slot, lane) as u32);
+        let next_positions = u32x8_from_fn(simd, |lane| block.next(slot, lane) as u32);
         let is_child =
             u32x8_from_fn(simd, |lane| parent_edges[block.next(slot, lane)].parent).simd_eq(own);
-        let is_top = nexts.simd_eq(parents) & nexts.simd_lt(own);
+        let is_top = next_positions.simd_eq(parents) & next_positions.simd_lt(own);
         bits = (block.active(slot) & is_child & !is_top).select(bits | 1 << slot, bits);
     }
     let mut children = bits.map(u64::from);
@@ -218,7 +218,7 @@ impl TreeGrower<'_> {
             let (trees, children) = (padded(trees), padded(children));
             let (tree, child) =
                 (|lane: usize| trees[lane] as usize, |lane: usize| children[lane] as usize);
-            let (centres, tags) = Vec3x8::with_tags(simd, &batch.centres, tree);
+            let (centres, tags) = Vec3x8::gather_with_tags(simd, &batch.centres, tree);
             let sums = TreeQuadricx8::gather(simd, &batch.sums, tree);
             let grown = sums.with(
                 &Quadricx8::gather(simd, self.quadrics, child),

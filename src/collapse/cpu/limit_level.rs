@@ -33,13 +33,15 @@ pub(crate) fn limit_level(
         if a != b
             && b != c
             && c != a
-            && pair.level_triangle([a, b, c], limit).is_some_and(|(distance, _)| distance > limit)
+            && pair
+                .farthest_in_level_triangle([a, b, c], limit)
+                .is_some_and(|(distance, _)| distance > limit)
         {
             reject_trees_at(triangles[triangle as usize], moved, &marks);
         }
     });
     for_each_index(moved.len(), |point| {
-        if marks.get(point) == mark::UNCHECKED && pair.level_point(point, limit) > limit {
+        if marks.get(point) == mark::UNCHECKED && pair.level_point_distance(point, limit) > limit {
             marks.raise(point, mark::INVALID);
         }
     });

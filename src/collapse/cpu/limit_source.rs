@@ -24,7 +24,7 @@ pub(crate) fn limit_source_points(
 ) {
     let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
     for_each_index(mesh.source_to_level.len(), |point| {
-        if pair.source_point(point, limit) > limit {
+        if pair.source_point_distance(point, limit) > limit {
             restore_nearest(pair.source.at(point), limit, mesh, bvh, moved, &marks);
         }
     });
@@ -42,7 +42,8 @@ pub(crate) fn limit_source_triangles(
     let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
     let triangles = &mesh.source.surface.triangles;
     for_each_index(triangles.len(), |triangle| {
-        if let Some((distance, sample)) = pair.source_triangle(triangles[triangle as usize], limit)
+        if let Some((distance, sample)) =
+            pair.farthest_in_source_triangle(triangles[triangle as usize], limit)
             && distance > limit
         {
             restore_nearest(sample, limit, mesh, bvh, moved, &marks);

@@ -142,7 +142,7 @@ impl CpuCollapse {
             }),
             triangles: triangles.len(),
             passes: self.pass.progress.passes,
-            memberships: None,
+            vertex_groups: None,
             removals: self.removals.clone(),
         }
     }

@@ -22,8 +22,10 @@ pub(super) fn non_manifold_mark(
     let has =
         |opposite: &OppositeEdge, point: u32| opposite.next == point || opposite.previous == point;
     let joins_safely = |neighbour: u32| {
-        let (here, there) =
-            (adjacency.triangles_on(root, neighbour), adjacency.triangles_on(other, neighbour));
+        let (here, there) = (
+            adjacency.edge_triangle_count(root, neighbour),
+            adjacency.edge_triangle_count(other, neighbour),
+        );
         let between = adjacency
             .one_ring(root)
             .iter()

@@ -7,7 +7,7 @@ use glam::Vec3A;
 use crate::{
     collapse::state::{TreeMember, mark, pack_summary},
     mesh::{NONE, Point, Surface},
-    parallel::{SharedSlice, fill, reuse},
+    parallel::{SharedSlice, fill, resize_for_overwrite},
 };
 
 /// The trees that a pass means to collapse. Each buffer has an entry for each point.
@@ -43,7 +43,7 @@ impl<'a> TreeWriter<'a> {
     pub fn new(surface: &'a Surface, planned: &'a mut PlannedCollapses) -> Self {
         planned.reset(surface);
         let PlannedCollapses { moved, members, marks } = planned;
-        reuse(members, surface.points.len());
+        resize_for_overwrite(members, surface.points.len());
         let (moved, members, marks) =
             (SharedSlice::new(moved), SharedSlice::new(members), SharedSlice::new(marks));
         Self { surface, moved, members, marks }
@@ -76,7 +76,7 @@ impl<'a> TreeWriter<'a> {
 pub(super) fn removed_by(surface: &Surface, tree: &[u32]) -> u32 {
     let on_border = tree.iter().filter(|&&point| surface.point(point).is(Point::BORDER)).count();
     match surface.point(tree[0]).is(Point::NON_MANIFOLD) {
-        true => surface.adjacency.triangles_on(tree[0], tree[1]),
+        true => surface.adjacency.edge_triangle_count(tree[0], tree[1]),
         false => (2 * (tree.len() - 1) - on_border.saturating_sub(1)) as u32,
     }
 }

@@ -80,12 +80,16 @@ impl Predictions {
                 areas += masked(weights[slot][0], charts.holds(slot));
             }
             for lane in lanes_in(active) {
-                self.all[indices[lane]] =
-                    Prediction { vertex: charts.owns[lane], area: areas[lane], next: NONE };
+                self.all[indices[lane]] = Prediction {
+                    vertex: charts.current_vertices[lane],
+                    area: areas[lane],
+                    next: NONE,
+                };
             }
             for channel in 0..width {
-                let own =
-                    gather(simd, &channels[channel..], |lane| charts.owns[lane] as usize * width);
+                let own = gather(simd, &channels[channel..], |lane| {
+                    charts.current_vertices[lane] as usize * width
+                });
                 let mut sums = [own[0] * areas, own[1] * areas, own[2] * areas, own[3] * areas];
                 for slot in block.slots() {
                     let ([next, previous], holds) =

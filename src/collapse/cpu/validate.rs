@@ -92,7 +92,7 @@ impl CollapseCheck<'_, AfterAllTrees<'_>> {
             let point = |lane: usize| triangles[lane][corner] as usize;
             moved_triangles.before[corner] = Vec3x8::gather(simd, &self.surface.points, point);
             (moved_triangles.after[corner], moved_triangles.trees[corner]) =
-                Vec3x8::with_tags(simd, self.collapsed.moved, point);
+                Vec3x8::gather_with_tags(simd, self.collapsed.moved, point);
         }
         moved_triangles
     }

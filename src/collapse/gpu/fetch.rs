@@ -13,7 +13,7 @@ use super::{
     program,
 };
 use crate::{
-    collapse::{history::History, rules::Progress},
+    collapse::{history::CollapseHistory, rules::Progress},
     gpu::{Readback, Transfers, bytes},
     mesh::{DROPPED, Draft, Point, Snapshot},
     reducer::{Correspondence, Measurement, Reduced, Removal},
@@ -179,14 +179,14 @@ impl GpuCollapse {
             && all_below(snapshot.vertices.as_flattened(), self.source.vertex_count())
             && all_below(snapshot.level_to_source, self.source.surface.points.len())
             && are_finite(snapshot.points)
-            && History::is_plausible(&removals, &self.source);
+            && CollapseHistory::is_plausible(&removals, &self.source);
         let draft = is_sound.then(|| Draft::new(&self.source, &snapshot)).ok_or(MALFORMED)?;
         Ok(Reduced {
             draft,
             correspondence: Correspondence::OnDevice { hausdorff },
             triangles,
             passes: self.progress.passes,
-            memberships: None,
+            vertex_groups: None,
             removals,
         })
     }

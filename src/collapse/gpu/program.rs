@@ -19,7 +19,7 @@ const ROUNDS: usize = 4;
 /// Every source point at this stride is a seed sample, measured first so that its distance culls
 /// most of the others. It is prime, so as not to fall in step with a regular mesh. Chosen by hand,
 /// not tuned: a longer stride culls less, and a shorter one searches more points in full.
-pub(super) const SCOUT_STRIDE: u32 = 61;
+pub(super) const SEED_SAMPLE_STRIDE: u32 = 61;
 
 /// What a dispatch has one thread for. The device keeps the workgroup count of each.
 #[derive(Clone, Copy)]
@@ -103,8 +103,11 @@ const ACCEPT_SIMPLE_TREES: StageKernels = &[
 const VALIDATE: StageKernels =
     &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
 const SCAN: StageKernels = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
-const BUILD_BVH: StageKernels =
-    &[over(Leaves, "fit_leaves"), over(LeafParents, "fit_twigs"), over(OneGroup, "fit_trunk")];
+const BUILD_BVH: StageKernels = &[
+    over(Leaves, "fit_bvh_leaves"),
+    over(LeafParents, "fit_bvh_leaf_parents"),
+    over(OneGroup, "fit_bvh_top"),
+];
 const LIMIT: StageKernels = &[
     to_source(Triangles, "limit_level_triangles"),
     to_source(Points, "limit_level_points"),
@@ -225,7 +228,7 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
 /// Measures the two-sided Hausdorff distance between the level and the source.
 pub(super) fn measure() -> Vec<Dispatch> {
     let samples = [
-        to_level(SourcePoints, "list_scouts"),
+        to_level(SourcePoints, "list_seed_samples"),
         CLOSE_LIST,
         to_level(Listed, "measure_source_points"),
         to_level(SourcePoints, "list_source_points"),
@@ -239,7 +242,7 @@ pub(super) fn measure() -> Vec<Dispatch> {
         to_source(Listed, "measure_level_triangles"),
         to_level(SourceTriangles, "list_source_triangles"),
         CLOSE_LIST,
-        to_level(Listed, "sift_source_triangles"),
+        to_level(Listed, "cull_source_triangles"),
         CLOSE_LIST,
         to_level(Listed, "measure_source_triangles"),
         over(Points, "clear_slopes"),

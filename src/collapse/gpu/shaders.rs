@@ -10,7 +10,7 @@
 
 use super::{
     layout::phase,
-    program::{DispatchDomain, SCOUT_STRIDE},
+    program::{DispatchDomain, SEED_SAMPLE_STRIDE},
 };
 use crate::{
     collapse::{
@@ -24,7 +24,7 @@ use crate::{
 
 /// The files that start every module with distance queries.
 const SHARED: &[&str] = files![
-    "common/grid",
+    "common/dispatch",
     "common/mesh",
     "collapse/bindings",
     "collapse/mesh",
@@ -92,7 +92,7 @@ pub(super) static REGIONS: Shader = Shader {
     name: "collapse regions",
     constants,
     files: &[
-        files!["common/grid", "common/mesh", "common/quadric", "common/point_quadric"],
+        files!["common/dispatch", "common/mesh", "common/quadric", "common/point_quadric"],
         files![
             "collapse/bindings",
             "collapse/mesh",
@@ -106,6 +106,7 @@ pub(super) static REGIONS: Shader = Shader {
 };
 
 fn constants(all: &mut Constants) {
+    crate::quadric::define_shader_constants(all);
     export!(all, "", rules: MAX_MEMBERS, EARLY_FRACTION, LATE_FRACTION, LATE_REMOVAL);
     export!(all, "", rules: LIMITED_FRACTION, MAX_STALLS, LIMITED_MAX_STALLS);
     export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, SLACK_DIVISOR);
@@ -114,13 +115,13 @@ fn constants(all: &mut Constants) {
     export!(all, "MINIMUM_", local_minimum: UNKNOWN, TAKEN);
     export!(all, "", state: BULGE, COMPONENT_TRIANGLES, COMPONENT_DIVISOR, LEAF_TRIANGLES);
     export!(all, "", state: SMALL_TURN_COS2, FLAT_FAN_COHERENCE, MAX_LEAN_COS);
-    export!(all, "", spatial: CREEP_STEPS, NEEDLE);
+    export!(all, "", spatial: MAX_NEEDLE_STEPS, NEEDLE_THINNESS);
     export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD, LATE_SPREAD);
     export!(all, "", state: MIN_STIFFNESS, MAX_TURN_COS2, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
-    export!(all, "", spatial: BVH_ARITY, WALK_STEPS, MAX_WALK_VALENCE);
-    export!(all, "", spatial: DESCENT_STEPS, SEARCH_STEPS, NOISE_FLOOR);
+    export!(all, "", spatial: BVH_ARITY, MAX_WALK_STEPS, MAX_WALK_VALENCE);
+    export!(all, "", spatial: MAX_DESCENT_STEPS, MAX_BVH_STEPS, NOISE_FLOOR);
     export!(all, "", density: THOROUGH_CELLS);
-    for (prefix, density) in [("QUICK", density::QUICK), ("CLOSE", density::CLOSE)] {
+    for (prefix, density) in [("QUICK", density::QUICK), ("FINE", density::FINE)] {
         all.define(&format!("{prefix}_GRID_FRACTION"), density.grid_fraction);
         all.define(&format!("{prefix}_GRID_CELLS"), density.grid_cells);
         all.define(&format!("{prefix}_BORDER_CELLS"), density.border_cells);
@@ -128,13 +129,13 @@ fn constants(all: &mut Constants) {
         all.define(&format!("{prefix}_CLIMB_STEPS"), density.climb_steps);
         all.define(&format!("{prefix}_LARGE_FRACTION"), density.large_fraction);
     }
-    export!(all, "", density: HIDDEN_FRACTION, STEEP, FEW_TRIANGLES);
+    export!(all, "", density: EDGE_CULL_FRACTION, STEEP_SQUARED_SLOPE, MIN_TRIANGLES_TO_CULL);
     export!(all, "MARK_", mark: ABSENT, VALID, UNCHECKED, SURPLUS, INVALID, CANCELLED, FAILED);
     export!(all, "PHASE_", phase: BETWEEN_PASSES, FIRST_ROUND, LATER_ROUND, SETTLED);
     for (domain, name) in DispatchDomain::NAMES {
         all.define(&format!("DOMAIN_{name}"), domain as u32);
     }
     all.define("DOMAIN_COUNT", DispatchDomain::NAMES.len() as u32);
-    all.define("SCOUT_STRIDE", SCOUT_STRIDE);
+    all.define("SEED_SAMPLE_STRIDE", SEED_SAMPLE_STRIDE);
     all.define("DROPPED", DROPPED);
 }

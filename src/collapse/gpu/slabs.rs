@@ -193,7 +193,7 @@ impl SlabRound {
             channels: &host.vertices.channels,
             level_to_source: &host.mesh.level_to_source,
         };
-        let Slab { source, points, frozen } = whole.slab(&triangles);
+        let Slab { source, points, locked_triangles } = whole.slab(&triangles);
         if buffers::largest(&source, host.pass.method) > gpu.largest_buffer()
             && slab.len() > MIN_TRIANGLES
         {
@@ -203,8 +203,9 @@ impl SlabRound {
         }
         // The rim's triangles come on top of the slab's quota, or its interior would be reduced too
         // far to pay for them. A later round makes up the difference.
-        let free = (slab.len() - frozen) as u64;
-        let slab_goal = frozen as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
+        let free = (slab.len() - locked_triangles) as u64;
+        let slab_goal =
+            locked_triangles as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
         self.is_whole = slab.len() == self.order.len();
         self.running = Some(RunningSlab {
             collapse: GpuCollapse::new(gpu, Arc::new(source), host.pass.method)?,

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     Attribute, Role, TriangleMesh,
     formats::{FormatError, polygons::draws_something},
-    mesh::unstrip,
+    mesh::strip_to_list,
 };
 
 /// Extensions that refer to a primitive's vertices by index. Simplifying invalidates them, so they
@@ -201,7 +201,7 @@ fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, F
         None => (0..positions.count() as u32).collect(),
     };
     let indices = match mode {
-        STRIP => unstrip(&indices).collect(),
+        STRIP => strip_to_list(&indices).collect(),
         FAN => indices.windows(2).skip(1).flat_map(|pair| [indices[0], pair[0], pair[1]]).collect(),
         _ => indices,
     };

@@ -22,7 +22,7 @@ use crate::{
         FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate,
         precision::RoundingTracker, text,
     },
-    mesh::unstrip,
+    mesh::strip_to_list,
 };
 
 /// The names in use for a face's list of vertex indices.
@@ -164,7 +164,7 @@ impl Polygons {
 
     /// Adds a strip's triangles, except the degenerate ones with which a strip changes direction.
     fn add_strip(&mut self, strip: &[u32]) {
-        let corners: Vec<u32> = unstrip(strip).collect();
+        let corners: Vec<u32> = strip_to_list(strip).collect();
         let proper = corners.as_chunks().0.iter().filter(|[a, b, c]| a != b && b != c && c != a);
         proper.for_each(|triangle| self.add(triangle));
     }

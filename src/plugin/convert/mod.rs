@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     TriangleMesh,
-    mesh::{MAX_ELEMENTS, find_joins, unstrip},
+    mesh::{MAX_ELEMENTS, find_joins, strip_to_list},
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -170,7 +170,7 @@ fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError>
     match mesh.primitive_topology() {
         PrimitiveTopology::TriangleList => Ok(indices),
         PrimitiveTopology::TriangleStrip => {
-            Ok(indices.split(|&index| index == restart).flat_map(unstrip).collect())
+            Ok(indices.split(|&index| index == restart).flat_map(strip_to_list).collect())
         }
         PrimitiveTopology::LineList => Err(ConvertError::Topology("line list")),
         PrimitiveTopology::LineStrip => Err(ConvertError::Topology("line strip")),

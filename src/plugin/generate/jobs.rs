@@ -29,7 +29,8 @@ pub(super) type ChainId = AssetId<LodChain>;
 
 /// Starts jobs for bare meshes, and tells how all jobs are doing.
 ///
-/// It learns of entities in `PostUpdate`, so a scene's meshes count from the frame after they spawn.
+/// It learns of entities in `PostUpdate`, so a scene's meshes count from the frame after they
+/// spawn.
 #[derive(Resource)]
 pub struct AutoLodJobs {
     /// None in an app without assets.

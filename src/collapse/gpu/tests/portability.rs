@@ -16,7 +16,7 @@ use crate::{
         state::{ComponentRemnant, ParentEdge, TreeMember},
     },
     gpu::{Shader, checks::agree},
-    mesh::{ConnectedComponent, Point, Source},
+    mesh::{ConnectedComponent, Point, Source, SourceOptions},
     quadric::Quadric,
     reducer::Removal,
     spatial::Aabb,
@@ -53,8 +53,9 @@ fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
     let kernels: BTreeSet<_> = SHADERS.iter().flat_map(|all| all.portable_kernels()).collect();
     let leaves = super::shapes::leaves(20, 0.1, 1);
     let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
-    let bare = Source::new(&leaves, false, true).unwrap();
-    let source = Source::new(&leaves.with_attribute(labels), false, true).unwrap();
+    let options = SourceOptions { lock_border: false, finds_components: true };
+    let bare = Source::new(&leaves, options).unwrap();
+    let source = Source::new(&leaves.with_attribute(labels), options).unwrap();
     let pass = |source, limit, method| {
         program::pass(&Goal { triangles: 1, limit, threshold: None }, source, method)
     };

@@ -30,7 +30,7 @@ use crate::{
     },
     error::Measurer,
     gpu::{Dispatch, Transfers, bytes},
-    mesh::{DROPPED, NONE, Point, Source},
+    mesh::{DROPPED, NONE, Point, Source, SourceOptions},
     quadric::Quadric,
     reducer::Measurement,
     spatial::{Aabb, Bvh, IndexedSource, SamplingMode},
@@ -188,7 +188,7 @@ impl Twins {
         let end = self
             .program
             .iter()
-            .position(|dispatch| ["fit_leaves", "list_unchecked"].contains(&dispatch.entry));
+            .position(|dispatch| ["fit_bvh_leaves", "list_unchecked"].contains(&dispatch.entry));
         self.run_first(end.unwrap());
         let parent_edges = self.cpu.forest.parent_edges.clone();
         self.compare("parent_edges", &parent_edges, TIPPED_FRACTION, |_, found, expected| {
@@ -236,7 +236,7 @@ impl Twins {
         let surface = self.cpu.mesh.surface();
         let bvh = Bvh::build(&surface.triangles, [&surface.points, &self.cpu.planned.moved]);
         if limited {
-            self.run_through("fit_trunk");
+            self.run_through("fit_bvh_top");
             self.compare("bvh", &bvh.0.concat(), 0.0, |_, found: &Aabb, expected| {
                 (found.low, found.high) == (expected.low, expected.high)
             });
@@ -377,7 +377,8 @@ impl Twins {
 
 /// Runs both methods to the goal, and returns the lower of their counts of points in failed trees.
 fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: Option<f32>) -> usize {
-    let source = IndexedSource::new(Source::new(mesh, lock_border, true).unwrap());
+    let options = SourceOptions { lock_border, finds_components: true };
+    let source = IndexedSource::new(Source::new(mesh, options).unwrap());
     let goal = Goal { triangles, limit, threshold: None };
     let regions =
         CollapseMethod::Regions { fraction: 0.85, records: source.source.components.is_empty() };

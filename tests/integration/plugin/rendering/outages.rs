@@ -1,4 +1,5 @@
-//! After an error, Bevy skips frames and drops all that they brought. No entity may vanish for that.
+//! After an error, Bevy skips frames and drops all that they brought. No entity may vanish for
+//! that.
 
 use bevy::{
     asset::RenderAssetUsages,

@@ -3,18 +3,18 @@
 
 // The linear index of the thread with this global invocation id.
 fn thread_index(id: vec3u) -> u32 {
-    return id.y * MAX_WORKGROUPS_X * GROUP_SIZE + id.x;
+    return id.y * MAX_WORKGROUPS_X * WORKGROUP_SIZE + id.x;
 }
 
 // count / size, rounded up.
-fn divide_up(count: u32, size: u32) -> u32 {
+fn div_ceil(count: u32, size: u32) -> u32 {
     return (count + size - 1u) / size;
 }
 
 // The workgroup counts of an indirect dispatch of at least `threads` threads, in x, y and z.
-fn grid_for(threads: u32) -> vec4u {
-    let groups = divide_up(threads, GROUP_SIZE);
-    return vec4u(min(groups, MAX_WORKGROUPS_X), divide_up(groups, MAX_WORKGROUPS_X), 1u, 0u);
+fn workgroup_counts(threads: u32) -> vec4u {
+    let groups = div_ceil(threads, WORKGROUP_SIZE);
+    return vec4u(min(groups, MAX_WORKGROUPS_X), div_ceil(groups, MAX_WORKGROUPS_X), 1u, 0u);
 }
 
 // The smallest normal float. Added to a divisor, it turns 0 / 0 into 0.
