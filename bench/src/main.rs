@@ -9,6 +9,7 @@ mod claims;
 mod device;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
+mod game;
 mod memory;
 mod models;
 mod peer;
@@ -80,6 +81,9 @@ enum Benchmark {
     Papers,
     /// Time and memory beside their targets, at three sizes. It needs about 4 GB.
     Speed,
+    /// The default chain of every primitive of each file, which may have any format that the
+    /// command reads.
+    Game,
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
     Device,
     /// The GPU back end under WebGPU's default limits, beside the CPU. It cuts a mesh of over
@@ -133,6 +137,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
                 device::costs(meshes, gpu.as_ref().ok_or("this part needs a GPU adapter")?)?
             }
             Benchmark::Chunks => slabs::compare_with_cpu(meshes)?,
+            Benchmark::Game => game::chains(&arguments.files, arguments.repeat)?,
             Benchmark::Memory => memory::serve()?,
             Benchmark::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
             Benchmark::Claims => claims::thesis(meshes)?,
