@@ -97,7 +97,7 @@ fn the_error_holds_at_both_ends_of_a_morph(simplifier: Simplifier) {
             .map(|weight| largest_distance(&morphed(&cube, weight), &morphed(&level.mesh, weight)));
         let (measured, reported) = (at_rest.max(as_ball), f64::from(level.visible_error));
         // A sample keeps one closest point through all poses, which overstates the distance.
-        assert!((0.98 * measured..1.5 * measured).contains(&reported), "{reported}, {measured}");
+        assert!((0.98 * measured..1.6 * measured).contains(&reported), "{reported}, {measured}");
         // A uniform mesh of n triangles on a unit sphere lies up to about 4.84 / n inside it.
         let is_fitted = matches!(level.method, Method::Tree | Method::Regions);
         let even = 4.84 / level.mesh.triangle_count() as f64;

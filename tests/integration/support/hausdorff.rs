@@ -19,11 +19,13 @@ use super::{
 
 /// The search ends once the upper bound is within this factor of the lower bound.
 const TOLERANCE: f64 = 1.002;
-/// The most bisections in one search, beside one for each triangle. They run out in about one
-/// search in seven, where flat regions of the meshes nearly coincide: there the bounds meet only
-/// when the subtriangles are as small as the distance. More bisections cost time, and fewer miss
-/// more peaks.
-const MAX_BISECTIONS: usize = 20_000;
+/// The most bisections in order of upper bound, beside one for each triangle. They run out in about
+/// one search in six, where the distance is far below the triangles' size. Chosen by hand: more
+/// cost time, and fewer miss more peaks.
+const BOUND_BISECTIONS: usize = 12_000;
+/// The most bisections after those, in order of the farthest corner. They climb the peaks found so
+/// far.
+const PEAK_BISECTIONS: usize = 6_000;
 /// Samples on each open edge, if the bisections run out.
 const BORDER_SAMPLES: u8 = 32;
 
@@ -103,22 +105,33 @@ pub fn largest_distance_from(
     let mut largest = corners.map(|corner| corner.squared_distance).fold(0.0, f64::max);
     let enough = |largest: f64| largest * TOLERANCE.powi(2);
 
-    // Floats that are not negative sort as their bits do.
-    let entry = |index: usize, subtriangle: &Subtriangle, largest: f64| {
-        subtriangle.upper_bound(enough(largest)).map(|bound| (bound.to_bits(), index))
+    let with_bound = |index: usize, subtriangle: &Subtriangle, largest: f64| {
+        subtriangle.upper_bound(enough(largest)).map(|bound| (bound, index))
     };
-    let entries = subtriangles.par_iter().enumerate();
-    let mut queue: BinaryHeap<_> =
-        entries.filter_map(|(index, subtriangle)| entry(index, subtriangle, largest)).collect();
-    for _ in 0..MAX_BISECTIONS + subtriangles.len() {
-        let top = queue.pop().filter(|&(bound, _)| f64::from_bits(bound) > enough(largest));
-        let Some((_, index)) = top else { return largest.sqrt() };
-        let (middle, halves) = subtriangles[index].bisect();
-        largest = largest.max(middle.squared_distance);
-        for half in halves {
-            queue.extend(entry(subtriangles.len(), &half, largest));
-            subtriangles.push(half);
+    let all = subtriangles.par_iter().enumerate();
+    let mut open: Vec<_> = all.filter_map(|(index, own)| with_bound(index, own, largest)).collect();
+    let phases = [(false, BOUND_BISECTIONS + subtriangles.len()), (true, PEAK_BISECTIONS)];
+    for (follows_peaks, bisections) in phases {
+        // Floats that are not negative sort as their bits do.
+        let entry = |(bound, index): (f64, usize), all: &[Subtriangle]| {
+            let corners = all[index].corners.iter().map(|corner| corner.squared_distance);
+            let priority = if follows_peaks { corners.fold(0.0, f64::max) } else { bound };
+            (priority.to_bits(), bound.to_bits(), index)
+        };
+        let mut queue: BinaryHeap<_> = open.iter().map(|&own| entry(own, &subtriangles)).collect();
+        for _ in 0..bisections {
+            let mut by_priority = std::iter::from_fn(|| queue.pop());
+            let top = by_priority.find(|&(_, bound, _)| f64::from_bits(bound) > enough(largest));
+            let Some((.., index)) = top else { return largest.sqrt() };
+            let (middle, halves) = subtriangles[index].bisect();
+            largest = largest.max(middle.squared_distance);
+            for half in halves {
+                let bounded = with_bound(subtriangles.len(), &half, largest);
+                subtriangles.push(half);
+                queue.extend(bounded.map(|own| entry(own, &subtriangles)));
+            }
         }
+        open = queue.into_iter().map(|(_, bound, index)| (f64::from_bits(bound), index)).collect();
     }
     directions.into_iter().map(largest_on_border).fold(largest, f64::max).sqrt()
 }
