@@ -20,6 +20,7 @@ mod degenerate;
 mod formats;
 #[cfg(feature = "cli")]
 mod gltf;
+mod layers;
 mod locks;
 #[cfg(feature = "bevy")]
 mod plugin;
