@@ -19,9 +19,9 @@ use super::{
 
 /// The search ends once the upper bound is within this factor of the lower bound.
 const TOLERANCE: f64 = 1.002;
-/// The most bisections in order of upper bound, beside one for each triangle. They run out in about
-/// one search in six, where the distance is far below the triangles' size. Chosen by hand: more
-/// cost time, and fewer miss more peaks.
+/// The most bisections in order of upper bound, beside one for each triangle. They run out where
+/// the distance is far below the triangles' size. Chosen by hand: more cost time, and fewer miss
+/// more peaks.
 const BOUND_BISECTIONS: usize = 12_000;
 /// The most bisections after those, in order of the farthest corner. They climb the peaks found so
 /// far.
