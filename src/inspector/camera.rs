@@ -1,5 +1,6 @@
-//! Keeps the panel on screen. egui takes the first camera ever spawned, even one that draws to an
-//! image or is soon despawned.
+//! Keeps the inspector's panel on screen, by moving egui's context to a camera that draws to a
+//! window. egui takes the first camera ever spawned, even one that draws to an image or is soon
+//! despawned.
 
 use bevy::{camera::RenderTarget, prelude::*};
 use bevy_egui::{EguiGlobalSettings, PrimaryEguiContext};
@@ -15,7 +16,7 @@ pub(super) fn follow_the_window(
             camera.is_active && matches!(target, RenderTarget::Window(_))
         })
     };
-    // An app that places the context itself is left to it.
+    // An app that assigns the context itself is left to do so.
     if !settings.auto_create_primary_context || on_screen().any(|(.., has_context)| has_context) {
         return;
     }

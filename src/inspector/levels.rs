@@ -1,21 +1,25 @@
-//! A chain as a table and as a plot.
+//! Shows a chain in the inspector's panel: a table of its levels, and a log-log plot of error
+//! against triangle count.
 
 use bevy::color::ColorToPacked;
 use bevy_egui::egui::{self, Color32, RichText, Ui};
 use egui_plot::{GridMark, Line, Plot, Points};
 
-use super::{count, overlay::tint_of};
+use super::{format_count, overlay::tint_of};
 use crate::LodChain;
 
+/// The height of the plot, in egui's points.
 const PLOT_HEIGHT: f32 = 130.0;
 
-pub(super) struct Table<'a> {
+pub(super) struct LevelTable<'a> {
     pub chain: &'a LodChain,
+    /// The switch distance of each level, in world units.
     pub distances: &'a [f32],
+    /// The level that the entity shows.
     pub shown: usize,
 }
 
-impl Table<'_> {
+impl LevelTable<'_> {
     /// Returns the level that is forced from now on.
     pub fn show(&self, ui: &mut Ui, mut forced: Option<usize>) -> Option<usize> {
         ui.horizontal(|ui| {
@@ -36,7 +40,7 @@ impl Table<'_> {
                 let name = RichText::new(format!("Level {index}")).color(color_of(index));
                 let name = if index == self.shown { name.underline() } else { name };
                 ui.radio_value(&mut forced, Some(index), name);
-                ui.label(count(level.triangles as u64));
+                ui.label(format_count(level.triangles as u64));
                 ui.label(if index == 0 { "0".to_owned() } else { format!("{:.2e}", level.error) });
                 ui.label(if distance.is_finite() {
                     format!("{distance:.2}")

@@ -1,16 +1,17 @@
-//! A panel that shows what the plugin does, and lets a developer try other settings.
+//! The inspector: an egui panel that shows the plugin's jobs and levels, and lets a developer try
+//! other settings.
 
 mod camera;
-mod chosen;
 mod levels;
+mod mesh_section;
 mod overlay;
 mod overview;
-mod recipe;
+mod tag_editor;
 
 use bevy::prelude::*;
 use bevy_egui::{EguiContexts, EguiPlugin, EguiPreUpdateSet, EguiPrimaryContextPass, egui};
 
-use self::{chosen::Chosen, overview::Overview};
+use self::{mesh_section::MeshSection, overview::OverviewSection};
 use crate::LodChain;
 
 /// Adds an [egui](https://docs.rs/bevy_egui) window with the triangles that are drawn and saved,
@@ -56,7 +57,7 @@ impl Plugin for AutoLodInspectorPlugin {
     }
 }
 
-fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(Overview, Chosen)>) {
+fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(OverviewSection, MeshSection)>) {
     let Ok(context) = contexts.ctx_mut() else { return };
     let height = context.content_rect().height() - 70.0;
     let window = egui::Window::new("Levels of detail").default_size([330.0, height]).vscroll(true);
@@ -67,10 +68,10 @@ fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(Overview, Chosen)>)
     });
 }
 
-/// With commas between the thousands.
-fn count(count: u64) -> String {
+/// A count with commas between the thousands.
+fn format_count(count: u64) -> String {
     match count {
         ..1000 => count.to_string(),
-        _ => format!("{},{:03}", self::count(count / 1000), count % 1000),
+        _ => format!("{},{:03}", format_count(count / 1000), count % 1000),
     }
 }

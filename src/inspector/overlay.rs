@@ -1,4 +1,6 @@
-//! Tints and wireframes: each mesh is drawn again, by an entity outside the game's hierarchy.
+//! The inspector's debug overlays: a tint by level, and wireframes. Each mesh is drawn a second
+//! time, alpha-blended and with a depth bias, by an entity outside the game's hierarchy. So the
+//! game's materials are never touched.
 
 use bevy::{
     asset::{AssetEventSystems, embedded_asset},
@@ -21,36 +23,38 @@ use bevy::{
 
 use crate::{AutoLodState, AutoLodSystems, LodFadeLevel};
 
-/// After so many levels the tints repeat.
-const TINTS: usize = 8;
+/// The number of distinct tints. Further levels repeat them.
+const TINT_COUNT: usize = 8;
 
 pub(super) fn plugin(app: &mut App) {
     embedded_asset!(app, "overlay.wgsl");
-    let follow = follow
+    let update_overlays = update_overlays
         .after(AutoLodSystems::Select)
         .before(AssetEventSystems)
         .before(VisibilitySystems::VisibilityPropagate);
     app.add_plugins(MaterialPlugin::<Paint>::default())
         .init_resource::<Overlays>()
-        .add_systems(PostUpdate, follow);
+        .add_systems(PostUpdate, update_overlays);
 }
 
 #[derive(Resource, Default)]
 pub(super) struct Overlays {
     pub tints: bool,
     pub wires: bool,
-    /// By the entity that each follows, and whether it is a wireframe.
+    /// Each overlay entity, by the entity that it covers and whether it is a wireframe.
     entities: HashMap<(Entity, bool), Entity>,
-    /// By the level of a tint, or none for a wireframe.
+    /// The material of each level's tint, and under `None` that of wireframes.
     paints: HashMap<Option<usize>, Handle<Paint>>,
 }
 
-/// Red for the source, and then round the hues.
+/// The tint of a level: red for the source, and then on around the hue circle.
 pub(super) fn tint_of(level: usize) -> Color {
-    const HUES: [f32; TINTS] = [0.0, 30.0, 58.0, 120.0, 178.0, 220.0, 270.0, 315.0];
-    Color::hsl(HUES[level % TINTS], 0.9, 0.58)
+    /// The hue of each tint, in degrees.
+    const HUES: [f32; TINT_COUNT] = [0.0, 30.0, 58.0, 120.0, 178.0, 220.0, 270.0, 315.0];
+    Color::hsl(HUES[level % TINT_COUNT], 0.9, 0.58)
 }
 
+/// An unlit, translucent colour.
 #[derive(Asset, AsBindGroup, Clone, TypePath)]
 #[bind_group_data(IsWire)]
 #[type_path = "bevy_autolod::inspector::overlay"]
@@ -60,6 +64,7 @@ struct Paint {
     is_wire: bool,
 }
 
+/// The pipeline key of a [`Paint`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct IsWire(bool);
 
@@ -70,6 +75,7 @@ impl From<&Paint> for IsWire {
 }
 
 impl Paint {
+    /// The tint of a level, or with `None` the colour of wireframes.
     fn new(level: Option<usize>) -> Self {
         let color = level.map_or(Color::BLACK.with_alpha(0.8), |at| tint_of(at).with_alpha(0.4));
         Self { color: color.into(), is_wire: level.is_none() }
@@ -85,7 +91,7 @@ impl Material for Paint {
         AlphaMode::Blend
     }
 
-    /// It sorts the lines after the tint.
+    /// Sorts the wireframe after the tint.
     fn depth_bias(&self) -> f32 {
         if self.is_wire { 0.01 } else { 0.0 }
     }
@@ -110,7 +116,7 @@ impl Material for Paint {
             if key.bind_group_data.0 {
                 primitive.polygon_mode = PolygonMode::Line;
             }
-            // It lies exactly on the mesh.
+            // The overlay lies exactly on the mesh, and would z-fight without a bias.
             if let Some(depth) = &mut descriptor.depth_stencil {
                 (depth.bias.constant, depth.bias.slope_scale) = (4, 1.0);
             }
@@ -119,26 +125,28 @@ impl Material for Paint {
     }
 }
 
+/// Marks an entity that draws a tint or a wireframe.
 #[derive(Component)]
 struct Overlay;
 
-type Original = (
+type OverlaidMesh = (
     Entity,
     (Ref<'static, Mesh3d>, &'static GlobalTransform, &'static InheritedVisibility),
     AnyOf<(&'static AutoLodState, &'static LodFadeLevel)>,
     (Option<&'static Aabb>, Option<&'static SkinnedMesh>, Option<&'static MeshMorphWeights>),
     (Option<&'static RenderLayers>, Option<&'static VisibilityRange>),
 );
-type Twin = (
+type OverlayComponents = (
     &'static mut Mesh3d,
     &'static mut MeshMaterial3d<Paint>,
     &'static mut GlobalTransform,
     (&'static RenderLayers, Option<&'static VisibilityRange>),
 );
 
-fn follow(
-    originals: Query<Original, Without<Overlay>>,
-    mut twins: Query<Twin, With<Overlay>>,
+/// Spawns, updates and despawns overlay entities, so that each visible mesh has those that are on.
+fn update_overlays(
+    originals: Query<OverlaidMesh, Without<Overlay>>,
+    mut overlay_entities: Query<OverlayComponents, With<Overlay>>,
     overlays: ResMut<Overlays>,
     mut paints: ResMut<Assets<Paint>>,
     mut commands: Commands,
@@ -147,32 +155,36 @@ fn follow(
     let mut stale = std::mem::take(&mut overlays.entities);
     let kinds = [overlays.tints.then_some(false), overlays.wires.then_some(true)];
     for is_wire in kinds.into_iter().flatten() {
-        for (entity, (mesh, place, visibility), (state, fade), shape, (layers, range)) in &originals
+        for (entity, (mesh, transform, visibility), (state, fade), shape, (layers, range)) in
+            &originals
         {
             if !visibility.get() {
                 continue;
             }
             let level = fade.map(|fade| fade.level()).or(state.map(AutoLodState::level));
-            let level = level.filter(|_| !is_wire).map(|level| level % TINTS);
+            let level = level.filter(|_| !is_wire).map(|level| level % TINT_COUNT);
             let paint =
                 overlays.paints.entry(level).or_insert_with(|| paints.add(Paint::new(level)));
-            let looks = (Mesh3d::clone(&mesh), MeshMaterial3d(paint.clone()), *place);
+            let wanted = (Mesh3d::clone(&mesh), MeshMaterial3d(paint.clone()), *transform);
 
             let known = stale.get(&(entity, is_wire)).copied();
-            let twin = match known.and_then(|twin| Some((twin, twins.get_mut(twin).ok()?))) {
-                Some((twin, mut own)) if own.3 == (layers.unwrap_or_default(), range) => {
-                    own.0.set_if_neq(looks.0);
-                    own.1.set_if_neq(looks.1);
-                    own.2.set_if_neq(looks.2);
+            let overlay = match known
+                .and_then(|overlay| Some((overlay, overlay_entities.get_mut(overlay).ok()?)))
+            {
+                Some((overlay, mut own)) if own.3 == (layers.unwrap_or_default(), range) => {
+                    own.0.set_if_neq(wanted.0);
+                    own.1.set_if_neq(wanted.1);
+                    own.2.set_if_neq(wanted.2);
                     stale.remove(&(entity, is_wire));
-                    twin
+                    overlay
                 }
-                _ => {
-                    spawn_twin(commands.spawn((looks, layers.cloned().unwrap_or_default())), range)
-                }
+                _ => spawn_overlay(
+                    commands.spawn((wanted, layers.cloned().unwrap_or_default())),
+                    range,
+                ),
             };
-            let (mut commands, (aabb, skin, morph)) = (commands.entity(twin), shape);
-            if known != Some(twin) || mesh.is_changed() {
+            let (mut commands, (aabb, skin, morph)) = (commands.entity(overlay), shape);
+            if known != Some(overlay) || mesh.is_changed() {
                 match (skin, aabb) {
                     (Some(skin), _) => commands.try_insert((skin.clone(), NoFrustumCulling)),
                     (None, Some(aabb)) => commands.try_insert((*aabb, NoAutoAabb)),
@@ -182,17 +194,17 @@ fn follow(
             if let Some(weights) = morph {
                 commands.try_insert(weights.clone());
             }
-            overlays.entities.insert((entity, is_wire), twin);
+            overlays.entities.insert((entity, is_wire), overlay);
         }
     }
-    stale.into_values().for_each(|twin| commands.entity(twin).try_despawn());
+    stale.into_values().for_each(|overlay| commands.entity(overlay).try_despawn());
 }
 
-fn spawn_twin(mut twin: EntityCommands, range: Option<&VisibilityRange>) -> Entity {
+fn spawn_overlay(mut overlay: EntityCommands, range: Option<&VisibilityRange>) -> Entity {
     #[cfg(feature = "picking")]
-    twin.insert(bevy::picking::Pickable::IGNORE);
+    overlay.insert(bevy::picking::Pickable::IGNORE);
     if let Some(range) = range {
-        twin.insert(range.clone());
+        overlay.insert(range.clone());
     }
-    twin.insert((Overlay, NotShadowCaster, Name::new("AutoLod overlay"))).id()
+    overlay.insert((Overlay, NotShadowCaster, Name::new("AutoLod overlay"))).id()
 }

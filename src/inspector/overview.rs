@@ -1,20 +1,21 @@
-//! The part of the panel that is about all meshes.
+//! The section of the inspector's panel that is about all meshes: triangle counts, the back end,
+//! the screen-space error limit, the overlays and the jobs.
 
 use bevy::{ecs::system::SystemParam, prelude::*, render::renderer::RenderDevice};
 use bevy_egui::egui::{self, Ui};
 
-use super::{count, overlay::Overlays};
+use super::{format_count, overlay::Overlays};
 use crate::{
     AutoLodJobs, AutoLodSettings,
-    plugin::{Census, Renderer},
+    plugin::{Renderer, TriangleCounter},
 };
 
-/// Running jobs that get a bar of their own.
-const LISTED_JOBS: usize = 3;
+/// The most running jobs that get a progress bar of their own in the tooltip.
+const MAX_LISTED_JOBS: usize = 3;
 
 #[derive(SystemParam)]
-pub(super) struct Overview<'w, 's> {
-    census: Census<'w, 's>,
+pub(super) struct OverviewSection<'w, 's> {
+    counter: TriangleCounter<'w, 's>,
     jobs: Res<'w, AutoLodJobs>,
     renderer: Res<'w, Renderer>,
     device: Option<Res<'w, RenderDevice>>,
@@ -22,14 +23,14 @@ pub(super) struct Overview<'w, 's> {
     overlays: ResMut<'w, Overlays>,
 }
 
-impl Overview<'_, '_> {
+impl OverviewSection<'_, '_> {
     pub fn show(&mut self, ui: &mut Ui) {
-        let triangles = self.census.count(true);
+        let triangles = self.counter.count(true);
         let saved = triangles.full.saturating_sub(triangles.shown);
-        let share = 100.0 * saved as f64 / triangles.full.max(1) as f64;
-        ui.label(format!("Triangles drawn: {}", count(triangles.shown)))
+        let percent = 100.0 * saved as f64 / triangles.full.max(1) as f64;
+        ui.label(format!("Triangles drawn: {}", format_count(triangles.shown)))
             .on_hover_text("Of the meshes that have levels and are in view");
-        ui.label(format!("Triangles saved: {} ({share:.0}%)", count(saved)));
+        ui.label(format!("Triangles saved: {} ({percent:.0}%)", format_count(saved)));
         ui.label(match self.renderer.gpu() {
             Some(gpu) if gpu.is_hardware() => format!("Back end: {}, or the CPU", gpu.name()),
             Some(gpu) => format!("Back end: the CPU; on request {}", gpu.name()),
@@ -52,14 +53,15 @@ impl Overview<'_, '_> {
         self.jobs(ui);
     }
 
-    /// Its height never changes, so that nothing below moves from under the pointer.
+    /// Shows the jobs' progress. Its height is fixed, so that nothing below it moves from under the
+    /// pointer.
     fn jobs(&self, ui: &mut Ui) {
         let text = match (self.jobs.pending(), self.jobs.running()) {
             (0, _) => "Jobs: all done".to_owned(),
             (pending, running) => format!("Jobs: {pending} pending, {running} running"),
         };
         ui.add(egui::ProgressBar::new(self.jobs.progress()).text(text)).on_hover_ui(|ui| {
-            for (name, progress) in self.jobs.in_progress().take(LISTED_JOBS) {
+            for (name, progress) in self.jobs.in_progress().take(MAX_LISTED_JOBS) {
                 ui.add(egui::ProgressBar::new(progress).text(name));
             }
         });

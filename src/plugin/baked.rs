@@ -1,4 +1,5 @@
-//! Gives the meshes of a glTF scene the levels that its file holds, as hand-made ones.
+//! A hook in Bevy's glTF loader for the `MSFT_lod` extension. It gives each primitive the levels
+//! that its file holds, as [`HandMadeLods`], so that none are generated.
 
 use bevy::{
     asset::LoadContext,
@@ -15,30 +16,34 @@ use serde_json::Value;
 use super::HandMadeLods;
 use crate::baked::{ERROR_KEY, EXTENSION};
 
+/// Adds the hook to the app's glTF loader, if it has one.
 pub(super) fn register(app: &App) {
     // Only a file that is being loaded holds the lock, and none is before the app runs.
     if let Some(handlers) = app.world().get_resource::<GltfExtensionHandlers>() {
         match handlers.0.try_write() {
-            Some(mut all) => all.push(Box::new(Handler::default())),
+            Some(mut all) => all.push(Box::new(BakedLevelsHandler::default())),
             None => warn!("baked levels of detail will not load: the glTF loader is in use"),
         }
     }
 }
 
-/// The loader makes a copy for each file.
+/// Reads the levels when a file is opened, and adds them as each primitive spawns. The loader
+/// clones it for each file.
 #[derive(Clone, Default)]
-struct Handler {
-    /// By the indices of a mesh and its primitive.
-    ladders: HashMap<(usize, usize), Vec<Rung>>,
+struct BakedLevelsHandler {
+    /// The coarser levels of each primitive, by the indices of its mesh and of itself.
+    levels: HashMap<(usize, usize), Vec<BakedLevel>>,
 }
 
 #[derive(Clone)]
-struct Rung {
+struct BakedLevel {
+    /// The index of the glTF mesh that holds the level.
     mesh: usize,
+    /// The error in the primitive's extras, in model units.
     error: Option<f32>,
 }
 
-impl GltfExtensionHandler for Handler {
+impl GltfExtensionHandler for BakedLevelsHandler {
     fn dyn_clone(&self) -> Box<dyn ErasedGltfExtensionHandler> {
         Box::new(self.clone())
     }
@@ -47,17 +52,17 @@ impl GltfExtensionHandler for Handler {
         for node in file.nodes() {
             let ids = node.extension_value(EXTENSION).and_then(|lod| lod["ids"].as_array());
             let Some((ids, mesh)) = ids.zip(node.mesh()) else { continue };
-            // Only a mesh that is drawn in the same place and way can be swapped in.
-            let stand_in = |id: &Value| {
+            // Only a mesh with the same transform and materials can be swapped in.
+            let coarse_mesh = |id: &Value| {
                 let coarse = file.nodes().nth(id.as_u64()?.try_into().ok()?)?;
                 let is_in_place = coarse.transform().matrix() == node.transform().matrix();
                 coarse.mesh().filter(|own| is_in_place && materials(own).eq(materials(&mesh)))
             };
-            let coarser: Vec<_> = ids.iter().map_while(stand_in).collect();
+            let coarser: Vec<_> = ids.iter().map_while(coarse_mesh).collect();
             for primitive in mesh.primitives() {
-                let rungs = rungs_of(&primitive, &coarser);
-                if !rungs.is_empty() {
-                    self.ladders.entry((mesh.index(), primitive.index())).or_insert(rungs);
+                let baked = levels_of(&primitive, &coarser);
+                if !baked.is_empty() {
+                    self.levels.entry((mesh.index(), primitive.index())).or_insert(baked);
                 }
             }
         }
@@ -73,13 +78,16 @@ impl GltfExtensionHandler for Handler {
         _: &str,
     ) {
         let primitive = primitive.index();
-        let Some(rungs) = self.ladders.get(&(mesh.index(), primitive)) else { return };
-        let labels =
-            rungs.iter().map(|&Rung { mesh, .. }| GltfAssetLabel::Primitive { mesh, primitive });
+        let Some(baked) = self.levels.get(&(mesh.index(), primitive)) else { return };
+        let labels = baked
+            .iter()
+            .map(|&BakedLevel { mesh, .. }| GltfAssetLabel::Primitive { mesh, primitive });
         let meshes = labels.map(|label| context.get_label_handle(label.to_string())).collect();
-        // Those of other tools have none, and are measured.
-        entity
-            .insert(HandMadeLods { meshes, errors: rungs.iter().map(|rung| rung.error).collect() });
+        // Levels from other tools have no errors, and are measured.
+        entity.insert(HandMadeLods {
+            meshes,
+            errors: baked.iter().map(|level| level.error).collect(),
+        });
     }
 }
 
@@ -87,20 +95,21 @@ fn materials<'a>(mesh: &gltf::Mesh<'a>) -> impl Iterator<Item = Option<usize>> +
     mesh.primitives().map(|primitive| primitive.material().index())
 }
 
-/// A primitive whose chain has ended repeats its last level.
-fn rungs_of(source: &gltf::Primitive, coarser: &[gltf::Mesh]) -> Vec<Rung> {
+/// The distinct levels of one primitive. A primitive whose chain has ended repeats its last level
+/// in the coarser meshes, and those repeats are left out.
+fn levels_of(source: &gltf::Primitive, coarser: &[gltf::Mesh]) -> Vec<BakedLevel> {
     let data = |primitive: &gltf::Primitive| {
         let accessors = primitive.attributes().map(|(_, all)| all).chain(primitive.indices());
         accessors.map(|accessor| accessor.index()).collect::<Vec<_>>()
     };
     let mut last = data(source);
-    let rung = |mesh: &gltf::Mesh| {
+    let level = |mesh: &gltf::Mesh| {
         let primitive = mesh.primitives().nth(source.index())?;
         let extras = primitive.extras().as_ref();
         let extras = extras.and_then(|raw| serde_json::from_str::<Value>(raw.get()).ok());
         let error = extras.and_then(|extras| extras[ERROR_KEY].as_f64()).map(|error| error as f32);
         let is_new = std::mem::replace(&mut last, data(&primitive)) != last;
-        is_new.then_some(Rung { mesh: mesh.index(), error })
+        is_new.then_some(BakedLevel { mesh: mesh.index(), error })
     };
-    coarser.iter().filter_map(rung).collect()
+    coarser.iter().filter_map(level).collect()
 }

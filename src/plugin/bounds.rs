@@ -1,4 +1,6 @@
-//! Where a mesh lies, in its own space and in the world.
+//! Bounding volumes for level selection: an AABB and a bounding sphere about one centre, for a
+//! whole mesh and for each joint of a skin. They give a conservative distance from a camera to the
+//! mesh.
 
 use bevy::{
     camera::primitives::Aabb,
@@ -13,21 +15,21 @@ use bevy::{
 use super::convert::positions_of;
 use crate::{TriangleMesh, mesh::JOIN_TOLERANCE};
 
-/// A box and a sphere about one centre. The mesh lies in both.
+/// An AABB and a sphere with one centre. The mesh lies inside both.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Extent {
-    /// The centre and the radius.
+pub(super) struct BoxSphere {
+    /// The centre in `xyz`, and the radius in `w`.
     sphere: Vec4,
-    /// Half the box's size, and the largest scale that the mesh has undergone.
+    /// The AABB's half extents in `xyz`. `w` is the transform's largest scale, or 1 in model space.
     half_size: Vec4,
 }
 
-impl Extent {
+impl BoxSphere {
     pub fn of(positions: impl Iterator<Item = Vec3A> + Clone) -> Self {
         let bounds = enclosing(positions.clone());
-        let reach = positions.map(|at| at.distance_squared(bounds.center())).fold(0.0, f32::max);
+        let radius2 = positions.map(|at| at.distance_squared(bounds.center())).fold(0.0, f32::max);
         Self {
-            sphere: bounds.center().extend(reach.sqrt()),
+            sphere: bounds.center().extend(radius2.sqrt()),
             half_size: bounds.half_size().extend(1.0),
         }
     }
@@ -42,12 +44,13 @@ impl Extent {
         self.sphere.w
     }
 
+    /// The world units in one model unit, along the most stretched axis.
     #[inline]
     pub fn scale(&self) -> f32 {
         self.half_size.w
     }
 
-    /// The distances from a point to the centre, and to the nearest spot that the mesh may reach.
+    /// The distance from `point` to the centre, and a lower bound on its distance to the mesh.
     #[inline]
     pub fn distances(&self, point: Vec3A) -> (f32, f32) {
         let offset = (point - self.centre()).abs();
@@ -57,6 +60,8 @@ impl Extent {
         (to_centre, if to_sphere > to_box { to_sphere } else { to_box })
     }
 
+    /// The bounds of a model-space volume after an affine transform. The AABB is Arvo's, from
+    /// "Transforming Axis-Aligned Bounding Boxes".
     #[inline]
     pub fn transformed(&self, by: &Affine3A) -> Self {
         let axes = [by.x_axis, by.y_axis, by.z_axis];
@@ -68,41 +73,43 @@ impl Extent {
         }
     }
 
-    /// None if there are no parts.
-    pub fn around(parts: &[Self]) -> Option<Self> {
-        let boxes =
-            parts.iter().map(|part| Aabb3d::new(part.centre(), Vec3A::from_vec4(part.half_size)));
-        let bounds = boxes.reduce(|all, part| all.merge(&part))?;
-        let reach = |part: &Self| part.centre().distance(bounds.center()) + part.radius();
-        let scale = parts.iter().map(Self::scale).fold(0.0, f32::max);
+    /// A volume that contains all of `volumes`, or `None` if there are none.
+    pub fn around(volumes: &[Self]) -> Option<Self> {
+        let boxes = volumes
+            .iter()
+            .map(|volume| Aabb3d::new(volume.centre(), Vec3A::from_vec4(volume.half_size)));
+        let bounds = boxes.reduce(|all, volume| all.merge(&volume))?;
+        let radius = |volume: &Self| volume.centre().distance(bounds.center()) + volume.radius();
+        let scale = volumes.iter().map(Self::scale).fold(0.0, f32::max);
         Some(Self {
-            sphere: bounds.center().extend(parts.iter().map(reach).fold(0.0, f32::max)),
+            sphere: bounds.center().extend(volumes.iter().map(radius).fold(0.0, f32::max)),
             half_size: bounds.half_size().extend(scale),
         })
     }
 }
 
-/// What selection knows of a source's shape.
+/// The bounds of a chain's source, in model space.
 #[derive(Clone, Debug)]
-pub(super) struct Bounds {
-    /// Of its triangles. A stray vertex does not count.
-    pub whole: Extent,
-    /// Each joint that moves a vertex, and the extent of those vertices.
-    pub joints: Vec<(u16, Extent)>,
-    /// What Bevy would compute for the source.
+pub(super) struct SourceBounds {
+    /// The bounds of the triangles. A vertex that no triangle uses does not count.
+    pub whole: BoxSphere,
+    /// The index of each joint that moves a vertex, and the bounds of its vertices in the bind
+    /// pose.
+    pub joints: Vec<(u16, BoxSphere)>,
+    /// The `Aabb` that Bevy would compute for the source.
     pub aabb: Aabb,
 }
 
-impl Bounds {
-    /// Each piece is a mesh and its checked triangles, which may have been moved. The first is the
-    /// entity's own.
-    pub fn of(pieces: &[(&Mesh, &TriangleMesh)]) -> Self {
-        let (mut places, mut by_joint) = (Vec::new(), Vec::<Vec<Vec3A>>::new());
-        for (mesh, triangles) in pieces {
+impl SourceBounds {
+    /// `meshes` make up the source, and the first is the entity's own. Each comes with its checked
+    /// triangles, which may have been transformed into the space of the first.
+    pub fn of(meshes: &[(&Mesh, &TriangleMesh)]) -> Self {
+        let (mut vertices, mut by_joint) = (Vec::new(), Vec::<Vec<Vec3A>>::new());
+        for (mesh, triangles) in meshes {
             let mut is_used = vec![false; triangles.positions().len()];
             triangles.indices().iter().for_each(|&index| is_used[index as usize] = true);
             let used = || (0..is_used.len()).filter(|&vertex| is_used[vertex]);
-            places.extend(used().map(|vertex| Vec3A::from(triangles.positions()[vertex])));
+            vertices.extend(used().map(|vertex| Vec3A::from(triangles.positions()[vertex])));
             let Some(((joints, weights), positions)) = skin_of(mesh).zip(positions_of(mesh).ok())
             else {
                 continue;
@@ -116,20 +123,21 @@ impl Bounds {
                 }
             }
         }
-        let joints = (0..=u16::MAX).zip(by_joint).filter(|(_, places)| !places.is_empty());
-        let own = pieces[0].0;
+        let joints = (0..=u16::MAX).zip(by_joint).filter(|(_, vertices)| !vertices.is_empty());
+        let own = meshes[0].0;
         let aabb = own.final_aabb.unwrap_or_else(|| box_of(positions_of(own).unwrap_or_default()));
         Self {
-            whole: Extent::of(places.iter().copied()),
-            joints: joints.map(|(joint, at)| (joint, Extent::of(at.iter().copied()))).collect(),
+            whole: BoxSphere::of(vertices.iter().copied()),
+            joints: joints.map(|(joint, at)| (joint, BoxSphere::of(at.iter().copied()))).collect(),
             aabb: aabb.into(),
         }
     }
 }
 
-type Skin<'a> = (&'a [[u16; 4]], &'a [[f32; 4]]);
+/// The joint indices and the joint weights of each vertex.
+type SkinStreams<'a> = (&'a [[u16; 4]], &'a [[f32; 4]]);
 
-fn skin_of(mesh: &Mesh) -> Option<Skin<'_>> {
+fn skin_of(mesh: &Mesh) -> Option<SkinStreams<'_>> {
     use VertexAttributeValues::{Float32x4, Uint16x4};
     let streams = [Mesh::ATTRIBUTE_JOINT_INDEX, Mesh::ATTRIBUTE_JOINT_WEIGHT];
     match streams.map(|stream| mesh.try_attribute(stream).ok()) {
@@ -138,6 +146,7 @@ fn skin_of(mesh: &Mesh) -> Option<Skin<'_>> {
     }
 }
 
+/// The AABB of the positions.
 pub(super) fn box_of(positions: &[[f32; 3]]) -> Aabb3d {
     enclosing(positions.iter().map(|&position| position.into()))
 }
@@ -147,13 +156,13 @@ fn enclosing(positions: impl Iterator<Item = Vec3A>) -> Aabb3d {
     positions.fold(empty, |Aabb3d { min, max }, at| Aabb3d { min: min.min(at), max: max.max(at) })
 }
 
-/// Grown by as much as positions that meet may differ.
+/// The AABB, grown by the distance within which positions of two meshes count as joined.
 pub(super) fn with_tolerance(Aabb3d { min, max }: Aabb3d) -> Aabb3d {
     let slack = 2.0 * JOIN_TOLERANCE as f32 * min.abs().max(max.abs()).max_element();
     Aabb3d { min: min - slack, max: max + slack }
 }
 
-/// A transform that can be a key.
+/// The bits of an affine transform, which can be hashed and compared exactly.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct AffineBits([u32; 12]);
 

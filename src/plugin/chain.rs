@@ -1,6 +1,9 @@
+//! The asset that holds a mesh's discrete levels of detail: the source, and then ever coarser
+//! meshes, each with the geometric error by which it is selected.
+
 use bevy::prelude::*;
 
-use super::bounds::Bounds;
+use super::bounds::SourceBounds;
 use crate::Backend;
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
@@ -8,9 +11,9 @@ use crate::Backend;
 #[type_path = "bevy_autolod::plugin::chain"]
 pub struct LodChain {
     pub(super) levels: Vec<LodLevel>,
-    pub(super) bounds: Bounds,
-    /// Tells this chain from earlier ones under its handle. It is never zero.
-    pub(super) edition: u32,
+    pub(super) bounds: SourceBounds,
+    /// Tells this chain from earlier ones under the same handle. It is never zero.
+    pub(super) revision: u32,
     pub(super) backend: Backend,
 }
 
@@ -19,14 +22,16 @@ pub struct LodChain {
 #[type_path = "bevy_autolod::plugin::chain"]
 #[non_exhaustive]
 pub struct LodLevel {
-    /// It has all the source's attributes. Of a `_LOD` node, it is one of the node's meshes.
+    /// The level's mesh, with all of the source's attributes. For a `_LOD` node it is one of the
+    /// node's meshes.
     pub mesh: Handle<Mesh>,
     /// A line list, under [`Clustering::with_lines`](crate::Clustering::with_lines). A
     /// [`LodFadeLevel`](crate::LodFadeLevel) child draws it while the level shows.
     pub lines: Option<Handle<Mesh>>,
-    /// The number of triangles in it.
+    /// The number of triangles in the level.
     pub triangles: usize,
-    /// How different it looks from the source, as a distance in the mesh's own units. See
+    /// How different the level looks from the source, as a distance in the mesh's own units. Its
+    /// projection is the level's screen-space error. See
     /// [`Level::visible_error`](crate::Level::visible_error).
     pub error: f32,
 }
@@ -37,7 +42,7 @@ impl LodChain {
         &self.levels
     }
 
-    /// What generated the levels: [`Backend::Gpu`] or [`Backend::Cpu`].
+    /// The back end that generated the levels: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub fn backend(&self) -> Backend {
         self.backend
     }

@@ -1,19 +1,14 @@
-//! Figures for Bevy's diagnostics.
-
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
-};
+//! Reports triangle counts, job counts and timings to Bevy's `DiagnosticsStore`.
 
 use bevy::{
     diagnostic::{Diagnostic, DiagnosticPath, Diagnostics, RegisterDiagnostic},
-    platform::time::Instant,
     prelude::*,
 };
 
 use super::{
     AutoLodEvent, AutoLodJobs, AutoLodSystems, LodChain,
-    census::{Census, Triangles},
+    stopwatch::Stopwatch,
+    triangle_count::{TriangleCounter, TriangleCounts},
 };
 
 /// Adds the plugin's figures to Bevy's `DiagnosticsStore`.
@@ -24,23 +19,24 @@ use super::{
 pub struct AutoLodDiagnosticsPlugin {}
 
 impl AutoLodDiagnosticsPlugin {
-    /// Triangles in the levels that entities with a chain show, in view or not.
+    /// The triangles in the levels that entities with a chain show, in view or not.
     pub const TRIANGLES_SHOWN: DiagnosticPath =
         DiagnosticPath::const_new("autolod/triangles_shown");
-    /// How many more their sources have.
+    /// The triangles in those entities' sources, less [`TRIANGLES_SHOWN`](Self::TRIANGLES_SHOWN).
     pub const TRIANGLES_SAVED: DiagnosticPath =
         DiagnosticPath::const_new("autolod/triangles_saved");
-    /// See [`AutoLodJobs::pending`].
+    /// The number of chains that are still to come. See [`AutoLodJobs::pending`].
     pub const JOBS_PENDING: DiagnosticPath = DiagnosticPath::const_new("autolod/jobs_pending");
-    /// See [`AutoLodJobs::running`].
+    /// The number of jobs that hold threads or memory. See [`AutoLodJobs::running`].
     pub const JOBS_RUNNING: DiagnosticPath = DiagnosticPath::const_new("autolod/jobs_running");
-    /// Milliseconds from a job's start to its chain: the longest of each frame in which any ends.
+    /// Milliseconds from a job's start to its chain. Each frame in which jobs end records the
+    /// longest.
     pub const JOB_TIME: DiagnosticPath = DiagnosticPath::const_new("autolod/job_time");
     /// Milliseconds that a frame spends in [`AutoLodSystems::Track`].
     pub const TRACK_TIME: DiagnosticPath = DiagnosticPath::const_new("autolod/track_time");
-    /// The same for [`AutoLodSystems::Select`].
+    /// Milliseconds that a frame spends in [`AutoLodSystems::Select`].
     pub const SELECT_TIME: DiagnosticPath = DiagnosticPath::const_new("autolod/select_time");
-    /// The same for [`AutoLodSystems::Generate`].
+    /// Milliseconds that a frame spends in [`AutoLodSystems::Generate`].
     pub const GENERATE_TIME: DiagnosticPath = DiagnosticPath::const_new("autolod/generate_time");
 }
 
@@ -57,18 +53,21 @@ impl Plugin for AutoLodDiagnosticsPlugin {
             app.register_diagnostic(Diagnostic::new(path).with_suffix("ms"));
         }
         let has_plugin = resource_exists::<Assets<LodChain>>;
-        app.add_systems(PostUpdate, measure.after(AutoLodSystems::Generate).run_if(has_plugin));
+        app.add_systems(
+            PostUpdate,
+            record_measurements.after(AutoLodSystems::Generate).run_if(has_plugin),
+        );
     }
 }
 
-fn measure(
+fn record_measurements(
     mut diagnostics: Diagnostics,
-    census: Census,
+    counter: TriangleCounter,
     jobs: Res<AutoLodJobs>,
     stopwatch: Res<Stopwatch>,
     mut events: MessageReader<AutoLodEvent>,
 ) {
-    let Triangles { shown, full } = census.count(false);
+    let TriangleCounts { shown, full } = counter.count(false);
     let (shown, full) = (shown as f64, full as f64);
     let durations = events.read().filter_map(|event| match event {
         AutoLodEvent::Ready { duration, .. } => Some(*duration),
@@ -86,35 +85,5 @@ fn measure(
     let job_time = durations.max().map(|longest| (Paths::JOB_TIME, longest.as_secs_f64() * 1e3));
     for (path, value) in figures.into_iter().chain(job_time) {
         diagnostics.add_measurement(&path, || value);
-    }
-}
-
-#[derive(Resource, Default)]
-pub(super) struct Stopwatch {
-    pub tracking: Total,
-    pub selecting: Total,
-    pub generating: Total,
-}
-
-/// Nanoseconds.
-#[derive(Default)]
-pub(super) struct Total(Arc<AtomicU64>);
-
-/// Adds its lifetime to a total.
-pub(super) struct Lap(Arc<AtomicU64>, Instant);
-
-impl Total {
-    pub fn lap(&self) -> Lap {
-        Lap(self.0.clone(), Instant::now())
-    }
-
-    fn take_milliseconds(&self) -> f64 {
-        self.0.swap(0, Relaxed) as f64 / 1e6
-    }
-}
-
-impl Drop for Lap {
-    fn drop(&mut self) {
-        self.0.fetch_add(self.1.elapsed().as_nanos() as u64, Relaxed);
     }
 }

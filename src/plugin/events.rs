@@ -1,3 +1,6 @@
+//! How the game hears that levels of detail are ready or have failed: a message for each chain, and
+//! an observer event for each mesh entity.
+
 use std::time::Duration;
 
 use bevy::prelude::*;
@@ -14,9 +17,9 @@ pub enum AutoLodEvent {
     Ready {
         /// The chain.
         chain: AssetId<LodChain>,
-        /// Its source.
+        /// The chain's source mesh.
         mesh: AssetId<Mesh>,
-        /// From the start of its job, with the frames that it spent waiting for the GPU.
+        /// The time since the job started, including the frames in which it waited for the GPU.
         duration: Duration,
     },
     /// There will be no levels until the mesh changes. The source keeps showing.
@@ -24,9 +27,9 @@ pub enum AutoLodEvent {
     Failed {
         /// The chain.
         chain: AssetId<LodChain>,
-        /// Its source.
+        /// The chain's source mesh.
         mesh: AssetId<Mesh>,
-        /// The cause, as in the warning.
+        /// The cause, as in the logged warning.
         reason: String,
     },
 }
@@ -38,20 +41,20 @@ pub enum AutoLodEvent {
 #[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub struct LodReady {
-    /// The entity that is observed. The mesh's is `On::original_event_target`.
+    /// The entity that is observed. The mesh entity is `On::original_event_target`.
     pub entity: Entity,
     /// The chain, whose asset is there.
     pub chain: AssetId<LodChain>,
 }
 
-/// Triggered on a mesh entity in place of [`LodReady`] when its levels are refused. It bubbles up.
+/// Triggered on a mesh entity instead of [`LodReady`] when its levels are refused. It bubbles up.
 #[derive(EntityEvent, Clone, Debug, Reflect)]
 #[entity_event(propagate, auto_propagate)]
 #[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub struct LodFailed {
-    /// The entity that is observed. The mesh's is `On::original_event_target`.
+    /// The entity that is observed. The mesh entity is `On::original_event_target`.
     pub entity: Entity,
-    /// The cause, as in the warning.
+    /// The cause, as in the logged warning.
     pub reason: String,
 }

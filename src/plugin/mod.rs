@@ -1,21 +1,35 @@
-//! The Bevy plugin: finds tagged meshes, generates their chains, and swaps levels.
+//! The Bevy plugin: discrete levels of detail, generated in the background and selected by
+//! screen-space error.
+//!
+//! Three folders of systems run in each frame. `track` gives each tagged mesh entity a chain,
+//! `select` swaps its `Mesh3d` for the right level, and `generate` runs the jobs that make chains.
+//! None of them imports another: they share the types in the other modules here, which import none
+//! of them, and only this file wires them together.
 
 #[cfg(feature = "gltf")]
 mod baked;
 mod bounds;
-mod census;
 mod chain;
 mod changes;
 mod convert;
 mod diagnostics;
 mod events;
 mod generate;
+mod jobs;
+mod level_children;
+mod lod_group;
+mod recipe;
 mod renderer;
 mod select;
+mod selection_cache;
 mod settings;
 mod state;
+mod stopwatch;
 mod tag;
+mod thresholds;
 mod track;
+mod triangle_count;
+mod views;
 
 use std::any::TypeId;
 
@@ -23,20 +37,23 @@ use bevy::{
     asset::AssetEventSystems,
     camera::{CameraUpdateSystems, visibility::VisibilitySystems},
     prelude::*,
+    render::{Render, RenderApp, RenderSystems},
     transform::TransformSystems,
 };
 
-#[cfg(feature = "egui")]
-pub(crate) use self::{census::Census, renderer::Renderer, select::Switches};
 pub use self::{
     chain::{LodChain, LodLevel},
     diagnostics::AutoLodDiagnosticsPlugin,
     events::{AutoLodEvent, LodFailed, LodReady},
-    generate::{AutoLodJobs, LodStatus},
-    select::LodFadeLevel,
+    jobs::{AutoLodJobs, LodStatus},
+    level_children::LodFadeLevel,
     settings::{AutoLodSettings, LodSelection},
     state::{AutoLodSource, AutoLodState},
     tag::{AutoLod, HandMadeLods, LodRequest, LodTrigger, NoAutoLod},
+};
+#[cfg(feature = "egui")]
+pub(crate) use self::{
+    renderer::Renderer, select::SwitchDistances, triangle_count::TriangleCounter,
 };
 
 /// Generates levels of detail for entities with [`AutoLod`], and shows the right one.
@@ -45,13 +62,14 @@ pub use self::{
 /// renderer it works on the CPU.
 #[derive(Clone, Debug, Default)]
 pub struct AutoLodPlugin {
+    /// The game's components that are copied to each [`LodFadeLevel`].
     faded_components: Vec<TypeId>,
     threads: Option<usize>,
 }
 
 impl AutoLodPlugin {
     /// Sets how many threads generate levels: at least one. The default is three quarters of the
-    /// cores, which leaves the rest for the frame. Behind a loading screen, all of them are faster.
+    /// cores, which leaves the rest for the frame. Behind a loading screen it is faster to use all.
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads.max(1));
@@ -90,12 +108,12 @@ impl Plugin for AutoLodPlugin {
         app.init_resource::<AutoLodSettings>()
             .insert_resource(AutoLodJobs::new(self.threads))
             .init_resource::<track::Families>()
-            .init_resource::<track::Groups>()
-            .init_resource::<select::Due>()
-            .init_resource::<select::Views>()
-            .insert_resource(select::Mirror::new(&self.faded_components))
+            .init_resource::<lod_group::LodGroups>()
+            .init_resource::<selection_cache::SelectionQueue>()
+            .init_resource::<views::Views>()
+            .insert_resource(select::MirroredComponents::new(&self.faded_components))
             .init_resource::<renderer::Renderer>()
-            .init_resource::<diagnostics::Stopwatch>()
+            .init_resource::<stopwatch::Stopwatch>()
             .add_message::<AutoLodEvent>()
             .register_type::<(AutoLod, NoAutoLod, LodRequest, HandMadeLods, LodSelection)>()
             .register_type::<(AutoLodSettings, AutoLodSource, AutoLodState, LodFadeLevel)>()
@@ -121,15 +139,15 @@ impl Plugin for AutoLodPlugin {
                     (
                         renderer::begin_frame,
                         generate::replace_lost_levels,
-                        select::restate,
+                        select::resend_skipped_changes,
                         track::track,
                     )
                         .chain_ignore_deferred()
                         .in_set(Track),
-                    (select::mirror.run_if(select::has_fades), select::select)
+                    (select::mirror_components.run_if(select::has_level_children), select::select)
                         .chain()
                         .in_set(Select),
-                    (generate::notice_visible, generate::generate)
+                    (generate::request_visible, generate::generate)
                         .chain_ignore_deferred()
                         .in_set(Generate),
                 ),
@@ -141,6 +159,7 @@ impl Plugin for AutoLodPlugin {
         // The asset plugin and the renderer may have been added after this one.
         init_chain_assets(app);
         renderer::connect(app);
+        wake_jobs_after_rendering(app);
         #[cfg(feature = "gltf")]
         baked::register(app);
         if !app.world().contains_resource::<Assets<Mesh>>() {
@@ -149,13 +168,24 @@ impl Plugin for AutoLodPlugin {
     }
 }
 
+/// Lets the jobs that wait for the GPU look for their readbacks after each rendered frame.
+fn wake_jobs_after_rendering(app: &mut App) {
+    let workers = app.world().resource::<AutoLodJobs>().workers.clone();
+    if let Some(render_app) = app.get_sub_app_mut(RenderApp) {
+        render_app
+            .insert_resource(workers)
+            .add_systems(Render, jobs::wake_gpu_waiters.in_set(RenderSystems::Cleanup));
+    }
+}
+
+/// Adds `Assets<LodChain>`, once the app has an asset server.
 fn init_chain_assets(app: &mut App) {
     if app.world().contains_resource::<AssetServer>()
         && !app.world().contains_resource::<Assets<LodChain>>()
     {
         app.init_asset::<LodChain>();
         app.world_mut().resource_scope(|world, mut jobs: Mut<AutoLodJobs>| {
-            jobs.draw_handles_from(world.resource());
+            jobs.reserve_handles_from(world.resource());
         });
     }
 }

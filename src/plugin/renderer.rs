@@ -1,5 +1,10 @@
-//! All that passes between the main world and the renderer: its device, our submissions, and word
-//! of what it has uploaded and drawn.
+//! The link between the main world and Bevy's render world, which may run a frame behind on another
+//! thread.
+//!
+//! It lends the renderer's device to jobs, submits their compute passes once a frame, and uses
+//! frame counters as fences to tell which meshes are uploaded, which pipelines are compiled, and
+//! which frames were skipped. In an app without a renderer there is no GPU, and nothing is waited
+//! for.
 
 use std::{
     ops::Range,
@@ -26,73 +31,90 @@ use bevy::{
     },
 };
 
-use super::{AutoLodJobs, AutoLodSettings, generate::wake_parked};
+use super::AutoLodSettings;
 use crate::Gpu;
 
-/// A renderer that falls this many frames behind has stopped, as it does after an error.
-const STOPPED_AFTER: u64 = 30;
-/// A pipeline may never compile, so a wait ends once both of these have passed. Frames alone can
-/// go by in a moment, and one frame can take seconds.
-const PIPELINE_FRAMES: u64 = 300;
-const PIPELINE_TIME: Duration = Duration::from_secs(30);
+/// A renderer that is more frames behind than this has stopped, as it does after an error. A
+/// running one is a frame or two behind. Chosen by hand, not tuned: too few would move jobs to the
+/// CPU needlessly, and with more they wait longer for a dead device.
+const STOPPED_AFTER_FRAMES: u64 = 30;
 
-/// The main world's side. Without a renderer it has no GPU, and waits for nothing.
+/// A pipeline may never compile, so a wait for it ends after this many frames, provided that
+/// [`MAX_PIPELINE_TIME`] has passed too. Chosen by hand, not tuned: too few can leave an entity
+/// undrawn, and more only delay its cross-fade.
+const MAX_PIPELINE_FRAMES: u64 = 300;
+
+/// The time after which a wait for pipelines may end. Both limits are needed, since many frames can
+/// go by in a moment, and one frame can take seconds. Chosen by hand, with the same trade-off.
+const MAX_PIPELINE_TIME: Duration = Duration::from_secs(30);
+
+/// What the main world knows of the renderer. [`begin_frame`] updates it.
 #[derive(Resource, Default)]
 pub(crate) struct Renderer {
-    link: Option<Link>,
+    /// `None` in an app without a renderer.
+    link: Option<RendererLink>,
+    /// The number of the main world's current frame, from 1.
     frame: u64,
     has_stopped: bool,
+    /// Whether the app has a `RenderAssetBytesPerFrame`, so that uploads may be delayed.
     limits_uploads: bool,
-    /// The last frame that left no pipeline compiling, and when word of it came.
-    complete: Option<(u64, Instant)>,
+    /// The last frame that left no pipeline compiling, and when the main world learned of it.
+    compiled: Option<(u64, Instant)>,
     /// Whether work that was given to the GPU before this frame will never come back.
     pub has_dropped_work: bool,
     /// Whether a lost device has been replaced since the last frame.
     pub has_new_device: bool,
-    /// Present for one frame, once the renderer is back after an error.
-    pub skipped: Option<Skipped>,
+    /// The frames that the renderer skipped after an error. Present for one frame, once it is back.
+    pub skipped: Option<SkippedFrames>,
 }
 
 /// Frames that were not rendered. Bevy extracts them all the same, and drops the meshes and the
 /// changes that they bring.
-pub(crate) struct Skipped {
+pub(crate) struct SkippedFrames {
     frames: Range<u64>,
-    /// Their changes to the main world are all newer than this.
+    /// Every change that the main world made in those frames is newer than this tick.
     pub since: Tick,
 }
 
-impl Skipped {
-    pub fn meets(&self, frames: &Range<u64>) -> bool {
+impl SkippedFrames {
+    pub fn overlaps(&self, frames: &Range<u64>) -> bool {
         self.frames.start < frames.end && frames.start < self.frames.end
     }
 }
 
 #[derive(Resource, Clone, Default, Deref)]
-struct Link(Arc<Shared>);
+struct RendererLink(Arc<SharedWithRenderer>);
 
-/// Frames are counted as in the main world.
+/// What both worlds read and write. All frames are numbered as in the main world.
 #[derive(Default)]
-struct Shared {
+struct SharedWithRenderer {
+    /// The renderer's device, as jobs use it.
     gpu: Mutex<Option<Gpu>>,
+    /// A copy of [`AutoLodSettings::gpu_triangles_per_frame`].
     gpu_budget: AtomicU32,
+    /// The last frame that the main world has begun.
     begun: AtomicU64,
+    /// The last frame that the renderer has extracted.
     extracted: AtomicU64,
+    /// The last frame that the renderer has rendered.
     rendered: AtomicU64,
     /// The main world's last change tick before the last extraction.
     extracted_tick: AtomicU32,
-    skipped: Mutex<Option<Skipped>>,
+    skipped: Mutex<Option<SkippedFrames>>,
     /// The last frame that left no pipeline compiling.
-    complete: AtomicU64,
-    /// Each with the frame whose extraction sends its meshes.
-    uploads: Mutex<Vec<(u64, Weak<Missing>)>>,
+    compiled: AtomicU64,
+    /// The uploads that are being followed, each with the frame whose extraction sends its meshes.
+    uploads: Mutex<Vec<(u64, Weak<MissingMeshes>)>>,
 }
 
-type Missing = Mutex<Vec<AssetId<Mesh>>>;
+/// The meshes of an [`Upload`] that have yet to reach the device.
+type MissingMeshes = Mutex<Vec<AssetId<Mesh>>>;
 
 /// Meshes on their way to the device. Bevy does not draw an entity whose mesh has yet to arrive,
 /// and does not try again when it has.
-pub(super) struct Upload(Arc<Missing>);
+pub(super) struct Upload(Arc<MissingMeshes>);
 
+/// Locks a mutex, even one that a panic has poisoned.
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -107,7 +129,8 @@ impl Renderer {
         self.frame + 1
     }
 
-    fn running(&self) -> Option<&Link> {
+    /// The link, unless there is no renderer or it has stopped.
+    fn running(&self) -> Option<&RendererLink> {
         self.link.as_ref().filter(|_| !self.has_stopped)
     }
 
@@ -115,7 +138,8 @@ impl Renderer {
         lock(&self.running()?.gpu).clone()
     }
 
-    /// None where every mesh is uploaded in the frame that first shows it.
+    /// Starts to follow the upload of `meshes`. `None` if there is nothing to wait for, because
+    /// every mesh is uploaded in the frame that first shows it.
     pub(super) fn follow_upload(
         &self,
         meshes: impl Iterator<Item = AssetId<Mesh>>,
@@ -130,27 +154,28 @@ impl Renderer {
         self.has_stopped || lock(&upload.0).is_empty()
     }
 
-    /// Whether the pipelines for what was new in that frame are ready.
+    /// Whether the pipelines for all that was new in `frame` are compiled, or the wait has timed
+    /// out.
     pub fn has_pipelines_of(&self, frame: u64) -> bool {
-        let is_stuck = || self.complete.is_some_and(|(_, heard)| heard.elapsed() > PIPELINE_TIME);
-        self.running().is_none_or(|link| link.complete.load(Relaxed) >= frame)
-            || self.frame > frame + PIPELINE_FRAMES && is_stuck()
+        let is_stuck = || self.compiled.is_some_and(|(_, seen)| seen.elapsed() > MAX_PIPELINE_TIME);
+        self.running().is_none_or(|link| link.compiled.load(Relaxed) >= frame)
+            || self.frame > frame + MAX_PIPELINE_FRAMES && is_stuck()
     }
 }
 
+/// Adds the link and its systems to the render world, if there is one.
 pub(super) fn connect(app: &mut App) {
-    let link = Link::default();
-    let workers = app.world().resource::<AutoLodJobs>().workers.clone();
+    let link = RendererLink::default();
     let Some(render_app) = app.get_sub_app_mut(RenderApp) else { return };
-    let note_uploads = note_uploads.before(reset_render_asset_bytes_per_frame);
+    let record_uploads = record_uploads.before(reset_render_asset_bytes_per_frame);
     render_app
         .insert_resource(link.clone())
-        .insert_resource(workers)
-        .add_systems(ExtractSchedule, note_extraction)
-        .add_systems(Render, (wake_parked, note_uploads, end_frame).in_set(RenderSystems::Cleanup));
+        .add_systems(ExtractSchedule, record_extraction)
+        .add_systems(Render, (record_uploads, end_frame).in_set(RenderSystems::Cleanup));
     app.world_mut().resource_mut::<Renderer>().link = Some(link);
 }
 
+/// Advances the frame counter, and reads what the renderer has reported since the last frame.
 pub(super) fn begin_frame(
     mut renderer: ResMut<Renderer>,
     device: Option<Res<RenderDevice>>,
@@ -164,12 +189,12 @@ pub(super) fn begin_frame(
     link.begun.store(renderer.frame, Relaxed);
     link.gpu_budget.store(settings.gpu_triangles_per_frame, Relaxed);
     renderer.limits_uploads = upload_limit.is_some_and(|limit| limit.max_bytes.is_some());
-    let complete = link.complete.load(Relaxed);
-    if renderer.complete.is_none_or(|(known, _)| known != complete) {
-        renderer.complete = Some((complete, Instant::now()));
+    let compiled = link.compiled.load(Relaxed);
+    if renderer.compiled.is_none_or(|(known, _)| known != compiled) {
+        renderer.compiled = Some((compiled, Instant::now()));
     }
 
-    let has_stopped = renderer.frame > link.rendered.load(Relaxed) + STOPPED_AFTER;
+    let has_stopped = renderer.frame > link.rendered.load(Relaxed) + STOPPED_AFTER_FRAMES;
     renderer.has_new_device = false;
     if let Some((device, queue)) = device.filter(|device| device.is_changed()).zip(queue) {
         let gpu = Gpu::borrowed(device.wgpu_device().clone(), wgpu::Queue::clone(&queue));
@@ -180,26 +205,27 @@ pub(super) fn begin_frame(
     renderer.skipped = lock(&link.skipped).take();
 }
 
-fn note_extraction(link: Res<Link>, main: Res<MainWorld>) {
+fn record_extraction(link: Res<RendererLink>, main: Res<MainWorld>) {
     link.extracted_tick.store(main.read_change_tick().get().wrapping_sub(1), Relaxed);
     link.extracted.store(link.begun.load(Relaxed), Relaxed);
 }
 
-fn note_uploads(
-    link: Res<Link>,
+/// Strikes the meshes that have arrived, or never will, off each upload that is being followed.
+fn record_uploads(
+    link: Res<RendererLink>,
     meshes: Option<Res<RenderAssets<RenderMesh>>>,
     limiter: Option<Res<RenderAssetBytesPerFrameLimiter>>,
 ) {
     // A frame with bytes to spare has left nothing queued, so what it lacks will never come.
     let has_queue = limiter.is_some_and(|limiter| {
-        limiter.max_bytes.is_some_and(|most| limiter.bytes_written.load(Relaxed) >= most)
+        limiter.max_bytes.is_some_and(|max_bytes| limiter.bytes_written.load(Relaxed) >= max_bytes)
     });
     let is_awaited =
         |&id: &_| has_queue && meshes.as_ref().is_some_and(|all| all.get(id).is_none());
     let frame = link.extracted.load(Relaxed);
     lock(&link.uploads).retain(|(sent, missing)| {
         let Some(missing) = missing.upgrade() else { return false };
-        // Before then, the renderer may still hold an edited mesh's old data.
+        // Before the sending frame, the renderer may still hold an edited mesh's old data.
         if frame >= *sent {
             lock(&missing).retain(is_awaited);
         }
@@ -207,8 +233,10 @@ fn note_uploads(
     });
 }
 
+/// Reports the rendered frame, any gap before it and the state of the pipelines. Then it submits
+/// the jobs' compute passes: here, a submission cannot race with the resizing of a window.
 fn end_frame(
-    link: Res<Link>,
+    link: Res<RendererLink>,
     pipelines: Option<Res<PipelineCache>>,
     mut rendered_tick: Local<Tick>,
 ) {
@@ -217,11 +245,13 @@ fn end_frame(
     let since =
         std::mem::replace(&mut *rendered_tick, Tick::new(link.extracted_tick.load(Relaxed)));
     if frame > expected {
-        lock(&link.skipped).get_or_insert(Skipped { frames: expected..frame, since }).frames.end =
-            frame;
+        lock(&link.skipped)
+            .get_or_insert(SkippedFrames { frames: expected..frame, since })
+            .frames
+            .end = frame;
     }
     if pipelines.is_none_or(|pipelines| pipelines.waiting_pipelines().next().is_none()) {
-        link.complete.store(frame, Relaxed);
+        link.compiled.store(frame, Relaxed);
     }
     let gpu = lock(&link.gpu).clone();
     if let Some(gpu) = gpu {
@@ -236,10 +266,10 @@ mod tests {
     #[test]
     fn a_wait_for_pipelines_ends_only_after_both_the_frames_and_the_time() {
         let has_ended = |frames: u64, time: Duration| {
-            let (link, complete) = (Some(default()), Some((0, Instant::now() - time)));
-            Renderer { link, complete, frame: 1 + frames, ..default() }.has_pipelines_of(1)
+            let (link, compiled) = (Some(default()), Some((0, Instant::now() - time)));
+            Renderer { link, compiled, frame: 1 + frames, ..default() }.has_pipelines_of(1)
         };
-        let (frames, time) = (PIPELINE_FRAMES + 1, PIPELINE_TIME + Duration::from_secs(1));
+        let (frames, time) = (MAX_PIPELINE_FRAMES + 1, MAX_PIPELINE_TIME + Duration::from_secs(1));
         assert!(has_ended(frames, time));
         assert!(!has_ended(frames, Duration::ZERO) && !has_ended(1, time));
     }

@@ -1,7 +1,10 @@
-//! How levels are chosen, and how much the plugin may spend.
+//! The settings of level selection, which goes by screen-space error with hysteresis, and the
+//! budgets of generation. [`AutoLodSettings`] applies to all entities, and [`LodSelection`] to a
+//! subtree.
 
 use bevy::prelude::*;
 
+/// The bytes in one MiB.
 const MEBIBYTE: usize = 1 << 20;
 
 /// Settings for all entities. They may change at any time.
@@ -10,22 +13,24 @@ const MEBIBYTE: usize = 1 << 20;
 #[type_path = "bevy_autolod::plugin::settings"]
 #[non_exhaustive]
 pub struct AutoLodSettings {
-    /// A level is shown when its error covers fewer physical pixels than this. The default is 1,
-    /// and 0 always shows the source.
+    /// The limit on screen-space error, in physical pixels. The coarsest level under it is shown.
+    /// The default is 1, and 0 always shows the source.
     pub max_pixel_error: f32,
-    /// An entity turns to a coarser level only once that is this share under the limit, and back
-    /// at the limit itself, so that it does not flicker. The default is 0.1, and the most 0.9.
+    /// Keeps levels from flickering. An entity switches to a coarser level only once that level's
+    /// screen-space error is under `max_pixel_error * (1 - hysteresis)`, and back at the limit
+    /// itself. The default is 0.1, and the maximum 0.9.
     pub hysteresis: f32,
-    /// A mesh whose bounding sphere spans fewer pixels is not drawn. The default, 0, draws all.
+    /// A mesh whose bounding sphere spans fewer pixels than this is not drawn. The default, 0,
+    /// draws every mesh.
     pub min_pixel_size: f32,
-    /// Jobs wait while those that are running take about this many bytes, on the host and the
-    /// device together. One always runs, however large. The default is 512 MiB.
+    /// The estimated bytes that running jobs may hold, on the host and the device together. Further
+    /// jobs wait. One job always runs, however large. The default is 512 MiB.
     pub job_memory: usize,
-    /// Bytes of meshes that are copied for jobs in one frame, and bytes of levels that are handed
-    /// to the renderer. One mesh always goes, however large. The default is 16 MiB.
+    /// The bytes of meshes that one frame copies for jobs, and also the bytes of levels that it
+    /// hands to the renderer. One mesh always goes, however large. The default is 16 MiB.
     pub upload_bytes_per_frame: usize,
-    /// Triangles that the compute passes of one frame work on. One pass always goes, however
-    /// large. The default is a million.
+    /// The triangles that the compute passes of one frame may work on. One pass always goes,
+    /// however large. The default is a million.
     pub gpu_triangles_per_frame: u32,
 }
 
@@ -52,8 +57,8 @@ impl AutoLodSettings {
 
     /// Sets [`hysteresis`](Self::hysteresis).
     #[must_use]
-    pub fn with_hysteresis(mut self, share: f32) -> Self {
-        self.hysteresis = share;
+    pub fn with_hysteresis(mut self, fraction: f32) -> Self {
+        self.hysteresis = fraction;
         self
     }
 
@@ -95,8 +100,8 @@ impl AutoLodSettings {
 #[type_path = "bevy_autolod::plugin::settings"]
 #[non_exhaustive]
 pub struct LodSelection {
-    /// Divides every switch distance: 2 turns to coarser levels twice as near, and 0 never does.
-    /// The default is 1.
+    /// Divides every switch distance: at 2 coarser levels start at half the distance, and at 0 they
+    /// never do. The default is 1.
     pub bias: f32,
     /// Shows this level whatever the cameras need: 0 for the source. Past the end of the chain it
     /// means the coarsest.
@@ -104,7 +109,7 @@ pub struct LodSelection {
     /// The camera's distance from the centre of the bounds, in world units, at which each level
     /// after the source starts. Levels past the end of the list are not used.
     pub distances: Option<Vec<f32>>,
-    /// Takes the place of [`AutoLodSettings::min_pixel_size`].
+    /// Overrides [`AutoLodSettings::min_pixel_size`].
     pub min_pixel_size: Option<f32>,
     /// Draws the levels as child entities with Bevy's `VisibilityRange`, so that they dither into
     /// each other and each view has its own. See [`LodFadeLevel`](crate::LodFadeLevel).
@@ -118,6 +123,7 @@ impl Default for LodSelection {
 }
 
 impl LodSelection {
+    /// What applies to an entity with no `LodSelection` on it or above it.
     pub(super) const DEFAULT: Self = Self {
         bias: 1.0,
         forced_level: None,

@@ -1,12 +1,13 @@
-//! What the plugin puts on the entities that it manages.
+//! The components that the plugin puts on the mesh entities that it manages: their source mesh,
+//! their chain and current level, and whether a view has seen them.
 
 use bevy::{asset::uuid_handle, camera::visibility::NoAutoAabb, prelude::*};
 
-use super::{LodChain, select::Watch};
+use super::{LodChain, selection_cache::SelectionCache};
 
-/// No asset has this id, so an entity that shows it is not drawn. Unlike `Visibility`, that leaves
-/// its children, its bounds, picking and the game's own settings alone.
-pub(super) const NOTHING: Handle<Mesh> = uuid_handle!("6b1f7c52-93d4-4e0a-b7a8-2c5e0d41a6f9");
+/// A handle with no asset, so an entity that shows it is not drawn. Unlike `Visibility`, that
+/// leaves the entity's children, its bounds, picking and the game's own settings alone.
+pub(super) const NO_MESH: Handle<Mesh> = uuid_handle!("6b1f7c52-93d4-4e0a-b7a8-2c5e0d41a6f9");
 
 /// The full mesh of an entity whose `Mesh3d` may be showing a level.
 ///
@@ -21,7 +22,7 @@ pub struct AutoLodSource(pub Handle<Mesh>);
 #[derive(Component, Clone, Debug, Reflect)]
 #[reflect(Component, Clone, Debug)]
 #[type_path = "bevy_autolod::plugin::state"]
-#[require(Watch)]
+#[require(SelectionCache)]
 pub struct AutoLodState {
     // Every field needs `#[reflect(default)]`, or a scene that was saved without it panics on
     // loading. `#[reflect(Default)]` on the type would need a public `Default`.
@@ -31,16 +32,28 @@ pub struct AutoLodState {
     pub(super) level: usize,
     #[reflect(default)]
     pub(super) is_culled: bool,
-    /// What the plugin last took for the source.
+    /// The source as the plugin last knew it. If [`AutoLodSource`] differs, the game has set that.
     #[reflect(default)]
     pub(super) source: Handle<Mesh>,
-    /// What the plugin last put in `Mesh3d`. Anything else there is the game's doing.
+    /// The mesh that the plugin last put in `Mesh3d`. If `Mesh3d` differs, the game has set that.
     #[reflect(default)]
     pub(super) shown: AssetId<Mesh>,
-    /// Whether the entity's `NoAutoAabb` is ours.
+    /// Whether the plugin, and not the game, added the entity's `NoAutoAabb`.
     #[reflect(default)]
     pub(super) has_pinned_bounds: bool,
 }
+
+/// Marks an entity under [`LodTrigger::OnVisible`](crate::LodTrigger) that no view has seen yet.
+#[derive(Component, Clone, Reflect)]
+#[reflect(Component, Clone)]
+#[type_path = "bevy_autolod::plugin::generate"]
+pub(super) struct AwaitsSight;
+
+/// Replaces [`AwaitsSight`] once a view has seen the entity. Its later meshes get levels at once.
+#[derive(Component, Clone, Reflect)]
+#[reflect(Component, Clone)]
+#[type_path = "bevy_autolod::plugin::generate"]
+pub(super) struct WasSeen;
 
 impl AutoLodState {
     /// The chain. Its asset appears once it is generated, and never if the mesh is refused.

@@ -1,4 +1,7 @@
-//! Between the vertex data of a Bevy mesh and the simplifier's attributes.
+//! Converts between the vertex streams of a Bevy mesh and the simplifier's attributes.
+//!
+//! Continuous formats are unpacked to `f32`, so that they can be interpolated, and packed again for
+//! each level. Integers are only ever copied from a source vertex.
 
 use bevy::{
     mesh::{MeshVertexAttribute, VertexAttributeValues},
@@ -11,17 +14,21 @@ use super::{
 };
 use crate::{Attribute, AutoLod, Role, TriangleMesh, mesh::Packing};
 
-/// Where one of the simplifier's attributes goes in a level.
-enum Slot {
+/// The vertex stream that one of the simplifier's attributes becomes in a level.
+enum StreamMapping {
+    /// Interpolated floats, which are packed into the stream's format.
     Packed(MeshVertexAttribute, Packing),
+    /// Bytes that are copied as they are.
     Copied(MeshVertexAttribute),
+    /// Joint indices and weights, which are one attribute to the simplifier.
     Skin { joints: MeshVertexAttribute, weights: MeshVertexAttribute },
 }
 
-/// One slot for each of the simplifier's attributes. Morph targets follow these, three each.
-pub(super) struct Layout(Vec<Slot>);
+/// One mapping for each of the simplifier's attributes. Each morph target adds three attributes
+/// after these: its position, normal and tangent deltas.
+pub(super) struct VertexLayout(Vec<StreamMapping>);
 
-impl Layout {
+impl VertexLayout {
     /// Adds all of the mesh's data but its positions to `triangles`.
     pub fn read(
         mesh: &Mesh,
@@ -36,23 +43,23 @@ impl Layout {
             let (name, values) = (attribute.name, values.len());
             return Err(ConvertError::AttributeLength { name, values, vertices });
         }
-        let weighed = |attribute: Attribute, stream: &MeshVertexAttribute| {
+        let weighted = |attribute: Attribute, stream: &MeshVertexAttribute| {
             let weight = tag.weight_of(stream).unwrap_or(attribute.weight);
             attribute.with_weight(weight)
         };
 
-        let mut slots = Vec::new();
+        let mut mappings = Vec::new();
         let find = |known: MeshVertexAttribute| {
             streams.iter().copied().find(|(attribute, _)| attribute.id == known.id)
         };
         if let (
             Some((&joints, VertexAttributeValues::Uint16x4(indices))),
-            Some((&weights, VertexAttributeValues::Float32x4(shares))),
+            Some((&weights, VertexAttributeValues::Float32x4(joint_weights))),
         ) = (find(Mesh::ATTRIBUTE_JOINT_INDEX), find(Mesh::ATTRIBUTE_JOINT_WEIGHT))
         {
-            let skin = Attribute::skin(4, indices.concat(), shares.concat());
-            triangles.attributes.push(weighed(skin, &weights));
-            slots.push(Slot::Skin { joints, weights });
+            let skin = Attribute::skin(4, indices.concat(), joint_weights.concat());
+            triangles.attributes.push(weighted(skin, &weights));
+            mappings.push(StreamMapping::Skin { joints, weights });
             streams
                 .retain(|(attribute, _)| attribute.id != joints.id && attribute.id != weights.id);
         }
@@ -60,17 +67,18 @@ impl Layout {
         let never_blended = [Mesh::ATTRIBUTE_JOINT_WEIGHT.id, AutoLod::ATTRIBUTE_LOCK.id];
         for (&stream, values) in streams {
             let bytes = values.get_bytes();
-            let (slot, attribute) = match packing_of(stream.format) {
-                Some((packing, width)) if !never_blended.contains(&stream.id) => {
-                    (Slot::Packed(stream, packing), blended(&stream, packing, width, bytes))
-                }
+            let (mapping, attribute) = match packing_of(stream.format) {
+                Some((packing, width)) if !never_blended.contains(&stream.id) => (
+                    StreamMapping::Packed(stream, packing),
+                    blended(&stream, packing, width, bytes),
+                ),
                 _ => {
                     let stride = stream.format.size() as usize;
-                    (Slot::Copied(stream), Attribute::copied(stride, bytes.to_vec()))
+                    (StreamMapping::Copied(stream), Attribute::copied(stride, bytes.to_vec()))
                 }
             };
-            triangles.attributes.push(weighed(attribute, &stream));
-            slots.push(slot);
+            triangles.attributes.push(weighted(attribute, &stream));
+            mappings.push(mapping);
             match values {
                 VertexAttributeValues::Float32(locks)
                     if stream.id == AutoLod::ATTRIBUTE_LOCK.id =>
@@ -87,20 +95,21 @@ impl Layout {
         }
         #[cfg(feature = "morph")]
         morph::read(mesh, triangles)?;
-        Ok(Self(slots))
+        Ok(Self(mappings))
     }
 
+    /// Adds all of a level's data but its positions to `mesh`.
     pub fn write(&self, level: &TriangleMesh, mesh: &mut Mesh) {
         let mut insert = |stream: MeshVertexAttribute, bytes: &[u8]| {
             mesh.insert_attribute(stream, values_from_bytes(stream.format, bytes));
         };
-        for (slot, attribute) in self.0.iter().zip(level.attributes()) {
-            match *slot {
-                Slot::Packed(stream, packing) => {
+        for (mapping, attribute) in self.0.iter().zip(level.attributes()) {
+            match *mapping {
+                StreamMapping::Packed(stream, packing) => {
                     insert(stream, &packing.pack(attribute.floats().unwrap_or_default()));
                 }
-                Slot::Copied(stream) => insert(stream, attribute.bytes()),
-                Slot::Skin { joints, weights } => {
+                StreamMapping::Copied(stream) => insert(stream, attribute.bytes()),
+                StreamMapping::Skin { joints, weights } => {
                     insert(joints, bytemuck::cast_slice(attribute.joints().unwrap_or_default()));
                     insert(weights, attribute.bytes());
                 }
@@ -111,6 +120,8 @@ impl Layout {
     }
 }
 
+/// A stream as a *blended* (interpolated) attribute of `width` channels, with the role that its id
+/// implies.
 fn blended(
     stream: &MeshVertexAttribute,
     packing: Packing,
@@ -128,7 +139,7 @@ fn blended(
         !matches!(packing, Packing::Unorm8 | Packing::Unorm16 | Packing::Unorm10_10_10_2);
     let floats = packing.unpack(bytes);
     match roles.into_iter().find(|(known, _)| known.id == stream.id) {
-        // A direction in a code of the game's own cannot be made unit length.
+        // A direction in the game's own encoding, such as an octahedral one, cannot be normalised.
         Some((_, Role::Normal | Role::Tangent)) if width < 3 || !is_signed => {
             Attribute::blended(Role::Other, width, floats)
         }
@@ -149,14 +160,14 @@ mod morph {
             return Err(ConvertError::MorphLength { values: targets.len(), vertices });
         }
         for target in targets.chunks(vertices.max(1)) {
-            let part = |role, delta: fn(&MorphAttributes) -> Vec3| {
+            let attribute = |role, delta: fn(&MorphAttributes) -> Vec3| {
                 let floats = target.iter().flat_map(|vertex| delta(vertex).to_array());
                 Attribute::blended(role, 3, floats.collect())
             };
             triangles.attributes.extend([
-                part(Role::Displacement, |vertex| vertex.position),
-                part(Role::Other, |vertex| vertex.normal),
-                part(Role::Other, |vertex| vertex.tangent),
+                attribute(Role::Displacement, |vertex| vertex.position),
+                attribute(Role::Other, |vertex| vertex.normal),
+                attribute(Role::Other, |vertex| vertex.tangent),
             ]);
         }
         Ok(())
@@ -164,8 +175,8 @@ mod morph {
 
     pub fn write(attributes: &[Attribute], mesh: &mut Mesh) {
         let targets = attributes.as_chunks::<3>().0.iter().flat_map(|target| {
-            let parts = target.each_ref().map(|part| bytemuck::cast_slice::<_, Vec3>(part.bytes()));
-            (0..parts[0].len()).map(move |vertex| parts.map(|part| part[vertex]).into())
+            let deltas = target.each_ref().map(|all| bytemuck::cast_slice::<_, Vec3>(all.bytes()));
+            (0..deltas[0].len()).map(move |vertex| deltas.map(|all| all[vertex]).into())
         });
         if !attributes.is_empty() {
             mesh.set_morph_targets(targets.collect());

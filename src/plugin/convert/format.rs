@@ -1,13 +1,14 @@
-//! What each of Bevy's vertex formats holds.
+//! Maps each of Bevy's vertex formats to the simplifier's packing, and raw bytes back to typed
+//! vertex data.
 
 use bevy::mesh::{VertexAttributeValues, VertexFormat};
 
 use crate::mesh::Packing;
 
-/// How a format stores a continuous value, and how many components it has. None for integers.
+/// How a format stores a continuous value, and its number of channels. `None` for integer formats.
 pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
     use VertexFormat as F;
-    let (packing, component_size) = match format {
+    let (packing, channel_size) = match format {
         F::Unorm8 | F::Unorm8x2 | F::Unorm8x4 | F::Unorm8x4Bgra => (Packing::Unorm8, 1),
         F::Snorm8 | F::Snorm8x2 | F::Snorm8x4 => (Packing::Snorm8, 1),
         F::Unorm16 | F::Unorm16x2 | F::Unorm16x4 => (Packing::Unorm16, 2),
@@ -18,19 +19,22 @@ pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
         F::Unorm10_10_10_2 => (Packing::Unorm10_10_10_2, 1),
         _ => return None,
     };
-    Some((packing, format.size() as usize / component_size))
+    Some((packing, format.size() as usize / channel_size))
 }
 
 pub(super) fn values_from_bytes(format: VertexFormat, bytes: &[u8]) -> VertexAttributeValues {
     macro_rules! by_name {
         ($($name:ident)*) => {
             match format {
-                $(VertexFormat::$name => VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(bytes)),)*
+                $(VertexFormat::$name => {
+                    VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(bytes))
+                })*
             }
         };
     }
     by_name! {
-        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4 Snorm8 Snorm8x2 Snorm8x4
+        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4
+        Snorm8 Snorm8x2 Snorm8x4
         Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
         Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4
         Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4

@@ -1,4 +1,5 @@
-//! Between Bevy's meshes and the simplifier's.
+//! Converts a Bevy `Mesh` into the simplifier's indexed [`TriangleMesh`], and each level back into
+//! a `Mesh` with the source's vertex layout.
 
 mod attributes;
 mod format;
@@ -10,7 +11,7 @@ use bevy::{
     prelude::*,
 };
 
-use self::attributes::Layout;
+use self::attributes::VertexLayout;
 use super::{
     AutoLod,
     bounds::{box_of, with_tolerance},
@@ -20,10 +21,12 @@ use crate::{
     mesh::{MAX_ELEMENTS, find_joins, strip_to_list},
 };
 
+/// Why a mesh cannot be simplified. Each text follows "no levels of detail for NAME: ".
 #[derive(Debug, thiserror::Error)]
 pub(super) enum ConvertError {
     #[error(
-        "its data has gone to the render world; add RenderAssetUsages::MAIN_WORLD to its asset usage"
+        "its data has gone to the render world; add RenderAssetUsages::MAIN_WORLD to its asset \
+         usage"
     )]
     Extracted(#[from] MeshAccessError),
     #[error("it is a {0}, and only triangles can be simplified")]
@@ -39,9 +42,10 @@ pub(super) enum ConvertError {
     MorphLength { values: usize, vertices: usize },
 }
 
-/// What a level takes over from its source.
-pub(super) struct Template {
-    layout: Layout,
+/// All of a source `Mesh` that its levels inherit, apart from the vertex and index data.
+pub(super) struct MeshTemplate {
+    layout: VertexLayout,
+    /// Whether the source has 32-bit indices.
     has_wide_indices: bool,
     usage: RenderAssetUsages,
     enable_raytracing: bool,
@@ -51,11 +55,12 @@ pub(super) struct Template {
     aabb: Aabb3d,
 }
 
-impl Template {
+impl MeshTemplate {
+    /// Splits a mesh into a template and the simplifier's input.
     pub fn take_apart(mesh: &Mesh, tag: &AutoLod) -> Result<(Self, TriangleMesh), ConvertError> {
         let mut triangles = triangles_of(mesh)?;
         let template = Self {
-            layout: Layout::read(mesh, tag, &mut triangles)?,
+            layout: VertexLayout::read(mesh, tag, &mut triangles)?,
             has_wide_indices: matches!(mesh.try_indices_option()?, Some(Indices::U32(_))),
             usage: tag.usage.unwrap_or(mesh.asset_usage),
             enable_raytracing: mesh.enable_raytracing,
@@ -67,7 +72,7 @@ impl Template {
         Ok((template, triangles))
     }
 
-    /// The level's triangles, and then its lines if it has any.
+    /// A level as Bevy meshes: its triangle list, and then its line list if it has lines.
     pub fn assemble(&self, level: &TriangleMesh, lines: &[u32]) -> impl Iterator<Item = Mesh> {
         let lines = (!lines.is_empty())
             .then(|| self.mesh(PrimitiveTopology::LineList, &level.picked(lines)));
@@ -91,7 +96,7 @@ impl Template {
         mesh.enable_raytracing =
             self.enable_raytracing && topology == PrimitiveTopology::TriangleList;
         mesh.set_skinned_mesh_bounds(self.skinned_bounds.clone());
-        // Without it, Bevy would scan every vertex on each swap.
+        // Without a stored AABB, Bevy would scan every vertex on each swap.
         mesh.final_aabb = Some(self.aabb);
         mesh
     }
@@ -102,12 +107,12 @@ pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
     positions.ok_or(ConvertError::NoPositions)?.as_float3().ok_or(ConvertError::PositionFormat)
 }
 
-/// Whether the simplifier would refuse it for its size, which is known without a copy.
+/// Whether the simplifier would refuse the mesh for its size. This needs no copy.
 pub(super) fn is_too_large(mesh: &Mesh) -> bool {
     corner_count(mesh).max(positions_of(mesh).map_or(0, <[_]>::len)) > MAX_ELEMENTS
 }
 
-/// The indices that it has as a triangle list, at most.
+/// An upper bound on the mesh's index count as a triangle list.
 pub(super) fn corner_count(mesh: &Mesh) -> usize {
     let vertices = positions_of(mesh).map_or(0, <[_]>::len);
     let indices = mesh.try_indices().map_or(vertices, Indices::len);
@@ -117,23 +122,23 @@ pub(super) fn corner_count(mesh: &Mesh) -> usize {
     }
 }
 
-/// The mesh's shape alone.
+/// The mesh's positions and triangles, without attributes.
 pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, ConvertError> {
     let positions = positions_of(mesh)?;
     Ok(TriangleMesh::new(positions.to_vec(), triangle_list(mesh, positions.len())?))
 }
 
-/// Whether both have their data, and the same positions and triangles.
-pub(super) fn have_one_shape(first: &Mesh, second: &Mesh) -> bool {
-    type Shape<'a> = (PrimitiveTopology, &'a [u8], Option<&'a [u8]>);
-    fn shape(mesh: &Mesh) -> Option<Shape<'_>> {
+/// Whether both meshes have their data, and the same positions and triangles.
+pub(super) fn have_same_geometry(first: &Mesh, second: &Mesh) -> bool {
+    type GeometryBytes<'a> = (PrimitiveTopology, &'a [u8], Option<&'a [u8]>);
+    fn geometry(mesh: &Mesh) -> Option<GeometryBytes<'_>> {
         let positions = bytemuck::cast_slice(positions_of(mesh).ok()?);
         Some((mesh.primitive_topology(), positions, mesh.get_index_buffer_bytes()))
     }
-    shape(first).is_some_and(|first| Some(first) == shape(second))
+    geometry(first).is_some_and(|first| Some(first) == geometry(second))
 }
 
-/// The bytes of its vertices, indices and morph targets, or none if its data has gone.
+/// The bytes of a mesh's vertices, indices and morph targets, or 0 if the renderer has taken them.
 pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
     let streams = mesh.try_attributes().into_iter().flatten();
     let indices = mesh.try_indices().map_or(0, |indices| match indices {
@@ -146,8 +151,12 @@ pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
     size
 }
 
-/// Marks the vertices that lie on any of `others`, the positions of neighbouring meshes.
-pub(super) fn join<'a>(triangles: &mut TriangleMesh, others: impl Iterator<Item = &'a [f32; 3]>) {
+/// Marks the vertices that coincide with any of `others`, the positions of neighbouring meshes. The
+/// simplifier keeps them, so that no crack opens.
+pub(super) fn mark_joins<'a>(
+    triangles: &mut TriangleMesh,
+    others: impl Iterator<Item = &'a [f32; 3]>,
+) {
     let bounds = with_tolerance(box_of(&triangles.positions));
     let is_near = |&position: &[f32; 3]| {
         let at = Vec3A::from(position);
@@ -159,6 +168,7 @@ pub(super) fn join<'a>(triangles: &mut TriangleMesh, others: impl Iterator<Item 
     triangles.joins = joins.into_iter().next();
 }
 
+/// The mesh's indices as a triangle list. Strips are unrolled, with primitive restart.
 fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError> {
     let (indices, restart) = match mesh.try_indices_option()? {
         Some(Indices::U16(indices)) => {

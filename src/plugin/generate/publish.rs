@@ -1,94 +1,144 @@
-//! Hands a job's levels to the renderer a few at a time, and the chain to the game once they are
-//! all there.
+//! Streams a finished job's levels to the renderer within a budget for each frame, and publishes
+//! the chain once they are all there. Failures are announced here too.
 
 use std::sync::Arc;
 
-use bevy::{platform::time::Instant, prelude::*};
+use bevy::{ecs::system::SystemParam, prelude::*};
 
-use super::{
-    Generator, Recipe,
-    jobs::{ChainId, Stage},
-    will_upload,
-    work::{Figures, Made},
-};
+use super::will_upload;
 use crate::{
     Backend,
-    plugin::{AutoLodEvent, LodChain, LodLevel, convert::size_of_mesh, renderer::Upload},
+    plugin::{
+        AutoLodEvent, AutoLodSettings, LodChain, LodFailed, LodLevel,
+        convert::size_of_mesh,
+        jobs::{AutoLodJobs, ChainEntry, ChainId, LevelSummary},
+        recipe::Recipe,
+        renderer::Renderer,
+        selection_cache::SelectionQueue,
+    },
 };
 
-pub(super) struct Delivery {
-    made: Made,
-    started: Instant,
-    /// The generated meshes that have become assets.
-    added: Vec<Handle<Mesh>>,
-    upload: Option<Upload>,
+/// The bytes of levels that may become assets in this frame.
+pub(super) struct UploadBudget {
+    total: usize,
+    left: usize,
 }
 
-impl Delivery {
-    pub fn new(made: Made, started: Instant) -> Box<Self> {
-        Box::new(Self { made, started, added: Vec::new(), upload: None })
+impl UploadBudget {
+    pub fn new(settings: &AutoLodSettings) -> Self {
+        let total = settings.upload_bytes_per_frame.max(1);
+        Self { total, left: total }
+    }
+
+    /// Spends `bytes` if they fit. A frame's first mesh always fits, however large.
+    fn try_spend(&mut self, bytes: usize) -> bool {
+        let fits = bytes <= self.left || self.left == self.total;
+        if fits {
+            self.left = self.left.saturating_sub(bytes.max(1));
+        }
+        fits
     }
 }
 
-impl Generator<'_, '_> {
-    pub(super) fn deliver(&mut self, id: ChainId, budget: &mut usize) {
-        let jobs = &mut *self.jobs;
-        let Some(entry) = jobs.entries.get_mut(&id) else { return };
-        let Stage::Delivering(delivery) = &mut entry.stage else { return };
-        entry.sent.end = self.renderer.sending_frame() + 1;
-        let whole_budget = self.settings.upload_bytes_per_frame.max(1);
-        while let Some(size) = delivery.made.meshes.front().map(size_of_mesh) {
-            if size > *budget && *budget < whole_budget {
-                return;
-            }
-            *budget = budget.saturating_sub(size.max(1));
-            let mesh = delivery.made.meshes.pop_front();
-            delivery.added.extend(mesh.map(|mesh| self.meshes.add(mesh)));
+/// Turns as many of a delivering entry's levels into assets as the budget allows. Returns whether
+/// the renderer has them all, so that the chain can be published.
+pub(super) fn deliver(
+    entry: &mut ChainEntry,
+    meshes: &mut ResMut<Assets<Mesh>>,
+    renderer: &Renderer,
+    budget: &mut UploadBudget,
+) -> bool {
+    let Some((delivery, own_meshes)) = entry.continue_delivery(renderer.sending_frame()) else {
+        return false;
+    };
+    while let Some(size) = delivery.output.meshes.front().map(size_of_mesh) {
+        if !budget.try_spend(size) {
+            return false;
         }
-        if delivery.upload.is_none() {
-            let all = entry.meshes.iter().chain(&delivery.added).map(Handle::id);
-            let uploaded = all.filter(|&mesh| will_upload(self.meshes.get(mesh)));
-            delivery.upload = self.renderer.follow_upload(uploaded);
-        }
-        if delivery.upload.as_ref().is_some_and(|upload| !self.renderer.has_received(upload)) {
-            return;
-        }
+        let mesh = delivery.output.meshes.pop_front();
+        delivery.added.extend(mesh.map(|mesh| meshes.add(mesh)));
+    }
+    if delivery.upload.is_none() {
+        let all = own_meshes.iter().chain(&delivery.added).map(Handle::id);
+        delivery.upload = renderer.follow_upload(all.filter(|&mesh| will_upload(meshes.get(mesh))));
+    }
+    delivery.upload.as_ref().is_none_or(|upload| renderer.has_received(upload))
+}
 
-        let Stage::Delivering(delivery) = std::mem::replace(&mut entry.stage, Stage::Ready) else {
-            return;
-        };
-        let Delivery { made, started, added, .. } = *delivery;
+/// Writes what the game and level selection see of jobs: the chains' assets, and events.
+#[derive(SystemParam)]
+pub(in crate::plugin) struct Publisher<'w, 's> {
+    chains: ResMut<'w, Assets<LodChain>>,
+    queue: ResMut<'w, SelectionQueue>,
+    events: MessageWriter<'w, AutoLodEvent>,
+    commands: Commands<'w, 's>,
+}
+
+impl Publisher<'_, '_> {
+    pub(super) fn chains(&self) -> &Assets<LodChain> {
+        &self.chains
+    }
+
+    /// Ends a job whose levels are delivered, and inserts the chain's asset.
+    pub(super) fn publish(&mut self, jobs: &mut AutoLodJobs, id: ChainId) {
+        let Some(delivery) = jobs.finish(id) else { return };
+        let Some(entry) = jobs.entries.get_mut(&id) else { return };
+        let (output, added) = (delivery.output, delivery.added);
         jobs.level_sources.extend(added.iter().map(|level| (level.id(), entry.meshes[0].clone())));
         let handles: Vec<_> = match &entry.recipe {
             Recipe::Generated { .. } => entry.meshes.iter().cloned().chain(added).collect(),
             Recipe::HandMade { levels, .. } => {
                 let handle = |id| entry.meshes.iter().find(|mesh| mesh.id() == id).cloned();
-                levels.iter().filter_map(|pieces| handle(pieces[0].mesh)).collect()
+                levels.iter().filter_map(|level| handle(level[0].mesh)).collect()
             }
         };
-        if let (Backend::Gpu, Some(reason)) = (entry.recipe.backend(), &made.gpu_failure) {
+        if let (Backend::Gpu, Some(reason)) = (entry.recipe.backend(), &output.gpu_failure) {
             warn!("levels of detail for {} were made on the CPU: {reason}", entry.name());
         }
         if let Some(refresher) = &mut entry.refresher {
-            refresher.memo = made.memo.map(Arc::new);
+            refresher.basis = output.refresh_basis.map(Arc::new);
         }
         let mut handles = handles.into_iter();
-        let level = |Figures { triangles, error, has_lines }| {
+        let level = |LevelSummary { triangles, error, has_lines }| {
             let (mesh, lines) = (handles.next()?, has_lines.then(|| handles.next()).flatten());
             Some(LodLevel { mesh, lines, triangles, error })
         };
-        jobs.editions = jobs.editions.checked_add(1).unwrap_or(1);
+        jobs.last_revision = jobs.last_revision.checked_add(1).unwrap_or(1);
         let chain = LodChain {
-            levels: made.figures.into_iter().filter_map(level).collect(),
-            bounds: made.bounds,
-            edition: jobs.editions,
-            backend: made.backend,
+            levels: output.summaries.into_iter().filter_map(level).collect(),
+            bounds: output.bounds,
+            revision: jobs.last_revision,
+            backend: output.backend,
         };
-        let mesh = entry.meshes[0].id();
         // This fails only for a chain that has been freed.
         if self.chains.insert(id, chain).is_ok() {
-            self.events.write(AutoLodEvent::Ready { chain: id, mesh, duration: started.elapsed() });
+            let (mesh, duration) = (entry.meshes[0].id(), delivery.started.elapsed());
+            self.events.write(AutoLodEvent::Ready { chain: id, mesh, duration });
         }
-        self.settle(id, Stage::Ready);
+        self.queue.0.extend(&entry.users);
+    }
+
+    /// Removes the chain's asset, if it has one, so that its users show the source.
+    pub(super) fn withdraw(&mut self, chain: ChainId, entry: &ChainEntry) {
+        if self.chains.remove(chain).is_some() {
+            self.queue.0.extend(&entry.users);
+        }
+    }
+
+    /// Ends a job without levels, and says why in a warning and in events.
+    pub(super) fn fail(&mut self, jobs: &mut AutoLodJobs, chain: ChainId, reason: String) {
+        let Some(entry) = jobs.entries.get(&chain) else { return };
+        // A game that frees a mesh together with its last user has done nothing wrong.
+        if entry.chain.strong_count() > 0 {
+            warn!("no levels of detail for {}: {reason}", entry.name());
+            let mesh = entry.meshes[0].id();
+            self.events.write(AutoLodEvent::Failed { chain, mesh, reason: reason.clone() });
+            for &entity in &entry.users {
+                self.commands.trigger(LodFailed { entity, reason: reason.clone() });
+            }
+        }
+        self.chains.remove(chain);
+        self.queue.0.extend(&entry.users);
+        jobs.fail(chain, reason);
     }
 }

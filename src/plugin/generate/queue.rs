@@ -1,110 +1,129 @@
-//! Decides which of the waiting jobs start: those that are largest on screen, as the budgets allow.
+//! Decides which of the waiting jobs start: a priority queue by projected size on screen, drained
+//! as far as the budgets for memory and copying allow.
 
-use bevy::{camera::visibility::RenderLayers, platform::time::Instant, prelude::*};
+use bevy::{camera::visibility::RenderLayers, ecs::system::SystemParam, prelude::*};
 
 use super::{
-    Generator,
-    jobs::{ChainId, Entry, Stage},
-    order::Copies,
-    refresh::Refresher,
-    task::Task,
+    input::{FrameCopies, JobInput, estimate_memory},
+    task::start_task,
 };
-use crate::plugin::{bounds::Extent, convert::positions_of};
+use crate::plugin::{
+    AutoLodSettings,
+    bounds::BoxSphere,
+    convert::positions_of,
+    jobs::{AutoLodJobs, ChainEntry, ChainId, JobPriority, Workers},
+    renderer::Renderer,
+    views::Views,
+};
 
-/// Enough small jobs to keep the workers busy from one frame to the next.
-const MOST_RUNNING: usize = 32;
-/// Entities that one frame looks at to bring older rankings up to date.
-const RANKED_IN_FRAME: usize = 1024;
-/// Vertices that stand in for a mesh whose bounds are not yet known.
-const SAMPLES: usize = 32;
+/// The most jobs that run at once. Chosen by hand, not tuned: with fewer, small jobs leave the
+/// workers idle until the next frame, and with more, an urgent job queues behind more others.
+const MAX_RUNNING: usize = 32;
 
-pub(super) type Place =
-    (&'static GlobalTransform, Option<&'static RenderLayers>, Option<&'static ViewVisibility>);
+/// The entities that one frame visits to update old priorities. Chosen by hand, not tuned: with
+/// fewer, priorities lag behind the camera, and with more, a long queue slows each frame.
+const MAX_RANKED_PER_FRAME: usize = 1024;
 
-#[derive(Clone, Copy)]
-pub(super) struct Prominence {
-    /// Whether any user is in view, and the bits of the largest one's radius in pixels.
-    rank: (bool, u32),
-    as_of: u64,
+/// The vertices that are sampled to estimate a mesh's bounds before its job has computed them.
+/// Chosen by hand, not tuned: fewer underestimate its size, and more slow each ranking.
+const BOUNDS_SAMPLES: usize = 32;
+
+/// Starts the jobs of as many of `chains` as the budgets allow, highest priority first.
+pub(super) fn start_jobs(
+    mut chains: Vec<ChainId>,
+    jobs: &mut AutoLodJobs,
+    meshes: &Assets<Mesh>,
+    settings: &AutoLodSettings,
+    renderer: &Renderer,
+    ranker: &Ranker,
+    copies: &mut FrameCopies,
+) {
+    let may_start = |workers: &Workers, copies: &FrameCopies, bytes: usize| {
+        let has_memory = workers.bytes().saturating_add(bytes) <= settings.job_memory;
+        copies.bytes < settings.upload_bytes_per_frame.max(1)
+            && (workers.jobs() == 0 || workers.jobs() < MAX_RUNNING && has_memory)
+    };
+    // The copies so far could not be put off, and must not hold up their own jobs.
+    copies.bytes = 0;
+    if chains.is_empty() || !may_start(&jobs.workers, copies, 0) {
+        return;
+    }
+    if chains.len() > 1 {
+        chains = ranker.highest_priorities(&chains, jobs, meshes);
+    }
+    for chain in chains {
+        let entry = &jobs.entries[&chain];
+        let bytes = estimate_memory(entry, meshes);
+        // Smaller jobs do not jump the queue, or a large one might starve.
+        if !may_start(&jobs.workers, copies, bytes) {
+            break;
+        }
+        let Some(input) = JobInput::copy(entry, meshes, copies, renderer.gpu()) else { continue };
+        let refresher = input.refresher();
+        jobs.start(chain, start_task(input, bytes, &jobs.workers), refresher);
+    }
 }
 
-impl Generator<'_, '_> {
-    pub(super) fn start_in_order(&mut self, mut chains: Vec<ChainId>, copies: &mut Copies) {
-        let may_start = |this: &Self, copies: &Copies, bytes: usize| {
-            let workers = &this.jobs.workers;
-            let has_memory = workers.bytes().saturating_add(bytes) <= this.settings.job_memory;
-            copies.bytes < this.settings.upload_bytes_per_frame.max(1)
-                && (workers.jobs() == 0 || workers.jobs() < MOST_RUNNING && has_memory)
-        };
-        // Rescued meshes had to be copied, and must not hold up their own jobs.
-        copies.bytes = 0;
-        if chains.is_empty() || !may_start(self, copies, 0) {
-            return;
-        }
-        if chains.len() > 1 {
-            self.rank(&mut chains);
-        }
-        for chain in chains {
-            let entry = &self.jobs.entries[&chain];
-            let bytes = entry.memory(&self.meshes);
-            // Smaller jobs do not jump the queue, or a large one might never start.
-            if !may_start(self, copies, bytes) {
-                break;
-            }
-            let Some(order) = entry.order(&self.meshes, copies, self.renderer.gpu()) else {
-                continue;
-            };
-            let refresher = Refresher::for_order(&order);
-            let task = Task::start(order, bytes, &self.jobs.workers);
-            if let Some(entry) = self.jobs.entries.get_mut(&chain) {
-                (entry.stage, entry.refresher) = (Stage::Running(task, Instant::now()), refresher);
-            }
-        }
-    }
+type UserInWorld =
+    (&'static GlobalTransform, Option<&'static RenderLayers>, Option<&'static ViewVisibility>);
 
-    /// Leaves the most prominent, in order.
-    fn rank(&mut self, chains: &mut Vec<ChainId>) {
-        let known = |chain: &ChainId| (self.jobs.entries[chain].prominence, *chain);
+/// Reads how large each chain's users are on screen.
+#[derive(SystemParam)]
+pub(in crate::plugin) struct Ranker<'w, 's> {
+    views: Res<'w, Views>,
+    users: Query<'w, 's, UserInWorld>,
+}
+
+impl Ranker<'_, '_> {
+    /// The first [`MAX_RUNNING`] of `chains` by priority. It updates the stalest priorities first.
+    fn highest_priorities(
+        &self,
+        chains: &[ChainId],
+        jobs: &mut AutoLodJobs,
+        meshes: &Assets<Mesh>,
+    ) -> Vec<ChainId> {
+        let known = |chain: &ChainId| (jobs.entries[chain].priority, *chain);
         let mut ranked: Vec<_> = chains.iter().map(known).collect();
-        ranked.sort_unstable_by_key(|(known, _)| known.map(|known| known.as_of));
-        let mut budget = RANKED_IN_FRAME;
-        for (known, chain) in &mut ranked {
-            // A first look takes in all users. They have just spawned, which cost far more.
-            let most = if known.is_none() { usize::MAX } else { budget };
-            if most == 0 {
+        ranked.sort_unstable_by_key(|(priority, _)| priority.map(|priority| priority.frame));
+        let mut budget = MAX_RANKED_PER_FRAME;
+        for (priority, chain) in &mut ranked {
+            // A first ranking visits all users. They have just spawned, which cost far more.
+            let max_users = if priority.is_none() { usize::MAX } else { budget };
+            if max_users == 0 {
                 break;
             }
-            let entry = &self.jobs.entries[chain];
-            let (mut rank, users) = (self.rank_of(entry, most), entry.users.len());
-            if let Some(known) = known.filter(|_| users > most) {
-                rank = rank.max(known.rank);
+            let Some(entry) = jobs.entries.get_mut(chain) else { continue };
+            let (mut rank, users) = (self.rank_of(entry, max_users, meshes), entry.users.len());
+            // The users that were not visited may still be the largest.
+            if let Some(old) = priority.filter(|_| users > max_users) {
+                rank = rank.max(old.rank);
             }
-            budget = budget.saturating_sub(users + SAMPLES / 8);
-            *known = Some(Prominence { rank, as_of: self.renderer.frame() });
-            if let Some(entry) = self.jobs.entries.get_mut(chain) {
-                entry.prominence = *known;
-            }
+            // Eight samples are charged as one entity.
+            budget = budget.saturating_sub(users + BOUNDS_SAMPLES / 8);
+            *priority = Some(JobPriority { rank, frame: jobs.frame });
+            entry.priority = *priority;
         }
-        ranked.sort_unstable_by_key(|&(known, chain)| {
-            (std::cmp::Reverse(known.map(|known| known.rank)), chain)
+        ranked.sort_unstable_by_key(|&(priority, chain)| {
+            (std::cmp::Reverse(priority.map(|priority| priority.rank)), chain)
         });
-        *chains = ranked.into_iter().take(MOST_RUNNING).map(|(_, chain)| chain).collect();
+        ranked.into_iter().take(MAX_RUNNING).map(|(_, chain)| chain).collect()
     }
 
-    fn rank_of(&self, entry: &Entry, most_users: usize) -> (bool, u32) {
-        let source = entry.input(entry.meshes[0].id(), &self.meshes);
+    /// The highest [`JobPriority::rank`] among the first `max_users` users.
+    fn rank_of(&self, entry: &ChainEntry, max_users: usize, meshes: &Assets<Mesh>) -> (bool, u32) {
+        let source = entry.input(entry.meshes[0].id(), meshes);
         let positions = source.and_then(|mesh| positions_of(mesh).ok()).unwrap_or_default();
-        // A regular stride could fall on one column of a grid.
-        let picks =
-            (0..SAMPLES).map(|pick| (pick as f64 * 0.618_034).fract() * positions.len() as f64);
+        // A golden-ratio sequence, since a regular stride could fall on one column of a grid.
+        let picks = (0..BOUNDS_SAMPLES)
+            .map(|pick| (pick as f64 * 0.618_034).fract() * positions.len() as f64);
         let samples = picks.filter_map(|pick| positions.get(pick as usize));
-        let extent = Extent::of(samples.map(|&position| Vec3A::from(position)));
+        let bounds = BoxSphere::of(samples.map(|&position| Vec3A::from(position)));
 
-        let places = self.places.iter_many(entry.users.iter().take(most_users));
-        let ranks = places.map(|(transform, layers, visibility)| {
-            let extent = extent.transformed(&transform.affine());
-            let sight = self.views.sight_on(layers.unwrap_or_default(), &extent);
-            let pixels = sight.map_or(0.0, |sight| extent.radius() / sight.pixel);
+        let users = self.users.iter_many(entry.users.iter().take(max_users));
+        let ranks = users.map(|(transform, layers, visibility)| {
+            let bounds = bounds.transformed(&transform.affine());
+            let screen = self.views.screen_metrics_on(layers.unwrap_or_default(), &bounds);
+            let pixels = screen.map_or(0.0, |screen| bounds.radius() / screen.pixel_size);
             (visibility.is_none_or(|visibility| visibility.get()), pixels.max(0.0).to_bits())
         });
         ranks.max().unwrap_or_default()

@@ -1,141 +1,142 @@
-//! What a worker does for a job, one step at a time.
+//! What a worker thread does for a job, as a resumable state machine: it converts Bevy's mesh,
+//! steps the simplifier, and converts the levels back. Hand-made levels are only measured, by their
+//! Hausdorff distance from the source.
 
 use std::{collections::VecDeque, error::Error, sync::Arc};
 
 use bevy::{math::Affine3A, prelude::*};
 
-use super::{order::Order, refresh::Memo, task::Claim};
+use super::input::JobInput;
 use crate::{
     Backend, Job, Step, TriangleMesh,
     error::hausdorff_between,
     plugin::{
-        bounds::Bounds,
-        convert::{Template, join, triangles_of},
+        bounds::SourceBounds,
+        convert::{MeshTemplate, mark_joins, triangles_of},
+        jobs::{JobOutput, LevelSummary, Readiness, RefreshBasis, Reservation},
     },
     spatial::IndexedSource,
 };
 
-pub(super) struct Made {
-    /// Of the source and of each level.
-    pub figures: Vec<Figures>,
-    /// The levels, if they were generated, each followed by its lines.
-    pub meshes: VecDeque<Mesh>,
-    pub bounds: Bounds,
-    pub backend: Backend,
-    pub memo: Option<Memo>,
-    pub gpu_failure: Option<String>,
-    /// Levels count against the budget until they are delivered.
-    _claim: Claim,
-}
-
-pub(super) struct Figures {
-    pub triangles: usize,
-    pub error: f32,
-    pub has_lines: bool,
-}
-
-impl Figures {
-    fn new(triangles: usize, error: f32) -> Self {
-        Self { triangles, error, has_lines: false }
-    }
-}
-
+/// A job between two steps.
 pub(super) enum Work {
-    Fresh(Box<Order>, Claim),
-    Started(Box<(Job, Template, Made)>),
-    Over(Result<Box<Made>, String>),
+    Unstarted(Box<JobInput>, Reservation),
+    /// The next step can follow at once.
+    Simplifying(Box<Simplification>),
+    /// The next step is of no use until the GPU has answered.
+    AwaitingGpu(Box<Simplification>),
+    Finished(Result<Box<JobOutput>, String>),
+}
+
+/// A chain that is being generated.
+pub(super) struct Simplification {
+    job: Job,
+    template: MeshTemplate,
+    /// The output so far, which describes only the source.
+    output: JobOutput,
 }
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
 impl Work {
-    /// The work after one step, and whether the next can follow at once.
-    pub fn step(self) -> Fallible<(Self, bool)> {
+    /// Takes one step, and returns the state after it.
+    pub fn step(self) -> Fallible<Self> {
         match self {
-            Self::Fresh(order, claim) => {
-                let work = Self::start(*order, claim)?;
-                let goes_on = !work.is_over();
-                Ok((work, goes_on))
-            }
-            Self::Started(mut started) => {
-                let levels = match started.0.step()? {
-                    Step::Working => return Ok((Self::Started(started), true)),
-                    Step::Waiting => return Ok((Self::Started(started), false)),
+            Self::Unstarted(input, reservation) => Self::start(*input, reservation),
+            Self::Simplifying(mut running) | Self::AwaitingGpu(mut running) => {
+                let levels = match running.job.step()? {
+                    Step::Working => return Ok(Self::Simplifying(running)),
+                    Step::Waiting => return Ok(Self::AwaitingGpu(running)),
                     Step::Done(levels) => levels,
                 };
-                let (job, template, mut made) = *started;
+                let Simplification { job, template, mut output } = *running;
                 for level in &levels {
-                    let figures = Figures::new(level.mesh.triangle_count(), level.visible_error);
-                    made.figures.push(Figures { has_lines: !level.lines.is_empty(), ..figures });
-                    made.meshes.extend(template.assemble(&level.mesh, &level.lines));
+                    output.summaries.push(LevelSummary {
+                        triangles: level.mesh.triangle_count(),
+                        error: level.visible_error,
+                        has_lines: !level.lines.is_empty(),
+                    });
+                    output.meshes.extend(template.assemble(&level.mesh, &level.lines));
                 }
-                made.memo = made.memo.map(|memo| Memo { levels, ..memo });
-                made.backend = job.backend();
-                made.gpu_failure = job.gpu_failure().map(ToString::to_string);
-                Ok((Self::Over(Ok(Box::new(made))), false))
+                output.refresh_basis =
+                    output.refresh_basis.map(|basis| RefreshBasis { levels, ..basis });
+                output.backend = job.backend();
+                output.gpu_failure = job.gpu_failure().map(ToString::to_string);
+                Ok(Self::Finished(Ok(Box::new(output))))
             }
-            Self::Over(_) => Ok((self, false)),
+            Self::Finished(_) => Ok(self),
         }
     }
 
-    pub fn is_over(&self) -> bool {
-        matches!(self, Self::Over(_))
+    pub fn readiness(&self) -> Readiness {
+        match self {
+            Self::Unstarted(..) | Self::Simplifying(_) => Readiness::Runnable,
+            Self::AwaitingGpu(_) => Readiness::AwaitingGpu,
+            Self::Finished(_) => Readiness::Finished,
+        }
     }
 
+    /// The completed fraction of the job.
     pub fn progress(&self) -> f32 {
         match self {
-            Self::Fresh(..) => 0.0,
-            Self::Started(started) => started.0.progress(),
-            Self::Over(_) => 1.0,
+            Self::Unstarted(..) => 0.0,
+            Self::Simplifying(running) | Self::AwaitingGpu(running) => running.job.progress(),
+            Self::Finished(_) => 1.0,
         }
     }
 
-    fn start(order: Order, claim: Claim) -> Fallible<Self> {
-        let made = |figures, bounds| Made {
-            figures,
+    /// The first step. It is also the last, unless levels are to be generated.
+    fn start(input: JobInput, reservation: Reservation) -> Fallible<Self> {
+        let output = |summaries, bounds| JobOutput {
+            summaries,
             meshes: VecDeque::new(),
             bounds,
             backend: Backend::Cpu,
-            memo: None,
+            refresh_basis: None,
             gpu_failure: None,
-            _claim: claim,
+            _reservation: reservation,
         };
-        match order {
-            Order::Generate { mesh, tag, neighbours, simplifier } => {
-                let (template, mut triangles) = Template::take_apart(&mesh, &tag)?;
+        match input {
+            JobInput::Generate { mesh, tag, neighbours, simplifier } => {
+                let (template, mut triangles) = MeshTemplate::take_apart(&mesh, &tag)?;
                 if !neighbours.is_empty() {
-                    join(&mut triangles, neighbours.iter().flat_map(|positions| &**positions));
+                    mark_joins(&mut triangles, neighbours.iter().flat_map(|all| &**all));
                 }
                 let job = simplifier.start_chain(&triangles)?;
-                let bounds = Bounds::of(&[(&mesh, &triangles)]);
-                let mut made = made(vec![Figures::new(triangles.triangle_count(), 0.0)], bounds);
-                made.memo = tag.keeps_map().then(|| Memo::new(triangles, made.bounds.clone()));
-                Ok(Self::Started(Box::new((job, template, made))))
+                let bounds = SourceBounds::of(&[(&mesh, &triangles)]);
+                let source = LevelSummary::new(triangles.triangle_count(), 0.0);
+                let mut output = output(vec![source], bounds);
+                output.refresh_basis =
+                    tag.keeps_map().then(|| RefreshBasis::new(triangles, output.bounds.clone()));
+                Ok(Self::Simplifying(Box::new(Simplification { job, template, output })))
             }
-            Order::Refresh { mesh, tag, memo } => {
-                let (template, edited) = Template::take_apart(&mesh, &tag)?;
-                let meshes = memo.refreshed(&edited, &template).ok_or("the levels are outdated")?;
-                let made = Made { meshes: meshes.into(), ..made(Vec::new(), memo.bounds.clone()) };
-                Ok(Self::Over(Ok(Box::new(made))))
+            JobInput::Refresh { mesh, tag, basis } => {
+                let (template, edited) = MeshTemplate::take_apart(&mesh, &tag)?;
+                let meshes =
+                    basis.refreshed(&edited, &template).ok_or("the levels are outdated")?;
+                let output = output(Vec::new(), basis.bounds.clone());
+                Ok(Self::Finished(Ok(Box::new(JobOutput { meshes: meshes.into(), ..output }))))
             }
-            Order::Measure { levels, errors } => {
-                let (figures, bounds) = measure(&levels, errors)?;
-                Ok(Self::Over(Ok(Box::new(made(figures, bounds)))))
+            JobInput::Measure { levels, errors } => {
+                let (summaries, bounds) = measure(&levels, errors)?;
+                Ok(Self::Finished(Ok(Box::new(output(summaries, bounds)))))
             }
         }
     }
 }
 
+/// Summarises hand-made levels, of which the first is the source. Each error is the given one or
+/// the Hausdorff distance, raised to the largest before it so that errors never fall.
 fn measure(
     levels: &[Vec<(Arc<Mesh>, Affine3A)>],
     errors: Option<Vec<f32>>,
-) -> Fallible<(Vec<Figures>, Bounds)> {
+) -> Fallible<(Vec<LevelSummary>, SourceBounds)> {
     let in_level = |level: usize| move |error| format!("in hand-made level {level}, {error}");
-    let shapes = levels.iter().enumerate().map(|(level, pieces)| {
-        let placed = pieces.iter().map(|(mesh, transform)| place(mesh, transform));
-        placed.collect::<Fallible<Vec<_>>>().map_err(in_level(level))
+    let geometry = levels.iter().enumerate().map(|(level, meshes)| {
+        let moved = meshes.iter().map(|(mesh, transform)| transformed_triangles(mesh, transform));
+        moved.collect::<Fallible<Vec<_>>>().map_err(in_level(level))
     });
-    let shapes = shapes.collect::<Result<Vec<_>, _>>()?;
+    let geometry = geometry.collect::<Result<Vec<_>, _>>()?;
     let errors = match errors {
         Some(errors) if errors.len() + 1 != levels.len() => {
             let (errors, levels) = (errors.len(), levels.len() - 1);
@@ -147,7 +148,7 @@ fn measure(
         Some(errors) => errors,
         None => {
             let indexed = |level: usize| {
-                IndexedSource::of_mesh(&TriangleMesh::merge(shapes[level].iter().cloned()))
+                IndexedSource::of_mesh(&TriangleMesh::merge(geometry[level].iter().cloned()))
                     .map_err(|error| in_level(level)(error.into()))
             };
             let source = indexed(0)?;
@@ -160,19 +161,21 @@ fn measure(
         *largest = largest.max(error);
         Some(*largest)
     });
-    let counts = shapes.iter().map(|pieces| pieces.iter().map(TriangleMesh::triangle_count).sum());
-    let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&shapes[0]).collect();
+    let counts =
+        geometry.iter().map(|meshes| meshes.iter().map(TriangleMesh::triangle_count).sum());
+    let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&geometry[0]).collect();
     Ok((
-        counts.zip(rising).map(|(count, error)| Figures::new(count, error)).collect(),
-        Bounds::of(&source),
+        counts.zip(rising).map(|(count, error)| LevelSummary::new(count, error)).collect(),
+        SourceBounds::of(&source),
     ))
 }
 
-fn place(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {
-    let mut shape = triangles_of(mesh)?;
-    for position in &mut shape.positions {
+/// The mesh's checked triangles, moved by `transform`.
+fn transformed_triangles(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {
+    let mut triangles = triangles_of(mesh)?;
+    for position in &mut triangles.positions {
         *position = transform.transform_point3((*position).into()).into();
     }
-    shape.check()?;
-    Ok(shape)
+    triangles.check()?;
+    Ok(triangles)
 }

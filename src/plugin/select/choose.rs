@@ -1,4 +1,6 @@
-//! Chooses one entity's level.
+//! Chooses one entity's level by screen-space error or by switch distances, with hysteresis. It
+//! also decides on small-object culling and cross-fading, and caches how long the choice stays
+//! valid.
 
 use bevy::{
     camera::visibility::{RenderLayers, VisibilityRange},
@@ -8,136 +10,161 @@ use bevy::{
 };
 
 use super::{
-    Expiry, Views, Watch,
-    fade::{Fade, Gauge},
-    ladder::{Band, climb},
-    show::{Choice, Stagehand},
-    watch::Placer,
+    apply::{LevelApplier, LevelChoice},
+    expiry::WorldBounds,
 };
-use crate::plugin::{AutoLodSettings, LodChain, LodSelection, track::Groups};
+use crate::plugin::{
+    AutoLodSettings, LodChain, LodSelection,
+    level_children::{FadeScale, LevelChildren},
+    lod_group::LodGroups,
+    selection_cache::{Expiry, SelectionCache},
+    thresholds::{ValidRange, select_with_hysteresis},
+    views::Views,
+};
 
-const MOST_HYSTERESIS: f32 = 0.9;
+/// The cap on [`AutoLodSettings::hysteresis`]. At 1 no entity would ever switch to a coarser level.
+/// Chosen by hand: here it does so at ten times the distance.
+const MAX_HYSTERESIS: f32 = 0.9;
 
-type Subject = (
-    &'static mut Watch,
+type SelectedEntity = (
+    &'static mut SelectionCache,
     &'static mut Expiry,
     &'static GlobalTransform,
     Option<&'static SkinnedMesh>,
     Option<&'static RenderLayers>,
-    Option<&'static Fade>,
+    Option<&'static LevelChildren>,
 );
 
+/// Reads chains, views and settings, writes each entity's cache, and has its choices applied.
 #[derive(SystemParam)]
-pub(in crate::plugin) struct Chooser<'w, 's> {
-    subjects: Query<'w, 's, Subject>,
-    ranged: Query<'w, 's, (), With<VisibilityRange>>,
+pub(in crate::plugin) struct LevelChooser<'w, 's> {
+    entities: Query<'w, 's, SelectedEntity>,
+    has_own_range: Query<'w, 's, (), With<VisibilityRange>>,
     selections: Query<'w, 's, &'static LodSelection, Allow<Disabled>>,
     parents: Query<'w, 's, &'static ChildOf, Allow<Disabled>>,
-    placer: Placer<'w, 's>,
+    world_bounds: WorldBounds<'w, 's>,
     chains: Res<'w, Assets<LodChain>>,
-    groups: Res<'w, Groups>,
+    groups: Res<'w, LodGroups>,
     settings: Res<'w, AutoLodSettings>,
     views: ResMut<'w, Views>,
-    stagehand: Stagehand<'w, 's>,
-    starts: Local<'s, Vec<f32>>,
+    applier: LevelApplier<'w, 's>,
+    /// Scratch space for [`list_thresholds`].
+    thresholds: Local<'s, Vec<f32>>,
 }
 
-impl Chooser<'_, '_> {
+impl LevelChooser<'_, '_> {
+    /// Chooses and shows the entity's level. In a LOD group, the leader chooses for all members.
     pub(super) fn choose(&mut self, entity: Entity) {
         let group = self.groups.of(entity);
         let leader = group.map_or(entity, |group| group.leader());
-        if let Ok((mut watch, ..)) = self.subjects.get_mut(entity)
+        if let Ok((mut cache, ..)) = self.entities.get_mut(entity)
             && entity != leader
         {
-            *watch = Watch::default();
+            *cache = SelectionCache::default();
         }
-        let Ok((mut watch, mut expiry, transform, skin, layers, fade)) =
-            self.subjects.get_mut(leader)
+        let Ok((mut cache, mut expiry, transform, skin, layers, fade)) =
+            self.entities.get_mut(leader)
         else {
             return;
         };
-        let Some(state) = self.stagehand.state(leader) else { return };
+        let Some(state) = self.applier.state(leader) else { return };
         let (mut level, mut is_culled) = (state.level, state.is_culled);
         let alone = [(entity, 0)];
         let members = group.map_or(&alone[..], |group| &group.members);
         let own_level = |level: usize| group.map(|_| level);
         let Some(chain) = self.chains.get(&state.chain) else {
-            *watch = Watch::default();
+            *cache = SelectionCache::default();
             for &(member, level) in members {
-                self.stagehand.show(member, own_level(level), None);
+                self.applier.show(member, own_level(level), None);
             }
             return;
         };
 
-        let is_new = watch.edition != chain.edition;
+        let is_new = cache.revision != chain.revision;
         if is_new {
-            *watch = Watch { edition: chain.edition, ..default() };
+            *cache = SelectionCache { revision: chain.revision, ..default() };
             (level, is_culled) = (0, false);
         }
-        let mut upwards = std::iter::once(leader).chain(self.parents.iter_ancestors(leader));
-        let own = upwards.find_map(|above| self.selections.get(above).ok());
+        let mut self_and_ancestors =
+            std::iter::once(leader).chain(self.parents.iter_ancestors(leader));
+        let own = self_and_ancestors.find_map(|above| self.selections.get(above).ok());
         let selection = own.unwrap_or(const { &LodSelection::DEFAULT });
-        watch.extent = self.placer.place(&chain.bounds, transform, skin);
-        watch.audience = self.views.audience_of(layers.unwrap_or_default());
-        watch.goes_by_distance = selection.distances.is_some();
-        list_starts(chain, selection, &mut self.starts);
+        cache.bounds = self.world_bounds.of(&chain.bounds, transform, skin);
+        cache.view_set = self.views.view_set_of(layers.unwrap_or_default());
+        cache.uses_distances = selection.distances.is_some();
+        list_thresholds(chain, selection, &mut self.thresholds);
 
-        match (selection.forced_level, self.views.sight(watch.audience, &watch.extent)) {
+        match (selection.forced_level, self.views.screen_metrics(cache.view_set, &cache.bounds)) {
             (Some(forced), _) => {
                 (level, is_culled) = (forced.min(chain.levels.len() - 1), false);
-                (watch.level_band, watch.size_band) = (Band::ALL, Band::ALL);
-                watch.has_history = false;
+                (cache.level_range, cache.size_range) = (ValidRange::ALL, ValidRange::ALL);
+                cache.has_history = false;
             }
             // The level stays until there is a camera again.
-            (None, None) => watch.level_band = Band::NONE,
-            (None, Some(sight)) => {
-                let hysteresis = self.settings.hysteresis.min(MOST_HYSTERESIS);
-                let stretch = (1.0 - hysteresis).recip().max(1.0);
-                let has_history = std::mem::replace(&mut watch.has_history, true);
-                let measure = watch.level_measure(sight, self.views.pixel_limit);
-                (level, watch.level_band) =
-                    climb(&self.starts, measure, has_history.then_some(level), stretch);
+            (None, None) => cache.level_range = ValidRange::NONE,
+            (None, Some(screen)) => {
+                let hysteresis = self.settings.hysteresis.min(MAX_HYSTERESIS);
+                let hysteresis_factor = (1.0 - hysteresis).recip().max(1.0);
+                let has_history = std::mem::replace(&mut cache.has_history, true);
+                let metric = cache.level_metric(screen, self.views.max_pixel_error);
+                (level, cache.level_range) = select_with_hysteresis(
+                    &self.thresholds,
+                    metric,
+                    has_history.then_some(level),
+                    hysteresis_factor,
+                );
 
-                let least = selection.min_pixel_size.unwrap_or(self.settings.min_pixel_size);
-                let start = if least > 0.0 { least.recip() } else { f32::INFINITY };
+                let min_pixels = selection.min_pixel_size.unwrap_or(self.settings.min_pixel_size);
+                // Culling is a selection between two levels, drawn and culled.
+                let threshold = if min_pixels > 0.0 { min_pixels.recip() } else { f32::INFINITY };
                 let current = has_history.then_some(usize::from(is_culled));
-                let (rung, band) = climb(&[start], watch.size_measure(sight), current, stretch);
-                (is_culled, watch.size_band) = (rung == 1, band);
+                let (size_level, range) = select_with_hysteresis(
+                    &[threshold],
+                    cache.size_metric(screen),
+                    current,
+                    hysteresis_factor,
+                );
+                (is_culled, cache.size_range) = (size_level == 1, range);
             }
         }
 
-        *expiry = watch.expiry(&self.views).unwrap_or_default();
+        *expiry = cache.expiry(&self.views).unwrap_or_default();
 
         let may_fade = selection.cross_fade
             && selection.forced_level.is_none()
             && !is_culled
             && chain.levels.len() > 1
             && group.is_none_or(|group| group.has_one_origin)
-            && !members.iter().any(|&(member, _)| self.ranged.contains(member));
+            && !members.iter().any(|&(member, _)| self.has_own_range.contains(member));
         let fade = may_fade.then(|| {
-            let need = Gauge::needed(&watch, transform, &self.views);
-            let gauge = Gauge::hold(fade.and_then(|fade| fade.gauge), need);
-            (gauge, gauge.map(|gauge| gauge.ranges(&self.starts)).unwrap_or_default())
+            let need = FadeScale::needed(&cache, transform, &self.views);
+            let scale = FadeScale::keep_or_replace(fade.and_then(|fade| fade.scale), need);
+            (scale, scale.map(|scale| scale.ranges(&self.thresholds)).unwrap_or_default())
         });
-        let choice = Choice { chain, level, is_culled, is_new, fade };
+        let choice = LevelChoice { chain, level, is_culled, is_new, fade };
         for &(member, level) in members {
-            self.stagehand.show(member, own_level(level), Some(&choice));
+            self.applier.show(member, own_level(level), Some(&choice));
         }
     }
 }
 
-/// The measure at which each level after the source may start.
-pub(super) fn list_starts(chain: &LodChain, selection: &LodSelection, starts: &mut Vec<f32>) {
+/// Fills `thresholds` with the switch threshold of each level after the source: its error or its
+/// switch distance, divided by the bias. They never fall.
+pub(super) fn list_thresholds(
+    chain: &LodChain,
+    selection: &LodSelection,
+    thresholds: &mut Vec<f32>,
+) {
     let coarser = &chain.levels[1..];
-    starts.clear();
+    thresholds.clear();
     match &selection.distances {
-        Some(distances) => starts.extend(distances.iter().take(coarser.len())),
-        None => starts.extend(coarser.iter().map(|level| level.error)),
+        Some(distances) => thresholds.extend(distances.iter().take(coarser.len())),
+        None => thresholds.extend(coarser.iter().map(|level| level.error)),
     }
     let mut last = 0.0;
-    for start in starts {
-        *start =
-            if selection.bias > 0.0 { *start / selection.bias } else { f32::INFINITY }.max(last);
-        last = *start;
+    for threshold in thresholds {
+        *threshold = if selection.bias > 0.0 { *threshold / selection.bias } else { f32::INFINITY }
+            .max(last);
+        last = *threshold;
     }
 }

@@ -1,126 +1,99 @@
-//! Cross-fades: a child entity with a `VisibilityRange` for each level. Lines are children too.
+//! Dithered cross-fades between levels, through Bevy's `VisibilityRange`: each level is a child
+//! entity with a range of distances. A level's lines are drawn by a child too.
 //!
-//! The entity itself shows nothing, so it keeps its bounds and is picked at any distance.
+//! During a cross-fade the entity itself shows no mesh, so it keeps its bounds and is picked at any
+//! distance.
 
-use bevy::{
-    camera::visibility::VisibilityRange,
-    ecs::{archetype::ArchetypeId, system::SystemParam},
-    prelude::*,
+use bevy::{camera::visibility::VisibilityRange, ecs::system::SystemParam, prelude::*};
+
+use super::mirror::mirror_to;
+use crate::plugin::{
+    level_children::{FadeScale, LevelChildren, LodFadeLevel, despawn_all},
+    selection_cache::SelectionCache,
+    views::Views,
 };
 
-use super::{Views, Watch, mirror::copy_to};
+/// `2^(1/4)`. Switch distances are rounded up to a power of this, and a fade spans one step. Bevy
+/// has 65,535 slots for distinct ranges and never frees one. Chosen by hand: a finer step uses more
+/// slots, and a coarser one keeps fine levels for longer.
+const DISTANCE_STEP: f32 = 1.189_207_1;
 
-/// Bevy has 65,535 slots for distinct ranges, and never frees one. So distances are rounded up to
-/// a power of this, 2 to the 1/4, within `EXPONENTS`: under 13,000 pairs. A fade takes one step.
-const STEP: f32 = 1.189_207_1;
-const EXPONENTS: (f32, f32) = (-40.0, 120.0);
+/// The lowest and the highest power of [`DISTANCE_STEP`]: distances from `2^-10` to `2^30`. That
+/// makes under 13,000 pairs of distances, well within Bevy's slots.
+const DISTANCE_EXPONENTS: (f32, f32) = (-40.0, 120.0);
 
-/// Marks a child that draws one level of its parent under
-/// [`LodSelection::cross_fade`](crate::LodSelection::cross_fade), or the level's
-/// [`lines`](crate::LodLevel::lines).
-///
-/// The plugin spawns and despawns it, and keeps it in step with the parent's material, skin and
-/// other drawing components. Code that walks a scene's meshes should pass over it.
-#[derive(Component, Clone, Copy, Debug, Reflect)]
-#[reflect(Component, Clone, Debug)]
-#[type_path = "bevy_autolod::plugin::select::fade"]
-pub struct LodFadeLevel(usize);
+/// Each level that is used, and its range of distances.
+pub(super) type FadeRanges = Vec<(usize, VisibilityRange)>;
 
-impl LodFadeLevel {
-    /// The index in [`LodChain::levels`](crate::LodChain::levels).
-    pub fn level(self) -> usize {
-        self.0
-    }
-}
-
-/// On the parent. It is not cloned, so a clone gets children of its own.
-#[derive(Component, Default)]
-pub(in crate::plugin) struct Fade {
-    /// None while the cameras rule a fade out, and levels are swapped.
-    pub(super) gauge: Option<Gauge>,
-    /// False if its only child is for lines.
-    is_wanted: bool,
-    pub(super) children: Vec<Entity>,
-    /// The frame in which the gauge was first set.
-    pub(super) since: u64,
-    /// Whether the parent has left the drawing to its children.
-    has_taken_over: bool,
-    /// The parent's, when its components were last copied.
-    pub(super) archetype: Option<ArchetypeId>,
-}
-
-/// Turns the measure at which a level starts into a distance from the entity's origin.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Gauge {
-    distance_per_measure: f32,
-    /// How much nearer than the origin the mesh may be.
-    reach: f32,
-}
-
-/// Each level that is used, and its range.
-pub(super) type Ranges = Vec<(usize, VisibilityRange)>;
-
-/// What the cameras ask of a fade.
+/// What the cameras require of a cross-fade.
 #[derive(Clone, Copy)]
-pub(super) enum Need {
+pub(super) enum FadeNeed {
     /// There is no camera.
     Unknown,
-    /// Distance does not decide, as under an orthographic camera.
+    /// Distance does not decide the level, as under an orthographic camera, so levels are swapped.
     Swaps,
-    Fade(Gauge),
+    Fade(FadeScale),
 }
 
-impl Gauge {
-    pub fn needed(watch: &Watch, transform: &GlobalTransform, views: &Views) -> Need {
-        let limit = views.pixel_limit;
-        let Some(slope) = views.least_slope(watch.audience) else { return Need::Unknown };
-        let extent = &watch.extent;
-        let offset = extent.centre().distance(transform.translation_vec3a());
-        let (distance_per_measure, reach) = match watch.goes_by_distance {
-            // An offset of mere rounding would be a new one in every frame.
-            true => (1.0, offset.max(1e-2 * extent.radius())),
-            false => (extent.scale() / (slope * limit), offset + extent.radius()),
+impl FadeScale {
+    /// The scale that keeps the screen-space error under the limit for the most demanding camera:
+    /// `distance_per_metric = mesh_scale / (slope * max_pixel_error)`, or 1 with switch distances.
+    pub(super) fn needed(
+        cache: &SelectionCache,
+        transform: &GlobalTransform,
+        views: &Views,
+    ) -> FadeNeed {
+        let limit = views.max_pixel_error;
+        let Some(slope) = views.min_slope(cache.view_set) else { return FadeNeed::Unknown };
+        let bounds = &cache.bounds;
+        let offset = bounds.centre().distance(transform.translation_vec3a());
+        let (distance_per_metric, reach) = match cache.uses_distances {
+            // The floor keeps an offset that is only rounding error from changing in every frame.
+            true => (1.0, offset.max(1e-2 * bounds.radius())),
+            false => (bounds.scale() / (slope * limit), offset + bounds.radius()),
         };
-        match limit > 0.0 && (distance_per_measure + reach).is_finite() {
-            true => Need::Fade(Self { distance_per_measure, reach }),
-            false => Need::Swaps,
+        match limit > 0.0 && (distance_per_metric + reach).is_finite() {
+            true => FadeNeed::Fade(Self { distance_per_metric, reach }),
+            false => FadeNeed::Swaps,
         }
     }
 
-    /// Keeps a gauge that errs a little on the fine side, since each new range costs Bevy a pass
-    /// over all entities that have one.
-    pub fn hold(held: Option<Self>, need: Need) -> Option<Self> {
-        /// Without it, the rounding of a moving entity's transform would call for a new gauge.
-        const SLACK: f32 = 1.02;
+    /// Keeps the current scale if it errs on the fine side by at most one step, since each new
+    /// range costs Bevy a pass over all entities that have one.
+    pub(super) fn keep_or_replace(current: Option<Self>, need: FadeNeed) -> Option<Self> {
+        /// The factor by which a new scale exceeds the need. Chosen by hand: at 1, rounding in a
+        /// moving entity's transform would replace it in every frame, and more delays each switch.
+        const HEADROOM: f32 = 1.02;
         let needed = match need {
-            Need::Unknown => return held,
-            Need::Swaps => return None,
-            Need::Fade(needed) => needed,
+            FadeNeed::Unknown => return current,
+            FadeNeed::Swaps => return None,
+            FadeNeed::Fade(needed) => needed,
         };
-        let suits = |held: f32, needed: f32| (needed..=needed * STEP).contains(&held);
-        let held = held.filter(|held| {
-            suits(held.distance_per_measure, needed.distance_per_measure)
-                && suits(held.reach, needed.reach)
+        let is_close =
+            |current: f32, needed: f32| (needed..=needed * DISTANCE_STEP).contains(&current);
+        let current = current.filter(|current| {
+            is_close(current.distance_per_metric, needed.distance_per_metric)
+                && is_close(current.reach, needed.reach)
         });
-        held.or(Some(Self {
-            distance_per_measure: needed.distance_per_measure * SLACK,
-            reach: needed.reach * SLACK,
+        current.or(Some(Self {
+            distance_per_metric: needed.distance_per_metric * HEADROOM,
+            reach: needed.reach * HEADROOM,
         }))
     }
 
     /// The range of each level that gets one. A fade begins where the coarser level is allowed.
-    pub fn ranges(self, starts: &[f32]) -> Ranges {
-        let distance = |&start: &f32| {
-            let exact = start * self.distance_per_measure + self.reach;
-            match exact.log(STEP).ceil().max(EXPONENTS.0) {
-                exponent if exponent > EXPONENTS.1 => f32::INFINITY,
-                exponent => STEP.powi(exponent as i32),
+    pub(super) fn ranges(self, thresholds: &[f32]) -> FadeRanges {
+        let distance = |&threshold: &f32| {
+            let exact = threshold * self.distance_per_metric + self.reach;
+            match exact.log(DISTANCE_STEP).ceil().max(DISTANCE_EXPONENTS.0) {
+                exponent if exponent > DISTANCE_EXPONENTS.1 => f32::INFINITY,
+                exponent => DISTANCE_STEP.powi(exponent as i32),
             }
         };
-        let all: Vec<f32> = [0.0].into_iter().chain(starts.iter().map(distance)).collect();
+        let all: Vec<f32> = [0.0].into_iter().chain(thresholds.iter().map(distance)).collect();
         let end_of = |level: usize| all.get(level + 1).copied().unwrap_or(f32::INFINITY);
         let used: Vec<usize> = (0..all.len()).filter(|&level| all[level] < end_of(level)).collect();
-        let fade_in = |level: usize| all[level]..(all[level] * STEP).min(end_of(level));
+        let fade_in = |level: usize| all[level]..(all[level] * DISTANCE_STEP).min(end_of(level));
         let ranges = used.iter().enumerate().map(|(index, &level)| {
             let end_margin = used.get(index + 1).map_or(f32::MAX..f32::MAX, |&next| fade_in(next));
             // The shader divides by the margin's width, and no distance is negative.
@@ -131,64 +104,73 @@ impl Gauge {
     }
 }
 
+/// Follows the entities that cross-fade.
 #[derive(SystemParam)]
-pub(in crate::plugin) struct Fades<'w, 's> {
-    entities: Query<'w, 's, (Entity, &'static Watch, &'static GlobalTransform, &'static Fade)>,
+pub(in crate::plugin) struct FadeChanges<'w, 's> {
+    entities: Query<
+        'w,
+        's,
+        (Entity, &'static SelectionCache, &'static GlobalTransform, &'static LevelChildren),
+    >,
     views: Res<'w, Views>,
 }
 
-impl Fades<'_, '_> {
-    /// Adds the entities whose ranges are outdated, or that still draw themselves, to `due`.
-    pub(super) fn list(&self, due: &mut Vec<Entity>) {
-        // A group's leader answers for its members.
-        let leaders =
-            self.entities.iter().filter(|(_, watch, _, fade)| watch.edition != 0 && fade.is_wanted);
-        for (entity, watch, transform, fade) in leaders {
-            let need = Gauge::needed(watch, transform, &self.views);
-            let gauge = Gauge::hold(fade.gauge, need);
-            if gauge != fade.gauge || gauge.is_some() && !fade.has_taken_over {
-                due.push(entity);
+impl FadeChanges<'_, '_> {
+    /// Queues the entities whose ranges are outdated, or that still draw themselves.
+    pub(super) fn list(&self, queue: &mut Vec<Entity>) {
+        // A LOD group's leader answers for its members.
+        let leaders = self.entities.iter().filter(|(_, cache, _, level_children)| {
+            cache.revision != 0 && level_children.wants_fade
+        });
+        for (entity, cache, transform, level_children) in leaders {
+            let need = FadeScale::needed(cache, transform, &self.views);
+            let scale = FadeScale::keep_or_replace(level_children.scale, need);
+            if scale != level_children.scale || scale.is_some() && !level_children.has_taken_over {
+                queue.push(entity);
             }
         }
     }
 }
 
-/// What an entity's children should be.
+/// A command that spawns, updates and despawns an entity's children until they are as listed.
 #[derive(Default)]
-pub(super) struct FadeOrder {
-    pub is_wanted: bool,
-    pub gauge: Option<Gauge>,
+pub(super) struct SetLevelChildren {
+    pub wants_fade: bool,
+    pub scale: Option<FadeScale>,
+    /// The level, the mesh and the range of each child. Lines outside a cross-fade have no range.
     pub levels: Vec<(usize, Handle<Mesh>, Option<VisibilityRange>)>,
+    /// The current frame.
     pub frame: u64,
+    /// Whether the parent leaves the drawing to its children from now on.
     pub takes_over: bool,
 }
 
-impl EntityCommand for FadeOrder {
+impl EntityCommand for SetLevelChildren {
     type Out = ();
 
     fn apply(self, mut entity: EntityWorldMut) {
         let parent = entity.id();
-        let place = entity.get::<GlobalTransform>().copied().unwrap_or_default();
-        let mut fade = entity.entry::<Fade>().or_default().into_mut();
-        let mut spare = std::mem::take(&mut fade.children);
-        if fade.gauge.is_none() {
-            fade.since = self.frame;
+        let transform = entity.get::<GlobalTransform>().copied().unwrap_or_default();
+        let mut level_children = entity.entry::<LevelChildren>().or_default().into_mut();
+        let mut spare = std::mem::take(&mut level_children.children);
+        if level_children.scale.is_none() {
+            level_children.since = self.frame;
         }
-        (fade.is_wanted, fade.gauge, fade.has_taken_over) =
-            (self.is_wanted, self.gauge, self.takes_over);
+        (level_children.wants_fade, level_children.scale, level_children.has_taken_over) =
+            (self.wants_fade, self.scale, self.takes_over);
 
         let world = entity.into_world_mut();
         let mut children = Vec::new();
         for (level, mesh, range) in self.levels {
-            let fits = |&child: &Entity| {
+            let matches = |&child: &Entity| {
                 world.get::<ChildOf>(child).is_some_and(|of| of.parent() == parent)
                     && world.get::<LodFadeLevel>(child).is_some_and(|own| own.0 == level)
                     && world.get::<Mesh3d>(child).is_some_and(|own| own.0 == mesh)
                     && world.get::<VisibilityRange>(child).is_some() == range.is_some()
             };
-            let child = match spare.iter().position(fits) {
+            let child = match spare.iter().position(matches) {
                 Some(index) => spare.swap_remove(index),
-                None => spawn_level(world, parent, (LodFadeLevel(level), Mesh3d(mesh), place)),
+                None => spawn_level(world, parent, (LodFadeLevel(level), Mesh3d(mesh), transform)),
             };
             if let Some(range) = range.filter(|range| world.get(child) != Some(range)) {
                 world.entity_mut(child).insert(range);
@@ -196,39 +178,22 @@ impl EntityCommand for FadeOrder {
             children.push(child);
         }
         despawn_all(world, spare);
-        if let Some(mut fade) = world.get_mut::<Fade>(parent) {
-            fade.children = children;
+        if let Some(mut level_children) = world.get_mut::<LevelChildren>(parent) {
+            level_children.children = children;
         }
     }
 }
 
+/// Spawns a child that draws as its parent does, and that picking ignores.
 fn spawn_level(world: &mut World, parent: Entity, level: impl Bundle) -> Entity {
     #[cfg(feature = "picking")]
     let level = {
         use bevy::picking::mesh_picking::ray_cast::SimplifiedMesh;
-        (level, SimplifiedMesh(crate::plugin::state::NOTHING))
+        (level, SimplifiedMesh(crate::plugin::state::NO_MESH))
     };
     let child = world.spawn((level, ChildOf(parent))).id();
-    copy_to(world, parent, &[child]);
+    mirror_to(world, parent, &[child]);
     child
-}
-
-pub(in crate::plugin) fn stop_fading(mut entity: EntityWorldMut) {
-    let children = entity.take::<Fade>().map(|fade| fade.children).unwrap_or_default();
-    despawn_all(entity.into_world_mut(), children);
-}
-
-pub(super) fn despawn_all(world: &mut World, children: Vec<Entity>) {
-    for child in children {
-        // The game may have got there first.
-        world.try_despawn(child).ok();
-    }
-}
-
-type Fading = Or<(With<Fade>, With<LodFadeLevel>)>;
-
-pub(in crate::plugin) fn has_fades(any: Query<(), Fading>) -> bool {
-    !any.is_empty()
 }
 
 #[cfg(test)]
@@ -237,15 +202,15 @@ mod tests {
 
     #[test]
     fn ranges_tile_all_distances_and_never_start_early() {
-        let gauge = Gauge { distance_per_measure: 1300.0, reach: 1.0 };
+        let scale = FadeScale { distance_per_metric: 1300.0, reach: 1.0 };
         let errors = [0.001, 0.002, 0.002_01, 0.002_01, 0.05, f32::INFINITY];
-        let ranges = gauge.ranges(&errors);
+        let ranges = scale.ranges(&errors);
         assert_eq!(ranges.iter().map(|(level, _)| *level).collect::<Vec<_>>(), [0, 1, 4, 5]);
         assert!(ranges[0].1.is_visible_at_all(0.0) && ranges[3].1.is_visible_at_all(1e30));
         for [(_, finer), (level, coarser)] in ranges.array_windows() {
             assert_eq!(finer.end_margin, coarser.start_margin);
             let allowed = errors[level - 1] * 1300.0 + 1.0;
-            assert!((allowed..allowed * STEP).contains(&coarser.start_margin.start));
+            assert!((allowed..allowed * DISTANCE_STEP).contains(&coarser.start_margin.start));
             assert!(coarser.start_margin.start < coarser.start_margin.end);
         }
     }

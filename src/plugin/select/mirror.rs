@@ -1,4 +1,6 @@
-//! Keeps the children of a cross-fade drawing as their parent would.
+//! Copies an entity's drawing components (material, skin, morph weights, layers and so on) to the
+//! children that draw its cross-fade or its lines, and keeps the copies up to date by change
+//! detection.
 
 use std::any::TypeId;
 
@@ -22,29 +24,32 @@ use bevy::{
     render::batching::NoAutomaticBatching,
 };
 
-use super::{
-    Due, LodFadeLevel,
-    fade::{Fade, despawn_all, stop_fading},
+use crate::plugin::{
+    level_children::{LevelChildren, LodFadeLevel, despawn_all, despawn_level_children},
+    selection_cache::SelectionQueue,
+    stopwatch::Stopwatch,
 };
-use crate::plugin::diagnostics::Stopwatch;
 
-/// The starts of type paths. Materials are generic, and the plugin does not depend on `bevy_pbr`.
-const COPIED_PATHS: [&str; 3] = [
+/// Components whose type path starts with one of these are copied. They go by path since materials
+/// are generic, and the plugin does not depend on `bevy_pbr`.
+const COPIED_PATH_PREFIXES: [&str; 3] = [
     "bevy_pbr::mesh_material::MeshMaterial3d<",
     "bevy_pbr::lightmap::Lightmap",
     "bevy_pbr::wireframe::",
 ];
 
-/// Which components are copied.
+/// Says which components are copied from a parent to its children.
 #[derive(Resource)]
-pub(in crate::plugin) struct Mirror {
+pub(in crate::plugin) struct MirroredComponents {
     types: Vec<TypeId>,
+    /// A cache of the copied components that each archetype has.
     by_archetype: HashMap<ArchetypeId, Vec<ComponentId>>,
 }
 
-impl Mirror {
-    pub fn new(of_the_game: &[TypeId]) -> Self {
-        let of_bevy = [
+impl MirroredComponents {
+    /// Copies `game_types` as well as Bevy's own drawing components.
+    pub fn new(game_types: &[TypeId]) -> Self {
+        let bevy_types = [
             TypeId::of::<Aabb>(),
             TypeId::of::<NoAutoAabb>(),
             TypeId::of::<RenderLayers>(),
@@ -63,9 +68,10 @@ impl Mirror {
             TypeId::of::<NoCpuCulling>(),
             TypeId::of::<NoAutomaticBatching>(),
         ];
-        Self { types: [&of_bevy[..], of_the_game].concat(), by_archetype: default() }
+        Self { types: [&bevy_types[..], game_types].concat(), by_archetype: default() }
     }
 
+    /// The entity's components that are of a copied kind.
     fn copied(&mut self, world: &World, entity: Entity) -> &[ComponentId] {
         let Ok(entity) = world.get_entity(entity) else { return &[] };
         self.by_archetype.entry(entity.archetype().id()).or_insert_with(|| {
@@ -73,7 +79,7 @@ impl Mirror {
             let has_path = |id: TypeId| {
                 let path = registry.as_ref().and_then(|all| all.get_type_info(id));
                 path.is_some_and(|info| {
-                    COPIED_PATHS.iter().any(|start| info.type_path().starts_with(start))
+                    COPIED_PATH_PREFIXES.iter().any(|prefix| info.type_path().starts_with(prefix))
                 })
             };
             let is_copied = |&component: &ComponentId| {
@@ -86,11 +92,11 @@ impl Mirror {
 }
 
 /// Makes the children's drawing components equal to the parent's.
-pub(super) fn copy_to(world: &mut World, parent: Entity, children: &[Entity]) {
-    world.try_resource_scope(|world, mut mirror: Mut<Mirror>| {
-        let wanted = mirror.copied(world, parent).to_vec();
+pub(super) fn mirror_to(world: &mut World, parent: Entity, children: &[Entity]) {
+    world.try_resource_scope(|world, mut mirrored: Mut<MirroredComponents>| {
+        let wanted = mirrored.copied(world, parent).to_vec();
         for &child in children {
-            let mut surplus = mirror.copied(world, child).to_vec();
+            let mut surplus = mirrored.copied(world, child).to_vec();
             surplus.retain(|component| !wanted.contains(component));
             if let Ok(mut child) = world.get_entity_mut(child) {
                 child.remove_by_ids(&surplus);
@@ -100,6 +106,7 @@ pub(super) fn copy_to(world: &mut World, parent: Entity, children: &[Entity]) {
     });
 }
 
+/// Clones `components` from the parent to each child that still exists.
 fn copy(world: &mut World, parent: Entity, children: &[Entity], components: &[ComponentId]) {
     fn as_default<T: Component + Default>() -> ComponentCloneBehavior {
         ComponentCloneBehavior::Custom(|_, context| context.write_target_component(T::default()))
@@ -120,38 +127,47 @@ fn copy(world: &mut World, parent: Entity, children: &[Entity], components: &[Co
     }
 }
 
-type Newcomers = QueryState<(Entity, Option<&'static ChildOf>), Added<LodFadeLevel>>;
+type LevelParentOrChild = Or<(With<LevelChildren>, With<LodFadeLevel>)>;
 
-pub(in crate::plugin) fn mirror(
+pub(in crate::plugin) fn has_level_children(any: Query<(), LevelParentOrChild>) -> bool {
+    !any.is_empty()
+}
+
+type NewChildren = QueryState<(Entity, Option<&'static ChildOf>), Added<LodFadeLevel>>;
+
+/// Copies the components that have changed on each parent, and despawns children that no parent
+/// owns. A parent whose children the game has removed is queued, so that it gets new ones.
+pub(in crate::plugin) fn mirror_components(
     world: &mut World,
-    fades: &mut QueryState<(Entity, &Fade)>,
-    newcomers: &mut Newcomers,
-    disabled: &mut QueryState<Entity, (With<Fade>, With<Disabled>)>,
+    parents: &mut QueryState<(Entity, &LevelChildren)>,
+    new_children: &mut NewChildren,
+    disabled: &mut QueryState<Entity, (With<LevelChildren>, With<Disabled>)>,
 ) {
-    let _lap = world.resource::<Stopwatch>().selecting.lap();
+    let _timer = world.resource::<Stopwatch>().selecting.start();
     // Disabling an entity does not disable its children.
     for parent in disabled.iter(world).collect::<Vec<_>>() {
-        stop_fading(world.entity_mut(parent));
+        despawn_level_children(world.entity_mut(parent));
     }
-    // Such children come with a clone of the parent, or from a saved scene.
+    // Children that no parent owns come with a clone of the parent, or from a saved scene.
     let is_stray = |&(child, parent): &(Entity, Option<&ChildOf>)| {
-        let fade = parent.and_then(|parent| world.get::<Fade>(parent.parent()));
+        let fade = parent.and_then(|parent| world.get::<LevelChildren>(parent.parent()));
         fade.is_none_or(|fade| !fade.children.contains(&child))
     };
-    let strays: Vec<_> = newcomers.iter(world).filter(is_stray).map(|(child, _)| child).collect();
+    let strays: Vec<_> =
+        new_children.iter(world).filter(is_stray).map(|(child, _)| child).collect();
     despawn_all(world, strays);
 
     let (last_run, now) = (world.last_change_tick(), world.change_tick());
-    let (mut reshaped, mut edited, mut bereft) = (Vec::new(), Vec::new(), Vec::new());
-    world.resource_scope(|world, mut mirror: Mut<Mirror>| {
-        for (parent, fade) in fades.iter(world) {
+    let (mut new_archetype, mut edited, mut lost_children) = (Vec::new(), Vec::new(), Vec::new());
+    world.resource_scope(|world, mut mirrored: Mut<MirroredComponents>| {
+        for (parent, fade) in parents.iter(world) {
             let entity = world.entity(parent);
             let own = entity.get::<Children>().map_or(&[][..], |children| children);
             if !fade.children.iter().all(|child| own.contains(child)) {
-                bereft.push(parent);
+                lost_children.push(parent);
             }
             if fade.archetype != Some(entity.archetype().id()) {
-                reshaped.push((parent, entity.archetype().id(), fade.children.clone()));
+                new_archetype.push((parent, entity.archetype().id(), fade.children.clone()));
                 continue;
             }
             let is_changed = |&component: &ComponentId| {
@@ -159,20 +175,20 @@ pub(in crate::plugin) fn mirror(
                 ticks.is_some_and(|ticks| ticks.is_changed(last_run, now))
             };
             let changed: Vec<_> =
-                mirror.copied(world, parent).iter().copied().filter(is_changed).collect();
+                mirrored.copied(world, parent).iter().copied().filter(is_changed).collect();
             if !changed.is_empty() {
                 edited.push((parent, changed, fade.children.clone()));
             }
         }
     });
-    for (parent, archetype, children) in reshaped {
-        copy_to(world, parent, &children);
-        if let Some(mut fade) = world.get_mut::<Fade>(parent) {
+    for (parent, archetype, children) in new_archetype {
+        mirror_to(world, parent, &children);
+        if let Some(mut fade) = world.get_mut::<LevelChildren>(parent) {
             fade.archetype = Some(archetype);
         }
     }
     for (parent, components, children) in edited {
         copy(world, parent, &children, &components);
     }
-    world.resource_mut::<Due>().0.extend(bereft);
+    world.resource_mut::<SelectionQueue>().0.extend(lost_children);
 }

@@ -1,18 +1,18 @@
-//! Shows the coarsest level whose error the cameras cannot see.
+//! Discrete LOD selection by screen-space error: each entity shows the coarsest level whose error
+//! projects to less than a limit in pixels, with hysteresis.
 //!
-//! Choosing a level also notes the band of views in which the choice holds. A frame tests that
-//! band only if the entity has moved, or the cameras have come far enough to have left it.
+//! Each entity caches the range of screen-space error over which its level stays valid. A frame
+//! tests that range only if the entity has moved, or the cameras have come far enough to have left
+//! it. A level is chosen afresh only if that test fails, or the entity's settings have changed.
 
+mod apply;
 mod choose;
+mod expiry;
 mod fade;
-mod ladder;
 mod mirror;
-mod restate;
-mod show;
+mod resend;
 #[cfg(feature = "egui")]
-mod switches;
-mod views;
-mod watch;
+mod switch_distances;
 
 use bevy::{
     camera::visibility::{RenderLayers, VisibilityRange},
@@ -21,78 +21,74 @@ use bevy::{
     prelude::*,
 };
 
-pub use self::fade::LodFadeLevel;
 #[cfg(feature = "egui")]
-pub(crate) use self::switches::Switches;
+pub(crate) use self::switch_distances::SwitchDistances;
 use self::{
-    choose::Chooser,
-    fade::Fades,
-    views::{Cameras, Change},
-    watch::{Follower, Watcher},
+    choose::LevelChooser,
+    expiry::{ExpiredEntities, MovedEntities},
+    fade::FadeChanges,
 };
 pub(super) use self::{
-    fade::{has_fades, stop_fading},
-    mirror::{Mirror, mirror},
-    restate::restate,
-    views::Views,
-    watch::{Expiry, Watch},
+    mirror::{MirroredComponents, has_level_children, mirror_components},
+    resend::resend_skipped_changes,
 };
 use super::{
     AutoLodSettings, AutoLodState, LodSelection,
-    changes::{AllChildren, Edits, subtrees},
-    diagnostics::Stopwatch,
+    changes::{AllChildren, ChangesAndRemovals, subtrees},
+    selection_cache::SelectionQueue,
+    stopwatch::Stopwatch,
+    views::{CameraChange, Cameras, Views},
 };
 
-/// The entities whose level is to be chosen afresh.
-#[derive(Resource, Default)]
-pub(super) struct Due(pub Vec<Entity>);
-
+/// Queues the entities whose level may be wrong, and then chooses and applies their levels.
 pub(super) fn select(
-    mut steps: ParamSet<(Lookout, Follower, Watcher, Fades, Chooser)>,
-    mut due: ResMut<Due>,
+    mut stages: ParamSet<(ViewChanges, MovedEntities, ExpiredEntities, FadeChanges, LevelChooser)>,
+    mut queue: ResMut<SelectionQueue>,
     settings: Res<AutoLodSettings>,
     stopwatch: Res<Stopwatch>,
 ) {
-    let _lap = stopwatch.selecting.lap();
-    let mut due = std::mem::take(&mut due.0);
-    let change = steps.p0().look(&settings, &mut due);
-    steps.p1().list(&mut due);
-    steps.p2().list(change, &mut due);
-    steps.p3().list(&mut due);
-    due.sort_unstable();
-    due.dedup();
-    let mut chooser = steps.p4();
-    due.into_iter().for_each(|entity| chooser.choose(entity));
+    let _timer = stopwatch.selecting.start();
+    let mut queue = std::mem::take(&mut queue.0);
+    let change = stages.p0().update(&settings, &mut queue);
+    stages.p1().list(&mut queue);
+    stages.p2().list(change, &mut queue);
+    stages.p3().list(&mut queue);
+    queue.sort_unstable();
+    queue.dedup();
+    let mut chooser = stages.p4();
+    queue.into_iter().for_each(|entity| chooser.choose(entity));
 }
 
-/// Notices changes to what levels are chosen by.
+/// Follows changes to the cameras and to the settings of selection, and writes the [`Views`].
 #[derive(SystemParam)]
-pub(super) struct Lookout<'w, 's> {
+pub(super) struct ViewChanges<'w, 's> {
     views: ResMut<'w, Views>,
     cameras: Cameras<'w, 's>,
-    selections: Edits<'w, 's, LodSelection>,
+    selections: ChangesAndRemovals<'w, 's, LodSelection>,
     children: AllChildren<'w, 's>,
-    layers: Edits<'w, 's, RenderLayers, With<AutoLodState>>,
-    ranges: Edits<'w, 's, VisibilityRange, With<AutoLodState>>,
+    layers: ChangesAndRemovals<'w, 's, RenderLayers, With<AutoLodState>>,
+    ranges: ChangesAndRemovals<'w, 's, VisibilityRange, With<AutoLodState>>,
     lost_skins: RemovedComponents<'w, 's, SkinnedMesh>,
     all: Query<'w, 's, Entity, With<AutoLodState>>,
-    /// The bits of the settings that bands are made from.
-    rules: Local<'s, [u32; 2]>,
+    /// The bits of `hysteresis` and `min_pixel_size` in the last frame. Cached ranges depend on
+    /// both.
+    settings_bits: Local<'s, [u32; 2]>,
 }
 
-impl Lookout<'_, '_> {
-    /// Adds the entities whose rules have changed to `due`.
-    fn look(&mut self, settings: &AutoLodSettings, due: &mut Vec<Entity>) -> Change {
+impl ViewChanges<'_, '_> {
+    /// Updates the views, and queues the entities whose settings, layers, range or skin have
+    /// changed.
+    fn update(&mut self, settings: &AutoLodSettings, queue: &mut Vec<Entity>) -> CameraChange {
         let mut roots = Vec::new();
         self.selections.list(&mut roots);
-        due.extend(subtrees(roots, &self.children));
-        self.layers.list(due);
-        self.ranges.list(due);
-        due.extend(self.lost_skins.read());
+        queue.extend(subtrees(roots, &self.children));
+        self.layers.list(queue);
+        self.ranges.list(queue);
+        queue.extend(self.lost_skins.read());
 
-        let rules = [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits);
-        if std::mem::replace(&mut *self.rules, rules) != rules {
-            due.extend(&self.all);
+        let settings_bits = [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits);
+        if std::mem::replace(&mut *self.settings_bits, settings_bits) != settings_bits {
+            queue.extend(&self.all);
         }
         self.views.update(&self.cameras, settings.max_pixel_error.max(0.0))
     }

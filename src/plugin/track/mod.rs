@@ -1,8 +1,11 @@
-//! Keeps each mesh entity's components in step with the tag that governs it.
+//! Keeps each mesh entity's components in step with the tag that governs it, incrementally.
+//!
+//! Change detection finds the entities to look at. They are sorted into families, whose meshes may
+//! touch, and into LOD groups. Then each is reconciled: given the chain that it should have, or
+//! released.
 
 mod ancestry;
 mod family;
-mod group;
 mod reconcile;
 
 use bevy::{
@@ -10,46 +13,49 @@ use bevy::{
     prelude::*,
 };
 
-use self::ancestry::Ancestry;
-pub(super) use self::{
-    family::{Families, Neighbours},
-    group::Groups,
-    reconcile::Reconciler,
-};
+pub(super) use self::family::Families;
+use self::{ancestry::Ancestry, reconcile::Reconciler};
 use super::{
     AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, HandMadeLods, LodFadeLevel, LodRequest,
     NoAutoLod,
-    changes::{AllChildren, Changes, Edits, subtrees},
-    diagnostics::Stopwatch,
+    changes::{AllChildren, Changes, ChangesAndRemovals, subtrees},
+    lod_group::LodGroups,
+    stopwatch::Stopwatch,
 };
 
-type Tracked = (&'static Mesh3d, Option<&'static AutoLodSource>, Option<&'static AutoLodState>);
+type SourceComponents =
+    (&'static Mesh3d, Option<&'static AutoLodSource>, Option<&'static AutoLodState>);
 
-pub(super) fn track(mut steps: ParamSet<(Finder, Sorter, Reconciler)>, stopwatch: Res<Stopwatch>) {
-    let _lap = stopwatch.tracking.lap();
-    let mut changed = steps.p0().find();
-    steps.p1().sort(&mut changed);
-    let mut reconciler = steps.p2();
+/// Finds, regroups and reconciles the entities that have changed.
+pub(super) fn track(
+    mut stages: ParamSet<(ChangedEntities, Regrouper, Reconciler)>,
+    stopwatch: Res<Stopwatch>,
+) {
+    let _timer = stopwatch.tracking.start();
+    let mut changed = stages.p0().find();
+    stages.p1().regroup(&mut changed);
+    let mut reconciler = stages.p2();
     changed.into_iter().for_each(|entity| reconciler.reconcile(entity));
 }
 
+/// Reads every change that can affect which chain an entity should have.
 #[derive(SystemParam)]
-pub(super) struct Finder<'w, 's> {
-    tags: Edits<'w, 's, AutoLod>,
-    exemptions: Edits<'w, 's, NoAutoLod>,
+pub(super) struct ChangedEntities<'w, 's> {
+    tags: ChangesAndRemovals<'w, 's, AutoLod>,
+    exemptions: ChangesAndRemovals<'w, 's, NoAutoLod>,
     requests: Changes<'w, 's, LodRequest>,
-    parents: Edits<'w, 's, ChildOf, Without<LodFadeLevel>>,
+    parents: ChangesAndRemovals<'w, 's, ChildOf, Without<LodFadeLevel>>,
     enabled: RemovedComponents<'w, 's, Disabled>,
     children: AllChildren<'w, 's>,
-    hand_made: Edits<'w, 's, HandMadeLods>,
-    sources: Edits<'w, 's, AutoLodSource>,
+    hand_made: ChangesAndRemovals<'w, 's, HandMadeLods>,
+    sources: ChangesAndRemovals<'w, 's, AutoLodSource>,
     lost_states: RemovedComponents<'w, 's, AutoLodState>,
-    meshes: Edits<'w, 's, Mesh3d, Without<LodFadeLevel>>,
+    meshes: ChangesAndRemovals<'w, 's, Mesh3d, Without<LodFadeLevel>>,
     managed: Query<'w, 's, (&'static Mesh3d, &'static AutoLodSource, &'static AutoLodState)>,
     jobs: Res<'w, AutoLodJobs>,
 }
 
-impl Finder<'_, '_> {
+impl ChangedEntities<'_, '_> {
     /// The entities whose tag or source may have changed. A scene's meshes turn up as it spawns.
     fn find(&mut self) -> EntityHashSet {
         // Queries miss whatever happens to an entity while it is disabled.
@@ -63,50 +69,54 @@ impl Finder<'_, '_> {
         let mut others = Vec::new();
         self.meshes.list(&mut others);
         self.sources.list(&mut others);
-        // Our own writes mark these as changed, and so does a change of material.
-        others.retain(|&entity| !self.is_as_we_left_it(entity));
+        // The plugin's own swaps mark `Mesh3d` as changed, and so does a change of material.
+        others.retain(|&entity| !self.is_as_last_written(entity));
         self.hand_made.list(&mut others);
         changed.extend(others.into_iter().chain(self.lost_states.read()));
         changed
     }
 
-    fn is_as_we_left_it(&self, entity: Entity) -> bool {
+    fn is_as_last_written(&self, entity: Entity) -> bool {
         self.managed.get(entity).is_ok_and(|(mesh, source, state)| {
-            // A clone is not yet enrolled.
-            state.shown == mesh.id() && state.source == source.0 && self.jobs.is_enrolled(entity)
+            // A clone has matching components, but is not yet a user of the chain.
+            state.shown == mesh.id() && state.source == source.0 && self.jobs.has_user(entity)
         })
     }
 }
 
+/// Writes the [`Families`] and the [`LodGroups`].
 #[derive(SystemParam)]
-pub(super) struct Sorter<'w, 's> {
-    entities: Query<'w, 's, Tracked, (Allow<Disabled>, Without<LodFadeLevel>)>,
+pub(super) struct Regrouper<'w, 's> {
+    entities: Query<'w, 's, SourceComponents, (Allow<Disabled>, Without<LodFadeLevel>)>,
     ancestry: Ancestry<'w, 's>,
     meshes: Res<'w, Assets<Mesh>>,
     mesh_events: MessageReader<'w, 's, AssetEvent<Mesh>>,
     jobs: Res<'w, AutoLodJobs>,
     families: ResMut<'w, Families>,
-    groups: ResMut<'w, Groups>,
+    groups: ResMut<'w, LodGroups>,
 }
 
-impl Sorter<'_, '_> {
-    /// Sorts entities into families and groups, and adds those whose company has changed.
-    fn sort(&mut self, changed: &mut EntityHashSet) {
+impl Regrouper<'_, '_> {
+    /// Puts the `changed` entities into their families and LOD groups. It adds the entities whose
+    /// neighbours or group have changed as a result.
+    fn regroup(&mut self, changed: &mut EntityHashSet) {
         for &entity in &*changed {
-            let tracked = self.entities.get(entity).ok();
+            let components = self.entities.get(entity).ok();
             let source =
-                tracked.map(|(mesh, known, state)| source_of(mesh, known, state, &self.jobs));
-            let standing = source.and_then(|source| self.ancestry.standing(entity, source.id()));
-            self.families.place(entity, standing);
-            self.groups.place(entity, source.and_then(|mesh| self.ancestry.variant(entity, mesh)));
+                components.map(|(mesh, known, state)| source_of(mesh, known, state, &self.jobs));
+            let placement =
+                source.and_then(|source| self.ancestry.family_placement(entity, source.id()));
+            self.families.assign(entity, placement);
+            self.groups
+                .assign(entity, source.and_then(|mesh| self.ancestry.named_level(entity, mesh)));
         }
         self.families.update_bounds(self.mesh_events.read());
-        self.families.refresh(&self.meshes, changed);
-        self.groups.refresh(changed);
+        self.families.update_neighbours(&self.meshes, changed);
+        self.groups.rebuild_outdated(changed);
     }
 }
 
-/// The known source, unless the game has put another mesh on the entity.
+/// An entity's source mesh: the known one, unless the game has put another mesh on the entity.
 fn source_of<'a>(
     mesh: &'a Mesh3d,
     known: Option<&'a AutoLodSource>,
@@ -114,7 +124,7 @@ fn source_of<'a>(
     jobs: &'a AutoLodJobs,
 ) -> &'a Handle<Mesh> {
     // A level has no path, so a saved scene brings a `Mesh3d` and a state that mean nothing.
-    let state = state.filter(|state| jobs.knows(state.chain.id()));
+    let state = state.filter(|state| jobs.has_entry(state.chain.id()));
     // A level that the game has copied or put back stands for its source.
     let own = jobs.source_of_level(mesh.id()).unwrap_or(&mesh.0);
     match (known, state) {

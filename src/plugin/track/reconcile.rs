@@ -1,34 +1,40 @@
-//! Gives one entity the chain that it should have, or takes the plugin's components off it.
+//! Reconciles one entity with its tag: gives it the chain that it should have, or restores its
+//! source and takes the plugin's components off it.
 
 #[cfg(feature = "picking")]
 use bevy::picking::mesh_picking::ray_cast::SimplifiedMesh;
 use bevy::{ecs::system::SystemParam, prelude::*};
 
-use super::{Ancestry, Families, Groups, source_of};
+use super::{Ancestry, Families, source_of};
 use crate::plugin::{
     AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodFadeLevel, LodFailed, LodStatus,
     LodTrigger,
-    generate::{AwaitsSight, Recipe, WasSeen},
-    select::{Due, Expiry, Watch, stop_fading},
-    state::NOTHING,
+    level_children::despawn_level_children,
+    lod_group::LodGroups,
+    recipe::Recipe,
+    selection_cache::{Expiry, SelectionCache, SelectionQueue},
+    state::{AwaitsSight, NO_MESH, WasSeen},
 };
 
-type Parts = (
+type ManagedComponents = (
     Option<&'static mut Mesh3d>,
     Option<&'static mut AutoLodSource>,
     Option<&'static mut AutoLodState>,
     (Has<AwaitsSight>, Has<WasSeen>),
 );
 
+type AddedByPlugin = (AutoLodSource, AutoLodState, SelectionCache, Expiry, AwaitsSight, WasSeen);
+
+/// Writes entities' components, and registers the entities as users of their chains.
 #[derive(SystemParam)]
 pub(in crate::plugin) struct Reconciler<'w, 's> {
-    entities: Query<'w, 's, Parts, Without<LodFadeLevel>>,
+    entities: Query<'w, 's, ManagedComponents, Without<LodFadeLevel>>,
     ancestry: Ancestry<'w, 's>,
     families: Res<'w, Families>,
-    groups: Res<'w, Groups>,
+    groups: Res<'w, LodGroups>,
     jobs: ResMut<'w, AutoLodJobs>,
-    due: ResMut<'w, Due>,
-    picking: Picking<'w, 's>,
+    queue: ResMut<'w, SelectionQueue>,
+    picking: PickingProxies<'w, 's>,
     commands: Commands<'w, 's>,
 }
 
@@ -38,13 +44,13 @@ impl Reconciler<'_, '_> {
             Some(source_of(mesh?, known, state, &self.jobs).clone())
         });
         let chain = source.as_ref().and_then(|source| self.chain_for(entity, source));
-        let is_new = self.jobs.enrol(entity, chain.as_ref().map(|(chain, _)| chain.id()));
+        let is_new = self.jobs.set_chain_of(entity, chain.as_ref().map(|(chain, _)| chain.id()));
         match (source, chain) {
             (Some(source), Some((chain, trigger))) => {
-                self.demand(entity, chain.id(), trigger);
-                let refusal = self.jobs.status(&chain).filter(|_| is_new);
+                self.apply_trigger(entity, chain.id(), trigger);
+                let failure = self.jobs.status(&chain).filter(|_| is_new);
                 self.manage(entity, source, chain);
-                if let Some(LodStatus::Failed(reason)) = refusal {
+                if let Some(LodStatus::Failed(reason)) = failure {
                     self.commands.trigger(LodFailed { entity, reason });
                 }
             }
@@ -52,6 +58,8 @@ impl Reconciler<'_, '_> {
         }
     }
 
+    /// The chain that the entity should have, and when it is to be generated. `None` if it has no
+    /// tag and no hand-made levels.
     fn chain_for(
         &mut self,
         entity: Entity,
@@ -73,7 +81,8 @@ impl Reconciler<'_, '_> {
         Some((self.jobs.chain_for(recipe, meshes), tag.trigger))
     }
 
-    fn demand(&mut self, entity: Entity, chain: AssetId<LodChain>, trigger: LodTrigger) {
+    /// Asks for the chain if its trigger has fired, or else marks an entity that waits to be seen.
+    fn apply_trigger(&mut self, entity: Entity, chain: AssetId<LodChain>, trigger: LodTrigger) {
         let (did_await, was_seen) = self.entities.get(entity).map(|all| all.3).unwrap_or_default();
         let is_wanted = trigger == LodTrigger::OnLoad
             || trigger == LodTrigger::OnVisible && was_seen
@@ -88,13 +97,14 @@ impl Reconciler<'_, '_> {
         }
     }
 
+    /// Adds or updates the plugin's components. If the chain has changed, the source shows again.
     fn manage(&mut self, entity: Entity, source: Handle<Mesh>, chain: Handle<LodChain>) {
         let Ok((Some(mut mesh), known, state, _)) = self.entities.get_mut(entity) else { return };
         let mut commands = self.commands.entity(entity);
-        self.due.0.push(entity);
+        self.queue.0.push(entity);
         let is_coarse = self.groups.of(entity).is_some_and(|all| all.level_of(entity) != Some(0));
-        let target = if is_coarse { &NOTHING } else { &source };
-        self.picking.aim(&mut commands, state.as_deref(), Some(target));
+        let target = if is_coarse { &NO_MESH } else { &source };
+        self.picking.set_target(&mut commands, state.as_deref(), Some(target));
 
         let mut fresh = AutoLodState {
             chain,
@@ -123,6 +133,7 @@ impl Reconciler<'_, '_> {
         *state = fresh;
     }
 
+    /// Restores the source, and removes all that the plugin has added.
     fn release(&mut self, entity: Entity, source: Option<Handle<Mesh>>) {
         let Ok((mesh, known, state, _)) = self.entities.get_mut(entity) else { return };
         if known.is_none() && state.is_none() {
@@ -132,27 +143,28 @@ impl Reconciler<'_, '_> {
             mesh.set_if_neq(Mesh3d(source));
         }
         let mut commands = self.commands.entity(entity);
-        self.picking.aim(&mut commands, state.as_deref(), None);
+        self.picking.set_target(&mut commands, state.as_deref(), None);
         if let Some(mut state) = state {
             state.unpin_bounds(commands.reborrow());
         }
-        commands.queue_silenced(stop_fading);
-        commands.try_remove::<(AutoLodSource, AutoLodState, Watch, Expiry, AwaitsSight, WasSeen)>();
+        commands.queue_silenced(despawn_level_children);
+        commands.try_remove::<AddedByPlugin>();
     }
 }
 
+/// Keeps mesh picking on the source, through Bevy's `SimplifiedMesh`, whatever level shows.
 #[derive(SystemParam)]
-struct Picking<'w, 's> {
+struct PickingProxies<'w, 's> {
     #[cfg(feature = "picking")]
     proxies: Query<'w, 's, &'static SimplifiedMesh>,
     #[cfg(not(feature = "picking"))]
     _none: Query<'w, 's, ()>,
 }
 
-impl Picking<'_, '_> {
-    /// Points rays at `target`, unless the game has given the entity a proxy of its own.
+impl PickingProxies<'_, '_> {
+    /// Makes rays hit `target`, or with `None` the `Mesh3d` again. A proxy of the game's own stays.
     #[cfg(feature = "picking")]
-    fn aim(
+    fn set_target(
         &self,
         entity: &mut EntityCommands,
         state: Option<&AutoLodState>,
@@ -160,7 +172,7 @@ impl Picking<'_, '_> {
     ) {
         let proxy = self.proxies.get(entity.id()).ok().map(|proxy| &proxy.0);
         let is_ours = |proxy: &Handle<Mesh>| {
-            *proxy == NOTHING || state.is_some_and(|state| state.source == *proxy)
+            *proxy == NO_MESH || state.is_some_and(|state| state.source == *proxy)
         };
         match target {
             _ if proxy == target || !proxy.is_none_or(is_ours) => {}
@@ -170,5 +182,11 @@ impl Picking<'_, '_> {
     }
 
     #[cfg(not(feature = "picking"))]
-    fn aim(&self, _: &mut EntityCommands, _: Option<&AutoLodState>, _: Option<&Handle<Mesh>>) {}
+    fn set_target(
+        &self,
+        _: &mut EntityCommands,
+        _: Option<&AutoLodState>,
+        _: Option<&Handle<Mesh>>,
+    ) {
+    }
 }

@@ -1,4 +1,4 @@
-//! Widgets for the settings of a tag.
+//! The inspector's widgets for editing the settings of an [`AutoLod`] tag.
 
 use std::fmt::Debug;
 
@@ -6,7 +6,8 @@ use bevy_egui::egui::{self, Slider, Ui};
 
 use crate::{AutoLod, Backend, Contraction, Method, NormalSplit, Representative, VertexImportance};
 
-const MOST_LEVELS: usize = 24;
+/// The top of the slider for the level count, which stands for no limit. Halving seldom makes more.
+const MAX_LEVELS: usize = 24;
 
 pub(super) fn edit(ui: &mut Ui, tag: &mut AutoLod) {
     use Method::{Grid, Octree, Regions, Tree, Vertices};
@@ -14,12 +15,12 @@ pub(super) fn edit(ui: &mut Ui, tag: &mut AutoLod) {
     egui::CollapsingHeader::new("Settings").show(ui, |ui| {
         choice(ui, "Back end", &mut tag.backend, &[Backend::Auto, Backend::Gpu, Backend::Cpu]);
         ui.checkbox(&mut tag.lock_border, "Lock the border");
-        let mut count = tag.level_count.unwrap_or(MOST_LEVELS);
-        if ui.add(Slider::new(&mut count, 1..=MOST_LEVELS).text("Most levels")).changed() {
-            tag.level_count = Some(count).filter(|&count| count < MOST_LEVELS);
+        let mut count = tag.level_count.unwrap_or(MAX_LEVELS);
+        if ui.add(Slider::new(&mut count, 1..=MAX_LEVELS).text("Most levels")).changed() {
+            tag.level_count = Some(count).filter(|&count| count < MAX_LEVELS);
         }
         weights(ui, tag);
-        of_the_method(ui, tag);
+        method_settings(ui, tag);
     });
 }
 
@@ -38,7 +39,7 @@ fn weights(ui: &mut Ui, tag: &mut AutoLod) {
     }
 }
 
-fn of_the_method(ui: &mut Ui, AutoLod { method, sets, clustering, .. }: &mut AutoLod) {
+fn method_settings(ui: &mut Ui, AutoLod { method, sets, clustering, .. }: &mut AutoLod) {
     match method {
         Method::Tree | Method::Regions => {
             ui.checkbox(&mut clustering.finishes_chains, "Finish with an octree");
@@ -60,14 +61,15 @@ fn of_the_method(ui: &mut Ui, AutoLod { method, sets, clustering, .. }: &mut Aut
         }
         Method::Grid | Method::Octree => {
             use NormalSplit::{Filtered, Off, Signs, Walls};
-            let places = [Representative::Optimal, Representative::Average];
-            choice(ui, "Point", &mut clustering.representative, &places);
+            let representatives = [Representative::Optimal, Representative::Average];
+            choice(ui, "Point", &mut clustering.representative, &representatives);
             choice(ui, "Split", &mut clustering.normal_split, &[Walls, Filtered, Signs, Off]);
             ui.checkbox(&mut clustering.keeps_lines, "Keep wires as lines");
         }
     }
 }
 
+/// A row of buttons that picks `value` from `all`.
 fn choice<T: Copy + Debug + PartialEq>(ui: &mut Ui, label: &str, value: &mut T, all: &[T]) {
     ui.horizontal_wrapped(|ui| {
         ui.label(label);

@@ -1,30 +1,23 @@
-//! What the inspector asks of the jobs.
+//! Read-only queries of the job registry, which the inspector's panel shows.
 
-use super::{
-    AutoLodJobs, Recipe,
-    jobs::{ChainId, Entry, Stage},
-};
+use super::{AutoLodJobs, ChainEntry, ChainId};
+use crate::plugin::recipe::Recipe;
 
 impl AutoLodJobs {
-    /// The mesh and the progress of each running job.
+    /// The mesh's name and the completed fraction of each running job.
     pub(crate) fn in_progress(&self) -> impl Iterator<Item = (String, f32)> {
         let active = self.active.iter().filter_map(|chain| self.entries.get(chain));
         active.filter(|entry| entry.has_job()).map(|entry| (entry.name(), entry.progress()))
     }
 
+    /// The completed fraction of one chain's job.
     pub(crate) fn progress_of(&self, chain: ChainId) -> f32 {
-        self.entries.get(&chain).map_or(0.0, Entry::progress)
+        self.entries.get(&chain).map_or(0.0, ChainEntry::progress)
     }
 
+    /// Whether the chain's levels are generated, and not hand-made or baked.
     pub(crate) fn is_generated(&self, chain: ChainId) -> bool {
         let recipe = self.entries.get(&chain).map(|entry| &entry.recipe);
         matches!(recipe, Some(Recipe::Generated { .. }))
-    }
-
-    pub(crate) fn regenerate(&mut self, chain: ChainId) {
-        if let Some(entry) = self.entries.get_mut(&chain) {
-            entry.enter(Stage::Waiting, &self.workers);
-            self.active.insert(chain);
-        }
     }
 }

@@ -1,27 +1,29 @@
-//! Counts the triangles that levels save.
+//! Counts the triangles that are shown, and those that the sources have, for the diagnostics and
+//! the inspector.
 
 use bevy::{ecs::system::SystemParam, prelude::*};
 
-use super::{AutoLodState, LodChain, track::Groups};
+use super::{AutoLodState, LodChain, lod_group::LodGroups};
 
 #[derive(SystemParam)]
-pub(crate) struct Census<'w, 's> {
+pub(crate) struct TriangleCounter<'w, 's> {
     states: Query<'w, 's, (Entity, &'static AutoLodState, Option<&'static ViewVisibility>)>,
     chains: Res<'w, Assets<LodChain>>,
-    groups: Res<'w, Groups>,
+    groups: Res<'w, LodGroups>,
 }
 
-/// The triangles of entities that have a chain.
+/// Totals over the entities that have a chain.
 #[derive(Default)]
-pub(crate) struct Triangles {
+pub(crate) struct TriangleCounts {
+    /// The triangles in the levels that are showing.
     pub shown: u64,
-    /// In their sources.
+    /// The triangles in the sources.
     pub full: u64,
 }
 
-impl Census<'_, '_> {
-    pub fn count(&self, only_in_view: bool) -> Triangles {
-        let mut total = Triangles::default();
+impl TriangleCounter<'_, '_> {
+    pub fn count(&self, only_in_view: bool) -> TriangleCounts {
+        let mut total = TriangleCounts::default();
         for (entity, state, visibility) in &self.states {
             // A group's chain counts the triangles of all its members.
             let is_counted = self.groups.of(entity).is_none_or(|group| group.leader() == entity)

@@ -1,4 +1,5 @@
-//! The part of the panel that is about one mesh entity.
+//! The section of the inspector's panel that lists the tagged mesh entities, and shows the settings
+//! and the levels of the one that is chosen.
 
 use bevy::{
     ecs::{entity::EntityHashSet, system::SystemParam},
@@ -6,48 +7,51 @@ use bevy::{
 };
 use bevy_egui::egui::{self, Ui};
 
-use super::{levels::Table, recipe};
+use super::{levels::LevelTable, tag_editor};
 use crate::{
     AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodSelection, LodStatus,
-    plugin::Switches,
+    plugin::SwitchDistances,
 };
 
+/// The height of the list of meshes, in egui's points: about three rows.
 const LIST_HEIGHT: f32 = 64.0;
 
-type Subject = (Entity, &'static AutoLodState, &'static AutoLodSource, Option<&'static Name>);
+type ListedMesh = (Entity, &'static AutoLodState, &'static AutoLodSource, Option<&'static Name>);
 
 #[derive(SystemParam)]
-pub(super) struct Chosen<'w, 's> {
-    meshes: Query<'w, 's, Subject>,
+pub(super) struct MeshSection<'w, 's> {
+    meshes: Query<'w, 's, ListedMesh>,
     parents: Query<'w, 's, &'static ChildOf>,
     tags: Query<'w, 's, (Entity, &'static AutoLod)>,
     selections: Query<'w, 's, (Entity, &'static LodSelection)>,
     chains: Res<'w, Assets<LodChain>>,
     sources: Res<'w, Assets<Mesh>>,
     jobs: ResMut<'w, AutoLodJobs>,
-    switches: Switches<'w, 's>,
+    switch_distances: SwitchDistances<'w, 's>,
     commands: Commands<'w, 's>,
-    memory: Local<'s, Memory>,
+    panel: Local<'s, MeshSectionState>,
 }
 
+/// What the section remembers from frame to frame.
 #[derive(Default)]
-pub(super) struct Memory {
+pub(super) struct MeshSectionState {
     chosen: Option<Entity>,
-    /// The tag as it was last seen, and as it has been edited since.
+    /// The tag as it was last seen, and a copy with the edits that have yet to be applied.
     draft: Option<[AutoLod; 2]>,
-    /// Entities whose `LodSelection` is the panel's, and goes when their level is free again.
+    /// The entities whose `LodSelection` the panel added to force a level. It is removed again when
+    /// the level is no longer forced.
     forced: EntityHashSet,
 }
 
-impl Chosen<'_, '_> {
+impl MeshSection<'_, '_> {
     pub fn show(&mut self, ui: &mut Ui) {
         self.list(ui);
-        let Some(Ok((entity, state, ..))) = self.memory.chosen.map(|at| self.meshes.get(at)) else {
+        let Some(Ok((entity, state, ..))) = self.panel.chosen.map(|at| self.meshes.get(at)) else {
             return drop(ui.label("No mesh is tagged with AutoLod."));
         };
         let state = state.clone();
         ui.separator();
-        self.recipe(ui, entity, &state);
+        self.tag_settings(ui, entity, &state);
         match self.jobs.status(state.chain()) {
             Some(LodStatus::Ready) => self.levels(ui, entity, &state),
             Some(LodStatus::Failed(reason)) => {
@@ -61,14 +65,14 @@ impl Chosen<'_, '_> {
         }
     }
 
-    fn upwards(&self, entity: Entity) -> impl Iterator<Item = Entity> {
+    fn self_and_ancestors(&self, entity: Entity) -> impl Iterator<Item = Entity> {
         std::iter::once(entity).chain(self.parents.iter_ancestors(entity))
     }
 
     fn list(&mut self, ui: &mut Ui) {
         let mut all: Vec<Entity> = self.meshes.iter().map(|(entity, ..)| entity).collect();
         all.sort_unstable_by_key(|entity| entity.index_u32());
-        let chosen = &mut self.memory.chosen;
+        let chosen = &mut self.panel.chosen;
         *chosen = chosen.filter(|&entity| self.meshes.contains(entity)).or(all.first().copied());
         let area = egui::ScrollArea::vertical().max_height(LIST_HEIGHT).auto_shrink([false, true]);
         area.show_rows(ui, ui.spacing().interact_size.y, all.len(), |ui, rows| {
@@ -85,8 +89,9 @@ impl Chosen<'_, '_> {
         });
     }
 
-    fn recipe(&mut self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
-        let tag = self.upwards(entity).find_map(|above| self.tags.get(above).ok());
+    /// Edits a draft of the governing tag, which a button applies.
+    fn tag_settings(&mut self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
+        let tag = self.self_and_ancestors(entity).find_map(|above| self.tags.get(above).ok());
         let Some((tagged, tag)) = tag.filter(|_| self.jobs.is_generated(state.chain().id())) else {
             return drop(ui.label("Its levels are hand-made or baked."));
         };
@@ -94,38 +99,42 @@ impl Chosen<'_, '_> {
         if source.is_some_and(|mesh| mesh.try_attributes().is_err()) {
             return drop(ui.label("It cannot be generated again: its data is not in MAIN_WORLD."));
         }
-        let draft = &mut self.memory.draft;
+        let draft = &mut self.panel.draft;
         draft.take_if(|[seen, _]| seen != tag);
         let [_, draft] = draft.get_or_insert_with(|| [tag.clone(), tag.clone()]);
-        recipe::edit(ui, draft);
+        tag_editor::edit(ui, draft);
         if ui.button("Regenerate").on_hover_text("A change applies to all under its tag").clicked()
         {
             if draft == tag {
-                self.jobs.regenerate(state.chain().id());
+                self.jobs.restart(state.chain().id());
             }
             self.commands.entity(tagged).try_insert(draft.clone());
         }
     }
 
+    /// Shows the chain, and forces the level that is clicked.
     fn levels(&mut self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
         let Some(chain) = self.chains.get(state.chain()) else { return };
-        let found = self.upwards(entity).find_map(|above| self.selections.get(above).ok());
+        let found =
+            self.self_and_ancestors(entity).find_map(|above| self.selections.get(above).ok());
         let mut selection = found.map(|(_, selection)| selection.clone()).unwrap_or_default();
-        let distances = self.switches.distances(entity, chain, &selection);
-        let table = Table { chain, distances: &distances, shown: state.level() };
+        let distances = self.switch_distances.distances(entity, chain, &selection);
+        let table = LevelTable { chain, distances: &distances, shown: state.level() };
         let forced = table.show(ui, selection.forced_level);
         if std::mem::replace(&mut selection.forced_level, forced) == forced {
             return;
         }
-        let inherited =
-            self.upwards(entity).skip(1).find_map(|above| self.selections.get(above).ok());
+        let inherited = self
+            .self_and_ancestors(entity)
+            .skip(1)
+            .find_map(|above| self.selections.get(above).ok());
         let is_inherited = forced == inherited.and_then(|(_, selection)| selection.forced_level);
-        if is_inherited && self.memory.forced.remove(&entity) {
+        if is_inherited && self.panel.forced.remove(&entity) {
             self.commands.entity(entity).try_remove::<LodSelection>();
             return;
         }
         if found.is_none_or(|(owner, _)| owner != entity) {
-            self.memory.forced.insert(entity);
+            self.panel.forced.insert(entity);
         }
         self.commands.entity(entity).try_insert(selection);
     }

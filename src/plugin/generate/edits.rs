@@ -1,0 +1,100 @@
+//! Cache invalidation: when a mesh asset is added, edited or removed, the chains that were made
+//! from it start over, or have their attribute values refreshed.
+
+use bevy::{
+    ecs::{entity::EntityHashSet, entity_disabling::Disabled, system::SystemParam},
+    prelude::*,
+};
+
+use super::{publish::Publisher, will_upload};
+use crate::plugin::{
+    AutoLodState,
+    jobs::{AutoLodJobs, ChainId, JobState},
+    renderer::Renderer,
+};
+
+/// The entities that use chains.
+#[derive(SystemParam)]
+pub(in crate::plugin) struct ChainUsers<'w, 's> {
+    entities: Query<'w, 's, (&'static mut AutoLodState, &'static mut Mesh3d), Allow<Disabled>>,
+    commands: Commands<'w, 's>,
+}
+
+impl ChainUsers<'_, '_> {
+    /// Makes Bevy compute the `Aabb` of each of `users` again.
+    fn invalidate_bounds(&mut self, users: &EntityHashSet) {
+        for &user in users {
+            if let Ok((mut state, mut shown)) = self.entities.get_mut(user)
+                && state.has_pinned_bounds
+            {
+                state.unpin_bounds(self.commands.entity(user));
+                shown.set_changed();
+            }
+        }
+    }
+}
+
+/// Brings every chain that reads the event's mesh up to date with it.
+pub(super) fn follow_mesh_event(
+    event: &AssetEvent<Mesh>,
+    jobs: &mut AutoLodJobs,
+    meshes: &Assets<Mesh>,
+    renderer: &Renderer,
+    users: &mut ChainUsers,
+    publisher: &mut Publisher,
+) {
+    let mesh = match *event {
+        AssetEvent::Added { id } | AssetEvent::Modified { id } | AssetEvent::Removed { id } => id,
+        AssetEvent::Unused { id } => return drop(jobs.level_sources.remove(&id)),
+        AssetEvent::LoadedWithDependencies { .. } => return,
+    };
+    let is_edit = event.is_modified(mesh);
+    let readers: Vec<_> = jobs.by_mesh.get(&mesh).into_iter().flatten().copied().collect();
+    for chain in readers {
+        let Some(entry) = jobs.entries.get_mut(&chain) else { continue };
+        let is_own = entry.owns(mesh);
+        if (is_own && is_edit)
+            && let (Some(refresher), Some(edited)) = (&mut entry.refresher, meshes.get(mesh))
+            && refresher.accept_edit(edited)
+        {
+            jobs.refreshing.insert(chain);
+            continue;
+        }
+        let is_requested = !matches!(entry.state(), JobState::Unrequested);
+        invalidate(chain, mesh, is_edit, jobs, meshes, renderer, users);
+        if is_requested && event.is_removed(mesh) && is_own && !meshes.contains(mesh) {
+            publisher.fail(jobs, chain, "the mesh was removed from its assets".to_owned());
+        }
+    }
+}
+
+/// Starts `chain` over, since its input `mesh` has changed. Only an edit adds to the backoff.
+pub(super) fn invalidate(
+    chain: ChainId,
+    mesh: AssetId<Mesh>,
+    is_edit: bool,
+    jobs: &mut AutoLodJobs,
+    meshes: &Assets<Mesh>,
+    renderer: &Renderer,
+    users: &mut ChainUsers,
+) {
+    let Some(entry) = jobs.entries.get_mut(&chain) else { return };
+    let is_own = entry.owns(mesh);
+    jobs.needs_copy.push(chain);
+    if let Some(copy) = entry.cpu_copies.remove(&mesh) {
+        jobs.workers.discard(copy);
+    }
+    if is_own {
+        users.invalidate_bounds(&entry.users);
+    }
+    if matches!(entry.state(), JobState::Unrequested) {
+        return;
+    }
+    if matches!(entry.state(), JobState::Ready) && is_own && will_upload(meshes.get(mesh)) {
+        entry.source_upload = renderer.follow_upload([mesh].into_iter());
+    }
+    if is_edit {
+        entry.backoff = entry.backoff.after_edit(jobs.frame, entry.has_job());
+    }
+    jobs.restart(chain);
+}

@@ -1,0 +1,217 @@
+//! The plugin's thread pool, with cooperative scheduling: jobs run in short steps, and the job that
+//! started first takes the next step.
+//!
+//! A job that waits for the GPU is parked, and holds no thread, until the next rendered frame.
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc, Mutex, Weak,
+        atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+use bevy::prelude::*;
+
+use super::JobResult;
+use crate::plugin::renderer::lock;
+
+/// The plugin's own threads. Where there are none, as on the web, each job takes one step a frame.
+#[derive(Resource, Clone)]
+pub(in crate::plugin) struct Workers {
+    pool: Option<Arc<rayon::ThreadPool>>,
+    load: Arc<WorkerLoad>,
+    queue: Arc<Mutex<RunQueue>>,
+}
+
+#[derive(Default)]
+struct WorkerLoad {
+    /// The number of jobs ever started, which is the next job's sequence number.
+    started: AtomicU64,
+    /// The number of live [`Reservation`]s.
+    jobs: AtomicUsize,
+    /// The sum of the live reservations' bytes.
+    bytes: AtomicUsize,
+}
+
+/// Jobs by sequence number. They are held weakly, so that dropping a [`Task`] cancels its job.
+#[derive(Default)]
+struct RunQueue {
+    runnable: BTreeMap<u64, Weak<dyn SteppedJob>>,
+    awaiting_gpu: BTreeMap<u64, Weak<dyn SteppedJob>>,
+    /// Values for a worker to drop.
+    garbage: Vec<Box<dyn Send>>,
+}
+
+/// Counts one job and its bytes against the budgets until it is dropped. It travels with the job's
+/// data, so a cancelled job counts until a worker has freed it.
+pub(in crate::plugin) struct Reservation(Arc<WorkerLoad>, usize);
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.0.jobs.fetch_sub(1, Relaxed);
+        self.0.bytes.fetch_sub(self.1, Relaxed);
+    }
+}
+
+/// Whether a job can take another step.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::plugin) enum Readiness {
+    Runnable,
+    AwaitingGpu,
+    Finished,
+}
+
+/// A job as the workers see it.
+pub(in crate::plugin) trait SteppedJob: Send + Sync {
+    fn step(&self) -> Readiness;
+    /// `None` until the job has finished.
+    fn take_result(&self) -> Option<JobResult>;
+    /// The completed fraction of the job.
+    fn progress(&self) -> f32;
+}
+
+/// The handle of a running job. Dropping it cancels the job.
+///
+/// The job's type is erased on purpose. Proving wgpu's types `Send` takes the compiler so deep that
+/// a game which only names a resource with one inside can hit the recursion limit.
+pub(in crate::plugin) struct Task(Arc<dyn SteppedJob>);
+
+impl Task {
+    /// The job's result, once it has finished. Without threads, this is what steps the job.
+    pub fn poll(&mut self, workers: &Workers) -> Option<JobResult> {
+        if workers.pool.is_none() {
+            self.0.step();
+        }
+        self.0.take_result()
+    }
+
+    pub fn progress(&self) -> f32 {
+        self.0.progress()
+    }
+}
+
+impl Workers {
+    pub fn new(threads: Option<usize>) -> Self {
+        // A quarter of the cores are left for the frame.
+        let usual =
+            || std::thread::available_parallelism().map_or(1, |cores| (cores.get() * 3 / 4).max(1));
+        let builder = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads.unwrap_or_else(usual))
+            .thread_name(|index| format!("autolod {index}"));
+        Self { pool: builder.build().ok().map(Arc::new), load: default(), queue: default() }
+    }
+
+    #[cfg(test)]
+    pub fn without_threads() -> Self {
+        Self { pool: None, load: default(), queue: default() }
+    }
+
+    /// The number of jobs that hold memory.
+    pub fn jobs(&self) -> usize {
+        self.load.jobs.load(Relaxed)
+    }
+
+    /// The bytes that all jobs are estimated to hold.
+    pub fn bytes(&self) -> usize {
+        self.load.bytes.load(Relaxed)
+    }
+
+    pub fn reserve(&self, bytes: usize) -> Reservation {
+        self.load.jobs.fetch_add(1, Relaxed);
+        self.load.bytes.fetch_add(bytes, Relaxed);
+        Reservation(self.load.clone(), bytes)
+    }
+
+    pub fn spawn(&self, job: Arc<dyn SteppedJob>) -> Task {
+        if self.pool.is_some() {
+            let sequence = self.load.started.fetch_add(1, Relaxed);
+            lock(&self.queue).runnable.insert(sequence, Arc::downgrade(&job));
+            self.schedule_step();
+        }
+        Task(job)
+    }
+
+    /// Drops `value` on a worker, since freeing a job's memory can take milliseconds.
+    pub fn discard(&self, value: impl Send + 'static) {
+        if self.pool.is_some() {
+            lock(&self.queue).garbage.push(Box::new(value));
+            self.schedule_step();
+        }
+    }
+
+    fn schedule_step(&self) {
+        if let Some(pool) = &self.pool {
+            let queue = self.queue.clone();
+            pool.spawn(move || run_one_step(queue));
+        }
+    }
+}
+
+/// Drops the garbage, and steps the earliest runnable job. It does not loop: a rayon thread that
+/// waits inside another job's parallel loop may steal this work, which must therefore be short.
+fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
+    let garbage = std::mem::take(&mut lock(&queue).garbage);
+    drop(garbage);
+    let Some((sequence, job)) = lock(&queue).runnable.pop_first() else { return };
+    match job.upgrade().map(|job| job.step()) {
+        Some(Readiness::Runnable) => {
+            lock(&queue).runnable.insert(sequence, job);
+            rayon::spawn(move || run_one_step(queue));
+        }
+        Some(Readiness::AwaitingGpu) => drop(lock(&queue).awaiting_gpu.insert(sequence, job)),
+        Some(Readiness::Finished) | None => {}
+    }
+}
+
+/// Makes the parked jobs runnable. It runs in the render world, after the renderer's submission,
+/// which delivers their readbacks.
+pub(in crate::plugin) fn wake_gpu_waiters(workers: Res<Workers>) {
+    let mut queue = lock(&workers.queue);
+    let mut parked = std::mem::take(&mut queue.awaiting_gpu);
+    let count = parked.len();
+    queue.runnable.append(&mut parked);
+    drop(queue);
+    (0..count).for_each(|_| workers.schedule_step());
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{sync::mpsc, time::Duration};
+
+    use super::*;
+
+    /// A job of three steps, which sends its name in each.
+    struct NamedJob(char, AtomicUsize, mpsc::Sender<char>);
+
+    impl SteppedJob for NamedJob {
+        fn step(&self) -> Readiness {
+            self.2.send(self.0).unwrap();
+            if self.1.fetch_add(1, Relaxed) < 2 { Readiness::Runnable } else { Readiness::Finished }
+        }
+
+        fn take_result(&self) -> Option<JobResult> {
+            None
+        }
+
+        fn progress(&self) -> f32 {
+            0.0
+        }
+    }
+
+    #[test]
+    fn the_earliest_job_goes_first_and_a_discarded_one_takes_no_step() {
+        let workers = Workers::new(Some(1));
+        let (sender, steps) = mpsc::channel();
+        let [first, cancelled, last] = [(0, 'a'), (1, 'b'), (2, 'c')].map(|(sequence, name)| {
+            let job: Arc<dyn SteppedJob> = Arc::new(NamedJob(name, default(), sender.clone()));
+            lock(&workers.queue).runnable.insert(sequence, Arc::downgrade(&job));
+            Task(job)
+        });
+        workers.discard(cancelled);
+        (0..3).for_each(|_| workers.schedule_step());
+        let order = (0..6).map(|_| steps.recv_timeout(Duration::from_secs(60)).unwrap());
+        assert_eq!(order.collect::<String>(), "aaaccc");
+        drop((first, last));
+    }
+}
