@@ -1,4 +1,5 @@
-//! What the rest of a game sees of an entity while its levels change.
+//! What the rest of a game sees of an entity while its levels change: its `Aabb`, picking, and the
+//! events from which colliders are built.
 
 use bevy::{
     camera::{primitives::Aabb, visibility::NoAutoAabb},
@@ -8,7 +9,8 @@ use bevy_autolod::{LodChain, LodFailed, LodReady, prelude::*};
 
 use super::{Steps, ahead, ball, headless, showing_a_level};
 
-fn reach(app: &App, entity: Entity) -> f32 {
+/// The largest half extent of the entity's `Aabb`, to one decimal.
+fn half_extent(app: &App, entity: Entity) -> f32 {
     (app.world().get::<Aabb>(entity).unwrap().half_extents.max_element() * 10.0).round() / 10.0
 }
 
@@ -27,7 +29,7 @@ fn swaps_leave_the_bounds_alone_even_those_that_the_game_set() {
         app.level(entity)
     });
     assert!(levels[0] > levels[1] && levels[1] > levels[2] && levels[2] == 0);
-    assert_eq!((written(&app), reach(&app, entity)), (before, 3.0));
+    assert_eq!((written(&app), half_extent(&app, entity)), (before, 3.0));
 }
 
 #[test]
@@ -35,21 +37,23 @@ fn bounds_follow_the_source() {
     let (mut app, entity, source) = showing_a_level();
     let late = app.spawn_tagged(&source, ahead(500.0));
     app.update();
-    assert!(app.level(late) > 0 && reach(&app, late) == 1.0, "a chain that was ready");
+    assert!(app.level(late) > 0 && half_extent(&app, late) == 1.0, "a chain that was ready");
 
     app.replace_mesh(&source, ball().scaled_by(Vec3::splat(2.0)));
     app.run_frames(2);
-    assert_eq!(reach(&app, entity), 2.0, "after an edit");
+    assert_eq!(half_extent(&app, entity), 2.0, "after an edit");
     let other = app.add_mesh(ball().scaled_by(Vec3::splat(3.0)));
     app.spawn_tagged(&other, ahead(500.0));
     app.settle();
-    assert_eq!(reach(&app, entity), 2.0);
+    assert_eq!(half_extent(&app, entity), 2.0);
     app.put(entity, Mesh3d(other));
-    assert!(app.level(entity) > 0 && reach(&app, entity) == 3.0, "another ready chain");
+    assert!(app.level(entity) > 0 && half_extent(&app, entity) == 3.0, "another ready chain");
 
     app.world_mut().entity_mut(entity).remove::<AutoLod>();
     app.put(entity, Mesh3d(source));
-    assert!(!app.world().entity(entity).contains::<NoAutoAabb>() && reach(&app, entity) == 2.0);
+    assert!(
+        !app.world().entity(entity).contains::<NoAutoAabb>() && half_extent(&app, entity) == 2.0
+    );
 }
 
 #[cfg(feature = "picking")]
@@ -97,10 +101,10 @@ fn a_collider_can_take_a_chosen_level_of_each_mesh_in_a_scene() {
     let refused = app.add_mesh(Segment3d::default().into());
     let root = app.world_mut().spawn(root).observe(build).observe(do_without).id();
     for _before_and_after_the_chain in 0..2 {
-        let part = app.world_mut().spawn((Mesh3d(source.clone()), ChildOf(root))).id();
+        let primitive = app.world_mut().spawn((Mesh3d(source.clone()), ChildOf(root))).id();
         let line = app.world_mut().spawn((Mesh3d(refused.clone()), ChildOf(root))).id();
         app.settle();
         assert!(matches!(app.world().get::<Collider>(line), Some(Collider(0))));
-        assert!(matches!(app.world().get::<Collider>(part), Some(Collider(620..=640))));
+        assert!(matches!(app.world().get::<Collider>(primitive), Some(Collider(620..=640))));
     }
 }

@@ -1,4 +1,5 @@
-//! Cluster maps and lines in an app.
+//! Vertex clustering in an app: refreshing attribute values through cluster maps, and drawing the
+//! triangles that collapsed to lines.
 
 use bevy::{mesh::PrimitiveTopology, prelude::*};
 use bevy_autolod::{Clustering, LodFadeLevel, Method, NormalSplit, Target, prelude::*};

@@ -1,4 +1,5 @@
-//! Generation when the game asks, or when an entity is seen.
+//! Generation on demand: when the game asks, when a view sees an entity, or for a mesh on no
+//! entity.
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodJobs, LodChain, LodStatus, prelude::*};

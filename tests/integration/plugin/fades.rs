@@ -1,4 +1,5 @@
-//! The entities behind a cross-fade. `rendering` looks at the pictures.
+//! The child entities and visibility ranges of a cross-fade. `rendering::fades` checks the
+//! pictures.
 
 use std::collections::HashSet;
 

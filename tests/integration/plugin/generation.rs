@@ -1,3 +1,6 @@
+//! The life of a chain: which entities get one, how it follows changes to tags, meshes and the
+//! hierarchy, and when it is freed.
+
 use bevy::{
     asset::RenderAssetUsages, ecs::entity_disabling::Disabled, mesh::MeshPlugin, prelude::*,
 };
@@ -140,9 +143,9 @@ fn an_entity_from_a_saved_scene_keeps_its_source() {
     let (mut app, entity, source) = showing_a_level();
     let loaded = app.world_mut().entity_mut(entity).clone_and_spawn();
     // Bevy saves a handle that has no path as the default one.
-    let mut parts = app.world_mut().entity_mut(loaded);
-    parts.insert(Mesh3d::default());
-    let mut state = parts.get_mut::<AutoLodState>().unwrap();
+    let mut components = app.world_mut().entity_mut(loaded);
+    components.insert(Mesh3d::default());
+    let mut state = components.get_mut::<AutoLodState>().unwrap();
     *state.path_mut::<Handle<LodChain>>("chain").unwrap() = Handle::default();
     app.settle();
     assert!(app.level(loaded) > 0 && source_of(&app, loaded) == Some(&source));
@@ -194,8 +197,8 @@ fn settings_shape_the_chain_and_a_change_makes_a_new_one() {
     let errors = under(AutoLod::default().with_levels([0.01, 0.1].map(Target::MaxError)));
     assert!(errors.len() == 3 && errors[1].triangles > 4 * errors[2].triangles, "{errors:?}");
 
-    let lean = under(AutoLod::default().with_usage(RenderAssetUsages::RENDER_WORLD));
-    let level = app.world().resource::<Assets<Mesh>>().get(&lean[1].mesh).unwrap();
+    let render_only = under(AutoLod::default().with_usage(RenderAssetUsages::RENDER_WORLD));
+    let level = app.world().resource::<Assets<Mesh>>().get(&render_only[1].mesh).unwrap();
     assert_eq!(level.asset_usage, RenderAssetUsages::RENDER_WORLD);
 
     app.put(entity, AutoLod::default().with_levels([Target::Ratio(f64::NAN)]));
@@ -206,7 +209,7 @@ fn settings_shape_the_chain_and_a_change_makes_a_new_one() {
 }
 
 #[test]
-fn part_of_a_scene_may_be_exempt() {
+fn a_subtree_of_a_scene_may_be_exempt() {
     let (mut app, _) = headless();
     let source = app.add_mesh(ball());
     let mut spawn = |parent: Option<Entity>| {
@@ -300,26 +303,34 @@ fn the_plugin_may_come_before_the_asset_plugin() {
 
 #[test]
 fn each_method_makes_a_chain_and_the_cpu_stands_in_for_the_gpu() {
-    use bevy_autolod::{IndependentSets, Method};
+    use bevy_autolod::IndependentSets;
     let (mut app, _) = headless();
     let source = app.add_mesh(ball());
+    let mut spawn = |method, sets| {
+        let tag = AutoLod::default().with_method(method).with_independent_sets(sets);
+        let tag = tag.with_backend(Backend::Gpu);
+        app.world_mut().spawn((Mesh3d(source.clone()), ahead(500.0), tag)).id()
+    };
     let sets = IndependentSets::default();
-    let tags = [
-        AutoLod::default().with_method(Method::Regions),
-        AutoLod::default()
-            .with_method(Method::Regions)
-            .with_independent_sets(sets.with_region_share(40)),
-        AutoLod::default().with_method(Method::Vertices).with_backend(Backend::Gpu),
-    ];
-    let entities =
-        tags.map(|tag| app.world_mut().spawn((Mesh3d(source.clone()), ahead(60.0), tag)).id());
+    let methods = [Method::Tree, Method::Regions, Method::Vertices, Method::Grid, Method::Octree];
+    let entities = methods.map(|method| spawn(method, sets));
+    let fewer_regions = spawn(Method::Regions, sets.with_region_share(40));
     app.settle();
+    for (method, entity) in methods.into_iter().zip(entities) {
+        let chain = app.chain(entity).unwrap();
+        let counts: Vec<_> = chain.levels().iter().map(|level| level.triangles).collect();
+        assert!(counts.len() > 4 && counts.is_sorted_by(|a, b| a > b), "{method:?}: {counts:?}");
+        assert!(chain.backend() == Backend::Cpu && app.level(entity) > 0, "{method:?}");
+    }
     let shown = entities.map(|entity| app.shown(entity));
-    assert!(!shown.contains(&source) && shown[0] != shown[1]);
+    assert!(app.level(fewer_regions) > 0 && app.shown(fewer_regions) != shown[1]);
+
+    // Only vertex removal keeps the source's positions.
+
     let meshes = app.world().resource::<Assets<Mesh>>();
-    let places = |mesh: &Handle<Mesh>| {
+    let positions = |mesh: &Handle<Mesh>| {
         meshes.get(mesh).unwrap().attribute(Mesh::ATTRIBUTE_POSITION).unwrap().as_float3().unwrap()
     };
-    let is_subset = |level| places(level).iter().all(|at| places(&source).contains(at));
-    assert!(is_subset(&shown[2]) && !is_subset(&shown[0]));
+    let is_subset = |level| positions(level).iter().all(|at| positions(&source).contains(at));
+    assert_eq!(shown.each_ref().map(is_subset), [false, false, true, false, false]);
 }

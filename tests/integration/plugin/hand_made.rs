@@ -1,4 +1,4 @@
-//! Levels that the game brings.
+//! Hand-made levels: `HandMadeLods`, and LOD groups of nodes named `_LOD0`, `_LOD1` and so on.
 
 use bevy::{mesh::PrimitiveTopology, prelude::*};
 use bevy_autolod::{AutoLodState, LodFadeLevel, TriangleMesh, prelude::*};
@@ -6,7 +6,7 @@ use bevy_autolod::{AutoLodState, LodFadeLevel, TriangleMesh, prelude::*};
 use super::{Steps, ahead, ball, headless, ico};
 use crate::support::largest_distance;
 
-fn shape_of(mesh: &Mesh) -> TriangleMesh {
+fn triangles_of(mesh: &Mesh) -> TriangleMesh {
     let positions = mesh.attribute(Mesh::ATTRIBUTE_POSITION).unwrap().as_float3().unwrap();
     let indices = mesh.indices().unwrap().iter().map(|index| index as u32);
     TriangleMesh::new(positions.to_vec(), indices.collect())
@@ -22,7 +22,7 @@ fn meshes_by_handle_are_measured_and_selected() {
     let entity = app.world_mut().spawn((Mesh3d(handles[0].clone()), levels.clone())).id();
     app.settle();
     for (level, mesh) in app.chain(entity).unwrap().levels().iter().zip(&meshes).skip(1) {
-        let exact = largest_distance(&shape_of(&meshes[0]), &shape_of(mesh)) as f32;
+        let exact = largest_distance(&triangles_of(&meshes[0]), &triangles_of(mesh)) as f32;
         assert!((0.9..1.1).contains(&(level.error / exact)), "{level:?} against {exact}");
     }
     let shown = [2.0, 50.0, 500.0, 5000.0].map(|distance| {
@@ -57,20 +57,20 @@ fn bad_levels_are_refused_by_name_and_the_source_shows() {
     }
 }
 
-/// As Bevy's glTF loader would: a node for each level, and a child for each primitive.
+/// Spawns what Bevy's glTF loader would: a node for each level, and a child for each primitive.
 fn spawn_tree(app: &mut App, meshes: &[Handle<Mesh>; 5]) -> (Entity, [Entity; 5]) {
     let world = app.world_mut();
     let root = world.spawn((AutoLod::default(), ahead(8.0), Visibility::default())).id();
     let nodes = [("Tree_LOD0", 1.0), ("Tree_LOD1", 0.5), ("Tree_LOD2", 1.0), ("Rock_LOD0", 1.0)];
     let nodes = nodes.map(|(name, scale)| {
-        let place = Transform::from_scale(Vec3::splat(scale));
-        world.spawn((Name::new(name), place, Visibility::default(), ChildOf(root))).id()
+        let transform = Transform::from_scale(Vec3::splat(scale));
+        world.spawn((Name::new(name), transform, Visibility::default(), ChildOf(root))).id()
     });
-    let parts = [(0, 0), (1, 0), (2, 1), (3, 2), (4, 3)].map(|(mesh, node)| {
+    let primitives = [(0, 0), (1, 0), (2, 1), (3, 2), (4, 3)].map(|(mesh, node)| {
         let name = Name::new("Mesh_LOD7");
         world.spawn((Mesh3d(meshes[mesh].clone()), name, ChildOf(nodes[node]))).id()
     });
-    (root, parts)
+    (root, primitives)
 }
 
 fn tree_meshes(app: &mut App) -> [Handle<Mesh>; 5] {
@@ -83,21 +83,21 @@ fn tree_meshes(app: &mut App) -> [Handle<Mesh>; 5] {
 fn nodes_named_by_level_show_one_at_a_time() {
     let (mut app, _) = headless();
     let meshes = tree_meshes(&mut app);
-    let (root, parts) = spawn_tree(&mut app, &meshes);
+    let (root, primitives) = spawn_tree(&mut app, &meshes);
     let (_, copy) = spawn_tree(&mut app, &meshes);
-    let drawn = |app: &App| parts.map(|part| u8::from(app.is_drawn(part)));
+    let drawn = |app: &App| primitives.map(|primitive| u8::from(app.is_drawn(primitive)));
     app.update();
     assert_eq!(drawn(&app), [1, 1, 0, 0, 1], "before they are measured");
     app.settle();
     assert_eq!((drawn(&app), app.readied().len()), ([1, 1, 0, 0, 1], 2));
-    let counts = app.chain(parts[3]).unwrap().levels().iter().map(|level| level.triangles);
+    let counts = app.chain(primitives[3]).unwrap().levels().iter().map(|level| level.triangles);
     assert_eq!(counts.collect::<Vec<_>>(), [5440, 720, 20]);
     let chain = |entity| app.world().get::<AutoLodState>(entity).unwrap().chain();
-    assert_eq!(chain(parts[0]), chain(copy[3]));
+    assert_eq!(chain(primitives[0]), chain(copy[3]));
 
     app.put(root, ahead(60.0));
-    assert_eq!((drawn(&app), app.shown(parts[2])), ([0, 0, 1, 0, 1], meshes[2].clone()));
-    assert!(app.level(parts[4]) > 0, "a lone level gets generated ones");
+    assert_eq!((drawn(&app), app.shown(primitives[2])), ([0, 0, 1, 0, 1], meshes[2].clone()));
+    assert!(app.level(primitives[4]) > 0, "a lone level gets generated ones");
     app.put(root, ahead(900.0));
     assert_eq!(drawn(&app), [0, 0, 0, 1, 1]);
     app.put(root, LodSelection::default().with_forced_level(1));
@@ -105,24 +105,24 @@ fn nodes_named_by_level_show_one_at_a_time() {
 
     app.world_mut().entity_mut(root).remove::<AutoLod>();
     app.update();
-    assert_eq!(parts.map(|part| app.shown(part)), meshes);
+    assert_eq!(primitives.map(|primitive| app.shown(primitive)), meshes);
 }
 
 #[test]
 fn nodes_cross_fade_and_survive_the_loss_of_a_level() {
     let (mut app, _) = headless();
     let meshes = tree_meshes(&mut app);
-    let (root, parts) = spawn_tree(&mut app, &meshes);
+    let (root, primitives) = spawn_tree(&mut app, &meshes);
     app.put(root, (LodSelection::default().with_cross_fade(true), ahead(60.0)));
     let drawn = |app: &mut App| {
         app.settle();
         let mut all = app.world_mut().query::<(Entity, &LodFadeLevel, &ChildOf)>();
-        let of_tree = all.iter(app.world()).filter(|(.., of)| of.parent() != parts[4]);
+        let of_tree = all.iter(app.world()).filter(|(.., of)| of.parent() != primitives[4]);
         let drawn = of_tree.filter(|(child, ..)| app.is_drawn(*child));
         drawn.map(|(child, ..)| app.shown(child)).collect::<Vec<_>>()
     };
     assert_eq!(drawn(&mut app), meshes[2..3]);
-    app.world_mut().despawn(parts[2]);
+    app.world_mut().despawn(primitives[2]);
     let drawn = drawn(&mut app);
     assert!(drawn.len() == 2 && meshes[..2].iter().all(|mesh| drawn.contains(mesh)));
 }

@@ -1,4 +1,4 @@
-//! The primitives of one model stay joined.
+//! No cracks open between the primitives of one model, at any pair of levels.
 
 use std::collections::BTreeSet;
 
@@ -38,7 +38,7 @@ fn levels(app: &App, entity: Entity) -> Vec<TriangleMesh> {
     levels.collect()
 }
 
-fn coarsest_rim(app: &App, entity: Entity) -> BTreeSet<[Place; 2]> {
+fn coarsest_border(app: &App, entity: Entity) -> BTreeSet<[Place; 2]> {
     open_edges(levels(app, entity).last().unwrap())
 }
 
@@ -76,15 +76,15 @@ fn a_sphere_of_two_primitives_is_closed_at_every_pair_of_levels() {
 }
 
 #[test]
-fn a_rim_is_locked_only_while_a_neighbour_lies_on_it() {
+fn a_border_is_locked_only_while_a_neighbour_lies_on_it() {
     let (mut app, _) = headless();
     let [south, north] = hemispheres();
-    let (model, rim) = (spawn_model(&mut app, AutoLod::default()), open_edges(&south));
+    let (model, border) = (spawn_model(&mut app, AutoLod::default()), open_edges(&south));
     let south = app.add_mesh(to_bevy(&south));
     let late = app.world().resource::<Assets<Mesh>>().reserve_handle();
     let entity = spawn_under(&mut app, model, &south);
     app.settle();
-    assert!(coarsest_rim(&app, entity).len() < rim.len() / 2, "alone");
+    assert!(coarsest_border(&app, entity).len() < border.len() / 2, "alone");
 
     let neighbour = spawn_under(&mut app, model, &late);
     let set_neighbour = |app: &mut App, mesh: &TriangleMesh| {
@@ -93,14 +93,17 @@ fn a_rim_is_locked_only_while_a_neighbour_lies_on_it() {
         app.settle();
     };
     set_neighbour(&mut app, &north);
-    assert_eq!(coarsest_rim(&app, entity), rim, "once the neighbour has loaded");
+    assert_eq!(coarsest_border(&app, entity), border, "once the neighbour has loaded");
     set_neighbour(&mut app, &moved(&north, |_, at| at * 0.9));
-    assert!(coarsest_rim(&app, entity).len() < rim.len() / 2, "after an edit has parted them");
+    assert!(
+        coarsest_border(&app, entity).len() < border.len() / 2,
+        "after an edit has parted them"
+    );
     set_neighbour(&mut app, &north);
-    assert_eq!(coarsest_rim(&app, entity), rim, "after another has joined them");
+    assert_eq!(coarsest_border(&app, entity), border, "after another has joined them");
     app.world_mut().despawn(neighbour);
     app.settle();
-    assert!(coarsest_rim(&app, entity).len() < rim.len() / 2, "alone again");
+    assert!(coarsest_border(&app, entity).len() < border.len() / 2, "alone again");
 }
 
 #[test]
@@ -120,6 +123,7 @@ fn a_new_tile_leaves_the_chains_of_far_ones_alone() {
     let before = chains(&app);
     add_tile(&mut app, 2.0);
     let after = chains(&app);
+    assert!(tiles.iter().all(|&tile| app.chain(tile).is_some()));
     assert!(before[0] == after[0] && before[1] != after[1]);
 }
 
@@ -134,11 +138,11 @@ fn a_mesh_stays_joined_to_an_exempt_neighbour() {
     app.put(exempt, NoAutoLod);
     app.settle();
     assert!(app.chain(exempt).is_none());
-    assert_eq!(coarsest_rim(&app, reduced), open_edges(&halves[0]));
+    assert_eq!(coarsest_border(&app, reduced), open_edges(&halves[0]));
 }
 
 #[test]
-fn a_neighbour_that_never_rests_does_not_hold_up_a_mesh() {
+fn a_neighbour_that_keeps_changing_does_not_hold_up_a_mesh() {
     let (mut app, _) = headless();
     let (model, halves) = (spawn_model(&mut app, AutoLod::default()), hemispheres());
     let meshes = halves.each_ref().map(|half| app.add_mesh(to_bevy(half)));
@@ -147,5 +151,5 @@ fn a_neighbour_that_never_rests_does_not_hold_up_a_mesh() {
         app.replace_mesh(&meshes[1], to_bevy(&halves[1]));
         app.jobs().pending() == 0
     });
-    assert_eq!(coarsest_rim(&app, still), open_edges(&halves[0]));
+    assert_eq!(coarsest_border(&app, still), open_edges(&halves[0]));
 }

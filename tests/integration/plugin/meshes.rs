@@ -17,6 +17,7 @@ use bevy_autolod::AutoLod;
 
 use super::{Steps, ahead, ball, headless};
 
+/// A custom integer attribute, which is copied and never interpolated.
 const TEAM: MeshVertexAttribute = MeshVertexAttribute::new("Team", 77, VertexFormat::Uint8x2);
 
 /// The levels of a mesh, without the source.
@@ -123,7 +124,7 @@ fn unindexed_meshes_and_strips_reduce() {
     );
 }
 
-/// How to read the first component of a value as a number, and how to store one.
+/// How to read the first channel of a value as a number, and how to store one.
 type Codec = (fn(&[u8]) -> f32, fn(f32) -> Vec<u8>);
 
 fn codec(format: VertexFormat) -> Codec {
@@ -196,7 +197,7 @@ fn every_vertex_format_survives_and_only_integers_are_copied() {
 fn locks_importance_and_weights_steer_the_levels() {
     let each =
         |value: fn(Vec3) -> f32| positions(&ball()).into_iter().map(value).collect::<Vec<_>>();
-    let share_on_top = |levels: Vec<Mesh>| {
+    let fraction_on_top = |levels: Vec<Mesh>| {
         let on_top = positions(&levels[3]).iter().filter(|at| at.y > 0.0).count();
         on_top as f32 / levels[3].count_vertices() as f32
     };
@@ -208,14 +209,15 @@ fn locks_importance_and_weights_steer_the_levels() {
 
     let importance = each(|at| if at.y > 0.0 { 8.0 } else { 1.0 });
     let favoured = ball().with_inserted_attribute(AutoLod::ATTRIBUTE_IMPORTANCE, importance);
-    assert!(share_on_top(levels_of(favoured)) > 0.7);
+    assert!(fraction_on_top(levels_of(favoured)) > 0.7);
 
     const HEAT: MeshVertexAttribute = MeshVertexAttribute::new("Heat", 78, VertexFormat::Float32);
     let rippled =
         ball().with_inserted_attribute(HEAT, each(|at| (12.0 * at.x).sin() * at.y.max(0.0)));
-    let ignored = share_on_top(levels_of(rippled.clone()));
-    let weighed = share_on_top(levels_under(AutoLod::default().with_weight(HEAT, 20.0), rippled));
-    assert!(weighed > ignored + 0.1, "{weighed} and {ignored}");
+    let ignored = fraction_on_top(levels_of(rippled.clone()));
+    let weighted =
+        fraction_on_top(levels_under(AutoLod::default().with_weight(HEAT, 20.0), rippled));
+    assert!(weighted > ignored + 0.1, "{weighted} and {ignored}");
 }
 
 #[derive(Clone, Default)]

@@ -1,4 +1,5 @@
-//! Real Bevy apps, stepped by hand.
+//! Tests of the plugin in real Bevy apps, whose frames the tests run one by one. The helpers that
+//! they share are here. Only the apps in `rendering` have a renderer.
 
 mod bounds;
 mod clustering;
@@ -18,6 +19,9 @@ mod selection;
 use bevy::{camera::CameraPlugin, mesh::MeshPlugin, prelude::*};
 use bevy_autolod::{AutoLodEvent, AutoLodJobs, AutoLodState, LodChain, prelude::*};
 
+/// No wait runs more frames than this. The bound only turns a hang into a failure.
+const MAX_FRAMES: usize = 30_000;
+
 /// An app with no renderer, and a camera at the origin.
 fn headless() -> (App, Entity) {
     headless_with(AutoLodPlugin::default())
@@ -34,13 +38,24 @@ fn headless_with(plugin: AutoLodPlugin) -> (App, Entity) {
 }
 
 #[derive(Resource, Default)]
-struct Heard(Vec<AutoLodEvent>);
+struct RecordedEvents(Vec<AutoLodEvent>);
 
+/// Records every [`AutoLodEvent`]. It also fails the test if a chain holds nothing but its source,
+/// so that no check of "every level" can pass for want of levels.
 fn record_events(app: &mut App) {
-    let record = |mut events: MessageReader<AutoLodEvent>, mut heard: ResMut<Heard>| {
-        heard.0.extend(events.read().cloned());
+    let record = |mut events: MessageReader<AutoLodEvent>,
+                  mut recorded: ResMut<RecordedEvents>,
+                  chains: Res<Assets<LodChain>>| {
+        for event in events.read() {
+            if let AutoLodEvent::Ready { chain, .. } = event
+                && let Some(chain) = chains.get(*chain)
+            {
+                assert!(chain.levels().len() > 1, "a chain has no levels: {chain:?}");
+            }
+            recorded.0.push(event.clone());
+        }
     };
-    app.init_resource::<Heard>().add_systems(Last, record);
+    app.init_resource::<RecordedEvents>().add_systems(Last, record);
 }
 
 /// An app in which an entity shows a coarse level of the returned mesh.
@@ -53,36 +68,44 @@ fn showing_a_level() -> (App, Entity, Handle<Mesh>) {
     (app, entity, source)
 }
 
-/// Radius 1, and 5,120 triangles.
+/// An icosphere of radius 1, with 5,120 triangles.
 fn ball() -> Mesh {
     ico(15)
 }
 
-/// Radius 1, and 20 × (`cuts` + 1)² triangles.
-fn ico(cuts: u32) -> Mesh {
-    Sphere::new(1.0).mesh().ico(cuts).unwrap()
+/// An icosphere of radius 1, with `20 * (subdivisions + 1)²` triangles.
+fn ico(subdivisions: u32) -> Mesh {
+    Sphere::new(1.0).mesh().ico(subdivisions).unwrap()
 }
 
+/// A position in front of a camera that is at the origin.
 fn ahead(distance: f32) -> Transform {
     Transform::from_xyz(0.0, 0.0, -distance)
 }
 
+/// What the tests do with an app.
 trait Steps {
     fn add_mesh(&mut self, mesh: Mesh) -> Handle<Mesh>;
     fn spawn_tagged(&mut self, mesh: &Handle<Mesh>, transform: Transform) -> Entity;
+    /// Inserts components, and runs one frame.
     fn put(&mut self, entity: Entity, bundle: impl Bundle);
     fn replace_mesh(&mut self, handle: &Handle<Mesh>, mesh: Mesh);
     fn settings(&mut self) -> Mut<'_, AutoLodSettings>;
     fn jobs(&self) -> &AutoLodJobs;
     fn run_frames(&mut self, frames: usize);
+    /// Runs frames until `is_done` holds after one, and fails after [`MAX_FRAMES`].
     fn run_until(&mut self, is_done: impl FnMut(&mut App) -> bool);
     /// Runs frames until every job has ended, and its levels show.
     fn settle(&mut self);
     /// The source of each chain that has become ready, in order.
     fn readied(&self) -> Vec<AssetId<Mesh>>;
+    /// The reason of each chain that has failed, in order.
     fn failures(&self) -> Vec<String>;
+    /// Whether a view sees the entity, and its `Mesh3d` has an asset.
     fn is_drawn(&self, entity: Entity) -> bool;
+    /// The handle in the entity's `Mesh3d`.
     fn shown(&self, entity: Entity) -> Handle<Mesh>;
+    /// The entity's level. It fails unless `Mesh3d` holds that level's mesh.
     fn level(&self, entity: Entity) -> usize;
     fn chain(&self, entity: Entity) -> Option<&LodChain>;
 }
@@ -118,15 +141,14 @@ impl Steps for App {
     }
 
     fn run_until(&mut self, mut is_done: impl FnMut(&mut App) -> bool) {
-        // The bound only turns a hang into a failure.
-        for _ in 0..30_000 {
+        for _ in 0..MAX_FRAMES {
             self.update();
             if is_done(self) {
                 return;
             }
             std::thread::sleep(std::time::Duration::from_millis(2));
         }
-        panic!("it never came about");
+        panic!("the condition did not hold within {MAX_FRAMES} frames");
     }
 
     fn settle(&mut self) {
@@ -136,18 +158,20 @@ impl Steps for App {
     }
 
     fn readied(&self) -> Vec<AssetId<Mesh>> {
-        let meshes = self.world().resource::<Heard>().0.iter().filter_map(|event| match event {
-            AutoLodEvent::Ready { mesh, .. } => Some(*mesh),
-            _ => None,
-        });
+        let meshes =
+            self.world().resource::<RecordedEvents>().0.iter().filter_map(|event| match event {
+                AutoLodEvent::Ready { mesh, .. } => Some(*mesh),
+                _ => None,
+            });
         meshes.collect()
     }
 
     fn failures(&self) -> Vec<String> {
-        let reasons = self.world().resource::<Heard>().0.iter().filter_map(|event| match event {
-            AutoLodEvent::Failed { reason, .. } => Some(reason.clone()),
-            _ => None,
-        });
+        let reasons =
+            self.world().resource::<RecordedEvents>().0.iter().filter_map(|event| match event {
+                AutoLodEvent::Failed { reason, .. } => Some(reason.clone()),
+                _ => None,
+            });
         reasons.collect()
     }
 

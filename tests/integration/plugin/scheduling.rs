@@ -1,4 +1,4 @@
-//! The order of jobs, their budgets, and what they leave behind.
+//! The scheduling of jobs: their priorities, budgets and backoff, and that they leak nothing.
 
 use bevy::{diagnostic::DiagnosticsStore, prelude::*};
 use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, LodChain, LodStatus, prelude::*};
@@ -13,11 +13,11 @@ fn mesh_count(app: &App) -> usize {
 fn the_largest_on_screen_goes_first_and_memory_limits_the_rest() {
     let (mut app, _) = headless();
     app.insert_resource(AutoLodSettings::default().with_job_memory(1));
-    let places =
+    let transforms =
         [ahead(-3.0), ahead(90.0), ahead(10.0), ahead(400.0).with_scale(Vec3::splat(99.0))];
-    let [behind, far, near, giant] = places.map(|place| {
+    let [behind, far, near, giant] = transforms.map(|transform| {
         let source = app.add_mesh(ball());
-        app.spawn_tagged(&source, place);
+        app.spawn_tagged(&source, transform);
         source.id()
     });
     let mut progress = Vec::new();
@@ -28,8 +28,8 @@ fn the_largest_on_screen_goes_first_and_memory_limits_the_rest() {
     });
     assert_eq!(app.readied(), [giant, near, far, behind]);
     assert!(progress.is_sorted() && progress[0] < 0.25 && progress.pop() == Some(1.0));
-    assert!(progress.iter().any(|share| (0.5..0.75).contains(share)));
-    assert!(progress.iter().all(|&share| share < 1.0));
+    assert!(progress.iter().any(|fraction| (0.5..0.75).contains(fraction)));
+    assert!(progress.iter().all(|&fraction| fraction < 1.0));
 }
 
 #[test]
@@ -132,7 +132,8 @@ fn diagnostics_count_triangles_jobs_and_times() {
     let mut app = App::new();
     app.add_plugins((MinimalPlugins, AssetPlugin::default(), bevy::mesh::MeshPlugin))
         .add_plugins((AutoLodDiagnosticsPlugin::default(), AutoLodPlugin::default()));
-    let figure = |app: &App, path| app.world().resource::<DiagnosticsStore>().get(&path)?.value();
+    let diagnostic =
+        |app: &App, path| app.world().resource::<DiagnosticsStore>().get(&path)?.value();
     let source = app.add_mesh(ball());
     let [_, coarse] = [0, 2].map(|level| {
         let selection = LodSelection::default().with_forced_level(level);
@@ -140,15 +141,15 @@ fn diagnostics_count_triangles_jobs_and_times() {
     });
     app.update();
     assert_eq!(
-        [Paths::JOBS_PENDING, Paths::JOBS_RUNNING].map(|path| figure(&app, path)),
+        [Paths::JOBS_PENDING, Paths::JOBS_RUNNING].map(|path| diagnostic(&app, path)),
         [Some(1.0); 2]
     );
     app.settle();
     let level = app.chain(coarse).unwrap().levels()[2].triangles as f64;
-    assert_eq!(figure(&app, Paths::TRIANGLES_SHOWN), Some(5120.0 + level));
-    assert_eq!(figure(&app, Paths::TRIANGLES_SAVED), Some(5120.0 - level));
-    assert_eq!(figure(&app, Paths::JOBS_PENDING), Some(0.0));
+    assert_eq!(diagnostic(&app, Paths::TRIANGLES_SHOWN), Some(5120.0 + level));
+    assert_eq!(diagnostic(&app, Paths::TRIANGLES_SAVED), Some(5120.0 - level));
+    assert_eq!(diagnostic(&app, Paths::JOBS_PENDING), Some(0.0));
     for path in [Paths::JOB_TIME, Paths::TRACK_TIME, Paths::SELECT_TIME, Paths::GENERATE_TIME] {
-        assert!(figure(&app, path).unwrap() > 0.0);
+        assert!(diagnostic(&app, path).unwrap() > 0.0);
     }
 }

@@ -1,3 +1,6 @@
+//! Level selection by screen-space error: what it depends on, its hysteresis, culling, overrides,
+//! and that its caches never change the outcome.
+
 use std::f32::consts::FRAC_PI_8;
 
 use bevy::{
@@ -13,17 +16,18 @@ use bevy_autolod::{AutoLodState, prelude::*};
 use super::{Steps, ahead, ball, headless};
 use crate::support::shapes::noise;
 
-/// An app, its camera at the origin, and a ball so far ahead.
+/// An app, its camera at the origin, and a ball at `distance` ahead whose chain is ready.
 fn ball_at(distance: f32) -> (App, Entity, Entity) {
     let (mut app, camera) = headless();
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, ahead(distance));
     app.settle();
+    assert_eq!(app.chain(entity).unwrap().levels().len(), 7);
     (app, camera, entity)
 }
 
-/// At a unit's distance, where 1080 pixels span 45 degrees.
-fn pixels_in_unit() -> f32 {
+/// The pixels that one world unit spans at unit distance, when 1080 pixels span 45 degrees.
+fn pixels_per_unit() -> f32 {
     540.0 / FRAC_PI_8.tan()
 }
 
@@ -36,7 +40,7 @@ fn errors_of(app: &App, entity: Entity) -> Vec<f32> {
 }
 
 #[test]
-fn a_moving_camera_gets_the_coarsest_level_under_one_pixel() {
+fn a_moving_camera_gets_the_coarsest_level_with_a_screen_space_error_under_one_pixel() {
     let (mut app, camera, entity) = ball_at(0.0);
     let errors = errors_of(&app, entity);
     for hysteresis in [0.0, 0.1, 0.4] {
@@ -45,7 +49,7 @@ fn a_moving_camera_gets_the_coarsest_level_under_one_pixel() {
         for step in (0..50).chain((0..50).rev()) {
             let gap = 0.1 * 1.2f32.powi(step);
             app.put(camera, back(1.0 + gap));
-            let pixels = |error: f32| error / gap * pixels_in_unit();
+            let pixels = |error: f32| error / gap * pixels_per_unit();
             let level = app.level(entity);
             assert!(pixels(errors[level]) < 1.0);
             assert!(errors.get(level + 1).is_none_or(|&next| pixels(next) >= 1.0 - hysteresis));
@@ -58,7 +62,7 @@ fn a_moving_camera_gets_the_coarsest_level_under_one_pixel() {
 #[test]
 fn a_camera_jittering_on_a_switch_distance_causes_no_flicker() {
     let (mut app, camera, entity) = ball_at(0.0);
-    let switch = 1.0 + errors_of(&app, entity)[3] * pixels_in_unit();
+    let switch = 1.0 + errors_of(&app, entity)[3] * pixels_per_unit();
     let mut swaps_around = |distance: f32, hysteresis: f32| {
         app.settings().hysteresis = hysteresis;
         let levels = (0..20).map(|frame| {
@@ -109,7 +113,7 @@ fn scale_counts_through_a_parent_and_through_a_joint() {
     let errors = errors_of(&app, unit);
     for level in 2..errors.len() - 1 {
         let between = (errors[level] * errors[level + 1]).sqrt();
-        app.put(camera, back(1.0 + between * pixels_in_unit()));
+        app.put(camera, back(1.0 + between * pixels_per_unit()));
         assert_eq!([unit, child, skinned].map(|entity| app.level(entity)), [level; 3]);
     }
     let eye = *app.world().get::<Transform>(camera).unwrap();
@@ -227,9 +231,9 @@ fn a_tiny_mesh_is_culled_without_its_children_or_its_visibility() {
     let plain = app.add_mesh(ball());
     let child = app.world_mut().spawn((Mesh3d(plain), NoAutoLod, ChildOf(entity))).id();
     app.settle();
-    let mut drawn_at = |pixels: f32, least: f32| {
-        app.settings().min_pixel_size = least;
-        app.put(camera, back(1.0 + 2.0 * pixels_in_unit() / pixels));
+    let mut drawn_at = |pixels: f32, min_pixels: f32| {
+        app.settings().min_pixel_size = min_pixels;
+        app.put(camera, back(1.0 + 2.0 * pixels_per_unit() / pixels));
         let is_culled = app.world().get::<AutoLodState>(entity).unwrap().is_culled();
         assert!(app.is_drawn(child) && is_culled != app.is_drawn(entity));
         !is_culled
@@ -270,8 +274,8 @@ fn after_any_gradual_changes_each_level_is_the_one_that_a_fresh_choice_gives() {
     let mut next = || draws.next().unwrap();
     let entities: Vec<Entity> = (0..120)
         .map(|index| {
-            let place = Transform::from_translation(Vec3::new(next(), next(), next()) * 90.0);
-            let entity = app.spawn_tagged(&source, place.with_scale(Vec3::splat(next().exp())));
+            let transform = Transform::from_translation(Vec3::new(next(), next(), next()) * 90.0);
+            let entity = app.spawn_tagged(&source, transform.with_scale(Vec3::splat(next().exp())));
             let selection = match index % 3 {
                 0 => LodSelection::default(),
                 1 => LodSelection::default().with_distances([40.0, 60.0, 90.0]),

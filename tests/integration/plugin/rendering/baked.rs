@@ -1,19 +1,20 @@
-//! Chains that the command has baked, in an app.
+//! Levels that the `autolod` command has baked into a glTF file, loaded by an app.
 
 use bevy::prelude::*;
 use bevy_autolod::prelude::*;
 
-use super::{Setup, rendering_with};
+use super::{RenderSetup, rendering_with};
 use crate::{
     baking::with_two_objects,
     plugin::{Steps, ahead},
     support::workshop::Workshop,
 };
 
-/// The app, and its meshes from the most triangles to the fewest.
+/// An app that has spawned the file's scene, and its mesh entities from the most triangles to the
+/// fewest.
 fn load(workshop: &Workshop, name: &'static str) -> (App, Vec<Entity>) {
     let assets = AssetPlugin { file_path: workshop.path("").display().to_string(), ..default() };
-    let mut app = rendering_with(Setup { assets, ..default() }, |_| {});
+    let mut app = rendering_with(RenderSetup { assets, ..default() }, |_| {});
     let scene =
         app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset(name));
     app.world_mut().spawn((WorldAssetRoot(scene), AutoLod::default(), ahead(900.0)));

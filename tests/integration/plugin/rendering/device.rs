@@ -1,4 +1,5 @@
-//! Whatever becomes of the device, there is a chain and the app goes on.
+//! Whether Bevy's device is limited, reports errors or is lost, a chain is made and the app goes
+//! on.
 
 use bevy::{
     prelude::*,
@@ -11,7 +12,7 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use super::{RED, Setup, Studio, await_new_device, count_of, rendering, rendering_with};
+use super::{RED, RenderSetup, RenderedApp, await_new_device, count_of, rendering, rendering_with};
 use crate::plugin::{Steps, ahead, ball, ico};
 
 fn spawn_for_gpu(app: &mut App, mesh: Mesh) -> Entity {
@@ -31,7 +32,7 @@ fn limited(change: impl FnOnce(&mut WgpuLimits)) -> App {
     let mut limits = WgpuLimits::default();
     change(&mut limits);
     let wgpu = WgpuSettings { constrained_limits: Some(limits), ..default() };
-    rendering_with(Setup { wgpu, ..default() }, |_| {})
+    rendering_with(RenderSetup { wgpu, ..default() }, |_| {})
 }
 
 #[test]
@@ -66,7 +67,8 @@ fn lose_the_device_during_a_job(app: &mut App) -> Entity {
     let device = app.world().resource::<RenderDevice>();
     device.wgpu_device().destroy();
     // Only a poll reports it.
-    device.poll(PollType::wait_indefinitely()).ok();
+    let timeout = Some(std::time::Duration::from_secs(60));
+    device.poll(PollType::Wait { submission_index: None, timeout }).ok();
     entity
 }
 
@@ -77,7 +79,7 @@ fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
     app.insert_resource(RenderErrorHandler(|_, _, _| RenderErrorPolicy::Recover(default())));
     let tag = AutoLod::default().with_usage(bevy::asset::RenderAssetUsages::RENDER_WORLD);
     let source = app.add_mesh(ball());
-    let lean = app.world_mut().spawn((Mesh3d(source), ahead(10.0), tag)).id();
+    let render_only = app.world_mut().spawn((Mesh3d(source), ahead(10.0), tag)).id();
     app.settle();
     let interrupted = lose_the_device_during_a_job(&mut app);
     await_new_device(&mut app);
@@ -85,11 +87,11 @@ fn jobs_go_on_when_the_app_recovers_from_a_lost_device() {
 
     let later = spawn_for_gpu(&mut app, ball());
     assert_eq!(backend_of(&mut app, later), Backend::Gpu);
-    let mut studio = Studio::new(app, Transform::IDENTITY);
-    for (entity, area) in [(interrupted, 80), (lean, 320)] {
-        let red = studio.paint(RED, true);
-        studio.put(entity, red);
-        let (pixels, level) = (count_of(&studio.picture(), 0), studio.level(entity));
+    let mut app = RenderedApp::new(app, Transform::IDENTITY);
+    for (entity, area) in [(interrupted, 80), (render_only, 320)] {
+        let red = app.paint(RED, true);
+        app.put(entity, red);
+        let (pixels, level) = (count_of(&app.picture(), 0), app.level(entity));
         assert!(pixels > area && level > 0, "{pixels} of {area} pixels, at level {level}");
     }
 }

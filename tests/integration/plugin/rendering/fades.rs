@@ -1,4 +1,5 @@
-//! Cross-fades as they are drawn.
+//! Dithered cross-fades as they are drawn: with shadows, skins, custom materials and slow
+//! pipelines.
 
 use bevy::{
     mesh::{
@@ -11,7 +12,9 @@ use bevy::{
 };
 use bevy_autolod::{LodFadeLevel, prelude::*};
 
-use super::{BLUE, GREEN, Picture, RED, SIZE, Setup, Studio, count_of, rendering, rendering_with};
+use super::{
+    BLUE, GREEN, Picture, RED, RenderSetup, RenderedApp, SIZE, count_of, rendering, rendering_with,
+};
 use crate::plugin::{Steps, ahead, ball, ico};
 
 fn fade() -> LodSelection {
@@ -26,21 +29,21 @@ fn coloured(mesh: Mesh, colour: Color) -> Mesh {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn two_copies_spawned_60_frames_apart_both_fade() {
-    let mut studio = Studio::new(rendering(), Transform::IDENTITY);
+    let mut app = RenderedApp::new(rendering(), Transform::IDENTITY);
     let [fine, coarse] =
-        [coloured(ball(), RED), coloured(ico(7), GREEN)].map(|mesh| studio.add_mesh(mesh));
-    let white = studio.paint(Color::WHITE, true);
+        [coloured(ball(), RED), coloured(ico(7), GREEN)].map(|mesh| app.add_mesh(mesh));
+    let white = app.paint(Color::WHITE, true);
     for x in [-1.5, 1.5] {
         let levels = (Mesh3d(fine.clone()), HandMadeLods::new([coarse.clone()]), white.clone());
-        studio.world_mut().spawn((
+        app.world_mut().spawn((
             levels,
             fade().with_distances([7.5]),
             Transform::from_xyz(x, 0.0, -8.6),
         ));
-        studio.settle();
-        studio.run_frames(60);
+        app.settle();
+        app.run_frames(60);
     }
-    let picture = studio.picture();
+    let picture = app.picture();
     for half in 0..2 {
         let rows = picture.chunks(SIZE as usize / 2).skip(half).step_by(2);
         let half: Picture = rows.flatten().copied().collect();
@@ -58,20 +61,20 @@ fn shadows_follow_a_cross_fade() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn an_entity_draws_itself_until_the_pipelines_of_its_fade_are_compiled() {
-    let app = rendering_with(Setup { compiles_in_background: true, ..default() }, |_| {});
-    let mut studio = Studio::new(app, Transform::IDENTITY);
-    let (source, red) = (studio.add_mesh(ball()), studio.paint(RED, true));
-    let entity = studio.spawn_tagged(&source, ahead(20.0));
-    studio.put(entity, red);
-    studio.settle();
-    assert!(count_of(&studio.picture(), 0) > 80);
-    studio.world_mut().entity_mut(entity).insert(fade());
+    let app = rendering_with(RenderSetup { compiles_in_background: true, ..default() }, |_| {});
+    let mut app = RenderedApp::new(app, Transform::IDENTITY);
+    let (source, red) = (app.add_mesh(ball()), app.paint(RED, true));
+    let entity = app.spawn_tagged(&source, ahead(20.0));
+    app.put(entity, red);
+    app.settle();
+    assert!(count_of(&app.picture(), 0) > 80);
+    app.world_mut().entity_mut(entity).insert(fade());
     let mut frames_after = 0;
-    let film = studio.film(|app, _| {
+    let pictures = app.capture(|app, _| {
         frames_after += usize::from(!app.is_drawn(entity));
         frames_after < 4
     });
-    assert_eq!(film.iter().position(|picture| count_of(picture, 0) <= 80), None);
+    assert_eq!(pictures.iter().position(|picture| count_of(picture, 0) <= 80), None);
 }
 
 #[derive(Asset, AsBindGroup, Reflect, Clone, Default)]
@@ -86,15 +89,15 @@ type Custom = ExtendedMaterial<StandardMaterial, Plain>;
 fn a_skin_with_a_custom_material_is_whole_at_every_distance() {
     let app =
         rendering_with(default(), |app| _ = app.add_plugins(MaterialPlugin::<Custom>::default()));
-    let mut studio = Studio::new(app, Transform::IDENTITY);
+    let mut app = RenderedApp::new(app, Transform::IDENTITY);
     let vertices = ball().count_vertices();
     let joints = VertexAttributeValues::Uint16x4(vec![[0; 4]; vertices]);
-    let source = studio.add_mesh(
+    let source = app.add_mesh(
         ball()
             .with_inserted_attribute(Mesh::ATTRIBUTE_JOINT_INDEX, joints)
             .with_inserted_attribute(Mesh::ATTRIBUTE_JOINT_WEIGHT, vec![Vec4::X; vertices]),
     );
-    let world = studio.world_mut();
+    let world = app.world_mut();
     let [red, blue] = [RED, BLUE].map(|base_color| {
         let base = StandardMaterial { base_color, unlit: true, ..default() };
         MeshMaterial3d(
@@ -106,14 +109,14 @@ fn a_skin_with_a_custom_material_is_whole_at_every_distance() {
         world.resource_mut::<Assets<SkinnedMeshInverseBindposes>>().add(vec![Mat4::IDENTITY]);
     let skin = SkinnedMesh { inverse_bindposes, joints: vec![joint] };
     let entity = world.spawn((Mesh3d(source), red, skin, AutoLod::default())).id();
-    let camera = studio.camera;
+    let camera = app.camera;
     let distance = |frame: usize| 6.0 * 1.08f32.powi(frame as i32);
-    studio.put(camera, Transform::from_xyz(0.0, 0.0, distance(0)));
-    studio.put(entity, LodSelection::default().with_bias(0.5));
-    studio.settle();
-    studio.warm_up();
+    app.put(camera, Transform::from_xyz(0.0, 0.0, distance(0)));
+    app.put(entity, LodSelection::default().with_bias(0.5));
+    app.settle();
+    app.warm_up();
 
-    let film = studio.film(|app, frame| {
+    let pictures = app.capture(|app, frame| {
         let world = app.world_mut();
         world.entity_mut(camera).insert(Transform::from_xyz(0.0, 0.0, distance(frame)));
         match frame {
@@ -123,17 +126,17 @@ fn a_skin_with_a_custom_material_is_whole_at_every_distance() {
         }
         frame < 24
     });
-    for (frame, picture) in film.iter().enumerate() {
+    for (frame, picture) in pictures.iter().enumerate() {
         let focal_length = SIZE as f32 / 2.0 / std::f32::consts::FRAC_PI_8.tan();
         let disc =
             std::f32::consts::PI * 4.0 * focal_length.powi(2) / (distance(frame).powi(2) - 4.0);
-        let share = count_of(picture, if frame < 12 { 0 } else { 2 }) as f32 / disc;
-        assert!((0.9..1.1).contains(&share), "{share} of the ball in frame {frame}");
+        let fraction = count_of(picture, if frame < 12 { 0 } else { 2 }) as f32 / disc;
+        assert!((0.9..1.1).contains(&fraction), "{fraction} of the ball in frame {frame}");
     }
-    assert!(!studio.is_drawn(entity));
+    assert!(!app.is_drawn(entity));
 
-    studio.put(entity, (Wireframe, bevy::pbr::Lightmap::default()));
+    app.put(entity, (Wireframe, bevy::pbr::Lightmap::default()));
     type Copied = (With<LodFadeLevel>, With<Wireframe>, With<bevy::pbr::Lightmap>);
-    let world = studio.world_mut();
+    let world = app.world_mut();
     assert!(world.query_filtered::<(), Copied>().iter(world).count() > 3);
 }

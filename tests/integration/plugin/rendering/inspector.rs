@@ -1,4 +1,4 @@
-//! The inspector, clicked wherever it paints a label.
+//! The inspector's panel, driven by simulated clicks on the labels that it paints.
 
 use std::time::Duration;
 
@@ -14,14 +14,14 @@ use bevy_egui::{
     input::EguiInputEvent,
 };
 
-use super::{Setup, Studio, count_of, rendering_with};
+use super::{RenderSetup, RenderedApp, count_of, rendering_with};
 use crate::plugin::{Steps, ahead, ico};
 
 /// Each text of the last frame, and its centre.
 #[derive(Resource, Default)]
 struct Painted(Vec<(String, egui::Pos2)>);
 
-fn note_texts(output: Single<&EguiFullOutput>, mut painted: ResMut<Painted>) {
+fn record_texts(output: Single<&EguiFullOutput>, mut painted: ResMut<Painted>) {
     let shapes = output.0.iter().flat_map(|output| &output.shapes);
     let texts = shapes.filter_map(|clipped| match &clipped.shape {
         egui::Shape::Text(text) => {
@@ -33,45 +33,46 @@ fn note_texts(output: Single<&EguiFullOutput>, mut painted: ResMut<Painted>) {
 }
 
 #[derive(Deref, DerefMut)]
-struct Desk {
+struct InspectedApp {
     #[deref]
-    studio: Studio,
+    app: RenderedApp,
     panel: Entity,
     balls: [Entity; 2],
 }
 
-impl Desk {
-    /// The panel has a camera of its own, so the studio's pictures show the scene alone.
+impl InspectedApp {
+    /// The panel has a camera of its own, so the app's pictures show the scene alone.
     fn new() -> Self {
-        let app = rendering_with(Setup::default(), |app| {
-            let note = note_texts
+        let app = rendering_with(RenderSetup::default(), |app| {
+            let record = record_texts
                 .after(EguiPostUpdateSet::EndPass)
                 .before(EguiPostUpdateSet::ProcessOutput);
             app.add_plugins(AutoLodInspectorPlugin::default());
             // By the real clock, a slow frame would make a click into a long press.
             app.insert_resource(TimeUpdateStrategy::ManualDuration(Duration::from_millis(16)));
-            app.init_resource::<Painted>().add_systems(PostUpdate, note);
+            app.init_resource::<Painted>().add_systems(PostUpdate, record);
             app.world_mut().resource_mut::<EguiGlobalSettings>().auto_create_primary_context =
                 false;
         });
-        let mut studio = Studio::new(app, Transform::default());
+        let mut app = RenderedApp::new(app, Transform::default());
         let page = Image::new_target_texture(400, 900, TextureFormat::Rgba8UnormSrgb, None);
-        let page = RenderTarget::from(studio.world_mut().resource_mut::<Assets<Image>>().add(page));
-        let panel = studio
+        let page = RenderTarget::from(app.world_mut().resource_mut::<Assets<Image>>().add(page));
+        let panel = app
             .world_mut()
             .spawn((Camera2d, Msaa::Off, RenderLayers::none(), page, PrimaryEguiContext))
             .id();
-        let paint = studio.paint(Color::BLACK, true);
-        let balls = [("Near", 15, 3.0), ("Behind", 7, -3.0)].map(|(name, cuts, distance)| {
-            let mesh = studio.add_mesh(ico(cuts));
-            let ball = studio.spawn_tagged(&mesh, ahead(distance));
-            studio.put(ball, (Name::new(name), paint.clone()));
-            ball
-        });
-        studio.settle();
-        let mut desk = Self { studio, panel, balls };
-        desk.click("Near");
-        desk
+        let paint = app.paint(Color::BLACK, true);
+        let balls =
+            [("Near", 15, 3.0), ("Behind", 7, -3.0)].map(|(name, subdivisions, distance)| {
+                let mesh = app.add_mesh(ico(subdivisions));
+                let ball = app.spawn_tagged(&mesh, ahead(distance));
+                app.put(ball, (Name::new(name), paint.clone()));
+                ball
+            });
+        app.settle();
+        let mut inspected = Self { app, panel, balls };
+        inspected.click("Near");
+        inspected
     }
 
     fn shows(&self, text: &str) -> Option<egui::Pos2> {
@@ -97,57 +98,59 @@ impl Desk {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn clicks_force_a_level_and_regenerate_the_chosen_mesh() {
-    let mut desk = Desk::new();
-    let ([near, behind], usual) = (desk.balls, desk.level(desk.balls[0]));
-    desk.click("Level 0");
-    assert!(usual > 0 && desk.level(near) == 0);
-    assert!(desk.shows("Triangles drawn: 5,120").is_some(), "the other is out of view");
-    desk.click("Automatic");
-    assert!(desk.level(near) == usual && desk.world().get::<LodSelection>(near).is_none());
+    let mut inspected = InspectedApp::new();
+    let ([near, behind], usual) = (inspected.balls, inspected.level(inspected.balls[0]));
+    inspected.click("Level 0");
+    assert!(usual > 0 && inspected.level(near) == 0);
+    assert!(inspected.shows("Triangles drawn: 5,120").is_some(), "the other is out of view");
+    inspected.click("Automatic");
+    assert!(
+        inspected.level(near) == usual && inspected.world().get::<LodSelection>(near).is_none()
+    );
 
     // The level that shows starts nearer than the ball is, and the next one farther away.
     let pixel = 2.0 * std::f32::consts::FRAC_PI_8.tan() / super::SIZE as f32;
     let distances =
-        [usual, usual + 1].map(|at| desk.chain(near).unwrap().levels()[at].error / pixel);
+        [usual, usual + 1].map(|at| inspected.chain(near).unwrap().levels()[at].error / pixel);
     assert!(distances[0] < 2.0 && distances[1] > 1.8);
-    assert!(distances.iter().all(|distance| desk.shows(&format!("{distance:.2}")).is_some()));
+    assert!(distances.iter().all(|distance| inspected.shows(&format!("{distance:.2}")).is_some()));
 
-    desk.click("Regenerate");
-    assert_eq!(desk.readied().len(), 3);
-    desk.click("Behind");
-    desk.click("Octree");
-    assert_eq!(desk.world().get(behind), Some(&AutoLod::default()), "it waits for the button");
-    desk.click("Regenerate");
+    inspected.click("Regenerate");
+    assert_eq!(inspected.readied().len(), 3);
+    inspected.click("Behind");
+    inspected.click("Octree");
+    assert_eq!(inspected.world().get(behind), Some(&AutoLod::default()), "it waits for the button");
+    inspected.click("Regenerate");
     let octree = AutoLod::default().with_method(bevy_autolod::Method::Octree);
-    assert_eq!((desk.world().get(behind), desk.readied().len()), (Some(&octree), 4));
-    assert_eq!(desk.world().get(near), Some(&AutoLod::default()));
+    assert_eq!((inspected.world().get(behind), inspected.readied().len()), (Some(&octree), 4));
+    assert_eq!(inspected.world().get(near), Some(&AutoLod::default()));
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn tints_and_wires_come_and_go_and_leave_the_entity_alone() {
-    let mut desk = Desk::new();
-    desk.click("Level 0");
-    let near = desk.balls[0];
-    let state = |desk: &Desk| {
-        let paint = desk.world().get::<MeshMaterial3d<StandardMaterial>>(near).cloned();
-        (paint, desk.world().entity(near).archetype().id(), desk.readied().len())
+    let mut inspected = InspectedApp::new();
+    inspected.click("Level 0");
+    let near = inspected.balls[0];
+    let state = |inspected: &InspectedApp| {
+        let paint = inspected.world().get::<MeshMaterial3d<StandardMaterial>>(near).cloned();
+        (paint, inspected.world().entity(near).archetype().id(), inspected.readied().len())
     };
-    let (before, plain) = (state(&desk), desk.picture());
+    let (before, plain) = (state(&inspected), inspected.picture());
     let reds = |picture: &super::Picture| {
         picture.iter().filter(|[red, green, _, _]| *red > 120 && *green < 80).count()
     };
-    desk.click("Tint by level");
-    let tinted = reds(&desk.picture());
+    inspected.click("Tint by level");
+    let tinted = reds(&inspected.picture());
     assert!(tinted > 3000 && count_of(&plain, 0) == 0, "{tinted} pixels");
-    desk.click("Level 3");
-    assert_eq!(reds(&desk.picture()), 0);
-    desk.click("Level 0");
-    desk.click("Wireframe");
-    let between_lines = reds(&desk.picture());
+    inspected.click("Level 3");
+    assert_eq!(reds(&inspected.picture()), 0);
+    inspected.click("Level 0");
+    inspected.click("Wireframe");
+    let between_lines = reds(&inspected.picture());
     assert!((tinted / 20..tinted * 3 / 4).contains(&between_lines), "{between_lines} pixels");
-    assert_eq!(state(&desk), before);
-    desk.click("Wireframe");
-    desk.click("Tint by level");
-    assert_eq!(desk.picture(), plain);
+    assert_eq!(state(&inspected), before);
+    inspected.click("Wireframe");
+    inspected.click("Tint by level");
+    assert_eq!(inspected.picture(), plain);
 }

@@ -1,4 +1,4 @@
-//! Apps with a renderer, and the pictures that they draw.
+//! Tests in apps with a renderer, which draw to small images, and the helpers that they share.
 
 mod baked;
 mod device;
@@ -7,6 +7,7 @@ mod inspector;
 mod outages;
 mod scene;
 mod swaps;
+mod system_order;
 
 use std::sync::{
     Arc,
@@ -31,25 +32,26 @@ use bevy::{
 };
 use bevy_autolod::prelude::*;
 
-use super::{Steps, record_events};
+use super::{MAX_FRAMES, Steps, record_events};
 
+/// The width and height of a picture in pixels. A software adapter is slow with larger ones.
 const SIZE: u32 = 96;
 
 type Picture = Vec<[u8; 4]>;
 
 #[derive(Default)]
-struct Setup {
+struct RenderSetup {
     wgpu: WgpuSettings,
     assets: AssetPlugin,
-    /// As games do, which leaves entities undrawn until their pipelines are ready.
+    /// Whether pipelines compile as they do in games, which leaves entities undrawn until then.
     compiles_in_background: bool,
 }
 
 fn rendering() -> App {
-    rendering_with(Setup::default(), |_| {})
+    rendering_with(RenderSetup::default(), |_| {})
 }
 
-fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
+fn rendering_with(setup: RenderSetup, extend: impl FnOnce(&mut App)) -> App {
     let plugins = DefaultPlugins
         .set(setup.assets)
         .set(WindowPlugin {
@@ -67,15 +69,23 @@ fn rendering_with(setup: Setup, extend: impl FnOnce(&mut App)) -> App {
     let mut app = App::new();
     app.add_plugins((plugins, AutoLodPlugin::default(), record_events, watch_pipelines));
     extend(app.insert_resource(ClearColor(Color::BLACK)));
-    while app.plugins_state() == bevy::app::PluginsState::Adding {
-        std::thread::yield_now();
-    }
-    app.finish();
+    finish_plugins(&mut app);
     app.cleanup();
     app
 }
 
-/// Bevy replaces the device a frame after the handler has asked for that, at the earliest.
+/// Waits for the renderer to open its device, and then finishes the plugins.
+fn finish_plugins(app: &mut App) {
+    let is_ready = (0..MAX_FRAMES).any(|_| {
+        std::thread::sleep(std::time::Duration::from_millis(2));
+        app.plugins_state() != bevy::app::PluginsState::Adding
+    });
+    assert!(is_ready, "the renderer never opened its device");
+    app.finish();
+}
+
+/// Runs frames until Bevy has replaced the device. That takes at least one after the error handler
+/// has asked for it.
 fn await_new_device(app: &mut App) {
     let replaced = |app: &App| app.world().resource_ref::<RenderDevice>().last_changed();
     let before = replaced(app);
@@ -99,14 +109,14 @@ fn watch_pipelines(app: &mut App) {
 
 /// An app with a camera that draws to an image.
 #[derive(Deref, DerefMut)]
-struct Studio {
+struct RenderedApp {
     #[deref]
     app: App,
     camera: Entity,
     target: Handle<Image>,
 }
 
-impl Studio {
+impl RenderedApp {
     fn new(mut app: App, view: Transform) -> Self {
         let image = Image::new_target_texture(SIZE, SIZE, TextureFormat::Rgba8UnormSrgb, None);
         let target = app.world_mut().resource_mut::<Assets<Image>>().add(image);
@@ -120,11 +130,12 @@ impl Studio {
         MeshMaterial3d(self.world_mut().resource_mut::<Assets<StandardMaterial>>().add(material))
     }
 
-    /// Every frame for as long as `direct`, which runs before each, says so.
-    fn film(&mut self, mut direct: impl FnMut(&mut App, usize) -> bool) -> Vec<Picture> {
+    /// The picture of every frame, for as long as `before_frame` returns true.
+    fn capture(&mut self, mut before_frame: impl FnMut(&mut App, usize) -> bool) -> Vec<Picture> {
         let (sender, receiver) = mpsc::channel();
         let mut frames = 0;
-        while direct(&mut self.app, frames) {
+        while before_frame(&mut self.app, frames) {
+            assert!(frames < MAX_FRAMES, "the capture did not end within {MAX_FRAMES} frames");
             let (sender, frame) = (sender.clone(), frames);
             let send = move |captured: On<ScreenshotCaptured>| {
                 let bytes = captured.image.data.as_ref().unwrap();
@@ -153,16 +164,21 @@ impl Studio {
 
     fn picture(&mut self) -> Picture {
         self.warm_up();
-        self.film(|_, frame| frame == 0).remove(0)
+        self.capture(|_, frame| frame == 0).remove(0)
     }
 }
 
-/// The pixels in which one channel is lit and the other two are dark.
+/// The number of pixels in which `channel` is lit and the other two are dark.
 fn count_of(picture: &Picture, channel: usize) -> usize {
     let is_pure = |pixel: &&[u8; 4]| (0..3).all(|other| (pixel[other] > 40) == (other == channel));
     picture.iter().filter(is_pure).count()
 }
 
+/// Counted as channel 0 by [`count_of`].
 const RED: Color = Color::srgb(1.0, 0.0, 0.0);
+
+/// Counted as channel 1 by [`count_of`].
 const GREEN: Color = Color::srgb(0.0, 1.0, 0.0);
+
+/// Counted as channel 2 by [`count_of`].
 const BLUE: Color = Color::srgb(0.0, 0.0, 1.0);

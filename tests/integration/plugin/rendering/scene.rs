@@ -1,9 +1,9 @@
-//! The main job: a glTF scene, levels from compute shaders on Bevy's device, and a picture.
+//! End to end: a glTF scene, levels from compute shaders on Bevy's device, and a picture.
 
 use bevy::{core_pipeline::tonemapping::Tonemapping, prelude::*};
 use bevy_autolod::prelude::*;
 
-use super::{Setup, Studio, rendering, rendering_with};
+use super::{RenderSetup, RenderedApp, rendering, rendering_with};
 use crate::plugin::{Steps, ahead, ico};
 
 #[test]
@@ -20,37 +20,33 @@ fn a_gltf_scene_looks_the_same_at_a_coarse_level_made_on_the_gpu() {
         app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset("urn.gltf"));
     app.world_mut()
         .spawn((WorldAssetRoot(scene.clone()), AutoLod::default().with_backend(Backend::Gpu)));
-    while !app.world().resource::<AssetServer>().is_loaded_with_dependencies(&scene) {
-        assert!(
-            !app.world()
-                .resource::<AssetServer>()
-                .recursive_dependency_load_state(&scene)
-                .is_failed()
-        );
-        app.update();
-    }
+    app.run_until(|app| {
+        let state = app.world().resource::<AssetServer>().recursive_dependency_load_state(&scene);
+        assert!(!state.is_failed(), "{state:?}");
+        state.is_loaded()
+    });
     app.settle();
 
     let world = app.world_mut();
-    let parts: Vec<Entity> =
+    let primitives: Vec<Entity> =
         world.query_filtered::<Entity, With<AutoLodSource>>().iter(world).collect();
-    assert_eq!(parts.len(), 2);
+    assert_eq!(primitives.len(), 2);
     let view = Transform::from_xyz(0.0, 0.9, 2.0).looking_at(Vec3::Y * 0.6, Vec3::Y);
     world.spawn((DirectionalLight::default(), view));
-    let mut app = Studio::new(app, view);
+    let mut app = RenderedApp::new(app, view);
     let camera = app.camera;
     app.put(camera, (Msaa::default(), Tonemapping::default()));
     let coarse = app.picture();
-    for &part in &parts {
-        let chain = app.chain(part).unwrap();
+    for &primitive in &primitives {
+        let chain = app.chain(primitive).unwrap();
         assert_eq!(chain.backend(), Backend::Gpu);
-        let (shown, source) = (&chain.levels()[app.level(part)], &chain.levels()[0]);
+        let (shown, source) = (&chain.levels()[app.level(primitive)], &chain.levels()[0]);
         assert!(shown.triangles * 16 < source.triangles, "{shown:?} of {:?}", chain.levels());
     }
 
     app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = 0.0;
     let full = app.picture();
-    assert!(parts.iter().all(|&part| app.level(part) == 0));
+    assert!(primitives.iter().all(|&primitive| app.level(primitive) == 0));
     assert!(app.should_exit().is_none());
 
     let covered = |picture: &[[u8; 4]]| {
@@ -74,8 +70,8 @@ fn write_balls(folder: &std::path::Path, nodes: &[(&str, u32)]) {
     use serde_json::json;
     let (mut bytes, mut views, mut accessors) = (Vec::<u8>::new(), Vec::new(), Vec::new());
     let (mut meshes, mut all) = (Vec::new(), Vec::new());
-    for (index, (name, cuts)) in nodes.iter().enumerate() {
-        let mesh = ico(*cuts).with_duplicated_vertices();
+    for (index, (name, subdivisions)) in nodes.iter().enumerate() {
+        let mesh = ico(*subdivisions).with_duplicated_vertices();
         let positions = mesh.attribute(Mesh::ATTRIBUTE_POSITION).unwrap();
         views.push(
             json!({"buffer": 0, "byteOffset": bytes.len(), "byteLength": 12 * positions.len()}),
@@ -104,7 +100,7 @@ fn a_gltf_file_brings_its_own_levels_and_is_followed_through_a_reload() {
     let folder = tempfile::tempdir().unwrap();
     write_balls(folder.path(), &[("Ball_LOD1", 1), ("Ball_LOD0", 7), ("Rock", 3)]);
     let assets = AssetPlugin { file_path: folder.path().to_str().unwrap().to_owned(), ..default() };
-    let mut app = rendering_with(Setup { assets, ..default() }, |_| {});
+    let mut app = rendering_with(RenderSetup { assets, ..default() }, |_| {});
     let server = app.world().resource::<AssetServer>().clone();
     let file: Handle<Gltf> = server.load("balls.gltf");
     // Asking for the scene any sooner would start a second load.
@@ -116,9 +112,9 @@ fn a_gltf_file_brings_its_own_levels_and_is_followed_through_a_reload() {
     let mut expect = |sources: [usize; 3], drawn: [std::ops::RangeInclusive<usize>; 2]| {
         app.run_until(|app| {
             let world = app.world_mut();
-            let parts: Vec<_> =
+            let primitives: Vec<_> =
                 world.query_filtered::<Entity, With<Mesh3d>>().iter(world).collect();
-            let chains = parts.iter().filter_map(|&part| app.chain(part));
+            let chains = primitives.iter().filter_map(|&primitive| app.chain(primitive));
             let mut found: Vec<_> = chains.map(|chain| chain.levels()[0].triangles).collect();
             found.sort_unstable();
             found == sources
