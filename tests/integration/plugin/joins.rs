@@ -11,7 +11,7 @@ use bevy_autolod::{AutoLodState, TriangleMesh, prelude::*};
 use super::{Steps, headless};
 use crate::support::{
     moved, shapes,
-    topology::{Place, open_edges},
+    topology::{PositionBits, open_edges},
 };
 
 fn to_bevy(mesh: &TriangleMesh) -> Mesh {
@@ -38,7 +38,7 @@ fn levels(app: &App, entity: Entity) -> Vec<TriangleMesh> {
     levels.collect()
 }
 
-fn coarsest_border(app: &App, entity: Entity) -> BTreeSet<[Place; 2]> {
+fn coarsest_border(app: &App, entity: Entity) -> BTreeSet<[PositionBits; 2]> {
     open_edges(levels(app, entity).last().unwrap())
 }
 

@@ -7,10 +7,6 @@ pub mod shapes;
 #[cfg(feature = "cli")]
 pub mod test_dir;
 pub mod topology;
-#[cfg(feature = "demo")]
-pub mod workshop {
-    pub use super::test_dir::TestDir as Workshop;
-}
 
 use std::{
     ops::RangeInclusive,

@@ -8,8 +8,6 @@ use bevy_autolod::TriangleMesh;
 
 /// The bits of a position, with -0 as 0. They identify a welded point.
 pub type PositionBits = [u32; 3];
-#[cfg(feature = "bevy")]
-pub type Place = PositionBits;
 
 /// The counts that edge collapse must preserve, or at least not raise.
 #[derive(Debug, PartialEq)]

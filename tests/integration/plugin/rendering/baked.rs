@@ -7,13 +7,13 @@ use super::{RenderSetup, rendering_with};
 use crate::{
     baking::with_two_objects,
     plugin::{Steps, ahead},
-    support::workshop::Workshop,
+    support::test_dir::TestDir,
 };
 
 /// An app that has spawned the file's scene, and its mesh entities from the most triangles to the
 /// fewest.
-fn load(workshop: &Workshop, name: &'static str) -> (App, Vec<Entity>) {
-    let assets = AssetPlugin { file_path: workshop.path("").display().to_string(), ..default() };
+fn load(dir: &TestDir, name: &'static str) -> (App, Vec<Entity>) {
+    let assets = AssetPlugin { file_path: dir.path("").display().to_string(), ..default() };
     let mut app = rendering_with(RenderSetup { assets, ..default() }, |_| {});
     let scene =
         app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset(name));
@@ -30,9 +30,9 @@ fn load(workshop: &Workshop, name: &'static str) -> (App, Vec<Entity>) {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn baked_levels_show_with_their_errors_and_none_is_generated() {
-    let workshop = with_two_objects();
-    let summary = workshop.summary("chain two.obj -o two.glb --ratios 0.4,0.3");
-    let (app, meshes) = load(&workshop, "two.glb");
+    let dir = with_two_objects();
+    let summary = dir.summary("chain two.obj -o two.glb --ratios 0.4,0.3");
+    let (app, meshes) = load(&dir, "two.glb");
     let chains: Vec<_> = meshes.iter().map(|&mesh| app.chain(mesh).unwrap().levels()).collect();
     for level in [1, 2] {
         let [rock, ball] = [&chains[0][level], &chains[1][level]];
@@ -47,10 +47,10 @@ fn baked_levels_show_with_their_errors_and_none_is_generated() {
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn levels_without_errors_are_measured() {
-    let workshop = with_two_objects();
-    workshop.summary("chain two.obj -o two.glb --levels 1");
-    workshop.summary("simplify two.glb -o foreign.glb --ratio 1");
-    let (app, meshes) = load(&workshop, "foreign.glb");
+    let dir = with_two_objects();
+    dir.summary("chain two.obj -o two.glb --levels 1");
+    dir.summary("simplify two.glb -o foreign.glb --ratio 1");
+    let (app, meshes) = load(&dir, "foreign.glb");
     let [_, level] = app.chain(meshes[0]).unwrap().levels() else { panic!() };
     assert!(level.mesh.path().is_some() && (1e-3..0.1).contains(&level.error), "{level:?}");
 }
