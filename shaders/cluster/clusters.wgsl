@@ -1,9 +1,11 @@
-// Assigns each point to a cluster, by spatial hashing. Twin of `src/cluster/cpu/clusters.rs`.
+// Vertex clustering: assigns each point to a cluster, by spatial hashing of its grid or octree
+// cell. Twin of `src/cluster/cpu/clusters.rs`.
 //
 // A point's key is its cell and, with a normal split, the octant of its normal. The points with one
 // key form a *subcell*, which is identified by its *entry*: the one point that the hash table holds
-// for the key. The planar filter then joins the subcells of a cell that face much the same way,
-// after Pasenau, "Detail-preserving mesh simplification". A locked point stays alone.
+// for the key. The *planar filter* then joins a cell's subcells with similar normals into *groups*,
+// after Pasenau, "Detail-preserving mesh simplification". Each group becomes a cluster. A locked
+// point stays alone.
 
 // Where a key's high word holds the three sign bits of the normal.
 const OCTANT_SHIFT = 3u * AXIS_BITS - 32u;
@@ -19,6 +21,7 @@ fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     if point >= settings.source_points {
         return;
     }
+    // An octree's cells are listed by the host. A grid's are packed as x, y, z of `AXIS_BITS` each.
     var key = vec2u(cells[point], 0u);
     if state.is_listed == 0u {
         let in_cells = (points[point].position - state.grid.origin) * state.grid.cells_per_unit;
@@ -34,7 +37,8 @@ fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Points are in spatial order, so most have the key of the point before, and need no insertion.
+// Inserts the keys into the hash table. Points are in spatial order, so most have the key of the
+// point before, and need no insertion.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn insert_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -55,8 +59,8 @@ fn find_subcells(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Sums each subcell's normals in fixed point, since integers add up to the same in any order.
-// The whole mesh's weights come to about 2^30, so no sum overflows.
+// Sums each subcell's normals in fixed point, since integer sums do not depend on the order.
+// The scaled weights of the whole mesh total about 2^30, so no sum overflows.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn sum_normals(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -84,8 +88,9 @@ fn normal_sum_of(entry: u32) -> vec3f {
 // group that this one has joined.
 struct Subcell { normal: vec3f, weight: f32, entry: u32, group: u32 }
 
-// One thread for each subcell. From the heaviest on, each subcell of a cell joins the first group
-// whose normals are all within `PLANAR_COSINE` of its own.
+// One thread for each subcell. In order of falling weight, each subcell of a cell joins the first
+// group in which every normal has `dot(normal, own normal) > PLANAR_COSINE`. Each thread groups its
+// whole cell, and writes only its own subcell's result.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -111,6 +116,8 @@ fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
             count++;
         }
     }
+    // A *wall* is a thin sheet with both sides in one cell, so that the normals largely cancel.
+    // With SPLIT_WALLS, any other cell becomes one group.
     let only_walls = state.normal_split == SPLIT_WALLS;
     if only_walls && length(sum.xyz) > WALL_COHERENCE * sum.w {
         cluster_of[point] = subcells[0].entry;
@@ -118,7 +125,8 @@ fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
     }
     for (var index = 0u; index < count; index++) {
         let subcell = subcells[index];
-        // A small subcell that agrees with no group joins that of the nearest normal.
+        // A small subcell that agrees with no group joins that of the nearest normal. For a
+        // large one, no cosine reaches HUGE, so it stays a group of its own.
         let is_small = only_walls && subcell.weight < MIN_WALL_FRACTION * sum.w;
         var best_cosine = select(HUGE, -HUGE, is_small);
         for (var candidate = 0u; candidate < index; candidate++) {
@@ -143,8 +151,8 @@ fn planar_filter(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Moves each point to its group's entry, and finds each group's lowest point. Which point is an
-// entry depends on timing, but which is lowest does not.
+// Sets each point's entry to that of its group, and finds each group's *first point*: the one with
+// the lowest index. Which point is an entry depends on timing, but which is first does not.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_first_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -154,7 +162,8 @@ fn find_first_points(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Lowers `first_item` for the entry of `item`. The load saves most of the contended writes.
+// Takes the atomic minimum of `item`, a point or a triangle, into its entry's `first_item`. The
+// load saves most of the contended writes.
 fn record_first_item(item: u32) {
     if atomicLoad(&first_item[entry_of[item]]) > item {
         atomicMin(&first_item[entry_of[item]], item);

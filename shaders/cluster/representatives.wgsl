@@ -1,10 +1,11 @@
-// Finds each cluster's representative: its area-weighted centroid, or the minimum of its summed
-// quadric error metric (QEM) with iterated Tikhonov regularisation towards the centroid. Twin of
-// `src/cluster/cpu/representatives.rs`.
+// Finds each cluster's representative in vertex clustering: its area-weighted centroid, or the
+// minimum of its summed quadric error metric (QEM) with iterated Tikhonov regularisation towards
+// the centroid. Twin of `src/cluster/cpu/representatives.rs`.
 //
 // A cluster may have any number of members, so each member adds itself atomically. The sums are in
 // fixed point, which comes out the same in any order. A first pass finds each cluster's bounds,
-// which set the fixed-point scale. Offsets are from the cluster's first point.
+// which set the fixed-point scale. A cluster is identified by the index of its first point, and
+// offsets are relative to that point.
 
 // The layout of a cluster's record in `bounds`. The lowest offset is stored negated, so no float
 // is negative, and `atomicMax` on the bits orders them correctly. An offset has three words.
@@ -15,8 +16,9 @@ const MAX_TRACE_WORD = 7u;
 const MEMBER_COUNT_WORD = 8u;
 const FLAGS_WORD = 9u;
 
-// The layout of a cluster's record in `accumulators`. Each sum has three words, but for the area.
+// The layout of a cluster's record in `accumulators`. Each sum has three words; the area has one.
 // The moment is `sum(area * offset)`, and the right-hand side is `sum(quadric * offset)`.
+// "Diagonal" and "mixed" are the quadric's diagonal and off-diagonal entries.
 const MOMENT_WORD = 0u;
 const DIAGONAL_WORD = 3u;
 const MIXED_WORD = 6u;
@@ -38,6 +40,7 @@ struct FixedPointScale {
     unit: f32,
 }
 
+// Reads one float of the cluster's record in `bounds`.
 fn bound(cluster: u32, word: u32) -> f32 {
     return bitcast<f32>(atomicLoad(&bounds[BOUNDS_WORDS * cluster + word]));
 }
@@ -57,6 +60,7 @@ fn raise_bound(cluster: u32, word: u32, value: f32) {
     }
 }
 
+// The tiny lower limits only prevent division by zero.
 fn scale_of(cluster: u32) -> FixedPointScale {
     let low = -offset_bound(cluster, MIN_OFFSET_WORD);
     let high = offset_bound(cluster, MAX_OFFSET_WORD);
@@ -90,6 +94,7 @@ fn accumulated(cluster: u32, word: u32) -> vec3f {
     ));
 }
 
+// The thread of each cluster's first point zeroes the cluster's bounds and accumulators.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_accumulators(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
@@ -117,6 +122,7 @@ fn find_bounds(@builtin(global_invocation_id) id: vec3u) {
         let word = select(MIN_OFFSET_WORD, MAX_OFFSET_WORD, offset[axis] > 0.0) + axis;
         raise_bound(cluster, word, abs(offset[axis]));
     }
+    // A quadric keeps its area in `diagonal.w`.
     raise_bound(cluster, MAX_AREA_WORD, plane_sums[point].quadric.diagonal.w);
     raise_bound(cluster, MAX_TRACE_WORD, trace_of(plane_sums[point].quadric));
     atomicAdd(&bounds[BOUNDS_WORDS * cluster + MEMBER_COUNT_WORD], 1u);
@@ -149,8 +155,8 @@ fn accumulate_members(@builtin(global_invocation_id) id: vec3u) {
     atomicAdd(&accumulators[ACCUMULATOR_WORDS * cluster + AREA_WORD], i32(round(area)));
 }
 
-// Solves `quadric * x = right_hand_side`, regularised ever more strongly towards `centroid` until
-// `x` lies in or near the members' AABB. A second solve all but removes the bias at corners.
+// Solves `quadric * x = right_hand_side`, regularised towards `centroid`. The weight grows until
+// `x` lies in or near the members' AABB. If it never does, the result is `centroid`.
 fn regularised_minimum(
     quadric: Quadric,
     right_hand_side: vec3f,
@@ -161,6 +167,7 @@ fn regularised_minimum(
     let residual = right_hand_side - quadric_times(quadric, centroid);
     var weight = REGULARISATION * trace_of(quadric);
     for (var tries = 0u; tries < REGULARISATION_TRIES && weight > 0.0; tries++) {
+        // A second solve, regularised towards the first, removes most of the centroid's pull.
         let regularised = Quadric(quadric.diagonal + weight, quadric.mixed);
         let solution =
             centroid + solve(regularised, residual + solve(regularised, residual) * weight);
@@ -191,6 +198,7 @@ fn find_representatives(@builtin(global_invocation_id) id: vec3u) {
         offset = regularised_minimum(quadric, right_hand_side, offset, scale);
     }
     let flags = atomicLoad(&bounds[BOUNDS_WORDS * cluster + FLAGS_WORD]);
+    // `prefix_sum_at(cluster)` is the cluster's index in the compacted output.
     merged_points[prefix_sum_at(cluster)] = Point(points[cluster].position + offset, flags);
     let to_float = vec2f(scale.trace, scale.area) / scale.unit;
     merged_plane_sums[prefix_sum_at(cluster)] = PlaneSums(
@@ -199,7 +207,7 @@ fn find_representatives(@builtin(global_invocation_id) id: vec3u) {
     );
 }
 
-// Writes each point's compacted cluster index, for the host to read.
+// Writes each point's compacted cluster index, for the host to read. It reuses `entry_of`.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn number_clusters(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);

@@ -57,7 +57,7 @@ fn flips(member: u32, opposite: OppositeEdge) -> bool {
         && own_shift > 0.0;
 }
 
-// The mark that a tree earns. By the link condition its triangles must form a disc, and the
+// Returns a tree's mark. By the link condition its triangles must form a disc, and the
 // one-ring of its merged point must name no point twice.
 fn tree_mark(root: u32) -> u32 {
     var ring: array<vec2u, MAX_VALENCE>;

@@ -1,8 +1,11 @@
-// The link condition for a non-manifold point, whose triangles do not form one fan. Such points
-// merge only in pairs, and never beside another such pair, so the ordinary condition for one edge
-// applies.
+// Tests whether an edge collapse at a non-manifold point, whose triangles do not form one fan,
+// preserves topology: the link condition of Dey et al., "Topology preserving edge contraction".
+// Such points merge only in pairs, and never beside another such pair, so the ordinary condition
+// for one edge applies. Twin of `src/collapse/cpu/non_manifold.rs`.
 //
-// `point_after` and `next_member` come from validate.wgsl or from pair.wgsl: see check.wgsl.
+// A pair is a tree of two points, identified by its `root`. `point_after(point).tag` is the root of
+// a point's tree, or NONE, and `next_member` steps through a tree's points. Both functions come
+// from validate.wgsl or from pair.wgsl: see check.wgsl.
 
 // How many triangles have all three points.
 fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
@@ -15,8 +18,9 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
     return count;
 }
 
-// Whether the edges from `root` and `other` to `neighbour` may fuse. If one of them has two
-// triangles, the fused edge has as many as the other had.
+// Whether the edges from `root` and `other` to `neighbour` may fuse. They must share exactly one
+// triangle, which the collapse removes. The fused edge then has `here + there - 2` triangles, so
+// one of the two edges must be manifold, or the collapse would change the topology.
 fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
     let there = edge_triangle_count(other, neighbour);
     if there == 0u {
@@ -33,7 +37,8 @@ fn outranks(neighbour: u32, root: u32) -> bool {
     return tree < root && has_flag(tree, NON_MANIFOLD);
 }
 
-// The mark that the pair at `root` earns by its topology.
+// Returns MARK_INVALID if collapsing the pair at `root` would change the topology, MARK_SURPLUS if
+// the pair must yield to an adjacent one, and otherwise MARK_VALID.
 fn non_manifold_mark(root: u32) -> u32 {
     let other = next_member(root);
     var mark = MARK_VALID;
@@ -42,6 +47,7 @@ fn non_manifold_mark(root: u32) -> u32 {
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let opposite = opposite_edge_at(slot);
             if member == root {
+                // Both points have a triangle on this edge, and the two would coincide.
                 let doubles = triangles_among(other, opposite.next, opposite.previous) > 0u;
                 if doubles
                     || !joins_safely(root, other, opposite.next)

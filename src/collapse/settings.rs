@@ -23,13 +23,13 @@ pub struct IndependentSets {
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
 #[non_exhaustive]
 pub enum VertexImportance {
-    /// Those nearest to the average plane of their triangles, or to the line of their border or
+    /// Vertices nearest to the average plane of their triangles, or to the line of their border or
     /// crease.
     #[default]
     Schroeder,
-    /// Those whose triangles' normals stray least from their average.
+    /// Vertices whose triangles' normals stray least from their average.
     AverageNormals,
-    /// Those whose neighbours lie least above or below them, along the average normal.
+    /// Vertices whose neighbours lie least above or below them, along the average normal.
     HeightDifference,
 }
 
@@ -40,9 +40,9 @@ pub enum VertexImportance {
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::collapse::settings")]
 #[non_exhaustive]
 pub enum Contraction {
-    /// The nearest.
+    /// The nearest neighbour.
     ShortestEdge,
-    /// The one that leaves the least area.
+    /// The neighbour that leaves the least area.
     #[default]
     LeastArea,
 }

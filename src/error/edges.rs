@@ -16,7 +16,7 @@ use crate::{
 /// Samples the midpoints of the source's edges that join two interior points.
 pub(super) struct SourceEdgeSampler<'a> {
     pub pair: &'a SurfacePair<'a>,
-    /// For each point of the level. If it is empty, every slope counts as 1.
+    /// Each level point's squared slope. If it is empty, every slope counts as 1.
     pub squared_slopes: &'a [f32],
     /// An edge is sampled if `length² × squared slope` exceeds this at either end.
     pub threshold: f32,

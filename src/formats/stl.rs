@@ -16,8 +16,9 @@ const FACET_BYTES: u64 = 50;
 pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
     let count =
         bytes.get(TITLE_BYTES..HEADER_BYTES).map(bytemuck::pod_read_unaligned).map(u32::from_le);
+    // The file's length in bytes, if it is binary and its triangle count is right.
     let claimed = count.map(|count| HEADER_BYTES as u64 + FACET_BYTES * u64::from(count));
-    // Binary files may start with "solid" too.
+    // Binary files may start with "solid" too, so a matching length takes precedence.
     if claimed != Some(bytes.len() as u64)
         && let Some(plain) = canonical_ascii(&bytes)
     {
@@ -29,7 +30,8 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
     } else {
         // Stops the parser from taking a title that starts with "solid" for ASCII.
         bytes[..TITLE_BYTES].fill(0);
-        // A streaming writer may never fill in the count, so trust the length if it fits exactly.
+        // A streaming writer may never fill in the count, so derive it from the length if the body
+        // is a whole number of triangles.
         let body = (bytes.len() - HEADER_BYTES) as u64;
         if let (0, Ok(held)) = (body % FACET_BYTES, u32::try_from(body / FACET_BYTES)) {
             bytes[TITLE_BYTES..HEADER_BYTES].copy_from_slice(&held.to_le_bytes());
@@ -58,6 +60,7 @@ fn canonical_ascii(bytes: &[u8]) -> Option<String> {
     lines.next().filter(|first| first.starts_with("solid"))?;
     let mut lines = lines.peekable();
     lines.peek().filter(|second| second.starts_with("facet") || second.starts_with("end"))?;
+    // `is_closed` holds from an `endsolid` to the next facet. Skipping those lines joins solids.
     let (mut plain, mut is_closed) = ("solid all\n".to_owned(), false);
     for line in lines {
         let ends = line.starts_with("endsolid") || line.starts_with("end solid");
@@ -68,5 +71,6 @@ fn canonical_ascii(bytes: &[u8]) -> Option<String> {
         }
         is_closed = ends || is_closed && !line.starts_with("facet");
     }
+    // A truncated file gets no `endsolid`, so that the parser reports it.
     Some(plain + if is_closed { "endsolid\n" } else { "" })
 }

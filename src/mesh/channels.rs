@@ -218,7 +218,7 @@ impl Channels {
     }
 }
 
-/// Whether the mesh is flat-shaded: but for a few faults, each triangle has its face normal at all
+/// Whether the mesh is flat-shaded: with few exceptions, each triangle has its face normal at all
 /// three corners.
 fn is_flat_shaded(mesh: &TriangleMesh, normals: &Attribute) -> bool {
     let triangles: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);

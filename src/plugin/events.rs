@@ -1,5 +1,5 @@
-//! How the game hears that levels of detail are ready or have failed: a message for each chain, and
-//! an observer event for each mesh entity.
+//! Tells the game that levels of detail are ready or have failed: a buffered message for each chain
+//! (one mesh's sequence of levels), and an observer event for each mesh entity.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use super::LodChain;
 #[type_path = "bevy_autolod::plugin::events"]
 #[non_exhaustive]
 pub enum AutoLodEvent {
-    /// The chain's asset is there. This comes again after each edit of the source.
+    /// The chain is in `Assets<LodChain>`. This is sent again after each edit of the source mesh.
     #[non_exhaustive]
     Ready {
         /// The chain.
@@ -22,7 +22,7 @@ pub enum AutoLodEvent {
         /// The time since the job started, including the frames in which it waited for the GPU.
         duration: Duration,
     },
-    /// There will be no levels until the mesh changes. The source keeps showing.
+    /// There will be no levels until the mesh changes. The source mesh is still drawn.
     #[non_exhaustive]
     Failed {
         /// The chain.
@@ -35,7 +35,7 @@ pub enum AutoLodEvent {
 }
 
 /// Triggered on a mesh entity when it gets its levels, even if they were ready before it spawned.
-/// It bubbles up, so an observer on a scene's root hears of each mesh.
+/// It bubbles up, so an observer on a scene's root runs for each mesh.
 #[derive(EntityEvent, Clone, Debug, Reflect)]
 #[entity_event(propagate, auto_propagate)]
 #[type_path = "bevy_autolod::plugin::events"]
@@ -43,11 +43,12 @@ pub enum AutoLodEvent {
 pub struct LodReady {
     /// The entity that is observed. The mesh entity is `On::original_event_target`.
     pub entity: Entity,
-    /// The chain, whose asset is there.
+    /// The chain, which is already in `Assets<LodChain>`.
     pub chain: AssetId<LodChain>,
 }
 
-/// Triggered on a mesh entity instead of [`LodReady`] when its levels are refused. It bubbles up.
+/// Triggered on a mesh entity instead of [`LodReady`] when its levels cannot be generated. It
+/// bubbles up.
 #[derive(EntityEvent, Clone, Debug, Reflect)]
 #[entity_event(propagate, auto_propagate)]
 #[type_path = "bevy_autolod::plugin::events"]

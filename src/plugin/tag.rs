@@ -53,7 +53,7 @@ pub enum LodTrigger {
 
 impl AutoLod {
     /// Add this to a mesh to lock the vertices where it is not zero. A locked vertex is in every
-    /// level, at its place and with its attributes.
+    /// level, at its position and with its attributes.
     pub const ATTRIBUTE_LOCK: MeshVertexAttribute =
         MeshVertexAttribute::new("AutoLod_Lock", 0x6175_746f_6c6f_6401, VertexFormat::Float32);
 

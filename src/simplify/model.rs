@@ -195,7 +195,7 @@ impl Model {
         })
     }
 
-    /// Surveys each piece's error curve, and reduces each to its part of the budget.
+    /// Surveys each piece's error curve, and reduces each to its fraction of the budget.
     fn spend(
         &self,
         simplifier: &Simplifier,

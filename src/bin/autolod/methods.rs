@@ -8,6 +8,7 @@ use bevy_autolod::{
 };
 use clap::{Args, ValueEnum};
 
+// The flags of vertex clustering: `--method grid` and `--method octree`.
 #[derive(Args)]
 pub struct ClusteringFlags {
     /// Where to put the point that replaces a cell's points.
@@ -32,7 +33,7 @@ pub struct ClusteringFlags {
 enum RepresentativeChoice {
     /// At the minimum of the quadric error of the cell's triangles and attributes.
     Optimal,
-    /// At the mean of the cell's points.
+    /// At the area-weighted mean of the cell's points.
     Average,
 }
 
@@ -44,7 +45,7 @@ enum NormalSplitChoice {
     Signs,
     /// As signs, but rejoin the groups whose normals are within 60° of each other.
     Filtered,
-    /// As filtered, but only cells whose normals largely cancel stay split.
+    /// As filtered, but only cells whose normals largely cancel, as in a thin wall, stay split.
     Walls,
 }
 
@@ -86,11 +87,11 @@ pub enum MethodChoice {
     Tree,
     /// Collapse the cheapest edge in each of many independent regions.
     Regions,
-    /// Remove the least important vertices, and move none. On the CPU only.
+    /// Vertex decimation: remove the least important vertices, and move none. On the CPU only.
     Vertices,
-    /// Merge the points in each cell of a uniform grid.
+    /// Vertex clustering: merge the points in each cell of a uniform grid.
     Grid,
-    /// Merge the points in each cell of an octree, whose cells adapt to the error.
+    /// Vertex clustering in an octree, whose cells adapt to the error.
     Octree,
 }
 
@@ -106,6 +107,8 @@ impl From<MethodChoice> for bevy_autolod::Method {
     }
 }
 
+// The flags of the methods that collapse an independent set in each pass: `--method regions` and
+// `--method vertices`.
 #[derive(Args)]
 pub struct IndependentSetFlags {
     /// For regions: the percentage of regions, cheapest first, that a pass collapses [default: 85]
@@ -128,7 +131,7 @@ enum ImportanceChoice {
     Schroeder,
     /// Vertices whose triangles' normals deviate least from their average.
     AverageNormals,
-    /// Vertices whose neighbours lie least above or below them.
+    /// Vertices whose neighbours differ least in height along the average normal.
     HeightDifference,
 }
 

@@ -1,8 +1,9 @@
-//! Finds each cluster's representative: the one point that replaces its members.
+//! Finds each cluster's representative in vertex clustering: the point that replaces its members.
 //!
 //! That is the members' area-weighted centroid, or the minimum of their summed quadric error metric
-//! (QEM). The quadric of a flat or cylindrical cluster is singular, so the minimum is found with
-//! iterated Tikhonov regularisation towards the centroid.
+//! (QEM), as in Lindstrom, *Out-of-core simplification of large polygonal models*. The quadric of a
+//! flat or cylindrical cluster is singular, so the minimum is found with iterated Tikhonov
+//! regularisation towards the centroid.
 
 use bytemuck::Zeroable;
 use glam::Vec3A;
@@ -19,7 +20,8 @@ use crate::{
     quadric::Quadric,
 };
 
-/// Returns each cluster's representative, and the total of its members' plane sums.
+/// Returns each cluster's representative, and the total of its members' plane sums (their quadrics
+/// and area-weighted normals).
 pub(super) fn find_representatives(
     points: &[Point],
     plane_sums: &[PlaneSums],
@@ -32,9 +34,11 @@ pub(super) fn find_representatives(
     let shared = SharedSlice::new(&mut representatives);
     let totals = tabulate(cluster_count, |cluster| {
         let members = members.of(cluster);
-        // Positions are taken from the first member, for precision.
+        // Positions are relative to the first member, for precision.
         let origin = points[members[0] as usize].xyz();
         let (mut total, mut flags) = (PlaneSums::zeroed(), 0);
+        // Member `i` at offset `pᵢ` has the error `(x - pᵢ)ᵀ Aᵢ (x - pᵢ)`, so the sum is least
+        // where `(Σ Aᵢ) x = Σ Aᵢ pᵢ`, the right-hand side. The moment is `Σ areaᵢ pᵢ`.
         let [mut moment, mut right_hand_side, mut min, mut max] = [Vec3A::ZERO; 4];
         for &member in members {
             let (point, own) = (&points[member as usize], &plane_sums[member as usize]);
@@ -61,8 +65,8 @@ pub(super) fn find_representatives(
     (representatives, totals)
 }
 
-/// Solves `quadric * x = right_hand_side`, regularised ever more strongly towards `centroid` until
-/// `x` lies in or near the AABB `[min, max]`.
+/// Solves `quadric * x = right_hand_side`, regularised towards `centroid`. The weight grows until
+/// `x` lies in or near the AABB `[min, max]`. If it never does, the result is `centroid`.
 fn regularised_minimum(
     quadric: &Quadric,
     right_hand_side: Vec3A,
@@ -73,7 +77,7 @@ fn regularised_minimum(
     let residual = right_hand_side - quadric.times(centroid);
     let mut weight = REGULARISATION * quadric.trace();
     for _ in 0..REGULARISATION_TRIES {
-        // A second solve, regularised towards the first, all but removes the bias at corners.
+        // A second solve, regularised towards the first, removes most of the centroid's pull.
         let regularised = quadric.stiffened(weight);
         let solution =
             centroid + regularised.solve(residual + regularised.solve(residual) * weight);

@@ -1,8 +1,10 @@
 //! The GPU back end of vertex clustering: the host's side of the compute shaders in
 //! `shaders/cluster/`.
 //!
-//! The mesh is uploaded once. Each request is then one submission and one readback, and a count is
-//! repeated with another seed if its hash table overflows.
+//! The mesh is uploaded once. Each request is then one submission and one readback. A *count*
+//! clusters the points by spatial hashing and counts the triangles that remain; it is repeated with
+//! another seed if its hash table overflows. A *merge* computes and reads back the representative
+//! points of the last count's clusters. The third request computes the errors of an octree's nodes.
 
 mod layout;
 mod program;
@@ -36,17 +38,20 @@ use crate::{
 /// rare. Chosen by hand: more would only delay the error from a faulty device.
 const MAX_SEEDS: u32 = 8;
 
+/// One mesh on the device, with the request that is in flight for it.
 pub(super) struct GpuClustering {
     runner: Runner,
     sizes: DispatchSizes,
-    /// Dispatches to run before the first request: the source's plane sums.
+    /// Dispatches to run before the first request: they sum each source point's quadric and normal.
     set_up: Vec<Dispatch>,
     /// The parameters of the last count.
     state: GpuClusterState,
-    /// Whether the last count joins subcells again.
+    /// Whether the last count runs the planar filter, which rejoins the points of a cell that were
+    /// split by normal but face a similar way.
     uses_planar_filter: bool,
     /// The result of the last count.
     report: GpuClusterReport,
+    /// The readback of the request in flight, if there is one.
     awaited: Option<(AwaitedReply, Readback)>,
 }
 
@@ -59,7 +64,8 @@ enum AwaitedReply {
 }
 
 impl GpuClustering {
-    /// Attributes are weighted as in a mesh of `typical_triangles` triangles.
+    /// Allocates the buffers and uploads `mesh`. Attribute error is weighted against geometric
+    /// error as for a level of `typical_triangles` triangles.
     pub fn new(
         gpu: &Gpu,
         mesh: &ClusterMesh,
@@ -131,7 +137,8 @@ impl GpuClustering {
         Ok(())
     }
 
-    /// Sums the octree from the leaves up, in one round for each height that has nodes.
+    /// Computes each octree node's error by summing quadrics from the leaves up, in one round of
+    /// dispatches for each height that has nodes.
     fn submit_node_errors(&mut self, morton: &MortonOrder) -> Result<(), String> {
         let mut by_height = vec![Vec::new(); OCTREE_HEIGHTS];
         for node in 0..morton.points.len() - 1 {
@@ -139,6 +146,7 @@ impl GpuClustering {
         }
         by_height.retain(|nodes| !nodes.is_empty());
         let rounds: Vec<u32> = by_height.iter().map(|nodes| nodes.len() as u32).collect();
+        // The schedule is in CSR form, in one array: each round's offset, then the rounds' nodes.
         let mut starts = vec![rounds.len() as u32 + 1];
         rounds.iter().for_each(|nodes| starts.push(starts[starts.len() - 1] + nodes));
         // The shader reads `keys` as `node_schedule`, and writes `cluster_of` as `node_errors`.
@@ -148,6 +156,7 @@ impl GpuClustering {
         self.run(AwaitedReply::NodeErrors, self.sizes.octree(&rounds), &[node_errors])
     }
 
+    /// Submits a count with the parameters in `self.state`.
     fn submit_count(&mut self) -> Result<(), String> {
         self.run(
             AwaitedReply::Count,
@@ -191,6 +200,8 @@ impl ClusterBackend for GpuClustering {
                 self.submit_count()
             }
             ClusterRequest::Merge => {
+                // A merge reuses two buffers for its output: `entry_of` for each point's cluster,
+                // and `table` for the indices of the remaining triangles.
                 let reads = [
                     ("entry_of", 0..bytes::<u32>(self.sizes.points as usize)),
                     ("merged_points", 0..bytes::<Point>(self.report.clusters as usize)),

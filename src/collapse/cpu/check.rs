@@ -49,7 +49,7 @@ pub(super) struct SurvivingTriangle {
 }
 
 impl<O: CollapsedMesh> CollapseCheck<'_, O> {
-    /// Runs all tests on the tree at `root`, and returns the [`mark`] that it earns.
+    /// Runs all tests on the tree at `root`, and returns the result as a [`mark`].
     pub fn mark(&self, root: u32) -> u32 {
         const SLOTS: usize = 2 * MAX_VALENCE as usize + 1;
         let mut ring =

@@ -1,9 +1,10 @@
 //! Enforces an error limit from the source to the level: one side of the Hausdorff distance.
-//! Samples the source, and rejects the trees that would leave a sample too far from the collapsed
-//! mesh.
+//! Samples the source, and rejects each *tree* (a set of edges planned to collapse to one point)
+//! that would leave a sample too far from the collapsed mesh.
 //!
 //! Here `limit` is squared, in working units, and `bvh` must bound each current triangle both
-//! before and after the planned collapses.
+//! before and after the planned collapses. `moved` has each point's position after them, tagged
+//! with its tree's root or `NONE`. A tree is rejected by setting its root's entry in `marks`.
 
 use glam::Vec3A;
 
@@ -14,7 +15,7 @@ use crate::{
     spatial::{Bvh, WarmStartQuery},
 };
 
-/// Checks the source's points.
+/// Rejects the trees that would leave a source point farther than `limit` from the level.
 pub(crate) fn limit_source_points(
     limit: f32,
     mesh: &WorkingMesh,
@@ -63,6 +64,8 @@ fn restore_nearest(
 ) {
     let surface = mesh.surface();
     let before = WarmStartQuery { surface, points: &surface.points, bvh };
+    // `cold` searches the BVH with no starting guess. The search radius is wider than the limit,
+    // and above zero, so that a triangle exactly at the limit is still found.
     match before.cold().nearest_triangle(sample, 2.0 * limit + f32::MIN_POSITIVE, 0.0).1 {
         NONE => {}
         triangle => reject_trees_at(surface.triangles[triangle as usize], moved, marks),

@@ -10,8 +10,8 @@ use crate::{
     mesh::{OppositeEdge, Point, Surface},
 };
 
-/// The mark that the pair at `root` earns by its topology. Of two adjacent pairs, the one with the
-/// higher root yields.
+/// Returns `INVALID` if collapsing the pair at `root` would change the topology, `SURPLUS` if it
+/// must yield to an adjacent pair with a lower root, and otherwise `VALID`.
 pub(super) fn non_manifold_mark(
     surface: &Surface,
     collapsed: &impl CollapsedMesh,
@@ -31,8 +31,8 @@ pub(super) fn non_manifold_mark(
             .iter()
             .filter(|opposite| has(opposite, other) && has(opposite, neighbour))
             .count();
-        // The collapse fuses the two edges to `neighbour`. If one of them has two triangles, the
-        // fused edge has as many as the other had.
+        // The collapse fuses the two edges to `neighbour`. The fused edge has `here + there - 2`
+        // triangles, so one of the two must be manifold, or the topology would change.
         there == 0 || between == 1 && (here == 2 || there == 2)
     };
     let is_valid = adjacency.one_ring(root).iter().all(|opposite| {

@@ -23,7 +23,7 @@ use crate::{
 /// few trees, and less tests many triangles three times.
 const MANY_TREES: usize = 16;
 
-/// Gives each unchecked tree the mark that it earns.
+/// Checks each unchecked tree, and stores the result as its mark.
 pub(crate) fn validate(
     surface: &Surface,
     moved: &[Point],

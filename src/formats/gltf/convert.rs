@@ -53,7 +53,8 @@ impl Gltf {
         file
     }
 
-    /// Returns the material's index. An equal material is reused.
+    /// Returns the material's index. An equal material is reused. Textures that cannot be converted
+    /// are listed in `left_out`, but without UVs the base colour's is dropped silently.
     fn add_material(&mut self, material: &Material, has_uvs: bool) -> usize {
         let (name, color) = (&material.name, material.color.map(|value| value.clamp(0.0, 1.0)));
         let mut base = json!({ "baseColorFactor": color, "metallicFactor": 0 });
@@ -88,7 +89,7 @@ impl Gltf {
         }))
     }
 
-    /// The name and material of each piece.
+    /// Returns one object, a name and a material, for each of `self.primitives`.
     pub fn objects(&self) -> Vec<Object> {
         let json = &self.document.json;
         let materials = super::items(&json["materials"]).iter().enumerate();
@@ -101,6 +102,7 @@ impl Gltf {
         self.primitives.iter().map(object).collect()
     }
 
+    /// Converts the glTF material `json`, which is at `index` in the document's materials.
     fn material(&self, index: usize, json: &Value) -> Material {
         let (document, base) = (&self.document, &json["pbrMetallicRoughness"]);
         let image = || {
@@ -117,6 +119,7 @@ impl Gltf {
         let name = format!("{}{index}", one_line(&json["name"]).replace(' ', "_") + "_");
         Material {
             color: serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]),
+            // "bin" is the file extension for an image whose format is not recognised.
             texture: image().map(|bytes| Texture::new(bytes, "bin")),
             ..Material::named(&name)
         }

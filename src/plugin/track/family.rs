@@ -72,7 +72,7 @@ struct MeshRecord {
     last_edit: u64,
 }
 
-/// One box of the sweep.
+/// One mesh's AABB in the sweep.
 #[derive(Clone, Copy)]
 struct MeshAabb {
     mesh: AssetId<Mesh>,
