@@ -179,7 +179,7 @@ fn compare(
     gpu: Option<&Gpu>,
 ) -> Result<(), Box<dyn Error>> {
     let contenders = contenders(part, gpu);
-    println!("Errors are shares of the bounding box's diagonal. Ratios are to meshoptimizer.");
+    println!("Errors are fractions of the bounding box's diagonal. Ratios are to meshoptimizer.");
 
     let mut log_ratios = vec![[0.0; 3]; contenders.len()];
     let mut cases = 0;

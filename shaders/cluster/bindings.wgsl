@@ -43,7 +43,7 @@ struct ClusterState {
     // The number of items.
     scan_length: u32,
     // 1 if `cells` gives each point's cell, and 0 if `grid` does.
-    is_listed: u32,
+    has_explicit_cells: u32,
     // A `NormalSplit`, such as `SPLIT_OFF`.
     normal_split: u32,
     // Chooses the hash functions.

@@ -23,7 +23,7 @@ fn find_keys(@builtin(global_invocation_id) id: vec3u) {
     }
     // An octree's cells are listed by the host. A grid's are packed as x, y, z of `AXIS_BITS` each.
     var key = vec2u(cells[point], 0u);
-    if state.is_listed == 0u {
+    if state.has_explicit_cells == 0u {
         let in_cells = (points[point].position - state.grid.origin) * state.grid.cells_per_unit;
         let cell = vec3u(clamp(in_cells, vec3f(), state.grid.last_cell));
         key.x = cell.x | (cell.y << AXIS_BITS);

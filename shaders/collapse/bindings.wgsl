@@ -102,7 +102,7 @@ struct GpuCollapseTally {
 
 // The attribute channels of each vertex in turn.
 @group(0) @binding(15) var<storage, read_write> channels: array<vec4f>;
-// The union-find forest of merged vertices. See transfer.wgsl.
+// The merge forest of the vertices. See transfer.wgsl.
 @group(0) @binding(16) var<storage, read_write> leaders: array<u32>;
 // For each vertex, an area and then its area-weighted channels. Zero between passes.
 @group(0) @binding(17) var<storage, read_write> sums: array<vec4f>;

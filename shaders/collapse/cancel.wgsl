@@ -1,6 +1,8 @@
 // The rollback step of parallel edge collapse: cancels the trees that were marked invalid or
 // surplus, by putting their points back. That changes the triangles of the neighbouring trees, so
 // those are marked for another check.
+//
+// Its CPU twin is `src/collapse/cpu/cancel.rs`.
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_rejected(@builtin(global_invocation_id) id: vec3u) {

@@ -1,6 +1,8 @@
 // Applies the planned collapses by stream compaction: each point is sent to its root, and one
 // prefix sum over the points and then the triangles closes the gaps. Lee and Kyung call this the
 // lazy update.
+//
+// Its CPU twin is `src/collapse/cpu/compact.rs`.
 
 fn targets_of(triangle: u32) -> vec3u {
     let corners = corners_of(triangle);

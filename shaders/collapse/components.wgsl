@@ -1,6 +1,8 @@
 // Prunes small connected components, which edge collapse alone can never remove. A component
 // competes with the trees under the same cost threshold. An edge collapse removes two triangles, so
 // a component's price is `2 * cost / triangles`.
+//
+// Its CPU twin is `src/collapse/cpu/components.rs`.
 
 // The point's component if that may be dropped, or else NONE.
 fn component_of(point: u32) -> u32 {

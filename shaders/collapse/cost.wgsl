@@ -1,5 +1,7 @@
 // Each point picks its cheapest edge by the quadric error metric (QEM). Those edges form the forest
 // of Lee and Kyung, "Parallel mesh simplification using embedded tree collapsing".
+//
+// Its CPU twin is `src/collapse/cpu/cost.rs`.
 
 // The cheaper of `best` and the edge from `point` to `neighbour`.
 fn cheaper(

@@ -1,6 +1,8 @@
 // Which half-edge collapses a point may make. The neighbour that it would merge into is the target.
 // A point on a border or a non-manifold edge may only slide along it, and an edge that has lately
 // failed its checks is not tried again.
+//
+// Its CPU twin is `src/collapse/cpu/edges.rs`.
 
 // The indices for `neighbour_at` that name a point's targets. If `skips_plain` is set, the point
 // lies on a border, a non-manifold edge or a change of winding, and may move only along such an

@@ -4,6 +4,8 @@
 //
 // The forest is kept in `scratch` as first-child and next-sibling indices. One thread grows trees
 // breadth first from each top, the head of a whole tree of the forest.
+//
+// Its CPU twin is `src/collapse/cpu/grow.rs`.
 
 fn first_child_slot(point: u32) -> u32 {
     return list_start(2u) + 2u * point;

@@ -6,6 +6,8 @@
 // minimum: the lowest candidate among itself and its neighbours. A candidate that is the minimum of
 // all its neighbours becomes a centre. regions.wgsl finds it a collapse, and it then claims its
 // one-ring as its region.
+//
+// Its CPU twin is `src/collapse/cpu/independent_set.rs`.
 
 // The indices for `neighbour_at`, from x up to y in steps of z. A high-valence point has none, or
 // only one of its many neighbours could be selected in a pass.

@@ -2,6 +2,8 @@
 // the mesh as it would be after the planned collapses, and rejects the trees that stray too far.
 //
 // This file is linked in the TO_SOURCE module, where the `searched_` functions read the source.
+//
+// Its CPU twin is `src/collapse/cpu/limit_level.rs`.
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {

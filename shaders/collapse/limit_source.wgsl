@@ -1,5 +1,7 @@
 // Enforces an error limit from the source to the level: one side of the Hausdorff distance. Samples
 // the source, and rejects the trees that would leave a sample too far from the collapsed mesh.
+//
+// Its CPU twin is `src/collapse/cpu/limit_source.rs`.
 
 var<private> searches_before_collapse: bool;
 

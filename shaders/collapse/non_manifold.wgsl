@@ -19,16 +19,16 @@ fn triangles_among(point: u32, second: u32, third: u32) -> u32 {
 }
 
 // Whether the edges from `root` and `other` to `neighbour` may fuse. They must share exactly one
-// triangle, which the collapse removes. The fused edge then has `here + there - 2` triangles, so
-// one of the two edges must be manifold, or the collapse would change the topology.
-fn joins_safely(root: u32, other: u32, neighbour: u32) -> bool {
-    let there = edge_triangle_count(other, neighbour);
-    if there == 0u {
+// triangle, which the collapse removes. The fused edge then has `at_root + at_other - 2` triangles,
+// so one of the two edges must be manifold, or the collapse would change the topology.
+fn can_fuse_edges(root: u32, other: u32, neighbour: u32) -> bool {
+    let at_other = edge_triangle_count(other, neighbour);
+    if at_other == 0u {
         return true;
     }
-    let here = edge_triangle_count(root, neighbour);
-    let between = triangles_among(root, other, neighbour);
-    return between == 1u && (here == 2u || there == 2u);
+    let at_root = edge_triangle_count(root, neighbour);
+    let shared_triangles = triangles_among(root, other, neighbour);
+    return shared_triangles == 1u && (at_root == 2u || at_other == 2u);
 }
 
 // Whether the neighbour is in a non-manifold pair with a lower root, to which this pair must yield.
@@ -48,10 +48,11 @@ fn non_manifold_mark(root: u32) -> u32 {
             let opposite = opposite_edge_at(slot);
             if member == root {
                 // Both points have a triangle on this edge, and the two would coincide.
-                let doubles = triangles_among(other, opposite.next, opposite.previous) > 0u;
-                if doubles
-                    || !joins_safely(root, other, opposite.next)
-                    || !joins_safely(root, other, opposite.previous)
+                let duplicates_triangle =
+                    triangles_among(other, opposite.next, opposite.previous) > 0u;
+                if duplicates_triangle
+                    || !can_fuse_edges(root, other, opposite.next)
+                    || !can_fuse_edges(root, other, opposite.previous)
                 {
                     return MARK_INVALID;
                 }

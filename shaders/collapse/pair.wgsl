@@ -2,6 +2,8 @@
 //
 // The REGIONS module links these three functions. The MAIN module links those of the same names in
 // validate.wgsl, which describe the mesh after all trees collapse.
+//
+// Its CPU twin is `src/collapse/cpu/pair.rs`.
 
 // `other` merges into the point in the tag of `merged`, which moves to the position of `merged`.
 struct EdgeCollapse { merged: Point, other: u32 }

@@ -1,5 +1,7 @@
 // Counts the triangles that a planned collapse removes. The link condition holds a tree to that
 // count, and trimming sums it.
+//
+// Its CPU twin is `src/collapse/cpu/planned.rs`.
 
 // Two triangles for each interior edge, one for each border edge, and all those on a non-manifold
 // edge. The tree has `size` members, of which `on_border` lie on a border and `last` is the last.

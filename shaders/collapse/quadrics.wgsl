@@ -1,13 +1,15 @@
 // Computes each point's quadric for the quadric error metric (QEM) from its current one-ring, anew
 // in every pass. A high-valence point gets an inert quadric, and sits out the pass.
+//
+// Its CPU twin is `src/collapse/cpu/quadrics.rs`.
 
 // Stiffens a quadric so that it can be solved, and scales it. `scale` is `area^(-1/4)`, which keeps
 // small sharp features from being outweighed.
-fn regularised(quadric: Quadric, min_stiffness: f32, scale: f32) -> Quadric {
+fn regularise_and_scale(quadric: Quadric, min_stiffness: f32, scale: f32) -> Quadric {
     let diagonal = quadric.diagonal.xyz;
     let stiffness = STIFFNESS * (diagonal.x + diagonal.y + diagonal.z) + min_stiffness;
-    let stiffened = Quadric(vec4f(diagonal + stiffness, quadric.diagonal.w), quadric.mixed);
-    return scale_quadric(stiffened, scale);
+    let unscaled = Quadric(vec4f(diagonal + stiffness, quadric.diagonal.w), quadric.mixed);
+    return scale_quadric(unscaled, scale);
 }
 
 // Sums the planes of the point's triangles, and lists the point if it may lie on a border, a seam
@@ -21,7 +23,7 @@ fn find_quadric(point: u32, has_attributes: bool) {
     if one_ring.y - one_ring.x <= MAX_VALENCE {
         let faces = face_quadric(point, one_ring, f32(state.progress.triangles), has_attributes);
         let own = faces.plane_sums.quadric;
-        quadric = regularised(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
+        quadric = regularise_and_scale(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
         if faces.needs_constraint_planes {
             enlist(point);
         }
@@ -48,6 +50,6 @@ fn add_edge_planes(@builtin(global_invocation_id) id: vec3u) {
         // The stored area is already `area^(3/4)`, so this is `area^(-1/4)` again.
         let scale = pow(own.diagonal.w, -1.0 / 3.0);
         let planes = constraint_planes(point, one_ring_of(point));
-        quadrics[point] = add_quadrics(own, regularised(planes, 0.0, scale));
+        quadrics[point] = add_quadrics(own, regularise_and_scale(planes, 0.0, scale));
     }
 }

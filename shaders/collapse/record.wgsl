@@ -1,5 +1,7 @@
 // Records each edge collapse of a pass under the source point that it removes. The host builds a
 // progressive mesh (Hoppe, "Progressive meshes") from the record.
+//
+// Its CPU twin is `src/collapse/cpu/record.rs`.
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn record(@builtin(global_invocation_id) id: vec3u) {

@@ -3,6 +3,8 @@
 // position with the least quadric error.
 //
 // This module links pair.wgsl, so `tree_mark` checks each edge as if it alone collapsed.
+//
+// Its CPU twin is `src/collapse/cpu/regions.rs`.
 
 fn sum_of_pair(root: u32, centre: u32) -> TreeQuadric {
     let alone = TreeQuadric(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);

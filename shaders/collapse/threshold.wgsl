@@ -1,5 +1,7 @@
 // Finds a pass's automatic cost threshold: a percentile of the points' cheapest edges, estimated by
 // one workgroup from a histogram of a stratified sample.
+//
+// Its CPU twin is `src/collapse/cpu/threshold.rs`.
 
 var<workgroup> histogram: array<atomic<u32>, BINS>;
 var<workgroup> sample_count: atomic<u32>;

@@ -1,12 +1,14 @@
-// Carries vertex attributes to the merged points. A union-find joins two vertices where a collapsed
-// edge joins them inside one triangle, so seams do not tear. Each set's leader takes the
+// Carries vertex attributes to the merged points. A merge forest joins two vertices where a
+// collapsed edge joins them inside one triangle, so seams do not tear. Each set's leader takes the
 // area-weighted mean of what its triangles' gradients predict at the new position, as in Hoppe,
 // "New quadric metric for simplifying meshes with appearance attributes".
 //
 // A tree's thread owns the vertices of its points, so no atomics are needed.
+//
+// Its CPU twin is `src/collapse/cpu/transfer.rs`.
 
-// The union-find root of a vertex. `leaders` holds `vertex - parent`, with wrapping, so that a
-// zeroed buffer merges nothing.
+// A vertex's leader: its root in the merge forest. `leaders` holds `vertex - parent`, with
+// wrapping, so that a zeroed buffer merges nothing.
 fn leader_of(start: u32) -> u32 {
     var vertex = start;
     while leaders[vertex] != 0u {

@@ -3,6 +3,8 @@
 //
 // Each member has a matrix `A` about its own position, at offset `p` from the root. The error at
 // offset `x` is `Σ (x - p)ᵀ A (x - p)`, which is least where `(Σ A) x = Σ A p`.
+//
+// Its CPU twin is `src/collapse/cpu/tree_quadric.rs`.
 
 // `quadric` is `Σ A`, and `pull` is `Σ A p`. `offset` is the best `x`, and `cost` the error there.
 struct TreeQuadric { quadric: Quadric, pull: vec3f, cost_at_root: f32, offset: vec3f, cost: f32 }

@@ -2,6 +2,8 @@
 // costliest valid trees. A two-digit radix select over the cost keys, weighted by the triangles
 // that each tree removes, finds the cut. `histogram` and `bin_reaching` are those of
 // threshold.wgsl.
+//
+// Its CPU twin is `src/collapse/cpu/trim.rs`.
 
 // Whether this round trims. A pass leaves at least `1 / MAX_MEMBERS` of the points unless it drops
 // components, so a larger quota cannot be overshot.

@@ -138,7 +138,7 @@ fn jacobi_step<'a>(points: &mut [Point], residuals: impl Iterator<Item = &'a Res
         }
     }
     for (point, (matrix, right_hand_side)) in points.iter_mut().zip(systems) {
-        let damped = matrix.stiffened(DAMPING * matrix.trace());
+        let damped = matrix.regularised(DAMPING * matrix.trace());
         let step = damped.solve(right_hand_side) * OVER_RELAXATION;
         if step.is_finite() && !point.is(Point::LOCKED) {
             *point = Point::new(point.xyz() + step, point.tag);

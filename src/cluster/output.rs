@@ -81,7 +81,7 @@ impl<'a> ClusterOutput<'a> {
         let Some(vertices) = &mesh.vertices else {
             let draft = Draft {
                 points: tabulate(surface.points.len(), |point| untagged(surface.point(point))),
-                vertices: tabulate(surface.points.len(), |point| point),
+                source_vertices: tabulate(surface.points.len(), |point| point),
                 triangles,
                 ..Draft::default()
             };
@@ -96,7 +96,7 @@ impl<'a> ClusterOutput<'a> {
             channels: vertices.evaluate(mesh, &new_to_old, &points),
             points,
             triangles: reindexed(&corner_vertices, &used),
-            vertices: used.gather(|vertex| vertices.first_source_vertex(vertex)),
+            source_vertices: used.gather(|vertex| vertices.first_source_vertex(vertex)),
             channel_count: mesh.source.channels.count(),
             components: 0,
         };

@@ -126,8 +126,8 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    /// Whether the pass could remove more than its quota. It leaves at least `1 / MAX_MEMBERS` of
-    /// the points, unless it drops connected components.
+    /// Whether the pass could remove more than its quota. A pass leaves at least
+    /// `1 / MAX_MEMBERS` of the points, unless it drops connected components.
     pub fn may_overshoot(&self, triangles: u32, has_components: bool) -> bool {
         has_components || self.quota < triangles - triangles / MAX_MEMBERS
     }

@@ -22,7 +22,8 @@ pub(crate) const STIFFNESS: f32 = 3e-6;
 /// Chosen by hand, not tuned: it need only be far below any real quadric and far above underflow.
 pub(crate) const MIN_STIFFNESS: f32 = 1e-14;
 /// The best fit to the old planes leaves the larger new triangles inside a curved surface. So the
-/// new point moves on outwards by `BULGE * min(rise above the members, distance from the planes)`.
+/// new point moves on outwards by `BULGE * min(rise, RMS distance from the planes)`, where
+/// `rise` is its height above the centroid of the tree's points.
 /// Tuned on the benchmark's scans and CAD parts, where it lowers the mean error by a few percent:
 /// less lets convex shapes shrink, and more inflates them.
 pub(crate) const BULGE: f32 = 0.15;

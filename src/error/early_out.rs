@@ -55,13 +55,15 @@ impl<'a, S: Simd> OneRingEarlyOut<'a, S> {
     pub fn is_within_one_ring(&mut self, sample: Vec3A, point: u32, early_out: f32) -> bool {
         let (simd, slot, centre) = (self.simd, point as usize % CACHE_SLOTS, self.level.at(point));
         if self.cached_points[slot] != point {
-            let Some(fan) = self.level.surface.adjacency.fans(point).next() else { return false };
-            let (ab, ac) = fan.sides(self.level.points, Vec3x8::splat(simd, centre));
+            let Some(slice) = self.level.surface.adjacency.ring_slices(point).next() else {
+                return false;
+            };
+            let (ab, ac) = slice.sides(self.level.points, Vec3x8::splat(simd, centre));
             let (normal, size) = (ab.cross(ac), ab.dot(ab) + ac.dot(ac));
             let normal_squared = normal.dot(normal);
             // A needle's normal is mostly rounding error. NaN makes it fail every test below.
             let is_usable =
-                fan.active(simd) & normal_squared.simd_gt(size * size * NEEDLE_THINNESS);
+                slice.active(simd) & normal_squared.simd_gt(size * size * NEEDLE_THINNESS);
             let inverse = is_usable.select(normal_squared.recip(), f32x8::splat(simd, f32::NAN));
             let dual = normal * inverse;
             self.cached_points[slot] = point;

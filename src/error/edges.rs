@@ -19,7 +19,7 @@ pub(super) struct SourceEdgeSampler<'a> {
     /// Each level point's squared slope. If it is empty, every slope counts as 1.
     pub squared_slopes: &'a [f32],
     /// An edge is sampled if `length² × squared slope` exceeds this at either end.
-    pub threshold: f32,
+    pub cull_below: f32,
     pub search: &'a FarthestPointSearch<'a>,
 }
 
@@ -78,7 +78,7 @@ impl SourceEdgeSampler<'_> {
                 let owns_edge = own.squared_slopes.simd_gt(others.squared_slopes)
                     | own.squared_slopes.simd_eq(others.squared_slopes)
                         & own.points.simd_lt(others.points);
-                let is_long = (length_squared * own.squared_slopes).simd_gt(self.threshold)
+                let is_long = (length_squared * own.squared_slopes).simd_gt(self.cull_below)
                     & length_squared.simd_ge(
                         (others.level_positions - own.level_positions).length_squared()
                             * QUICK.large_fraction,

@@ -72,9 +72,9 @@ fn at_source_triangles(
     error: f32,
     mode: SamplingMode,
 ) -> f32 {
-    let threshold = EDGE_CULL_FRACTION * error;
+    let cull_below = EDGE_CULL_FRACTION * error;
     let (source, search) = (pair.source.surface, mode.farthest_point_search(&pair.level, error));
-    let edges = SourceEdgeSampler { pair, squared_slopes, threshold, search: &search };
+    let edges = SourceEdgeSampler { pair, squared_slopes, cull_below, search: &search };
     // Whether all of a point's triangles are probed. Otherwise only its edges are sampled.
     let probes_one_ring =
         |point: u32| mode != SamplingMode::Quick || longest_edges[point as usize] == f32::INFINITY;
@@ -84,7 +84,7 @@ fn at_source_triangles(
         let slope =
             || squared_slopes.get(merged_into as usize).unwrap_or(&1.0).max(f32::MIN_POSITIVE);
         mode != SamplingMode::Quick
-            || longest_edge > threshold && longest_edge * slope() > threshold
+            || longest_edge > cull_below && longest_edge * slope() > cull_below
     });
     let of_chunk = |points: SubsetIter| {
         let (probed, interior): (Vec<u32>, Vec<u32>) =

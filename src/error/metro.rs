@@ -82,7 +82,7 @@ impl MetroSurface {
         }
         let sample = |AreaSample { triangle, uv }| {
             let point = SurfacePoint { triangle, barycentrics: uv.extend(1.0 - uv.element_sum()) };
-            let position = query.cold().position(&point);
+            let position = query.bvh_query().position(&point);
             let (distance, normal) =
                 other.distance_and_normal(self.indexed.source.space.to_model(position.into()));
             let own = self.normal_of(triangle);
@@ -108,7 +108,8 @@ impl MetroSurface {
     /// normal.
     fn distance_and_normal(&self, position: [f32; 3]) -> (f64, Vec3A) {
         let position = self.indexed.source.space.to_working(position).into();
-        let SurfaceMatch { cost, point } = self.indexed.query().cold().closest_point(position, 0.0);
+        let SurfaceMatch { cost, point } =
+            self.indexed.query().bvh_query().closest_point(position, 0.0);
         (
             f64::from(cost).sqrt() / f64::from(self.indexed.source.space.scale),
             self.normal_of(point.triangle),
@@ -116,7 +117,7 @@ impl MetroSurface {
     }
 
     fn normal_of(&self, triangle: u32) -> Vec3A {
-        let [a, b, c] = self.indexed.query().cold().corners(triangle);
+        let [a, b, c] = self.indexed.query().bvh_query().corners(triangle);
         (b - a).cross(c - a).normalize_or_zero()
     }
 }

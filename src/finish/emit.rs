@@ -21,7 +21,8 @@ use crate::{
 pub(super) fn normalise_and_clamp(source: &Source, level: &mut Draft) {
     let channels = &source.channels;
     let roles: Vec<(usize, Role)> = source.roles().collect();
-    let vertices = level.channels.par_chunks_mut(level.channel_count.max(1)).zip(&level.vertices);
+    let vertices =
+        level.channels.par_chunks_mut(level.channel_count.max(1)).zip(&level.source_vertices);
     vertices.with_min_len(CHUNK).for_each(|(values, &vertex)| {
         for &(channel, role) in &roles {
             let (value, original) =
@@ -80,7 +81,8 @@ impl MeshEmitter<'_> {
 
     /// The vertex of the caller's mesh that an output vertex stands for.
     fn input_vertex(&self, index: usize) -> u32 {
-        self.source.input_vertices[self.level.vertices[self.draft_vertex(index) as usize] as usize]
+        self.source.input_vertices
+            [self.level.source_vertices[self.draft_vertex(index) as usize] as usize]
     }
 
     /// The value of a blended attribute, with displacements back in model units.

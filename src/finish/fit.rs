@@ -58,10 +58,11 @@ pub(super) fn fit_attributes<'a>(
     };
     // A value that no pass has changed is held fixed, as locked vertices and uniform regions need.
     let is_free = |level: &Draft, vertex: u32, channel: usize| {
-        level.channels_of(vertex)[channel] != original(level.vertices[vertex as usize], channel)
+        level.channels_of(vertex)[channel]
+            != original(level.source_vertices[vertex as usize], channel)
     };
     let starts = tabulate(level.points.len(), |vertex| {
-        walker.descend(level.points[vertex as usize].xyz(), level.vertices[vertex as usize])
+        walker.descend(level.points[vertex as usize].xyz(), level.source_vertices[vertex as usize])
     });
     let areas = tabulate(level.triangles.len(), |triangle| level.area_of(triangle));
     let mut matches = Vec::new();

@@ -55,7 +55,7 @@ pub(super) fn resample<'a>(
             let closest =
                 indexed.query().best_match(point.xyz(), SurfaceMatch::NONE, 0.0, cost).point;
             let inputs = indexed.mesh.triangles[closest.triangle as usize].map(|vertex| {
-                source.input_vertices[indexed.mesh.vertices[vertex as usize] as usize]
+                source.input_vertices[indexed.mesh.source_vertices[vertex as usize] as usize]
             });
             blend_influences(
                 skin,

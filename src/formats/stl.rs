@@ -17,13 +17,13 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
     let count =
         bytes.get(TITLE_BYTES..HEADER_BYTES).map(bytemuck::pod_read_unaligned).map(u32::from_le);
     // The file's length in bytes, if it is binary and its triangle count is right.
-    let claimed = count.map(|count| HEADER_BYTES as u64 + FACET_BYTES * u64::from(count));
+    let binary_length = count.map(|count| HEADER_BYTES as u64 + FACET_BYTES * u64::from(count));
     // Binary files may start with "solid" too, so a matching length takes precedence.
-    if claimed != Some(bytes.len() as u64)
+    if binary_length != Some(bytes.len() as u64)
         && let Some(plain) = canonical_ascii(&bytes)
     {
         bytes = plain.into_bytes();
-    } else if claimed.is_none_or(|claimed| claimed > bytes.len() as u64) {
+    } else if binary_length.is_none_or(|binary_length| binary_length > bytes.len() as u64) {
         let section =
             count.map(|count| format!("the {count} triangles that it claims as binary STL"));
         return Err(FormatError::CutOff(section.unwrap_or("the header".to_owned())));
@@ -33,8 +33,8 @@ pub(super) fn read(mut bytes: Vec<u8>) -> Result<TriangleMesh, FormatError> {
         // A streaming writer may never fill in the count, so derive it from the length if the body
         // is a whole number of triangles.
         let body = (bytes.len() - HEADER_BYTES) as u64;
-        if let (0, Ok(held)) = (body % FACET_BYTES, u32::try_from(body / FACET_BYTES)) {
-            bytes[TITLE_BYTES..HEADER_BYTES].copy_from_slice(&held.to_le_bytes());
+        if let (0, Ok(facet_count)) = (body % FACET_BYTES, u32::try_from(body / FACET_BYTES)) {
+            bytes[TITLE_BYTES..HEADER_BYTES].copy_from_slice(&facet_count.to_le_bytes());
         }
     }
     let (mut file, mut positions) = (Cursor::new(bytes), Vec::new());

@@ -9,7 +9,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
-use super::{Fan, MAX_RING_LEN, OneRingx8};
+use super::{MAX_RING_LEN, OneRingx8, RingSlice};
 use crate::{
     parallel::{CHUNK, exclusive_prefix_sums, fill, resize_for_overwrite, split},
     simd::*,
@@ -35,8 +35,8 @@ pub(crate) struct OppositeEdge {
 pub(crate) struct Adjacency {
     /// The CSR offsets: the one-ring of point `p` is `starts[p]..starts[p + 1]`.
     starts: Vec<u32>,
-    /// All one-rings in turn, then enough zeros to read a whole [`Fan`] or [`OneRingx8`] at the
-    /// last.
+    /// All one-rings in turn, then enough zeros to read a whole [`RingSlice`] or [`OneRingx8`] at
+    /// the last.
     opposite_edges: Vec<OppositeEdge>,
     /// For each opposite edge, its triangle's vertices at `[point, next, previous]`. Empty if the
     /// mesh has no attributes.
@@ -64,15 +64,15 @@ impl Adjacency {
 
     /// The one-ring of `point`, eight triangles at a time.
     #[inline(always)]
-    pub fn fans(&self, point: u32) -> impl Iterator<Item = Fan<'_>> {
+    pub fn ring_slices(&self, point: u32) -> impl Iterator<Item = RingSlice<'_>> {
         let Range { start: mut slot, end } = self.range(point);
         std::iter::from_fn(
             #[inline(always)]
             move || {
                 let len = end.checked_sub(slot).filter(|&len| len > 0)?;
-                let fan = Fan { one_ring: self.opposite_edges[slot..].first_chunk()?, len };
+                let slice = RingSlice { one_ring: self.opposite_edges[slot..].first_chunk()?, len };
                 slot += LANES;
-                Some(fan)
+                Some(slice)
             },
         )
     }

@@ -4,7 +4,7 @@
 
 use rayon::prelude::*;
 
-use super::{Fan, NONE, OppositeEdge, Point, Surface};
+use super::{NONE, OppositeEdge, Point, RingSlice, Surface};
 use crate::{parallel::CHUNK, simd::*};
 
 /// A one-ring of up to this many triangles is searched linearly, and a longer one is sorted first.
@@ -17,7 +17,7 @@ pub(super) fn classify(surface: &mut Surface) {
     let Surface { points, adjacency, .. } = surface;
     points.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, points)| {
         simd_dispatch!(simd => for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {
-            let class = match adjacency.fans(index).next() {
+            let class = match adjacency.ring_slices(index).next() {
                 Some(fan) if is_small_loop(simd, &fan) => 0,
                 _ => class_of(adjacency.one_ring(index)),
             };
@@ -37,7 +37,7 @@ pub(super) fn lock_open_points(surface: &mut Surface, lock_all: bool) {
 
 /// The SIMD fast path: whether `fan` is a whole one-ring and one closed loop, as most are.
 #[inline(always)]
-fn is_small_loop<S: Simd>(simd: S, fan: &Fan) -> bool {
+fn is_small_loop<S: Simd>(simd: S, fan: &RingSlice) -> bool {
     // `table` holds the lane of each opposite edge's successor, in four bits. An edge with none
     // leads to entry 8, which leads to itself.
     let (previous, mut successor) =

@@ -11,6 +11,7 @@ use crate::parallel::{SharedSlice, Subset, for_each_index, tabulate};
 pub(crate) struct Snapshot<'a> {
     pub points: &'a [Point],
     pub triangles: &'a [[u32; 3]],
+    /// The vertex at each corner of `triangles`. Empty if there are no attributes.
     pub vertices: &'a [[u32; 3]],
     pub channels: &'a [Vec4],
     /// For each point, a source point that merged into it. Only read if components may be dropped.
@@ -26,7 +27,7 @@ pub(crate) struct Draft {
     /// Three vertex indices each.
     pub triangles: Vec<[u32; 3]>,
     /// For each vertex, the source's vertex that it stems from.
-    pub vertices: Vec<u32>,
+    pub source_vertices: Vec<u32>,
     /// Indexed by `vertex * channel_count + channel`.
     pub channels: Vec<Vec4>,
     /// The number of channels that each vertex has.
@@ -68,7 +69,7 @@ impl Draft {
                     (slot as usize / channel_count, slot as usize % channel_count);
                 snapshot.channels[vertices[vertex] as usize * channel_count + channel]
             }),
-            vertices,
+            source_vertices: vertices,
             channel_count,
             components: source.components.list.len(),
         }

@@ -17,13 +17,13 @@ mod coincident;
 mod components;
 mod cracks;
 mod draft;
-mod fan;
 mod joins;
 mod merge;
 mod one_rings;
 #[cfg(any(feature = "bevy", feature = "cli"))]
 mod packing;
 mod reindex;
+mod ring_slice;
 mod skeleton;
 #[cfg(feature = "gpu")]
 mod slab;
@@ -47,7 +47,6 @@ pub(crate) use components::ConnectedComponent;
 pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
 pub(crate) use components::{ComponentStats, ConnectedComponents};
 pub(crate) use draft::{Draft, Snapshot};
-pub(crate) use fan::Fan;
 #[cfg(feature = "bevy")]
 pub(crate) use joins::JOIN_TOLERANCE;
 pub(crate) use joins::find_joins;
@@ -55,6 +54,7 @@ pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
 #[cfg(any(feature = "bevy", feature = "cli"))]
 pub(crate) use packing::{Packing, strip_to_list};
 pub(crate) use reindex::{reindexed, used_indices};
+pub(crate) use ring_slice::RingSlice;
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};

@@ -1,8 +1,8 @@
 //! SIMD access to the one-rings of eight points, with one point in each lane. A loop over the
 //! *slots* visits the first triangle of every one-ring, then the second, and so on.
 //!
-//! No lane waits for another's result, so this is far faster than one [`Fan`](super::Fan) after
-//! another, each with its horizontal sums.
+//! No lane waits for another's result, so this is far faster than one
+//! [`RingSlice`](super::RingSlice) after another, each with its horizontal sums.
 
 use super::{OppositeEdge, Point};
 use crate::simd::*;

@@ -2,7 +2,7 @@
 //! that modelling tools and game engines share.
 //!
 //! Each node may hold any number of meshes, with materials of their own, so no mesh is swapped for
-//! another. One member, the *leader*, chooses the level, and the members of other levels show
+//! another. One member, the *primary*, chooses the level, and the members of other levels show
 //! nothing.
 
 use bevy::{
@@ -29,9 +29,9 @@ pub(super) struct NamedLevelMesh {
 
 /// The meshes of two or more hand-made levels of one object.
 pub(super) struct LodGroup {
-    /// Each mesh entity and its level, finest first. The first is the leader.
+    /// Each mesh entity and its level, finest first. The first is the primary.
     pub members: Vec<(Entity, usize)>,
-    /// The meshes of each level, with transforms relative to the leader.
+    /// The meshes of each level, with transforms relative to the primary.
     pub levels: Vec<Vec<HandMadeMesh>>,
     /// The mesh of each member.
     pub meshes: Vec<Handle<Mesh>>,
@@ -41,7 +41,7 @@ pub(super) struct LodGroup {
 }
 
 impl LodGroup {
-    pub fn leader(&self) -> Entity {
+    pub fn primary(&self) -> Entity {
         self.members[0].0
     }
 
@@ -54,10 +54,10 @@ impl LodGroup {
         let mut sorted: Vec<_> = named.iter().collect();
         // Copies of a scene must agree on the order, to share a chain.
         sorted.sort_unstable_by_key(|&(entity, member)| (member.number, member.mesh.id(), entity));
-        let leader = sorted.first()?.1.transform;
-        let relative = |transform: Affine3A| match transform == leader {
+        let primary = sorted.first()?.1.transform;
+        let relative = |transform: Affine3A| match transform == primary {
             true => Affine3A::IDENTITY,
-            false => leader.inverse() * transform,
+            false => primary.inverse() * transform,
         };
         let mut group = Self {
             members: Vec::new(),
@@ -65,7 +65,7 @@ impl LodGroup {
             meshes: sorted.iter().map(|(_, member)| member.mesh.clone()).collect(),
             has_one_origin: named
                 .values()
-                .all(|one| one.transform.translation == leader.translation),
+                .all(|one| one.transform.translation == primary.translation),
         };
         for level in sorted.chunk_by(|a, b| a.1.number == b.1.number) {
             group.members.extend(level.iter().map(|(entity, _)| (**entity, group.levels.len())));

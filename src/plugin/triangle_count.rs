@@ -26,7 +26,7 @@ impl TriangleCounter<'_, '_> {
         let mut total = TriangleCounts::default();
         for (entity, state, visibility) in &self.states {
             // A group's chain counts the triangles of all its members.
-            let is_counted = self.groups.of(entity).is_none_or(|group| group.leader() == entity)
+            let is_counted = self.groups.of(entity).is_none_or(|group| group.primary() == entity)
                 && (!only_in_view || visibility.is_none_or(|visibility| visibility.get()));
             let Some(chain) = self.chains.get(&state.chain).filter(|_| is_counted) else {
                 continue;

@@ -47,7 +47,7 @@ impl Quadric {
     /// Tikhonov regularisation: `A + stiffness * I`, which makes a move in any direction cost
     /// something.
     #[inline]
-    pub fn stiffened(&self, stiffness: f32) -> Self {
+    pub fn regularised(&self, stiffness: f32) -> Self {
         Self { diagonal: self.diagonal + Vec4::splat(stiffness).with_w(0.0), ..*self }
     }
 

@@ -54,7 +54,7 @@ impl<S: Simd> Quadricx8<S> {
     }
 
     #[inline(always)]
-    pub fn stiffened(self, stiffness: f32x8<S>) -> Self {
+    pub fn regularised(self, stiffness: f32x8<S>) -> Self {
         Self {
             diagonal: self.diagonal + Vec3x8 { x: stiffness, y: stiffness, z: stiffness },
             ..self

@@ -156,6 +156,6 @@ impl<S: Simd> GradientCovariancex8<S> {
             self.squares.add_planes(gradients * inverse_area, -self.area);
         }
         *quadrics = *quadrics
-            + self.squares.stiffened(rounding) * f32x8::splat(inverse_area.simd, self.weight);
+            + self.squares.regularised(rounding) * f32x8::splat(inverse_area.simd, self.weight);
     }
 }

@@ -26,7 +26,8 @@ pub(super) struct Assembled {
     pub level: Level,
     /// The Hausdorff distance at rest or in any pose, in the model's units.
     pub error_in_any_pose: f32,
-    /// The squared Hausdorff distance of the reducer's own surface, in working units.
+    /// The squared Hausdorff distance before finishing, in working units. It leaves out dropped
+    /// components, as the next level's measurement will.
     pub reducer_error: f32,
 }
 

@@ -3,7 +3,7 @@
 //!
 //! Four policies decide what follows each level: the octree's takeover ([`OctreeFallback`]),
 //! retries under an error limit ([`LimitRetries`]), errors that never fall ([`Job::error_floor`]),
-//! and restarts from the source ([`Job::go_on`]).
+//! and restarts from the source ([`Job::restart_around_limit`]).
 
 use std::fmt;
 
@@ -156,7 +156,15 @@ impl Job {
         let source = &self.indexed.source;
         let retry = self.limit_retries.after(source, stop, level.reached_target);
         self.stop = retry.or_else(|| self.schedule.accept(source, level));
-        self.go_on(target, reducer_error)
+
+        // The next level is made from this one, unless either has an error limit.
+        let is_limit = |target| matches!(target, Some(Target::MaxError(_)));
+        if is_limit(target) || is_limit(self.schedule.target()) {
+            self.error_floor = 0.0;
+            return self.restart_around_limit();
+        }
+        self.error_floor = reducer_error;
+        Ok(())
     }
 
     fn keep_errors_rising(&self, level: &mut Level) {
@@ -166,18 +174,15 @@ impl Job {
         }
     }
 
-    /// Readies the reducer for the next level, which is usually made from the last. But an error
-    /// limit must guard every collapse from the source on, and it ends in a stall, so collapse
-    /// starts afresh both before and after one.
-    fn go_on(&mut self, last_target: Option<Target>, last_error: f32) -> Result<(), SimplifyError> {
-        let is_limit = |target| matches!(target, Some(Target::MaxError(_)));
-        let meets_limit = is_limit(last_target) || is_limit(self.schedule.target());
-        self.error_floor = if meets_limit { 0.0 } else { last_error };
-        if meets_limit && self.stop.is_some() && !self.settings.method.clusters() {
-            self.octree_fallback = OctreeFallback::default();
-            self.restart(self.settings.method)?;
+    /// Collapse starts from the source both before and after an error limit: the limit must guard
+    /// every collapse from the source on, and it leaves the reducer stalled. Clustering can go back
+    /// to the source by itself.
+    fn restart_around_limit(&mut self) -> Result<(), SimplifyError> {
+        if self.stop.is_none() || self.settings.method.clusters() {
+            return Ok(());
         }
-        Ok(())
+        self.octree_fallback = OctreeFallback::default();
+        self.restart(self.settings.method)
     }
 
     /// Replaces the reducer with one that starts from the source.
@@ -236,7 +241,7 @@ mod tests {
 
     /// Returns whether the job that measured nothing built a BVH of the source.
     fn assert_same_meshes_unmeasured(simplifier: Simplifier) -> bool {
-        let mesh = shapes::rock(20, 1);
+        let mesh = shapes::rock(40, 1);
         let measured = simplifier.chain(&mesh).unwrap();
         let job = simplifier.unmeasured().start_chain(&mesh).unwrap();
         let indexed = job.indexed.clone();

@@ -140,7 +140,7 @@ impl Simplifier {
         match self.method {
             Method::Regions => CollapseMethod::Regions { fraction, records: self.records },
             Method::Vertices => CollapseMethod::Vertices(self.sets),
-            _ => CollapseMethod::Trees,
+            Method::Tree | Method::Grid | Method::Octree => CollapseMethod::Trees,
         }
     }
 

@@ -24,9 +24,10 @@ pub(super) enum StallVerdict {
 impl OctreeFallback {
     pub fn judge(&mut self, settings: &Simplifier, level: Level) -> StallVerdict {
         if let Some(stalled) = self.stalled.take() {
-            // Locks stop clustering too, and then it has only made the shape worse.
-            let useful = stalled.mesh.triangle_count() as f32 * USEFUL_RATIO;
-            if !level.reached_target && level.mesh.triangle_count() as f32 > useful {
+            // Locked vertices stall the octree too. Its level is then a worse shape for no fewer
+            // triangles.
+            let max_useful_triangles = stalled.mesh.triangle_count() as f32 * USEFUL_RATIO;
+            if !level.reached_target && level.mesh.triangle_count() as f32 > max_useful_triangles {
                 return StallVerdict::Revert(self.stalled.insert(stalled).clone());
             }
         } else if !level.reached_target && may_take_over(settings, level.method) {

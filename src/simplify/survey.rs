@@ -45,6 +45,7 @@ fn curve_points(
     triangle_area: f64,
 ) -> Result<Vec<CurvePoint>, SimplifyError> {
     let scale = f64::from(source.space.scale);
+    // In working units, and clamped so that the weights stay finite in `f32`.
     let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE_FLOOR, 1e12);
     let samples =
         AttributeSamples::new(source, SAMPLE_FACTOR * AttributeSamples::default_count(source));

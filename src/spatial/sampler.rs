@@ -11,7 +11,8 @@ use crate::{mesh::Surface, parallel::CHUNK};
 /// The step of the R2 sequence: (1/ρ, 1/ρ²), where ρ is the plastic number.
 const R2_STEP: DVec2 = DVec2::new(0.754_877_666_246_693, 0.569_840_290_998_053);
 
-/// The arithmetic of the R2 sequence, whose term `n` is `fract(offset + n × step)`.
+/// The arithmetic of the R2 sequence, whose term `n` is `fract(offset + n × step)`. Any offset
+/// would do, but changing one changes every result that is sampled with it.
 #[derive(Clone, Copy)]
 pub(crate) enum Sequence {
     /// In `f32`, which resolves `fract` for a few thousand samples.

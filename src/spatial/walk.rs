@@ -67,13 +67,13 @@ impl SurfaceWalk<'_> {
         }
         for _ in 0..super::MAX_DESCENT_STEPS {
             let mut nearest = point;
-            for fan in self.adjacency.fans(point) {
-                let distances = (fan.next_positions(simd, self.points)
+            for slice in self.adjacency.ring_slices(point) {
+                let distances = (slice.next_positions(simd, self.points)
                     - Vec3x8::splat(simd, sample))
                 .length_squared();
-                let (distance, lane) = min_lane(distances, fan.active(simd));
+                let (distance, lane) = min_lane(distances, slice.active(simd));
                 if distance < best {
-                    (best, nearest) = (distance, fan.one_ring[lane].next);
+                    (best, nearest) = (distance, slice.one_ring[lane].next);
                 }
             }
             if nearest == point || self.is_high_valence(nearest) {
@@ -145,12 +145,12 @@ impl SurfaceWalk<'_> {
         if self.is_high_valence(point) {
             return false;
         }
-        for fan in self.adjacency.fans(point) {
-            let (ab, ac) = fan.sides(self.points, Vec3x8::splat(simd, centre));
+        for slice in self.adjacency.ring_slices(point) {
+            let (ab, ac) = slice.sides(self.points, Vec3x8::splat(simd, centre));
             let closest = ClosestPointx8::project(Vec3x8::splat(simd, sample - centre), ab, ac);
-            let (distance, lane) = min_lane(closest.distance, fan.active(simd));
+            let (distance, lane) = min_lane(closest.distance, slice.active(simd));
             if distance < hit.distance {
-                let OppositeEdge { next, previous } = fan.one_ring[lane];
+                let OppositeEdge { next, previous } = slice.one_ring[lane];
                 let (u, v) = (closest.u[lane], closest.v[lane]);
                 *hit = WalkHit { distance, points: [point, next, previous], u, v };
             }

@@ -116,7 +116,7 @@ impl WarmStartQuery<'_> {
         }
         let best = hit.distance.min(self.at(start).distance_squared(sample));
         self.walk_needles(sample, start, early_out).map_or_else(
-            || self.cold().nearest_triangle(sample, best, early_out).0,
+            || self.bvh_query().nearest_triangle(sample, best, early_out).0,
             |found| found.min(best),
         )
     }
@@ -145,7 +145,7 @@ impl WarmStartQuery<'_> {
             return None;
         }
         let nearer = (hit.distance > verify_above)
-            .then(|| self.cold().nearest_triangle(sample, hit.distance / 2.0, 0.0).1);
+            .then(|| self.bvh_query().nearest_triangle(sample, hit.distance / 2.0, 0.0).1);
         Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
             Some(&points) => {
                 let barycentrics = simd_dispatch!(simd => {
@@ -186,12 +186,12 @@ impl WarmStartQuery<'_> {
         for _ in 0..MAX_NEEDLE_STEPS {
             let (before, length_squared) = (best, needle_length_squared(nearest)?);
             for point in nearest.into_iter().filter(|&point| !is_high_valence(point)) {
-                for fan in adjacency.fans(point) {
+                for slice in adjacency.ring_slices(point) {
                     let triangles =
-                        fan.one_ring.map(|opposite| [point, opposite.next, opposite.previous]);
+                        slice.one_ring.map(|opposite| [point, opposite.next, opposite.previous]);
                     let (distance, lane) = simd_dispatch!(simd => min_lane(
                         self.closest_on(simd, sample, &triangles).distance,
-                        fan.active(simd),
+                        slice.active(simd),
                     ));
                     if distance < best {
                         (best, nearest) = (distance, triangles[lane]);
@@ -211,7 +211,7 @@ impl WarmStartQuery<'_> {
 
     /// The same triangles, for a cold search: one that has no point to start from.
     #[inline]
-    pub fn cold(&self) -> ClosestPointQuery<'_> {
+    pub fn bvh_query(&self) -> ClosestPointQuery<'_> {
         ClosestPointQuery { points: self.points, triangles: &self.surface.triangles, bvh: self.bvh }
     }
 }

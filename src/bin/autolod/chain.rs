@@ -48,7 +48,7 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     let rows = (1..=depth).map(|level| summarise_level(&input.pieces, &chains, level));
     let backend = report::backend_of(chains.iter().flatten());
     if arguments.json {
-        let level = |row: LevelSummary| {
+        let level = |row: BakedLevelSummary| {
             json!({
                 "triangles": row.triangles,
                 "error": row.error,
@@ -65,7 +65,7 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     }
     let mut text =
         format!("level   triangles      error  visible error\n    0{:>12}\n", count(source));
-    for (level, LevelSummary { triangles, error, visible_error }) in (1..).zip(rows) {
+    for (level, BakedLevelSummary { triangles, error, visible_error }) in (1..).zip(rows) {
         text +=
             &format!("{level:>5}{:>12}{error:>11.3e}{visible_error:>15.3e}\n", count(triangles));
     }
@@ -74,15 +74,15 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
 
 /// The whole model at one level: triangles over all instances, and errors in the model's units.
 #[derive(Default)]
-struct LevelSummary {
+struct BakedLevelSummary {
     triangles: usize,
     error: f32,
     visible_error: f32,
 }
 
 /// Level 0 is the source. A piece whose chain is shorter than `level` counts with its last level.
-fn summarise_level(pieces: &[Piece], chains: &[Vec<Level>], level: usize) -> LevelSummary {
-    let mut row = LevelSummary::default();
+fn summarise_level(pieces: &[Piece], chains: &[Vec<Level>], level: usize) -> BakedLevelSummary {
+    let mut row = BakedLevelSummary::default();
     for (piece, chain) in pieces.iter().zip(chains) {
         let (shown, scale) = (chain[..level.min(chain.len())].last(), piece.largest_scale() as f32);
         let mesh = shown.map_or(&piece.mesh, |level| &level.mesh);

@@ -51,7 +51,7 @@ fn sum_subtree(
         let weight =
             POINT_DISTANCE_WEIGHT * quadric.area() * point.importance() + MIN_POINT_DISTANCE_WEIGHT;
         return OctreeNode {
-            quadric: quadric.stiffened(weight),
+            quadric: quadric.regularised(weight),
             minimiser: point.xyz(),
             min_cost: 0.0,
             error: 0.0,

@@ -78,7 +78,7 @@ fn regularised_minimum(
     let mut weight = REGULARISATION * quadric.trace();
     for _ in 0..REGULARISATION_TRIES {
         // A second solve, regularised towards the first, removes most of the centroid's pull.
-        let regularised = quadric.stiffened(weight);
+        let regularised = quadric.regularised(weight);
         let solution =
             centroid + regularised.solve(residual + regularised.solve(residual) * weight);
         if solution.cmpge(min - margin).all() && solution.cmple(max + margin).all() {

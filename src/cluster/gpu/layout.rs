@@ -77,7 +77,7 @@ pub(super) struct GpuClusterSettings {
 pub(super) struct GpuClusterState {
     pub grid: UniformGrid,
     pub scan_length: u32,
-    pub is_listed: u32,
+    pub has_explicit_cells: u32,
     pub normal_split: u32,
     pub seed: u32,
 }

@@ -177,10 +177,10 @@ impl GpuClustering {
         let all_below = |indices: &[u32], count: u32| {
             indices.iter().fold(true, |all, &index| all & (index < count))
         };
-        let is_sound = all_below(&merged.cluster_of, self.report.clusters)
+        let is_valid = all_below(&merged.cluster_of, self.report.clusters)
             && all_below(&merged.remaining, self.sizes.triangles)
             && merged.points.iter().all(|point| point.position.is_finite());
-        is_sound.then_some(merged).ok_or_else(|| "the device returned a malformed mesh".to_owned())
+        is_valid.then_some(merged).ok_or_else(|| "the device returned a malformed mesh".to_owned())
     }
 }
 
@@ -193,7 +193,7 @@ impl ClusterBackend for GpuClustering {
                     CellAssignment::Grid(grid) => self.state.grid = *grid,
                     CellAssignment::Listed(cells) => self.runner.write("cells", 0, cells)?,
                 }
-                self.state.is_listed = matches!(cells, CellAssignment::Listed(_)).into();
+                self.state.has_explicit_cells = matches!(cells, CellAssignment::Listed(_)).into();
                 (self.state.normal_split, self.state.seed) = (normal_split as u32, 0);
                 self.uses_planar_filter =
                     matches!(normal_split, NormalSplit::Filtered | NormalSplit::Walls);

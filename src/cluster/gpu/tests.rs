@@ -31,7 +31,7 @@ fn the_shader_matches_rust_and_is_portable() {
 
     agree!(SHADER, PlaneSums: quadric, normal);
     agree!(SHADER, UniformGrid: origin, cells_per_unit, last_cell, padding);
-    agree!(SHADER, ClusterState: grid, scan_length, is_listed, normal_split, seed);
+    agree!(SHADER, ClusterState: grid, scan_length, has_explicit_cells, normal_split, seed);
     agree!(SHADER, ClusterReport: clusters, triangles, has_overflowed, round);
     agree!(SHADER, ClusterSettings: source_points, source_triangles, source_vertices,
         channel_count, motion_channels, typical_triangles, is_optimal, table_slots,

@@ -121,7 +121,7 @@ pub(super) fn select_vertices(
             || PointClass::of(&mesh.source.surface, source_point, cosine).line().is_some();
         let strays = |root: u32| line.is_some_and(|ends| !ends.contains(&root));
         let quadric = quadrics[point as usize];
-        let quadric = quadric.stiffened(STIFFNESS * quadric.trace());
+        let quadric = quadric.regularised(STIFFNESS * quadric.trace());
         let cheapest = min_cost(edges, point, &quadric);
         let excess = |root: u32| cost(surface, point, root, &quadric) / cheapest;
         let rank = |root: u32| match settings.contraction {

@@ -27,7 +27,7 @@ pub(crate) fn limit_level(
         let trees = triangles[triangle as usize].map(|point| moved[point as usize].tag);
         trees.iter().any(|&tree| tree != NONE && marks[tree as usize] >= mark::UNCHECKED)
     });
-    let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
+    let (pair, marks) = (mesh.surface_pair_at(moved, bvh), SharedSlice::new(marks));
     changed.for_each(|triangle| {
         let [a, b, c] = triangles[triangle as usize].map(|point| target_of(moved, point));
         if a != b

@@ -23,7 +23,7 @@ pub(crate) fn limit_source_points(
     moved: &[Point],
     marks: &mut [u32],
 ) {
-    let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
+    let (pair, marks) = (mesh.surface_pair_at(moved, bvh), SharedSlice::new(marks));
     for_each_index(mesh.source_to_level.len(), |point| {
         if pair.source_point_distance(point, limit) > limit {
             restore_nearest(pair.source.at(point), limit, mesh, bvh, moved, &marks);
@@ -40,7 +40,7 @@ pub(crate) fn limit_source_triangles(
     moved: &[Point],
     marks: &mut [u32],
 ) {
-    let (pair, marks) = (mesh.pair_at(moved, bvh), SharedSlice::new(marks));
+    let (pair, marks) = (mesh.surface_pair_at(moved, bvh), SharedSlice::new(marks));
     let triangles = &mesh.source.surface.triangles;
     for_each_index(triangles.len(), |triangle| {
         if let Some((distance, sample)) =
@@ -66,7 +66,7 @@ fn restore_nearest(
     let before = WarmStartQuery { surface, points: &surface.points, bvh };
     // `cold` searches the BVH with no starting guess. The search radius is wider than the limit,
     // and above zero, so that a triangle exactly at the limit is still found.
-    match before.cold().nearest_triangle(sample, 2.0 * limit + f32::MIN_POSITIVE, 0.0).1 {
+    match before.bvh_query().nearest_triangle(sample, 2.0 * limit + f32::MIN_POSITIVE, 0.0).1 {
         NONE => {}
         triangle => reject_trees_at(surface.triangles[triangle as usize], moved, marks),
     }

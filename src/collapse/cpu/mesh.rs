@@ -45,7 +45,11 @@ impl WorkingMesh {
 
     /// Distance queries between the source and this mesh with its points at `moved`. `bvh` must
     /// bound the triangles there.
-    pub(super) fn pair_at<'a>(&'a self, moved: &'a [Point], bvh: &'a Bvh) -> SurfacePair<'a> {
+    pub(super) fn surface_pair_at<'a>(
+        &'a self,
+        moved: &'a [Point],
+        bvh: &'a Bvh,
+    ) -> SurfacePair<'a> {
         let level = WarmStartQuery { surface: self.surface(), points: moved, bvh };
         self.indexed.pair_with(level, &self.source_to_level, &self.level_to_source)
     }
@@ -62,8 +66,9 @@ impl WorkingMesh {
 pub(crate) struct WorkingVertices {
     /// The attribute channels of each vertex in turn.
     pub channels: Vec<Vec4>,
-    /// A union-find forest: for each vertex, one that it has merged with, or itself if it is the
-    /// leader of its set.
+    /// The merge forest: for each vertex, one that it has merged into, or itself if it is the
+    /// *leader* of its set. `UnionFind` does not serve here, since it makes the lowest index the
+    /// root, and a locked vertex must stay the leader whatever its index.
     pub leaders: Vec<u32>,
 }
 

@@ -21,26 +21,27 @@ pub(super) fn non_manifold_mark(
     let other = collapsed.members(root).last().unwrap_or(root);
     let has =
         |opposite: &OppositeEdge, point: u32| opposite.next == point || opposite.previous == point;
-    let joins_safely = |neighbour: u32| {
-        let (here, there) = (
+    let can_fuse_edges = |neighbour: u32| {
+        let (at_root, at_other) = (
             adjacency.edge_triangle_count(root, neighbour),
             adjacency.edge_triangle_count(other, neighbour),
         );
-        let between = adjacency
+        let shared_triangles = adjacency
             .one_ring(root)
             .iter()
             .filter(|opposite| has(opposite, other) && has(opposite, neighbour))
             .count();
-        // The collapse fuses the two edges to `neighbour`. The fused edge has `here + there - 2`
-        // triangles, so one of the two must be manifold, or the topology would change.
-        there == 0 || between == 1 && (here == 2 || there == 2)
+        // The collapse fuses the two edges to `neighbour`. The fused edge has
+        // `at_root + at_other - 2` triangles, so one of the two must be manifold, or the topology
+        // would change.
+        at_other == 0 || shared_triangles == 1 && (at_root == 2 || at_other == 2)
     };
     let is_valid = adjacency.one_ring(root).iter().all(|opposite| {
-        let doubles = adjacency
+        let duplicates_triangle = adjacency
             .one_ring(other)
             .iter()
             .any(|twin| has(twin, opposite.next) && has(twin, opposite.previous));
-        !doubles && joins_safely(opposite.next) && joins_safely(opposite.previous)
+        !duplicates_triangle && can_fuse_edges(opposite.next) && can_fuse_edges(opposite.previous)
     });
     let outranks = |neighbour: u32| {
         let tree = collapsed.moved(neighbour).tag;

@@ -19,7 +19,7 @@ pub(crate) fn find_quadrics(
     channels: &[Vec4],
     quadrics: &mut Vec<Quadric>,
 ) {
-    find_adjusted(pass, mesh, channels, quadrics, regularised);
+    find_adjusted(pass, mesh, channels, quadrics, regularise_and_scale);
 }
 
 /// Computes plain area-weighted quadrics, for vertex decimation.
@@ -62,8 +62,8 @@ fn find_adjusted(
 
 /// Stiffens a quadric so that it can be solved, and scales it by `area^(-1/4)`.
 #[inline(always)]
-fn regularised(quadric: Quadric) -> Quadric {
+fn regularise_and_scale(quadric: Quadric) -> Quadric {
     // Weighting by area alone gives the best mean error, but sacrifices small sharp features.
-    quadric.stiffened(STIFFNESS * quadric.trace() + MIN_STIFFNESS)
+    quadric.regularised(STIFFNESS * quadric.trace() + MIN_STIFFNESS)
         * (1.0 / quadric.area().sqrt().sqrt())
 }

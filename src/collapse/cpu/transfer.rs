@@ -1,6 +1,6 @@
-//! Carries vertex attributes to the merged points. A union-find joins the vertices that merge, and
-//! each set's leader takes the area-weighted mean of the values that [`predict`](super::predict)
-//! extrapolates.
+//! Carries vertex attributes to the merged points. A merge forest joins the vertices that merge,
+//! and each set's leader takes the area-weighted mean of the values that
+//! [`predict`](super::predict) extrapolates.
 //!
 //! Two vertices merge only where a collapsed edge joins them inside one triangle. Any other vertex
 //! travels with its point and takes values from its own side, so a seam neither tears nor smears. A
@@ -216,7 +216,7 @@ impl AttributeTransfer<'_> {
     }
 }
 
-/// The union-find root of `vertex`. `step` gives a vertex's parent.
+/// The leader of `vertex`: the root of its merge forest. `step` gives a vertex's parent.
 #[inline]
 pub(super) fn leader_of(step: impl Fn(u32) -> u32, mut vertex: u32) -> u32 {
     while step(vertex) != vertex {

@@ -125,13 +125,13 @@ impl CollapseCheck<'_, AfterAllTrees<'_>> {
     #[inline(always)]
     fn flips_any<S: Simd>(&self, simd: S, root: u32) -> bool {
         for member in members_of(self.collapsed.members, root) {
-            for fan in self.surface.adjacency.fans(member) {
+            for slice in self.surface.adjacency.ring_slices(member) {
                 let triangles =
-                    fan.one_ring.map(|opposite| [member, opposite.next, opposite.previous]);
+                    slice.one_ring.map(|opposite| [member, opposite.next, opposite.previous]);
                 let mut suspects =
-                    lanes_in(self.moved_triangles(simd, &triangles).suspects(fan.active(simd)));
+                    lanes_in(self.moved_triangles(simd, &triangles).suspects(slice.active(simd)));
                 if suspects.any(|lane| {
-                    self.flips(&SurvivingTriangle { member, before: fan.one_ring[lane] })
+                    self.flips(&SurvivingTriangle { member, before: slice.one_ring[lane] })
                 }) {
                     return true;
                 }
@@ -148,13 +148,13 @@ impl CollapseCheck<'_, AfterAllTrees<'_>> {
         let mut ring = [0; MAX_VALENCE as usize + LANES];
         let (mut survivors, mut kept, mut lost_sixths) = (0, 0, 0);
         for member in members_of(self.collapsed.members, root) {
-            for fan in self.surface.adjacency.fans(member) {
+            for slice in self.surface.adjacency.ring_slices(member) {
                 let (next, previous) =
-                    (|at: usize| fan.one_ring[at].next, |at: usize| fan.one_ring[at].previous);
+                    (|at: usize| slice.one_ring[at].next, |at: usize| slice.one_ring[at].previous);
                 let next_trees = u32x8_from_fn(simd, |at| moved[next(at) as usize].tag);
                 let previous_trees = u32x8_from_fn(simd, |at| moved[previous(at) as usize].tag);
                 let (active, inside) =
-                    (fan.active(simd), [next_trees.simd_eq(root), previous_trees.simd_eq(root)]);
+                    (slice.active(simd), [next_trees.simd_eq(root), previous_trees.simd_eq(root)]);
                 let stays = active & !(inside[0] | inside[1]);
                 lost_sixths += 3 * count(active & (inside[0] ^ inside[1]))
                     + 2 * count(active & inside[0] & inside[1]);

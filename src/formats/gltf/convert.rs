@@ -95,7 +95,7 @@ impl Gltf {
         let materials = super::items(&json["materials"]).iter().enumerate();
         let materials: Vec<_> = materials.map(|(index, json)| self.material(index, json)).collect();
         let object = |Primitive { mesh, slot, .. }: &Primitive| Object {
-            name: one_line(&json["meshes"][mesh]["name"]),
+            name: obj_safe_name(&json["meshes"][mesh]["name"]),
             material: index_in(&json["meshes"][mesh]["primitives"][slot]["material"])
                 .and_then(|index| materials.get(index).cloned()),
         };
@@ -116,7 +116,7 @@ impl Gltf {
             }
         };
         // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
-        let name = format!("{}{index}", one_line(&json["name"]).replace(' ', "_") + "_");
+        let name = format!("{}{index}", obj_safe_name(&json["name"]).replace(' ', "_") + "_");
         Material {
             color: serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]),
             // "bin" is the file extension for an image whose format is not recognised.
@@ -127,7 +127,7 @@ impl Gltf {
 }
 
 /// A JSON name with control characters and backslashes replaced by spaces, so that OBJ can hold it.
-fn one_line(name: &Value) -> String {
+fn obj_safe_name(name: &Value) -> String {
     name.as_str()
         .unwrap_or_default()
         .replace(|character: char| character.is_control() || character == '\\', " ")

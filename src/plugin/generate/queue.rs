@@ -43,7 +43,8 @@ pub(super) fn start_jobs(
         copies.bytes < settings.upload_bytes_per_frame.max(1)
             && (workers.jobs() == 0 || workers.jobs() < MAX_RUNNING && has_memory)
     };
-    // The copies so far could not be put off, and must not hold up their own jobs.
+    // What this frame has copied so far are `RENDER_WORLD`-only inputs, which could not wait. They
+    // do not count against the upload budget, or they would hold up their own jobs.
     copies.bytes = 0;
     if chains.is_empty() || !may_start(&jobs.workers, copies, 0) {
         return;
@@ -98,7 +99,8 @@ impl Ranker<'_, '_> {
             if let Some(old) = priority.filter(|_| users > max_users) {
                 rank = rank.max(old.rank);
             }
-            // Eight samples are charged as one entity.
+            // The budget counts entities. Sampling a mesh's bounds is charged as one for every
+            // eight vertices.
             budget = budget.saturating_sub(users + BOUNDS_SAMPLES / 8);
             *priority = Some(JobPriority { rank, frame: jobs.frame });
             entry.priority = *priority;

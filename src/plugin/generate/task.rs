@@ -10,9 +10,12 @@ use std::{
 };
 
 use super::{input::JobInput, work::Work};
-use crate::plugin::{
-    jobs::{JobResult, Readiness, SteppedJob, Task, Workers},
-    renderer::lock,
+use crate::{
+    plugin::{
+        jobs::{JobResult, SteppedJob, Task, Workers},
+        renderer::lock,
+    },
+    reducer::StepState,
 };
 
 /// Hands a job to the workers, and counts `bytes` against the memory budget while it lives.
@@ -29,8 +32,8 @@ struct SharedWork {
 }
 
 impl SteppedJob for SharedWork {
-    fn step(&self) -> Readiness {
-        let Some(work) = lock(&self.work).take() else { return Readiness::Finished };
+    fn step(&self) -> StepState<()> {
+        let Some(work) = lock(&self.work).take() else { return StepState::Ready(()) };
         // A panic on a rayon thread would abort the game.
         let work = catch_unwind(AssertUnwindSafe(|| work.step()))
             .unwrap_or_else(|_| Err("the simplifier panicked, which is a bug".into()))
@@ -38,13 +41,13 @@ impl SteppedJob for SharedWork {
         // Progress must not fall when a job starts over on the CPU. Non-negative floats are
         // ordered as their bits are.
         self.progress.fetch_max(work.progress().to_bits(), Relaxed);
-        let readiness = work.readiness();
+        let step_state = work.step_state();
         *lock(&self.work) = Some(work);
-        readiness
+        step_state
     }
 
     fn take_result(&self) -> Option<JobResult> {
-        match lock(&self.work).take_if(|work| work.readiness() == Readiness::Finished)? {
+        match lock(&self.work).take_if(|work| matches!(work, Work::Finished(_)))? {
             Work::Finished(result) => Some(result.map(|output| *output)),
             Work::Unstarted(..) | Work::Simplifying(_) | Work::AwaitingGpu(_) => None,
         }

@@ -13,8 +13,9 @@ use crate::{
     plugin::{
         bounds::SourceBounds,
         convert::{MeshTemplate, mark_joins, triangles_of},
-        jobs::{JobOutput, LevelSummary, Readiness, RefreshBasis, Reservation},
+        jobs::{JobOutput, LevelSummary, RefreshBasis, Reservation},
     },
+    reducer::StepState,
     spatial::IndexedSource,
 };
 
@@ -68,11 +69,11 @@ impl Work {
         }
     }
 
-    pub fn readiness(&self) -> Readiness {
+    pub fn step_state(&self) -> StepState<()> {
         match self {
-            Self::Unstarted(..) | Self::Simplifying(_) => Readiness::Runnable,
-            Self::AwaitingGpu(_) => Readiness::AwaitingGpu,
-            Self::Finished(_) => Readiness::Finished,
+            Self::Unstarted(..) | Self::Simplifying(_) => StepState::Working,
+            Self::AwaitingGpu(_) => StepState::Waiting,
+            Self::Finished(_) => StepState::Ready(()),
         }
     }
 

@@ -25,7 +25,7 @@ pub(super) use self::{
     entry::{ChainEntry, JobPriority, JobState},
     output::{JobOutput, JobResult, LevelSummary},
     refresh::{RefreshBasis, Refresher},
-    workers::{Readiness, Reservation, SteppedJob, Task, Workers, wake_gpu_waiters},
+    workers::{Reservation, SteppedJob, Task, Workers, wake_gpu_waiters},
 };
 use super::{
     AutoLod, LodChain,

@@ -14,7 +14,7 @@ use std::{
 use bevy::prelude::*;
 
 use super::JobResult;
-use crate::plugin::renderer::lock;
+use crate::{plugin::renderer::lock, reducer::StepState};
 
 /// The plugin's own threads. Where there are none, as on the web, each job takes one step a frame.
 #[derive(Resource, Clone)]
@@ -54,17 +54,9 @@ impl Drop for Reservation {
     }
 }
 
-/// Whether a job can take another step.
-#[derive(Clone, Copy, PartialEq)]
-pub(in crate::plugin) enum Readiness {
-    Runnable,
-    AwaitingGpu,
-    Finished,
-}
-
 /// A job as the workers see it.
 pub(in crate::plugin) trait SteppedJob: Send + Sync {
-    fn step(&self) -> Readiness;
+    fn step(&self) -> StepState<()>;
     /// `None` until the job has finished.
     fn take_result(&self) -> Option<JobResult>;
     /// The completed fraction of the job.
@@ -155,12 +147,12 @@ fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
     drop(garbage);
     let Some((sequence, job)) = lock(&queue).runnable.pop_first() else { return };
     match job.upgrade().map(|job| job.step()) {
-        Some(Readiness::Runnable) => {
+        Some(StepState::Working) => {
             lock(&queue).runnable.insert(sequence, job);
             rayon::spawn(move || run_one_step(queue));
         }
-        Some(Readiness::AwaitingGpu) => drop(lock(&queue).awaiting_gpu.insert(sequence, job)),
-        Some(Readiness::Finished) | None => {}
+        Some(StepState::Waiting) => drop(lock(&queue).awaiting_gpu.insert(sequence, job)),
+        Some(StepState::Ready(())) | None => {}
     }
 }
 
@@ -185,9 +177,9 @@ mod tests {
     struct NamedJob(char, AtomicUsize, mpsc::Sender<char>);
 
     impl SteppedJob for NamedJob {
-        fn step(&self) -> Readiness {
+        fn step(&self) -> StepState<()> {
             self.2.send(self.0).unwrap();
-            if self.1.fetch_add(1, Relaxed) < 2 { Readiness::Runnable } else { Readiness::Finished }
+            if self.1.fetch_add(1, Relaxed) < 2 { StepState::Working } else { StepState::Ready(()) }
         }
 
         fn take_result(&self) -> Option<JobResult> {

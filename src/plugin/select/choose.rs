@@ -53,21 +53,21 @@ pub(in crate::plugin) struct LevelChooser<'w, 's> {
 }
 
 impl LevelChooser<'_, '_> {
-    /// Chooses and shows the entity's level. In a LOD group, the leader chooses for all members.
+    /// Chooses and shows the entity's level. In a LOD group, the primary chooses for all members.
     pub(super) fn choose(&mut self, entity: Entity) {
         let group = self.groups.of(entity);
-        let leader = group.map_or(entity, |group| group.leader());
+        let primary = group.map_or(entity, |group| group.primary());
         if let Ok((mut cache, ..)) = self.entities.get_mut(entity)
-            && entity != leader
+            && entity != primary
         {
             *cache = SelectionCache::default();
         }
         let Ok((mut cache, mut expiry, transform, skin, layers, fade)) =
-            self.entities.get_mut(leader)
+            self.entities.get_mut(primary)
         else {
             return;
         };
-        let Some(state) = self.applier.state(leader) else { return };
+        let Some(state) = self.applier.state(primary) else { return };
         let (mut level, mut is_culled) = (state.level, state.is_culled);
         let alone = [(entity, 0)];
         let members = group.map_or(&alone[..], |group| &group.members);
@@ -86,7 +86,7 @@ impl LevelChooser<'_, '_> {
             (level, is_culled) = (0, false);
         }
         let mut self_and_ancestors =
-            std::iter::once(leader).chain(self.parents.iter_ancestors(leader));
+            std::iter::once(primary).chain(self.parents.iter_ancestors(primary));
         let own = self_and_ancestors.find_map(|above| self.selections.get(above).ok());
         let selection = own.unwrap_or(const { &LodSelection::DEFAULT });
         cache.bounds = self.world_bounds.of(&chain.bounds, transform, skin);

@@ -116,7 +116,8 @@ impl ExpiredEntities<'_, '_> {
         }
         let views = &*self.views;
         let now = if change == CameraChange::Gradual { views.odometer } else { Expiry::NEVER.0 };
-        // Slices are several times as fast, but a sparse disabling component rules them out.
+        // Iterating over whole table slices is several times as fast as entity by entity. Bevy
+        // refuses it if the game disables entities with a sparse-set component.
         let Ok(tables) = self.entities.contiguous_iter_mut() else {
             for (entity, cache, mut expiry) in &mut self.entities {
                 let is_valid = now.is_before(expiry.0) || cache.renew(&mut expiry, views);

@@ -118,7 +118,7 @@ pub(in crate::plugin) struct FadeChanges<'w, 's> {
 impl FadeChanges<'_, '_> {
     /// Queues the entities whose ranges are outdated, or that still draw themselves.
     pub(super) fn list(&self, queue: &mut Vec<Entity>) {
-        // A LOD group's leader answers for its members.
+        // A LOD group's primary answers for its members.
         let leaders = self.entities.iter().filter(|(_, cache, _, level_children)| {
             cache.revision != 0 && level_children.wants_fade
         });

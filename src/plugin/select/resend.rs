@@ -25,7 +25,8 @@ pub(in crate::plugin) fn resend_skipped_changes(
             mesh.set_changed();
         }
     }
-    // With new children, an entity also draws itself until their pipelines are back.
+    // Respawn each cross-fade's children. While children are new and their pipelines compile, the
+    // entity draws its own mesh too, so it does not vanish.
     for entity in &fades {
         commands.entity(entity).queue_silenced(despawn_level_children);
         queue.0.push(entity);

@@ -6,14 +6,14 @@ use crate::simd::{LANES, Simd, Vec3x8, first_lanes, mask32x8};
 
 /// Up to eight triangles of one point's one-ring.
 #[derive(Clone, Copy)]
-pub(crate) struct Fan<'a> {
+pub(crate) struct RingSlice<'a> {
     /// Their opposite edges. Lanes from `len` on hold other edges, which are safe to gather from.
     pub one_ring: &'a [OppositeEdge; LANES],
     /// The triangles left in the one-ring, from lane 0 on. It may exceed eight.
     pub len: usize,
 }
 
-impl Fan<'_> {
+impl RingSlice<'_> {
     /// The lanes that belong to the one-ring.
     #[inline(always)]
     pub fn active<S: Simd>(&self, simd: S) -> mask32x8<S> {
