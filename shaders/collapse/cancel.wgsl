@@ -1,6 +1,6 @@
-// The rollback step of parallel edge collapse: cancels the trees that were marked invalid or
-// surplus, by putting their points back. That changes the triangles of the neighbouring trees, so
-// those are marked for another check.
+// The rollback step of parallel edge collapse: cancels the trees (sets of points that each collapse
+// to one) that failed a check or are surplus to the pass, by putting their points back. That
+// changes the triangles of the neighbouring trees, so those are marked for another check.
 //
 // Its CPU twin is `src/collapse/cpu/cancel.rs`.
 

@@ -1,6 +1,7 @@
-// Applies the planned collapses by stream compaction: each point is sent to its root, and one
-// prefix sum over the points and then the triangles closes the gaps. Lee and Kyung call this the
-// lazy update.
+// Applies the planned collapses by stream compaction: each point is sent to its root (the point
+// that it merges into), and one prefix sum over the points and then the triangles closes the gaps.
+// Lee and Kyung, "Parallel mesh simplification using embedded tree collapsing", call this the lazy
+// update.
 //
 // Its CPU twin is `src/collapse/cpu/compact.rs`.
 

@@ -1,6 +1,6 @@
 // Prunes small connected components, which edge collapse alone can never remove. A component
-// competes with the trees under the same cost threshold. An edge collapse removes two triangles, so
-// a component's price is `2 * cost / triangles`.
+// competes with the edge collapses under the same cost threshold. An edge collapse removes two
+// triangles, so a component's price is `2 * cost / triangles`.
 //
 // Its CPU twin is `src/collapse/cpu/components.rs`.
 

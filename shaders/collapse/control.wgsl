@@ -2,8 +2,13 @@
 //
 // The host records every kernel of a pass whether it will be needed or not. These kernels apply
 // rules.wgsl and size the dispatches that follow them, to zero when there is nothing to do.
+//
+// A pass selects trees (sets of points that each collapse to one). It checks them in rounds, each
+// of which cancels those that fail. When a round cancels none, the pass has settled, and it
+// commits: it applies the collapses and compacts the mesh.
 
-// Writes the workgroup count of each domain, or zeros unless `runs`.
+// Writes the indirect dispatch arguments of each domain: what a kernel runs over, such as the
+// points or the BVH's leaves. They are zero if `runs` is false.
 fn size_dispatches(runs: bool) {
     let on = u32(runs);
     let progress = control.progress;
@@ -19,7 +24,7 @@ fn size_dispatches(runs: bool) {
     extents[DOMAIN_LEAF_PARENTS] = workgroup_counts(on * div_ceil(leaves, BVH_ARITY));
 }
 
-// Swaps the two work lists: the one that was being filled is read from here on.
+// Swaps the two work lists: the one that was being filled is read from here on. See list.wgsl.
 @compute @workgroup_size(1)
 fn close_list() {
     control.listed = atomicExchange(&tally.listed, 0u);
@@ -34,6 +39,7 @@ fn begin_job() {
     size_dispatches(true);
 }
 
+// Plans a new pass, unless the last is still under way or the passes are finished.
 @compute @workgroup_size(1)
 fn begin_pass() {
     let starts = control.phase == PHASE_BETWEEN_PASSES && !is_finished(control.progress);
@@ -73,6 +79,7 @@ fn end_final_check() {
     }
 }
 
+// Sizes the compaction, whose one prefix sum runs over the points and then the triangles.
 @compute @workgroup_size(1)
 fn begin_commit() {
     control.scan_length = control.progress.points + control.progress.triangles;
@@ -94,15 +101,16 @@ fn end_commit() {
     size_dispatches(commits);
 }
 
-// The host records this before it knows whether the passes have reached their goal.
+// Starts to measure the Hausdorff distance, if the passes are finished. The host records this
+// before it knows whether they are.
 @compute @workgroup_size(1)
 fn begin_measuring() {
     atomicStore(&tally.largest, bitcast<u32>(settings.goal.error_floor));
     size_dispatches(control.phase == PHASE_BETWEEN_PASSES && is_finished(control.progress));
 }
 
-// Freezes the largest distance so far. Where triangles are sampled depends on it, so it must not
-// vary with the timing of threads.
+// Freezes the largest squared distance found at the points. Where triangles are sampled depends on
+// it, so it must not vary with the timing of threads.
 @compute @workgroup_size(1)
 fn end_measuring_points() {
     control.error_at_points = largest_so_far();

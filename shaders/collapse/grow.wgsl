@@ -1,9 +1,9 @@
-// Splits the forest of cheapest edges into trees whose quadric error is under the threshold, and
-// positions each tree's merged point, after Lee and Kyung, "Parallel mesh simplification using
-// embedded tree collapsing".
+// Splits the forest formed by each point's cheapest edge into trees whose quadric error is under
+// the threshold, and positions each tree's merged point, after Lee and Kyung, "Parallel mesh
+// simplification using embedded tree collapsing".
 //
 // The forest is kept in `scratch` as first-child and next-sibling indices. One thread grows trees
-// breadth first from each top, the head of a whole tree of the forest.
+// breadth first from each top: a root of the forest before it is split.
 //
 // Its CPU twin is `src/collapse/cpu/grow.rs`.
 

@@ -1,11 +1,11 @@
-// Selects a nearly maximal independent set of points at least three edges apart, lowest key first,
-// in rounds in the style of Luby, "A simple parallel algorithm for the maximal independent set
-// problem".
+// Selects a nearly maximal independent set of points at least three edges apart, lowest key
+// (quantised cost) first, in rounds in the style of Luby, "A simple parallel algorithm for the
+// maximal independent set problem".
 //
-// A point is a candidate while its parent edge has a key. In each round every point finds its local
-// minimum: the lowest candidate among itself and its neighbours. A candidate that is the minimum of
-// all its neighbours becomes a centre. regions.wgsl finds it a collapse, and it then claims its
-// one-ring as its region.
+// A point is a candidate while its entry in `parent_edges` has a key. In each round every point
+// finds its local minimum: the lowest candidate among itself and its neighbours. A candidate that
+// is the minimum of all its neighbours becomes a centre. regions.wgsl finds it a collapse, and it
+// then claims its one-ring as its region.
 //
 // Its CPU twin is `src/collapse/cpu/independent_set.rs`.
 

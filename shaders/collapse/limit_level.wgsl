@@ -1,5 +1,6 @@
-// Enforces an error limit from the level to the source: one side of the Hausdorff distance. Samples
-// the mesh as it would be after the planned collapses, and rejects the trees that stray too far.
+// Enforces an error limit from the level (the simplified mesh) to the source: one side of the
+// Hausdorff distance. Samples the mesh as it would be after the planned collapses, and rejects the
+// trees (sets of points that each collapse to one) that stray too far.
 //
 // This file is linked in the TO_SOURCE module, where the `searched_` functions read the source.
 //

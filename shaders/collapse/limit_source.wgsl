@@ -1,5 +1,6 @@
-// Enforces an error limit from the source to the level: one side of the Hausdorff distance. Samples
-// the source, and rejects the trees that would leave a sample too far from the collapsed mesh.
+// Enforces an error limit from the source to the level (the simplified mesh): one side of the
+// Hausdorff distance. Samples the source, and rejects the trees (sets of points that each collapse
+// to one) that would leave a sample too far from the collapsed mesh.
 //
 // Its CPU twin is `src/collapse/cpu/limit_source.rs`.
 

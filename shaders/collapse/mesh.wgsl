@@ -1,6 +1,6 @@
 // Reads the mesh of an edge collapse job: its point-to-triangle adjacency in CSR form, its vertices
-// and its goal. A slot of `adjacency` holds one corner of a point's one-ring. Twin of
-// `mesh/adjacency.rs`.
+// and its goal (where to stop). A slot of `adjacency` holds one corner of a point's one-ring. Twin
+// of `mesh/adjacency.rs`.
 
 // The slots of `adjacency` that hold a point's corners, from x up to y.
 fn one_ring_of(point: u32) -> vec2u {

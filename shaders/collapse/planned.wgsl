@@ -1,5 +1,6 @@
-// Counts the triangles that a planned collapse removes. The link condition holds a tree to that
-// count, and trimming sums it.
+// Counts the triangles that a planned collapse removes. The link condition checks that count for
+// each tree (a set of points that collapses to one), and trim.wgsl sums it to keep a pass within
+// its quota.
 //
 // Its CPU twin is `src/collapse/cpu/planned.rs`.
 

@@ -1,5 +1,6 @@
 // Computes each point's quadric for the quadric error metric (QEM) from its current one-ring, anew
-// in every pass. A high-valence point gets an inert quadric, and sits out the pass.
+// in every pass. A high-valence point gets a placeholder quadric, and does not collapse in the
+// pass.
 //
 // Its CPU twin is `src/collapse/cpu/quadrics.rs`.
 

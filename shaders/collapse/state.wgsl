@@ -1,5 +1,6 @@
-// The cost keys, tree marks and failure bits that the stages of an edge collapse pass share. Twin
-// of `collapse/state.rs`, which documents their encodings.
+// What the stages of an edge collapse pass share: keys (quantised costs), marks (the status of each
+// tree, a set of points that collapses to one) and failure bits (a Bloom filter of each point's
+// failed edges). Twin of `collapse/state.rs`, which documents their encodings.
 
 // Whether the point of this edge has been selected as the centre of a region.
 fn is_centre(parent_edge: ParentEdge) -> bool {

@@ -1,5 +1,5 @@
-// Finds a pass's automatic cost threshold: a percentile of the points' cheapest edges, estimated by
-// one workgroup from a histogram of a stratified sample.
+// Finds the automatic cost threshold of an edge collapse pass: a percentile of the points' cheapest
+// edges, estimated by one workgroup from a histogram of a stratified sample.
 //
 // Its CPU twin is `src/collapse/cpu/threshold.rs`.
 

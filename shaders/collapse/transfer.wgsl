@@ -1,9 +1,11 @@
-// Carries vertex attributes to the merged points. A merge forest joins two vertices where a
-// collapsed edge joins them inside one triangle, so seams do not tear. Each set's leader takes the
-// area-weighted mean of what its triangles' gradients predict at the new position, as in Hoppe,
-// "New quadric metric for simplifying meshes with appearance attributes".
+// Carries vertex attributes to the merged points. A disjoint-set forest joins two vertices where a
+// collapsed edge joins them inside one triangle, so seams do not tear. Each set's leader (the
+// vertex that stays) takes the area-weighted mean of what its triangles' gradients predict at the
+// new position, as in Hoppe, "New quadric metric for simplifying meshes with appearance
+// attributes".
 //
-// A tree's thread owns the vertices of its points, so no atomics are needed.
+// One thread owns all the vertices of a tree (a set of points that collapses to one), so no atomics
+// are needed.
 //
 // Its CPU twin is `src/collapse/cpu/transfer.rs`.
 

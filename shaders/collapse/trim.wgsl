@@ -1,7 +1,9 @@
-// Keeps a pass within its quota of triangles, or its fraction of the regions, by giving up the
-// costliest valid trees. A two-digit radix select over the cost keys, weighted by the triangles
-// that each tree removes, finds the cut. `histogram` and `bin_reaching` are those of
-// threshold.wgsl.
+// Holds an edge collapse pass to its quota of triangles to remove, by giving up the costliest valid
+// trees (sets of points that each collapse to one). The independent regions method also caps the
+// quota at a fraction of what all valid trees would remove.
+//
+// A two-digit radix select over the keys (quantised costs), weighted by the triangles that each
+// tree removes, finds the cut-off cost. `histogram` and `bin_reaching` are those of threshold.wgsl.
 //
 // Its CPU twin is `src/collapse/cpu/trim.rs`.
 

@@ -1,6 +1,6 @@
-// Checks each tree for flipped triangles and the link condition, against the mesh as it would be if
-// all trees collapsed at once. `collapse/cpu/check.rs` says why the link condition is written more
-// than once.
+// Checks each tree (a set of points that collapses to one) for flipped triangles and the link
+// condition, against the mesh as it would be if all trees collapsed at once.
+// `collapse/cpu/check.rs` says why the link condition is written more than once.
 //
 // The first three functions describe that mesh to check.wgsl in the MAIN module. The REGIONS module
 // links those of the same names in pair.wgsl, which describe one edge collapse alone.

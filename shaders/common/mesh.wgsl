@@ -3,10 +3,12 @@
 //
 // The structs mirror those in `mesh/surface.rs`, `mesh/adjacency.rs` and `quadric/algebra.rs`.
 
-// A welded position in working units. The tag's low byte holds its flags and importance.
+// A welded position in working units: the model's, scaled to about 1,000 across. The tag's low byte
+// holds the point's flags and importance.
 struct Point { position: vec3f, tag: u32 }
-// The symmetric matrix of a QEM (quadric error metric) quadric about its own point. `diagonal` is
-// xx, yy, zz and the area; `mixed` is xy, yz and zx.
+// The symmetric matrix of a QEM (quadric error metric) quadric with its point as the origin, so it
+// has no linear or constant term. `diagonal` is xx, yy, zz and the area of its triangles; `mixed`
+// is xy, yz and zx.
 struct Quadric { diagonal: vec4f, mixed: vec4f }
 // One triangle of a point's one-ring, as the edge opposite that point, in winding order.
 struct OppositeEdge { next: u32, previous: u32 }
@@ -38,14 +40,14 @@ fn has_flag(point: u32, flags: u32) -> bool {
     return (points[point].tag & flags) != 0u;
 }
 
-// A multiply-xorshift integer hash.
+// A multiply-xorshift integer hash, with the golden ratio's multiplier and one of MurmurHash3's.
 fn hash(value: u32) -> u32 {
     let mixed = value * 0x9e3779b1u;
     return (mixed ^ (mixed >> 15u)) * 0x85ebca6bu;
 }
 
 // Whether the triangle with these edge vectors and their cross product is too thin to have a useful
-// normal or gradient.
+// normal or attribute gradient. SLIVER_RATIO comes from Rust, where it is explained.
 fn is_sliver(first: vec3f, second: vec3f, normal: vec3f) -> bool {
     let size = length_squared(first) + length_squared(second);
     return length_squared(normal) <= SLIVER_RATIO * size * size;

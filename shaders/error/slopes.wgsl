@@ -1,8 +1,9 @@
-// Finds the slope of the level at each point, which culls triangles and edges from the search for
-// the Hausdorff distance: where the level is nearly flat, the distance cannot peak far above its
-// values at the points. Twin of `src/error/slopes.rs`, which derives the bound.
+// Finds the slope of the level (the simplified mesh) at each point, which culls triangles and edges
+// from the search for the Hausdorff distance: where the level is nearly flat, the distance cannot
+// peak far above its values at the points. Twin of `src/error/slopes.rs`, which derives the bound.
 //
-// No buffer is free for the slopes, so while a level is measured they lie in the tags of `moved`.
+// No buffer is free for the slopes, so while a level is measured they are stored in the `tag`
+// fields of `moved`, the buffer that holds a collapse pass's new positions.
 
 // The largest sin² of the angle between one of the point's edges and its tangent plane. It is 1,
 // which culls nothing, where there is no normal or culling is off.

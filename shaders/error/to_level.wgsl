@@ -1,6 +1,6 @@
-// Distances from the source's points and triangles to the level: one direction of the Hausdorff
-// distance. Each search is warm-started at the level's point that a source point merged into.
-// Distances are squared, in working units. Twin of `src/spatial/pair.rs`.
+// Distances from the source's points and triangles to the level (the simplified mesh): one
+// direction of the Hausdorff distance. Each search is warm-started at the level's point that a
+// source point merged into. Distances are squared, in working units. Twin of `src/spatial/pair.rs`.
 
 // The surface that `spatial/warm_start.wgsl` searches is the level. `searched_point` comes from
 // `culling.wgsl` or `collapse/limit_source.wgsl`, whichever the module includes.

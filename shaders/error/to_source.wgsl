@@ -1,7 +1,7 @@
-// Distances from the level's points and triangles to the source, and the kernels that take their
-// maximum: one direction of the Hausdorff distance. Each search is warm-started at a source point
-// that merged into the level's. Distances are squared, in working units. Twin of
-// `src/spatial/pair.rs` and `src/error/hausdorff.rs`.
+// Distances from the points and triangles of the level (the simplified mesh) to the source, and the
+// kernels that take their maximum: one direction of the Hausdorff distance. Each search is
+// warm-started at a source point that merged into the level's. Distances are squared, in working
+// units. Twin of `src/spatial/pair.rs` and `src/error/hausdorff.rs`.
 
 // The surface that `spatial/warm_start.wgsl` searches is the source.
 fn searched_point(point: u32) -> vec3f { return source_points[point].position; }

@@ -1,7 +1,8 @@
 //! The interface between the host and a back end of vertex clustering, on the CPU or the GPU.
 //!
 //! The host submits one [`ClusterRequest`] at a time and polls for its [`ClusterReply`]. Counting
-//! is separate from merging, so that a search for the cell size pays only for counts.
+//! the triangles that a cell size leaves is separate from merging the clusters into a mesh, so that
+//! a search for the cell size pays only for counting.
 
 use std::sync::Arc;
 

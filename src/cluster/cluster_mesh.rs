@@ -1,8 +1,8 @@
 //! The mesh that vertex clustering reads and makes: the source, or a level made from it.
 //!
 //! A level keeps the summed quadrics (QEM) and attribute means of the source's triangles. These add
-//! up, so a level made from the last is as good as one made from the source, and a chain's work
-//! shrinks with its levels.
+//! up, so a level made from the last is as good as one made from the source, and each coarser level
+//! takes less work.
 
 use std::sync::Arc;
 

@@ -1,9 +1,10 @@
-//! The reducer for vertex clustering: a state machine that takes a back end to each level.
+//! Drives vertex clustering: a state machine that sends requests to the CPU or GPU back end until
+//! it has each level of detail.
 //!
 //! A *trial* clusters the mesh with one cell size and counts the triangles. To reach a triangle
 //! count, [`CellSizeSearch`] brackets the size by trials, and only the best trial is merged into a
 //! level. Under an error limit every trial is merged and measured. A fixed resolution needs no
-//! search. An octree first has its nodes' errors computed, once for a whole chain.
+//! search. An octree first has its nodes' errors computed, once for all the levels.
 
 use std::sync::Arc;
 

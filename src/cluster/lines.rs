@@ -1,5 +1,5 @@
-//! Keeps the triangles that vertex clustering collapses to an edge, as it does those of a wire, so
-//! that they can be drawn as lines.
+//! Keeps the triangles that vertex clustering collapses to an edge, such as those of a thin wire,
+//! so that they can be drawn as lines.
 //!
 //! Until a level is finished, a line is stored as the degenerate triangle `[a, b, b]`.
 

@@ -1,4 +1,4 @@
-//! Converts a clustered mesh into a reducer's result.
+//! Converts a clustered mesh into the result that every simplification method returns.
 //!
 //! It compacts away unused points and vertices, fits the rest to the source by least squares,
 //! rewinds flipped triangles, and evaluates the attributes at the final positions. The clustered

@@ -1,9 +1,10 @@
 //! Searches for the cell size at which vertex clustering just meets a triangle or error goal.
 //!
-//! This is root finding by proportional steps, safeguarded by a bracket as in bisection. Counts and
-//! errors follow the cell size only roughly, since points cross cell walls both ways, so no slope
-//! is trusted. A count can also jump right over its goal. Further *rounds* then repeat the search
-//! on shifted grids, and at last without the normal split.
+//! This is root finding by proportional steps, safeguarded by a bracket as in bisection. Triangle
+//! counts and errors follow the cell size only roughly, since a change of size both splits and
+//! joins clusters, so no slope is trusted. A count can also jump right over its goal. Further
+//! *rounds* then repeat the search on shifted grids, and at last without splitting cells by normal.
+//! A *trial* clusters the mesh at one cell size.
 //!
 //! The constants were chosen by hand. They trade the number of trials against closeness to a goal.
 

@@ -1,9 +1,9 @@
 //! Finds the interior edges of the source along which the Hausdorff distance could peak.
 //!
-//! An edge is culled unless it is long enough, for the level's slope there, to hide a peak between
-//! its ends: [`slopes`](super::slopes) derives the bound. The rest are sampled at their midpoints.
-//! Distances are squared. On the GPU, `source_probe` in `shaders/error/to_level.wgsl` culls the
-//! edges, and `shaders/error/culling.wgsl` samples them.
+//! An edge is culled unless it is long enough, for the simplified mesh's slope there, to hide a
+//! peak between its ends: [`slopes`](super::slopes) derives the bound. The rest are sampled at
+//! their midpoints. Distances are squared. On the GPU, `source_probe` in
+//! `shaders/error/to_level.wgsl` culls the edges, and `shaders/error/culling.wgsl` samples them.
 
 use glam::Vec3A;
 

@@ -2,7 +2,7 @@
 //! and Scopigno, *Metro: measuring error on simplified surfaces*.
 //!
 //! Each area-weighted sample gets a closest-point search of the BVH, with no early-out. This serves
-//! the command's `compare` and the viewer, and no job uses it.
+//! `autolod compare` and the viewer. Simplification itself does not use it.
 
 use glam::{DVec3, Vec2, Vec3A};
 use rayon::prelude::*;
@@ -31,8 +31,8 @@ pub struct Distances {
     pub mean: f64,
     /// The root mean square distance.
     pub rms: f64,
-    /// The mean angle between a triangle's normal and that of the nearest triangle of the other
-    /// surface.
+    /// The mean angle, in degrees, between a triangle's normal and that of the nearest triangle of
+    /// the other surface.
     pub normal_degrees: f64,
 }
 

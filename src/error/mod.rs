@@ -1,5 +1,5 @@
-//! Measures how far a level lies from its source: the sampled Hausdorff distance at rest and in
-//! poses, and the RMS error of the attributes.
+//! Measures how far a level (a simplified mesh) lies from its source: the sampled Hausdorff
+//! distance at rest and in poses, and the RMS error of the attributes.
 //!
 //! For a Hausdorff distance only the maximum matters, so each closest-point search has an
 //! early-out: it stops at the first triangle that is within the maximum so far. Nearly all stop in

@@ -1,10 +1,10 @@
 //! Per-point bounds that cull triangles and edges from the search for the Hausdorff distance.
 //!
 //! Where both surfaces are height fields over one plane, their distance peaks at a point of either,
-//! or where two edges cross. Along a source edge, a crease of the level adds at most
-//! `crease angle × edge length / 4` to the distance at the ends, and that angle is about twice the
-//! slope. So where the level is nearly flat or the source's edges are short, the points suffice.
-//! The WGSL twin is `shaders/error/slopes.wgsl`.
+//! or where two edges cross. Along a source edge, a crease of the level (the simplified mesh) adds
+//! at most `crease angle × edge length / 4` to the distance at the ends, and that angle is about
+//! twice the slope. So where the level is nearly flat or the source's edges are short, the points
+//! suffice. The WGSL twin is `shaders/error/slopes.wgsl`.
 
 use glam::Vec3A;
 

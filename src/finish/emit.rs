@@ -1,5 +1,5 @@
-//! Writes a draft out as a [`TriangleMesh`] in model units, with the attribute layout of the
-//! source.
+//! Writes a draft (a simplified mesh in its internal form) out as a [`TriangleMesh`] in model
+//! units, with the attribute layout of the source.
 //!
 //! Blended attributes come from the draft's channels, and the others are copied from the input
 //! vertex that each vertex stands for. Tangents are made orthogonal to their normals again

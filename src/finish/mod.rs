@@ -1,4 +1,5 @@
-//! Turns a reducer's draft into a finished mesh, and measures the errors that only then exist.
+//! Turns a draft (a simplified mesh in its internal form) into a finished mesh, and measures the
+//! errors that only then exist.
 //!
 //! In order: a least-squares fit of the attributes, resampling of the skin weights, growth of
 //! thinned aggregates such as foliage, flat normals, and vertex cache optimisation. It runs on the

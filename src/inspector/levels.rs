@@ -1,5 +1,5 @@
-//! Shows a chain in the inspector's panel: a table of its levels, and a log-log plot of error
-//! against triangle count.
+//! Shows one mesh's levels of detail in the inspector's panel: a table of them, and a log-log plot
+//! of error against triangle count.
 
 use bevy::color::ColorToPacked;
 use bevy_egui::egui::{self, Color32, RichText, Ui};

@@ -1,5 +1,5 @@
-//! The section of the inspector's panel that lists the tagged mesh entities, and shows the settings
-//! and the levels of the one that is chosen.
+//! The section of the inspector's panel that lists the mesh entities under an `AutoLod` component,
+//! and shows the settings and the levels of the one that is chosen.
 
 use bevy::{
     ecs::{entity::EntityHashSet, system::SystemParam},

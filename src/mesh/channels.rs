@@ -1,5 +1,6 @@
-//! Attributes as the reducers carry them: each is a *channel* of four floats for each vertex, with
-//! a weight that turns its squared error into a squared distance for the attribute quadrics.
+//! Attributes as the simplification algorithms carry them: each is a *channel* of four floats for
+//! each vertex, with a weight that turns its squared error into a squared distance for the
+//! attribute quadrics.
 //!
 //! Morph targets and the test poses of a skin are *motion* channels, which hold displacements.
 

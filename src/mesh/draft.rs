@@ -1,5 +1,6 @@
-//! A level between reducing and finishing. A [`Snapshot`] borrows a reducer's arrays, and stream
-//! compaction turns it into a [`Draft`]: an indexed mesh with only the vertices that it uses.
+//! A level of detail after a reducer (a simplification algorithm) has made it, and before it is
+//! finished for output. A [`Snapshot`] borrows a reducer's arrays, and stream compaction turns it
+//! into a [`Draft`]: an indexed mesh with only the vertices that it uses.
 
 use glam::Vec4;
 

@@ -1,4 +1,4 @@
-//! Meshes as users give them, and as the reducers hold them.
+//! Meshes as users give them, and as the reducers (the simplification algorithms) hold them.
 //!
 //! A [`TriangleMesh`] is checked and welded into a [`Source`]: a [`Surface`] with CSR adjacency,
 //! its attribute [`Channels`], and its connected components. A reducer's result comes back as a

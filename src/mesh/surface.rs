@@ -1,5 +1,5 @@
-//! The welded, indexed triangle mesh that the reducers work on, and its points, whose flags share a
-//! 16-byte load with their positions.
+//! The welded, indexed triangle mesh that the simplification algorithms work on, and its points,
+//! whose flags share a 16-byte load with their positions.
 
 use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec3A};

@@ -22,8 +22,8 @@ pub(crate) use union_find::UnionFind;
 /// Elements in one parallel task. Chosen by hand, not tuned. With fewer, scheduling costs more than
 /// the work; with more, small meshes use only one thread.
 ///
-/// It must be a multiple of 64 for [`Subset`]. Float sums are grouped by it, so a change alters
-/// their rounding.
+/// It must be a multiple of 64, so that each task owns whole words of a [`Subset`]'s bit set. Float
+/// sums are grouped by it, so a change alters their rounding.
 pub(crate) const CHUNK: usize = 2048;
 
 /// A hash, which gives tests repeatable pseudo-random input.

@@ -1,6 +1,6 @@
 //! The child entities through which a mesh entity draws what one `Mesh3d` cannot: each level of a
-//! dithered cross-fade, or a level's lines. These are their components; `select` keeps them up to
-//! date.
+//! dithered cross-fade, or a level's lines (thin parts that collapsed to edges). These are their
+//! components; `select` keeps them up to date.
 
 use bevy::{ecs::archetype::ArchetypeId, prelude::*};
 

@@ -1,10 +1,10 @@
 //! The Bevy plugin: discrete levels of detail, generated in the background and selected by
 //! screen-space error.
 //!
-//! Three folders of systems run in each frame. `track` gives each tagged mesh entity a chain,
-//! `select` swaps its `Mesh3d` for the right level, and `generate` runs the jobs that make chains.
-//! None of them imports another: they share the types in the other modules here, which import none
-//! of them, and only this file wires them together.
+//! Three folders of systems run in each frame. `track` gives each tagged mesh entity a chain (one
+//! mesh's levels of detail), `select` swaps its `Mesh3d` for the right level, and `generate` runs
+//! the jobs that make chains. None of them imports another: they share the types in the other
+//! modules here, which import none of them, and only this file wires them together.
 
 #[cfg(feature = "gltf")]
 mod baked;

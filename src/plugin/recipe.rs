@@ -1,5 +1,5 @@
-//! The *recipe* of a chain: everything that decides its levels. It is the key of the chain cache,
-//! so entities with equal recipes share one job and one chain.
+//! The *recipe* of a chain (one mesh's levels of detail): everything that decides its levels. It is
+//! the key of the chain cache, so entities with equal recipes share one job and one chain.
 
 use bevy::{math::Affine3A, prelude::*};
 

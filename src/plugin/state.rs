@@ -1,5 +1,5 @@
 //! The components that the plugin puts on the mesh entities that it manages: their source mesh,
-//! their chain and current level, and whether a view has seen them.
+//! their chain (one mesh's levels of detail) and current level, and whether a view has seen them.
 
 use bevy::{asset::uuid_handle, camera::visibility::NoAutoAabb, prelude::*};
 

@@ -1,5 +1,5 @@
-//! Makes a public [`Level`] of a reducer's result: measures it if asked, finishes its mesh, and
-//! converts its errors to the model's units.
+//! Makes a public [`Level`] of a simplification algorithm's result: measures it if asked, finishes
+//! its mesh, and converts its errors to the model's units.
 
 use super::{Backend, Level, Method};
 use crate::{

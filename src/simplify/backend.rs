@@ -1,4 +1,5 @@
-//! Picks the reducer for a method and a back end, and falls back from the GPU to the CPU.
+//! Picks the reducer (simplification algorithm) for a method and a back end, and falls back from
+//! the GPU to the CPU.
 
 use super::{Backend, Method, Simplifier, SimplifyError};
 use crate::{

@@ -4,7 +4,8 @@
 //! stop at the same slope, the *price*: the error that one more triangle or vertex would remove.
 //! The price that spends the budget is found by bisection.
 
-/// On a smooth surface, squared error ∝ size^-2. This extrapolates a curve beyond its points.
+/// On a smooth surface, squared error ∝ size^-2. This extrapolates a curve beyond its points, where
+/// slope ∝ size^-3.
 const ERROR_EXPONENT: f64 = 2.0;
 
 /// How a mesh's error grows as it shrinks. A *size* is a count of triangles or of vertices.
@@ -13,7 +14,7 @@ pub(super) struct ErrorCurve {
     pub instances: usize,
     /// The lower convex hull of the (size, error) points, largest size first.
     steps: Vec<(f64, f64)>,
-    /// The error of dropping every instance, if the mesh may be dropped.
+    /// The error of dropping every instance, or `None` if the mesh may not be dropped.
     pub loss: Option<f64>,
 }
 
@@ -74,12 +75,13 @@ fn slope(larger: (f64, f64), smaller: (f64, f64)) -> f64 {
     ((smaller.1 - larger.1) / (larger.0 - smaller.0)).max(1e-200)
 }
 
-/// The price at which the meshes come to `budget`, or as near as they can.
+/// The price at which `Σ size × instances` is `budget`, or as near as it can be.
 pub(super) fn price_for_budget(curves: &[ErrorCurve], budget: usize) -> f64 {
     let spent = |price: f64| {
         curves.iter().map(|curve| curve.size_at(price) * curve.instances).sum::<usize>()
     };
-    // Bisects log(price), over most of the range of `f64`.
+    // Bisects log(price), over most of the range of `f64`. 24 halvings find the price to within
+    // 0.01%.
     let (mut low, mut high) = (-500.0f64, 500.0f64);
     for _ in 0..24 {
         let middle = low.midpoint(high);

@@ -1,7 +1,8 @@
 //! Keeps the promise of [`Target::MaxError`](super::Target::MaxError) by retrying with more margin.
 //!
-//! A reducer checks the limit only at samples. The job then measures the result on a finer grid,
-//! and if that finds the limit broken, it reduces again under a narrower one.
+//! A reducer (simplification algorithm) checks the limit only at samples. The job then measures the
+//! result on a finer grid, and if that finds the limit broken, it reduces again under a narrower
+//! one.
 
 use crate::{mesh::Source, reducer::Stop};
 

@@ -1,9 +1,9 @@
-//! A resumable simplification: drives a reducer through one level or a whole chain, a bounded step
-//! at a time, and decides what is measured.
+//! A resumable simplification: drives a reducer (simplification algorithm) through one level of
+//! detail or a whole chain of them, a bounded step at a time, and decides what is measured.
 //!
-//! Four policies decide what follows each level: the octree's takeover ([`OctreeFallback`]),
-//! retries under an error limit ([`LimitRetries`]), errors that never fall ([`Job::error_floor`]),
-//! and restarts from the source ([`Job::restart_around_limit`]).
+//! Four policies decide what follows each level: a switch to octree clustering when edge collapse
+//! stalls ([`OctreeFallback`]), retries under an error limit ([`LimitRetries`]), errors that never
+//! fall ([`Job::error_floor`]), and restarts from the source ([`Job::restart_around_limit`]).
 
 use std::fmt;
 

@@ -1,7 +1,8 @@
 //! The simplifier as a program without Bevy uses it: settings, jobs, chains and whole models.
 //!
-//! A [`Simplifier`] holds the settings and starts a [`Job`]. The job picks a reducer and a back
-//! end, and has each result measured and finished as a [`Level`].
+//! A [`Simplifier`] holds the settings and starts a [`Job`]. The job picks a reducer
+//! (simplification algorithm) and a back end, and has each result measured and finished as a
+//! [`Level`].
 
 mod assemble;
 mod backend;

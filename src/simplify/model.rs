@@ -1,5 +1,5 @@
 //! Simplifies the meshes of one model together, under one budget, and keeps them joined where they
-//! meet. Triangles go to the pieces where they remove the most error: see [`super::budget`].
+//! meet. Triangles go to the meshes where they remove the most error: see [`super::budget`].
 
 use std::sync::{
     Arc,

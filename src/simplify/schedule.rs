@@ -1,5 +1,6 @@
-//! Which levels a job makes: turns the user's targets, or a chain's halving, into stopping rules
-//! for a reducer, and keeps the levels that are worth keeping.
+//! Which levels a job makes: turns the user's targets, or the repeated halving that makes a chain
+//! of levels, into stopping rules for a reducer (simplification algorithm), and keeps the levels
+//! that are worth keeping.
 
 use super::{Level, Simplifier, Target, error_limit};
 use crate::{mesh::Source, reducer::Stop};

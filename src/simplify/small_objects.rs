@@ -1,5 +1,5 @@
-//! Small-object culling for a model: which pieces, such as rivets, may be dropped whole, what that
-//! costs, and the one-sided Hausdorff distance that it causes.
+//! Small-object culling for a model: which of its meshes, such as rivets, may be dropped whole,
+//! what that costs, and the one-sided Hausdorff distance that it causes.
 
 use glam::{DVec3, Vec3};
 use rayon::prelude::*;

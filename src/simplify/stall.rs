@@ -1,4 +1,4 @@
-//! Ends a chain with octree clustering where edge collapse stalls.
+//! Makes the coarsest levels of detail by octree vertex clustering, where edge collapse stalls.
 //!
 //! Collapse keeps the topology, so holes and handles stop it early. Clustering ignores topology,
 //! and can go on from there.

@@ -1,7 +1,7 @@
-//! Cancels the trees that were marked invalid or surplus, by putting their points back. That
-//! changes the triangles of the neighbouring trees, so those are marked for another check. This is
-//! the rollback step of Lee and Kyung, *Parallel mesh simplification using embedded tree
-//! collapsing*, applied to whole trees.
+//! Cancels the trees (sets of points that each collapse to one) that failed a check or are surplus
+//! to the pass, by putting their points back. That changes the triangles of the neighbouring trees,
+//! so those are marked for another check. This is the rollback step of Lee and Kyung, *Parallel
+//! mesh simplification using embedded tree collapsing*, applied to whole trees.
 
 use super::planned::members_of;
 use crate::{

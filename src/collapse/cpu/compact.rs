@@ -1,6 +1,7 @@
-//! Applies the planned collapses by stream compaction: a remap table sends each point to its root,
-//! prefix sums close the gaps among the points and triangles, and the adjacency is rebuilt. Lee and
-//! Kyung call this the lazy update.
+//! Applies the planned collapses by stream compaction: a remap table sends each point to its root
+//! (the point that it merges into), prefix sums close the gaps among the points and triangles, and
+//! the adjacency is rebuilt. Lee and Kyung, *Parallel mesh simplification using embedded tree
+//! collapsing*, call this the lazy update.
 
 use rayon::prelude::*;
 

@@ -1,8 +1,9 @@
 //! Which half-edge collapses a point may make. The neighbour that it would merge into is the
 //! *target*.
 //!
-//! A point on a border or a non-manifold edge may only slide along it, and an edge that has lately
-//! failed its checks is not tried again.
+//! A point on a border or a non-manifold edge may only slide along it, and an edge whose collapse
+//! has lately failed the flip, topology or error checks is not tried again until a pass retries
+//! failed edges.
 
 use super::{PassContext, WorkingMesh};
 use crate::{

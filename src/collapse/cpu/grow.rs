@@ -1,8 +1,8 @@
-//! Splits the forest of cheapest edges into trees whose quadric error is under the threshold, and
-//! positions each tree's merged point, after Lee and Kyung, *Parallel mesh simplification using
-//! embedded tree collapsing*.
+//! Splits the forest formed by each point's cheapest edge into trees whose quadric error is under
+//! the threshold, and positions each tree's merged point, after Lee and Kyung, *Parallel mesh
+//! simplification using embedded tree collapsing*.
 //!
-//! A tree grows breadth first from a *top*, the head of a whole tree of the forest. A child that
+//! A tree grows breadth first from a *top*: a root of the forest before it is split. A child that
 //! does not fit becomes the root of another tree. Each step of one tree depends on the last, so
 //! many trees grow in turn, eight to a SIMD vector.
 

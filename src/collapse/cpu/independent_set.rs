@@ -1,6 +1,6 @@
-//! Selects a nearly maximal independent set of points at least three edges apart, lowest key first,
-//! with no sort and no lock. The rounds are in the style of Luby, *A simple parallel algorithm for
-//! the maximal independent set problem*.
+//! Selects a nearly maximal independent set of points at least three edges apart, lowest key
+//! (quantised cost) first, with no sort and no lock. The rounds are in the style of Luby, *A simple
+//! parallel algorithm for the maximal independent set problem*.
 //!
 //! In each round every point finds its *local minimum*: the lowest candidate among itself and its
 //! neighbours. A candidate that is the local minimum of all its neighbours is the lowest within two

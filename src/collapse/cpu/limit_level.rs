@@ -1,6 +1,6 @@
-//! Enforces an error limit from the level to the source: one side of the Hausdorff distance.
-//! Samples the mesh as it would be after the planned collapses, and rejects the trees that stray
-//! too far.
+//! Enforces an error limit from the level (the simplified mesh) to the source: one side of the
+//! Hausdorff distance. Samples the mesh as it would be after the planned collapses, and rejects the
+//! trees (sets of points that each collapse to one) that stray too far.
 //!
 //! The collapsed mesh is measured in place: its triangles are the current ones with their corners
 //! moved, and those that vanish lie along the edges of the others.

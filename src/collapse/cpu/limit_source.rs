@@ -1,6 +1,6 @@
-//! Enforces an error limit from the source to the level: one side of the Hausdorff distance.
-//! Samples the source, and rejects each *tree* (a set of edges planned to collapse to one point)
-//! that would leave a sample too far from the collapsed mesh.
+//! Enforces an error limit from the source to the level (the simplified mesh): one side of the
+//! Hausdorff distance. Samples the source, and rejects each *tree* (a set of edges planned to
+//! collapse to one point) that would leave a sample too far from the collapsed mesh.
 //!
 //! Here `limit` is squared, in working units, and `bvh` must bound each current triangle both
 //! before and after the planned collapses. `moved` has each point's position after them, tagged

@@ -1,5 +1,6 @@
 //! The mesh between two collapse passes: its points and triangles with their maps to and from the
-//! source, and apart from those its vertices, which carry the attributes.
+//! source, and, kept separately, its vertices. A point is a welded position, and a vertex carries
+//! attributes.
 
 use std::sync::Arc;
 

@@ -2,7 +2,7 @@
 //!
 //! The one-ring test says nothing about such a point, so these points merge only in pairs, and
 //! never beside another such pair. The ordinary link condition for one edge then applies, and to
-//! the trees around it the pair is just a point that does not merge.
+//! the collapses around it the pair is just a point that does not merge.
 
 use super::check::CollapsedMesh;
 use crate::{

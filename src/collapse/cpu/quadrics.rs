@@ -1,7 +1,7 @@
 //! Computes each point's quadric for the quadric error metric (QEM) from its current one-ring. The
 //! quadrics are recomputed in every pass and not accumulated, as in Lindstrom and Turk, *Fast and
-//! memory efficient polygonal simplification*. A high-valence point gets an inert quadric, and sits
-//! out the pass.
+//! memory efficient polygonal simplification*. A high-valence point gets a placeholder quadric, and
+//! does not collapse in the pass.
 
 use glam::Vec4;
 

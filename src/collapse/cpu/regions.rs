@@ -1,6 +1,7 @@
 //! Selects collapses by independent regions, after Papageorgiou and Platis, *Triangular mesh
-//! simplification on the GPU*. The centre of each region collapses its cheapest valid edge, to the
-//! position with the least quadric error.
+//! simplification on the GPU*. A region is the one-ring of a centre, and centres are at least three
+//! edges apart. Each centre collapses its cheapest valid edge, to the position with the least
+//! quadric error.
 
 use super::{
     PassContext, PlannedCollapses, WorkingMesh, edges::CollapsibleEdges,

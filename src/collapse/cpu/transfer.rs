@@ -1,10 +1,11 @@
-//! Carries vertex attributes to the merged points. A merge forest joins the vertices that merge,
-//! and each set's leader takes the area-weighted mean of the values that
-//! [`predict`](super::predict) extrapolates.
+//! Carries vertex attributes to the merged points. A disjoint-set forest joins the vertices that
+//! merge, and each set's leader (the vertex that stays) takes the area-weighted mean of the values
+//! that [`predict`](super::predict) extrapolates.
 //!
 //! Two vertices merge only where a collapsed edge joins them inside one triangle. Any other vertex
 //! travels with its point and takes values from its own side, so a seam neither tears nor smears. A
-//! *pinned* vertex keeps its values: one of a locked root, or of any root under vertex decimation.
+//! *pinned* vertex keeps its values: one of a root (the point that others merge into) that is
+//! locked, or of any root under vertex decimation.
 
 use std::ops::Range;
 

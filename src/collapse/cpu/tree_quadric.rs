@@ -1,5 +1,6 @@
-//! The position that minimises the summed quadric error (QEM) of a tree's points, and the error
-//! there, after Garland and Heckbert, *Surface simplification using quadric error metrics*.
+//! The position that minimises the summed quadric error (QEM) of a tree (a set of points that
+//! collapses to one), and the error there, after Garland and Heckbert, *Surface simplification
+//! using quadric error metrics*.
 //!
 //! Each member has a matrix `A` about its own position, at offset `p` from the root. The error at
 //! offset `x` is `Σ (x - p)ᵀ A (x - p)`, which is least where `(Σ A) x = Σ A p`.

@@ -1,6 +1,9 @@
-//! Keeps a pass within its quota of triangles, or its fraction of the regions, by giving up the
-//! costliest valid trees. A two-digit radix select over the cost keys, weighted by the triangles
-//! that each tree removes, finds the cut without a sort.
+//! Holds an edge collapse pass to its quota of triangles to remove, by giving up the costliest
+//! valid trees (sets of points that each collapse to one). The independent regions method also caps
+//! the quota at a fraction of what all valid trees would remove.
+//!
+//! A two-digit radix select over the keys (quantised costs), weighted by the triangles that each
+//! tree removes, finds the cut-off cost without a sort.
 
 use rayon::prelude::*;
 
@@ -10,7 +13,8 @@ use crate::{
     parallel::{SharedSlice, Subset},
 };
 
-/// Marks the valid trees beyond the quota as surplus.
+/// Marks the valid trees beyond the quota as surplus. `marks` holds each tree's status and
+/// `members` its key and triangle count, both at the index of its root point.
 pub(crate) fn trim(
     pass: &PassContext,
     mesh: &WorkingMesh,
@@ -24,6 +28,7 @@ pub(crate) fn trim(
     }
     let valid = Subset::new(marks.len(), |point| marks[point as usize] == mark::VALID);
     let key = |root: u32| members[root as usize].key();
+    // A histogram of removed triangles, over the keys to which `bin_of` gives a bin.
     let tally = |bin_of: &(dyn Fn(u32) -> Option<u32> + Sync)| {
         let empty = || vec![0; BINS as usize];
         let histograms = valid.chunks().fold(empty, |mut histogram, roots| {
@@ -44,6 +49,7 @@ pub(crate) fn trim(
     if fraction > 0.0 {
         quota = quota.min(pass.progress.region_quota(fraction, highs.iter().sum()));
     }
+    // The cut-off key's high digit, and then its low digit among the keys with that high digit.
     let (high, before) = bin_reaching(&highs, quota);
     let (low, _) = bin_reaching(
         &tally(&|key| (key >> DIGIT_BITS == high).then_some(key % BINS)),

@@ -1,5 +1,5 @@
-//! Checks each tree for flipped triangles and the link condition, against the mesh as it would be
-//! if all trees collapsed at once.
+//! Checks each tree (a set of points that collapses to one) for flipped triangles and the link
+//! condition, against the mesh as it would be if all trees collapsed at once.
 //!
 //! These are SIMD fast paths for interior trees. [`check`](super::check) has the general tests, and
 //! says why the link condition is written more than once.

@@ -1,6 +1,6 @@
-//! The asynchronous readback at the end of a goal: which ranges of the GPU's buffers are copied,
-//! and how they become a result. Every index is checked, since a faulty driver must not send the
-//! host out of bounds.
+//! The asynchronous readback once edge collapse should have reached its goal: which ranges of the
+//! GPU's buffers are copied, and how they become a result. Every index is checked, since a faulty
+//! driver must not send the host out of bounds.
 
 use std::{mem::offset_of, ops::Range};
 

@@ -1,9 +1,11 @@
-//! Edge collapse in compute shaders: tree collapse and independent regions, as a GPU-driven
-//! pipeline of indirect dispatches.
+//! Parallel edge collapse in compute shaders, as a GPU-driven pipeline of indirect dispatches. It
+//! runs two methods of the parent module: tree collapse (Lee and Kyung) and independent regions
+//! (Papageorgiou and Platis).
 //!
-//! The mesh and its counts stay on the device. The host records as many passes as a goal should
-//! take, and then the measuring and the readback of the level. If the passes fell short, the device
-//! measures nothing, and the host records more.
+//! The mesh and its point and triangle counts stay on the device. A *pass* collapses many edges at
+//! once. The host records as many passes as should reach the *goal* (a triangle count or an error
+//! limit), and then the error measurement and the readback of the simplified mesh, the *level*. If
+//! the passes fell short, the device measures nothing, and the host records more.
 
 mod buffers;
 mod fetch;
@@ -40,12 +42,13 @@ const TRIANGLES_IN_SUBMISSION: u32 = 100_000;
 /// hand, not tuned: fewer adds submissions.
 const PASSES_IN_SUBMISSION: u32 = 8;
 
-/// The edge collapse reducer of the GPU back end, for a mesh that fits the device.
+/// Simplifies a mesh that fits the device's limits, by edge collapse. `SlabCollapse` takes larger
+/// ones.
 pub(crate) struct GpuCollapse {
     runner: Runner,
     source: Arc<Source>,
     method: CollapseMethod,
-    /// The counts that the device last reported.
+    /// The counts of triangles, points and passes that the device last reported.
     progress: Progress,
     next: HostAction,
 }

@@ -1,8 +1,9 @@
 //! Out-of-core edge collapse, for a mesh that is past the device's limits.
 //!
-//! The host keeps the mesh. A *round* cuts it into slabs, has the device reduce each with its rim
-//! locked, and commits them all as one pass. The next round cuts elsewhere, or not at all once the
-//! mesh fits, and so reduces the old rims. The host measures, since the source never fits.
+//! The host keeps the mesh. A *round* cuts it into *slabs* (subsets of its triangles), has the
+//! device reduce each with its *rim* (where it was cut) locked, and commits them all as one pass.
+//! The next round cuts elsewhere, or not at all once the mesh fits, and so reduces the old rims.
+//! The host measures, since the source never fits.
 
 use std::{ops::Range, sync::Arc};
 

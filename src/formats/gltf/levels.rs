@@ -1,4 +1,4 @@
-//! Adds chains of levels to a glTF document with the `MSFT_lod` extension. Each level becomes a
+//! Adds levels of detail to a glTF document with the `MSFT_lod` extension. Each level becomes a
 //! mesh and a node, and the source's node lists those nodes. `MSFT_screencoverage` hints tell other
 //! programs when to switch.
 

@@ -1,5 +1,5 @@
-//! Reads glTF 2.0 and GLB, and writes GLB. Each primitive with triangles becomes one piece to
-//! simplify.
+//! Reads glTF 2.0 and GLB, and writes GLB. Each primitive with triangles becomes one *piece* to
+//! simplify: a mesh with the transforms of its instances.
 //!
 //! The document stays as untyped JSON, and every object keeps its index. So whatever this module
 //! does not know, such as an extension, passes through unchanged.

@@ -1,5 +1,5 @@
 //! Reads and writes Wavefront OBJ files and their MTL material libraries. The faces that share a
-//! name and a material make one piece to simplify.
+//! name and a material make one mesh to simplify.
 
 mod canonical;
 mod mtl;

@@ -1,5 +1,5 @@
-//! Polls one active chain, once a frame: checks that a waiting job's meshes are usable, collects a
-//! finished job's output, and carries on its delivery.
+//! Polls one active chain (one mesh's levels of detail), once a frame: checks that a waiting job's
+//! meshes are usable, collects a finished job's output, and goes on uploading its levels.
 
 use bevy::{asset::LoadState, prelude::*};
 

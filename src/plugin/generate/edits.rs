@@ -1,5 +1,5 @@
-//! Cache invalidation: when a mesh asset is added, edited or removed, the chains that were made
-//! from it start over, or have their attribute values refreshed.
+//! Cache invalidation: when a mesh asset is added, edited or removed, the levels of detail that
+//! were made from it are generated again, or have their attribute values refreshed.
 
 use bevy::{
     ecs::{entity::EntityHashSet, entity_disabling::Disabled, system::SystemParam},

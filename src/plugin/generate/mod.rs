@@ -1,4 +1,5 @@
-//! Runs one background job for each chain that is wanted, and publishes the chains as assets.
+//! Runs one background job for each chain (one mesh's levels of detail) that is wanted, and
+//! publishes the chains as assets.
 //!
 //! [`generate`] lists a frame's stages. Work is time-sliced: budgets limit the memory of running
 //! jobs, and the bytes that one frame copies or uploads. The state of each job is in

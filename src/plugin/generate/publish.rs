@@ -1,5 +1,6 @@
 //! Streams a finished job's levels to the renderer within a budget for each frame, and publishes
-//! the chain once they are all there. Failures are announced here too.
+//! the chain (one mesh's levels of detail) once they are all there. Failures are announced here
+//! too.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! Recovery from a lost device or a render error: generates again the chains whose levels the
-//! renderer no longer has.
+//! Recovery from a lost GPU device or a render error: regenerates each chain (one mesh's levels of
+//! detail) whose meshes the renderer no longer has.
 
 use bevy::{asset::RenderAssetUsages, prelude::*};
 
@@ -11,8 +11,10 @@ use crate::plugin::{
     selection_cache::SelectionQueue,
 };
 
-/// `RENDER_WORLD`-only levels are gone with the old device, and levels that were sent in a skipped
-/// frame never arrived. This runs before levels are selected, so the source shows at once.
+/// Restarts the job of each chain that has lost its levels. `RENDER_WORLD`-only levels have no CPU
+/// copy, so they are gone with the old device. Levels sent in a frame that the renderer skipped
+/// after an error never arrived. This runs before levels are selected, so the source mesh shows at
+/// once.
 pub(in crate::plugin) fn replace_lost_levels(
     renderer: Res<Renderer>,
     mut jobs: ResMut<AutoLodJobs>,

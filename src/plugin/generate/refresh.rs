@@ -1,5 +1,6 @@
-//! Runs the tasks that *refresh* a chain: they average an edited source's attribute values onto the
-//! existing levels, through the maps that vertex clustering kept.
+//! Runs the tasks that *refresh* a chain (one mesh's levels of detail): they average an edited
+//! source's attribute values onto the existing levels, through the maps that vertex clustering
+//! kept.
 //!
 //! Edits are coalesced, and never cancel a task. So a mesh that changes in every frame has levels
 //! that follow it a little behind.

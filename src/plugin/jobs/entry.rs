@@ -1,4 +1,5 @@
-//! One chain's entry in [`AutoLodJobs`], and the state machine of its job.
+//! The entry of one chain (one mesh's levels of detail) in [`AutoLodJobs`], and the state machine
+//! of its job.
 //!
 //! The state is private to this file, so every transition is here:
 //!

@@ -1,4 +1,5 @@
-//! The registry of chains: which exist, which entities use them, and how far each job has come.
+//! The registry of chains (each one mesh's levels of detail): which exist, which entities use them,
+//! and how far each job has come.
 //!
 //! It is a cache keyed by [`Recipe`], whose entries live as long as the chain's asset handle.
 //! `track` adds entries and their users, and `generate` drives their jobs. There are no systems

@@ -1,5 +1,5 @@
-//! What a chain keeps so that it can be *refreshed*: given new attribute values without being
-//! simplified again.
+//! What a chain (one mesh's levels of detail) keeps so that it can be *refreshed*: given new
+//! attribute values without being simplified again.
 //!
 //! Vertex clustering can keep a map from source vertices to each level's vertices. If an edit
 //! changes only attribute values, as a simulation's colours do, they are averaged through the maps.

@@ -1,5 +1,6 @@
 //! Dithered cross-fades between levels, through Bevy's `VisibilityRange`: each level is a child
-//! entity with a range of distances. A level's lines are drawn by a child too.
+//! entity with a range of distances. A level's lines (thin parts that collapsed to edges) are drawn
+//! by a child too.
 //!
 //! During a cross-fade the entity itself shows no mesh, so it keeps its bounds and is picked at any
 //! distance.

@@ -1,5 +1,5 @@
-//! Looks up what a mesh entity inherits through the hierarchy: its tag, any exemption or request,
-//! and its transform relative to an ancestor.
+//! Looks up what a mesh entity inherits through the hierarchy: its tag (the `AutoLod` component),
+//! any exemption or request, and its transform relative to an ancestor.
 
 use bevy::{
     ecs::{entity_disabling::Disabled, system::SystemParam},

@@ -1,9 +1,9 @@
 //! Finds which meshes of a model may touch, so that the edges that they have in common can be
 //! locked against cracks. It is a broad phase: sweep and prune over their AABBs.
 //!
-//! A *family* is the mesh entities that have one tag and one transform relative to it, as the
-//! primitives of a glTF mesh do. Meshes under different transforms are never joined: each tree of a
-//! forest would touch other neighbours, and so need a chain of its own.
+//! A *family* is the mesh entities that have one tag (`AutoLod` component) and one transform
+//! relative to it, as the primitives of a glTF mesh do. Meshes under different transforms are never
+//! joined: each tree of a forest would touch other neighbours, and so need levels of its own.
 
 use bevy::{
     ecs::entity::{EntityHashMap, EntityHashSet},

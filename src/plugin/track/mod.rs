@@ -1,8 +1,9 @@
-//! Keeps each mesh entity's components in step with the tag that governs it, incrementally.
+//! Keeps each mesh entity's components in step with the tag (the `AutoLod` component) that governs
+//! it, incrementally.
 //!
 //! Change detection finds the entities to look at. They are sorted into families, whose meshes may
-//! touch, and into LOD groups. Then each is reconciled: given the chain that it should have, or
-//! released.
+//! touch, and into LOD groups. Then each is reconciled: given the chain (one mesh's levels of
+//! detail) that it should have, or released.
 
 mod ancestry;
 mod family;

@@ -1,5 +1,6 @@
-//! Reconciles one entity with its tag: gives it the chain that it should have, or restores its
-//! source and takes the plugin's components off it.
+//! Reconciles one entity with its tag, the `AutoLod` component that governs it: gives it the chain
+//! (one mesh's levels of detail) that it should have, or restores its source and takes the plugin's
+//! components off it.
 
 #[cfg(feature = "picking")]
 use bevy::picking::mesh_picking::ray_cast::SimplifiedMesh;
