@@ -12,7 +12,7 @@ const MAX_AGE = NONE >> ITEM_BITS;
 
 // A triangle's key: its corners' clusters, rotated so that the lowest is first.
 fn clusters_of(triangle: u32) -> vec3u {
-    let corners = corners_of(triangle);
+    let corners = points_of_triangle(triangle);
     let ids = vec3u(cluster_of[corners.x], cluster_of[corners.y], cluster_of[corners.z]);
     let lowest = min(ids.x, min(ids.y, ids.z));
     return select(select(ids.zxy, ids.yzx, ids.y == lowest), ids, ids.x == lowest);

@@ -80,7 +80,7 @@ struct GpuCollapseTally {
 // The memory of `state`, for the kernels that write it.
 @group(0) @binding(2) var<storage, read_write> control: GpuPassState;
 // The workgroup counts of the indirect dispatches, indexed by the DOMAIN_ constants.
-@group(0) @binding(3) var<storage, read_write> extents: array<vec4u, DOMAIN_COUNT>;
+@group(0) @binding(3) var<storage, read_write> dispatch_args: array<vec4u, DOMAIN_COUNT>;
 @group(0) @binding(4) var<storage, read_write> tally: GpuCollapseTally;
 
 @group(0) @binding(5) var<storage, read_write> points: array<Point>;

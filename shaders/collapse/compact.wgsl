@@ -6,7 +6,7 @@
 // Its CPU twin is `src/collapse/cpu/compact.rs`.
 
 fn targets_of(triangle: u32) -> vec3u {
-    let corners = corners_of(triangle);
+    let corners = points_of_triangle(triangle);
     return vec3u(target_of(corners.x), target_of(corners.y), target_of(corners.z));
 }
 

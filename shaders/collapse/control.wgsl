@@ -13,15 +13,15 @@ fn size_dispatches(runs: bool) {
     let on = u32(runs);
     let progress = control.progress;
     let leaves = div_ceil(progress.triangles, BVH_ARITY);
-    extents[DOMAIN_ONE_GROUP] = workgroup_counts(on);
-    extents[DOMAIN_POINTS] = workgroup_counts(on * progress.points);
-    extents[DOMAIN_TRIANGLES] = workgroup_counts(on * progress.triangles);
-    extents[DOMAIN_SOURCE_POINTS] = workgroup_counts(on * settings.source_points);
-    extents[DOMAIN_SOURCE_TRIANGLES] = workgroup_counts(on * settings.source_triangles);
-    extents[DOMAIN_SCAN] =
+    dispatch_args[DOMAIN_ONE_GROUP] = workgroup_counts(on);
+    dispatch_args[DOMAIN_POINTS] = workgroup_counts(on * progress.points);
+    dispatch_args[DOMAIN_TRIANGLES] = workgroup_counts(on * progress.triangles);
+    dispatch_args[DOMAIN_SOURCE_POINTS] = workgroup_counts(on * settings.source_points);
+    dispatch_args[DOMAIN_SOURCE_TRIANGLES] = workgroup_counts(on * settings.source_triangles);
+    dispatch_args[DOMAIN_SCAN] =
         workgroup_counts(on * (control.scan_length / SCAN_ELEMENTS_PER_THREAD + 1u));
-    extents[DOMAIN_LEAVES] = workgroup_counts(on * leaves);
-    extents[DOMAIN_LEAF_PARENTS] = workgroup_counts(on * div_ceil(leaves, BVH_ARITY));
+    dispatch_args[DOMAIN_LEAVES] = workgroup_counts(on * leaves);
+    dispatch_args[DOMAIN_LEAF_PARENTS] = workgroup_counts(on * div_ceil(leaves, BVH_ARITY));
 }
 
 // Swaps the two work lists: the one that was being filled is read from here on. See list.wgsl.
@@ -29,7 +29,7 @@ fn size_dispatches(runs: bool) {
 fn close_list() {
     control.listed = atomicExchange(&tally.listed, 0u);
     control.list_index = 1u - control.list_index;
-    extents[DOMAIN_LISTED] = workgroup_counts(control.listed);
+    dispatch_args[DOMAIN_LISTED] = workgroup_counts(control.listed);
 }
 
 @compute @workgroup_size(1)

@@ -5,10 +5,10 @@
 //
 // Its CPU twin is `src/collapse/cpu/edges.rs`.
 
-// The indices for `neighbour_at` that name a point's targets. If `skips_plain` is set, the point
+// The indices for `neighbour_at` that name a point's targets. If `skips_manifold` is set, the point
 // lies on a border, a non-manifold edge or a change of winding, and may move only along such an
 // edge, so its plain (manifold) edges are skipped.
-struct TargetRange { start: u32, stop: u32, step: u32, skips_plain: bool }
+struct TargetRange { start: u32, stop: u32, step: u32, skips_manifold: bool }
 
 // An interior point's one-ring is closed, so every second index names each neighbour once. A point
 // is free if it may move along any of its edges.
@@ -30,9 +30,9 @@ fn target_range(point: u32) -> TargetRange {
 fn is_barred(point: u32, neighbour: u32, range: TargetRange) -> bool {
     let own = points[point].tag;
     let other = points[neighbour].tag;
-    let both = own | select(other, 0u, settings.region_fraction > 0.0);
-    let failed = both & select(0u, ~FLAGS, state.plan.retry_failed_edges == 0u);
+    let either = own | select(other, 0u, settings.region_fraction > 0.0);
+    let failed = either & select(0u, ~FLAGS, state.plan.retry_failed_edges == 0u);
     return (own & ~other & NON_MANIFOLD) != 0u
         || (failed != 0u && (failed & failure_bit(point, neighbour)) != 0u)
-        || (range.skips_plain && is_manifold_edge(point, neighbour));
+        || (range.skips_manifold && is_manifold_edge(point, neighbour));
 }

@@ -12,7 +12,7 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     if triangle >= state.progress.triangles {
         return;
     }
-    let ids = corners_of(triangle);
+    let ids = points_of_triangle(triangle);
     let trees = vec3u(moved[ids.x].tag, moved[ids.y].tag, moved[ids.z].tag);
     var changed = false;
     for (var side = 0u; side < 3u; side++) {

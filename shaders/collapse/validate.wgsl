@@ -84,7 +84,7 @@ fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
     if triangle >= state.progress.triangles {
         return;
     }
-    let ids = corners_of(triangle);
+    let ids = points_of_triangle(triangle);
     let after = array(moved[ids.x], moved[ids.y], moved[ids.z]);
     let trees = vec3u(after[0].tag, after[1].tag, after[2].tag);
     if !are_distinct(select(trees, ids, trees == vec3u(NONE))) {

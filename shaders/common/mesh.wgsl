@@ -23,7 +23,7 @@ fn other_corners(corner: u32) -> vec2u {
 }
 
 // The three points of a triangle.
-fn corners_of(triangle: u32) -> vec3u {
+fn points_of_triangle(triangle: u32) -> vec3u {
     return vec3u(
         triangles[3u * triangle],
         triangles[3u * triangle + 1u],

@@ -50,7 +50,7 @@ fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     if triangle >= state.progress.triangles {
         return;
     }
-    let ids = corners_of(triangle);
+    let ids = points_of_triangle(triangle);
     if max_squared_slope(ids) > STEEP_SQUARED_SLOPE || is_at_border(ids) {
         // The next kernel has no binding to spare for the points' flags.
         enlist(triangle | select(0u, ON_BORDER, is_at_border(ids)));
@@ -61,7 +61,7 @@ fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
         let cells = forced_cells((listed(id) & ON_BORDER) != 0u, is_limited());
-        let ids = corners_of(listed(id) & ~ON_BORDER);
+        let ids = points_of_triangle(listed(id) & ~ON_BORDER);
         raise_largest(farthest_in_level_triangle(ids, state.error_at_points, cells).distance);
     }
 }

@@ -1,7 +1,7 @@
 //! Allocates a job's GPU buffers, each under the name of the WGSL variable that it binds to.
 //!
 //! All are storage buffers. Those called `settings` and `state` can also be bound as uniforms, and
-//! `extents` holds the arguments of indirect dispatches.
+//! `dispatch_args` holds the arguments of indirect dispatches.
 
 use std::collections::HashMap;
 
@@ -40,7 +40,7 @@ impl Buffers {
         let create = |&(name, size): &(&'static str, u64)| {
             let usage = match name {
                 "settings" | "state" => Usage::UNIFORM,
-                "extents" => Usage::INDIRECT,
+                "dispatch_args" => Usage::INDIRECT,
                 _ => Usage::empty(),
             };
             let descriptor = wgpu::BufferDescriptor {

@@ -35,7 +35,7 @@ pub(crate) enum Threads {
     /// At least this many: the count is rounded up to whole workgroups.
     Count(u32),
     /// An indirect dispatch. An earlier kernel has written the workgroup counts at this byte offset
-    /// in the `extents` buffer.
+    /// in the `dispatch_args` buffer.
     Indirect(u64),
 }
 
@@ -166,7 +166,7 @@ impl Runner {
                         pass.dispatch_workgroups(groups.min(MAX_WORKGROUPS_X), groups_y, 1);
                     }
                     Threads::Indirect(offset) => {
-                        pass.dispatch_workgroups_indirect(&self.buffers["extents"], offset);
+                        pass.dispatch_workgroups_indirect(&self.buffers["dispatch_args"], offset);
                     }
                 }
             }

@@ -13,46 +13,46 @@ pub(super) struct ErrorCurve {
     /// How many times the mesh is drawn.
     pub instances: usize,
     /// The lower convex hull of the (size, error) points, largest size first.
-    steps: Vec<(f64, f64)>,
+    hull: Vec<(f64, f64)>,
     /// The error of dropping every instance, or `None` if the mesh may not be dropped.
-    pub loss: Option<f64>,
+    pub drop_error: Option<f64>,
 }
 
 impl ErrorCurve {
     pub fn new(size: usize, instances: usize) -> Self {
-        Self { instances, steps: vec![(size as f64, 0.0)], loss: None }
+        Self { instances, hull: vec![(size as f64, 0.0)], drop_error: None }
     }
 
     /// Adds a smaller size, and the error of all instances at that size.
     pub fn add(&mut self, size: usize, error: f64) {
-        let (last_size, last_error) = self.steps[self.steps.len() - 1];
+        let (last_size, last_error) = self.hull[self.hull.len() - 1];
         let next = (size as f64, error.max(last_error));
         if next.0 >= last_size {
             return;
         }
-        while let [.., before, last] = self.steps[..]
+        while let [.., before, last] = self.hull[..]
             && slope(before, last) >= slope(last, next)
         {
-            self.steps.pop();
+            self.hull.pop();
         }
-        self.steps.push(next);
+        self.hull.push(next);
     }
 
     /// The size at which the curve's slope is `price × instances`, or zero if dropping the mesh is
     /// cheaper.
     pub fn size_at(&self, price: f64) -> usize {
         let price = price * self.instances as f64;
-        let (smallest, error) = self.steps[self.steps.len() - 1];
-        if self.loss.is_some_and(|loss| loss.max(error) <= price * smallest) {
+        let (smallest, error) = self.hull[self.hull.len() - 1];
+        if self.drop_error.is_some_and(|drop_error| drop_error.max(error) <= price * smallest) {
             return 0;
         }
         // Each segment's slope is taken to hold at the geometric mean of its two sizes. Between
         // those midpoints, log(size) is linear in log(slope).
         let mut midpoints = self
-            .steps
+            .hull
             .windows(2)
             .map(|pair| ((pair[0].0 * pair[1].0).sqrt(), slope(pair[0], pair[1])));
-        let largest = self.steps[0].0;
+        let largest = self.hull[0].0;
         let Some(mut upper) = midpoints.next() else { return largest as usize };
         let extrapolate =
             |(size, slope): (f64, f64)| size * (slope / price).powf(1.0 / (ERROR_EXPONENT + 1.0));

@@ -221,7 +221,7 @@ impl Model {
             let piece = &self.pieces[index];
             let mut curve = ErrorCurve::new(size(&piece.mesh), piece.instances.len());
             if let Some((triangle_area, losses)) = triangle_area.zip(losses.as_ref()) {
-                curve.loss = losses[index];
+                curve.drop_error = losses[index];
                 let area = triangle_area / piece.largest_scale().powi(2);
                 // Area and squared distance each grow with the square of the scale.
                 let growth: f64 = piece.scales().map(|scale| scale.powi(4)).sum();
@@ -238,10 +238,10 @@ impl Model {
         // The last piece takes what the others leave, so it should hit a count most closely: few
         // instances, many triangles. It is never dropped, so that no model is empty.
         waiting.sort_by_key(|(index, curve)| {
-            (curve.loss.is_none(), !curve.instances, size(&self.pieces[*index].mesh))
+            (curve.drop_error.is_none(), !curve.instances, size(&self.pieces[*index].mesh))
         });
         let (order, mut curves): (Vec<usize>, Vec<ErrorCurve>) = waiting.into_iter().unzip();
-        curves.last_mut().into_iter().for_each(|curve| curve.loss = None);
+        curves.last_mut().into_iter().for_each(|curve| curve.drop_error = None);
         let mut levels: Vec<Option<Level>> = vec![None; self.pieces.len()];
         let mut is_dropped = vec![false; self.pieces.len()];
         let (mut spent, mut done) = (0, 0);

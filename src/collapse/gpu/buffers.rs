@@ -49,7 +49,7 @@ fn sizes(source: &Source, method: CollapseMethod) -> Vec<(&'static str, u64)> {
     vec![
         ("settings", bytes::<GpuCollapseSettings>(1)),
         ("state", bytes::<GpuPassState>(1)),
-        ("extents", DispatchDomain::NAMES.len() as u64 * DispatchDomain::STRIDE),
+        ("dispatch_args", DispatchDomain::NAMES.len() as u64 * DispatchDomain::STRIDE),
         ("tally", bytes::<GpuCollapseTally>(1)),
         ("points", bytes::<Point>(points)),
         ("triangles", bytes::<u32>(corners)),
