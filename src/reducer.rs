@@ -39,17 +39,6 @@ pub(crate) enum StepState<T> {
     Ready(T),
 }
 
-impl<T> StepState<T> {
-    /// Converts the result, if there is one.
-    pub fn try_map<U, E>(self, convert: impl FnOnce(T) -> Result<U, E>) -> Result<StepState<U>, E> {
-        Ok(match self {
-            Self::Working => StepState::Working,
-            Self::Waiting => StepState::Waiting,
-            Self::Ready(result) => StepState::Ready(convert(result)?),
-        })
-    }
-}
-
 /// Where a reducer runs.
 #[derive(Clone, Copy, PartialEq)]
 #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "without a GPU all is on the CPU"))]

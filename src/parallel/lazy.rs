@@ -13,7 +13,7 @@ impl<T> Lazy<T> {
         Self(OnceLock::new())
     }
 
-    #[cfg(test)]
+    #[cfg(all(test, feature = "gpu"))]
     pub(crate) fn get(&self) -> Option<&T> {
         self.0.get()
     }

@@ -52,7 +52,7 @@ impl IndexedSource {
         SurfacePair { source: self.query(), level, source_to_level, level_to_source }
     }
 
-    #[cfg(test)]
+    #[cfg(all(test, feature = "gpu"))]
     pub fn has_search_structures(&self) -> bool {
         self.bvh.get().is_some() || self.draft.get().is_some()
     }

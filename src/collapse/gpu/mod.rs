@@ -172,7 +172,11 @@ impl GpuCollapse {
 impl Reducer for GpuCollapse {
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String> {
         let kind = ReadbackKind::Level(request.measurement);
-        self.advance(Goal::of(request), kind)?.try_map(|readback| self.read_level(&readback))
+        Ok(match self.advance(Goal::of(request), kind)? {
+            StepState::Working => StepState::Working,
+            StepState::Waiting => StepState::Waiting,
+            StepState::Ready(readback) => StepState::Ready(self.read_level(&readback)?),
+        })
     }
 
     fn wait(&self) {
