@@ -108,7 +108,7 @@ pub mod internal {
     pub use crate::{
         cluster::hash::Table,
         error::metro::{Distances, MetroSurface},
-        simplify::model::{Model, ModelLevel, Piece, ProgressMeter},
+        simplify::model::{HeldRegion, Model, ModelLevel, Piece, ProgressMeter},
     };
     #[cfg(feature = "cli")]
     pub use crate::{

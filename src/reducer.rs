@@ -10,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::{
     mesh::{Draft, Point, Surface, VertexGroups},
-    spatial::SamplingMode,
+    spatial::{NOISE_FLOOR, SamplingMode},
 };
 
 /// Edge collapse or vertex clustering, on one back end, at work on one source.
@@ -55,6 +55,8 @@ pub(crate) struct Request {
     pub stop: Stop,
     /// The largest mean distance of a collapsed point from its planes. `None` is automatic.
     pub threshold: Option<f32>,
+    /// Whether edge collapse must keep holes, handles and thin parts. Clustering never does.
+    pub keeps_topology: bool,
     /// How the job will measure the result, if at all. Only a reducer that keeps its
     /// correspondence on the GPU reads this, since the measuring kernels must run there too.
     pub measurement: Option<Measurement>,
@@ -76,7 +78,29 @@ pub(crate) enum Stop {
 pub(crate) struct Measurement {
     /// No lower distance is reported. Searches end as soon as they are within it.
     pub floor: f32,
+    /// Distances up to this count as rounding noise.
+    pub noise: f32,
     pub mode: SamplingMode,
+}
+
+impl Stop {
+    /// The squared distance up to which a result's error counts as rounding noise. An error limit
+    /// is a promise, so it holds below the usual noise too, down to half an `f32` step of a
+    /// coordinate.
+    pub fn noise(self) -> f32 {
+        const HALF_STEP: f32 = 256.0 * f32::EPSILON;
+        self.limit().clamp(HALF_STEP * HALF_STEP, NOISE_FLOOR)
+    }
+
+    /// The squared error to report for a measured one. What lies under the noise is unknown, and an
+    /// error of zero would show at any distance.
+    pub fn reported(self, measured: f32) -> f32 {
+        if measured > self.noise() { measured } else { self.noise().min(self.limit()) }
+    }
+
+    fn limit(self) -> f32 {
+        if let Self::ErrorLimit(limit) = self { limit } else { f32::INFINITY }
+    }
 }
 
 /// A reducer's result.

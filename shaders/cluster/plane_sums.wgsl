@@ -30,9 +30,10 @@ fn sum_planes(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < settings.source_points {
         let one_ring = vec2u(adjacency[point], adjacency[point + 1u]);
-        var faces = face_quadric(point, one_ring, settings.typical_triangles, true);
+        var faces = face_quadric(point, one_ring, settings.typical_triangles, Salience(), true);
         if faces.needs_constraint_planes {
-            let constraints = constraint_planes(point, one_ring);
+            let constraints =
+                constraint_planes(point, one_ring, settings.typical_triangles, Salience());
             faces.plane_sums.quadric = add_quadrics(faces.plane_sums.quadric, constraints);
         }
         plane_sums[point] = faces.plane_sums;

@@ -9,9 +9,9 @@
 struct ParentEdge { parent: u32, key: u32 }
 // A point's entry in its tree's linked list. The root's summary is `key << 8 | triangles removed`.
 struct TreeMember { next: u32, summary: u32 }
-// A component that may be dropped: the cost of that, its squared diagonal, and its aggregate or
-// NONE.
-struct ConnectedComponent { cost: f32, size: f32, aggregate: u32 }
+// A component that may be dropped: the cost of that, its squared diagonal, its aggregate or NONE,
+// and the count at which its edges stop collapsing.
+struct ConnectedComponent { cost: f32, size: f32, aggregate: u32, min_triangles: u32 }
 // What is left of a component, and the point that stands for it among the trees.
 struct ComponentRemnant { triangles: atomic<u32>, root: atomic<u32> }
 // The collapse that removed a source point, for a progressive mesh.
@@ -19,8 +19,21 @@ struct Removal { merged: Point, pass_number: u32, summary: u32, padding: vec2u }
 struct Aabb { low: vec3f, high: vec3f }
 // A surviving point and its entry of `level_to_source`, on their way to their new index.
 struct CompactedPoint { point: Point, source_index: u32 }
-// Where the passes end. A negative `limit` or `threshold` stands for none.
-struct GpuGoal { triangles: u32, limit: f32, threshold: f32, error_floor: f32 }
+// Where the passes end. See `Goal` in `collapse/rules.rs`.
+struct GpuGoal {
+    triangles: u32,
+    // A negative `limit` or `threshold` stands for none.
+    limit: f32,
+    threshold: f32,
+    // These three are 0 or 1.
+    keeps_topology: u32,
+    changes_classes: u32,
+    caps_error_if_held: u32,
+    // The measuring kernels report no lower distance.
+    error_floor: f32,
+    // Distances up to this count as rounding noise.
+    noise: f32,
+}
 // The counts between passes. See `collapse/rules.rs`, for `Plan` too.
 struct Progress { triangles: u32, points: u32, passes: u32, stalls: u32 }
 struct Plan { quota: u32, fraction: f32, max_members: u32, retry_failed_edges: u32 }
@@ -38,7 +51,9 @@ struct GpuCollapseSettings {
     component_count: u32,
     // The fraction of the regions that a pass collapses, or zero for tree collapse.
     region_fraction: f32,
-    padding: u32,
+    // See the function of this name in `collapse/rules.rs`.
+    limit_search_steps: u32,
+    salience: Salience,
     // Each channel's weight is `x + y / triangles`.
     channel_weights: array<vec4f, MAX_CHANNELS>,
 }
@@ -51,6 +66,8 @@ struct GpuPassState {
     phase: u32,
     // The highest cost bin that a tree may reach.
     threshold: u32,
+    // The largest mean squared distance of a merged point from its planes.
+    max_distance: f32,
     // The elements in the next prefix sum.
     scan_length: u32,
     // The highest key that trimming keeps.

@@ -47,7 +47,9 @@ fn flag_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
     if point < state.progress.points {
         points[point].tag = next_tag(point) | atomicExchange(&marks[point], MARK_ABSENT);
-        counts[count_slot(point)] = u32(target_of(point) == point);
+        // If a point can lose all its triangles, `flag_triangles` flags those that keep one.
+        let survives = target_of(point) == point && settings.goal.changes_classes == 0u;
+        counts[count_slot(point)] = u32(survives);
     }
 }
 
@@ -55,19 +57,29 @@ fn flag_points(@builtin(global_invocation_id) id: vec3u) {
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_index(id);
     if triangle < state.progress.triangles {
-        let survives = are_distinct(targets_of(triangle));
-        counts[count_slot(state.progress.points + triangle)] = u32(survives);
+        let targets = targets_of(triangle);
+        let survives = are_distinct(targets);
+        atomicStore(&cursors[count_slot(state.progress.points + triangle)], u32(survives));
+        if survives && settings.goal.changes_classes != 0u {
+            for (var side = 0u; side < 3u; side++) {
+                atomicStore(&cursors[count_slot(targets[side])], 1u);
+            }
+        }
     }
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn gather_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < state.progress.points && target_of(point) == point {
+    if point < state.progress.points && prefix_sum_at(point + 1u) > prefix_sum_at(point) {
         spare_points[prefix_sum_at(point)] = CompactedPoint(
             Point(moved[point].position, points[point].tag),
             level_to_source[point],
         );
+        // The pass is done with the remnants' roots, so NONE there now marks those that survive.
+        if settings.component_count > 0u && component_of(point) != NONE {
+            atomicStore(&remnants[component_of(point)].root, NONE);
+        }
     }
 }
 
@@ -92,16 +104,27 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
+// A point that is left with no triangle gets the rank of an earlier one. That is near it on the
+// Morton curve, so closest-point searches can start there.
+fn rank_at_or_before(point: u32) -> u32 {
+    return max(prefix_sum_at(point + 1u), 1u) - 1u;
+}
+
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_index(id);
-    if point < settings.source_points && level_point_of(point) != DROPPED {
-        var level_index = target_of(level_point_of(point));
-        if level_index != DROPPED {
-            level_index = prefix_sum_at(level_index);
-        }
-        source_points[point].tag = level_index | (source_points[point].tag & ON_BORDER);
+    if point >= settings.source_points || level_point_of(point) == DROPPED {
+        return;
     }
+    let before = level_point_of(point);
+    var after = rank_at_or_before(select(target_of(before), before, target_of(before) == DROPPED));
+    // Only the points of a droppable component that is wholly gone escape being measured.
+    if settings.component_count > 0u && point_components[point] != NONE
+        && atomicLoad(&remnants[point_components[point]].root) != NONE
+    {
+        after = DROPPED;
+    }
+    source_points[point].tag = after | (source_points[point].tag & ON_BORDER);
 }
 
 // Copies the compacted points back. The host cannot swap buffers, since it does not know which of

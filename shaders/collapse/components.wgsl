@@ -1,4 +1,4 @@
-// Prunes small connected components, which edge collapse alone can never remove. A component
+// Prunes small connected components whole, which no topology-keeping collapse can. A component
 // competes with the edge collapses under the same cost threshold. An edge collapse removes two
 // triangles, so a component's price is `2 * cost / triangles`.
 //
@@ -16,10 +16,12 @@ fn component_of(point: u32) -> u32 {
 fn component_key(component: u32) -> u32 {
     let count = atomicLoad(&remnants[component].triangles);
     let usual = max(COMPONENT_TRIANGLES, settings.goal.triangles / COMPONENT_DIVISOR);
+    // Where parts can vanish by collapse too, no step may take the whole of what should be left.
+    let half = select(settings.goal.triangles / 2u, NONE, settings.goal.keeps_topology != 0u);
     // A tree's summary counts triangles in one byte.
-    let cap = min(select(NONE, usual, state.progress.stalls == 0u), 0xffu);
+    let cap = min(min(select(NONE, usual, state.progress.stalls == 0u), half), 0xffu);
     let may_go = components[component].cost >= 0.0 && count <= cap
-        && components[component].size <= max_distance();
+        && components[component].size <= goal_max_distance();
     return select(NONE, key_of(2.0 * components[component].cost / f32(count), component), may_go);
 }
 
@@ -59,9 +61,7 @@ fn price_components(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     // A leaf of an aggregate is not collapsed below a quad, which would cut its texture.
-    if components[component].aggregate != NONE
-        && atomicLoad(&remnants[component].triangles) <= LEAF_TRIANGLES
-    {
+    if atomicLoad(&remnants[component].triangles) <= components[component].min_triangles {
         parent_edges[point] = ParentEdge(NONE, NONE);
     }
     parent_edges[point].key = min(parent_edges[point].key, component_key(component));

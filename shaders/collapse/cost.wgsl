@@ -69,7 +69,7 @@ fn find_restricted_costs(@builtin(global_invocation_id) id: vec3u) {
         let range = target_range(point);
         for (var index = range.start; index < range.stop; index += range.step) {
             let neighbour = neighbour_at(index);
-            if !is_barred(point, neighbour, range) {
+            if !is_barred(point, neighbour) {
                 best = cheaper(best, point, own, quadric, neighbour, points[neighbour]);
             }
         }

@@ -65,9 +65,10 @@ fn find_open_children(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-fn fits(sum: TreeQuadric) -> bool {
+// `step` is the last member's offset from the root.
+fn fits(sum: TreeQuadric, step: vec3f) -> bool {
     return (key_of(sum.cost, 0u) >> DIGIT_BITS) <= state.threshold
-        && mean_cost(sum) <= max_distance();
+        && mean_cost(sum, length_squared(step)) <= state.max_distance;
 }
 
 // Grows a tree from each top, and another from each child that would not fit. Such children wait in
@@ -82,7 +83,6 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
     loop {
         let own = points[root];
         let is_locked = (own.tag & LOCKED) != 0u;
-        let max_members = select(state.plan.max_members, 2u, (own.tag & NON_MANIFOLD) != 0u);
         var sum = TreeQuadric(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
         var size = 1u;
         var on_border = u32((own.tag & BORDER) != 0u);
@@ -100,7 +100,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
             let sibling = scratch[sibling_slot(child)];
             let step = other.position - own.position;
             let grown = sum_with(sum, quadrics[child], step, is_locked);
-            if fits(grown) && size < max_members {
+            if fits(grown, step) && size < state.plan.max_members {
                 sum = grown;
                 size++;
                 offsets += step;
@@ -122,7 +122,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
         }
         members[tail].next = NONE;
         if size > 1u {
-            let removed = removed_by(root, tail, size, on_border);
+            let removed = removed_by_disc(size, on_border);
             members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
             let offset = refined(sum, offsets / f32(size), spread);
             let position = select(own.position + offset, own.position, is_locked);

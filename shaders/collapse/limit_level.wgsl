@@ -8,6 +8,7 @@
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
+    max_search_steps = settings.limit_search_steps;
     let triangle = thread_index(id);
     if triangle >= state.progress.triangles {
         return;
@@ -33,6 +34,7 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
+    max_search_steps = settings.limit_search_steps;
     let point = thread_index(id);
     if point < state.progress.points
         && mark_of(point) == MARK_UNCHECKED

@@ -16,35 +16,44 @@ fn searched_point(point: u32) -> vec3f {
     return moved[point].position;
 }
 
-// Rejects the trees that move the triangle nearest to `sample`. That triangle was within the limit
-// before the pass, so restoring it brings the sample back within the limit.
-fn restore_nearest(sample: vec3f) {
+// Rejects the trees that move a triangle that was within the limit of `sample` before the pass.
+// Restoring it brings the sample back within the limit. `near` is a source point beside it.
+fn restore_nearest(sample: vec3f, near: u32) {
     searches_before_collapse = true;
-    let triangle = nearest_triangle(sample, 2.0 * settings.goal.limit + TINY, 0.0).triangle;
-    if triangle != NONE {
-        for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
-            raise_mark(moved[triangles[corner]].tag, MARK_INVALID);
+    let limit = settings.goal.limit;
+    var hit = walk_from(sample, descend(sample, level_point_of(near)), limit);
+    if hit.distance > limit {
+        let radius = 2.0 * max(limit, NOISE_FLOOR);
+        let triangle = nearest_triangle(sample, radius, limit, MAX_BVH_STEPS).triangle;
+        if triangle == NONE {
+            return;
         }
+        hit.ids = searched_triangle(triangle);
+    }
+    for (var corner = 0u; corner < 3u; corner++) {
+        raise_mark(moved[hit.ids[corner]].tag, MARK_INVALID);
     }
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
+    max_search_steps = settings.limit_search_steps;
     let point = thread_index(id);
     if point < settings.source_points
         && source_point_distance(point, settings.goal.limit) > settings.goal.limit
     {
-        restore_nearest(source_points[point].position);
+        restore_nearest(source_points[point].position, point);
     }
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
+    max_search_steps = settings.limit_search_steps;
     let triangle = thread_index(id);
     if triangle < settings.source_triangles {
         let worst = farthest_in_source_triangle(triangle, settings.goal.limit, false);
         if worst.distance > settings.goal.limit {
-            restore_nearest(worst.position);
+            restore_nearest(worst.position, source_mesh[3u * triangle]);
         }
     }
 }

@@ -58,17 +58,6 @@ fn neighbour_at(index: u32) -> u32 {
     return triangles[select(others.y, others.x, index % 2u == 0u)];
 }
 
-// Whether the edge has one triangle on each side, and they are wound alike.
-fn is_manifold_edge(point: u32, neighbour: u32) -> bool {
-    let one_ring = one_ring_of(point);
-    var sides = vec2u();
-    for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-        let opposite = opposite_edge_at(slot);
-        sides += vec2u(vec2u(opposite.next, opposite.previous) == vec2u(neighbour));
-    }
-    return all(sides == vec2u(1u));
-}
-
 // The point that `point` becomes: the root of its tree, or itself, unless it is dropped.
 fn target_of(point: u32) -> u32 {
     let root = moved[point].tag;
@@ -80,8 +69,8 @@ fn is_limited() -> bool {
     return settings.goal.limit >= 0.0;
 }
 
-// The largest mean squared distance of a merged point from its planes.
-fn max_distance() -> f32 {
+// The goal's cap on the mean squared distance of a merged point from its planes.
+fn goal_max_distance() -> f32 {
     let limit = select(HUGE, settings.goal.limit, is_limited() && settings.channel_count > 0u);
     return select(limit, settings.goal.threshold, settings.goal.threshold >= 0.0);
 }

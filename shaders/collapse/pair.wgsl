@@ -1,6 +1,6 @@
 // The mesh after one edge collapse, for the flip test and the link condition in check.wgsl.
 //
-// The REGIONS module links these three functions. The MAIN module links those of the same names in
+// The REGIONS module links these two functions. The MAIN module links those of the same names in
 // validate.wgsl, which describe the mesh after all trees collapse.
 //
 // Its CPU twin is `src/collapse/cpu/pair.rs`.
@@ -21,9 +21,4 @@ fn point_after(point: u32) -> Point {
 // The next point of `pair`, or NONE.
 fn next_member(member: u32) -> u32 {
     return select(pair.other, NONE, member == pair.other);
-}
-
-// How many triangles `pair` removes.
-fn removed_triangles(root: u32) -> u32 {
-    return removed_by_pair(root, pair.other);
 }

@@ -22,7 +22,8 @@ fn find_quadric(point: u32, has_attributes: bool) {
     let one_ring = one_ring_of(point);
     var quadric = Quadric(vec4f(-1.0), vec4f());
     if one_ring.y - one_ring.x <= MAX_VALENCE {
-        let faces = face_quadric(point, one_ring, f32(state.progress.triangles), has_attributes);
+        let count = f32(state.progress.triangles);
+        let faces = face_quadric(point, one_ring, count, settings.salience, has_attributes);
         let own = faces.plane_sums.quadric;
         quadric = regularise_and_scale(own, MIN_STIFFNESS, 1.0 / sqrt(sqrt(own.diagonal.w)));
         if faces.needs_constraint_planes {
@@ -50,7 +51,8 @@ fn add_edge_planes(@builtin(global_invocation_id) id: vec3u) {
         let own = quadrics[point];
         // The stored area is already `area^(3/4)`, so this is `area^(-1/4)` again.
         let scale = pow(own.diagonal.w, -1.0 / 3.0);
-        let planes = constraint_planes(point, one_ring_of(point));
+        let count = f32(state.progress.triangles);
+        let planes = constraint_planes(point, one_ring_of(point), count, settings.salience);
         quadrics[point] = add_quadrics(own, regularise_and_scale(planes, 0.0, scale));
     }
 }

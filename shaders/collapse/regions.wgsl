@@ -3,7 +3,7 @@
 // edges apart. Each centre collapses its cheapest valid edge, to the position with the least
 // quadric error.
 //
-// This module links pair.wgsl, so `tree_mark` checks each edge as if it alone collapsed.
+// This module links pair.wgsl, so `verdict_on` checks each edge as if it alone collapsed.
 //
 // Its CPU twin is `src/collapse/cpu/regions.rs`.
 
@@ -25,7 +25,7 @@ fn select_regions(@builtin(global_invocation_id) id: vec3u) {
     let range = target_range(centre);
     for (var index = range.start; index < range.stop; index += range.step) {
         let root = neighbour_at(index);
-        if !is_inert(quadrics[root]) && !is_barred(centre, root, range) {
+        if !is_inert(quadrics[root]) && !is_barred(centre, root) {
             waiting[count] = ParentEdge(root, bitcast<u32>(sum_of_pair(root, centre).cost));
             count++;
         }
@@ -48,8 +48,11 @@ fn select_regions(@builtin(global_invocation_id) id: vec3u) {
         let step = points[centre].position - at;
         let offset = refined(sum, step / 2.0, length_squared(step));
         pair = EdgeCollapse(Point(select(at + offset, at, has_flag(root, LOCKED)), root), centre);
-        if mean_cost(sum) <= max_distance() && tree_mark(root) == MARK_VALID {
-            parent_edges[centre] = ParentEdge(root, key_of(sum.cost, root) | IS_CENTRE);
+        let key = key_of(sum.cost, root);
+        if mean_cost(sum, length_squared(step)) <= state.max_distance
+            && verdict_on(root, key).mark == MARK_VALID
+        {
+            parent_edges[centre] = ParentEdge(root, key | IS_CENTRE);
             moved[centre] = pair.merged;
             return;
         }

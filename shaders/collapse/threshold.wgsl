@@ -1,5 +1,6 @@
 // Finds the automatic cost threshold of an edge collapse pass: a percentile of the points' cheapest
-// edges, estimated by one workgroup from a histogram of a stratified sample.
+// edges, estimated by one workgroup from a histogram of a stratified sample. The same sample shows
+// whether most points are stuck, in which case the error of the others is capped.
 //
 // Its CPU twin is `src/collapse/cpu/threshold.rs`.
 
@@ -36,12 +37,15 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
         let fraction = control.plan.fraction;
         control.threshold = bin_at_fraction(fraction);
         // With attributes, keep near the cheap edges, unless the pass must make headway.
-        let caps_spread = fraction >= LATE_FRACTION && fraction < 1.0
-            && control.progress.stalls == 0u && !is_limited();
+        let caps_spread = fraction < 1.0 && control.progress.stalls == 0u && !is_limited();
         if caps_spread && settings.channel_count > 0u {
             let spread = select(LATE_SPREAD, EARLY_SPREAD, fraction > LATE_FRACTION);
             let cheap_bin = bin_at_fraction(fraction * CHEAP_PERCENTILE_RATIO);
             control.threshold = min(control.threshold, cheap_bin + spread);
         }
+        let is_held = atomicLoad(&sample_count) * HELD_DIVISOR < count / stride
+            && settings.goal.caps_error_if_held != 0u;
+        let cap = HELD_ERROR_SCALE / f32(control.progress.triangles);
+        control.max_distance = select(goal_max_distance(), cap * cap, is_held);
     }
 }

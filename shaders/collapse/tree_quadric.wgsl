@@ -30,7 +30,9 @@ fn refined(sum: TreeQuadric, middle: vec3f, spread: f32) -> vec3f {
     return sum.offset + rise * (BULGE * sqrt(min(size, residual) / (size + TINY)));
 }
 
-// The mean squared distance of the merged point from the tree's planes.
-fn mean_cost(sum: TreeQuadric) -> f32 {
-    return sum.cost / max(sum.quadric.diagonal.w, TINY);
+// The mean squared distance of the merged point from the tree's planes. `reach` is the squared
+// offset of the last member, and bounds the part of the cost that is only stiffness.
+fn mean_cost(sum: TreeQuadric, reach: f32) -> f32 {
+    let trace = sum.quadric.diagonal.x + sum.quadric.diagonal.y + sum.quadric.diagonal.z;
+    return (sum.cost - 2.0 * STIFFNESS * trace * reach) / max(sum.quadric.diagonal.w, TINY);
 }

@@ -8,10 +8,11 @@
 // Its CPU twin is `src/collapse/cpu/trim.rs`.
 
 // Whether this round trims. A pass leaves at least `1 / MAX_MEMBERS` of the points unless it drops
-// components, so a larger quota cannot be overshot.
+// components or changes the topology, so a larger quota cannot be overshot.
 fn trims(now: GpuPassState) -> bool {
     let cap = now.progress.triangles - now.progress.triangles / MAX_MEMBERS;
-    let may_overshoot = settings.component_count > 0u || now.plan.quota < cap;
+    let is_plain = settings.component_count == 0u && settings.goal.changes_classes == 0u;
+    let may_overshoot = !is_plain || now.plan.quota < cap;
     return now.phase == PHASE_FIRST_ROUND && (settings.region_fraction > 0.0 || may_overshoot);
 }
 

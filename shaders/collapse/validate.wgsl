@@ -2,7 +2,7 @@
 // condition, against the mesh as it would be if all trees collapsed at once.
 // `collapse/cpu/check.rs` says why the link condition is written more than once.
 //
-// The first three functions describe that mesh to check.wgsl in the MAIN module. The REGIONS module
+// The first two functions describe that mesh to check.wgsl in the MAIN module. The REGIONS module
 // links those of the same names in pair.wgsl, which describe one edge collapse alone.
 
 // Where the point goes if all trees collapse.
@@ -13,11 +13,6 @@ fn point_after(point: u32) -> Point {
 // The next member of a planned tree, or NONE.
 fn next_member(member: u32) -> u32 {
     return members[member].next;
-}
-
-// How many triangles the planned tree at `root` removes if it is a disc.
-fn removed_triangles(root: u32) -> u32 {
-    return members[root].summary & 0xffu;
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
@@ -31,7 +26,13 @@ fn list_unchecked(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn validate(@builtin(global_invocation_id) id: vec3u) {
     if is_listed(id) {
-        atomicStore(&marks[listed(id)], tree_mark(listed(id)));
+        let root = listed(id);
+        let key = members[root].summary >> 8u;
+        let verdict = verdict_on(root, key);
+        atomicStore(&marks[root], verdict.mark);
+        if verdict.mark == MARK_VALID {
+            members[root].summary = (key << 8u) | verdict.removed;
+        }
     }
 }
 
@@ -70,7 +71,7 @@ fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
         }
     }
     let is_ring = kept >= 3u && kept <= 9u && survivors <= MAX_VALENCE && !repeats;
-    let is_disc = lost_sixths == 6u * removed_triangles(root);
+    let is_disc = lost_sixths == 6u * (members[root].summary & 0xffu);
     if is_ring && is_disc && !has_flag(root, BORDER | NON_MANIFOLD) {
         atomicStore(&marks[root], MARK_VALID);
     }

@@ -10,6 +10,9 @@ struct Point { position: vec3f, tag: u32 }
 // has no linear or constant term. `diagonal` is xx, yy, zz and the area of its triangles; `mixed`
 // is xy, yz and zx.
 struct Quadric { diagonal: vec4f, mixed: vec4f }
+// The weights of a quadric's terms beyond plain QEM, for a level of one triangle. The first two are
+// divided by the level's count. See `quadric/salience.rs`.
+struct Salience { face_floor: f32, seam_tolerance: f32, area_change_weight: f32, padding: f32 }
 // One triangle of a point's one-ring, as the edge opposite that point, in winding order.
 struct OppositeEdge { next: u32, previous: u32 }
 

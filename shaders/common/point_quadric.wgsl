@@ -1,6 +1,7 @@
 // Computes one point's QEM (quadric error metric) quadric from its one-ring: the triangles' planes
 // (Garland and Heckbert), the attribute term (Hoppe), and constraint planes on borders, seams and
-// folds. Twin of `quadric/point.rs` and `quadric/attributes.rs`, which cite the papers.
+// folds. Twin of `point.rs`, `attributes.rs` and `constraint_planes.rs` in `src/quadric`, which
+// cite the papers.
 //
 // A `ring` is the range x..y of a point's slots in the CSR adjacency. The including module defines
 // how a slot is read, with `opposite_edge_at`, `own_vertex` and `vertices_at`.
@@ -21,44 +22,67 @@ fn safe_normalize(normal: vec3f) -> vec3f {
     return normal / sqrt(length_squared(normal) + TINY);
 }
 
-// The weight of the constraint plane on the edge between the point's triangles in `slot` and
-// `across`, which is NONE at a border. `normal` is the unit normal of the triangle in `slot`.
-fn edge_weight(point: u32, slot: u32, normal: vec3f, across: u32) -> f32 {
-    if across == NONE {
-        return BORDER_WEIGHT;
+// A channel's weight in a level of `triangle_count` triangles.
+fn channel_weight(channel: u32, triangle_count: f32) -> f32 {
+    return settings.channel_weights[channel].x
+        + settings.channel_weights[channel].y / triangle_count;
+}
+
+// `Σ weight × |difference|²` between two vertices of one point.
+fn squared_jump(first: u32, second: u32, triangle_count: f32) -> f32 {
+    var jump = 0.0;
+    for (var channel = 0u; channel < settings.channel_count; channel++) {
+        let weight = channel_weight(channel, triangle_count);
+        if weight > 0.0 {
+            let difference = channel_of(first, channel) - channel_of(second, channel);
+            jump += weight * dot(difference, difference);
+        }
     }
-    if own_vertex(across) != own_vertex(slot) {
-        return SEAM_WEIGHT;
-    }
-    let other_normal = safe_normalize(edge_vectors_at(point, opposite_edge_at(across)).normal);
-    let fold = min(dot(normal, other_normal), 0.0);
-    return FOLD_WEIGHT * (fold * fold);
+    return jump;
+}
+
+// The edge from `point` to `end`, turned by 90° into the triangle that has this opposite edge.
+fn inward_from_edge(point: u32, opposite: OppositeEdge, end: u32) -> vec3f {
+    let sides = edge_vectors_at(point, opposite);
+    let edge = select(-sides.second, sides.first, end == opposite.next);
+    return cross(safe_normalize(sides.normal), edge);
+}
+
+fn squared_area_at(point: u32, opposite: OppositeEdge) -> f32 {
+    return length_squared(edge_vectors_at(point, opposite).normal);
 }
 
 // The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
-// to its triangle, which holds that edge's line in place.
-fn constraint_planes(point: u32, ring: vec2u) -> Quadric {
+// to its triangle, which holds that edge's line in place. Each triangle at an edge is judged by the
+// one that continues it best, whatever their winding.
+fn constraint_planes(point: u32, ring: vec2u, triangle_count: f32, salience: Salience) -> Quadric {
     var quadric = Quadric();
-    for (var slot = ring.x; slot < ring.y; slot++) {
+    for (var edge = 2u * ring.x; edge < 2u * ring.y; edge++) {
+        let slot = edge / 2u;
         let opposite = opposite_edge_at(slot);
-        // The slots of the triangles across this one's two edges at the point.
-        var across = vec2u(NONE);
+        let end = select(opposite.previous, opposite.next, edge % 2u == 0u);
+        let inward = inward_from_edge(point, opposite, end);
+        var least = HUGE;
         for (var other = ring.x; other < ring.y; other++) {
             let beside = opposite_edge_at(other);
-            let is_across =
-                vec2(beside.previous == opposite.next, beside.next == opposite.previous);
-            across = min(across, select(vec2u(NONE), vec2u(other), is_across));
+            if other == slot || (beside.next != end && beside.previous != end) {
+                continue;
+            }
+            let agreement = dot(inward, inward_from_edge(point, beside, end));
+            let cosine = max(agreement, 0.0) / (length_squared(inward) + TINY);
+            var weight = FOLD_WEIGHT * (cosine * cosine);
+            if own_vertex(slot) != own_vertex(other) {
+                let jump = squared_jump(own_vertex(slot), own_vertex(other), triangle_count) + TINY;
+                let strength = jump / (jump + salience.seam_tolerance / triangle_count);
+                weight = max(weight, SEAM_WEIGHT * max(strength, MIN_SEAM_FRACTION));
+            }
+            // A triangle with next to no area continues nothing, and may hide a border or a crease.
+            let hides_edge =
+                squared_area_at(point, beside) < SLIVER_RATIO * squared_area_at(point, opposite);
+            least = min(least, select(weight, BORDER_WEIGHT, hides_edge));
         }
-        let sides = edge_vectors_at(point, opposite);
-        let normal = safe_normalize(sides.normal);
-        quadric = add_quadrics(
-            quadric,
-            plane_quadric(cross(sides.first, normal), edge_weight(point, slot, normal, across.x)),
-        );
-        quadric = add_quadrics(
-            quadric,
-            plane_quadric(cross(sides.second, normal), edge_weight(point, slot, normal, across.y)),
-        );
+        let weight = select(least, BORDER_WEIGHT, least == HUGE);
+        quadric = add_quadrics(quadric, plane_quadric(inward, weight));
     }
     let weighted = scale_quadric(quadric, importance_of(point));
     return Quadric(vec4f(weighted.diagonal.xyz, 0.0), weighted.mixed);
@@ -123,24 +147,37 @@ struct FaceQuadric { plane_sums: PlaneSums, needs_constraint_planes: bool }
 // A point's quadric without its constraint planes. Attributes are weighted as in a level of
 // `triangle_count` triangles. A high-valence point gets only the planes of a sample of its
 // triangles.
-fn face_quadric(point: u32, ring: vec2u, triangle_count: f32, has_attributes: bool) -> FaceQuadric {
+fn face_quadric(
+    point: u32,
+    ring: vec2u,
+    triangle_count: f32,
+    salience: Salience,
+    has_attributes: bool,
+) -> FaceQuadric {
     let stride = div_ceil(ring.y - ring.x, MAX_VALENCE);
     var quadric = Quadric();
     var area = 0.0;
     var unit_normal_sum = vec3f();
     var normals = vec3f();
+    var area_gradient = vec3f();
     var needs_constraint_planes = has_flag(point, BORDER | NON_MANIFOLD);
     for (var slot = ring.x; slot < ring.y; slot += stride) {
-        let normal = edge_vectors_at(point, opposite_edge_at(slot)).normal * f32(stride);
+        let sides = edge_vectors_at(point, opposite_edge_at(slot));
+        let normal = sides.normal * f32(stride);
         let size = sqrt(length_squared(normal) + TINY);
         let direction = normal * (1.0 / size);
-        quadric = add_quadrics(quadric, plane_quadric(direction, 0.5 * size));
+        let weight = 0.5 * size + salience.face_floor / triangle_count;
+        quadric = add_quadrics(quadric, plane_quadric(direction, weight));
+        area_gradient += 0.5 * cross(direction, sides.second - sides.first);
         unit_normal_sum += direction;
         normals += 0.5 * normal;
         area += 0.5 * size;
         needs_constraint_planes = needs_constraint_planes
             || (has_attributes && own_vertex(slot) != own_vertex(ring.x));
     }
+    // At a border the constraint planes hold the area, and making up for it would stretch tips.
+    let area_weight = select(salience.area_change_weight, 0.0, has_flag(point, BORDER));
+    quadric = add_quadrics(quadric, plane_quadric(area_gradient, area_weight));
     needs_constraint_planes = stride == 1u
         && (needs_constraint_planes
             || length(unit_normal_sum) < FOLD_COHERENCE * f32(ring.y - ring.x));
@@ -157,8 +194,7 @@ fn weighted_attribute_quadric(point: u32, ring: vec2u, triangle_count: f32) -> Q
     var quadric = Quadric();
     let is_low_valence = ring.y - ring.x <= MAX_VALENCE;
     for (var channel = 0u; is_low_valence && channel < settings.channel_count; channel++) {
-        let weight = settings.channel_weights[channel].x
-            + settings.channel_weights[channel].y / triangle_count;
+        let weight = channel_weight(channel, triangle_count);
         if weight > 0.0 {
             let term = attribute_quadric(point, ring, channel);
             quadric = add_quadrics(quadric, scale_quadric(term, weight));

@@ -33,7 +33,7 @@ fn source_probe(triangle: u32, error: f32, is_final: bool) -> SourceProbe {
     let own = array(source_points[ids.x], source_points[ids.y], source_points[ids.z]);
     let tags = vec3u(own[0].tag, own[1].tag, own[2].tag);
     let merged_into = tags & vec3u(~ON_BORDER);
-    if merged_into.x == DROPPED {
+    if any(merged_into == vec3u(DROPPED)) {
         return SourceProbe();
     }
     let corners = mat3x3f(own[0].position, own[1].position, own[2].position);

@@ -125,7 +125,7 @@ fn max_squared_slope(ids: vec3u) -> f32 {
 
 // The running maximum of the measurement, which is the early-out distance of searches from points.
 fn largest_so_far() -> f32 {
-    return max(bitcast<f32>(atomicLoad(&tally.largest)), NOISE_FLOOR);
+    return max(bitcast<f32>(atomicLoad(&tally.largest)), settings.goal.noise);
 }
 
 // Raises the running maximum. Non-negative floats order as their bits do, so `atomicMax` serves.

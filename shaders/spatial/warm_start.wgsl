@@ -9,6 +9,14 @@
 // The point `a + u (b - a) + v (c - a)` of a triangle `abc`, and its distance from the sample.
 struct ClosestPoint { distance: f32, u: f32, v: f32 }
 struct NearestTriangle { distance: f32, triangle: u32 }
+// The nearest triangle that a walk has found. Its points are NONE until there is one.
+struct WalkHit { distance: f32, ids: vec3u }
+// The least distance that a walk among needles found, and whether that can be trusted.
+struct NeedleHit { distance: f32, is_certain: bool }
+
+// The most BVH nodes that a search visits. The kernels that enforce an error limit lower it, since
+// there a distance that is too high only cancels a collapse.
+var<private> max_search_steps: u32 = MAX_BVH_STEPS;
 
 // Projects the sample `a + offset` on to the triangle, and clamps the barycentrics. That gives the
 // closest point if the sample lies over the triangle, and otherwise a nearby point on its boundary.
@@ -24,23 +32,45 @@ fn project(offset: vec3f, ab: vec3f, ac: vec3f) -> ClosestPoint {
     );
 }
 
-// The distance from `offset` to the segment from the origin to `edge`.
-fn segment_distance(offset: vec3f, edge: vec3f) -> f32 {
+// The vector to `offset` from the closest point of the segment from the origin to `edge`.
+fn from_segment(offset: vec3f, edge: vec3f) -> vec3f {
     let squared_length = length_squared(edge);
     let along = clamp(dot(offset, edge), 0.0, squared_length) / (squared_length + TINY);
-    return length_squared(offset - edge * along);
+    return offset - edge * along;
 }
 
-// The exact distance from `sample` to the triangle with these points.
-fn triangle_distance(sample: vec3f, ids: vec3u) -> f32 {
+fn shorter(first: vec3f, second: vec3f) -> vec3f {
+    return select(first, second, length_squared(second) < length_squared(first));
+}
+
+// The vector to `sample` from the closest point of the triangle with these points.
+fn from_triangle(sample: vec3f, ids: vec3u) -> vec3f {
     let a = searched_point(ids.x);
     let b = searched_point(ids.y);
     let c = searched_point(ids.z);
-    let boundary = min(
-        min(segment_distance(sample - a, b - a), segment_distance(sample - b, c - b)),
-        segment_distance(sample - c, a - c),
+    let from_boundary = shorter(
+        shorter(from_segment(sample - a, b - a), from_segment(sample - b, c - b)),
+        from_segment(sample - c, a - c),
     );
-    return min(boundary, project(sample - a, b - a, c - a).distance);
+    let inside = project(sample - a, b - a, c - a);
+    return shorter(from_boundary, sample - a - (b - a) * inside.u - (c - a) * inside.v);
+}
+
+fn triangle_distance(sample: vec3f, ids: vec3u) -> f32 {
+    return length_squared(from_triangle(sample, ids));
+}
+
+// The distance to a triangle, less what rounding can explain along each axis. It tells a small step
+// out of a large flat face from the noise within that face.
+fn distance_beyond_rounding(sample: vec3f, ids: vec3u) -> f32 {
+    let reach = max(abs(searched_point(ids.x)), abs(searched_point(ids.y)));
+    let rounding = max(reach, abs(searched_point(ids.z))) * RELATIVE_ROUNDING;
+    return length_squared(max(abs(from_triangle(sample, ids)) - rounding, vec3f()));
+}
+
+fn searched_triangle(triangle: u32) -> vec3u {
+    let first = 3u * triangle;
+    return vec3u(searched_corner(first), searched_corner(first + 1u), searched_corner(first + 2u));
 }
 
 // Lavapipe ends all loops once a thread has run 65,535 iterations. What a search found by then
@@ -103,8 +133,9 @@ fn descend(sample: vec3f, start: u32) -> u32 {
 }
 
 // The nearest triangle within `bound`, or the first that is found within `early_out`, or else
-// `(bound, NONE)`. The BVH traversal is stackless and depth-first, with siblings in index order.
-fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangle {
+// `(bound, NONE)`. The BVH traversal is stackless and depth-first, with siblings in index order,
+// and visits at most `max_steps` nodes.
+fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -> NearestTriangle {
     let count = searched_triangle_count();
     var root_height = 0u;
     // Where the nodes of the current height start in the BVH's buffer.
@@ -115,7 +146,7 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangl
     var nearest = NearestTriangle(bound, NONE);
     var height = root_height;
     var node = 0u;
-    for (var step = 0u; step < MAX_BVH_STEPS; step++) {
+    for (var step = 0u; step < max_steps; step++) {
         let bounds = searched_aabb(start + node);
         let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
         if length_squared(gap) < nearest.distance {
@@ -130,12 +161,7 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32) -> NearestTriangl
                 triangle < min((node + 1u) * BVH_ARITY, count);
                 triangle++
             ) {
-                let ids = vec3u(
-                    searched_corner(3u * triangle),
-                    searched_corner(3u * triangle + 1u),
-                    searched_corner(3u * triangle + 2u),
-                );
-                let distance = triangle_distance(sample, ids);
+                let distance = triangle_distance(sample, searched_triangle(triangle));
                 if distance < nearest.distance {
                     nearest = NearestTriangle(distance, triangle);
                 }
@@ -171,10 +197,10 @@ fn needle_length_squared(ids: vec3u) -> f32 {
 
 // Greedy descent from triangle to nearer triangle, for as long as they are needles or touch a
 // high-valence point. Such triangles' AABBs all overlap, so the BVH would take quadratic time
-// there. Returns the distance, or `HUGE` to leave the search to the BVH.
-fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> f32 {
+// there.
+fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> NeedleHit {
     if is_high_valence(start) {
-        return HUGE;
+        return NeedleHit(HUGE, false);
     }
     let first = searched_opposite_edge(searched_one_ring(start).x);
     var best = HUGE;
@@ -196,26 +222,31 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> f32 {
             }
         }
         if best <= early_out {
-            return best;
+            return NeedleHit(best, true);
         }
         if best == before {
-            // A local minimum holds only close to the needle. A farther sample may lie beyond a
-            // hole or a fold.
-            return select(HUGE, best, best <= NEEDLE_THINNESS * squared_length);
+            // A local minimum holds only close to the needle, and away from its ends. Another
+            // sample may lie beyond a hole or a fold.
+            var to_end = HUGE;
+            for (var corner = 0u; corner < 3u; corner++) {
+                to_end = min(to_end, length_squared(searched_point(nearest[corner]) - sample));
+            }
+            let is_near_end = to_end <= NEEDLE_END_FRACTION * squared_length;
+            return NeedleHit(best, best <= NEEDLE_THINNESS * squared_length && !is_near_end);
         }
         squared_length = needle_length_squared(nearest);
     }
-    return HUGE;
+    return NeedleHit(best, false);
 }
 
-// The distance from `sample` to the surface, searching from the point `start`. Once a triangle is
-// within `early_out`, the result is only some value up to `early_out`.
-fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
-    var best = HUGE;
+// Walks a few one-rings from `start`, or to the first triangle within `early_out`.
+fn walk_from(sample: vec3f, start: u32, early_out: f32) -> WalkHit {
+    var hit = WalkHit(HUGE, vec3u(NONE));
     var point = start;
     for (var step = 0u; step < MAX_WALK_STEPS && point != NONE; step++) {
-        let centre = searched_point(point);
-        let ring = searched_one_ring(point);
+        let here = point;
+        let centre = searched_point(here);
+        let ring = searched_one_ring(here);
         point = NONE;
         for (var slot = ring.x; slot < ring.y; slot++) {
             let opposite = searched_opposite_edge(slot);
@@ -224,21 +255,43 @@ fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
                 searched_point(opposite.next) - centre,
                 searched_point(opposite.previous) - centre,
             );
-            if closest.distance <= early_out {
-                return closest.distance;
-            }
-            if closest.distance < best {
-                best = closest.distance;
+            if closest.distance < hit.distance {
+                hit = WalkHit(closest.distance, vec3u(here, opposite.next, opposite.previous));
                 point = select(opposite.previous, opposite.next, closest.u > closest.v);
+            }
+            if hit.distance <= early_out {
+                return hit;
             }
         }
     }
-    best = min(best, length_squared(searched_point(start) - sample));
+    return hit;
+}
+
+// The distance from `sample` to the surface, searching from the point `start`. Once a triangle is
+// within `early_out`, the result is only some value up to `early_out`.
+fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
+    let hit = walk_from(sample, start, early_out);
+    if hit.distance <= early_out {
+        return hit.distance;
+    }
+    var best = min(hit.distance, length_squared(searched_point(start) - sample));
+    // Only an error limit asks about distances this small.
+    let is_in_noise = is_limited() && settings.goal.limit < NOISE_FLOOR;
+    if is_in_noise && hit.ids.x != NONE {
+        best = min(best, distance_beyond_rounding(sample, hit.ids));
+    }
+    // The needles come before the short search, unlike on the CPU, to spare lavapipe's iterations.
     let among_needles = walk_needles(sample, start, early_out);
-    if among_needles < HUGE {
-        best = min(among_needles, best);
-    } else {
-        best = nearest_triangle(sample, best, early_out).distance;
+    best = min(best, among_needles.distance);
+    if best > early_out {
+        let wanted = select(MAX_BVH_STEPS, SHORT_BVH_STEPS * BVH_ARITY, among_needles.is_certain);
+        let max_steps = min(wanted, max_search_steps);
+        let bound = select(best, 2.0 * max(best, NOISE_FLOOR), is_in_noise);
+        let nearest = nearest_triangle(sample, bound, early_out, max_steps);
+        best = min(best, nearest.distance);
+        if is_in_noise && nearest.triangle != NONE {
+            best = min(best, distance_beyond_rounding(sample, searched_triangle(nearest.triangle)));
+        }
     }
     return select(0.0, best, loops_still_run());
 }

@@ -63,8 +63,9 @@ pub(crate) enum CellStructure {
 }
 
 /// Returns the squared Hausdorff distance of a trial level. Clustering cannot predict its error, so
-/// under an error limit it searches by trial, and the job supplies the measurement.
-pub(crate) type MeasureTrial = Box<dyn Fn(&Correspondence) -> f32 + Send + Sync>;
+/// under an error limit it searches by trial, and the job supplies the measurement. Its second
+/// argument is [`Stop::noise`].
+pub(crate) type MeasureTrial = Box<dyn Fn(&Correspondence, f32) -> f32 + Send + Sync>;
 
 /// The outcome of one step. A result owns its surface.
 type ClusterStep = StepState<Reduced<'static>>;
@@ -285,7 +286,8 @@ impl ClusterReducer {
         let Stop::ErrorLimit(limit) = stop else {
             return Err("the stop has changed".to_owned());
         };
-        let error = (self.measure_trial)(&self.output_of(&level.mesh).into_correspondence());
+        let error =
+            (self.measure_trial)(&self.output_of(&level.mesh).into_correspondence(), stop.noise());
         let fraction = f64::from(error) / f64::from(limit).max(f64::MIN_POSITIVE);
         let result = search.judge_error(level.triangles, self.input().triangles, fraction);
         if result.is_best {

@@ -93,7 +93,7 @@ pub(super) fn fit_to_source(
     let mut nearby = level_to_source.to_vec();
     for _ in 0..rounds {
         let bvh = Bvh::build(&level.triangles, [&level.points]);
-        let own = WarmStartQuery { surface: level, points: &level.points, bvh: &bvh };
+        let own = WarmStartQuery::new(level, &bvh);
         let from_source = tabulate(sample_areas.len(), |sample| {
             let (position, start) =
                 (source.at(sample * stride), source_to_level[(sample * stride) as usize]);

@@ -16,6 +16,7 @@ pub struct Clustering {
     pub(crate) load_percent: u8,
     pub(crate) keeps_lines: bool,
     pub(crate) keeps_map: bool,
+    /// Whether edge collapse may change the topology. Saved scenes hold this name.
     pub(crate) finishes_chains: bool,
 }
 
@@ -112,10 +113,13 @@ impl Clustering {
         self
     }
 
-    /// Says whether an octree makes the levels of a chain that edge collapse cannot reach, as it
-    /// does by default. Those levels may close holes and join connected components. The octree
-    /// never follows a threshold set by hand, nor [`Method::Vertices`](crate::Method::Vertices),
-    /// whose levels are subsets of the source.
+    /// Says whether edge collapse may close holes and handles, remove thin parts and fuse nearby
+    /// ones, as it does by default. A chain does so wherever that is cheapest, and a single level
+    /// only if it cannot meet its count otherwise. Without it, both stop where the topology forbids
+    /// more.
+    ///
+    /// The topology is always kept under an error limit, under a threshold set by hand, and by
+    /// [`Method::Vertices`](crate::Method::Vertices).
     #[must_use]
     pub fn with_chain_finishing(mut self, finishes: bool) -> Self {
         self.finishes_chains = finishes;

@@ -20,5 +20,6 @@ pub(crate) mod rules;
 mod settings;
 pub(crate) mod state;
 
+pub(crate) use rules::{HELD_DIVISOR, HELD_ERROR_SCALE};
 pub(crate) use settings::CollapseMethod;
 pub use settings::{Contraction, IndependentSets, VertexImportance};

@@ -8,9 +8,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::CollapseMethod;
 use crate::{
     mesh::{Source, Surface},
     reducer::{Request, Stop},
+    spatial::MAX_BVH_STEPS,
 };
 
 /// The most points in one tree. Tuned on the benchmark's scans and CAD parts: larger trees fail
@@ -59,6 +61,30 @@ pub(crate) const LIMITED_STALL_DIVISOR: u32 = 200;
 /// last pass.
 pub(crate) const SLACK_DIVISOR: u32 = 100;
 
+/// A mesh is *held* once under `1 / HELD_DIVISOR` of its points have an edge that may collapse.
+/// Wrecking those few would then save little, so their error is capped. Chosen on the game models
+/// of the corpus: a higher divisor wrecks more first, and a lower one misses counts that cost
+/// little.
+pub(crate) const HELD_DIVISOR: u32 = 4;
+/// A held mesh's cap is `HELD_ERROR_SCALE / triangles` in working units: about the error that a
+/// game model has at that count when nothing holds it. More wrecks the free regions, and less
+/// leaves them with needless triangles.
+pub(crate) const HELD_ERROR_SCALE: f32 = 6000.0;
+
+/// A mesh is in *fragments* if its connected components have no more triangles than this on
+/// average, as in hair and foliage. Chosen by hand. Fewer leave dense tubes of hair slow under an
+/// error limit, and more cancel collapses in parts that are too large for a walk to search.
+const FRAGMENT_TRIANGLES: usize = 128;
+
+/// How long the BVH searches are with which a pass checks an error limit. Fragments get none, so
+/// each must stay near its own source. Among them a search is slow, and what it finds is another
+/// fragment, which is near only by chance and may move too.
+pub(crate) fn limit_search_steps(source: &Source) -> u32 {
+    let parts = source.components.count;
+    let is_in_fragments = parts > 1 && source.surface.triangles.len() <= FRAGMENT_TRIANGLES * parts;
+    if is_in_fragments { 0 } else { MAX_BVH_STEPS }
+}
+
 /// Where a run of passes should end. Distances are squared, in working units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Goal {
@@ -68,6 +94,8 @@ pub(crate) struct Goal {
     pub limit: Option<f32>,
     /// The largest mean squared distance of a tree's point from its planes. `None` is automatic.
     pub threshold: Option<f32>,
+    /// Whether collapses must meet the link condition.
+    pub keeps_topology: bool,
 }
 
 impl Goal {
@@ -78,7 +106,12 @@ impl Goal {
             // Only the grid takes a resolution, so there is nothing to collapse.
             Stop::Resolution(_) => (u32::MAX, None),
         };
-        Self { triangles, limit, threshold: request.threshold }
+        Self {
+            triangles,
+            limit,
+            threshold: request.threshold,
+            keeps_topology: request.keeps_topology,
+        }
     }
 
     /// Whether the goal has an error limit.
@@ -90,6 +123,18 @@ impl Goal {
     /// distance, which a dropped component could break.
     pub fn drops_components(&self, source: &Source) -> bool {
         !self.is_limited() && !source.components.is_empty()
+    }
+
+    /// Whether a collapse may turn a point into an interior, border or non-manifold one, or leave
+    /// it with no triangle. The link condition rules that out, but only on a manifold.
+    pub fn changes_classes(&self, source: &Source) -> bool {
+        !self.keeps_topology || !source.is_manifold
+    }
+
+    /// Whether a held mesh has its error capped: see [`HELD_DIVISOR`]. A limit or a threshold is a
+    /// cap already, and a progressive mesh records every valid collapse.
+    pub fn caps_error_if_held(&self, method: CollapseMethod) -> bool {
+        !self.is_limited() && self.threshold.is_none() && !method.records()
     }
 
     /// The largest mean cost of a tree, as a squared distance. Samples see only the shape, so this
@@ -126,10 +171,10 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    /// Whether the pass could remove more than its quota. A pass leaves at least
-    /// `1 / MAX_MEMBERS` of the points, unless it drops connected components.
-    pub fn may_overshoot(&self, triangles: u32, has_components: bool) -> bool {
-        has_components || self.quota < triangles - triangles / MAX_MEMBERS
+    /// Whether a pass that keeps the topology of a manifold mesh could remove more than its quota.
+    /// Such a pass leaves at least `1 / MAX_MEMBERS` of the points.
+    pub fn may_overshoot(&self, triangles: u32) -> bool {
+        self.quota < triangles - triangles / MAX_MEMBERS
     }
 }
 

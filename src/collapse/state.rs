@@ -52,9 +52,6 @@ pub(crate) const COMPONENT_TRIANGLES: u32 = 32;
 /// Lets a dropped component overshoot the goal by up to 2%: see [`COMPONENT_TRIANGLES`], which has
 /// the same trade-off. Chosen by hand, not tuned.
 pub(crate) const COMPONENT_DIVISOR: u32 = 50;
-/// A component of an aggregate, such as a leaf, is not collapsed below a quad, which would cut its
-/// texture.
-pub(crate) const LEAF_TRIANGLES: u32 = 2;
 /// The most points that the cost threshold is estimated from. Chosen by hand, not tuned: fewer
 /// makes the percentile noisy, and more slows the one workgroup that finds it.
 pub(crate) const THRESHOLD_SAMPLES: u32 = 8192;
@@ -68,6 +65,15 @@ pub(crate) const CHEAP_PERCENTILE_RATIO: f32 = 0.15;
 pub(crate) const EARLY_SPREAD: u32 = 40;
 /// The spread near the goal, in bins: a factor of 4 in cost, since these passes decide the error.
 pub(crate) const LATE_SPREAD: u32 = 16;
+/// A sliver opens out backwards if the area-weighted mean cosine between its new normal and those
+/// of the one-ring is under minus this. Chosen by hand. At zero, rounding would decide for a
+/// two-sided fan, and higher misses fold-overs beside creases.
+pub(crate) const MIN_OPPOSITION: f32 = 0.05;
+/// A tree may change the topology only if its cost is this many bins under the threshold: a factor
+/// of 4. Its quadrics do not see what lies behind a hole or inside a thin part. Chosen on the 16
+/// game models: less flattens parts that still show, and more keeps holes that nobody can see.
+pub(crate) const TOPOLOGY_MARGIN: u32 = 16;
+
 /// A key is two digits of this many bits. The high digit is the cost's *bin*: its exponent and
 /// three bits of its mantissa, so eight bins to a doubling. The low digit is a hash that breaks
 /// ties.

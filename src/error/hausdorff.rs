@@ -14,9 +14,10 @@ use super::{early_out::OneRingEarlyOut, edges::SourceEdgeSampler, slopes::square
 use crate::{
     mesh::DROPPED,
     parallel::{CHUNK, Subset, SubsetIter},
+    reducer::Measurement,
     simd::{LANES, padded, simd_dispatch},
     spatial::{
-        NOISE_FLOOR, SamplingMode, SurfacePair,
+        SamplingMode, SurfacePair,
         density::{EDGE_CULL_FRACTION, STEEP_SQUARED_SLOPE},
     },
 };
@@ -31,12 +32,11 @@ const TRIANGLES_PER_TASK: usize = 256;
 pub(super) fn hausdorff(
     pair: &SurfacePair,
     longest_edges: &[f32],
-    floor: f32,
-    mode: SamplingMode,
+    Measurement { floor, noise, mode }: Measurement,
 ) -> f32 {
-    let (at_points, nearest_in_source) = at_points(pair, floor);
+    let (at_points, nearest_in_source) = at_points(pair, floor, noise);
     // Where triangles are sampled depends on this value, so it must not vary with timing.
-    let error = at_points.max(NOISE_FLOOR);
+    let error = at_points.max(noise);
     let squared_slopes = squared_slopes(pair.level.surface, mode);
     let slope_at = |point: u32| squared_slopes.get(point as usize).copied().unwrap_or(1.0);
     let steepest =
@@ -112,10 +112,10 @@ fn at_source_triangles(
 
 /// The largest distance at the points of both surfaces, or `floor` if that is more. Also returns,
 /// for each point of the level, the source point that greedy descent found nearest.
-fn at_points(pair: &SurfacePair, floor: f32) -> (f32, Vec<u32>) {
+fn at_points(pair: &SurfacePair, floor: f32, noise: f32) -> (f32, Vec<u32>) {
     // Non-negative floats order as their bits do, so an integer maximum serves.
     let largest = AtomicU32::new(floor.to_bits());
-    let largest_so_far = || f32::from_bits(largest.load(Relaxed)).max(NOISE_FLOOR);
+    let largest_so_far = || f32::from_bits(largest.load(Relaxed)).max(noise);
     let raise_largest = |distance: f32| {
         if distance > largest_so_far() {
             largest.fetch_max(distance.to_bits(), Relaxed);

@@ -42,11 +42,11 @@ impl Measurer {
     pub fn hausdorff(&self, level: &MappedSurface, measurement: Measurement) -> f32 {
         let surface = &*level.surface;
         let bvh = Bvh::build(&surface.triangles, [&surface.points]);
-        let query = WarmStartQuery { surface, points: &surface.points, bvh: &bvh };
+        let query = WarmStartQuery::new(surface, &bvh);
         let pair = self.indexed.pair_with(query, &level.source_to_level, &level.level_to_source);
         let longest_edges =
             self.longest_edges.get_or_init(|| longest_edges(&self.indexed.source.surface));
-        hausdorff(&pair, longest_edges, measurement.floor, measurement.mode)
+        hausdorff(&pair, longest_edges, measurement)
     }
 
     /// `distance`, plus the most that `f32` rounding moves a vertex on its way to model units.

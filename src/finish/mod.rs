@@ -1,25 +1,31 @@
 //! Turns a draft (a simplified mesh in its internal form) into a finished mesh, and measures the
 //! errors that only then exist.
 //!
-//! In order: a least-squares fit of the attributes, resampling of the skin weights, growth of
-//! thinned aggregates such as foliage, flat normals, and vertex cache optimisation. It runs on the
-//! host for every back end.
+//! In order: a least-squares fit of the attributes, clamping of UVs to their islands, resampling of
+//! the skin weights, restoring the order of layers, growth of thinned aggregates such as foliage,
+//! flat normals, and vertex cache optimisation. It runs on the host for every back end.
 
 mod aggregates;
 mod emit;
 mod facets;
 mod fit;
+mod layers;
 mod skin;
+mod uv_islands;
 mod vertex_cache;
 
 pub(crate) use self::aggregates::regrow;
-use self::aggregates::remaining_stats;
+use self::{
+    aggregates::{ComponentChanges, remaining_stats},
+    layers::Layers,
+    uv_islands::UvIslands,
+};
 use crate::{
-    TriangleMesh,
+    Role, TriangleMesh,
     error::Measurer,
     mesh::Draft,
     parallel::Lazy,
-    spatial::{ChartWalker, IndexedDraft, IndexedSource, NOISE_FLOOR},
+    spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
 };
 
 /// A level's squared distances from the source, in working units.
@@ -40,67 +46,85 @@ pub(crate) struct Finished {
     pub draft_vertices: Vec<u32>,
     /// `None` if nothing was measured.
     pub errors: Option<LevelErrors>,
+    /// The fraction of the coverage that is wrong because thinned foliage could not make up for it.
+    pub coverage_error: f32,
 }
 
 /// Finishes the levels of one source.
 pub(crate) struct Finisher {
     indexed: IndexedSource,
-    walker: Lazy<ChartWalker>,
+    /// One for each set of texture coordinates.
+    islands: Lazy<Vec<UvIslands>>,
+    layers: Lazy<Layers>,
 }
 
 impl Finisher {
     pub fn new(indexed: IndexedSource) -> Self {
-        Self { indexed, walker: Lazy::new() }
+        Self { indexed, islands: Lazy::new(), layers: Lazy::new() }
     }
 
     /// `measured` is a measurer and what it found for the reducer's surface at rest. With it, the
     /// errors that only a finished level has are measured too. Without it, nothing is.
     pub fn finish(&self, mut draft: Draft, measured: Option<(&Measurer, f32)>) -> Finished {
         let source = &*self.indexed.source;
-        let walker = || self.walker.get_or_init(|| ChartWalker::new(&self.indexed.source));
         let distance = measured.map_or(f32::INFINITY, |(_, distance)| distance.max(NOISE_FLOOR));
-        fit::fit_attributes(source, walker, &mut draft, distance);
+        fit::fit_attributes(source, || self.indexed.walker(), &mut draft, distance);
         emit::normalise_and_clamp(source, &mut draft);
+        let islands = self.islands.get_or_init(|| {
+            let uv_sets = source.roles().filter(|&(_, role)| role == Role::TexCoord);
+            uv_sets.map(|(channel, _)| UvIslands::new(source, channel)).collect()
+        });
+        islands.iter().for_each(|islands| islands.clamp(&mut draft));
         let skin = skin::resample(source, || self.indexed.draft(), &mut draft);
 
-        let (draft, errors) = match measured {
+        let has_sunk = Layers::may_exist(source)
+            && draft.triangles.len() < source.surface.triangles.len()
+            && (self.layers.get_or_init(|| Layers::new(&self.indexed)))
+                .restore_order(&self.indexed, &mut draft);
+
+        let (draft, changes, errors) = match measured {
             Some((measurer, distance)) => {
-                let (draft, errors) = self.regrow_and_measure(draft, measurer, distance);
-                (draft, Some(errors))
+                let (draft, changes, errors) =
+                    self.regrow_and_measure(draft, measurer, distance, has_sunk);
+                (draft, changes, Some(errors))
             }
             None => {
-                regrow(source, &mut draft);
-                (draft, None)
+                let changes = regrow(&self.indexed, &mut draft);
+                (draft, changes, None)
             }
         };
         let (mesh, draft_vertices) = emit::mesh(source, &draft, skin.as_ref());
-        Finished { mesh, draft_vertices, errors }
+        Finished { mesh, draft_vertices, errors, coverage_error: changes.coverage_error }
     }
 
-    /// Poses are measured before the aggregates grow, and everything else after.
+    /// Poses are measured before the aggregates grow, and everything else after. If a layer
+    /// has been sunk since `distance` was measured, that is measured again.
     fn regrow_and_measure(
         &self,
         mut draft: Draft,
         measurer: &Measurer,
         distance: f32,
-    ) -> (Draft, LevelErrors) {
-        let source = &*self.indexed.source;
-        let distance = measurer.with_rounding(&draft, distance);
-        let mut errors = LevelErrors { at_rest: distance, posed: distance, visible: distance };
-        if source.channels.motion > 0 {
+        has_sunk: bool,
+    ) -> (Draft, ComponentChanges, LevelErrors) {
+        let poses = self.indexed.source.channels.motion;
+        let mut distance = measurer.with_rounding(&draft, distance);
+        let mut posed = distance;
+        if has_sunk || poses > 0 {
             let (remaining, level) = (remaining_stats(&draft), IndexedDraft::new(draft));
             let survives = |component: u32| {
                 remaining.get(component as usize).is_none_or(|stats| !stats.is_empty())
             };
-            errors.posed =
-                measurer.over_components(&level, survives, source.channels.motion, distance);
-            errors.visible = errors.posed;
+            let over = |poses, floor| measurer.over_components(&level, survives, poses, floor);
+            distance = if has_sunk { over(0, distance) } else { distance };
+            posed = if poses > 0 { over(poses, distance) } else { distance };
             draft = level.mesh;
         }
+        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed };
 
-        let (changes, weights) = (regrow(source, &mut draft), measurer.attribute_weights(&draft));
+        let (changes, weights) =
+            (regrow(&self.indexed, &mut draft), measurer.attribute_weights(&draft));
         if changes.largest <= 0.0 && weights.is_none() {
-            return (draft, errors);
+            return (draft, changes, errors);
         }
         let level = IndexedDraft::new(draft);
         if changes.largest > 0.0 {
@@ -113,6 +137,6 @@ impl Finisher {
             let attribute_error = measurer.attribute_error(&level, &weights, errors.visible);
             errors.visible = errors.visible.max(attribute_error);
         }
-        (level.mesh, errors)
+        (level.mesh, changes, errors)
     }
 }

@@ -42,7 +42,7 @@ fn weights(ui: &mut Ui, tag: &mut AutoLod) {
 fn method_settings(ui: &mut Ui, AutoLod { method, sets, clustering, .. }: &mut AutoLod) {
     match method {
         Method::Tree | Method::Regions => {
-            ui.checkbox(&mut clustering.finishes_chains, "Finish with an octree");
+            ui.checkbox(&mut clustering.finishes_chains, "Close holes and fuse parts");
             if *method == Method::Regions {
                 ui.add(Slider::new(&mut sets.region_percent, 1..=100).text("% of regions"));
             }

@@ -133,14 +133,6 @@ impl Adjacency {
             .count() as u32
     }
 
-    /// Whether the edge is manifold and consistently oriented: one triangle runs along it each way.
-    pub fn is_manifold_edge(&self, point: u32, neighbour: u32) -> bool {
-        let count = |end: fn(&OppositeEdge) -> u32| {
-            self.one_ring(point).iter().filter(|opposite| end(opposite) == neighbour).count()
-        };
-        count(|opposite| opposite.next) == 1 && count(|opposite| opposite.previous) == 1
-    }
-
     /// Both ends of each opposite edge of `point`, so most neighbours come twice.
     pub fn neighbours(&self, point: u32) -> &[u32] {
         bytemuck::cast_slice(self.one_ring(point))

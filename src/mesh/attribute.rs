@@ -176,6 +176,42 @@ impl Attribute {
         picked.with_weight(self.weight)
     }
 
+    /// Appends the value at the fraction `along` of an edge, and returns its index. A value that is
+    /// not blended is that of the nearer end. The attribute must not be a skin.
+    pub(super) fn push_between(&mut self, ends: [u32; 2], along: f32) -> u32 {
+        let index = self.bytes().len() / self.stride();
+        let nearer = self.bytes_of(ends[usize::from(along > 0.5)]).to_vec();
+        let blend = self.role().map(|_| self.blend(ends, along));
+        match (&mut self.values, blend) {
+            (AttributeValues::Blended { width, floats, .. }, Some(blend)) => {
+                Arc::make_mut(floats).extend(&blend.as_ref()[..*width]);
+            }
+            (AttributeValues::Copied { bytes, .. }, _) => Arc::make_mut(bytes).extend(nearer),
+            _ => {}
+        }
+        index as u32
+    }
+
+    /// Whether `vertex` has the value that [`Self::push_between`] would add, but for rounding.
+    pub(super) fn is_between(&self, vertex: u32, ends: [u32; 2], along: f32) -> bool {
+        if self.role().is_none() {
+            return self.bytes_of(vertex) == self.bytes_of(ends[usize::from(along > 0.5)]);
+        }
+        let span = (self.channel_of(ends[0]) - self.channel_of(ends[1])).abs().max_element();
+        self.channel_of(vertex).abs_diff_eq(self.blend(ends, along), span / DIRECTION_STEPS)
+    }
+
+    fn blend(&self, ends: [u32; 2], along: f32) -> glam::Vec4 {
+        let [first, second] = ends.map(|end| self.channel_of(end));
+        let blend = first + (second - first) * along;
+        match self.role() {
+            Some(Role::Normal | Role::Tangent) if first != second => {
+                blend.truncate().normalize_or(first.truncate()).extend(first.w)
+            }
+            _ => blend,
+        }
+    }
+
     /// One vertex's blended value, padded with zeros to four floats.
     pub(crate) fn channel_of(&self, vertex: u32) -> glam::Vec4 {
         let floats: &[f32] = bytemuck::cast_slice(self.bytes_of(vertex));

@@ -64,6 +64,13 @@ pub(crate) struct Channels {
     /// The number of motion channels, which come first. They are displacements in working units,
     /// equal for all vertices of a point.
     pub motion: usize,
+    /// The area of the source's surface, in working units.
+    pub area: f32,
+    /// Whether the mesh has normals that count in the cost.
+    pub is_shaded: bool,
+    /// Whether an attribute that has no weight varies, so that a seam may matter although its
+    /// weighted channels hardly jump. Tangents do not count, since they jump with normals and UVs.
+    pub has_unweighted_seams: bool,
     /// Indexed by `vertex * count() + channel`.
     pub values: Vec<Vec4>,
     /// One for each channel.
@@ -80,19 +87,19 @@ impl Channels {
     pub(super) fn plan(mesh: &TriangleMesh) -> Self {
         let mut attribute_modes = vec![AttributeMode::Vertex; mesh.attributes.len()];
         let (mut channel_count, mut motion) = (0, 0);
+        let varies = |attribute: &Attribute| {
+            attribute.bytes()[attribute.stride()..]
+                != attribute.bytes()[..attribute.bytes().len() - attribute.stride()]
+        };
         for is_motion in [true, false] {
             motion = channel_count;
             for (attribute, attribute_mode) in mesh.attributes.iter().zip(&mut attribute_modes) {
-                let varies = || {
-                    attribute.bytes()[attribute.stride()..]
-                        != attribute.bytes()[..attribute.bytes().len() - attribute.stride()]
-                };
                 if attribute.is_motion() != is_motion {
                     continue;
                 } else if attribute.as_skin().is_some() {
                     (*attribute_mode, channel_count) =
                         (AttributeMode::Poses(channel_count), channel_count + POSES);
-                } else if attribute.role().is_none() || !varies() {
+                } else if attribute.role().is_none() || !varies(attribute) {
                     continue;
                 } else if attribute.role() == Some(Role::Normal) && is_flat_shaded(mesh, attribute)
                 {
@@ -106,6 +113,15 @@ impl Channels {
         Self {
             attribute_modes,
             motion,
+            area: 0.0,
+            is_shaded: (mesh.attributes.iter())
+                .any(|attribute| attribute.role() == Some(Role::Normal) && attribute.weight > 0.0),
+            has_unweighted_seams: mesh.attributes.iter().any(|attribute| {
+                let is_derived = attribute.is_motion() || attribute.role() == Some(Role::Tangent);
+                (attribute.weight == 0.0 || attribute.role().is_none())
+                    && !is_derived
+                    && varies(attribute)
+            }),
             values: Vec::new(),
             weights: vec![ChannelWeight::default(); channel_count],
             ranges: vec![[Vec4::ZERO; 2]; channel_count],
@@ -134,7 +150,7 @@ impl Channels {
     ) {
         let channel_count = self.count();
         self.values = tabulate(input_vertices.len() * channel_count, |_| Vec4::ZERO);
-        let area = if channel_count > 0 { surface.area() } else { 0.0 };
+        self.area = surface.area();
         for (attribute, &attribute_mode) in attributes.iter().zip(&self.attribute_modes) {
             let slots = SharedSlice::new(&mut self.values);
             let set = |vertex: u32, channel: usize, value| {
@@ -175,21 +191,16 @@ impl Channels {
                         || [Vec4::INFINITY, Vec4::NEG_INFINITY],
                         |a, b| [a[0].min(b[0]), a[1].max(b[1])],
                     );
-                    self.weights[channel] = self.weight_of(attribute, channel, surface, area);
+                    self.weights[channel] = self.weight_of(attribute, channel, surface);
                 }
                 _ => {}
             }
         }
     }
 
-    /// The weight of a filled channel. `area` is that of the whole surface, in working units.
-    fn weight_of(
-        &self,
-        attribute: &Attribute,
-        channel: usize,
-        surface: &Surface,
-        area: f32,
-    ) -> ChannelWeight {
+    /// The weight of a filled channel.
+    fn weight_of(&self, attribute: &Attribute, channel: usize, surface: &Surface) -> ChannelWeight {
+        let area = self.area;
         let span = (self.ranges[channel][1] - self.ranges[channel][0]).max_element();
         let shading = SHADING_WEIGHT.powi(2) * area;
         let (fixed, area_scaled) = match attribute.role() {

@@ -1,6 +1,6 @@
 //! Classifies each point as interior, border or non-manifold, by walking its one-ring. The opposite
 //! edges of an interior point form one closed loop, and those of a border point one open path.
-//! Collapses preserve these classes.
+//! Collapses that meet the link condition preserve these classes.
 
 use rayon::prelude::*;
 
@@ -13,7 +13,7 @@ use crate::{parallel::CHUNK, simd::*};
 const MAX_LINEAR_SEARCH_LEN: usize = 16;
 
 /// Sets [`Point::BORDER`] and [`Point::NON_MANIFOLD`] from the surface's adjacency.
-pub(super) fn classify(surface: &mut Surface) {
+pub(crate) fn classify(surface: &mut Surface) {
     let Surface { points, adjacency, .. } = surface;
     points.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, points)| {
         simd_dispatch!(simd => for (index, point) in ((chunk * CHUNK) as u32..).zip(points) {

@@ -29,6 +29,7 @@ mod skeleton;
 mod slab;
 mod source;
 mod surface;
+mod t_junctions;
 mod triangle_mesh;
 mod weld;
 mod working_space;
@@ -40,12 +41,13 @@ pub(crate) use channels::{AttributeMode, Channels};
 #[cfg(feature = "bevy")]
 pub(crate) use check::MAX_ELEMENTS;
 pub use check::MeshError;
+pub(crate) use classify::classify;
 pub use cluster_map::ClusterMap;
 pub(crate) use cluster_map::VertexGroups;
 #[cfg(feature = "gpu")]
 pub(crate) use components::ConnectedComponent;
 pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
-pub(crate) use components::{ComponentStats, ConnectedComponents};
+pub(crate) use components::{ComponentStats, ConnectedComponents, component_roots};
 pub(crate) use draft::{Draft, Snapshot};
 #[cfg(feature = "bevy")]
 pub(crate) use joins::JOIN_TOLERANCE;
@@ -59,6 +61,6 @@ pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};
 pub(crate) use source::{Source, SourceOptions};
-pub(crate) use surface::{DROPPED, NONE, Point, Surface};
+pub(crate) use surface::{DROPPED, NONE, Point, Surface, area_normal};
 pub use triangle_mesh::TriangleMesh;
 pub(crate) use working_space::WorkingSpace;

@@ -62,7 +62,9 @@ impl WholeMesh<'_> {
                 && corners.filter(|&point| surface.point(point).is(Point::LOCKED)).count() > 1
         });
         let source = Source {
+            is_manifold: source.is_manifold,
             space: source.space,
+            diagonal: source.diagonal,
             channels: self.channels_of(&vertices, triangles.len()),
             components: self.components_of(&points, &rim),
             surface,
@@ -86,6 +88,9 @@ impl WholeMesh<'_> {
         Channels {
             attribute_modes: Vec::new(),
             motion: all.motion,
+            area: all.area * fraction,
+            is_shaded: all.is_shaded,
+            has_unweighted_seams: all.has_unweighted_seams,
             values: tabulate(vertices.len() * channel_count, |slot| {
                 let (vertex, channel) =
                     (slot as usize / channel_count, slot as usize % channel_count);
@@ -114,7 +119,7 @@ impl WholeMesh<'_> {
                 .filter(|component| cut.binary_search(component).is_err())
                 .unwrap_or(NONE)
         });
-        ConnectedComponents { of_point, list: all.list.clone(), aggregates: Vec::new() }
+        ConnectedComponents { of_point, list: all.list.clone(), ..ConnectedComponents::default() }
     }
 }
 

@@ -1,25 +1,30 @@
-//! Prepares a user's mesh for simplifying: validates it, welds it, repairs cracks and coincident
-//! faces, builds its adjacency, classifies its points, and finds its attribute channels and
-//! connected components.
+//! Prepares a user's mesh for simplifying: validates it, welds it, repairs cracks, T-junctions and
+//! repeated faces, builds its adjacency, classifies its points, and finds its attribute channels
+//! and connected components.
 
 use super::{
-    Attribute, AttributeMode, Channels, ConnectedComponents, MeshError, Role, Surface,
+    Attribute, AttributeMode, Channels, ConnectedComponents, MeshError, Point, Role, Surface,
     TriangleMesh, WorkingSpace,
     check::check,
     classify::{classify, lock_open_points},
-    coincident::{drop_duplicate_triangles, separate_sides},
+    coincident::drop_duplicate_triangles,
     cracks::close_cracks,
+    t_junctions::stitch_t_junctions,
     weld::{Welded, weld},
 };
 
 /// A prepared mesh. Every level of a chain is made from it and measured against it.
 pub(crate) struct Source {
     pub surface: Surface,
+    /// Whether `surface` has no non-manifold point.
+    pub is_manifold: bool,
     /// The transform between model units and the working units of `surface`.
     pub space: WorkingSpace,
+    /// The length of the AABB's diagonal, in model units.
+    pub diagonal: f32,
     pub channels: Channels,
     pub components: ConnectedComponents,
-    /// The input mesh's attributes, unchanged.
+    /// The input mesh's attributes, followed by those of any vertices that stitching has added.
     pub attributes: Vec<Attribute>,
     /// For each welded vertex, an equal vertex of the input mesh: its index into `attributes`.
     /// Empty if no attribute is carried.
@@ -35,11 +40,13 @@ pub(crate) struct SourceOptions {
     pub lock_border: bool,
     /// Finds the connected components that may be dropped. Without it, none may.
     pub finds_components: bool,
+    /// Stitches T-junctions, which adds triangles and vertices.
+    pub stitches: bool,
 }
 
 impl Source {
     pub fn new(mesh: &TriangleMesh, options: SourceOptions) -> Result<Self, MeshError> {
-        let SourceOptions { lock_border, finds_components } = options;
+        let SourceOptions { lock_border, finds_components, stitches } = options;
         check(mesh)?;
         let mut channels = Channels::plan(mesh);
         let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.attribute_modes))
@@ -56,7 +63,7 @@ impl Source {
             Ok(welded)
         };
         let welded = weld_with_topology(mesh)?;
-        let Welded { mut surface, mut input_vertices, scale, low } =
+        let Welded { mut surface, mut input_vertices, scale, low, diagonal } =
             match close_cracks(mesh, &welded.surface, welded.scale) {
                 Some(mesh) => weld_with_topology(&mesh).unwrap_or(welded),
                 None => welded,
@@ -64,23 +71,30 @@ impl Source {
         if drop_duplicate_triangles(&mut surface) {
             rebuild_topology(&mut surface);
         }
-        if separate_sides(&mut surface, &mut input_vertices) {
+        let mut attributes = mesh.attributes.clone();
+        // Parts that touch at rest may move apart.
+        if stitches
+            && channels.motion == 0
+            && stitch_t_junctions(&mut surface, &mut attributes, &mut input_vertices)
+        {
             rebuild_topology(&mut surface);
         }
         lock_open_points(&mut surface, lock_border);
         let space = WorkingSpace::shift_to_origin(&mut surface.points, scale, low);
-        channels.fill(&mesh.attributes, &surface, &input_vertices, scale);
+        channels.fill(&attributes, &surface, &input_vertices, scale);
         let components = if finds_components {
-            ConnectedComponents::find(&surface, &channels)
+            ConnectedComponents::find(&mut surface, &channels)
         } else {
             ConnectedComponents::default()
         };
         Ok(Self {
+            is_manifold: !surface.points.iter().any(|point| point.is(Point::NON_MANIFOLD)),
             surface,
             space,
+            diagonal,
             channels,
             components,
-            attributes: mesh.attributes.clone(),
+            attributes,
             input_vertices,
             input_count: mesh.positions.len(),
         })

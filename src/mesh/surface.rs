@@ -88,6 +88,12 @@ pub(crate) struct Surface {
     pub adjacency: Adjacency,
 }
 
+/// The normal of a triangle, whose length is twice its area.
+#[inline]
+pub(crate) fn area_normal([a, b, c]: [Vec3A; 3]) -> Vec3A {
+    (b - a).cross(c - a)
+}
+
 impl Surface {
     pub fn has_attributes(&self) -> bool {
         !self.vertices.is_empty()

@@ -30,6 +30,8 @@ pub(super) struct Welded {
     pub scale: f32,
     /// The minimum corner of the AABB, in model units.
     pub low: Vec3,
+    /// The length of the AABB's diagonal, in model units.
+    pub diagonal: f32,
 }
 
 /// Welds `mesh` and drops its degenerate triangles. Vertices stay distinct where `attributes`
@@ -40,6 +42,7 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
     let position = |vertex: u32| Vec3::from(mesh.positions[vertex as usize]);
     let (low, high) = bounds(mesh);
     let scale = WorkingSpace::scale_for(low, high);
+    let diagonal = (high * scale).distance(low * scale) / scale;
     let cells_in_unit =
         ((1 << MORTON_AXIS_BITS) - 1) as f32 / (high * scale - low * scale).max_element().max(1.0);
     // Sort pairs of `[Morton code, input vertex]`. A *slot* below is an index into that order.
@@ -125,7 +128,7 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
             point_bits,
             lowest,
         );
-        return Welded { surface, input_vertices: Vec::new(), scale, low };
+        return Welded { surface, input_vertices: Vec::new(), scale, low, diagonal };
     }
     let first_of_vertex =
         Subset::new(order.len(), |slot| starts_point(slot) || changes(&appearance, slot));
@@ -135,7 +138,7 @@ pub(super) fn weld(mesh: &TriangleMesh, attributes: &[&Attribute]) -> Welded {
     let both = radix_sort(&both, point_bits, |[points, _]| lowest(points));
     surface.triangles = tabulate(both.len(), |triangle| both[triangle as usize][0]);
     surface.vertices = tabulate(both.len(), |triangle| both[triangle as usize][1]);
-    Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale, low }
+    Welded { surface, input_vertices: first_of_vertex.gather(input_at), scale, low, diagonal }
 }
 
 /// The tag of the point that these input vertices weld into: locked or joined if any of them is,

@@ -55,6 +55,14 @@ impl<S: Simd> BarycentricGradientsx8<S> {
 }
 
 impl WeightedChannels<'_> {
+    /// `Σ weight × |difference|²` between two vertices of one point.
+    pub(super) fn squared_jump(&self, first: u32, second: u32) -> f32 {
+        let of = |vertex: u32| &self.channels[vertex as usize * self.weights.len()..];
+        let pairs = self.weights.iter().zip(of(first).iter().zip(of(second)));
+        let weighted = pairs.filter(|(weight, _)| **weight > 0.0);
+        weighted.map(|(weight, (first, second))| weight * first.distance_squared(*second)).sum()
+    }
+
     /// Whether any channel counts in the cost.
     #[inline(always)]
     pub(super) fn any_has_weight(&self) -> bool {

@@ -1,5 +1,6 @@
 //! Computes each point's QEM quadric from its one-ring: the triangles' planes weighted by area, the
-//! attribute term, and constraint planes on borders, seams and folds.
+//! attribute term, constraint planes on borders, seams and folds, and the change of its area, after
+//! Lindstrom and Turk, *Fast and memory efficient polygonal simplification*.
 //!
 //! The common case runs for eight points at once, one in each SIMD lane. Constraint planes and
 //! high-valence points take a scalar path. `shaders/common/point_quadric.wgsl` is the twin.
@@ -7,8 +8,8 @@
 use glam::Vec3A;
 
 use super::{
-    BORDER_WEIGHT, FOLD_COHERENCE, FOLD_WEIGHT, MAX_VALENCE, Quadric, Quadricx8, SEAM_WEIGHT,
-    SLIVER_RATIO, WeightedChannels, attributes::BarycentricGradientsx8,
+    FOLD_COHERENCE, MAX_VALENCE, Quadric, Quadricx8, SLIVER_RATIO, Salience, WeightedChannels,
+    attributes::BarycentricGradientsx8, constraint_planes::constraint_planes,
 };
 use crate::{
     mesh::{MAX_RING_LEN, OppositeEdge, Point, Surface},
@@ -48,14 +49,25 @@ impl<S: Simd> Trianglex8<S> {
 pub(crate) struct PointQuadrics<'a, S: Simd> {
     surface: &'a Surface,
     channels: &'a WeightedChannels<'a>,
+    salience: Salience,
     /// Scratch space: the barycentric gradients for each slot of the current one-rings.
     barycentric: [BarycentricGradientsx8<S>; MAX_RING_LEN],
 }
 
 impl<'a, S: Simd> PointQuadrics<'a, S> {
     #[inline(always)]
-    pub fn new(simd: S, surface: &'a Surface, channels: &'a WeightedChannels<'a>) -> Self {
-        Self { surface, channels, barycentric: [BarycentricGradientsx8::zero(simd); MAX_RING_LEN] }
+    pub fn new(
+        simd: S,
+        surface: &'a Surface,
+        channels: &'a WeightedChannels<'a>,
+        salience: Salience,
+    ) -> Self {
+        Self {
+            surface,
+            channels,
+            salience,
+            barycentric: [BarycentricGradientsx8::zero(simd); MAX_RING_LEN],
+        }
     }
 
     /// The quadrics of eight points, and each point's area-weighted sum of face normals. A
@@ -65,7 +77,8 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
         let (surface, needs_gradients) = (self.surface, self.channels.any_has_weight());
         let rings = surface.adjacency.one_rings(simd, points);
         let ((centres, tags), mut sums) = (rings.centres(&surface.points), Quadricx8::zero(simd));
-        let [mut unit_normal_sum, mut normals] = [Vec3x8::splat(simd, Vec3A::ZERO); 2];
+        let [mut unit_normal_sum, mut normals, mut doubled_area_gradients] =
+            [Vec3x8::splat(simd, Vec3A::ZERO); 3];
         for slot in rings.slots() {
             let triangles = Trianglex8::between(
                 rings.sides(slot, &surface.points, centres),
@@ -73,7 +86,9 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
             );
             let unit_normals =
                 triangles.normal * (triangles.areas + triangles.areas + f32::MIN_POSITIVE).recip();
-            sums.add_planes(unit_normals, triangles.areas);
+            sums.add_planes(unit_normals, triangles.areas + self.salience.face_floor);
+            doubled_area_gradients =
+                doubled_area_gradients + unit_normals.cross(triangles.second - triangles.first);
             sums.areas += triangles.areas;
             (unit_normal_sum, normals) =
                 (unit_normal_sum + unit_normals, normals + triangles.normal);
@@ -81,6 +96,10 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
                 self.barycentric[slot] = BarycentricGradientsx8::of(&triangles);
             }
         }
+        // At a border the constraint planes hold the area, and making up for it would stretch tips.
+        let weight = f32x8::splat(simd, 0.25 * self.salience.area_change_weight);
+        let weight = masked(weight, (tags & Point::BORDER).simd_eq(0));
+        sums.add_planes(doubled_area_gradients, weight);
         // A point may have a fold if its unit normals partly cancel.
         let fold_length = rings.lens.cast_signed().to_float::<f32x8<S>>() * FOLD_COHERENCE;
         let mut needs_constraint_planes =
@@ -103,7 +122,8 @@ impl<'a, S: Simd> PointQuadrics<'a, S> {
             }
             let area = quadric.area();
             if (needs_constraint_planes & !rings.is_high_valence).test(lane) {
-                *quadric += constraint_planes(surface, point);
+                *quadric +=
+                    constraint_planes(surface, self.channels, self.salience.seam_tolerance, point);
             }
             *quadric = *quadric * surface.point(point).importance();
             quadric.diagonal.w = area;
@@ -142,34 +162,4 @@ pub(crate) fn sides(surface: &Surface, point: u32, opposite: &OppositeEdge) -> (
 pub(crate) fn is_sliver(first: Vec3A, second: Vec3A, normal: Vec3A) -> bool {
     let size = first.length_squared() + second.length_squared();
     normal.length_squared() <= SLIVER_RATIO * size * size
-}
-
-/// The constraint planes of a point. Each contains a border, seam or fold edge and is perpendicular
-/// to its triangle, which holds that edge's line in place.
-#[inline(never)]
-fn constraint_planes(surface: &Surface, point: u32) -> Quadric {
-    let one_ring = surface.adjacency.one_ring(point);
-    let vertex = |slot: usize| match surface.has_attributes() {
-        true => surface.adjacency.vertices(point)[slot][0],
-        false => 0,
-    };
-    let (mut quadric, mut normals) = (Quadric::default(), [Vec3A::ZERO; MAX_RING_LEN]);
-    for (normal, opposite) in normals.iter_mut().zip(one_ring) {
-        let (first, second) = sides(surface, point, opposite);
-        *normal = first.cross(second).normalize_or_zero();
-    }
-    for (slot, (opposite, normal)) in one_ring.iter().zip(normals).enumerate() {
-        let (first, second) = sides(surface, point, opposite);
-        let before = one_ring.iter().position(|other| other.previous == opposite.next);
-        let after = one_ring.iter().position(|other| other.next == opposite.previous);
-        for (side, across) in [(first, before), (second, after)] {
-            let weight = match across {
-                None => BORDER_WEIGHT,
-                Some(other) if vertex(other) != vertex(slot) => SEAM_WEIGHT,
-                Some(other) => FOLD_WEIGHT * normal.dot(normals[other]).min(0.0).powi(2),
-            };
-            quadric += Quadric::plane(side.cross(normal), weight);
-        }
-    }
-    quadric
 }

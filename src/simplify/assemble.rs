@@ -1,13 +1,15 @@
 //! Makes a public [`Level`] of a simplification algorithm's result: measures it if asked, finishes
 //! its mesh, and converts its errors to the model's units.
 
+use std::cell::OnceCell;
+
 use super::{Backend, Level, Method};
 use crate::{
     cluster::take_lines,
     error::Measurer,
     finish::{Finished, Finisher},
     reducer::{Measurement, Reduced, Request, Stop},
-    spatial::{IndexedSource, NOISE_FLOOR},
+    spatial::{IndexedSource, Unlikeness},
 };
 
 /// Makes the levels of one source.
@@ -29,6 +31,16 @@ pub(super) struct Assembled {
     /// The squared Hausdorff distance before finishing, in working units. It leaves out dropped
     /// components, as the next level's measurement will.
     pub reducer_error: f32,
+    /// See [`Finished::coverage_error`].
+    pub coverage_error: f32,
+    unlikeness: OnceCell<Unlikeness>,
+}
+
+impl Assembled {
+    /// How the level looks beside its source. It is drawn on first use.
+    pub fn unlikeness(&self, indexed: &IndexedSource) -> Unlikeness {
+        *self.unlikeness.get_or_init(|| indexed.unlikeness(&self.level.mesh))
+    }
 }
 
 impl LevelAssembler {
@@ -55,18 +67,14 @@ impl LevelAssembler {
         let reducer_error = request.measurement.map(measure);
         drop(correspondence);
         let measured = reducer_error.map(|error| (&self.measurer, error));
-        let Finished { mut mesh, draft_vertices, errors } = self.finisher.finish(draft, measured);
+        let Finished { mut mesh, draft_vertices, errors, coverage_error } =
+            self.finisher.finish(draft, measured);
         mesh.attributes.truncate(self.attribute_count);
 
-        // What lies under the noise is unknown, and an error of zero would show at any distance.
-        let noise = match request.stop {
-            Stop::ErrorLimit(limit) => NOISE_FLOOR.min(limit),
-            _ => NOISE_FLOOR,
-        };
         let source = &self.indexed.source;
         let to_model = |squared: f32| match triangles == source.surface.triangles.len() {
             true => 0.0,
-            false => squared.max(noise).sqrt() / source.space.scale,
+            false => request.stop.reported(squared).sqrt() / source.space.scale,
         };
         let [error, error_in_any_pose, visible_error] = errors
             .map_or([f32::INFINITY; 3], |errors| {
@@ -84,6 +92,12 @@ impl LevelAssembler {
             method,
             backend,
         };
-        Assembled { level, error_in_any_pose, reducer_error: reducer_error.unwrap_or(0.0) }
+        Assembled {
+            level,
+            error_in_any_pose,
+            coverage_error,
+            unlikeness: OnceCell::new(),
+            reducer_error: reducer_error.unwrap_or(0.0),
+        }
     }
 }

@@ -130,8 +130,9 @@ fn clustering(
         Method::Octree => CellStructure::Octree,
     };
     let measurer = Measurer::new(indexed.clone());
-    let measurement = Measurement { floor: 0.0, mode: SamplingMode::Limited };
-    let measure_trial = move |trial: &Correspondence| measurer.at_rest(trial, measurement);
+    let measure_trial = move |trial: &Correspondence, noise: f32| {
+        measurer.at_rest(trial, Measurement { floor: 0.0, noise, mode: SamplingMode::Limited })
+    };
     Some(ClusterReducer::new(
         indexed.clone(),
         structure,

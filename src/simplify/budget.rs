@@ -38,6 +38,17 @@ impl ErrorCurve {
         self.hull.push(next);
     }
 
+    /// The smallest size within `max_error`, over all instances. It is zero if the mesh may be
+    /// dropped.
+    pub fn size_within(&self, max_error: f64) -> usize {
+        let within = self.hull.partition_point(|&(_, error)| error <= max_error).max(1);
+        if self.drop_error.is_some() {
+            0
+        } else {
+            self.hull[within - 1].0 as usize * self.instances
+        }
+    }
+
     /// The size at which the curve's slope is `price × instances`, or zero if dropping the mesh is
     /// cheaper.
     pub fn size_at(&self, price: f64) -> usize {

@@ -31,7 +31,7 @@ impl LimitRetries {
             return None;
         };
         self.0 += 1;
-        Some(match self.0 < MAX_RETRIES {
+        Some(match self.0 < MAX_RETRIES && squared_limit > 0.0 {
             true => Stop::ErrorLimit(squared_limit * RETRY_MARGIN.powi(2)),
             // The source itself is within any limit.
             false => Stop::Triangles(source.surface.triangles.len()),

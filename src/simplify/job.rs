@@ -1,24 +1,30 @@
 //! A resumable simplification: drives a reducer (simplification algorithm) through one level of
 //! detail or a whole chain of them, a bounded step at a time, and decides what is measured.
 //!
-//! Four policies decide what follows each level: a switch to octree clustering when edge collapse
-//! stalls ([`OctreeFallback`]), retries under an error limit ([`LimitRetries`]), errors that never
-//! fall ([`Job::error_floor`]), and restarts from the source ([`Job::restart_around_limit`]).
+//! These policies decide what follows each level:
+//!
+//! - A single level that stalls with its topology kept is made again without ([`Job::stalled`]).
+//! - A far level of many parts may give way to a fused one ([`Fuser`]).
+//! - A halving chain ends before its first wreck ([`looks_right`]).
+//! - A level that breaks its error limit is made again with more margin ([`LimitRetries`]), and
+//!   collapse restarts from the source around such a limit ([`Job::restart_around_limit`]).
+//! - Errors never fall ([`Job::error_floor`]).
 
 use std::fmt;
 
 use super::{
-    Backend, Level, Method, Simplifier, SimplifyError, Target,
+    Backend, Level, Simplifier, SimplifyError, Target,
     assemble::{Assembled, LevelAssembler},
     backend,
     error_limit::LimitRetries,
-    schedule::{Schedule, WantedLevels},
-    stall::{OctreeFallback, StallVerdict},
+    fuse::Fuser,
+    likeness::looks_right,
+    schedule::{Schedule, USEFUL_RATIO, WantedLevels},
 };
 use crate::{
     Attribute, TriangleMesh,
     parallel::in_pool,
-    reducer::{Placement, Reducer, StepState, Stop},
+    reducer::{Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
 };
 
@@ -39,18 +45,22 @@ pub struct Job {
     settings: Simplifier,
     indexed: IndexedSource,
     reducer: Box<dyn Reducer>,
-    /// The reducer's method. It differs from the settings' while the octree finishes a chain.
-    method: Method,
+    /// Whether the reducer must keep the topology.
+    keeps_topology: bool,
     gpu_failure: Option<SimplifyError>,
     assembler: LevelAssembler,
+    fuser: Fuser,
     schedule: Schedule,
     /// Where the reducer is to stop next. `None` once the job is done.
     stop: Option<Stop>,
     /// The squared Hausdorff distance of the last level. A chain's errors never fall, so measuring
     /// the next level may skip whatever lies within it.
     error_floor: f32,
-    octree_fallback: OctreeFallback,
+    /// The level at which a single target stalled with its topology kept, while it is tried again.
+    stalled: Option<Level>,
     limit_retries: LimitRetries,
+    /// The user's mesh, if stitching has added triangles to it. No level may have more.
+    unstitched: Option<TriangleMesh>,
 }
 
 impl fmt::Debug for Job {
@@ -83,19 +93,24 @@ impl Job {
         Ok(Self {
             settings: settings.clone(),
             reducer,
-            method: settings.method,
+            keeps_topology: starts_with_topology(settings, &schedule),
             gpu_failure,
             assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), keeps_lines),
+            fuser: Fuser::new(&indexed),
             stop: schedule.start(&indexed.source),
             schedule,
+            unstitched: (indexed.source.surface.triangles.len() > mesh.triangle_count()).then(
+                || TriangleMesh { locks: None, importance: None, joins: None, ..mesh.clone() },
+            ),
             indexed,
             error_floor: 0.0,
-            octree_fallback: OctreeFallback::default(),
+            stalled: None,
             limit_retries: LimitRetries::default(),
         })
     }
 
-    /// Does a bounded slice of the work, such as one pass. It never waits for the GPU.
+    /// Does a bounded slice of the work, such as one pass or the finishing of one level. It never
+    /// waits for the GPU.
     ///
     /// # Errors
     /// If the GPU was demanded and failed.
@@ -103,13 +118,18 @@ impl Job {
         let Some(stop) = self.stop else {
             return Ok(Step::Done(std::mem::take(&mut self.schedule.levels)));
         };
-        let request = self.settings.request(&self.indexed.source, stop, self.error_floor);
+        let request = Request {
+            keeps_topology: self.keeps_topology || matches!(stop, Stop::ErrorLimit(_)),
+            ..self.settings.request(&self.indexed.source, stop, self.error_floor)
+        };
         let backend = self.backend();
         match self.reducer.step(&request).map_err(SimplifyError::Gpu) {
             Ok(StepState::Working) => {}
             Ok(StepState::Waiting) => return Ok(Step::Waiting),
             Ok(StepState::Ready(reduced)) => {
-                let assembled = self.assembler.assemble(reduced, &request, self.method, backend);
+                let assembled =
+                    self.assembler.assemble(reduced, &request, self.settings.method, backend);
+                let assembled = self.fuser.better_of(assembled, &request, &self.assembler);
                 self.arrive(stop, assembled)?;
             }
             Err(error) if self.settings.may_fall_back() => self.start_over_on_cpu(error)?,
@@ -136,25 +156,39 @@ impl Job {
 
     /// Takes the level that the reducer made for `stop`, and sets up the next.
     fn arrive(&mut self, stop: Stop, assembled: Assembled) -> Result<(), SimplifyError> {
-        let Assembled { mut level, error_in_any_pose, mut reducer_error } = assembled;
+        if self.schedule.is_judged && !looks_right(&assembled, &self.indexed) {
+            self.stop = None;
+            return Ok(());
+        }
+        let Assembled { mut level, error_in_any_pose, reducer_error, .. } = assembled;
         self.keep_errors_rising(&mut level);
 
         let target = self.schedule.target();
         if let Some(Target::MaxError(limit)) = target {
             level.reached_target = error_in_any_pose <= limit;
-        } else if self.schedule.is_chain() {
-            level = match self.octree_fallback.judge(&self.settings, level) {
-                StallVerdict::Keep(level) => level,
-                StallVerdict::RetryWithOctree => return self.restart(Method::Octree),
-                StallVerdict::Revert(stalled) => {
-                    reducer_error = self.error_floor;
-                    stalled
-                }
-            };
+        } else if let Some(stalled) = self.stalled.take() {
+            // Locked vertices stall both. The topology would then be lost for next to nothing.
+            let useful = USEFUL_RATIO * stalled.mesh.triangle_count() as f32;
+            if !level.reached_target && level.mesh.triangle_count() as f32 > useful {
+                level = stalled;
+            }
+        } else if !level.reached_target
+            && self.keeps_topology
+            && self.settings.may_change_topology()
+        {
+            (self.stalled, self.keeps_topology) = (Some(level), false);
+            return self.restart();
         }
 
         let source = &self.indexed.source;
         let retry = self.limit_retries.after(source, stop, level.reached_target);
+        if let Some(mesh) = &self.unstitched {
+            let is_enough =
+                matches!(stop, Stop::Triangles(count) if count >= mesh.triangle_count());
+            if is_enough || level.mesh.triangle_count() >= mesh.triangle_count() {
+                (level.mesh, level.error, level.visible_error) = (mesh.clone(), 0.0, 0.0);
+            }
+        }
         self.stop = retry.or_else(|| self.schedule.accept(source, level));
 
         // The next level is made from this one, unless either has an error limit.
@@ -181,20 +215,19 @@ impl Job {
         if self.stop.is_none() || self.settings.method.clusters() {
             return Ok(());
         }
-        self.octree_fallback = OctreeFallback::default();
-        self.restart(self.settings.method)
+        self.restart()
     }
 
     /// Replaces the reducer with one that starts from the source.
-    fn restart(&mut self, method: Method) -> Result<(), SimplifyError> {
+    fn restart(&mut self) -> Result<(), SimplifyError> {
         let (settings, indexed) = (&self.settings, &self.indexed);
-        // Clustering cannot work in slabs, and the levels so far must not be lost for that.
-        let is_too_large = method.clusters() && self.reducer.placement() == Placement::GpuInSlabs;
-        match self.gpu_failure.is_some() || is_too_large {
-            true => self.reducer = backend::on_cpu(settings, method, indexed),
-            false => (self.reducer, self.gpu_failure) = backend::start(settings, method, indexed)?,
+        match self.gpu_failure {
+            Some(_) => self.reducer = backend::on_cpu(settings, settings.method, indexed),
+            None => {
+                (self.reducer, self.gpu_failure) =
+                    backend::start(settings, settings.method, indexed)?
+            }
         }
-        self.method = method;
         Ok(())
     }
 
@@ -202,8 +235,10 @@ impl Job {
     fn start_over_on_cpu(&mut self, failure: SimplifyError) -> Result<(), SimplifyError> {
         self.gpu_failure = Some(failure);
         self.stop = self.schedule.start(&self.indexed.source);
-        (self.error_floor, self.octree_fallback, self.limit_retries) = Default::default();
-        self.restart(self.settings.method)
+        (self.error_floor, self.stalled, self.limit_retries) = Default::default();
+        self.fuser = Fuser::new(&self.indexed);
+        self.keeps_topology = starts_with_topology(&self.settings, &self.schedule);
+        self.restart()
     }
 
     /// Blocks until the job is done.
@@ -234,10 +269,15 @@ impl Job {
     }
 }
 
+/// A chain may change the topology from the start, and a single level only once it has stalled.
+fn starts_with_topology(settings: &Simplifier, schedule: &Schedule) -> bool {
+    !(schedule.is_chain() && settings.may_change_topology())
+}
+
 #[cfg(all(test, feature = "gpu"))]
 mod tests {
     use super::*;
-    use crate::shapes;
+    use crate::{Method, shapes};
 
     /// Returns whether the job that measured nothing built a BVH of the source.
     fn assert_same_meshes_unmeasured(simplifier: Simplifier) -> bool {
@@ -246,7 +286,8 @@ mod tests {
         let job = simplifier.unmeasured().start_chain(&mesh).unwrap();
         let indexed = job.indexed.clone();
         let unmeasured = job.finish().unwrap();
-        assert!(measured.len() > 2 && measured.len() == unmeasured.len());
+        // Only a measured chain can tell that its last level is a wreck.
+        assert!(measured.len() > 2 && measured.len() <= unmeasured.len());
         for (measured, unmeasured) in measured.iter().zip(&unmeasured) {
             assert!(measured.mesh == unmeasured.mesh && measured.error.is_finite());
             assert_eq!([unmeasured.error, unmeasured.visible_error], [f32::INFINITY; 2]);

@@ -27,10 +27,10 @@ pub struct Level {
     pub visible_error: f32,
     /// Collapse passes since the source, or the clusterings that were tried.
     pub passes: u32,
-    /// False if the mesh is above its target count because no further valid step was found.
+    /// False if the mesh is above its target count because no further step was valid, or
+    /// because most of it is stuck and the rest would be wrecked for a small saving.
     pub reached_target: bool,
-    /// The method that made it. At the end of a chain that can be [`Method::Octree`], whatever was
-    /// asked for.
+    /// The method that was asked for. A fused far level reports that too.
     pub method: Method,
     /// The back end that made it: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub backend: Backend,

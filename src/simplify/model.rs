@@ -9,19 +9,29 @@ use std::sync::{
 use glam::DMat4;
 use rayon::prelude::*;
 
-pub use super::piece::Piece;
 use super::{
     Job, Level, Simplifier, SimplifyError, Target,
     budget::{ErrorCurve, price_for_budget},
+    held::held_region,
     small_objects,
     survey::survey,
 };
-use crate::{MeshError, TriangleMesh, mesh::find_joins};
+pub use super::{held::HeldRegion, piece::Piece};
+use crate::{
+    MeshError, TriangleMesh,
+    collapse::{HELD_DIVISOR, HELD_ERROR_SCALE},
+    mesh::find_joins,
+};
 
 /// Pieces are reduced in batches of 1 / `BATCHES` of those left, and the price is then found anew,
 /// so that later pieces make up for counts that earlier ones missed. Chosen by hand: fewer batches
 /// miss the budget by more, and more leave threads idle.
 const BATCHES: usize = 16;
+/// The most pieces that are reduced again to make up for a missed count. Chosen by hand: fewer may
+/// leave it missed, and more take longer when it cannot be met.
+const MAX_CORRECTIONS: usize = 8;
+/// About how far a mesh is across in working units.
+const WORKING_EXTENT: f32 = 1000.0;
 
 /// Meshes that are drawn together.
 pub struct Model {
@@ -57,6 +67,8 @@ pub struct ModelLevel {
     pub error: f32,
     /// See [`Level::reached_target`].
     pub reached_target: bool,
+    /// What held the model above its target, if it was not reached.
+    pub held: Option<HeldRegion>,
 }
 
 impl Model {
@@ -108,6 +120,24 @@ impl Model {
         let total = self.pieces.iter().map(|piece| piece.mesh.triangle_count()).sum();
         self.meter.total.store(total, Relaxed);
         self.meter.done.store(0, Relaxed);
+    }
+
+    /// `budget`, or more if stuck pieces take nearly all of it. As within one mesh, the free pieces
+    /// are then not wrecked for a small saving. `curves` are those of the pieces in `order`.
+    fn raised_if_held(&self, budget: usize, order: &[usize], curves: &[ErrorCurve]) -> usize {
+        let floor: usize = curves.iter().map(|curve| curve.size_within(f64::MAX)).sum();
+        // At this size the free pieces have `1 / HELD_DIVISOR` of the triangles.
+        let unheld = floor + floor / (HELD_DIVISOR as usize - 1);
+        if budget >= unheld || curves.len() < 2 {
+            return budget;
+        }
+        // The cap on a held mesh's RMS error, `HELD_ERROR_SCALE / triangles`, in the model's units.
+        let extent = small_objects::extent(&self.pieces);
+        let cap = f64::from(HELD_ERROR_SCALE / WORKING_EXTENT) * extent / floor as f64;
+        let within_cap = |(curve, &index): (&ErrorCurve, &usize)| {
+            curve.size_within(cap * cap * self.pieces[index].drawn_area())
+        };
+        curves.iter().zip(order).map(within_cap).sum::<usize>().clamp(budget, unheld)
     }
 
     fn reduce(
@@ -189,6 +219,9 @@ impl Model {
             error: errors
                 .fold(small_objects::distance(&self.pieces, &levels, &is_dropped), f64::max)
                 as f32,
+            held: (!reached_target)
+                .then(|| held_region(simplifier, &self.pieces, &levels))
+                .flatten(),
             levels,
             is_dropped,
             reached_target,
@@ -242,6 +275,7 @@ impl Model {
         });
         let (order, mut curves): (Vec<usize>, Vec<ErrorCurve>) = waiting.into_iter().unzip();
         curves.last_mut().into_iter().for_each(|curve| curve.drop_error = None);
+        let (wanted, budget) = (budget, self.raised_if_held(budget, &order, &curves));
         let mut levels: Vec<Option<Level>> = vec![None; self.pieces.len()];
         let mut is_dropped = vec![false; self.pieces.len()];
         let (mut spent, mut done) = (0, 0);
@@ -268,13 +302,29 @@ impl Model {
                 (levels[index], is_dropped[index], done) = (Some(level), drops, done + 1);
             }
         }
+        // The last piece may have stalled above its share. Then others make up for it.
+        for &index in order.iter().rev().take(MAX_CORRECTIONS).filter(|&&index| !is_dropped[index])
+        {
+            let (piece, excess) = (&self.pieces[index], spent.saturating_sub(budget));
+            let Some(level) = levels[index].as_mut().filter(|level| level.reached_target) else {
+                continue;
+            };
+            let (before, cut) = (size(&level.mesh), excess.div_ceil(piece.instances.len()));
+            if cut > 0 && cut <= before / HELD_DIVISOR as usize {
+                let target =
+                    unit.pick(Target::Triangles(before - cut), Target::Vertices(before - cut));
+                *level = self.reduce(simplifier, piece, target)?;
+                spent = spent + size(&level.mesh) * piece.instances.len()
+                    - before * piece.instances.len();
+            }
+        }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
             Some(level) => Ok(level),
             None => self.reduce(simplifier, piece, Target::Ratio(ratio)),
         };
         let levels =
             levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;
-        Ok(PieceLevels { levels, is_dropped, reached_target: spent <= budget })
+        Ok(PieceLevels { levels, is_dropped, reached_target: spent <= wanted })
     }
 }
 

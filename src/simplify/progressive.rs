@@ -6,7 +6,7 @@ use crate::{
     TriangleMesh,
     collapse::history::CollapseHistory,
     reducer::{Measurement, Request, Stop},
-    spatial::SamplingMode,
+    spatial::{NOISE_FLOOR, SamplingMode},
 };
 
 /// The collapses of [`Method::Regions`], recorded from the source down to the last valid one.
@@ -60,7 +60,12 @@ impl ProgressiveMesh {
         let request = Request {
             stop: Stop::Triangles(triangles),
             threshold: None,
-            measurement: Some(Measurement { floor: 0.0, mode: SamplingMode::Quick }),
+            keeps_topology: true,
+            measurement: Some(Measurement {
+                floor: 0.0,
+                noise: NOISE_FLOOR,
+                mode: SamplingMode::Quick,
+            }),
         };
         let reduced = self.history.mesh_with_at_most(triangles);
         self.assembler.assemble(reduced, &request, Method::Regions, self.backend).level

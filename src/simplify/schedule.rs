@@ -2,12 +2,15 @@
 //! of levels, into stopping rules for a reducer (simplification algorithm), and keeps the levels
 //! that are worth keeping.
 
-use super::{Level, Simplifier, Target, error_limit};
+use super::{Level, Method, Simplifier, Target, error_limit};
 use crate::{mesh::Source, reducer::Stop};
 
-/// A halving chain makes no level with fewer triangles. It is 64 / √2, so that the last level has
-/// 45 to 90 triangles.
-const MIN_LEVEL_TRIANGLES: usize = 45;
+/// A halving chain aims at no fewer triangles. Below this, a level saves less than it costs to
+/// switch to it.
+const MIN_LEVEL_TRIANGLES: usize = 8;
+/// The same for the methods whose chains are not [judged by their looks](super::likeness). It is
+/// about `64 / √2`, so the last level is the one nearest to 64.
+const MIN_UNJUDGED_TRIANGLES: usize = 45;
 /// A level that stalls above this fraction of the last one's triangles is not worth its memory.
 /// Chosen by hand: higher keeps near-duplicates, and lower drops levels that would save something.
 pub(super) const USEFUL_RATIO: f32 = 0.8;
@@ -40,6 +43,9 @@ impl WantedLevels {
 pub(super) struct Schedule {
     wanted: WantedLevels,
     max_levels: usize,
+    /// Whether this is a halving chain that ends before its first wreck. Whoever picks clustering
+    /// or vertex decimation has accepted a cruder look.
+    pub is_judged: bool,
     /// The mesh's triangles before welding, which a ratio refers to.
     input_triangles: usize,
     targets_done: usize,
@@ -52,7 +58,9 @@ impl Schedule {
             WantedLevels::Single(_) => 1,
             _ => settings.level_count.unwrap_or(usize::MAX),
         };
-        Self { wanted, max_levels, input_triangles, targets_done: 0, levels: Vec::new() }
+        let is_judged = matches!(wanted, WantedLevels::Halving)
+            && matches!(settings.method, Method::Tree | Method::Regions);
+        Self { wanted, max_levels, is_judged, input_triangles, targets_done: 0, levels: Vec::new() }
     }
 
     pub fn is_chain(&self) -> bool {
@@ -68,7 +76,7 @@ impl Schedule {
     pub fn start(&mut self, source: &Source) -> Option<Stop> {
         self.levels.clear();
         self.targets_done = 0;
-        self.next_stop(source, source.surface.triangles.len(), false)
+        self.next_stop(source, self.last_triangles(source), false)
     }
 
     /// Keeps the level if it is wanted, and returns the next stopping rule, if any.
@@ -111,7 +119,9 @@ impl Schedule {
     }
 
     fn last_triangles(&self, source: &Source) -> usize {
-        self.levels.last().map_or(source.surface.triangles.len(), |last| last.mesh.triangle_count())
+        // Stitching may have left the source with more triangles than the mesh had.
+        let whole = source.surface.triangles.len().min(self.input_triangles);
+        self.levels.last().map_or(whole, |last| last.mesh.triangle_count())
     }
 
     /// `triangles` and `has_stalled` describe the reducer's last result.
@@ -121,8 +131,8 @@ impl Schedule {
         }
         if let WantedLevels::Halving = self.wanted {
             let half = triangles / 2;
-            return (!has_stalled && half >= MIN_LEVEL_TRIANGLES)
-                .then(|| at_triangles(source, half));
+            let least = if self.is_judged { MIN_LEVEL_TRIANGLES } else { MIN_UNJUDGED_TRIANGLES };
+            return (!has_stalled && half >= least).then(|| at_triangles(source, half));
         }
         Some(match self.target()? {
             Target::Triangles(count) => at_triangles(source, count),

@@ -127,10 +127,13 @@ impl Simplifier {
     pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<IndexedSource, MeshError> {
         // Clustering ignores connected components. Vertex decimation and a progressive mesh keep
         // them all, since dropping some makes the rest of an aggregate grow, which moves vertices.
-        let drops_components =
-            matches!(self.method, Method::Tree | Method::Regions) && !self.records;
-        let options =
-            SourceOptions { lock_border: self.lock_border, finds_components: drops_components };
+        // Nor do they stitch, which invents vertices.
+        let moves_vertices = matches!(self.method, Method::Tree | Method::Regions) && !self.records;
+        let options = SourceOptions {
+            lock_border: self.lock_border,
+            finds_components: moves_vertices,
+            stitches: moves_vertices,
+        };
         Source::new(mesh, options).map(IndexedSource::new)
     }
 
@@ -155,8 +158,21 @@ impl Simplifier {
         Request {
             stop,
             threshold: self.threshold.map(|distance| source.space.squared(distance)),
-            measurement: mode.map(|mode| Measurement { floor: error_floor, mode }),
+            keeps_topology: true,
+            measurement: mode.map(|mode| Measurement {
+                floor: error_floor,
+                noise: stop.noise(),
+                mode,
+            }),
         }
+    }
+
+    /// Whether edge collapse may ever close holes and remove thin parts. Vertex decimation keeps
+    /// every corner, and a threshold set by hand is meant to stop short.
+    pub(super) fn may_change_topology(&self) -> bool {
+        matches!(self.method, Method::Tree | Method::Regions)
+            && self.clustering.finishes_chains
+            && self.threshold.is_none()
     }
 
     pub(super) fn may_fall_back(&self) -> bool {
@@ -173,8 +189,9 @@ impl Simplifier {
     }
 
     /// Makes a chain of levels, and blocks until they are done. By default each has half the
-    /// triangles of the last, down to about 64. The source is not among them, so a very small mesh
-    /// has none.
+    /// triangles of the last, for as long as it still looks like the source. With clustering or
+    /// vertex decimation they go down to about 64. The source is not among them, so a very small
+    /// mesh has none.
     ///
     /// # Errors
     /// As for [`simplify`](Self::simplify).

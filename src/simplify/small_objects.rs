@@ -30,9 +30,14 @@ fn diagonal(positions: impl Iterator<Item = DVec3>) -> f64 {
     low.distance(high)
 }
 
+/// The diagonal of the whole model's bounding box.
+pub(super) fn extent(pieces: &[Piece]) -> f64 {
+    diagonal(pieces.iter().flat_map(|piece| drawn_positions(piece, &piece.mesh)))
+}
+
 /// For each piece that may be dropped, the squared error of doing so, integrated over its surface.
 pub(super) fn losses(pieces: &[Piece]) -> Vec<Option<f64>> {
-    let whole = diagonal(pieces.iter().flat_map(|piece| drawn_positions(piece, &piece.mesh)));
+    let whole = extent(pieces);
     let loss = |piece: &Piece| {
         let TriangleMesh { positions, attributes, locks, importance, joins, .. } = &piece.mesh;
         let own = diagonal(positions.iter().map(|&at| Vec3::from(at).as_dvec3()));

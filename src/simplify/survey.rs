@@ -6,14 +6,18 @@ use crate::{
     TriangleMesh,
     error::AttributeSamples,
     finish::regrow,
-    mesh::Source,
-    reducer::{Reducer, Stop},
-    spatial::{IndexedDraft, NOISE_FLOOR},
+    reducer::{Reducer, Request, Stop},
+    spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
 };
 
 /// How many times more samples the survey takes than a level's attribute error does. Chosen by
 /// hand: fewer make the division of a budget noisy, and more take longer.
 const SAMPLE_FACTOR: usize = 3;
+
+/// The survey clamps outliers at this fraction of where a level's attribute error does. A sample on
+/// something that is gone shows as one wrong pixel, however far away it was. Chosen on the 16 game
+/// models: more spends the budget on hidden parts, and less starves the parts that lose limbs.
+const CLAMP_FRACTION: f32 = 0.25;
 
 /// One size of the mesh, and its error.
 pub(super) struct CurvePoint {
@@ -34,16 +38,17 @@ pub(super) fn survey(
 ) -> Result<Vec<CurvePoint>, SimplifyError> {
     let (indexed, settings) = (settings.source_of(mesh)?, settings.clone().unmeasured());
     backend::with_reducer(&settings, &indexed, |reducer| {
-        curve_points(reducer, &indexed.source, &settings, triangle_area)
+        curve_points(reducer, &indexed, &settings, triangle_area)
     })
 }
 
 fn curve_points(
     reducer: &mut dyn Reducer,
-    source: &Source,
+    indexed: &IndexedSource,
     settings: &Simplifier,
     triangle_area: f64,
 ) -> Result<Vec<CurvePoint>, SimplifyError> {
+    let source = &*indexed.source;
     let scale = f64::from(source.space.scale);
     // In working units, and clamped so that the weights stay finite in `f32`.
     let triangle_area = ((triangle_area * scale * scale) as f32).clamp(NOISE_FLOOR, 1e12);
@@ -54,12 +59,15 @@ fn curve_points(
     let mut goal = (source.surface.triangles.len() / 2).max(1);
     let mut curve_points = Vec::new();
     while goal > 0 {
-        let request = settings.request(source, Stop::Triangles(goal), 0.0);
+        let request = Request {
+            keeps_topology: !settings.may_change_topology(),
+            ..settings.request(source, Stop::Triangles(goal), 0.0)
+        };
         let (mut draft, triangles) =
             backend::run_to_end(reducer, &request, |reduced| (reduced.draft, reduced.triangles))?;
-        regrow(source, &mut draft);
+        regrow(indexed, &mut draft);
         let vertices = draft.points.len();
-        let typical_area = triangle_area.max(samples.area / triangles as f32);
+        let typical_area = CLAMP_FRACTION * triangle_area.max(samples.area / triangles as f32);
         let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, typical_area);
         let error = f64::from(mean) * f64::from(samples.area) / scale.powi(4);
         curve_points.push(CurvePoint { triangles, vertices, error });

@@ -11,8 +11,12 @@ pub(crate) mod density;
 mod pair;
 mod probe;
 mod query;
+mod raster;
 pub(crate) mod sampler;
+mod shrink_wrap;
+mod silhouette;
 mod source;
+mod thumbnails;
 mod triangle;
 mod walk;
 mod warm_start;
@@ -25,7 +29,10 @@ pub(crate) use density::SamplingMode;
 pub(crate) use pair::SurfacePair;
 pub(crate) use probe::{FarthestPointSearch, TriangleProbe};
 pub(crate) use query::{ClosestPointQuery, IndexedDraft, SurfaceMatch, SurfacePoint};
+pub(crate) use shrink_wrap::shrink_wrap;
+pub(crate) use silhouette::Silhouettes;
 pub(crate) use source::IndexedSource;
+pub(crate) use thumbnails::{Thumbnails, Unlikeness};
 pub(crate) use warm_start::WarmStartQuery;
 
 /// Triangles in a leaf of the BVH, and children of an inner node. Not tuned: it is the SIMD width,
@@ -56,6 +63,16 @@ pub(crate) const MAX_NEEDLE_STEPS: u32 = 4096;
 /// out returns an upper bound, which keeps heaps of overlapping slivers from taking quadratic time.
 /// Chosen by hand. Fewer overstate the error of such meshes, and more take longer on them.
 pub(crate) const MAX_BVH_STEPS: u32 = 4096;
+/// The leaves of a *short* search on the CPU; on the GPU it visits [`BVH_ARITY`] times as many
+/// nodes. That is enough except where many boxes overlap, as among needles and in hair. Chosen by
+/// hand. Fewer send ordinary searches down the slower paths, and more cost time in such places.
+pub(crate) const SHORT_BVH_STEPS: u32 = 32;
+/// A sample is near the end of a needle within this fraction of its squared length: a tenth of the
+/// length. Another face may be nearer there, such as a cone's base. Chosen by hand. Lower misses
+/// faces that meet at under 6°, and higher sends more samples to the BVH.
+pub(crate) const NEEDLE_END_FRACTION: f32 = 0.01;
+/// The rounding error of a closest point, relative to the triangle's coordinates: four `f32` steps.
+pub(crate) const RELATIVE_ROUNDING: f32 = 4.0 * f32::EPSILON;
 /// Squared distances below this are rounding noise. It follows from the format and is not tuned:
 /// its root, 0.0003, is about five `f32` steps at a coordinate of 1,000. With a lower floor,
 /// searches on flat meshes would chase noise and miss their early-out; a higher one hides real

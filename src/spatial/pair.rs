@@ -89,7 +89,7 @@ impl SurfacePair<'_> {
     pub fn source_probe(&self, points: [u32; 3], mode: SamplingMode) -> Option<TriangleProbe> {
         let merged_into = points.map(|point| self.source_to_level[point as usize]);
         let forced_cells = mode.forced_cells(self.source.surface, points);
-        if merged_into[0] == DROPPED
+        if merged_into.contains(&DROPPED)
             || forced_cells == 0
                 && (merged_into[0] == merged_into[1]) & (merged_into[1] == merged_into[2])
         {

@@ -7,7 +7,7 @@
 use glam::{Vec3, Vec3A, Vec4};
 
 use super::{
-    BVH_ARITY, Bvh, MAX_BVH_STEPS,
+    BVH_ARITY, Bvh, RELATIVE_ROUNDING,
     triangle::{ClosestPointx8, corners_of},
 };
 use crate::{
@@ -50,6 +50,16 @@ impl SurfaceMatch {
         Self { cost: f32::MAX, point: SurfacePoint { triangle: 0, barycentrics: Vec3::ZERO } };
 }
 
+/// The result of [`ClosestPointQuery::nearest_triangle`].
+pub(crate) struct NearestTriangle {
+    /// The squared distance, or the search's bound if it found nothing within that.
+    pub distance: f32,
+    /// The triangle's index, or `NONE`.
+    pub triangle: u32,
+    /// False if the search ran out of leaves, so that a nearer triangle may exist.
+    pub is_certain: bool,
+}
+
 /// Triangles, and a BVH that was built over them.
 #[derive(Clone, Copy)]
 pub(crate) struct ClosestPointQuery<'a> {
@@ -68,16 +78,22 @@ impl ClosestPointQuery<'_> {
         a * point.barycentrics.x + b * point.barycentrics.y + c * point.barycentrics.z
     }
 
-    /// The squared distance and the index of the nearest triangle within `bound`, or of the first
-    /// one that is found within `early_out`. With none within `bound`, it returns `(bound, NONE)`.
+    /// The nearest triangle within `bound`, or the first one that is found within `early_out`. The
+    /// search opens at most `max_leaves` leaves.
     #[inline(never)]
-    pub fn nearest_triangle(&self, sample: Vec3A, bound: f32, early_out: f32) -> (f32, u32) {
+    pub fn nearest_triangle(
+        &self,
+        sample: Vec3A,
+        bound: f32,
+        early_out: f32,
+        max_leaves: u32,
+    ) -> NearestTriangle {
         let mut best = (bound, NONE);
-        simd_dispatch!(simd => self.visit_leaves(
+        let is_certain = simd_dispatch!(simd => self.visit_leaves(
             simd,
             sample,
             (bound, early_out),
-            MAX_BVH_STEPS,
+            max_leaves,
             #[inline(always)]
             |leaf| {
                 let (closest, active) = self.closest_in_leaf(simd, leaf, sample);
@@ -88,7 +104,20 @@ impl ClosestPointQuery<'_> {
                 best.0
             },
         ));
-        best
+        NearestTriangle { distance: best.0, triangle: best.1, is_certain }
+    }
+
+    /// The distance from `sample` to a triangle, less what rounding can explain along each axis. It
+    /// tells a small step out of a large flat face from the noise within that face.
+    pub fn distance_beyond_rounding(&self, sample: Vec3A, triangle: [u32; 3]) -> f32 {
+        let barycentrics = simd_dispatch!(simd => {
+            let corners = corners_of(simd, self.points, &[triangle]);
+            ClosestPointx8::exact(Vec3x8::splat(simd, sample), corners).barycentrics(0)
+        });
+        let [a, b, c] = triangle.map(|point| self.points[point as usize].xyz());
+        let offset = sample - a - (b - a) * barycentrics.y - (c - a) * barycentrics.z;
+        let rounding = a.abs().max(b.abs()).max(c.abs()) * RELATIVE_ROUNDING;
+        (offset.abs() - rounding).max(Vec3A::ZERO).length_squared()
     }
 
     /// The closest point to `sample`, or the first that is found within `early_out`.
@@ -130,7 +159,7 @@ impl ClosestPointQuery<'_> {
     }
 
     /// Visits the leaves within `bound` of `sample`, until the bound is down to `early_out`.
-    /// `visit` returns the new bound.
+    /// `visit` returns the new bound. Returns false if `max_leaves` were not enough.
     #[inline(always)]
     fn visit_leaves<S: Simd>(
         &self,
@@ -139,15 +168,16 @@ impl ClosestPointQuery<'_> {
         (mut bound, early_out): (f32, f32),
         max_leaves: u32,
         mut visit: impl FnMut(u32) -> f32,
-    ) {
+    ) -> bool {
         let mut traversal = self.bvh.traversal(simd, sample);
         for _ in 0..max_leaves {
-            let Some(leaf) = traversal.next_within(bound) else { return };
+            let Some(leaf) = traversal.next_within(bound) else { return true };
             bound = visit(leaf);
             if bound <= early_out {
-                return;
+                return true;
             }
         }
+        false
     }
 
     /// The closest point on each triangle of a leaf, and the lanes that hold a triangle.

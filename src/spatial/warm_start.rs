@@ -2,13 +2,14 @@
 //!
 //! A search walks a few one-rings from that point, and nearly always ends there, at the first
 //! triangle within the caller's early-out distance. Otherwise it falls back on the BVH, or among
-//! needle triangles on a longer walk. All distances are squared, in working units. The WGSL twin is
-//! `shaders/spatial/warm_start.wgsl`.
+//! needle triangles, whose boxes all overlap, on a longer walk. All distances are squared, in
+//! working units. The WGSL twin is `shaders/spatial/warm_start.wgsl`.
 
 use glam::{Vec3, Vec3A};
 
 use super::{
-    Bvh, ClosestPointQuery, MAX_NEEDLE_STEPS, MAX_WALK_STEPS, NEEDLE_THINNESS,
+    Bvh, ClosestPointQuery, MAX_BVH_STEPS, MAX_NEEDLE_STEPS, MAX_WALK_STEPS, NEEDLE_END_FRACTION,
+    NEEDLE_THINNESS, NOISE_FLOOR, SHORT_BVH_STEPS,
     triangle::{ClosestPointx8, corners_of},
     walk::{SurfaceWalk, WalkHit},
 };
@@ -29,9 +30,16 @@ pub(crate) struct WarmStartQuery<'a> {
     /// The surface's own points, or where a collapse pass is about to move them.
     pub points: &'a [Point],
     pub bvh: &'a Bvh,
+    /// The most BVH leaves that one search opens. If they run out, its result is too high.
+    pub max_leaves: u32,
 }
 
-impl WarmStartQuery<'_> {
+impl<'a> WarmStartQuery<'a> {
+    /// Queries on the surface's own points.
+    pub fn new(surface: &'a Surface, bvh: &'a Bvh) -> Self {
+        Self { surface, points: &surface.points, bvh, max_leaves: MAX_BVH_STEPS }
+    }
+
     /// The position of a point.
     #[inline]
     pub fn at(&self, point: u32) -> Vec3A {
@@ -103,6 +111,40 @@ impl WarmStartQuery<'_> {
         early_out: f32,
         exact_above: f32,
     ) -> f32 {
+        let hit = self.walk_from(sample, start, early_out);
+        if hit.distance <= exact_above {
+            return hit.distance;
+        }
+        let best = hit.distance.min(self.at(start).distance_squared(sample));
+        let query = self.bvh_query();
+        if exact_above < NOISE_FLOOR {
+            // Only an error limit asks about distances this small.
+            let beyond_rounding = |points| query.distance_beyond_rounding(sample, points);
+            let best = if hit.points[0] == NONE { best } else { beyond_rounding(hit.points) };
+            if best <= exact_above {
+                return best;
+            }
+            let bound = 2.0 * best.max(NOISE_FLOOR);
+            let nearest = query.nearest_triangle(sample, bound, early_out, self.max_leaves);
+            let triangle = self.surface.triangles.get(nearest.triangle as usize);
+            return triangle.map_or(best, |&points| beyond_rounding(points).min(best));
+        }
+        let short =
+            query.nearest_triangle(sample, best, early_out, SHORT_BVH_STEPS.min(self.max_leaves));
+        if short.is_certain {
+            return short.distance;
+        }
+        let (among_needles, is_certain) = self.walk_needles(sample, start, early_out);
+        let best = short.distance.min(among_needles);
+        match is_certain || best <= exact_above || self.max_leaves == 0 {
+            true => best,
+            false => query.nearest_triangle(sample, best, early_out, self.max_leaves).distance,
+        }
+    }
+
+    /// Walks a few one-rings from `start`, or to the first triangle within `early_out`.
+    #[inline(always)]
+    fn walk_from(&self, sample: Vec3A, start: u32, early_out: f32) -> WalkHit {
         let (mut hit, mut point) = (WalkHit::NONE, start);
         simd_dispatch!(simd => for _ in 0..MAX_WALK_STEPS {
             let is_nearer = self.walk().search_one_ring(simd, sample, point, &mut hit);
@@ -111,14 +153,19 @@ impl WarmStartQuery<'_> {
             }
             point = hit.next_point();
         });
-        if hit.distance <= exact_above {
-            return hit.distance;
+        hit
+    }
+
+    /// The points of a triangle within `limit` of `sample`, or about that. One that is connected to
+    /// `start` is preferred.
+    pub fn triangle_within(&self, sample: Vec3A, start: u32, limit: f32) -> Option<[u32; 3]> {
+        let hit = self.walk_from(sample, self.descend(sample, start), limit);
+        let radius = 2.0 * limit.max(NOISE_FLOOR);
+        if hit.distance <= limit {
+            return Some(hit.points);
         }
-        let best = hit.distance.min(self.at(start).distance_squared(sample));
-        self.walk_needles(sample, start, early_out).map_or_else(
-            || self.bvh_query().nearest_triangle(sample, best, early_out).0,
-            |found| found.min(best),
-        )
+        let nearest = self.bvh_query().nearest_triangle(sample, radius, limit, self.max_leaves);
+        self.surface.triangles.get(nearest.triangle as usize).copied()
     }
 
     /// The closest point that a short walk from `start` finds, as its triangle's points and its
@@ -144,8 +191,11 @@ impl WarmStartQuery<'_> {
         if hit.points[0] == NONE {
             return None;
         }
-        let nearer = (hit.distance > verify_above)
-            .then(|| self.bvh_query().nearest_triangle(sample, hit.distance / 2.0, 0.0).1);
+        let nearer = (hit.distance > verify_above).then(|| {
+            self.bvh_query()
+                .nearest_triangle(sample, hit.distance / 2.0, 0.0, self.max_leaves)
+                .triangle
+        });
         Some(match nearer.and_then(|triangle| self.surface.triangles.get(triangle as usize)) {
             Some(&points) => {
                 let barycentrics = simd_dispatch!(simd => {
@@ -169,9 +219,9 @@ impl WarmStartQuery<'_> {
 
     /// Greedy descent from triangle to nearer triangle, for as long as they are needles or touch a
     /// high-valence point. Such triangles' AABBs all overlap, so the BVH would take quadratic time
-    /// there. Returns the distance, or `None` to leave the search to the BVH.
+    /// there. Returns the least distance that it found, and whether that can be trusted.
     #[inline(never)]
-    fn walk_needles(&self, sample: Vec3A, start: u32, early_out: f32) -> Option<f32> {
+    fn walk_needles(&self, sample: Vec3A, start: u32, early_out: f32) -> (f32, bool) {
         let (adjacency, is_high_valence) =
             (&self.surface.adjacency, |point| self.walk().is_high_valence(point));
         let needle_length_squared = |points: [u32; 3]| {
@@ -181,10 +231,15 @@ impl WarmStartQuery<'_> {
                 < NEEDLE_THINNESS * length_squared * length_squared;
             (is_thin || points.into_iter().any(is_high_valence)).then_some(length_squared)
         };
-        let first = adjacency.one_ring(start).first().filter(|_| !is_high_valence(start))?;
+        let Some(first) = adjacency.one_ring(start).first().filter(|_| !is_high_valence(start))
+        else {
+            return (f32::MAX, false);
+        };
         let (mut best, mut nearest) = (f32::MAX, [start, first.next, first.previous]);
         for _ in 0..MAX_NEEDLE_STEPS {
-            let (before, length_squared) = (best, needle_length_squared(nearest)?);
+            let (before, Some(length_squared)) = (best, needle_length_squared(nearest)) else {
+                break;
+            };
             for point in nearest.into_iter().filter(|&point| !is_high_valence(point)) {
                 for slice in adjacency.ring_slices(point) {
                     let triangles =
@@ -199,14 +254,17 @@ impl WarmStartQuery<'_> {
                 }
             }
             if best <= early_out {
-                return Some(best);
+                return (best, true);
             } else if best == before {
-                // A local minimum holds only close to the needle. A farther sample may lie beyond a
-                // hole or a fold.
-                return (best <= NEEDLE_THINNESS * length_squared).then_some(best);
+                // A local minimum holds only close to the needle, and away from its ends. Another
+                // sample may lie beyond a hole or a fold.
+                let is_near_end = nearest.into_iter().any(|point| {
+                    self.at(point).distance_squared(sample) <= NEEDLE_END_FRACTION * length_squared
+                });
+                return (best, best <= NEEDLE_THINNESS * length_squared && !is_near_end);
             }
         }
-        None
+        (best, false)
     }
 
     /// The same triangles, for a cold search: one that has no point to start from.

@@ -113,6 +113,7 @@ fn each_target_is_obeyed() {
     assert!(
         output.status.success() && stderr(&output).contains("warning: stopped above the target")
     );
+    assert!(stderr(&output).contains("the region that held: "), "{}", stderr(&output));
     assert_eq!(open_edges(&dir.file("out.ply").mesh), open_edges(&source));
 }
 

@@ -2,12 +2,12 @@
 //! small to see. Foliage is thinned, and the leaves that remain grow to keep its coverage, as in
 //! Cook et al., "Stochastic Simplification of Aggregate Detail".
 
-use bevy_autolod::{Simplifier, Target, TriangleMesh};
+use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, at_corners, faces, moved, on_each_backend, on_each_independent_set, positions,
-    shapes, topology::Topology,
+    assert_sound, at_corners, faces, keeping_topology, moved, nonempty_chain, on_each_backend,
+    on_each_independent_set, positions, shapes, topology::Topology,
 };
 
 on_each_backend!(
@@ -15,6 +15,9 @@ on_each_backend!(
     a_tree_keeps_its_silhouette,
     small_objects_are_dropped_only_when_too_small_to_see,
     large_components_stay,
+    foliage_keeps_its_coverage_in_every_level,
+    ropes_never_lengthen,
+    a_sagging_ribbon_keeps_its_sag,
 );
 on_each_independent_set!(
     large_components_stay;
@@ -76,7 +79,13 @@ fn small_objects_are_dropped_only_when_too_small_to_see(simplifier: Simplifier) 
     let components = |mesh: &TriangleMesh| Topology::of(mesh).euler_by_component.len();
     assert_eq!((components(&chain[0].mesh), components(&chain[chain.len() - 1].mesh)), (4, 1));
     for level in chain.iter().filter(|level| components(&level.mesh) < 4) {
-        assert!(level.visible_error >= 2.0 * RADIUS && level.visible_error < 0.2);
+        // The error is that of the small objects' size, or of the ball's own sag.
+        let max_error = (12.0 / level.mesh.triangle_count() as f32).max(0.2);
+        assert!(
+            (2.0 * RADIUS..max_error).contains(&level.visible_error),
+            "{}",
+            level.visible_error
+        );
         assert!(level.error > 0.45, "the distance to a small object is reported");
     }
 }
@@ -84,7 +93,57 @@ fn small_objects_are_dropped_only_when_too_small_to_see(simplifier: Simplifier) 
 fn large_components_stay(simplifier: Simplifier) {
     let ball = |index: usize| moved(&shapes::icosphere(2), |_, at| at + Vec3::AXES[index] * 3.0);
     let balls = shapes::joined(&[0, 1, 2].map(ball));
-    let level = simplifier.simplify(&balls, Target::Triangles(1)).unwrap().mesh;
+    let level = keeping_topology(&simplifier).simplify(&balls, Target::Triangles(1)).unwrap().mesh;
     assert_eq!(Topology::of(&level).euler_by_component, [2, 2, 2]);
     assert!(faces(&level).all(|face| face.length() > 0.01));
+}
+
+fn foliage_keeps_its_coverage_in_every_level(simplifier: Simplifier) {
+    for side in [0.05, 0.2] {
+        let crown = shapes::leaves(3000, side, 2);
+        let all_round =
+            |mesh: &TriangleMesh| (0..3).map(|axis| coverage(mesh, axis) as f32).sum::<f32>();
+        let chain = nonempty_chain(&simplifier, &crown);
+        assert!(chain.len() >= 4);
+        for level in chain {
+            let kept = all_round(&level.mesh) / all_round(&crown);
+            assert!(
+                (kept - 1.0).abs() < 0.15,
+                "{kept} at {} triangles",
+                level.mesh.triangle_count()
+            );
+        }
+    }
+}
+
+fn ropes_never_lengthen(simplifier: Simplifier) {
+    let base = |index: u32| Vec3::from([0, 1, 2].map(|axis| 5.0 * shapes::noise(axis, index)));
+    let ribbon = shapes::sheet(1, 4, |uv| Vec3::new(0.02 * uv.x, uv.y, 0.0));
+    let rod = moved(&shapes::cube(2), |_, at| at * Vec3::new(0.01, 0.5, 0.01));
+    for rope in [shapes::tube(3, 5, 0.01, 1.0), ribbon, rod] {
+        let normals =
+            positions(&rope).iter().flat_map(|at| at.with_y(0.0).normalize_or(Vec3::Z).to_array());
+        let normals = Attribute::blended(Role::Normal, 3, normals.collect::<Vec<_>>().repeat(200));
+        let ropes: Vec<_> = (0..200).map(|index| moved(&rope, |_, at| at + base(index))).collect();
+        let level = simplifier
+            .simplify(&shapes::joined(&ropes).with_attribute(normals), Target::Triangles(100))
+            .unwrap();
+        assert!(level.reached_target);
+        for [a, b, c] in at_corners(&level.mesh, positions(&level.mesh)) {
+            // A blunt end that tapers to a point moves out by about its width.
+            assert!((a.max(b).max(c) - a.min(b).min(c)).y <= 1.05, "{a} {b} {c}");
+        }
+    }
+}
+
+fn a_sagging_ribbon_keeps_its_sag(simplifier: Simplifier) {
+    let ribbon =
+        shapes::sheet(2, 1, |uv| Vec3::new(uv.x, 0.3 * (2.0 * uv.x - 1.0).abs(), 0.02 * uv.y));
+    let base = |index: u32| Vec3::from([0, 1, 2].map(|axis| 5.0 * shapes::noise(axis, index)));
+    let ribbons: Vec<_> = (0..200).map(|index| moved(&ribbon, |_, at| at + base(index))).collect();
+    let level = simplifier.simplify(&shapes::joined(&ribbons), Target::Ratio(0.25)).unwrap().mesh;
+    for [a, b, c] in at_corners(&level, positions(&level)) {
+        let extent = a.max(b).max(c) - a.min(b).min(c);
+        assert!(extent.x <= 1.05 && extent.y <= 0.33, "{extent}");
+    }
 }

@@ -10,7 +10,7 @@ use bevy_autolod::{
 
 use crate::support::{
     ERROR_RATIOS, assert_error_within, assert_just_under, assert_sound, assert_sound_within,
-    distance::Surface, is_clustered, largest_distance, on_gpu,
+    assert_valid, distance::Surface, is_clustered, keeping_topology, largest_distance, on_gpu,
 };
 
 const SURFACES: [&str; 8] =
@@ -45,18 +45,46 @@ fn check_game_models(simplifier: &Simplifier) {
             assert_eq!(level.mesh.attributes().len(), piece.mesh.attributes().len());
             let floats = level.mesh.attributes().iter().filter_map(|values| values.floats());
             assert!(floats.flatten().all(|value| value.is_finite()), "{name}");
-            assert_error_within(&piece.mesh, &level.mesh, level.error.into(), ERROR_RATIOS);
+            // On the engine, a peak lies a quarter of the way along a long edge, between the
+            // samples.
+            assert_error_within(
+                &piece.mesh,
+                &level.mesh,
+                level.error.into(),
+                0.75..=*ERROR_RATIOS.end(),
+            );
+        }
+    }
+}
+
+/// Models with repeated faces, two-sided parts and twisted ribbons meet their counts, and lose
+/// nothing large for it.
+fn check_real_models(simplifier: &Simplifier) {
+    for (name, ratio, max_error) in
+        [("house", 0.25, 0.05), ("forest", 0.25, 0.05), ("ship", 0.05, 0.1), ("zdm2", 0.5, 0.008)]
+    {
+        let path =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../shared/corpus/real/{name}.glb"));
+        let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
+        let model = Model::new(pieces.clone()).unwrap();
+        let result = model.simplify(simplifier, Target::Ratio(ratio)).unwrap();
+        assert!(result.triangles as f64 <= ratio * result.source_triangles as f64, "{name}");
+        for (piece, level) in pieces.iter().zip(&result.levels) {
+            let error = f64::from(level.error) / Surface::new(&piece.mesh).diagonal();
+            assert!(error < max_error, "{name}: {error} of the diagonal");
         }
     }
 }
 
 fn check(simplifier: &Simplifier) {
     check_game_models(simplifier);
+    check_real_models(simplifier);
     for name in SURFACES {
         let mesh = surface(name);
         for divisor in [10, 100] {
             let target = mesh.triangle_count() / divisor;
-            let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();
+            let level =
+                keeping_topology(simplifier).simplify(&mesh, Target::Triangles(target)).unwrap();
             let count = level.mesh.triangle_count();
             println!("{name}: {count} of {target}");
             assert_sound(&mesh, &level);
@@ -64,6 +92,11 @@ fn check(simplifier: &Simplifier) {
             // The beetle's holes and closed pockets alone take about 200 triangles.
             let max_count = if name == "beetle" { 210 } else { target };
             assert!(count <= max_count && count * 100 >= target * 98);
+            if !level.reached_target {
+                let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();
+                assert_valid(&mesh, &level);
+                assert!(level.reached_target, "{name}");
+            }
         }
     }
     for name in ["beetle", "fandisk", "rocker_arm"] {

@@ -7,8 +7,9 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, faces, floats, is_clustered, moved, on_each_backend, on_each_clustering,
-    on_each_independent_set, positions, shapes, topology::Topology,
+    ERROR_RATIOS, assert_sound, assert_sound_within, faces, floats, is_clustered, moved,
+    on_each_backend, on_each_clustering, on_each_independent_set, positions, shapes,
+    topology::Topology,
 };
 
 on_each_backend!(
@@ -84,7 +85,8 @@ fn a_mesh_far_from_the_origin_reduces_alike(simplifier: Simplifier) {
     for ratio in [0.25, 0.1] {
         let [here, there] =
             [&near, &far].map(|mesh| simplifier.simplify(mesh, Target::Ratio(ratio)).unwrap());
-        assert_sound(&far, &there);
+        // On a staircase the distance has sharp ridges, which can run between the samples.
+        assert_sound_within(&far, &there, 0.85..=*ERROR_RATIOS.end());
         assert_eq!(here.mesh.triangle_count(), there.mesh.triangle_count());
         assert!((there.error / here.error - 1.0).abs() < 0.1, "{} {}", there.error, here.error);
     }

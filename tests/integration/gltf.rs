@@ -234,7 +234,7 @@ fn a_baked_mesh_moves_off_a_node_that_has_children() {
     let before = scene.reduced("--ratio 1").0["source_triangles"].clone();
 
     let dir = TestDir::with("in.glb", fs::read(scene.dir.path("out.glb")).unwrap());
-    assert_eq!(dir.summary("chain in.glb -o out.glb")["source_triangles"], before);
+    assert_eq!(dir.summary("chain in.glb -o out.glb --levels 2")["source_triangles"], before);
     let json = dir.gltf("out.glb");
     assert_eq!(json["nodes"][0], json!({ "children": [1, 2], "translation": [1, 2, 3] }));
     assert_eq!(json["animations"][0]["channels"][0]["target"]["node"], 2);
@@ -280,4 +280,18 @@ fn a_bad_scene_exits_with_1_and_names_the_cause() {
         assert!(message.contains("in.gltf") && message.contains(cause), "{message} lacks {cause}");
         assert!(!scene.dir.path("out.glb").exists());
     }
+}
+
+#[test]
+fn a_stuck_primitive_does_not_cost_the_others() {
+    let (stuck, free) = (shapes::hills(24, 1), shapes::rock(16, 1));
+    let nodes = json!([{ "mesh": 0 }, { "mesh": 1, "translation": [4, 0, 0] }]);
+    let mut scene = Scene::of(&[stuck.clone(), free.clone()], nodes);
+    scene.json["meshes"][0]["primitives"][0]["attributes"]["_LOCK"] =
+        scene.accessor(5126, "SCALAR", &vec![1f32; stuck.positions().len()]).into();
+    let (_, levels) = scene.reduced("--triangles 500");
+    let warning = scene.dir.stderr(&format!("{} --triangles 500", scene.save()), 0);
+    assert!(warning.contains("in mesh 0, primitive 0"), "{warning}");
+    assert_eq!(levels[0].triangle_count(), stuck.triangle_count());
+    assert!((50..=400).contains(&levels[1].triangle_count()), "{}", levels[1].triangle_count());
 }

@@ -10,18 +10,22 @@ mod bad_input;
 #[cfg(feature = "cli")]
 mod baking;
 mod clustering;
+mod colours;
 #[cfg(feature = "cli")]
 mod command;
 mod components;
 #[cfg(feature = "cli")]
 mod corpus;
 mod degenerate;
+mod far_levels;
 #[cfg(feature = "cli")]
 mod formats;
 #[cfg(feature = "cli")]
 mod gltf;
+mod hard_to_measure;
 mod layers;
 mod locks;
+mod messy_topology;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;

@@ -11,9 +11,9 @@ use proptest::{
 };
 
 use crate::support::{
-    ERROR_RATIOS, assert_just_under, assert_sound, assert_sound_within, nonempty_chain,
-    on_each_backend, on_each_clustering, on_each_independent_set, on_threads, shapes,
-    topology::open_edges,
+    ERROR_RATIOS, assert_just_under, assert_sound, assert_sound_within, assert_valid_within,
+    keeping_topology, nonempty_chain, on_each_backend, on_each_clustering, on_each_independent_set,
+    on_threads, shapes, topology::open_edges,
 };
 
 on_each_backend!(
@@ -104,8 +104,16 @@ impl Shape {
 fn any_ratio_keeps_the_topology_and_reports_its_error(simplifier: Simplifier) {
     check(48, (any_shape(), 0.0..0.95f64), |(shape, root)| {
         let (mesh, ratio) = (shape.mesh(), root * root + 0.001);
-        let level = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
+        let level = keeping_topology(&simplifier).simplify(&mesh, Target::Ratio(ratio)).unwrap();
         assert_sound_within(&mesh, &level, shape.error_ratios());
+        // By default the topology gives way, but only to meet the target.
+        let usual = simplifier.simplify(&mesh, Target::Ratio(ratio)).unwrap();
+        if usual != level {
+            assert!(
+                !level.reached_target && usual.mesh.triangle_count() < level.mesh.triangle_count()
+            );
+            assert_valid_within(&mesh, &usual, shape.error_ratios());
+        }
         let target = ((mesh.triangle_count() as f64 * ratio) as usize).max(1);
         // A torus needs 14 triangles, and no other plain shape here needs many more.
         let reachable = if shape.kind == 5 { mesh.triangle_count() / 2 } else { 80 };
@@ -129,7 +137,10 @@ fn any_soup_keeps_its_topology(simplifier: Simplifier) {
             hills.positions().to_vec(),
             hills.indices().iter().copied().chain(extras).collect(),
         );
-        assert_sound(&mesh, &simplifier.simplify(&mesh, Target::Triangles(1)).unwrap());
+        let least =
+            |simplifier: &Simplifier| simplifier.simplify(&mesh, Target::Triangles(1)).unwrap();
+        assert_sound(&mesh, &least(&keeping_topology(&simplifier)));
+        assert_valid_within(&mesh, &least(&simplifier), ERROR_RATIOS);
     });
 }
 

@@ -93,7 +93,7 @@ pub struct ChainArguments {
     /// Where to write the model and its levels.
     #[arg(short, long, value_name = "OUT.glb", value_parser = parse_glb_path)]
     pub output: PathBuf,
-    /// The fraction of each mesh's triangles in each level [default: halve, down to about 64]
+    /// The fraction of each mesh's triangles in each level [default: halve while it looks right]
     #[arg(long, value_name = "R,R,...", value_delimiter = ',', value_parser = parse_ratio)]
     pub ratios: Vec<f64>,
     /// Make at most this many levels, not counting the source.

@@ -3,7 +3,10 @@
 
 use std::time::{Duration, Instant};
 
-use bevy_autolod::{Target, internal::ModelLevel};
+use bevy_autolod::{
+    Target,
+    internal::{HeldRegion, ModelLevel},
+};
 
 use crate::{
     arguments::{SimplifierFlags, SimplifyArguments},
@@ -43,6 +46,9 @@ pub fn run(arguments: &SimplifyArguments) -> Result<String, String> {
     if !result.reached_target {
         let (count, cause) = (result.triangles, why_stopped(settings, pieces));
         eprintln!("warning: stopped above the target, at {count} triangles: {cause}");
+        if let Some(region) = &result.held {
+            eprintln!("  {}", describe_region(region, input.file.name_of(region.piece)));
+        }
     }
     Ok(summary(&result, best, arguments.json))
 }
@@ -59,9 +65,19 @@ fn why_stopped(arguments: &SimplifierFlags, pieces: usize) -> String {
         (false, None, _) => "",
     };
     let corner = if arguments.method == MethodChoice::Vertices { "remove a corner, " } else { "" };
+    let keeps_topology =
+        arguments.threshold.is_some() || arguments.method == MethodChoice::Vertices;
+    let last = if keeps_topology { "change the topology" } else { "wreck what is left" };
+    format!("every further collapse that was tried would {cause}{corner}flip a triangle or {last}")
+}
+
+/// `name` is that of the region's piece, if the file has several.
+fn describe_region(region: &HeldRegion, name: Option<String>) -> String {
+    let HeldRegion { triangles, is_locked, bounds: [low, high], .. } = region;
+    let at_locks = if *is_locked { " at locked or joined vertices" } else { "" };
+    let piece = name.map_or_else(String::new, |name| format!(" in {name}"));
     format!(
-        "every further collapse that was tried would {cause}{corner}flip a triangle or \
-         change the topology"
+        "the region that held: {triangles} triangles{at_locks}{piece}, from {low:?} to {high:?}"
     )
 }
 

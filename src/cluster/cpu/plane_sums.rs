@@ -5,7 +5,7 @@ use crate::{
     cluster::backend::PlaneSums,
     mesh::Source,
     parallel::fill_simd,
-    quadric::{PointQuadrics, WeightedChannels},
+    quadric::{PointQuadrics, Salience, WeightedChannels},
 };
 
 /// Attributes are weighted as in a mesh of `typical_triangles` triangles.
@@ -18,7 +18,7 @@ pub(super) fn sum_planes(source: &Source, typical_triangles: f32) -> Vec<PlaneSu
     fill_simd!(
         &mut plane_sums,
         surface.points.len(),
-        point_quadrics = PointQuadrics::new(simd, surface, &weighted),
+        point_quadrics = PointQuadrics::new(simd, surface, &weighted, Salience::default()),
         |simd, points| {
             let (quadrics, normals) = point_quadrics.of(simd, points);
             std::array::from_fn(|lane| PlaneSums { quadric: quadrics[lane], normal: normals[lane] })

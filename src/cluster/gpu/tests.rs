@@ -59,7 +59,7 @@ fn answer(backend: &mut dyn ClusterBackend, request: ClusterRequest) -> ClusterR
 }
 
 fn prepare(mesh: &crate::TriangleMesh) -> (Arc<ClusterMesh>, BoundingCube) {
-    let options = SourceOptions { lock_border: true, finds_components: false };
+    let options = SourceOptions { lock_border: true, ..SourceOptions::default() };
     let source = Arc::new(Source::new(mesh, options).unwrap());
     let cube = BoundingCube::around(&source.surface.points, source.surface.area());
     (Arc::new(ClusterMesh::of_source(source, false)), cube)

@@ -1,19 +1,22 @@
-//! Whether a tree of edges may collapse to one point: it must flip no triangle, and keep the
-//! topology. The second is the link condition, tested after the collapse as in Lee and Kyung,
+//! Whether a tree of edges may collapse to one point: it must flip no triangle, and as a rule keep
+//! the topology. The second is the link condition, tested after the collapse as in Lee and Kyung,
 //! *Parallel mesh simplification using embedded tree collapsing*: the tree's triangles form a disc,
-//! and the one-ring of the merged point names no point twice.
+//! and the one-ring of the merged point names no point twice. [`topology`](super::topology) has the
+//! exceptions.
 //!
 //! The link condition is written four times, as the price of speed. Each back end has a general
-//! test: [`CollapseCheck::mark`] here, and `tree_mark` in `check.wgsl`. Each also has a fast path
-//! for interior trees, which are nearly all: `interior_mark` in `validate.rs` works in SIMD lanes,
-//! and `accept_simple_rings` in `validate.wgsl` keeps the ring in registers. Change all four
+//! test: [`CollapseCheck::verdict`] here, and `verdict_on` in `check.wgsl`. Each also has a fast
+//! path for interior trees, which are nearly all: `interior_mark` in `validate.rs` works in SIMD
+//! lanes, and `accept_simple_rings` in `validate.wgsl` keeps the ring in registers. Change all four
 //! together; the twin tests compare the back ends' marks.
 
 use glam::Vec3A;
 
-use super::non_manifold::non_manifold_mark;
+use super::{planned::removed_by_disc, topology::TopologyRules};
 use crate::{
-    collapse::state::{FLAT_FAN_COHERENCE, MAX_LEAN_COS, MAX_TURN_COS2, SMALL_TURN_COS2, mark},
+    collapse::state::{
+        FLAT_FAN_COHERENCE, MAX_LEAN_COS, MAX_TURN_COS2, MIN_OPPOSITION, SMALL_TURN_COS2, mark,
+    },
     mesh::{NONE, OppositeEdge, Point, Surface},
     quadric::{MAX_VALENCE, is_sliver, sides},
 };
@@ -24,8 +27,8 @@ pub(super) trait CollapsedMesh {
     fn moved(&self, point: u32) -> Point;
     /// The points of the tree at `root`, starting with the root.
     fn members(&self, root: u32) -> impl Iterator<Item = u32>;
-    /// How many triangles the tree removes if it is a disc.
-    fn removed(&self, root: u32) -> u32;
+    /// The tree's cost key.
+    fn key(&self, root: u32) -> u32;
 
     /// The point that `point` becomes: the root of its tree, or itself.
     #[inline]
@@ -38,7 +41,15 @@ pub(super) trait CollapsedMesh {
 /// The flip and topology tests, on a surface and its state after some collapses.
 pub(super) struct CollapseCheck<'a, O> {
     pub surface: &'a Surface,
+    pub rules: TopologyRules,
     pub collapsed: O,
+}
+
+/// The outcome of a tree's tests.
+pub(super) struct Verdict {
+    pub mark: u32,
+    /// How many triangles the tree removes, if it is valid.
+    pub removed: u32,
 }
 
 /// A triangle that outlives the collapse: its corner in the tree, and the opposite edge beforehand.
@@ -49,8 +60,9 @@ pub(super) struct SurvivingTriangle {
 }
 
 impl<O: CollapsedMesh> CollapseCheck<'_, O> {
-    /// Runs all tests on the tree at `root`, and returns the result as a [`mark`].
-    pub fn mark(&self, root: u32) -> u32 {
+    /// Runs all tests on the tree at `root`.
+    pub fn verdict(&self, root: u32) -> Verdict {
+        const INVALID: Verdict = Verdict { mark: mark::INVALID, removed: 0 };
         const SLOTS: usize = 2 * MAX_VALENCE as usize + 1;
         let mut ring =
             [SurvivingTriangle { member: 0, before: OppositeEdge { next: 0, previous: 0 } }; SLOTS];
@@ -66,12 +78,13 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
                 lost_sixths += [0, 3, 2][inside[0] + inside[1]];
             }
             if count > MAX_VALENCE as usize {
-                return mark::INVALID;
+                return INVALID;
             }
         }
         let ring = &ring[..count];
         // By Euler's formula, only a disc removes exactly the predicted number of triangles.
-        let is_disc = lost_sixths == 6 * self.collapsed.removed(root);
+        let removed = lost_sixths / 6;
+        let is_disc = removed == removed_by_disc(self.surface, self.collapsed.members(root));
 
         let mut targets = [[0; MAX_VALENCE as usize]; 2];
         // Points that occur both as `next` and as `previous` cancel out of `ends`, so it stays
@@ -87,10 +100,7 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
             flips |= next != previous && self.flips(survivor);
         }
         if flips {
-            return mark::INVALID;
-        }
-        if self.surface.point(root).is(Point::NON_MANIFOLD) {
-            return non_manifold_mark(self.surface, &self.collapsed, root);
+            return INVALID;
         }
         // Triangles that another tree removes leave the ring.
         let mut kept = 0;
@@ -103,11 +113,13 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
             true => ends != 0 && !repeats(&targets[1][..kept]),
             false => kept >= 3,
         };
-        if is_disc && is_ring && !repeats(&targets[0][..kept]) {
-            mark::VALID
-        } else {
-            mark::INVALID
+        let is_manifold = !self.surface.point(root).is(Point::NON_MANIFOLD);
+        if is_manifold && is_disc && is_ring && !repeats(&targets[0][..kept]) {
+            return Verdict { mark: mark::VALID, removed };
         }
+        let ring: [_; MAX_VALENCE as usize] =
+            std::array::from_fn(|slot| [targets[0][slot], targets[1][slot]]);
+        Verdict { mark: self.irregular_mark(root, &ring[..kept], removed), removed }
     }
 
     /// Whether the triangle's normal rotates too far or the triangle degenerates, and this tree is
@@ -129,7 +141,23 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
             return false;
         }
         let shift = |corner: usize| before[corner].distance_squared(after[corner]);
-        !is_sliver(old.0, old.1, old.2) && shift(0) >= shift(1).max(shift(2)) && shift(0) > 0.0
+        shift(0) >= shift(1).max(shift(2))
+            && shift(0) > 0.0
+            && (!is_sliver(old.0, old.1, old.2)
+                || !is_sliver(new.0, new.1, new.2) && self.opposes_fan(survivor.member, new.2))
+    }
+
+    /// Whether `normal` points against the point's one-ring. A sliver has no normal of its own to
+    /// keep, but one that opens out backwards would fold over its neighbours.
+    #[inline(never)]
+    fn opposes_fan(&self, point: u32, normal: Vec3A) -> bool {
+        let normals = self.surface.adjacency.one_ring(point).iter().map(|opposite| {
+            let (first, second) = sides(self.surface, point, opposite);
+            first.cross(second)
+        });
+        let (sum, area) = normals
+            .fold((Vec3A::ZERO, 0.0), |(sum, area), normal| (sum + normal, area + normal.length()));
+        sum.dot(normal) < -MIN_OPPOSITION * area * normal.length()
     }
 
     /// Whether the point's fan is flat, and a triangle whose normal goes from `old` to `new` tilts
@@ -137,9 +165,12 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
     #[inline(never)]
     fn leans(&self, point: u32, old: Vec3A, new: Vec3A) -> bool {
         let (mut normal_sum, mut area) = (Vec3A::ZERO, 0.0);
+        // At a non-manifold point, the triangles of a flat fan can be wound either way.
+        let is_unoriented = self.surface.point(point).is(Point::NON_MANIFOLD);
         for opposite in self.surface.adjacency.one_ring(point) {
             let (first, second) = sides(self.surface, point, opposite);
             let normal = first.cross(second);
+            let normal = if is_unoriented && normal.dot(old) < 0.0 { -normal } else { normal };
             (normal_sum, area) = (normal_sum + normal, area + normal.length());
         }
         let cosine =

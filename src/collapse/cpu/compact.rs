@@ -11,13 +11,15 @@ use crate::{
         rules::Plan,
         state::{ParentEdge, failure_bit, mark},
     },
-    mesh::{DROPPED, NONE, Point},
-    parallel::{CHUNK, Subset, fill},
+    mesh::{DROPPED, NONE, Point, Surface, classify},
+    parallel::{CHUNK, SharedSlice, Subset, fill, for_each_index},
 };
 
-/// Replaces `mesh` with the collapsed mesh, keeping the order of what survives.
+/// Replaces `mesh` with the collapsed mesh, keeping the order of what survives. For
+/// `changes_classes`, see [`Goal::changes_classes`](crate::collapse::rules::Goal::changes_classes).
 pub(crate) fn compact(
     plan: &Plan,
+    changes_classes: bool,
     planned: &PlannedCollapses,
     parent_edges: &[ParentEdge],
     leaders: &[u32],
@@ -25,11 +27,18 @@ pub(crate) fn compact(
 ) {
     let mut next = std::mem::take(&mut mesh.spare);
     let (surface, moved) = (mesh.surface(), &planned.moved);
-    let points = Subset::new(moved.len(), |point| target_of(moved, point) == point);
+    let points = match changes_classes {
+        true => used_points(surface, moved),
+        false => Subset::new(moved.len(), |point| target_of(moved, point) == point),
+    };
+    // A point that is left with no triangle gets the rank of an earlier one. That is near it on the
+    // Morton curve, so closest-point searches can start there.
     let ranks = points.ranks();
+    let rank_at_or_before = |rank: u32| if rank == NONE { 0 } else { rank };
     let mut remap = Vec::new();
     fill(&mut remap, moved.len(), |point| {
-        *ranks.get(target_of(moved, point) as usize).unwrap_or(&DROPPED)
+        let rank = ranks.get(target_of(moved, point) as usize);
+        rank.map_or(DROPPED, |&rank| rank_at_or_before(rank))
     });
     let remapped =
         |triangle: u32| surface.triangles[triangle as usize].map(|point| remap[point as usize]);
@@ -50,18 +59,49 @@ pub(crate) fn compact(
         });
     }
     mesh.level_to_source = points.gather(|point| mesh.level_to_source[point as usize]);
-    mesh.source_to_level.par_chunks_mut(CHUNK).for_each(|source_to_level| {
-        source_to_level.iter_mut().for_each(|level_point| {
-            *level_point = *remap.get(*level_point as usize).unwrap_or(&DROPPED)
-        });
+    let components = &mesh.source.components;
+    let component_of = |point: usize| *components.of_point.get(point).unwrap_or(&NONE) as usize;
+    let mut is_gone = vec![true; components.list.len()];
+    if !is_gone.is_empty() {
+        for &point in &mesh.level_to_source {
+            is_gone
+                .get_mut(component_of(point as usize))
+                .into_iter()
+                .for_each(|gone| *gone = false);
+        }
+    }
+    mesh.source_to_level.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, source_to_level)| {
+        for (source_point, point) in (chunk * CHUNK..).zip(source_to_level) {
+            // Only the points of a droppable component that is wholly gone escape being measured.
+            *point = match remap.get(*point as usize) {
+                _ if is_gone.get(component_of(source_point)) == Some(&true) => DROPPED,
+                Some(&DROPPED) => rank_at_or_before(ranks[*point as usize]),
+                remapped => *remapped.unwrap_or(&DROPPED),
+            };
+        }
     });
-
     if let Some(mut last) = mesh.current.take() {
         next.adjacency = std::mem::take(&mut last.adjacency);
         mesh.spare = last;
     }
     next.rebuild_adjacency();
+    if changes_classes {
+        classify(&mut next);
+    }
     mesh.current = Some(next);
+}
+
+/// The points of the triangles that outlive the collapses.
+fn used_points(surface: &Surface, moved: &[Point]) -> Subset {
+    let mut is_used = vec![0; moved.len()];
+    let slots = SharedSlice::new(&mut is_used);
+    for_each_index(surface.triangles.len(), |triangle| {
+        let [a, b, c] = surface.triangles[triangle as usize].map(|point| target_of(moved, point));
+        if (a != b) & (b != c) & (c != a) {
+            [a, b, c].into_iter().for_each(|point| slots.set(point, 1u32));
+        }
+    });
+    Subset::new(moved.len(), |point| is_used[point as usize] != 0)
 }
 
 /// The point's tag for the next pass. A point remembers its failed edges until something near it

@@ -1,4 +1,4 @@
-//! Prunes small connected components, which edge collapse alone can never remove.
+//! Prunes small connected components whole, which no collapse that keeps the topology can do.
 //!
 //! A component competes with the edge collapses under the same cost threshold. An edge collapse
 //! removes two triangles, so a component's price is `2 * cost / triangles`.
@@ -10,8 +10,8 @@ use bytemuck::Zeroable;
 use super::{PassContext, PlannedCollapses, WorkingMesh};
 use crate::{
     collapse::state::{
-        COMPONENT_DIVISOR, COMPONENT_TRIANGLES, ComponentRemnant, DIGIT_BITS, LEAF_TRIANGLES,
-        ParentEdge, SUMMARY_COUNT_MASK, TreeMember, key, mark, pack_summary,
+        COMPONENT_DIVISOR, COMPONENT_TRIANGLES, ComponentRemnant, DIGIT_BITS, ParentEdge,
+        SUMMARY_COUNT_MASK, TreeMember, key, mark, pack_summary,
     },
     mesh::{DROPPED, NONE, Point},
     parallel::{SharedSlice, fill, for_each_index},
@@ -44,8 +44,8 @@ pub(crate) fn price_components(
     let parent_edges = SharedSlice::new(parent_edges);
     for_each_index(surface.points.len(), |point| {
         let Some(component) = mesh.component_of(point) else { return };
-        let is_leaf = mesh.source.components.list[component as usize].aggregate != NONE
-            && remnants[component as usize].triangles <= LEAF_TRIANGLES
+        let is_leaf = remnants[component as usize].triangles
+            <= mesh.source.components.list[component as usize].min_triangles
             && prices.key(component) != NONE;
         let parent_edge =
             if is_leaf { ParentEdge { parent: NONE, key: NONE } } else { parent_edges.get(point) };
@@ -120,6 +120,9 @@ impl<'a> ComponentPrices<'a> {
             0 => COMPONENT_TRIANGLES.max(goal.triangles / COMPONENT_DIVISOR),
             _ => NONE,
         };
+        // Where parts can vanish by collapse too, no step may take the whole of what should be
+        // left.
+        let cap = if goal.keeps_topology { cap } else { cap.min(goal.triangles / 2) };
         // A tree's summary counts triangles in one byte.
         let max_triangles = cap.min(SUMMARY_COUNT_MASK);
         Self { mesh, remnants, max_triangles, max_distance: goal.max_distance(false) }

@@ -9,6 +9,7 @@ use super::{
     independent_set::select_independent_set,
     pair::EdgeCollapse,
     planned::TreeWriter,
+    topology::TopologyRules,
 };
 use crate::{
     Contraction, IndependentSets,
@@ -59,7 +60,7 @@ pub(super) fn rank_vertices(
     let (surface, layout) = (edges.surface, &mesh.source.channels);
     let weights = layout.weights_at(pass.progress.triangles as f32);
     let weighs_attributes = weights.iter().any(|&weight| weight > 0.0);
-    let max_distance = pass.max_distance();
+    let max_distance = pass.goal.max_distance(pass.has_channels);
     let (cosine, salt) = (settings.feature_cosine(), pass.salt());
     fill(parent_edges, surface.points.len(), |point| {
         let own = surface.point(point);
@@ -112,7 +113,7 @@ pub(super) fn select_vertices(
         }
     });
     let writer = TreeWriter::new(surface, planned);
-    let cosine = settings.feature_cosine();
+    let (cosine, rules) = (settings.feature_cosine(), TopologyRules::new(pass, threshold));
     select_independent_set(edges, parent_edges, &writer, |point, parent_edge| {
         let line = PointClass::of(surface, point, cosine).line();
         // A point is bound to its crease only if it lies on one in the source too.
@@ -137,7 +138,7 @@ pub(super) fn select_vertices(
             let pair = EdgeCollapse { tree: [root, point], position, key: parent_edge.key };
             let is_valid = !(strays(root) && is_bound())
                 && keeps_seams(surface, point, root)
-                && pair.is_valid(surface);
+                && pair.is_valid(surface, rules);
             is_valid.then_some(pair)
         })
     });

@@ -1,9 +1,10 @@
 //! Which half-edge collapses a point may make. The neighbour that it would merge into is the
 //! *target*.
 //!
-//! A point on a border or a non-manifold edge may only slide along it, and an edge whose collapse
-//! has lately failed the flip, topology or error checks is not tried again until a pass retries
-//! failed edges.
+//! A point on a border may only slide along it, or jump to another border if the topology may
+//! change. A non-manifold point may merge only into another. So a tree's root is at least as
+//! irregular as its other points. An edge whose collapse has lately failed the flip, topology or
+//! error checks is not tried again until a pass retries failed edges.
 
 use super::{PassContext, WorkingMesh};
 use crate::{
@@ -21,6 +22,7 @@ pub(super) struct CollapsibleEdges<'a> {
     own_failures: u32,
     /// A mask for the failure bits in the tag of the target.
     target_failures: u32,
+    keeps_topology: bool,
 }
 
 impl<'a> CollapsibleEdges<'a> {
@@ -34,20 +36,22 @@ impl<'a> CollapsibleEdges<'a> {
             level_to_source: &mesh.level_to_source,
             own_failures: own,
             target_failures: other,
+            keeps_topology: pass.goal.keeps_topology,
         }
     }
 
-    /// Visits the point's possible targets, some twice. A point on a border, a non-manifold edge or
-    /// a change of winding has targets only along those edges, which keeps a tree's border points
-    /// in one run.
+    /// Visits the point's possible targets, some twice. Merging across to another border pinches
+    /// a ribbon off, which is the only way to remove a twisted one.
     #[inline]
     pub fn for_each_target(&self, point: u32, mut visit: impl FnMut(u32)) {
-        let adjacency = &self.surface.adjacency;
-        if self.surface.point(point).is(Point::OPEN) {
-            let ends = || adjacency.neighbours(point).iter().copied();
-            let is_plain = |&neighbour: &u32| adjacency.is_manifold_edge(point, neighbour);
-            let is_free = ends().all(|neighbour| is_plain(&neighbour));
-            ends().filter(|neighbour| is_free || !is_plain(neighbour)).for_each(&mut visit);
+        let (adjacency, own) = (&self.surface.adjacency, self.surface.point(point));
+        if own.is(Point::OPEN) {
+            let is_target = |&neighbour: &u32| {
+                own.is(Point::NON_MANIFOLD)
+                    || !self.keeps_topology && self.surface.point(neighbour).is(Point::OPEN)
+                    || adjacency.edge_triangle_count(point, neighbour) == 1
+            };
+            adjacency.neighbours(point).iter().copied().filter(is_target).for_each(&mut visit);
         } else {
             adjacency.one_ring(point).iter().for_each(|opposite| visit(opposite.next));
         }

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::{
     PassContext, PlannedCollapses,
     planned::TreeWriter,
+    threshold::Threshold,
     tree_quadric::{TreeQuadric, TreeQuadricx8},
 };
 use crate::{
@@ -34,7 +35,7 @@ pub(crate) fn grow(
     surface: &Surface,
     quadrics: &[Quadric],
     parent_edges: &[ParentEdge],
-    threshold: u32,
+    threshold: Threshold,
     children: &mut Vec<u64>,
     planned: &mut PlannedCollapses,
 ) {
@@ -49,8 +50,8 @@ pub(crate) fn grow(
         quadrics,
         children,
         max_members: pass.plan.max_members,
-        threshold,
-        max_distance: pass.max_distance(),
+        threshold: threshold.bin,
+        max_distance: threshold.max_distance,
         writer: TreeWriter::new(surface, planned),
     };
     let tops = Subset::new(parent_edges.len(), |point| {
@@ -130,7 +131,6 @@ struct GrowingTree {
     /// A bit for each member that has untried children.
     waiting: u32,
     size: u32,
-    max_members: u32,
 }
 
 /// Trees that grow together, on one thread.
@@ -192,7 +192,6 @@ impl TreeGrower<'_> {
                 children: [self.children[root as usize]; _],
                 waiting: 1,
                 size: 1,
-                max_members: if centre.is(Point::NON_MANIFOLD) { 2 } else { self.max_members },
             });
             batch.sums.push(TreeQuadric::of(self.quadrics[root as usize]));
             batch.centres.push(centre);
@@ -220,17 +219,16 @@ impl TreeGrower<'_> {
                 (|lane: usize| trees[lane] as usize, |lane: usize| children[lane] as usize);
             let (centres, tags) = Vec3x8::gather_with_tags(simd, &batch.centres, tree);
             let sums = TreeQuadricx8::gather(simd, &batch.sums, tree);
+            let offsets = Vec3x8::gather(simd, &self.surface.points, child) - centres;
             let grown = sums.with(
                 &Quadricx8::gather(simd, self.quadrics, child),
-                Vec3x8::gather(simd, &self.surface.points, child) - centres,
+                offsets,
                 (tags & Point::LOCKED).simd_ne(0),
             );
-            let room = u32x8_from_fn(simd, |lane| {
-                batch.trees[tree(lane)].max_members - batch.trees[tree(lane)].size
-            });
+            let room = u32x8_from_fn(simd, |lane| self.max_members - batch.trees[tree(lane)].size);
             let fits = (keys(grown.costs, u32x8::splat(room.simd, 0)) >> DIGIT_BITS)
                 .simd_le(self.threshold)
-                & grown.mean_costs().simd_le(self.max_distance)
+                & grown.mean_costs(offsets.length_squared()).simd_le(self.max_distance)
                 & room.simd_ne(0);
             let fits = fits.to_bitmask();
             let fits: [bool; LANES] = std::array::from_fn(|lane| fits >> lane & 1 == 1);

@@ -10,7 +10,7 @@ use glam::Vec3A;
 
 use super::{WorkingMesh, limit_level::reject_trees_at};
 use crate::{
-    mesh::{NONE, Point},
+    mesh::Point,
     parallel::{SharedSlice, for_each_index},
     spatial::{Bvh, WarmStartQuery},
 };
@@ -26,7 +26,7 @@ pub(crate) fn limit_source_points(
     let (pair, marks) = (mesh.surface_pair_at(moved, bvh), SharedSlice::new(marks));
     for_each_index(mesh.source_to_level.len(), |point| {
         if pair.source_point_distance(point, limit) > limit {
-            restore_nearest(pair.source.at(point), limit, mesh, bvh, moved, &marks);
+            restore_nearest(pair.source.at(point), point, limit, mesh, bvh, moved, &marks);
         }
     });
 }
@@ -47,27 +47,33 @@ pub(crate) fn limit_source_triangles(
             pair.farthest_in_source_triangle(triangles[triangle as usize], limit)
             && distance > limit
         {
-            restore_nearest(sample, limit, mesh, bvh, moved, &marks);
+            restore_nearest(
+                sample,
+                triangles[triangle as usize][0],
+                limit,
+                mesh,
+                bvh,
+                moved,
+                &marks,
+            );
         }
     });
 }
 
-/// Rejects the trees that move the triangle nearest to `sample`. That triangle was within the limit
-/// before the pass, so restoring it brings the sample back within the limit.
+/// Rejects the trees that move a triangle that was within the limit of `sample` before the pass.
+/// Restoring it brings the sample back within the limit. `near` is a source point beside it.
 fn restore_nearest(
     sample: Vec3A,
+    near: u32,
     limit: f32,
     mesh: &WorkingMesh,
     bvh: &Bvh,
     moved: &[Point],
     marks: &SharedSlice<u32>,
 ) {
-    let surface = mesh.surface();
-    let before = WarmStartQuery { surface, points: &surface.points, bvh };
-    // `cold` searches the BVH with no starting guess. The search radius is wider than the limit,
-    // and above zero, so that a triangle exactly at the limit is still found.
-    match before.bvh_query().nearest_triangle(sample, 2.0 * limit + f32::MIN_POSITIVE, 0.0).1 {
-        NONE => {}
-        triangle => reject_trees_at(surface.triangles[triangle as usize], moved, marks),
+    let (before, start) =
+        (WarmStartQuery::new(mesh.surface(), bvh), mesh.source_to_level[near as usize]);
+    if let Some(corners) = before.triangle_within(sample, start, limit) {
+        reject_trees_at(corners, moved, marks);
     }
 }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use glam::Vec4;
 
 use crate::{
+    collapse::rules::limit_search_steps,
     mesh::{NONE, Point, Source, Surface},
     parallel::tabulate,
     spatial::{Bvh, IndexedSource, SurfacePair, WarmStartQuery},
@@ -45,14 +46,16 @@ impl WorkingMesh {
     }
 
     /// Distance queries between the source and this mesh with its points at `moved`. `bvh` must
-    /// bound the triangles there.
+    /// bound the triangles there. A distance may come out too high, which only cancels a collapse.
     pub(super) fn surface_pair_at<'a>(
         &'a self,
         moved: &'a [Point],
         bvh: &'a Bvh,
     ) -> SurfacePair<'a> {
-        let level = WarmStartQuery { surface: self.surface(), points: moved, bvh };
-        self.indexed.pair_with(level, &self.source_to_level, &self.level_to_source)
+        let max_leaves = limit_search_steps(&self.source);
+        let level = WarmStartQuery { surface: self.surface(), points: moved, bvh, max_leaves };
+        let pair = self.indexed.pair_with(level, &self.source_to_level, &self.level_to_source);
+        SurfacePair { source: WarmStartQuery { max_leaves, ..pair.source }, ..pair }
     }
 
     /// The point's connected component, if that is one that may be dropped.

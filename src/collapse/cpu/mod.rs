@@ -17,7 +17,6 @@ mod independent_set;
 pub(super) mod limit_level;
 pub(super) mod limit_source;
 mod mesh;
-mod non_manifold;
 mod pair;
 mod planned;
 mod predict;
@@ -26,6 +25,7 @@ pub(super) mod record;
 pub(super) mod regions;
 pub(super) mod replay;
 pub(super) mod threshold;
+pub(super) mod topology;
 pub(super) mod transfer;
 mod tree_quadric;
 pub(super) mod trim;
@@ -38,6 +38,7 @@ use bytemuck::Zeroable;
 use self::{
     mesh::{WorkingMesh, WorkingVertices},
     planned::PlannedCollapses,
+    topology::TopologyRules,
 };
 use super::{
     CollapseMethod,
@@ -81,11 +82,6 @@ pub(crate) struct PassContext {
 }
 
 impl PassContext {
-    /// The largest mean squared distance of a merged point from its planes.
-    fn max_distance(&self) -> f32 {
-        self.goal.max_distance(self.has_channels)
-    }
-
     /// Mixed into each cost key's hash, so that ties fall differently in each pass.
     fn salt(&self) -> u32 {
         self.progress.passes << 24
@@ -151,7 +147,7 @@ impl CpuCollapse {
     pub fn run_pass(&mut self) {
         self.pass.plan = self.pass.progress.plan(&self.pass.goal);
         let threshold = self.select();
-        self.settle();
+        self.settle(threshold);
         self.commit(threshold);
     }
 
@@ -162,7 +158,7 @@ impl CpuCollapse {
         if let CollapseMethod::Vertices(settings) = pass.method {
             quadrics::find_raw_quadrics(pass, mesh, &vertices.channels, quadrics);
             decimate::rank_vertices(settings, pass, mesh, fixed_points, quadrics, parent_edges);
-            let threshold = threshold::find_threshold(pass, parent_edges);
+            let threshold = threshold::find_threshold(pass, parent_edges).bin;
             decimate::select_vertices(
                 settings,
                 pass,
@@ -181,18 +177,19 @@ impl CpuCollapse {
         if pass.method == CollapseMethod::Trees {
             grow::grow(pass, mesh.surface(), quadrics, parent_edges, threshold, children, planned);
         } else {
-            regions::select_regions(pass, mesh, quadrics, parent_edges, planned);
+            regions::select_regions(pass, mesh, quadrics, threshold, parent_edges, planned);
         }
-        components::select_components(pass, mesh, remnants, threshold, planned);
-        threshold
+        components::select_components(pass, mesh, remnants, threshold.bin, planned);
+        threshold.bin
     }
 
     /// Checks and cancels trees in rounds, until a round cancels none. Cancelling a tree changes
     /// its neighbours' triangles, so the next round checks those neighbours again.
-    fn settle(&mut self) {
+    fn settle(&mut self, threshold: u32) {
         let Self { pass, mesh, planned, .. } = self;
         let PlannedCollapses { moved, members, marks } = planned;
         let surface = mesh.surface();
+        let rules = TopologyRules::new(pass, threshold);
         let limit_and_bvh = (pass.goal.limit)
             .map(|limit| (limit, Bvh::build(&surface.triangles, [&surface.points, moved])));
         for round in 0.. {
@@ -200,7 +197,7 @@ impl CpuCollapse {
                 limit_level::limit_level(*limit, mesh, bvh, moved, marks);
                 limit_source::limit_source_points(*limit, mesh, bvh, moved, marks);
             }
-            validate::validate(surface, moved, members, marks);
+            validate::validate(rules, surface, moved, members, marks);
             if round == 0 {
                 trim::trim(pass, mesh, members, marks);
             }
@@ -222,7 +219,15 @@ impl CpuCollapse {
         transfer::transfer(pass.method, mesh, planned, vertices);
         let PlannedCollapses { moved, marks, .. } = planned;
         components::drop_components(pass, mesh, remnants, threshold, marks, moved);
-        compact::compact(&pass.plan, planned, &forest.parent_edges, &vertices.leaders, mesh);
+        let changes_classes = pass.goal.changes_classes(&mesh.source);
+        compact::compact(
+            &pass.plan,
+            changes_classes,
+            planned,
+            &forest.parent_edges,
+            &vertices.leaders,
+            mesh,
+        );
         pass.progress.finish_pass(&pass.goal, mesh.surface());
     }
 
@@ -232,7 +237,15 @@ impl CpuCollapse {
     pub fn commit_merges(&mut self, goal: &Goal, passes: u32) {
         let Self { pass, mesh, vertices, forest, planned, .. } = self;
         let passes = pass.progress.passes + passes;
-        compact::compact(&pass.plan, planned, &forest.parent_edges, &vertices.leaders, mesh);
+        let changes_classes = goal.changes_classes(&mesh.source);
+        compact::compact(
+            &pass.plan,
+            changes_classes,
+            planned,
+            &forest.parent_edges,
+            &vertices.leaders,
+            mesh,
+        );
         pass.progress.finish_pass(goal, mesh.surface());
         pass.progress.passes = passes;
     }

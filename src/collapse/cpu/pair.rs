@@ -5,7 +5,7 @@ use glam::Vec3A;
 
 use super::{
     check::{CollapseCheck, CollapsedMesh},
-    planned::removed_by,
+    topology::TopologyRules,
 };
 use crate::{
     collapse::state::mark,
@@ -22,10 +22,10 @@ pub(super) struct EdgeCollapse {
 }
 
 impl EdgeCollapse {
-    pub fn is_valid(&self, surface: &Surface) -> bool {
-        CollapseCheck { surface, collapsed: AfterOneEdge { surface, pair: self } }
-            .mark(self.tree[0])
-            == mark::VALID
+    pub fn is_valid(&self, surface: &Surface, rules: TopologyRules) -> bool {
+        let check =
+            CollapseCheck { surface, rules, collapsed: AfterOneEdge { surface, pair: self } };
+        check.verdict(self.tree[0]).mark == mark::VALID
     }
 }
 
@@ -48,7 +48,7 @@ impl CollapsedMesh for AfterOneEdge<'_> {
         self.pair.tree.into_iter()
     }
 
-    fn removed(&self, _: u32) -> u32 {
-        removed_by(self.surface, &self.pair.tree)
+    fn key(&self, _: u32) -> u32 {
+        self.pair.key
     }
 }

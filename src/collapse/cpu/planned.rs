@@ -52,7 +52,7 @@ impl<'a> TreeWriter<'a> {
     /// Plans the collapse of `tree`, whose first point is its root, to `position`.
     #[inline]
     pub fn add_tree(&self, tree: &[u32], position: Vec3A, key: u32) {
-        let summary = pack_summary(key, removed_by(self.surface, tree));
+        let summary = pack_summary(key, removed_by_disc(self.surface, tree.iter().copied()));
         for (slot, &point) in tree.iter().enumerate() {
             self.moved.set(point, Point::new(position, tree[0]));
             self.members.set(
@@ -70,15 +70,14 @@ impl<'a> TreeWriter<'a> {
     }
 }
 
-/// How many triangles a tree's collapse removes: two for each interior edge, one for each border
-/// edge, and all those on a non-manifold edge.
+/// How many triangles a tree's collapse removes if they form a disc: two for each interior edge,
+/// and one for each border edge. Validation counts those of any other tree.
 #[inline]
-pub(super) fn removed_by(surface: &Surface, tree: &[u32]) -> u32 {
-    let on_border = tree.iter().filter(|&&point| surface.point(point).is(Point::BORDER)).count();
-    match surface.point(tree[0]).is(Point::NON_MANIFOLD) {
-        true => surface.adjacency.edge_triangle_count(tree[0], tree[1]),
-        false => (2 * (tree.len() - 1) - on_border.saturating_sub(1)) as u32,
-    }
+pub(super) fn removed_by_disc(surface: &Surface, tree: impl Iterator<Item = u32>) -> u32 {
+    let (size, on_border) = tree.fold((0, 0u32), |(size, on_border), point| {
+        (size + 1, on_border + u32::from(surface.point(point).is(Point::BORDER)))
+    });
+    2 * (size - 1) - on_border.saturating_sub(1)
 }
 
 /// The point that `point` becomes: the root of its tree, or itself, unless it is dropped.

@@ -9,7 +9,7 @@ use super::{PassContext, WorkingMesh};
 use crate::{
     collapse::state::{MIN_STIFFNESS, STIFFNESS},
     parallel::fill_simd,
-    quadric::{MAX_VALENCE, PointQuadrics, Quadric, WeightedChannels},
+    quadric::{MAX_VALENCE, PointQuadrics, Quadric, Salience, WeightedChannels},
 };
 
 /// Computes the regularised quadrics that tree collapse and independent regions use.
@@ -19,7 +19,8 @@ pub(crate) fn find_quadrics(
     channels: &[Vec4],
     quadrics: &mut Vec<Quadric>,
 ) {
-    find_adjusted(pass, mesh, channels, quadrics, regularise_and_scale);
+    let salience = Salience::of(&mesh.source).at(pass.progress.triangles as f32);
+    find_adjusted(pass, mesh, channels, salience, quadrics, regularise_and_scale);
 }
 
 /// Computes plain area-weighted quadrics, for vertex decimation.
@@ -29,13 +30,14 @@ pub(super) fn find_raw_quadrics(
     channels: &[Vec4],
     quadrics: &mut Vec<Quadric>,
 ) {
-    find_adjusted(pass, mesh, channels, quadrics, |quadric| quadric);
+    find_adjusted(pass, mesh, channels, Salience::default(), quadrics, |quadric| quadric);
 }
 
 fn find_adjusted(
     pass: &PassContext,
     mesh: &WorkingMesh,
     channels: &[Vec4],
+    salience: Salience,
     quadrics: &mut Vec<Quadric>,
     adjust: impl Fn(Quadric) -> Quadric + Sync,
 ) {
@@ -47,7 +49,7 @@ fn find_adjusted(
     fill_simd!(
         quadrics,
         count,
-        finder = PointQuadrics::new(simd, surface, &weighted),
+        finder = PointQuadrics::new(simd, surface, &weighted, salience),
         |simd, points| {
             let mut quadrics = finder.of(simd, points).0;
             for (quadric, point) in quadrics.iter_mut().zip(points) {

@@ -6,7 +6,7 @@
 use super::{
     PassContext, PlannedCollapses, WorkingMesh, edges::CollapsibleEdges,
     independent_set::select_independent_set, pair::EdgeCollapse, planned::TreeWriter,
-    tree_quadric::TreeQuadric,
+    threshold::Threshold, topology::TopologyRules, tree_quadric::TreeQuadric,
 };
 use crate::{
     collapse::state::{ParentEdge, key},
@@ -19,12 +19,13 @@ pub(crate) fn select_regions(
     pass: &PassContext,
     mesh: &WorkingMesh,
     quadrics: &[Quadric],
+    threshold: Threshold,
     parent_edges: &mut [ParentEdge],
     planned: &mut PlannedCollapses,
 ) {
     let edges = CollapsibleEdges::new(pass, mesh);
     let surface = edges.surface;
-    let max_distance = pass.max_distance();
+    let rules = TopologyRules::new(pass, threshold.bin);
     let writer = TreeWriter::new(surface, planned);
     select_independent_set(edges, parent_edges, &writer, |centre, _| {
         let step = |root: u32| surface.point(centre).xyz() - surface.point(root).xyz();
@@ -38,7 +39,9 @@ pub(crate) fn select_regions(
             let position =
                 if is_locked(root) { at } else { at + sum.refined([step(root)].into_iter()) };
             let pair = EdgeCollapse { tree: [root, centre], position, key: key(sum.cost(), root) };
-            (sum.mean_cost() <= max_distance && pair.is_valid(surface)).then_some(pair)
+            (sum.mean_cost(step(root).length_squared()) <= threshold.max_distance
+                && pair.is_valid(surface, rules))
+            .then_some(pair)
         };
         edges.first_valid(centre, |root| sum(root).cost(), attempt)
     });

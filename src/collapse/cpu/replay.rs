@@ -67,6 +67,6 @@ impl Replay {
             }
         }
         // No tree fails, so there are no failed edges to remember or retry.
-        compact(&Plan::zeroed(), &self.planned, &[], &self.vertices.leaders, &mut self.mesh);
+        compact(&Plan::zeroed(), false, &self.planned, &[], &self.vertices.leaders, &mut self.mesh);
     }
 }

@@ -1,10 +1,11 @@
 //! Finds the automatic cost threshold of an edge collapse pass: a percentile of the points'
-//! cheapest edges, estimated from a histogram of a stratified sample.
+//! cheapest edges, estimated from a histogram of a stratified sample. The same sample shows whether
+//! most points are stuck, in which case the error of the others is capped.
 
 use super::PassContext;
 use crate::{
     collapse::{
-        rules::LATE_FRACTION,
+        rules::{HELD_DIVISOR, HELD_ERROR_SCALE, LATE_FRACTION},
         state::{
             BINS, CHEAP_PERCENTILE_RATIO, DIGIT_BITS, EARLY_SPREAD, LATE_SPREAD, ParentEdge,
             THRESHOLD_SAMPLES, hash,
@@ -13,8 +14,16 @@ use crate::{
     mesh::NONE,
 };
 
-/// Returns the highest cost bin that a tree may reach.
-pub(crate) fn find_threshold(pass: &PassContext, parent_edges: &[ParentEdge]) -> u32 {
+/// What a tree may cost in one pass.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Threshold {
+    /// The highest cost bin.
+    pub bin: u32,
+    /// The largest mean squared distance of the merged point from its planes.
+    pub max_distance: f32,
+}
+
+pub(crate) fn find_threshold(pass: &PassContext, parent_edges: &[ParentEdge]) -> Threshold {
     let count = parent_edges.len() as u32;
     let stride = count.div_ceil(THRESHOLD_SAMPLES);
     let mut histogram = [0; BINS as usize];
@@ -28,16 +37,18 @@ pub(crate) fn find_threshold(pass: &PassContext, parent_edges: &[ParentEdge]) ->
     let at_fraction =
         |fraction: f32| bin_reaching(&histogram, (total as f32 * fraction) as u32 + 1).0;
     let fraction = pass.plan.fraction;
-    let threshold = at_fraction(fraction);
+    let mut bin = at_fraction(fraction);
     // With attributes, keep near the cheap edges, unless the pass must make headway.
-    let caps_spread = (LATE_FRACTION..1.0).contains(&fraction)
-        && pass.progress.stalls == 0
-        && !pass.goal.is_limited();
+    let caps_spread = fraction < 1.0 && pass.progress.stalls == 0 && !pass.goal.is_limited();
     if caps_spread && pass.has_channels {
         let spread = if fraction > LATE_FRACTION { EARLY_SPREAD } else { LATE_SPREAD };
-        return threshold.min(at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
+        bin = bin.min(at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
     }
-    threshold
+    let mut max_distance = pass.goal.max_distance(pass.has_channels);
+    if total * HELD_DIVISOR < count / stride && pass.goal.caps_error_if_held(pass.method) {
+        max_distance = (HELD_ERROR_SCALE / pass.progress.triangles as f32).powi(2);
+    }
+    Threshold { bin, max_distance }
 }
 
 /// Returns the first bin at which the running sum reaches `wanted`, or else the last bin, and the

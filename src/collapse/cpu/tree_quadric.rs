@@ -37,10 +37,13 @@ impl TreeQuadric {
         self.offset.w
     }
 
-    /// The mean squared distance of the merged point from the tree's planes.
+    /// The mean squared distance of the merged point from the tree's planes. `reach` is the squared
+    /// offset of the last member, and bounds the part of the cost that is only stiffness. Without
+    /// that part, a flat region fits under any limit.
     #[inline]
-    pub fn mean_cost(&self) -> f32 {
-        self.cost() / self.quadric.area().max(f32::MIN_POSITIVE)
+    pub fn mean_cost(&self, reach: f32) -> f32 {
+        let stiffness = 2.0 * STIFFNESS * self.quadric.trace() * reach;
+        (self.cost() - stiffness) / self.quadric.area().max(f32::MIN_POSITIVE)
     }
 
     /// Adds a member at `offset` from the root. If the root is `locked`, the merged point stays on
@@ -94,9 +97,11 @@ impl<S: Simd> TreeQuadricx8<S> {
         Self { quadrics, pulls: Vec3x8 { x, y, z }, costs_at_roots: costs, offsets, costs }
     }
 
+    /// [`TreeQuadric::mean_cost`] for eight lanes.
     #[inline(always)]
-    pub fn mean_costs(&self) -> f32x8<S> {
-        self.costs / self.quadrics.areas.max(f32::MIN_POSITIVE)
+    pub fn mean_costs(&self, reaches: f32x8<S>) -> f32x8<S> {
+        (self.costs - self.quadrics.traces() * (2.0 * STIFFNESS) * reaches)
+            / self.quadrics.areas.max(f32::MIN_POSITIVE)
     }
 
     /// [`TreeQuadric::with`] for eight lanes.

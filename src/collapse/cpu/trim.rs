@@ -21,9 +21,9 @@ pub(crate) fn trim(
     members: &[TreeMember],
     marks: &mut [u32],
 ) {
-    let (fraction, has_components) =
-        (pass.method.region_fraction(), !mesh.source.components.is_empty());
-    if fraction == 0.0 && !pass.plan.may_overshoot(pass.progress.triangles, has_components) {
+    let fraction = pass.method.region_fraction();
+    let is_plain = mesh.source.components.is_empty() && !pass.goal.changes_classes(&mesh.source);
+    if fraction == 0.0 && is_plain && !pass.plan.may_overshoot(pass.progress.triangles) {
         return;
     }
     let valid = Subset::new(marks.len(), |point| marks[point as usize] == mark::VALID);

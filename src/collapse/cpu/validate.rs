@@ -7,13 +7,14 @@
 use rayon::prelude::*;
 
 use super::{
-    check::{CollapseCheck, CollapsedMesh, SurvivingTriangle, repeats},
+    check::{CollapseCheck, CollapsedMesh, SurvivingTriangle, Verdict, repeats},
     planned::members_of,
+    topology::TopologyRules,
 };
 use crate::{
-    collapse::state::{SMALL_TURN_COS2, TreeMember, mark},
+    collapse::state::{SMALL_TURN_COS2, TreeMember, mark, pack_summary},
     mesh::{NONE, OppositeEdge, Point, Surface},
-    parallel::{CHUNK, SharedSlice, Subset},
+    parallel::{CHUNK, SharedSlice, Subset, SubsetIter},
     quadric::{MAX_VALENCE, Trianglex8},
     simd::*,
 };
@@ -23,17 +24,19 @@ use crate::{
 /// few trees, and less tests many triangles three times.
 const MANY_TREES: usize = 16;
 
-/// Checks each unchecked tree, and stores the result as its mark.
+/// Checks each unchecked tree, and stores the result as its mark. A valid tree's summary then has
+/// its true count of triangles.
 pub(crate) fn validate(
+    rules: TopologyRules,
     surface: &Surface,
     moved: &[Point],
-    members: &[TreeMember],
+    members: &mut [TreeMember],
     marks: &mut [u32],
 ) {
     let unchecked = Subset::new(marks.len(), |point| marks[point as usize] == mark::UNCHECKED);
     let marks = SharedSlice::new(marks);
     let collapsed = AfterAllTrees { moved, members };
-    let check = CollapseCheck { surface, collapsed };
+    let check = CollapseCheck { surface, rules, collapsed };
     // Each triangle lies in up to three trees, so while most are unchecked it pays to go by
     // triangles.
     let by_triangles = unchecked.len() * MANY_TREES >= moved.len();
@@ -42,16 +45,33 @@ pub(crate) fn validate(
             |triangles| simd_dispatch!(simd => check.reject_flips(simd, triangles, &marks)),
         );
     }
-    unchecked.chunks().for_each(|roots| {
+    let check_chunk = |roots: SubsetIter| {
+        let mut recounted = Vec::new();
         simd_dispatch!(simd => for root in roots {
+            let mut general_mark = || {
+                let Verdict { mark, removed } = check.verdict(root);
+                if mark == mark::VALID && removed != members[root as usize].removed_triangles() {
+                    recounted.push((root, removed));
+                }
+                mark
+            };
             marks.set(root, match marks.get(root) {
                 mark::INVALID => mark::INVALID,
-                _ if check.surface.point(root).is(Point::OPEN) => check.mark(root),
+                _ if check.surface.point(root).is(Point::OPEN) => general_mark(),
                 _ if !by_triangles && check.flips_any(simd, root) => mark::INVALID,
-                _ => check.interior_mark(simd, root),
+                _ => match check.interior_mark(simd, root) {
+                    mark::INVALID if !rules.keeps_topology => general_mark(),
+                    mark => mark,
+                },
             });
         });
-    });
+        recounted
+    };
+    let recounted: Vec<(u32, u32)> = unchecked.chunks().flat_map_iter(check_chunk).collect();
+    for (root, removed) in recounted {
+        let member = &mut members[root as usize];
+        member.summary = pack_summary(member.key(), removed);
+    }
 }
 
 /// Eight triangles, before and after the collapse.
@@ -140,14 +160,16 @@ impl CollapseCheck<'_, AfterAllTrees<'_>> {
         false
     }
 
-    /// The link condition of [`CollapseCheck::mark`], for a tree with no border or non-manifold
+    /// The link condition of [`CollapseCheck::verdict`], for a tree with no border or non-manifold
     /// point.
     #[inline(always)]
     fn interior_mark<S: Simd>(&self, simd: S, root: u32) -> u32 {
         let moved = self.collapsed.moved;
         let mut ring = [0; MAX_VALENCE as usize + LANES];
         let (mut survivors, mut kept, mut lost_sixths) = (0, 0, 0);
+        let mut size = 0;
         for member in members_of(self.collapsed.members, root) {
+            size += 1;
             for slice in self.surface.adjacency.ring_slices(member) {
                 let (next, previous) =
                     (|at: usize| slice.one_ring[at].next, |at: usize| slice.one_ring[at].previous);
@@ -184,8 +206,7 @@ impl CollapseCheck<'_, AfterAllTrees<'_>> {
             }
             false => repeats(&ring[..kept]),
         };
-        let is_valid =
-            (lost_sixths == 6 * self.collapsed.removed(root)) & (kept >= 3) & !has_repeats;
+        let is_valid = (lost_sixths == 6 * 2 * (size - 1)) & (kept >= 3) & !has_repeats;
         if is_valid { mark::VALID } else { mark::INVALID }
     }
 }
@@ -213,7 +234,7 @@ impl CollapsedMesh for AfterAllTrees<'_> {
     }
 
     #[inline]
-    fn removed(&self, root: u32) -> u32 {
-        self.members[root as usize].removed_triangles()
+    fn key(&self, root: u32) -> u32 {
+        self.members[root as usize].key()
     }
 }

@@ -5,10 +5,14 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::{
     collapse::{
+        CollapseMethod,
         rules::{Goal, Plan, Progress},
         state::BINS,
     },
     gpu::MAX_CHANNELS,
+    mesh::Source,
+    quadric::Salience,
+    reducer::Measurement,
 };
 
 /// A [`Goal`] as a uniform. WGSL has no `Option`, so a negative distance stands for none.
@@ -18,14 +22,31 @@ pub(super) struct GpuGoal {
     pub triangles: u32,
     pub limit: f32,
     pub threshold: f32,
-    /// The measuring kernels report no lower squared distance.
+    pub keeps_topology: u32,
+    pub changes_classes: u32,
+    pub caps_error_if_held: u32,
     pub error_floor: f32,
+    pub noise: f32,
 }
 
 impl GpuGoal {
-    pub fn new(goal: &Goal, error_floor: f32) -> Self {
+    pub fn new(
+        goal: &Goal,
+        source: &Source,
+        method: CollapseMethod,
+        measurement: Option<Measurement>,
+    ) -> Self {
         let [limit, threshold] = [goal.limit, goal.threshold].map(|value| value.unwrap_or(-1.0));
-        Self { triangles: goal.triangles, limit, threshold, error_floor }
+        Self {
+            triangles: goal.triangles,
+            limit,
+            threshold,
+            keeps_topology: goal.keeps_topology.into(),
+            changes_classes: goal.changes_classes(source).into(),
+            caps_error_if_held: goal.caps_error_if_held(method).into(),
+            error_floor: measurement.map_or(0.0, |how| how.floor),
+            noise: measurement.map_or(0.0, |how| how.noise),
+        }
     }
 }
 
@@ -41,7 +62,8 @@ pub(super) struct GpuCollapseSettings {
     pub motion_channels: u32,
     pub component_count: u32,
     pub region_fraction: f32,
-    pub padding: u32,
+    pub limit_search_steps: u32,
+    pub salience: Salience,
     pub channel_weights: [[f32; 4]; MAX_CHANNELS],
 }
 
@@ -53,6 +75,7 @@ pub(super) struct GpuPassState {
     pub plan: Plan,
     pub phase: u32,
     pub threshold: u32,
+    pub max_distance: f32,
     pub scan_length: u32,
     pub cut: u32,
     pub before_cut: u32,

@@ -27,11 +27,12 @@ use self::{
 };
 use super::{
     CollapseMethod,
-    rules::{Goal, Progress},
+    rules::{Goal, Progress, limit_search_steps},
 };
 use crate::{
     gpu::{Gpu, Runner, Transfers, bytes, channel_weights},
     mesh::Source,
+    quadric::Salience,
     reducer::{Placement, Reduced, Reducer, Request, StepState},
 };
 
@@ -75,6 +76,8 @@ impl GpuCollapse {
             motion_channels: source.channels.motion as u32,
             component_count: source.components.list.len() as u32,
             region_fraction: method.region_fraction(),
+            limit_search_steps: limit_search_steps(&source),
+            salience: Salience::of(&source),
             channel_weights: channel_weights(&source.channels)?,
             ..GpuCollapseSettings::zeroed()
         };
@@ -113,7 +116,7 @@ impl GpuCollapse {
         let likely_passes = |progress: &Progress| progress.likely_passes(&goal, fraction);
         self.next = match std::mem::replace(&mut self.next, HostAction::AwaitingGoal) {
             HostAction::AwaitingGoal => {
-                let uniform = GpuGoal::new(&goal, kind.measurement().map_or(0.0, |how| how.floor));
+                let uniform = GpuGoal::new(&goal, &self.source, self.method, kind.measurement());
                 self.runner.write(
                     "settings",
                     offset_of!(GpuCollapseSettings, goal) as u64,

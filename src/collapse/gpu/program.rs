@@ -141,6 +141,7 @@ const SELECT_REGIONS: StageKernels = &[
     Dispatch { shader: &REGIONS, ..over(Points, "select_regions") },
     over(Points, "claim_regions"),
 ];
+const CLASSIFY: StageKernels = &[over(Points, "classify_points")];
 const RECORD: StageKernels = &[over(Points, "record")];
 const SELECT_COMPONENTS: StageKernels = &[over(Points, "select_components")];
 const DROP_COMPONENTS: StageKernels = &[over(Points, "drop_components")];
@@ -222,6 +223,7 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
     program.extend(only_if(drops_components, DROP_COMPONENTS));
     program.extend(compact());
     program.extend(adjacency());
+    program.extend(only_if(goal.changes_classes(source), CLASSIFY));
     program
 }
 

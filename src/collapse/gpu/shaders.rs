@@ -5,8 +5,8 @@
 //!
 //! - `searched_point` and the other `searched_` functions pick the surface for distance queries:
 //!   the level in [`MAIN`] and [`TO_LEVEL`], and the source in [`TO_SOURCE`].
-//! - `point_after`, `next_member` and `removed_triangles` give `check.wgsl` the collapsed mesh:
-//!   after all trees in [`MAIN`], and after one edge in [`REGIONS`].
+//! - `point_after` and `next_member` give `check.wgsl` the collapsed mesh: after all trees in
+//!   [`MAIN`], and after one edge in [`REGIONS`].
 
 use super::{
     layout::phase,
@@ -59,12 +59,13 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/independent_set",
             "collapse/check",
             "collapse/validate",
-            "collapse/non_manifold",
+            "collapse/topology",
             "collapse/trim",
             "collapse/cancel",
             "collapse/record",
             "collapse/transfer",
             "collapse/compact",
+            "collapse/classify",
             "collapse/limit_source",
             "error/slopes",
             "error/to_level",
@@ -100,7 +101,7 @@ pub(super) static REGIONS: Shader = Shader {
             "collapse/edges",
             "collapse/tree_quadric"
         ],
-        files!["collapse/planned", "collapse/pair", "collapse/check", "collapse/non_manifold"],
+        files!["collapse/planned", "collapse/pair", "collapse/check", "collapse/topology"],
         files!["collapse/regions"],
     ],
 };
@@ -111,11 +112,13 @@ fn constants(all: &mut Constants) {
     export!(all, "", rules: LIMITED_FRACTION, MAX_STALLS, LIMITED_MAX_STALLS);
     export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, SLACK_DIVISOR);
     export!(all, "", rules: STALL_DIVISOR, STALL_REMAINING_DIVISOR, LIMITED_STALL_DIVISOR);
-    export!(all, "", state: STIFFNESS, IS_CENTRE);
+    export!(all, "", rules: HELD_DIVISOR, HELD_ERROR_SCALE);
+    export!(all, "", state: STIFFNESS, IS_CENTRE, TOPOLOGY_MARGIN);
     export!(all, "MINIMUM_", local_minimum: UNKNOWN, TAKEN);
-    export!(all, "", state: BULGE, COMPONENT_TRIANGLES, COMPONENT_DIVISOR, LEAF_TRIANGLES);
-    export!(all, "", state: SMALL_TURN_COS2, FLAT_FAN_COHERENCE, MAX_LEAN_COS);
-    export!(all, "", spatial: MAX_NEEDLE_STEPS, NEEDLE_THINNESS);
+    export!(all, "", state: BULGE, COMPONENT_TRIANGLES, COMPONENT_DIVISOR);
+    export!(all, "", state: SMALL_TURN_COS2, FLAT_FAN_COHERENCE, MAX_LEAN_COS, MIN_OPPOSITION);
+    export!(all, "", spatial: MAX_NEEDLE_STEPS, NEEDLE_THINNESS, NEEDLE_END_FRACTION);
+    export!(all, "", spatial: SHORT_BVH_STEPS, RELATIVE_ROUNDING);
     export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD, LATE_SPREAD);
     export!(all, "", state: MIN_STIFFNESS, MAX_TURN_COS2, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
     export!(all, "", spatial: BVH_ARITY, MAX_WALK_STEPS, MAX_WALK_VALENCE);

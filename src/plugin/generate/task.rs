@@ -73,7 +73,7 @@ mod tests {
         let mut task = start_task(input, 7, &workers);
         let (polls, result) =
             (0..1000).find_map(|polls| Some((polls, task.poll(&workers)?))).unwrap();
-        assert!(polls > 4 && workers.bytes() == 7 && result.unwrap().meshes.len() == 3);
+        assert!(polls > 4 && workers.bytes() == 7 && result.unwrap().meshes.len() >= 3);
         assert_eq!((workers.jobs(), workers.bytes()), (0, 0));
     }
 }

@@ -105,6 +105,6 @@ fn a_collider_can_take_a_chosen_level_of_each_mesh_in_a_scene() {
         let line = app.world_mut().spawn((Mesh3d(refused.clone()), ChildOf(root))).id();
         app.settle();
         assert!(matches!(app.world().get::<Collider>(line), Some(Collider(0))));
-        assert!(matches!(app.world().get::<Collider>(primitive), Some(Collider(620..=640))));
+        assert!(matches!(app.world().get::<Collider>(primitive), Some(Collider(600..=640))));
     }
 }

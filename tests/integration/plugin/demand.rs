@@ -62,7 +62,10 @@ fn a_bare_mesh_gets_a_chain_for_as_long_as_the_handle_lasts() {
     assert_eq!(app.jobs().status(&chain), Some(LodStatus::Waiting));
     app.settle();
     assert_eq!(app.jobs().status(&chain), Some(LodStatus::Ready));
-    assert_eq!(app.world().resource::<Assets<LodChain>>().get(&chain).unwrap().levels().len(), 7);
+    assert_eq!(
+        app.world().resource::<Assets<LodChain>>().get(&chain).unwrap().levels().len(),
+        super::BALL_LEVELS
+    );
 
     let entity = app.spawn_tagged(&source, ahead(500.0));
     app.update();

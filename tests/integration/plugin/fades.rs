@@ -46,7 +46,10 @@ fn each_view_has_its_own_level_and_none_is_coarser_than_allowed() {
     let (mut app, far, entity) = fading();
     let near = app.world_mut().spawn((Camera3d::default(), ahead(28.0))).id();
     app.put(far, ahead(-900.0));
-    assert_eq!([near, far].map(|camera| levels_seen(&app, entity, camera)), [[0], [6]]);
+    assert_eq!(
+        [near, far].map(|camera| levels_seen(&app, entity, camera)),
+        [[0], [super::BALL_LEVELS - 1]]
+    );
     assert!(!app.is_drawn(entity));
 
     app.world_mut().despawn(near);
@@ -86,7 +89,7 @@ fn children_follow_the_parents_drawing_components() {
     app.put(entity, (Outline(1), Health, NotShadowCaster, NoCpuCulling, layers.clone()));
     app.world_mut().get_mut::<Outline>(entity).unwrap().0 = 2;
     app.update();
-    assert_eq!(children(&app, entity).len(), 7);
+    assert_eq!(children(&app, entity).len(), super::BALL_LEVELS);
     for child in children(&app, entity).into_iter().map(|child| app.world().entity(child)) {
         assert_eq!((child.get(), child.get()), (Some(&Outline(2)), Some(&layers)));
         assert!(child.contains::<NotShadowCaster>() && child.contains::<NoCpuCulling>());
@@ -109,7 +112,8 @@ fn something_is_drawn_in_every_frame_whatever_the_game_does() {
         app.settle();
         let count = children(app, entity).len();
         assert!(
-            (count > 0, app.is_drawn(entity)) == (has_children, !has_children) && count <= 7,
+            (count > 0, app.is_drawn(entity)) == (has_children, !has_children)
+                && count <= super::BALL_LEVELS,
             "after {after}"
         );
     };

@@ -298,7 +298,7 @@ fn the_plugin_may_come_before_the_asset_plugin() {
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, Transform::IDENTITY);
     app.settle();
-    assert_eq!(app.chain(entity).unwrap().levels().len(), 7);
+    assert_eq!(app.chain(entity).unwrap().levels().len(), super::BALL_LEVELS);
 }
 
 #[test]

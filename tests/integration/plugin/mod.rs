@@ -68,6 +68,9 @@ fn showing_a_level() -> (App, Entity, Handle<Mesh>) {
     (app, entity, source)
 }
 
+/// The levels of a default chain of [`ball`], with the source.
+const BALL_LEVELS: usize = 8;
+
 /// An icosphere of radius 1, with 5,120 triangles.
 fn ball() -> Mesh {
     ico(15)

@@ -47,7 +47,7 @@ fn the_upload_budget_spreads_copies_and_levels_over_frames() {
         assert!(mesh_count(app) <= std::mem::replace(&mut before, mesh_count(app)) + 1);
         app.jobs().pending() == 0
     });
-    assert_eq!(mesh_count(&app), 21);
+    assert_eq!(mesh_count(&app), 3 * super::BALL_LEVELS);
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn ball_at(distance: f32) -> (App, Entity, Entity) {
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, ahead(distance));
     app.settle();
-    assert_eq!(app.chain(entity).unwrap().levels().len(), 7);
+    assert_eq!(app.chain(entity).unwrap().levels().len(), super::BALL_LEVELS);
     (app, camera, entity)
 }
 

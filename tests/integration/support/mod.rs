@@ -3,6 +3,7 @@
 
 pub mod distance;
 mod hausdorff;
+pub mod rays;
 pub mod shapes;
 #[cfg(feature = "cli")]
 pub mod test_dir;
@@ -13,7 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bevy_autolod::{Job, Level, Method, Simplifier, Step, TriangleMesh};
+use bevy_autolod::{Clustering, Job, Level, Method, Simplifier, Step, TriangleMesh};
 use glam::Vec3;
 
 pub use self::hausdorff::largest_distance;
@@ -124,6 +125,11 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce(Simplifier) -> T + 
         .install(|| work(Simplifier::default()))
 }
 
+/// The simplifier with its topology kept even where that misses the target.
+pub fn keeping_topology(simplifier: &Simplifier) -> Simplifier {
+    simplifier.clone().with_clustering(Clustering::default().with_chain_finishing(false))
+}
+
 pub fn positions(mesh: &TriangleMesh) -> &[Vec3] {
     bytemuck::cast_slice(mesh.positions())
 }
@@ -162,7 +168,9 @@ fn assert_same_topology(source: &TriangleMesh, level: &Level) {
     );
     let keeps_all_components = after.euler_by_component == before.euler_by_component;
     assert!(after.non_manifold_edges <= before.non_manifold_edges, "{after:?} from {before:?}");
-    assert!(after.misoriented_edges <= before.misoriented_edges, "{after:?} from {before:?}");
+    // A non-manifold edge that loses a triangle may be left misoriented.
+    let irregular = |counts: &Topology| counts.misoriented_edges + counts.non_manifold_edges;
+    assert!(irregular(&after) <= irregular(&before), "{after:?} from {before:?}");
     assert!(after.open_edges <= before.open_edges, "{after:?} from {before:?}");
     if before.non_manifold_edges == 0 && keeps_all_components {
         assert_eq!(after.holes, before.holes, "holes");
@@ -242,7 +250,22 @@ pub fn assert_sound_within(
         let distinct = topology::triangles(&level.mesh).count();
         assert_eq!(distinct, level.mesh.triangle_count(), "no triangle repeats or is degenerate");
     }
+    assert_valid_within(source, level, ratios)
+}
 
+/// [`assert_sound`] for a level that may have changed the topology.
+#[track_caller]
+pub fn assert_valid(source: &TriangleMesh, level: &Level) -> f64 {
+    assert_valid_within(source, level, ERROR_RATIOS)
+}
+
+/// [`assert_valid`], with another range for the reported error over the true one.
+#[track_caller]
+pub fn assert_valid_within(
+    source: &TriangleMesh,
+    level: &Level,
+    ratios: RangeInclusive<f64>,
+) -> f64 {
     let mut used = vec![false; level.mesh.positions().len()];
     level.mesh.indices().iter().for_each(|&index| used[index as usize] = true);
     assert!(!used.is_empty() && !used.contains(&false), "every vertex is used");

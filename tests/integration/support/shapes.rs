@@ -174,3 +174,51 @@ pub fn joined(meshes: &[TriangleMesh]) -> TriangleMesh {
     }
     TriangleMesh::new(positions, indices)
 }
+
+/// A box of 12 triangles.
+pub fn block(centre: Vec3, size: Vec3) -> TriangleMesh {
+    let cube = cube(1);
+    let positions =
+        cube.positions().iter().map(|&at| (centre + Vec3::from(at) * size / 2.0).into());
+    TriangleMesh::new(positions.collect(), cube.indices().to_vec())
+}
+
+/// A closed cone on the unit circle, with a fan of needles at its apex and another in its base.
+pub fn cone(sides: u32, height: f32) -> TriangleMesh {
+    let rim = (0..sides).map(|side| Vec2::from_angle(TAU * side as f32 / sides as f32).extend(0.0));
+    let fans = (0..sides).flat_map(|side| {
+        let next = (side + 1) % sides;
+        [side, next, sides, next, side, sides + 1]
+    });
+    TriangleMesh::new(
+        rim.chain([Vec3::Z * height, Vec3::ZERO]).map(Into::into).collect(),
+        fans.collect(),
+    )
+}
+
+/// A winding strip that is one quad wide and `quads` long.
+pub fn road(quads: u32) -> TriangleMesh {
+    sheet(quads, 1, |uv| {
+        let along = uv.x * quads as f32;
+        Vec3::new(along, 20.0 * (along / 50.0).sin() + 4.0 * uv.y, 2.0 * (along / 37.0).sin())
+    })
+}
+
+/// Drooping cards of five quads each, which grow from the upper half of the unit sphere.
+pub fn hair(cards: u32) -> TriangleMesh {
+    let card = |index: u32| {
+        let root = Vec3::new(noise(1, index), noise(2, index).abs(), noise(3, index)).normalize();
+        let across = root.cross(Vec3::new(0.0, 1.0, 0.01)).normalize() * 0.04;
+        sheet(1, 5, |uv| root * (1.0 + 0.4 * uv.y) - Vec3::Y * 1.2 * uv.y * uv.y + across * uv.x)
+    };
+    joined(&(0..cards).map(card).collect::<Vec<_>>())
+}
+
+/// The mesh with about half of its triangles wound backwards.
+pub fn with_mixed_winding(mesh: &TriangleMesh) -> TriangleMesh {
+    let faces = (0..).zip(mesh.indices().as_chunks::<3>().0);
+    let wound = |(face, &[a, b, c]): (u32, &[u32; 3])| {
+        if noise(1, face) > 0.0 { [a, c, b] } else { [a, b, c] }
+    };
+    TriangleMesh::new(mesh.positions().to_vec(), faces.flat_map(wound).collect())
+}

@@ -12,7 +12,8 @@ pub type PositionBits = [u32; 3];
 /// The counts that edge collapse must preserve, or at least not raise.
 #[derive(Debug, PartialEq)]
 pub struct Topology {
-    /// `points - edges + triangles` of each connected component, sorted.
+    /// `points - edges + triangles` of each connected component, sorted. The two sides of a face
+    /// count as one triangle.
     pub euler_by_component: Vec<i64>,
     /// Edges with one triangle.
     pub open_edges: usize,
@@ -110,8 +111,10 @@ impl Topology {
         let roots = welded.roots(edges.iter());
         let mut euler = BTreeMap::<usize, i64>::new();
         edges.iter().for_each(|edge| *euler.entry(roots[edge.ends[0]]).or_default() -= 1);
+        let faces: BTreeSet<_> =
+            welded.triangles.iter().map(|&[a, b, c]| [a, b.min(c), b.max(c)]).collect();
         // A point that no triangle uses is its own root, and has no entry.
-        for root in roots.iter().chain(welded.triangles.iter().map(|[point, ..]| &roots[*point])) {
+        for root in roots.iter().chain(faces.iter().map(|[point, ..]| &roots[*point])) {
             euler.entry(*root).and_modify(|sum| *sum += 1);
         }
         let mut euler_by_component: Vec<i64> = euler.into_values().collect();

@@ -17,7 +17,7 @@ use crate::{
     },
     gpu::{Shader, checks::agree},
     mesh::{ConnectedComponent, Point, Source, SourceOptions},
-    quadric::Quadric,
+    quadric::{Quadric, Salience},
     reducer::Removal,
     spatial::Aabb,
 };
@@ -30,17 +30,20 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Quadric: diagonal, mixed);
     agree!(MAIN, ParentEdge: parent, key);
     agree!(MAIN, TreeMember: next, summary);
-    agree!(MAIN, ConnectedComponent: cost, size, aggregate);
+    agree!(MAIN, ConnectedComponent: cost, size, aggregate, min_triangles);
+    agree!(MAIN, Salience: face_floor, seam_tolerance, area_change_weight, padding);
     agree!(MAIN, ComponentRemnant: triangles, root);
     agree!(MAIN, Removal: merged, pass_number, summary, padding);
     agree!(MAIN, Aabb: low, high);
-    agree!(MAIN, GpuGoal: triangles, limit, threshold, error_floor);
+    agree!(MAIN, GpuGoal: triangles, limit, threshold, keeps_topology, changes_classes,
+        caps_error_if_held, error_floor, noise);
     agree!(MAIN, Progress: triangles, points, passes, stalls);
     agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
     agree!(MAIN, GpuCollapseSettings: goal, source_points, source_triangles, source_vertices,
-        channel_count, motion_channels, component_count, region_fraction, padding, channel_weights);
-    agree!(MAIN, GpuPassState: progress, plan, phase, threshold, scan_length, cut, before_cut,
-        error_at_points, listed, list_index);
+        channel_count, motion_channels, component_count, region_fraction, limit_search_steps,
+        salience, channel_weights);
+    agree!(MAIN, GpuPassState: progress, plan, phase, threshold, max_distance, scan_length, cut,
+        before_cut, error_at_points, listed, list_index);
     agree!(MAIN, GpuCollapseTally: listed, largest, bins);
     assert!(
         MAIN.layout_of("CompactedPoint").0 <= size_of::<Quadric>(),
@@ -53,11 +56,15 @@ fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
     let kernels: BTreeSet<_> = SHADERS.iter().flat_map(|all| all.portable_kernels()).collect();
     let leaves = super::shapes::leaves(20, 0.1, 1);
     let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
-    let options = SourceOptions { lock_border: false, finds_components: true };
+    let options = SourceOptions { lock_border: false, finds_components: true, stitches: true };
     let bare = Source::new(&leaves, options).unwrap();
     let source = Source::new(&leaves.with_attribute(labels), options).unwrap();
     let pass = |source, limit, method| {
-        program::pass(&Goal { triangles: 1, limit, threshold: None }, source, method)
+        program::pass(
+            &Goal { triangles: 1, limit, threshold: None, keeps_topology: false },
+            source,
+            method,
+        )
     };
     let regions = CollapseMethod::Regions { fraction: 0.85, records: true };
     let dispatches = [

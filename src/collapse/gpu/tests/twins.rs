@@ -18,7 +18,7 @@ use crate::{
         CollapseMethod,
         cpu::{
             CpuCollapse, cancel, components, cost, grow, limit_level, limit_source, quadrics,
-            regions, threshold, trim, validate,
+            regions, threshold, topology::TopologyRules, trim, validate,
         },
         gpu::{
             self,
@@ -33,7 +33,7 @@ use crate::{
     mesh::{DROPPED, NONE, Point, Source, SourceOptions},
     quadric::Quadric,
     reducer::Measurement,
-    spatial::{Aabb, Bvh, IndexedSource, SamplingMode},
+    spatial::{Aabb, Bvh, IndexedSource, NOISE_FLOOR, SamplingMode},
 };
 
 /// The fraction of a buffer that may differ where a decision hangs on a float, since devices round
@@ -68,6 +68,11 @@ impl Twins {
             std::thread::sleep(Duration::from_micros(200));
         }
         readback.read(0).unwrap()
+    }
+
+    fn set_goal(&mut self, goal: Goal, measurement: Option<Measurement>) {
+        let uniform = GpuGoal::new(&goal, &self.gpu.source, self.gpu.method, measurement);
+        self.gpu.runner.write("settings", 0, &[uniform]).unwrap();
     }
 
     fn state(&mut self) -> GpuPassState {
@@ -168,7 +173,10 @@ impl Twins {
 
         let threshold = threshold::find_threshold(&self.cpu.pass, &self.cpu.forest.parent_edges);
         self.run_through("find_threshold");
-        assert_eq!(self.state().threshold, threshold);
+        let found = self.state();
+        assert_eq!(found.threshold, threshold.bin);
+        let agrees = |cap: f32| (found.max_distance.min(1e20) / cap.min(1e20) - 1.0).abs() < 1e-5;
+        assert!(agrees(threshold.max_distance), "{} for {threshold:?}", found.max_distance);
 
         let CpuCollapse { pass, mesh, forest, planned, remnants, .. } = &mut self.cpu;
         let (quadrics, parent_edges) = (&forest.quadrics, &mut forest.parent_edges);
@@ -182,9 +190,9 @@ impl Twins {
                 &mut forest.children,
                 planned,
             ),
-            _ => regions::select_regions(pass, mesh, quadrics, parent_edges, planned),
+            _ => regions::select_regions(pass, mesh, quadrics, threshold, parent_edges, planned),
         }
-        components::select_components(pass, mesh, remnants, threshold, planned);
+        components::select_components(pass, mesh, remnants, threshold.bin, planned);
         let end = self
             .program
             .iter()
@@ -212,7 +220,7 @@ impl Twins {
             found.tag == expected.tag && found.position.distance(expected.position) < 1.0
         });
         self.compare_marks(TIPPED_FRACTION);
-        threshold
+        threshold.bin
     }
 
     /// Returns the number of trees cancelled.
@@ -231,7 +239,8 @@ impl Twins {
     }
 
     /// Runs the rounds of checking and cancelling.
-    fn validate(&mut self) {
+    fn validate(&mut self, threshold: u32) {
+        let rules = TopologyRules::new(&self.cpu.pass, threshold);
         let limited = self.cpu.pass.goal.is_limited();
         let surface = self.cpu.mesh.surface();
         let bvh = Bvh::build(&surface.triangles, [&surface.points, &self.cpu.planned.moved]);
@@ -245,7 +254,7 @@ impl Twins {
             program::pass(&self.cpu.pass.goal, &self.cpu.mesh.source, self.cpu.pass.method);
         for round in 0.. {
             if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
-                self.run_through("sort_one_rings");
+                self.run_first(self.program.len());
                 self.program = whole_pass.clone();
             }
             if let Some(limit) = self.cpu.pass.goal.limit {
@@ -263,12 +272,19 @@ impl Twins {
             }
             let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
             validate::validate(
+                rules,
                 mesh.surface(),
                 &planned.moved,
-                &planned.members,
+                &mut planned.members,
                 &mut planned.marks,
             );
             self.run_through("validate");
+            let (members, marks) =
+                (self.cpu.planned.members.clone(), self.cpu.planned.marks.clone());
+            self.compare("members", &members, TIPPED_FRACTION, |root, found, expected| {
+                marks[root] != mark::VALID
+                    || found.removed_triangles() == expected.removed_triangles()
+            });
             self.compare_marks(TIPPED_FRACTION);
             if round == 0 {
                 let CpuCollapse { pass, mesh, planned, .. } = &mut self.cpu;
@@ -301,7 +317,7 @@ impl Twins {
 
     fn commit(&mut self, threshold: u32) {
         self.cpu.commit(threshold);
-        self.run_through("sort_one_rings");
+        self.run_first(self.program.len());
         assert_eq!(self.state().progress, self.cpu.pass.progress);
 
         let (surface, source) = (self.cpu.mesh.surface().clone(), self.cpu.mesh.source.clone());
@@ -358,13 +374,12 @@ impl Twins {
     fn measure(&mut self) {
         // The device measures only a level that has reached its goal.
         let reached = Goal { triangles: u32::MAX, ..self.cpu.pass.goal };
-        self.gpu.runner.write("settings", 0, &[GpuGoal::new(&reached, 0.0)]).unwrap();
-        self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
-        self.gpu.runner.write("settings", 0, &[GpuGoal::new(&self.cpu.pass.goal, 0.0)]).unwrap();
         let mode = if reached.is_limited() { SamplingMode::Thorough } else { SamplingMode::Quick };
-        let expected = self
-            .measurer
-            .at_rest(&self.cpu.reduced().correspondence, Measurement { floor: 0.0, mode });
+        let measurement = Measurement { floor: 0.0, noise: NOISE_FLOOR, mode };
+        self.set_goal(reached, Some(measurement));
+        self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
+        self.set_goal(self.cpu.pass.goal, None);
+        let expected = self.measurer.at_rest(&self.cpu.reduced().correspondence, measurement);
         let found =
             self.read::<f32>("tally", std::mem::offset_of!(GpuCollapseTally, largest) as u64, 1)[0];
         // The CPU accepts a short walk's answer for minor samples, and so may climb another way.
@@ -375,13 +390,19 @@ impl Twins {
     }
 }
 
+/// A goal of this many triangles, with the topology kept.
+fn count(triangles: u32) -> Goal {
+    Goal { triangles, keeps_topology: true, ..Goal::default() }
+}
+
 /// Runs both methods to the goal, and returns the lower of their counts of points in failed trees.
-fn run(mesh: &TriangleMesh, lock_border: bool, triangles: u32, limit: Option<f32>) -> usize {
-    let options = SourceOptions { lock_border, finds_components: true };
+fn run(mesh: &TriangleMesh, lock_border: bool, goal: Goal) -> usize {
+    let options = SourceOptions { lock_border, finds_components: true, stitches: true };
     let source = IndexedSource::new(Source::new(mesh, options).unwrap());
-    let goal = Goal { triangles, limit, threshold: None };
-    let regions =
-        CollapseMethod::Regions { fraction: 0.85, records: source.source.components.is_empty() };
+    let regions = CollapseMethod::Regions {
+        fraction: 0.85,
+        records: goal.keeps_topology && source.source.components.is_empty(),
+    };
     run_with(CollapseMethod::Trees, &source, goal).min(run_with(regions, &source, goal))
 }
 
@@ -395,12 +416,12 @@ fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usiz
         program: Vec::new(),
     };
     twins.cpu.pass.goal = goal;
-    twins.gpu.runner.write("settings", 0, &[GpuGoal::new(&goal, 0.0)]).unwrap();
+    twins.set_goal(goal, None);
     let mut failures = 0;
     loop {
         twins.program = program::pass(&goal, source, method);
         if twins.cpu.pass.progress.is_finished(&goal) {
-            twins.run_through("sort_one_rings");
+            twins.run_first(twins.program.len());
             assert_eq!(
                 twins.state().progress,
                 twins.cpu.pass.progress,
@@ -410,7 +431,7 @@ fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usiz
             return failures;
         }
         let threshold = twins.select();
-        twins.validate();
+        twins.validate(threshold);
         failures += twins.cpu.planned.marks.iter().filter(|&&found| found == mark::FAILED).count();
         twins.commit(threshold);
         twins.measure();
@@ -420,21 +441,21 @@ fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usiz
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn on_a_closed_surface_of_many_scan_blocks() {
-    run(&shapes::rock(150, 1), false, 9000, None);
+    run(&shapes::rock(150, 1), false, count(9000));
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn on_seams_and_attributes() {
-    run(&shapes::globe(24), false, 200, None);
+    run(&shapes::globe(24), false, count(200));
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn on_borders_and_non_manifold_edges_until_nothing_is_valid() {
     let mesh = shapes::joined(&[shapes::book(16, 1), shapes::punched(&shapes::torus(12, 0.1), 1)]);
-    assert!(run(&mesh, false, 1, None) > 0);
-    assert!(run(&mesh, true, 1, None) > 0);
+    assert!(run(&mesh, false, count(1)) > 0);
+    assert!(run(&mesh, true, count(1)) > 0);
 }
 
 #[test]
@@ -447,18 +468,28 @@ fn on_motion_locks_and_importance() {
         .with_attribute(Attribute::blended(Role::Displacement, 3, swell))
         .with_locks(each().map(|at| at.z.abs() < 0.01).collect())
         .with_importance(each().map(|at| (2.0 * at.y).exp()).collect());
-    run(&mesh, false, 300, None);
+    run(&mesh, false, count(300));
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn on_dropped_components() {
     let mesh = shapes::joined(&[shapes::rock(16, 1), shapes::leaves(400, 0.05, 1)]);
-    run(&mesh, false, 300, None);
+    run(&mesh, false, count(300));
 }
 
 #[test]
 #[ignore = "needs a GPU adapter"]
 fn under_an_error_limit() {
-    assert!(run(&shapes::hills(40, 1), false, 1, Some(4.0)) > 0);
+    assert!(run(&shapes::hills(40, 1), false, Goal { limit: Some(4.0), ..count(1) }) > 0);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn while_holes_close_and_parts_vanish() {
+    let holed = shapes::punched(&shapes::torus(12, 0.1), 1);
+    let mesh = shapes::joined(&[shapes::book(16, 1), holed, shapes::leaves(40, 0.05, 1)]);
+    for lock_border in [false, true] {
+        run(&mesh, lock_border, Goal { keeps_topology: false, ..count(12) });
+    }
 }
