@@ -1,7 +1,7 @@
 //! Times the default chain of every primitive of a game model, beside meshoptimizer's.
 //!
 //! Both contenders get the same positions, normals and UVs, and share the primitives among all
-//! threads. The peer welds, halves each level from the last down to our smallest count, and orders
+//! threads. The peer welds, halves each level from the last down to about 64 triangles, and orders
 //! each level for the vertex cache and for fetching.
 
 use std::{error::Error, path::PathBuf};
@@ -19,7 +19,7 @@ use crate::best_of;
 type PeerVertex = [f32; 8];
 /// The peer's weights for the normal and the UV.
 const PEER_WEIGHTS: [f32; 5] = [0.5, 0.5, 0.5, 1.0, 1.0];
-/// Our default chain makes no level with fewer triangles, so neither does the peer's.
+/// The peer makes no level with fewer triangles. Our chains end at about this size too, or lower.
 const MIN_LEVEL_TRIANGLES: usize = 45;
 
 /// One primitive, in each contender's form.

@@ -10,11 +10,15 @@ mod device;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
 mod game;
+mod growth;
 mod memory;
 mod models;
 mod peer;
 mod plot;
 mod sets;
+#[expect(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/integration/support/shapes.rs"]
+mod shapes;
 mod slabs;
 mod speed;
 mod tables;
@@ -84,6 +88,8 @@ enum Benchmark {
     /// The default chain of every primitive of each file, which may have any format that the
     /// command reads.
     Game,
+    /// How the time grows on roads, hair, cones and mixed winding.
+    Growth,
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
     Device,
     /// The GPU back end under WebGPU's default limits, beside the CPU. It cuts a mesh of over
@@ -138,6 +144,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             }
             Benchmark::Chunks => slabs::compare_with_cpu(meshes)?,
             Benchmark::Game => game::chains(&arguments.files, arguments.repeat)?,
+            Benchmark::Growth => growth::run(arguments.repeat)?,
             Benchmark::Memory => memory::serve()?,
             Benchmark::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,
             Benchmark::Claims => claims::thesis(meshes)?,

@@ -1,5 +1,5 @@
 //! Benchmarks the Bevy plugin in real apps: its cost in each frame, the triangles and time that it
-//! saves, and whether it leaks. Each module but `apps` and `peer` is one benchmark.
+//! saves, and whether it leaks. Each module but `apps`, `peer` and `pictures` is one benchmark.
 
 mod apps;
 mod cycles;
@@ -8,8 +8,10 @@ mod many;
 #[expect(dead_code, reason = "the other benchmark uses the rest")]
 #[path = "../../peer.rs"]
 mod peer;
+mod pictures;
 mod scene;
 mod selection;
+mod sheets;
 
 use std::{error::Error, path::PathBuf, process::ExitCode};
 
@@ -25,12 +27,15 @@ type BenchResult = Result<(), Box<dyn Error>>;
 /// Measures the Bevy plugin in real apps.
 #[derive(Parser)]
 struct Arguments {
-    /// What to measure. With none, everything.
+    /// What to measure. With none, all but the contact sheets.
     parts: Vec<Benchmark>,
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
-    /// A folder for the scene's pictures and their differences.
+    /// A folder of glTF files, for the contact sheets.
+    #[arg(long)]
+    models: Option<PathBuf>,
+    /// A folder for the contact sheets, or for the scene's pictures and their differences.
     #[arg(long)]
     pictures: Option<PathBuf>,
 }
@@ -47,6 +52,8 @@ enum Benchmark {
     Scene,
     /// What 10,000 cycles of spawning, editing and despawning leave behind.
     Cycles,
+    /// Contact sheets: every level of some models, drawn with their own materials.
+    Sheets,
 }
 
 fn main() -> ExitCode {
@@ -60,8 +67,9 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: &Arguments) -> BenchResult {
-    let all = Benchmark::value_variants();
-    let parts = if arguments.parts.is_empty() { all } else { &arguments.parts };
+    let mut all = Benchmark::value_variants().to_vec();
+    all.retain(|&part| part != Benchmark::Sheets);
+    let parts = if arguments.parts.is_empty() { &all } else { &arguments.parts };
     if parts.iter().any(|part| !matches!(part, Benchmark::Selection | Benchmark::Many)) {
         // Bevy panics without an adapter.
         let gpu = Gpu::request()?;
@@ -74,5 +82,8 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Many => many::run(),
         Benchmark::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
         Benchmark::Cycles => cycles::run(),
+        Benchmark::Sheets => {
+            sheets::run(arguments.models.as_deref(), arguments.pictures.as_deref())
+        }
     })
 }

@@ -4,22 +4,12 @@
 use std::{
     error::Error,
     path::{Path, PathBuf},
-    sync::mpsc,
 };
 
-use bevy::{
-    asset::AssetPath,
-    camera::primitives::Aabb,
-    prelude::*,
-    render::{
-        render_resource::PollType,
-        renderer::RenderDevice,
-        view::screenshot::{Screenshot, ScreenshotCaptured},
-    },
-};
+use bevy::{asset::AssetPath, prelude::*};
 use bevy_autolod::prelude::*;
 
-use crate::{BenchResult, apps};
+use crate::{BenchResult, apps, pictures};
 
 /// The picture's size in pixels.
 const SIZE: UVec2 = UVec2::new(1280, 720);
@@ -35,7 +25,7 @@ const PIXEL_ERROR_LIMITS: [f32; 4] = [1.0, 0.5, 0.25, 0.125];
 /// first is for a visible change, and the second for a slight one. Chosen by hand.
 const CHANGE_THRESHOLDS: [u8; 2] = [16, 4];
 
-pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> BenchResult {
+pub fn run(model: Option<&Path>, out: Option<&Path>) -> BenchResult {
     let urn = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../assets/urn.gltf");
     let path = model.unwrap_or(&urn);
     let path = path.canonicalize().map_err(|error| format!("{}: {error}", path.display()))?;
@@ -54,19 +44,12 @@ pub fn run(model: Option<&Path>, pictures: Option<&Path>) -> BenchResult {
     );
     let off = draw(&mut app, &target)?;
     println!("{:<13}{:>18}{:>20.0}", "plugin off", off.triangles, off.milliseconds);
-    let set_active = |app: &mut App, is_active: bool| {
-        let mut cameras = app.world_mut().query::<&mut Camera>();
-        cameras.iter_mut(app.world_mut()).for_each(|mut camera| camera.is_active = is_active);
-    };
-    // A software adapter would take minutes to draw the frames in which the levels are generated.
-    set_active(&mut app, false);
+    pictures::set_cameras_active(&mut app, false);
     app.world_mut().entity_mut(root).insert(AutoLod::default());
     apps::settle(&mut app)?;
-    set_active(&mut app, true);
-    let save = |name: &str, image: Image| -> BenchResult {
-        let Some(folder) = pictures else { return Ok(()) };
-        Ok(image.try_into_dynamic()?.to_rgb8().save(folder.join(name))?)
-    };
+    pictures::set_cameras_active(&mut app, true);
+    let save =
+        |name: &str, image: Image| out.map_or(Ok(()), |out| pictures::save(image, &out.join(name)));
     for limit in PIXEL_ERROR_LIMITS {
         app.world_mut().resource_mut::<AutoLodSettings>().max_pixel_error = limit;
         let on = draw(&mut app, &target)?;
@@ -98,20 +81,8 @@ fn differences(before: &Image, after: &Image) -> Vec<u8> {
 
 /// Spawns the copies, scaled to one size, and returns their parent.
 fn spawn_grid(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Error>> {
-    let assets = app.world().resource::<AssetServer>().clone();
-    let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
-    let state = || assets.recursive_dependency_load_state(&scene);
-    apps::run_until(app, |_| state().is_loaded() || state().is_failed())?;
-    let sample = app.world_mut().spawn(WorldAssetRoot(scene.clone())).id();
-    apps::settle(app)?;
+    let (scene, bounds) = pictures::load_scene(app, file)?;
     let world = app.world_mut();
-    let mut primitives = world.query::<(&Aabb, &GlobalTransform)>();
-    let corners = primitives.iter(world).flat_map(|(aabb, transform)| {
-        [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
-    });
-    let bounds = Aabb::enclosing(corners).ok_or("the file is no glTF scene that Bevy can load")?;
-    world.despawn(sample);
-
     let scale = 0.7 / bounds.half_extents.max_element();
     let base = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;
     let root = world.spawn((Transform::IDENTITY, Visibility::default())).id();
@@ -121,10 +92,7 @@ fn spawn_grid(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn
             Transform::from_translation(cell * SPACING - base).with_scale(Vec3::splat(scale));
         world.spawn((WorldAssetRoot(scene.clone()), transform, ChildOf(root)));
     }
-    let sun = Transform::from_xyz(2.0, 3.0, 2.5).looking_at(Vec3::ZERO, Vec3::Y);
-    world.spawn((DirectionalLight { illuminance: 4000.0, ..default() }, sun));
-    world.insert_resource(GlobalAmbientLight { brightness: 400.0, ..default() });
-    world.insert_resource(ClearColor(Color::srgb(0.62, 0.74, 0.88)));
+    pictures::light(world);
     apps::settle(app)?;
     Ok(root)
 }
@@ -137,29 +105,11 @@ struct RenderedView {
 }
 
 fn draw(app: &mut App, target: &Handle<Image>) -> Result<RenderedView, Box<dyn Error>> {
-    let device = app.world().resource::<RenderDevice>().clone();
-    let frame = |app: &mut App| {
-        apps::milliseconds(|| {
-            app.update();
-            device.poll(PollType::wait_indefinitely()).ok();
-        })
-    };
-    let times: Vec<_> = (0..2 + FRAMES).map(|_| frame(app)).skip(2).collect();
-    let mut drawn = app.world_mut().query::<(&Mesh3d, &ViewVisibility)>();
-    let meshes = app.world().resource::<Assets<Mesh>>();
-    let in_view = drawn.iter(app.world()).filter(|(_, visibility)| visibility.get());
-    let corners = in_view
-        .filter_map(|(mesh, _)| meshes.get(mesh))
-        .map(|mesh| mesh.indices().map_or_else(|| mesh.count_vertices(), |indices| indices.len()));
-    let triangles = corners.sum::<usize>() / 3;
-
-    let (sender, receiver) = mpsc::channel();
-    let send = move |captured: On<ScreenshotCaptured>| _ = sender.send(captured.image.clone());
-    app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
-    let arrived = (0..100).find_map(|_| {
-        frame(app);
-        receiver.try_recv().ok()
-    });
-    let picture = arrived.ok_or("the picture never arrived")?;
-    Ok(RenderedView { triangles, milliseconds: apps::percentiles(times)[0], picture })
+    let frame = |_| apps::milliseconds(|| pictures::draw_frame(app));
+    let times: Vec<_> = (0..2 + FRAMES).map(frame).skip(2).collect();
+    Ok(RenderedView {
+        triangles: pictures::triangles_in_view(app),
+        milliseconds: apps::percentiles(times)[0],
+        picture: pictures::take(app, target)?,
+    })
 }

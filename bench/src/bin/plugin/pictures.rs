@@ -1,0 +1,84 @@
+//! What the benchmarks that draw share: loading a glTF scene, lighting it, and taking its picture.
+
+use std::{error::Error, path::Path, sync::mpsc};
+
+use bevy::{
+    asset::AssetPath,
+    camera::primitives::Aabb,
+    prelude::*,
+    render::{
+        render_resource::PollType,
+        renderer::RenderDevice,
+        view::screenshot::{Screenshot, ScreenshotCaptured},
+    },
+};
+
+use crate::{BenchResult, apps};
+
+/// Loads the first scene of a file in the app's asset folder, and finds its bounds.
+pub fn load_scene(
+    app: &mut App,
+    file: AssetPath<'static>,
+) -> Result<(Handle<WorldAsset>, Aabb), Box<dyn Error>> {
+    let assets = app.world().resource::<AssetServer>().clone();
+    let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
+    let state = || assets.recursive_dependency_load_state(&scene);
+    apps::run_until(app, |_| state().is_loaded() || state().is_failed())?;
+    let sample = app.world_mut().spawn(WorldAssetRoot(scene.clone())).id();
+    apps::settle(app)?;
+    let world = app.world_mut();
+    let mut primitives = world.query::<(&Aabb, &GlobalTransform)>();
+    let corners = primitives.iter(world).flat_map(|(aabb, transform)| {
+        [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
+    });
+    let bounds = Aabb::enclosing(corners).ok_or("the file is no glTF scene that Bevy can load")?;
+    world.despawn(sample);
+    Ok((scene, bounds))
+}
+
+/// Adds a sun, ambient light and a sky.
+pub fn light(world: &mut World) {
+    let sun = Transform::from_xyz(2.0, 3.0, 2.5).looking_at(Vec3::ZERO, Vec3::Y);
+    world.spawn((DirectionalLight { illuminance: 4000.0, ..default() }, sun));
+    world.insert_resource(GlobalAmbientLight { brightness: 400.0, ..default() });
+    world.insert_resource(ClearColor(Color::srgb(0.62, 0.74, 0.88)));
+}
+
+/// Switches all cameras on or off. A software adapter would take minutes to draw the frames in
+/// which assets load and levels are generated.
+pub fn set_cameras_active(app: &mut App, is_active: bool) {
+    let mut cameras = app.world_mut().query::<&mut Camera>();
+    cameras.iter_mut(app.world_mut()).for_each(|mut camera| camera.is_active = is_active);
+}
+
+/// Runs one frame, and waits until the device has drawn it.
+pub fn draw_frame(app: &mut App) {
+    app.update();
+    app.world().resource::<RenderDevice>().poll(PollType::wait_indefinitely()).ok();
+}
+
+pub fn triangles_in_view(app: &mut App) -> usize {
+    let mut drawn = app.world_mut().query::<(&Mesh3d, &ViewVisibility)>();
+    let meshes = app.world().resource::<Assets<Mesh>>();
+    let in_view = drawn.iter(app.world()).filter(|(_, visibility)| visibility.get());
+    let corners = in_view
+        .filter_map(|(mesh, _)| meshes.get(mesh))
+        .map(|mesh| mesh.indices().map_or_else(|| mesh.count_vertices(), |indices| indices.len()));
+    corners.sum::<usize>() / 3
+}
+
+/// What the next frame draws to `target`.
+pub fn take(app: &mut App, target: &Handle<Image>) -> Result<Image, Box<dyn Error>> {
+    let (sender, receiver) = mpsc::channel();
+    let send = move |captured: On<ScreenshotCaptured>| _ = sender.send(captured.image.clone());
+    app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
+    let arrived = (0..100).find_map(|_| {
+        draw_frame(app);
+        receiver.try_recv().ok()
+    });
+    Ok(arrived.ok_or("the picture never arrived")?)
+}
+
+pub fn save(picture: Image, path: &Path) -> BenchResult {
+    Ok(picture.try_into_dynamic()?.to_rgb8().save(path)?)
+}
