@@ -109,12 +109,14 @@ fn scale_counts_through_a_parent_and_through_a_joint() {
     let skinned = world.spawn((Mesh3d(skin), AutoLod::default(), rig, ahead(900.0))).id();
     app.settle();
 
-    // Rounding gives each mesh slightly different errors, so look between the switch distances.
-    let errors = errors_of(&app, unit);
-    for level in 2..errors.len() - 1 {
-        let between = (errors[level] * errors[level + 1]).sqrt();
-        app.put(camera, back(1.0 + between * pixels_per_unit()));
-        assert_eq!([unit, child, skinned].map(|entity| app.level(entity)), [level; 3]);
+    // Rounding gives each mesh its own levels, so look between the switch distances of each.
+    for (entity, scale) in [(unit, 1.0), (child, 100.0), (skinned, 100.0)] {
+        let errors = errors_of(&app, entity);
+        for level in 2..5 {
+            let between = scale * (errors[level] * errors[level + 1]).sqrt();
+            app.put(camera, back(1.0 + between * pixels_per_unit()));
+            assert_eq!(app.level(entity), level);
+        }
     }
     let eye = *app.world().get::<Transform>(camera).unwrap();
     app.put(joint, giant.with_translation(eye.translation));
