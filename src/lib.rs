@@ -47,9 +47,10 @@
 //! |---|---|
 //! | `bevy` (default) | the plugin; implies `gpu` |
 //! | `morph` (default) | morph targets in levels; implies `bevy` |
+//! | `pbr` (default) | levels that follow the textures of `StandardMaterial`; implies `bevy` |
 //! | `picking` (default) | mesh picking against the source; implies `bevy` |
 //! | `gltf` | levels that `autolod chain` has baked into a glTF file; implies `morph` |
-//! | `egui` | the inspector; implies `morph` |
+//! | `egui` | the inspector; implies `morph` and `pbr` |
 //! | `gpu` | the compute-shader back end |
 //! | `cli` | the `autolod` command; implies `gpu` |
 //! | `demo` | the parts of Bevy that the examples and tests need |

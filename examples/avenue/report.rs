@@ -21,7 +21,7 @@ fn print_chains(mut events: MessageReader<AssetEvent<LodChain>>, chains: Res<Ass
         println!("\n{name}, generated on the {}", format!("{:?}", chain.backend()).to_uppercase());
         println!("level  triangles     error");
         for (index, level) in chain.levels().iter().enumerate() {
-            println!("{index:>5}{:>11}{:>10.5}", level.triangles, level.error);
+            println!("{index:>5}{:>11}{:>10.5}", level.triangles, level.selection_error);
         }
     }
 }

@@ -8,12 +8,10 @@
 use glam::{Vec3A, Vec4};
 use rayon::prelude::*;
 
+use crate::mesh::sampler::{self, AreaSample, Sequence};
 use crate::{
     mesh::Source,
-    spatial::{
-        IndexedDraft, SurfaceMatch, SurfacePoint,
-        sampler::{self, AreaSample, Sequence},
-    },
+    spatial::{IndexedDraft, SurfaceMatch, SurfacePoint},
 };
 
 /// Samples in one parallel task, within which each search starts from the last match. Chosen by
@@ -52,16 +50,12 @@ impl AttributeSamples {
         let (surface, channel_count) = (&source.surface, source.channels.count());
         let (area_samples, area) = sampler::by_area(surface, count, Sequence::Short);
         let mut samples = Self { positions: Vec::new(), channels: Vec::new(), area: area as f32 };
-        for AreaSample { triangle, uv } in area_samples {
+        for sample @ AreaSample { triangle, uv } in area_samples {
             let triangle = triangle as usize;
             let [a, b, c] = surface.triangles[triangle].map(|point| surface.point(point).xyz());
             samples.positions.push(a + (b - a) * uv.x + (c - a) * uv.y);
-            samples.channels.extend((0..channel_count).map(|channel| {
-                let [a, b, c] = surface.vertices[triangle].map(|vertex| {
-                    source.channels.values[vertex as usize * channel_count + channel]
-                });
-                a + (b - a) * uv.x + (c - a) * uv.y
-            }));
+            let value = |channel| source.channels.at_sample(surface, &sample, channel);
+            samples.channels.extend((0..channel_count).map(value));
         }
         samples
     }

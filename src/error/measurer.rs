@@ -1,9 +1,16 @@
 //! The measurements that a job can ask for, each of one level against the job's source: the
-//! Hausdorff distance at rest and in poses, and the mean squared attribute error.
+//! Hausdorff distance at rest and in poses, the mean squared attribute error, and the selection
+//! error.
 //!
 //! All results are squared distances in working units.
 
-use super::{AttributeSamples, hausdorff::hausdorff, posed::PosedSampler, slopes::longest_edges};
+use super::{
+    AttributeSamples,
+    hausdorff::hausdorff,
+    posed::PosedSampler,
+    selection::{SelectionMeasurer, Thinning},
+    slopes::longest_edges,
+};
 use crate::{
     mesh::Draft,
     parallel::Lazy,
@@ -22,11 +29,12 @@ pub(crate) struct Measurer {
     /// For each source point, the squared length of its longest edge.
     longest_edges: Lazy<Vec<f32>>,
     samples: Lazy<AttributeSamples>,
+    selection: Lazy<SelectionMeasurer>,
 }
 
 impl Measurer {
     pub fn new(indexed: IndexedSource) -> Self {
-        Self { indexed, longest_edges: Lazy::new(), samples: Lazy::new() }
+        Self { indexed, longest_edges: Lazy::new(), samples: Lazy::new(), selection: Lazy::new() }
     }
 
     /// The symmetric Hausdorff distance at rest, without the components that were dropped.
@@ -76,6 +84,13 @@ impl Measurer {
             .max_distance_to(level, floor.max(NOISE_FLOOR));
         PosedSampler { mesh: level, includes, cells: level_cells, poses }
             .max_distance_to(source, floor)
+    }
+
+    /// See [`Level::selection_error`](crate::Level::selection_error).
+    pub fn selection_error(&self, level: &IndexedDraft, thinning: &Thinning) -> f32 {
+        self.selection
+            .get_or_init(|| SelectionMeasurer::new(&self.indexed))
+            .measure(level, thinning)
     }
 
     /// The weight of each channel in the attribute error, or `None` if no channel counts.

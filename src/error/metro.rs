@@ -7,14 +7,12 @@
 use glam::{DVec3, Vec2, Vec3A};
 use rayon::prelude::*;
 
+use crate::mesh::sampler::{self, AreaSample, Sequence};
 use crate::{
     MeshError, TriangleMesh,
     mesh::Point,
     parallel::CHUNK,
-    spatial::{
-        IndexedSource, SurfaceMatch, SurfacePoint,
-        sampler::{self, AreaSample, Sequence},
-    },
+    spatial::{IndexedSource, SurfaceMatch, SurfacePoint},
 };
 
 /// A mesh's surface with its BVH, ready to be compared with others.

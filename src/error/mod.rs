@@ -1,5 +1,5 @@
 //! Measures how far a level (a simplified mesh) lies from its source: the sampled Hausdorff
-//! distance at rest and in poses, and the RMS error of the attributes.
+//! distance at rest and in poses, the RMS error of the attributes, and the selection error.
 //!
 //! For a Hausdorff distance only the maximum matters, so each closest-point search has an
 //! early-out: it stops at the first triangle that is within the maximum so far. Nearly all stop in
@@ -14,9 +14,11 @@ mod hausdorff;
 mod measurer;
 pub(crate) mod metro;
 mod posed;
+mod selection;
 mod slopes;
 
 pub(crate) use attributes::AttributeSamples;
 #[cfg(feature = "bevy")]
 pub(crate) use between::hausdorff_between;
 pub(crate) use measurer::Measurer;
+pub(crate) use selection::Thinning;

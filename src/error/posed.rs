@@ -8,8 +8,9 @@ use glam::{Vec3, Vec3A};
 use rayon::prelude::*;
 
 use crate::{
+    mesh::sampler::grid_nodes,
     parallel::CHUNK,
-    spatial::{IndexedDraft, SurfaceMatch, SurfacePoint, sampler::grid_nodes},
+    spatial::{IndexedDraft, SurfaceMatch, SurfacePoint},
 };
 
 /// Slots of the direct-mapped cache that keeps a vertex from being sampled again for each of its

@@ -26,6 +26,8 @@ const BENT_SPREAD: f32 = 2.0;
 /// The fraction of a card that an alpha mask leaves opaque, as on the two trees of the corpus. A
 /// higher value lets masked foliage thin out, and a lower one ends its chains sooner.
 const MASKED_OPACITY: f32 = 0.25;
+/// A known opacity counts as at least this, or a clear texture would leave no coverage to match.
+const MIN_OPACITY: f32 = 0.05;
 /// The search for the growth ends within this fraction of the source's coverage, which is about the
 /// noise of the silhouettes, or else after [`MAX_TRIALS`].
 const COVERAGE_TOLERANCE: f32 = 0.02;
@@ -104,10 +106,14 @@ pub(crate) fn regrow(indexed: &IndexedSource, level: &mut Draft) -> ComponentCha
         level.points.iter().map(grow).collect()
     };
     let source = indexed.aggregate_silhouettes();
-    // Masked cards hide less of each other, and so need more growth. Cards with UVs may have a mask
-    // or none, so their growth lies midway.
+    // Masked cards hide less of each other, and so need more growth. Unless the materials say which,
+    // cards with UVs may have a mask or none, so their growth lies midway.
     let has_uvs = indexed.source.roles().any(|(_, role)| role == Role::TexCoord);
-    let opacities = [1.0, if components.is_foliage && has_uvs { MASKED_OPACITY } else { 1.0 }];
+    let opacities = match indexed.source.coloring.opacity {
+        _ if !components.is_foliage || !has_uvs => [1.0; 2],
+        Some(opacity) => [opacity.max(MIN_OPACITY); 2],
+        None => [1.0, MASKED_OPACITY],
+    };
     let wanted = opacities.map(|opacity| source.coverage(opacity).max(1.0));
     let (exponent, log_ratios) = find_root(|exponent| {
         let positions = grown_by(exponent);

@@ -22,7 +22,7 @@ use self::{
 };
 use crate::{
     Role, TriangleMesh,
-    error::Measurer,
+    error::{Measurer, Thinning},
     mesh::Draft,
     parallel::Lazy,
     spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
@@ -35,8 +35,10 @@ pub(crate) struct LevelErrors {
     pub at_rest: f32,
     /// The Hausdorff distance in the worst pose, of the components that remain.
     pub posed: f32,
-    /// The error that level selection goes by. See [`Level::visible_error`](crate::Level).
+    /// See [`Level::visible_error`](crate::Level::visible_error).
     pub visible: f32,
+    /// See [`Level::selection_error`](crate::Level::selection_error).
+    pub selection: f32,
 }
 
 /// A level as a mesh in model units.
@@ -47,6 +49,7 @@ pub(crate) struct Finished {
     /// `None` if nothing was measured.
     pub errors: Option<LevelErrors>,
     /// The fraction of the coverage that is wrong because thinned foliage could not make up for it.
+    /// It is zero if nothing has thinned.
     pub coverage_error: f32,
 }
 
@@ -109,8 +112,9 @@ impl Finisher {
         let poses = self.indexed.source.channels.motion;
         let mut distance = measurer.with_rounding(&draft, distance);
         let mut posed = distance;
+        let remaining = remaining_stats(&draft);
         if has_sunk || poses > 0 {
-            let (remaining, level) = (remaining_stats(&draft), IndexedDraft::new(draft));
+            let level = IndexedDraft::new(draft);
             let survives = |component: u32| {
                 remaining.get(component as usize).is_none_or(|stats| !stats.is_empty())
             };
@@ -119,14 +123,13 @@ impl Finisher {
             posed = if poses > 0 { over(poses, distance) } else { distance };
             draft = level.mesh;
         }
-        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed };
 
         let (changes, weights) =
             (regrow(&self.indexed, &mut draft), measurer.attribute_weights(&draft));
-        if changes.largest <= 0.0 && weights.is_none() {
-            return (draft, changes, errors);
-        }
         let level = IndexedDraft::new(draft);
+        let thinning = Thinning { remaining: &remaining, coverage_error: changes.coverage_error };
+        let selection = measurer.selection_error(&level, &thinning);
+        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed, selection };
         if changes.largest > 0.0 {
             let has_changed = |component| changes.has_changed(component);
             errors.at_rest = measurer.over_components(&level, has_changed, 0, distance);

@@ -118,6 +118,17 @@ impl File {
         Ok((Self { contents, objects, left_out }, pieces))
     }
 
+    /// Lets a glTF file's materials steer how its `pieces` are simplified. It decodes their
+    /// textures.
+    pub fn apply_materials(&self, pieces: &mut [Piece]) {
+        if let Contents::Gltf(file) = &self.contents {
+            pieces
+                .iter_mut()
+                .zip(file.textures())
+                .for_each(|(piece, all)| piece.mesh.textures = all);
+        }
+    }
+
     /// A piece's name or location in the file, for messages, if it has one.
     pub fn name_of(&self, piece: usize) -> Option<String> {
         match &self.contents {

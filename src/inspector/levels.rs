@@ -1,5 +1,5 @@
 //! Shows one mesh's levels of detail in the inspector's panel: a table of them, and a log-log plot
-//! of error against triangle count.
+//! of selection error against triangle count.
 
 use bevy::color::ColorToPacked;
 use bevy_egui::egui::{self, Color32, RichText, Ui};
@@ -41,7 +41,11 @@ impl LevelTable<'_> {
                 let name = if index == self.shown { name.underline() } else { name };
                 ui.radio_value(&mut forced, Some(index), name);
                 ui.label(format_count(level.triangles as u64));
-                ui.label(if index == 0 { "0".to_owned() } else { format!("{:.2e}", level.error) });
+                ui.label(if index == 0 {
+                    "0".to_owned()
+                } else {
+                    format!("{:.2e}", level.selection_error)
+                });
                 ui.label(if distance.is_finite() {
                     format!("{distance:.2}")
                 } else {
@@ -56,10 +60,11 @@ impl LevelTable<'_> {
 
     /// Both axes are logarithmic, so the source, which has no error, is left out.
     fn plot(&self, ui: &mut Ui) {
-        let levels = self.chain.levels().iter().enumerate().filter(|(_, level)| level.error > 0.0);
+        let levels =
+            self.chain.levels().iter().enumerate().filter(|(_, level)| level.selection_error > 0.0);
         let marks: Vec<_> = levels
             .map(|(index, level)| {
-                (index, [level.triangles as f64, level.error.into()].map(f64::log10))
+                (index, [level.triangles as f64, level.selection_error.into()].map(f64::log10))
             })
             .collect();
         let decade = |mark: GridMark, _: &_| match mark.value.fract() == 0.0 {

@@ -19,6 +19,7 @@ pub(super) fn edit(ui: &mut Ui, tag: &mut AutoLod) {
         if ui.add(Slider::new(&mut count, 1..=MAX_LEVELS).text("Most levels")).changed() {
             tag.level_count = Some(count).filter(|&count| count < MAX_LEVELS);
         }
+        ui.checkbox(&mut tag.ignores_materials, "Ignore materials");
         weights(ui, tag);
         method_settings(ui, tag);
     });

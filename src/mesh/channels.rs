@@ -7,7 +7,10 @@
 use glam::{DVec3, Vec3, Vec4};
 use rayon::prelude::*;
 
-use super::{Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, surface::ordered_sum};
+use super::{
+    Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, sampler::AreaSample,
+    surface::ordered_sum,
+};
 use crate::parallel::{CHUNK, SharedSlice, for_each_index, tabulate};
 
 /// A change of one in a normal or a colour costs as much as a move of
@@ -68,6 +71,9 @@ pub(crate) struct Channels {
     pub area: f32,
     /// Whether the mesh has normals that count in the cost.
     pub is_shaded: bool,
+    /// The squared weight of the triangles' own normals. They shade a mesh that is flat-shaded or
+    /// has no normals, and otherwise it is zero.
+    pub face_normal_weight: f32,
     /// Whether an attribute that has no weight varies, so that a seam may matter although its
     /// weighted channels hardly jump. Tangents do not count, since they jump with normals and UVs.
     pub has_unweighted_seams: bool,
@@ -110,7 +116,14 @@ impl Channels {
                 }
             }
         }
+        let mut modes = mesh.attributes.iter().zip(&attribute_modes);
+        let face_normal_weight = match modes.find(|(own, _)| own.role() == Some(Role::Normal)) {
+            None => 1.0,
+            Some((normals, AttributeMode::Faces)) => normals.weight.powi(2),
+            Some(_) => 0.0,
+        };
         Self {
+            face_normal_weight,
             attribute_modes,
             motion,
             area: 0.0,
@@ -132,6 +145,24 @@ impl Channels {
     /// The number of channels that each vertex has.
     pub fn count(&self) -> usize {
         self.weights.len()
+    }
+
+    /// The channels of one vertex.
+    pub fn of_vertex(&self, vertex: u32) -> &[Vec4] {
+        &self.values[vertex as usize * self.count()..][..self.count()]
+    }
+
+    /// One channel, interpolated at a sample of `surface`.
+    pub fn at_sample(&self, surface: &Surface, sample: &AreaSample, channel: usize) -> Vec4 {
+        let corners = surface.vertices[sample.triangle as usize];
+        let [a, b, c] = corners.map(|vertex| self.of_vertex(vertex)[channel]);
+        a + (b - a) * sample.uv.x + (c - a) * sample.uv.y
+    }
+
+    /// The factor that turns a channel's squared difference into one of unit normals. It is zero
+    /// for UVs and motion.
+    pub fn shading_weight(&self, channel: usize) -> f32 {
+        self.weights[channel].area_scaled / (SHADING_WEIGHT.powi(2) * self.area)
     }
 
     /// Each channel's factor on a squared difference, in a level of `triangles` triangles.

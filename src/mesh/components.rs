@@ -249,6 +249,11 @@ impl ComponentStats {
         self.low.distance_squared(self.high)
     }
 
+    /// About its extent across its narrow side, erring on the wide side.
+    pub(super) fn width(&self) -> f32 {
+        (2.0 * self.area / self.size().sqrt()).min((0.5 * self.size()).sqrt())
+    }
+
     /// See [`MAX_CARD_QUADS`]. The points of a two-sided sheet are non-manifold, and none is a
     /// border.
     fn is_card(&self) -> bool {

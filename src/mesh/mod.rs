@@ -14,6 +14,7 @@ mod check;
 mod classify;
 mod cluster_map;
 mod coincident;
+mod coloring;
 mod components;
 mod cracks;
 mod draft;
@@ -24,12 +25,15 @@ mod one_rings;
 mod packing;
 mod reindex;
 mod ring_slice;
+mod salient_charts;
+pub(crate) mod sampler;
 mod skeleton;
 #[cfg(feature = "gpu")]
 mod slab;
 mod source;
 mod surface;
 mod t_junctions;
+mod textures;
 mod triangle_mesh;
 mod weld;
 mod working_space;
@@ -44,6 +48,7 @@ pub use check::MeshError;
 pub(crate) use classify::classify;
 pub use cluster_map::ClusterMap;
 pub(crate) use cluster_map::VertexGroups;
+pub(crate) use coloring::{Coloring, foreign_color};
 #[cfg(feature = "gpu")]
 pub(crate) use components::ConnectedComponent;
 pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
@@ -57,10 +62,14 @@ pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
 pub(crate) use packing::{Packing, strip_to_list};
 pub(crate) use reindex::{reindexed, used_indices};
 pub(crate) use ring_slice::RingSlice;
+pub(crate) use salient_charts::SALIENT_CONTRAST;
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};
 pub(crate) use source::{Source, SourceOptions};
 pub(crate) use surface::{DROPPED, NONE, Point, Surface, area_normal};
+pub(crate) use textures::Textures;
+#[cfg(any(feature = "pbr", feature = "cli"))]
+pub(crate) use textures::{AlphaRule, MapKind, TextureMap, TexturePreview};
 pub use triangle_mesh::TriangleMesh;
 pub(crate) use working_space::WorkingSpace;

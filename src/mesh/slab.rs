@@ -62,6 +62,8 @@ impl WholeMesh<'_> {
                 && corners.filter(|&point| surface.point(point).is(Point::LOCKED)).count() > 1
         });
         let source = Source {
+            coloring: Default::default(),
+            salient_charts: Vec::new(),
             is_manifold: source.is_manifold,
             space: source.space,
             diagonal: source.diagonal,
@@ -86,6 +88,7 @@ impl WholeMesh<'_> {
             ..*weight
         };
         Channels {
+            face_normal_weight: 0.0,
             attribute_modes: Vec::new(),
             motion: all.motion,
             area: all.area * fraction,

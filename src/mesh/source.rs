@@ -1,14 +1,15 @@
 //! Prepares a user's mesh for simplifying: validates it, welds it, repairs cracks, T-junctions and
-//! repeated faces, builds its adjacency, classifies its points, and finds its attribute channels
-//! and connected components.
+//! repeated faces, builds its adjacency, classifies its points, and finds its attribute channels,
+//! its colouring and its connected components.
 
 use super::{
-    Attribute, AttributeMode, Channels, ConnectedComponents, MeshError, Point, Role, Surface,
-    TriangleMesh, WorkingSpace,
+    Attribute, AttributeMode, Channels, Coloring, ConnectedComponents, MeshError, Point, Role,
+    Surface, TriangleMesh, WorkingSpace,
     check::check,
     classify::{classify, lock_open_points},
     coincident::drop_duplicate_triangles,
     cracks::close_cracks,
+    salient_charts::{SalientChart, find_salient_charts},
     t_junctions::stitch_t_junctions,
     weld::{Welded, weld},
 };
@@ -23,6 +24,8 @@ pub(crate) struct Source {
     /// The length of the AABB's diagonal, in model units.
     pub diagonal: f32,
     pub channels: Channels,
+    pub coloring: Coloring,
+    pub salient_charts: Vec<SalientChart>,
     pub components: ConnectedComponents,
     /// The input mesh's attributes, followed by those of any vertices that stitching has added.
     pub attributes: Vec<Attribute>,
@@ -72,8 +75,10 @@ impl Source {
             rebuild_topology(&mut surface);
         }
         let mut attributes = mesh.attributes.clone();
-        // Parts that touch at rest may move apart.
+        // Parts that touch at rest may move apart in a pose.
+        // A locked border stays as it is, so its T-junctions cannot tear.
         if stitches
+            && !lock_border
             && channels.motion == 0
             && stitch_t_junctions(&mut surface, &mut attributes, &mut input_vertices)
         {
@@ -82,6 +87,13 @@ impl Source {
         lock_open_points(&mut surface, lock_border);
         let space = WorkingSpace::shift_to_origin(&mut surface.points, scale, low);
         channels.fill(&attributes, &surface, &input_vertices, scale);
+        let roles = attributes.iter().zip(&channels.attribute_modes).filter_map(|(own, mode)| {
+            let channel = if let AttributeMode::Channel(at) = mode { Some(*at) } else { None };
+            Some((own.role()?, channel))
+        });
+        let roles: Vec<_> = roles.collect();
+        let coloring = Coloring::new(&mesh.textures, &roles, &mut surface, &mut channels);
+        let salient_charts = find_salient_charts(&coloring, &channels, &mut surface);
         let components = if finds_components {
             ConnectedComponents::find(&mut surface, &channels)
         } else {
@@ -93,6 +105,8 @@ impl Source {
             space,
             diagonal,
             channels,
+            coloring,
+            salient_charts,
             components,
             attributes,
             input_vertices,

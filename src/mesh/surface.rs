@@ -55,6 +55,12 @@ impl Point {
         f32::from_bits(((127 + exponent) as u32) << 23)
     }
 
+    /// Multiplies [`Self::importance`] by `factor`, a power of two.
+    pub(super) fn scale_importance(&mut self, factor: f32) {
+        let bits = Self::importance_bits((self.importance() * factor).sqrt());
+        self.tag = self.tag & !Self::IMPORTANCE | bits;
+    }
+
     pub fn new(position: Vec3A, tag: u32) -> Self {
         Self { position: position.into(), tag }
     }

@@ -1,7 +1,7 @@
 //! The public mesh type: an indexed triangle list in plain arrays, with optional attributes, locks
 //! and importance.
 
-use super::Attribute;
+use super::{Attribute, Textures};
 
 /// An indexed triangle list: what the simplifier takes and returns.
 ///
@@ -17,6 +17,8 @@ pub struct TriangleMesh {
     /// Which vertices lie on another mesh of the same model. Those on a border or a non-manifold
     /// edge are locked.
     pub(crate) joins: Option<Vec<bool>>,
+    /// What is known of the materials that it is drawn with.
+    pub(crate) textures: Textures,
 }
 
 impl TriangleMesh {
@@ -29,6 +31,7 @@ impl TriangleMesh {
             locks: None,
             importance: None,
             joins: None,
+            textures: Textures::default(),
         }
     }
 

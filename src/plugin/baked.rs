@@ -14,7 +14,7 @@ use bevy::{
 use serde_json::Value;
 
 use super::HandMadeLods;
-use crate::baked::{ERROR_KEY, EXTENSION};
+use crate::baked::{ERROR_KEY, EXTENSION, SELECTION_ERROR_KEY};
 
 /// Adds the hook to the app's glTF loader, if it has one.
 pub(super) fn register(app: &App) {
@@ -39,8 +39,9 @@ struct BakedLevelsHandler {
 struct BakedLevel {
     /// The index of the glTF mesh that holds the level.
     mesh: usize,
-    /// The error in the primitive's extras, in model units.
+    /// The errors in the primitive's extras, in model units.
     error: Option<f32>,
+    selection_error: Option<f32>,
 }
 
 impl GltfExtensionHandler for BakedLevelsHandler {
@@ -87,6 +88,7 @@ impl GltfExtensionHandler for BakedLevelsHandler {
         entity.insert(HandMadeLods {
             meshes,
             errors: baked.iter().map(|level| level.error).collect(),
+            selection_errors: baked.iter().map(|level| level.selection_error).collect(),
         });
     }
 }
@@ -107,9 +109,10 @@ fn levels_of(source: &gltf::Primitive, coarser: &[gltf::Mesh]) -> Vec<BakedLevel
         let primitive = mesh.primitives().nth(source.index())?;
         let extras = primitive.extras().as_ref();
         let extras = extras.and_then(|raw| serde_json::from_str::<Value>(raw.get()).ok());
-        let error = extras.and_then(|extras| extras[ERROR_KEY].as_f64()).map(|error| error as f32);
+        let [error, selection_error] = [ERROR_KEY, SELECTION_ERROR_KEY]
+            .map(|key| Some(extras.as_ref()?[key].as_f64()? as f32));
         let is_new = std::mem::replace(&mut last, data(&primitive)) != last;
-        is_new.then_some(BakedLevel { mesh: mesh.index(), error })
+        is_new.then_some(BakedLevel { mesh: mesh.index(), error, selection_error })
     };
     coarser.iter().filter_map(level).collect()
 }

@@ -1,5 +1,5 @@
 //! The asset that holds a mesh's discrete levels of detail: the source, and then ever coarser
-//! meshes, each with the geometric error by which it is selected.
+//! meshes, each with the error by which it is selected.
 
 use bevy::prelude::*;
 
@@ -30,10 +30,17 @@ pub struct LodLevel {
     pub lines: Option<Handle<Mesh>>,
     /// The number of triangles in the level.
     pub triangles: usize,
-    /// How different the level looks from the source, as a distance in the mesh's own units. Its
-    /// projection is the level's screen-space error. See
-    /// [`Level::visible_error`](crate::Level::visible_error).
+    /// The largest change from the source that could show, as a distance in the mesh's own units.
+    /// See [`Level::visible_error`](crate::Level::visible_error).
     pub error: f32,
+    /// The distance whose projection is the level's screen-space error. See
+    /// [`Level::selection_error`](crate::Level::selection_error). For a hand-made level it is
+    /// [`error`](Self::error).
+    #[reflect(default)]
+    pub selection_error: f32,
+    /// How much longer its edges are than the source's. It is zero for a hand-made level.
+    #[reflect(default)]
+    pub(super) edge_growth: f32,
 }
 
 impl LodChain {

@@ -29,6 +29,7 @@ mod tag;
 mod thresholds;
 mod track;
 mod triangle_count;
+mod vertex_shaders;
 mod views;
 
 use std::any::TypeId;

@@ -3,7 +3,7 @@
 
 use bevy::{math::Affine3A, prelude::*};
 
-use super::{AutoLod, LodTrigger, bounds::AffineBits};
+use super::{AutoLod, HandMadeLods, LodTrigger, bounds::AffineBits};
 use crate::Backend;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -16,6 +16,8 @@ pub(super) enum Recipe {
         levels: Vec<Vec<HandMadeMesh>>,
         /// The `f32` bits of the error of each level after the source. `None` has them measured.
         errors: Option<Vec<u32>>,
+        /// The same for the selection errors. `None` selects by `errors`.
+        selection_errors: Option<Vec<u32>>,
     },
 }
 
@@ -66,18 +68,20 @@ impl Recipe {
         }
     }
 
-    /// The recipe of [`HandMadeLods`](crate::HandMadeLods). The source is the first of `meshes`.
-    pub fn of_handles(meshes: &[Handle<Mesh>], errors: Option<&[f32]>) -> Self {
+    /// The recipe of [`HandMadeLods`]. The source is the first of `meshes`.
+    pub fn of_handles(meshes: &[Handle<Mesh>], given: &HandMadeLods) -> Self {
+        let bits = |errors: &Vec<f32>| errors.iter().map(|error| error.to_bits()).collect();
         let level = |mesh| vec![HandMadeMesh::new(mesh, Affine3A::IDENTITY)];
         Self::HandMade {
             levels: meshes.iter().map(level).collect(),
-            errors: errors.map(|errors| errors.iter().map(|error| error.to_bits()).collect()),
+            errors: given.errors.as_ref().map(bits),
+            selection_errors: given.selection_errors.as_ref().map(bits),
         }
     }
 
     /// The recipe of sibling nodes named `_LOD0`, `_LOD1` and so on.
     pub fn of_nodes(levels: Vec<Vec<HandMadeMesh>>) -> Self {
-        Self::HandMade { levels, errors: None }
+        Self::HandMade { levels, errors: None, selection_errors: None }
     }
 
     pub fn neighbours(&self) -> &[AssetId<Mesh>] {

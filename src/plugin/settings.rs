@@ -114,6 +114,14 @@ pub struct LodSelection {
     /// Draws the levels as child entities with Bevy's `VisibilityRange`, so that they dither into
     /// each other and each view has its own. See [`LodFadeLevel`](crate::LodFadeLevel).
     pub cross_fade: bool,
+    /// Selects by [`LodLevel::error`](crate::LodLevel::error), the largest change anywhere, and not
+    /// by how the whole picture changes. No part is then off by more than the limit, as CAD needs,
+    /// at the cost of many more triangles.
+    pub largest_error: bool,
+    /// How far the material's vertex shader moves a vertex at most, in the mesh's units. By default
+    /// that is 0 for a `StandardMaterial`, and unlimited for any other. A level whose triangles are
+    /// large on screen shows only where that motion is too small to see.
+    pub shader_displacement: Option<f32>,
 }
 
 impl Default for LodSelection {
@@ -130,6 +138,8 @@ impl LodSelection {
         distances: None,
         min_pixel_size: None,
         cross_fade: false,
+        largest_error: false,
+        shader_displacement: None,
     };
 
     /// Sets [`bias`](Self::bias).
@@ -164,6 +174,20 @@ impl LodSelection {
     #[must_use]
     pub fn with_cross_fade(mut self, fades: bool) -> Self {
         self.cross_fade = fades;
+        self
+    }
+
+    /// Sets [`largest_error`](Self::largest_error).
+    #[must_use]
+    pub fn with_largest_error(mut self, largest: bool) -> Self {
+        self.largest_error = largest;
+        self
+    }
+
+    /// Sets [`shader_displacement`](Self::shader_displacement).
+    #[must_use]
+    pub fn with_shader_displacement(mut self, distance: f32) -> Self {
+        self.shader_displacement = Some(distance);
         self
     }
 }

@@ -33,6 +33,7 @@ with_shared_settings! {
         pub(super) usage: Option<RenderAssetUsages>,
         /// The name of each attribute and its weight, sorted by name.
         weights: Vec<(String, f32)>,
+        pub(crate) ignores_materials: bool,
     }
 }
 
@@ -92,6 +93,14 @@ impl AutoLod {
         self
     }
 
+    /// Sets whether the textures of each entity's `StandardMaterial` say where a change would show,
+    /// both for making levels and for choosing them. They do by default, with the `pbr` feature.
+    #[must_use]
+    pub fn with_materials(mut self, steer: bool) -> Self {
+        self.ignores_materials = !steer;
+        self
+    }
+
     pub(crate) fn weight_of(&self, attribute: &MeshVertexAttribute) -> Option<f32> {
         let found = self.weights.iter().find(|(name, _)| name == attribute.name);
         found.map(|(_, weight)| *weight)
@@ -135,6 +144,7 @@ impl AutoLod {
             lock_border,
             threshold,
             weights,
+            ignores_materials,
         } = self;
         let bits = |target: &Target| match *target {
             Target::Triangles(count) => (0, count as u64),
@@ -155,6 +165,7 @@ impl AutoLod {
             lock_border,
             threshold.map(f32::to_bits),
             weights,
+            ignores_materials,
         )
     }
 }
@@ -197,12 +208,14 @@ pub struct LodRequest;
 pub struct HandMadeLods {
     pub(super) meshes: Vec<Handle<Mesh>>,
     pub(super) errors: Option<Vec<f32>>,
+    /// Only baked levels have these.
+    pub(super) selection_errors: Option<Vec<f32>>,
 }
 
 impl HandMadeLods {
     /// The meshes that follow the source, ever coarser.
     pub fn new(meshes: impl IntoIterator<Item = Handle<Mesh>>) -> Self {
-        Self { meshes: meshes.into_iter().collect(), errors: None }
+        Self { meshes: meshes.into_iter().collect(), ..default() }
     }
 
     /// Gives each mesh's error, in the source's units, in place of measuring it. This suits an

@@ -76,9 +76,9 @@ impl LevelAssembler {
             true => 0.0,
             false => request.stop.reported(squared).sqrt() / source.space.scale,
         };
-        let [error, error_in_any_pose, visible_error] = errors
-            .map_or([f32::INFINITY; 3], |errors| {
-                [errors.at_rest, errors.at_rest.max(errors.posed), errors.visible]
+        let [error, error_in_any_pose, visible_error, selection_error] = errors
+            .map_or([f32::INFINITY; 4], |errors| {
+                [errors.at_rest, errors.at_rest.max(errors.posed), errors.visible, errors.selection]
             })
             .map(to_model);
         let level = Level {
@@ -87,6 +87,7 @@ impl LevelAssembler {
             mesh,
             error,
             visible_error,
+            selection_error,
             passes,
             reached_target: !matches!(request.stop, Stop::Triangles(count) if triangles > count),
             method,

@@ -2,9 +2,9 @@
 //!
 //! Edge collapse reduces each part alone, until it is flat or gone. The rival level here is a
 //! [shrink wrap](shrink_wrap) of the source, reduced by edge collapse on the CPU. It replaces the
-//! other only if it looks clearly more like the source, and is about as near to it. Faces inside
-//! the wrap count in that distance, so what could show through glass is lost no sooner than other
-//! detail.
+//! other only if it looks clearly more like the source, and is about as near to it. A mesh
+//! with a see-through material is never fused. In case an unknown material is one, faces inside the
+//! wrap count in that distance.
 
 use std::{borrow::Cow, collections::HashMap};
 
@@ -23,13 +23,13 @@ use crate::{
     spatial::{Bvh, IndexedSource, SurfaceMatch, SurfacePoint, WarmStartQuery, shrink_wrap},
 };
 
-/// A source is an assembly if it has at least this many *features*: parts, handles and pairs of
-/// holes. Chosen by hand. Fewer spend time on wraps that lose, and more leave small assemblies to
+/// A source is an assembly if its *complexity* is at least this: the number of its connected
+/// components, handles and pairs of holes. Chosen by hand. Fewer spend time on wraps that lose, and more leave small assemblies to
 /// fall apart.
-const MIN_FEATURES: usize = 8;
-/// A wrap is tried once a level has fewer triangles than this for each feature: two
+const MIN_COMPLEXITY: usize = 8;
+/// A wrap is tried once a level has fewer triangles than this for each unit of complexity: two
 /// boxes' worth. Chosen by hand, with the same trade-off.
-const TRIANGLES_PER_FEATURE: usize = 24;
+const TRIANGLES_PER_COMPLEXITY: usize = 24;
 /// A voxel's side over the error that is to be beaten. Chosen on synthetic walls, fences and piles.
 /// Less leaves gaps open and takes longer, and more bridges gaps that show.
 const CELL_PER_ERROR: f32 = 0.7;
@@ -73,15 +73,17 @@ impl Fuser {
         let parts = source.components.count;
         // That counts edges rightly only on a manifold.
         let handles = if source.is_manifold { (2 * parts as isize - euler).max(0) / 2 } else { 0 };
-        let features = parts + handles as usize;
-        // A wrap would tear in motion, knows no locks, and would make a solid of masked leaves.
-        let may_fuse = features >= MIN_FEATURES
+        let complexity = parts + handles as usize;
+        // A wrap would tear in motion, knows no locks, and would make a solid of masked leaves or
+        // empty a glass case.
+        let may_fuse = complexity >= MIN_COMPLEXITY
             && source.channels.motion == 0
             && has(Point::LOCKED).next().is_none()
-            && !source.components.is_foliage;
+            && !source.components.is_foliage
+            && !source.coloring.is_see_through;
         Self {
             indexed: indexed.clone(),
-            max_triangles: if may_fuse { TRIANGLES_PER_FEATURE * features } else { 0 },
+            max_triangles: if may_fuse { TRIANGLES_PER_COMPLEXITY * complexity } else { 0 },
             last: WrapErrors::default(),
         }
     }

@@ -100,7 +100,10 @@ impl Job {
             stop: schedule.start(&indexed.source),
             schedule,
             unstitched: (indexed.source.surface.triangles.len() > mesh.triangle_count()).then(
-                || TriangleMesh { locks: None, importance: None, joins: None, ..mesh.clone() },
+                || TriangleMesh {
+                    attributes: mesh.attributes.clone(),
+                    ..TriangleMesh::new(mesh.positions.clone(), mesh.indices.clone())
+                },
             ),
             indexed,
             error_floor: 0.0,
@@ -186,7 +189,8 @@ impl Job {
             let is_enough =
                 matches!(stop, Stop::Triangles(count) if count >= mesh.triangle_count());
             if is_enough || level.mesh.triangle_count() >= mesh.triangle_count() {
-                (level.mesh, level.error, level.visible_error) = (mesh.clone(), 0.0, 0.0);
+                level.mesh = mesh.clone();
+                [level.error, level.visible_error, level.selection_error] = [0.0; 3];
             }
         }
         self.stop = retry.or_else(|| self.schedule.accept(source, level));
@@ -205,6 +209,7 @@ impl Job {
         if let Some(last) = self.schedule.levels.last() {
             level.error = level.error.max(last.error);
             level.visible_error = level.visible_error.max(last.visible_error);
+            level.selection_error = level.selection_error.max(last.selection_error);
         }
     }
 

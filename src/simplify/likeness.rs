@@ -29,7 +29,7 @@ pub(super) fn looks_right(assembled: &Assembled, indexed: &IndexedSource) -> boo
         true
     } else if error > triangles * MAX_ERROR_PER_TRIANGLE {
         false
-    } else if indexed.source.components.is_foliage {
+    } else if indexed.source.components.is_foliage && *coverage_error > 0.0 {
         // Every leaf has moved, so only the coverage can be compared.
         *coverage_error <= MAX_COVERAGE_ERROR
     } else {

@@ -1,4 +1,4 @@
-//! Spatial queries on triangle meshes: one BVH, one closest-point query and one surface sampler.
+//! Spatial queries on triangle meshes: one BVH and one closest-point query.
 //!
 //! [`ClosestPointQuery`] searches the BVH. [`WarmStartQuery`] first walks the mesh from a point
 //! that is known to be near, and falls back on the BVH. [`FarthestPointSearch`] maximises that
@@ -12,7 +12,6 @@ mod pair;
 mod probe;
 mod query;
 mod raster;
-pub(crate) mod sampler;
 mod shrink_wrap;
 mod silhouette;
 mod source;

@@ -9,7 +9,8 @@
 
 use glam::{Vec2, Vec3A};
 
-use super::{NOISE_FLOOR, WarmStartQuery, density::SamplingDensity, sampler::grid_nodes};
+use super::{NOISE_FLOOR, WarmStartQuery, density::SamplingDensity};
+use crate::mesh::sampler::grid_nodes;
 use crate::simd::{LANES, padded};
 
 /// Probes whose coarse samples are taken together, so that they fill whole SIMD vectors. Chosen by

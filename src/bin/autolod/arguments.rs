@@ -138,6 +138,9 @@ pub struct SimplifierFlags {
     pub threshold: Option<f32>,
     #[command(flatten)]
     pub weights: WeightFlags,
+    /// Do not let a glTF file's materials say where a change would show.
+    #[arg(long)]
+    pub ignore_materials: bool,
     /// CPU threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,

@@ -15,8 +15,8 @@ use crate::{
 /// Returns the summary to print, or an error message.
 pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     let ChainArguments { settings, output, ratios, .. } = arguments;
-    let input = report::with_progress("reading", |_| InputFile::read(&arguments.input))?;
-    let input = input.with_weights(&settings.weights)?;
+    let input =
+        report::with_progress("reading", |_| InputFile::read_for(&arguments.input, settings))?;
     if input.file.has_levels() {
         return Err(input.error_in_file("it already holds MSFT_lod levels; bake from its source"));
     }
@@ -53,6 +53,7 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
                 "triangles": row.triangles,
                 "error": row.error,
                 "visible_error": row.visible_error,
+                "selection_error": row.selection_error,
             })
         };
         let object = json!({
@@ -63,11 +64,14 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
         });
         return Ok(object.to_string());
     }
-    let mut text =
-        format!("level   triangles      error  visible error\n    0{:>12}\n", count(source));
-    for (level, BakedLevelSummary { triangles, error, visible_error }) in (1..).zip(rows) {
-        text +=
-            &format!("{level:>5}{:>12}{error:>11.3e}{visible_error:>15.3e}\n", count(triangles));
+    let mut text = format!(
+        "level   triangles      error  visible error  selection error\n    0{:>12}\n",
+        count(source)
+    );
+    for (level, row) in (1..).zip(rows) {
+        let BakedLevelSummary { triangles, error, visible_error, selection_error } = row;
+        text += &format!("{level:>5}{:>12}{error:>11.3e}", count(triangles));
+        text += &format!("{visible_error:>15.3e}{selection_error:>17.3e}\n");
     }
     Ok(text + &format!("{milliseconds:.1} ms on the {}", backend.to_uppercase()))
 }
@@ -78,6 +82,7 @@ struct BakedLevelSummary {
     triangles: usize,
     error: f32,
     visible_error: f32,
+    selection_error: f32,
 }
 
 /// Level 0 is the source. A piece whose chain is shorter than `level` counts with its last level.
@@ -90,6 +95,7 @@ fn summarise_level(pieces: &[Piece], chains: &[Vec<Level>], level: usize) -> Bak
         if let Some(level) = shown {
             row.error = row.error.max(level.error * scale);
             row.visible_error = row.visible_error.max(level.visible_error * scale);
+            row.selection_error = row.selection_error.max(level.selection_error * scale);
         }
     }
     row

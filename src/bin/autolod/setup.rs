@@ -21,6 +21,15 @@ pub struct InputFile<'a> {
 }
 
 impl<'a> InputFile<'a> {
+    /// Reads a model to simplify, with the weights and the materials that the flags ask for.
+    pub fn read_for(path: &'a Path, settings: &SimplifierFlags) -> Result<Self, String> {
+        let mut input = Self::read(path)?.with_weights(&settings.weights)?;
+        if !settings.ignore_materials {
+            input.file.apply_materials(&mut input.pieces);
+        }
+        Ok(input)
+    }
+
     pub fn read(path: &'a Path) -> Result<Self, String> {
         let (file, pieces) =
             File::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
@@ -28,7 +37,7 @@ impl<'a> InputFile<'a> {
     }
 
     /// Applies the flags' attribute weights: by role first, and then by name.
-    pub fn with_weights(mut self, weights: &WeightFlags) -> Result<Self, String> {
+    fn with_weights(mut self, weights: &WeightFlags) -> Result<Self, String> {
         for (role, weight) in weights.by_role() {
             self.pieces.iter_mut().for_each(|piece| piece.weigh(role, weight));
         }

@@ -18,8 +18,9 @@ use crate::{
 /// Returns the summary to print, or an error message.
 pub fn run(arguments: &SimplifyArguments) -> Result<String, String> {
     let SimplifyArguments { settings, output, .. } = arguments;
-    let input = report::with_progress("reading", |_| InputFile::read(&arguments.input))?;
-    let (input, target) = (input.with_weights(&settings.weights)?, Target::from(&arguments.target));
+    let input =
+        report::with_progress("reading", |_| InputFile::read_for(&arguments.input, settings))?;
+    let target = Target::from(&arguments.target);
     let simplifier = setup::simplifier(settings, target)?;
     let (result, best) = report::with_progress("simplifying", |meter| {
         let timed = || {

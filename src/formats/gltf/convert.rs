@@ -104,17 +104,8 @@ impl Gltf {
 
     /// Converts the glTF material `json`, which is at `index` in the document's materials.
     fn material(&self, index: usize, json: &Value) -> Material {
-        let (document, base) = (&self.document, &json["pbrMetallicRoughness"]);
-        let image = || {
-            let texture = index_in(&base["baseColorTexture"]["index"])?;
-            let image = index_in(&document.json["textures"][texture]["source"])?;
-            match document.images.iter().find(|(index, ..)| *index == image) {
-                Some((.., bytes)) => Some(&bytes[..]),
-                None => {
-                    document.view(index_in(&document.json["images"][image]["bufferView"])?).ok()
-                }
-            }
-        };
+        let base = &json["pbrMetallicRoughness"];
+        let image = || self.image_bytes(self.image_of(&base["baseColorTexture"])?);
         // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
         let name = format!("{}{index}", obj_safe_name(&json["name"]).replace(' ', "_") + "_");
         Material {

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::{Gltf, index_in, items, list_in, push, write::GlbData};
 use crate::{
     Level,
-    baked::{ERROR_KEY, EXTENSION},
+    baked::{ERROR_KEY, EXTENSION, SELECTION_ERROR_KEY},
 };
 
 /// The side of the square screen, in pixels, on which the coverage hints give a screen-space error
@@ -89,7 +89,8 @@ impl Gltf {
                     slot["extras"] = json!({});
                 }
                 slot["extras"][ERROR_KEY] = level.visible_error.into();
-                error = error.max(level.visible_error);
+                slot["extras"][SELECTION_ERROR_KEY] = level.selection_error.into();
+                error = error.max(level.selection_error);
             }
             if let Some(name) = name.as_str() {
                 coarse["name"] = format!("{name}_LOD{}", level_index + 1).into();

@@ -11,6 +11,7 @@ mod levels;
 mod primitive;
 mod repair;
 mod scene;
+mod textures;
 mod write;
 
 use std::path::Path;

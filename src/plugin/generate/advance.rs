@@ -31,7 +31,7 @@ pub(super) fn advance(
     }
     // An active chain's asset is outdated. It stays only until the renderer has the new source.
     entry.source_upload.take_if(|upload| renderer.has_received(upload));
-    if entry.source_upload.is_none() {
+    if entry.source_upload.is_none() && !entry.is_improving {
         publisher.withdraw(chain, entry);
     }
     if renderer.has_dropped_work

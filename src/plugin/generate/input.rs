@@ -7,6 +7,7 @@ use bevy::{asset::RenderAssetUsages, math::Affine3A, platform::collections::Hash
 
 use crate::{
     Gpu, Simplifier,
+    mesh::Textures,
     plugin::{
         AutoLod,
         convert::{corner_count, is_too_large, positions_of, size_of_mesh},
@@ -36,6 +37,7 @@ pub(super) enum JobInput {
         tag: AutoLod,
         /// The positions of each mesh that it may touch.
         neighbours: Vec<SharedPositions>,
+        textures: Textures,
         simplifier: Simplifier,
     },
     /// Give existing levels the attribute values of an edited source.
@@ -45,6 +47,7 @@ pub(super) enum JobInput {
         /// The meshes of the source and then of each level, with transforms into model space.
         levels: Vec<Vec<(Arc<Mesh>, Affine3A)>>,
         errors: Option<Vec<f32>>,
+        selection_errors: Option<Vec<f32>>,
     },
 }
 
@@ -81,6 +84,7 @@ impl JobInput {
     pub fn copy(
         entry: &ChainEntry,
         meshes: &Assets<Mesh>,
+        textures: Textures,
         copies: &mut FrameCopies,
         gpu: Option<Gpu>,
     ) -> Option<Self> {
@@ -101,16 +105,22 @@ impl JobInput {
                     mesh,
                     tag: tag.clone(),
                     neighbours: listed.unwrap_or_default(),
+                    textures,
                     simplifier: gpu.into_iter().fold(simplifier, Simplifier::with_gpu),
                 })
             }
-            Recipe::HandMade { levels, errors } => {
+            Recipe::HandMade { levels, errors, selection_errors } => {
                 let levels = levels.iter().map(|level| {
                     level.iter().map(|one| Some((copy(one.mesh)?, one.transform.into()))).collect()
                 });
                 let floats = |bits: &Vec<u32>| bits.iter().copied().map(f32::from_bits).collect();
-                let errors = errors.as_ref().map(floats);
-                Some(Self::Measure { levels: levels.collect::<Option<_>>()?, errors })
+                let [errors, selection_errors] =
+                    [errors, selection_errors].map(|all| all.as_ref().map(floats));
+                Some(Self::Measure {
+                    levels: levels.collect::<Option<_>>()?,
+                    errors,
+                    selection_errors,
+                })
             }
         }
     }

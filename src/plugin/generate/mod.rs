@@ -7,7 +7,10 @@
 
 mod advance;
 mod edits;
+mod hand_made;
 mod input;
+#[cfg_attr(not(feature = "pbr"), path = "no_materials.rs")]
+mod materials;
 mod publish;
 mod queue;
 mod recover;
@@ -22,6 +25,7 @@ use self::{
     advance::advance,
     edits::{ChainUsers, follow_mesh_event},
     input::{FrameCopies, copy_render_only_inputs},
+    materials::MaterialReader,
     publish::{Publisher, UploadBudget},
     queue::{Ranker, start_jobs},
     refresh::refresh_levels,
@@ -58,6 +62,7 @@ pub(super) fn generate(
     mut publisher: Publisher,
     mut mesh_events: MessageReader<AssetEvent<Mesh>>,
     mut chain_events: MessageReader<AssetEvent<LodChain>>,
+    mut materials: MaterialReader,
     ranker: Ranker,
     server: Res<AssetServer>,
     settings: Res<AutoLodSettings>,
@@ -77,14 +82,25 @@ pub(super) fn generate(
     }
     let mut copies = FrameCopies::default();
     copy_render_only_inputs(jobs, &meshes, &mut copies);
+    publisher.select_again(materials.follow(jobs, &meshes));
 
     let mut budget = UploadBudget::new(&settings);
     let mut startable = jobs.active_chains();
     startable.retain(|&chain| {
         advance(chain, jobs, &mut meshes, &server, &renderer, &mut budget, &mut publisher)
+            && !materials.is_loading_for(chain)
     });
     refresh_levels(jobs, &mut meshes, publisher.chains(), &renderer, &mut users, &mut copies);
-    start_jobs(startable, jobs, &meshes, &settings, &renderer, &ranker, &mut copies);
+    start_jobs(
+        startable,
+        jobs,
+        &meshes,
+        &settings,
+        &renderer,
+        &ranker,
+        &mut materials,
+        &mut copies,
+    );
     if jobs.pending() == 0 {
         jobs.finished = 0;
     }

@@ -80,6 +80,11 @@ impl Publisher<'_, '_> {
         &self.chains
     }
 
+    /// Has the entities' levels chosen anew.
+    pub(super) fn select_again(&mut self, entities: Vec<Entity>) {
+        self.queue.0.extend(entities);
+    }
+
     /// Ends a job whose levels are delivered, and inserts the chain's asset.
     pub(super) fn publish(&mut self, jobs: &mut AutoLodJobs, id: ChainId) {
         let Some(delivery) = jobs.finish(id) else { return };
@@ -100,9 +105,9 @@ impl Publisher<'_, '_> {
             refresher.basis = output.refresh_basis.map(Arc::new);
         }
         let mut handles = handles.into_iter();
-        let level = |LevelSummary { triangles, error, has_lines }| {
+        let level = |LevelSummary { triangles, error, selection_error, edge_growth, has_lines }| {
             let (mesh, lines) = (handles.next()?, has_lines.then(|| handles.next()).flatten());
-            Some(LodLevel { mesh, lines, triangles, error })
+            Some(LodLevel { mesh, lines, triangles, error, selection_error, edge_growth })
         };
         jobs.last_revision = jobs.last_revision.checked_add(1).unwrap_or(1);
         let chain = LodChain {

@@ -5,6 +5,7 @@ use bevy::{camera::visibility::RenderLayers, ecs::system::SystemParam, prelude::
 
 use super::{
     input::{FrameCopies, JobInput, estimate_memory},
+    materials::MaterialReader,
     task::start_task,
 };
 use crate::plugin::{
@@ -29,6 +30,7 @@ const MAX_RANKED_PER_FRAME: usize = 1024;
 const BOUNDS_SAMPLES: usize = 32;
 
 /// Starts the jobs of as many of `chains` as the budgets allow, highest priority first.
+#[expect(clippy::too_many_arguments, reason = "a job reads from all of these")]
 pub(super) fn start_jobs(
     mut chains: Vec<ChainId>,
     jobs: &mut AutoLodJobs,
@@ -36,6 +38,7 @@ pub(super) fn start_jobs(
     settings: &AutoLodSettings,
     renderer: &Renderer,
     ranker: &Ranker,
+    materials: &mut MaterialReader,
     copies: &mut FrameCopies,
 ) {
     let may_start = |workers: &Workers, copies: &FrameCopies, bytes: usize| {
@@ -59,7 +62,10 @@ pub(super) fn start_jobs(
         if !may_start(&jobs.workers, copies, bytes) {
             break;
         }
-        let Some(input) = JobInput::copy(entry, meshes, copies, renderer.gpu()) else { continue };
+        let textures = materials.textures_for(entry, copies);
+        let Some(input) = JobInput::copy(entry, meshes, textures, copies, renderer.gpu()) else {
+            continue;
+        };
         let refresher = input.refresher();
         jobs.start(chain, start_task(input, bytes, &jobs.workers), refresher);
     }

@@ -68,8 +68,13 @@ mod tests {
     fn without_threads_each_poll_takes_one_step() {
         let workers = Workers::without_threads();
         let (mesh, tag) = (Arc::new(Sphere::new(1.0).into()), crate::AutoLod::default());
-        let input =
-            JobInput::Generate { mesh, simplifier: tag.simplifier(), tag, neighbours: vec![] };
+        let input = JobInput::Generate {
+            mesh,
+            simplifier: tag.simplifier(),
+            tag,
+            neighbours: vec![],
+            textures: default(),
+        };
         let mut task = start_task(input, 7, &workers);
         let (polls, result) =
             (0..1000).find_map(|polls| Some((polls, task.poll(&workers)?))).unwrap();

@@ -1,22 +1,20 @@
 //! What a worker thread does for a job, as a resumable state machine: it converts Bevy's mesh,
-//! steps the simplifier, and converts the levels back. Hand-made levels are only measured, by their
-//! Hausdorff distance from the source.
+//! steps the simplifier, and converts the levels back. Hand-made levels are only measured.
 
-use std::{collections::VecDeque, error::Error, sync::Arc};
+use std::{collections::VecDeque, error::Error};
 
-use bevy::{math::Affine3A, prelude::*};
+use bevy::prelude::*;
 
-use super::input::JobInput;
+use super::{hand_made::measure, input::JobInput};
 use crate::{
-    Backend, Job, Step, TriangleMesh,
-    error::hausdorff_between,
+    Backend, Job, Step,
     plugin::{
         bounds::SourceBounds,
-        convert::{MeshTemplate, mark_joins, triangles_of},
+        convert::{MeshTemplate, mark_joins},
         jobs::{JobOutput, LevelSummary, RefreshBasis, Reservation},
+        vertex_shaders::{edge_growth, mean_squared_edge},
     },
     reducer::StepState,
-    spatial::IndexedSource,
 };
 
 /// A job between two steps.
@@ -33,11 +31,13 @@ pub(super) enum Work {
 pub(super) struct Simplification {
     job: Job,
     template: MeshTemplate,
+    /// The source's [`mean_squared_edge`].
+    source_edge: f64,
     /// The output so far, which describes only the source.
     output: JobOutput,
 }
 
-type Fallible<T> = Result<T, Box<dyn Error>>;
+pub(super) type Fallible<T> = Result<T, Box<dyn Error>>;
 
 impl Work {
     /// Takes one step, and returns the state after it.
@@ -50,11 +50,13 @@ impl Work {
                     Step::Waiting => return Ok(Self::AwaitingGpu(running)),
                     Step::Done(levels) => levels,
                 };
-                let Simplification { job, template, mut output } = *running;
+                let Simplification { job, template, source_edge, mut output } = *running;
                 for level in &levels {
                     output.summaries.push(LevelSummary {
                         triangles: level.mesh.triangle_count(),
                         error: level.visible_error,
+                        selection_error: level.selection_error,
+                        edge_growth: edge_growth(&level.mesh, source_edge),
                         has_lines: !level.lines.is_empty(),
                     });
                     output.meshes.extend(template.assemble(&level.mesh, &level.lines));
@@ -98,18 +100,27 @@ impl Work {
             _reservation: reservation,
         };
         match input {
-            JobInput::Generate { mesh, tag, neighbours, simplifier } => {
+            JobInput::Generate { mesh, tag, neighbours, textures, simplifier } => {
                 let (template, mut triangles) = MeshTemplate::take_apart(&mesh, &tag)?;
+                triangles.textures =
+                    textures.for_mesh(mesh.contains_attribute(Mesh::ATTRIBUTE_UV_0));
                 if !neighbours.is_empty() {
                     mark_joins(&mut triangles, neighbours.iter().flat_map(|all| &**all));
                 }
                 let job = simplifier.start_chain(&triangles)?;
                 let bounds = SourceBounds::of(&[(&mesh, &triangles)]);
-                let source = LevelSummary::new(triangles.triangle_count(), 0.0);
+                let source = LevelSummary { triangles: triangles.triangle_count(), ..default() };
+                let source_edge = mean_squared_edge(&triangles);
+                triangles.textures = default();
                 let mut output = output(vec![source], bounds);
                 output.refresh_basis =
                     tag.keeps_map().then(|| RefreshBasis::new(triangles, output.bounds.clone()));
-                Ok(Self::Simplifying(Box::new(Simplification { job, template, output })))
+                Ok(Self::Simplifying(Box::new(Simplification {
+                    job,
+                    template,
+                    source_edge,
+                    output,
+                })))
             }
             JobInput::Refresh { mesh, tag, basis } => {
                 let (template, edited) = MeshTemplate::take_apart(&mesh, &tag)?;
@@ -118,65 +129,10 @@ impl Work {
                 let output = output(Vec::new(), basis.bounds.clone());
                 Ok(Self::Finished(Ok(Box::new(JobOutput { meshes: meshes.into(), ..output }))))
             }
-            JobInput::Measure { levels, errors } => {
-                let (summaries, bounds) = measure(&levels, errors)?;
+            JobInput::Measure { levels, errors, selection_errors } => {
+                let (summaries, bounds) = measure(&levels, errors, selection_errors)?;
                 Ok(Self::Finished(Ok(Box::new(output(summaries, bounds)))))
             }
         }
     }
-}
-
-/// Summarises hand-made levels, of which the first is the source. Each error is the given one or
-/// the Hausdorff distance, raised to the largest before it so that errors never fall.
-fn measure(
-    levels: &[Vec<(Arc<Mesh>, Affine3A)>],
-    errors: Option<Vec<f32>>,
-) -> Fallible<(Vec<LevelSummary>, SourceBounds)> {
-    let in_level = |level: usize| move |error| format!("in hand-made level {level}, {error}");
-    let geometry = levels.iter().enumerate().map(|(level, meshes)| {
-        let moved = meshes.iter().map(|(mesh, transform)| transformed_triangles(mesh, transform));
-        moved.collect::<Fallible<Vec<_>>>().map_err(in_level(level))
-    });
-    let geometry = geometry.collect::<Result<Vec<_>, _>>()?;
-    let errors = match errors {
-        Some(errors) if errors.len() + 1 != levels.len() => {
-            let (errors, levels) = (errors.len(), levels.len() - 1);
-            return Err(format!("there are {errors} errors for {levels} hand-made levels").into());
-        }
-        Some(errors) if errors.iter().any(|error| error.is_nan() || *error < 0.0) => {
-            return Err(format!("errors must not be negative, but are {errors:?}").into());
-        }
-        Some(errors) => errors,
-        None => {
-            let indexed = |level: usize| {
-                IndexedSource::of_mesh(&TriangleMesh::merge(geometry[level].iter().cloned()))
-                    .map_err(|error| in_level(level)(error.into()))
-            };
-            let source = indexed(0)?;
-            let distances =
-                (1..levels.len()).map(|level| Ok(hausdorff_between(&source, &indexed(level)?)));
-            distances.collect::<Result<_, String>>()?
-        }
-    };
-    let rising = [0.0].into_iter().chain(errors).scan(0.0, |largest: &mut f32, error| {
-        *largest = largest.max(error);
-        Some(*largest)
-    });
-    let counts =
-        geometry.iter().map(|meshes| meshes.iter().map(TriangleMesh::triangle_count).sum());
-    let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&geometry[0]).collect();
-    Ok((
-        counts.zip(rising).map(|(count, error)| LevelSummary::new(count, error)).collect(),
-        SourceBounds::of(&source),
-    ))
-}
-
-/// The mesh's checked triangles, moved by `transform`.
-fn transformed_triangles(mesh: &Mesh, transform: &Affine3A) -> Fallible<TriangleMesh> {
-    let mut triangles = triangles_of(mesh)?;
-    for position in &mut triangles.positions {
-        *position = transform.transform_point3((*position).into()).into();
-    }
-    triangles.check()?;
-    Ok(triangles)
 }

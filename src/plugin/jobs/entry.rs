@@ -50,6 +50,10 @@ pub(in crate::plugin) struct ChainEntry {
     /// `None` until the waiting job is first ranked.
     pub priority: Option<JobPriority>,
     pub refresher: Option<Refresher>,
+    #[cfg(feature = "pbr")]
+    pub materials: super::materials::ChainMaterials,
+    /// Whether the job only improves on the chain's asset, which shows meanwhile.
+    pub is_improving: bool,
 }
 
 pub(in crate::plugin) enum JobState {
@@ -93,6 +97,9 @@ impl ChainEntry {
             backoff: Backoff::default(),
             priority: None,
             refresher: None,
+            #[cfg(feature = "pbr")]
+            materials: default(),
+            is_improving: false,
         }
     }
 
@@ -166,6 +173,7 @@ impl ChainEntry {
     /// Cancels the job and any refresh, and enters `next`.
     fn cancel(&mut self, next: JobState, workers: &Workers) {
         let had_job = self.has_job();
+        self.is_improving = false;
         let old = std::mem::replace(&mut self.state, next);
         if had_job {
             workers.discard(old);
@@ -195,6 +203,17 @@ impl AutoLodJobs {
     pub(crate) fn restart(&mut self, chain: ChainId) {
         if let Some(entry) = self.entries.get_mut(&chain) {
             entry.cancel(JobState::Waiting, &self.workers);
+            self.active.insert(chain);
+        }
+    }
+
+    /// As [`Self::restart`], but levels that are showing stay until the new ones are ready.
+    #[cfg(feature = "pbr")]
+    pub(in crate::plugin) fn improve(&mut self, chain: ChainId) {
+        if let Some(entry) = self.entries.get_mut(&chain) {
+            let has_levels = entry.is_improving || matches!(entry.state, JobState::Ready);
+            entry.cancel(JobState::Waiting, &self.workers);
+            entry.is_improving = has_levels;
             self.active.insert(chain);
         }
     }
@@ -231,6 +250,7 @@ impl AutoLodJobs {
     fn end(&mut self, chain: ChainId, last: JobState) -> Option<JobState> {
         let entry = self.entries.get_mut(&chain)?;
         (entry.backoff, entry.priority, entry.source_upload) = (default(), None, None);
+        entry.is_improving = false;
         entry.drop_cpu_copies(&self.workers);
         self.finished += usize::from(self.active.remove(&chain));
         Some(std::mem::replace(&mut entry.state, last))

@@ -9,6 +9,8 @@ mod backoff;
 mod entry;
 #[cfg(feature = "egui")]
 mod inspect;
+#[cfg(feature = "pbr")]
+mod materials;
 mod output;
 mod refresh;
 mod workers;
@@ -22,6 +24,8 @@ use bevy::{
     prelude::*,
 };
 
+#[cfg(feature = "pbr")]
+pub(super) use self::materials::{ImageVersion, MapSource, TextureSet};
 pub(super) use self::{
     entry::{ChainEntry, JobPriority, JobState},
     output::{JobOutput, JobResult, LevelSummary},
@@ -48,6 +52,9 @@ pub struct AutoLodJobs {
     /// The chains whose jobs read each mesh, as their own or as a neighbour.
     pub(super) by_mesh: HashMap<AssetId<Mesh>, HashSet<ChainId>>,
     by_entity: EntityHashMap<ChainId>,
+    /// The entities that have got a chain since their materials were last read.
+    #[cfg(feature = "pbr")]
+    pub(super) new_users: Vec<Entity>,
     /// The source of each generated level, for as long as the level exists.
     pub(super) level_sources: HashMap<AssetId<Mesh>, Handle<Mesh>>,
     /// The chains that are wanted, and neither ready nor failed. A frame visits no other entry.
@@ -86,11 +93,14 @@ impl AutoLodJobs {
     /// Generates the chain of a mesh that need not be on any entity, whatever the tag's trigger.
     ///
     /// The job and the chain last as long as the handle, and follow edits of the mesh. Entities
-    /// with this mesh and these settings share the chain, unless they touch other meshes.
+    /// with this mesh and these settings share the chain, unless they touch other meshes. A chain
+    /// that is requested before any entity uses it knows no materials, and stays so.
     #[must_use = "dropping the handle cancels the job"]
     pub fn request(&mut self, mesh: &Handle<Mesh>, settings: &AutoLod) -> Handle<LodChain> {
         let recipe = Recipe::generated(mesh, settings, Neighbours::NONE);
         let chain = self.chain_for(recipe, std::slice::from_ref(mesh));
+        #[cfg(feature = "pbr")]
+        self.entries.entry(chain.id()).and_modify(|entry| entry.materials.ignore_later_ones());
         self.want(chain.id());
         chain
     }
@@ -143,6 +153,8 @@ impl AutoLodJobs {
             by_recipe: default(),
             by_mesh: default(),
             by_entity: default(),
+            #[cfg(feature = "pbr")]
+            new_users: default(),
             level_sources: default(),
             active: default(),
             needs_copy: default(),
@@ -211,6 +223,8 @@ impl AutoLodJobs {
         }
         if let Some(entry) = chain.and_then(|chain| self.entries.get_mut(&chain)) {
             entry.users.insert(entity);
+            #[cfg(feature = "pbr")]
+            self.new_users.push(entity);
             if let (Some(backoff), JobState::Unrequested) = (inherited, entry.state()) {
                 entry.backoff = backoff;
             }
@@ -226,8 +240,8 @@ impl AutoLodJobs {
         self.level_sources.get(&mesh)
     }
 
-    pub(super) fn has_user(&self, entity: Entity) -> bool {
-        self.by_entity.contains_key(&entity)
+    pub(super) fn chain_of(&self, entity: Entity) -> Option<ChainId> {
+        self.by_entity.get(&entity).copied()
     }
 
     /// Removes the entry of a chain whose last handle has gone, and cancels its job.

@@ -31,17 +31,13 @@ pub(in crate::plugin) struct JobOutput {
 }
 
 /// A [`LodLevel`](crate::LodLevel) without its mesh handles.
+#[derive(Default)]
 pub(in crate::plugin) struct LevelSummary {
     pub triangles: usize,
-    /// The level's error in model units.
     pub error: f32,
+    pub selection_error: f32,
+    pub edge_growth: f32,
     pub has_lines: bool,
-}
-
-impl LevelSummary {
-    pub fn new(triangles: usize, error: f32) -> Self {
-        Self { triangles, error, has_lines: false }
-    }
 }
 
 /// A job's output while its meshes become assets, which may take several frames.

@@ -80,7 +80,9 @@ impl ChangedEntities<'_, '_> {
     fn is_as_last_written(&self, entity: Entity) -> bool {
         self.managed.get(entity).is_ok_and(|(mesh, source, state)| {
             // A clone has matching components, but is not yet a user of the chain.
-            state.shown == mesh.id() && state.source == source.0 && self.jobs.has_user(entity)
+            state.shown == mesh.id()
+                && state.source == source.0
+                && self.jobs.chain_of(entity).is_some()
         })
     }
 }

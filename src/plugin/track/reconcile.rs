@@ -68,7 +68,7 @@ impl Reconciler<'_, '_> {
     ) -> Option<(Handle<LodChain>, LodTrigger)> {
         if let Ok(levels) = self.ancestry.hand_made.get(entity) {
             let meshes = [std::slice::from_ref(source), &levels.meshes].concat();
-            let recipe = Recipe::of_handles(&meshes, levels.errors.as_deref());
+            let recipe = Recipe::of_handles(&meshes, levels);
             return Some((self.jobs.chain_for(recipe, &meshes), LodTrigger::OnLoad));
         }
         let tag = self.ancestry.tag_of(entity)?;

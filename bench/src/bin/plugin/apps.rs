@@ -1,12 +1,10 @@
 //! What the plugin's benchmarks share: Bevy apps that are stepped one `update` at a time, a test
 //! mesh, and timing helpers.
 
-use std::{
-    path::Path,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use bevy::{
+    asset::UnapprovedPathMode,
     camera::RenderTarget,
     diagnostic::{DiagnosticPath, DiagnosticsStore},
     log::LogPlugin,
@@ -30,11 +28,11 @@ pub fn headless(plugin: AutoLodPlugin) -> App {
     app
 }
 
-/// An app that renders off screen. Rendering is not pipelined, so the render world can be inspected
+/// An app that renders off screen, and loads files from anywhere. Rendering is not pipelined, so the render world can be inspected
 /// between frames.
-pub fn rendering(assets: &Path) -> App {
+pub fn rendering() -> App {
     let plugins = DefaultPlugins
-        .set(AssetPlugin { file_path: assets.to_string_lossy().into_owned(), ..default() })
+        .set(AssetPlugin { unapproved_path_mode: UnapprovedPathMode::Allow, ..default() })
         .set(WindowPlugin {
             primary_window: None,
             exit_condition: ExitCondition::DontExit,

@@ -1,7 +1,7 @@
 //! A leak check. It spawns, edits and despawns entities at every stage of their jobs, and compares
 //! the counts of assets, entities, GPU buffers and heap bytes before and after.
 
-use std::{collections::VecDeque, path::Path};
+use std::collections::VecDeque;
 
 use bevy::{
     prelude::*,
@@ -58,7 +58,7 @@ pub fn run() -> BenchResult {
 /// Returns the number of finished jobs, and the counts before and after. Without `is_tagged` no
 /// entity has `AutoLod`, which gives a control.
 fn measure(is_tagged: bool) -> Result<(usize, [ResourceCounts; 2]), Box<dyn std::error::Error>> {
-    let mut app = apps::rendering(Path::new("."));
+    let mut app = apps::rendering();
     let count = |mut events: MessageReader<AutoLodEvent>, mut finished: ResMut<FinishedJobs>| {
         let is_ready = |event: &&AutoLodEvent| matches!(event, AutoLodEvent::Ready { .. });
         finished.0 += events.read().filter(is_ready).count();

@@ -1,7 +1,7 @@
 //! Measures the plugin's main-thread time in each frame while the chain of a million-triangle mesh
 //! is generated in the background, on each back end.
 
-use std::{hint::black_box, path::Path, time::Duration};
+use std::{hint::black_box, time::Duration};
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, LodChain, prelude::*};
@@ -26,7 +26,7 @@ pub fn run() -> BenchResult {
         "back end", "job", "frames", "first", "median", "99%", "most"
     );
     for backend in [Backend::Cpu, Backend::Gpu] {
-        let mut app = apps::rendering(Path::new("."));
+        let mut app = apps::rendering();
         // No camera draws: a software adapter would take seconds a frame over the source.
         let source = apps::add_mesh(&mut app, mesh.clone());
         apps::settle(&mut app)?;

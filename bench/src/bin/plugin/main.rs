@@ -3,6 +3,7 @@
 
 mod apps;
 mod cycles;
+mod forest;
 mod generation;
 mod many;
 #[expect(dead_code, reason = "the other benchmark uses the rest")]
@@ -12,6 +13,7 @@ mod pictures;
 mod scene;
 mod selection;
 mod sheets;
+mod switches;
 
 use std::{error::Error, path::PathBuf, process::ExitCode};
 
@@ -27,15 +29,15 @@ type BenchResult = Result<(), Box<dyn Error>>;
 /// Measures the Bevy plugin in real apps.
 #[derive(Parser)]
 struct Arguments {
-    /// What to measure. With none, all but the contact sheets.
+    /// What to measure. With none, all that need no --models.
     parts: Vec<Benchmark>,
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
-    /// A folder of glTF files, for the contact sheets.
-    #[arg(long)]
-    models: Option<PathBuf>,
-    /// A folder for the contact sheets, or for the scene's pictures and their differences.
+    /// The glTF files for the contact sheets, the forest and the switches.
+    #[arg(long, num_args = 1..)]
+    models: Vec<PathBuf>,
+    /// A folder for the pictures that are drawn.
     #[arg(long)]
     pictures: Option<PathBuf>,
 }
@@ -54,6 +56,10 @@ enum Benchmark {
     Cycles,
     /// Contact sheets: every level of some models, drawn with their own materials.
     Sheets,
+    /// What a forest of some trees saves, and how its picture changes.
+    Forest,
+    /// How visible each switch of level is on some models.
+    Switches,
 }
 
 fn main() -> ExitCode {
@@ -68,7 +74,9 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> BenchResult {
     let mut all = Benchmark::value_variants().to_vec();
-    all.retain(|&part| part != Benchmark::Sheets);
+    all.retain(|part| !matches!(part, Benchmark::Sheets | Benchmark::Forest | Benchmark::Switches));
+    let (models, pictures) = (&arguments.models[..], arguments.pictures.as_deref());
+    pictures.map(std::fs::create_dir_all).transpose()?;
     let parts = if arguments.parts.is_empty() { &all } else { &arguments.parts };
     if parts.iter().any(|part| !matches!(part, Benchmark::Selection | Benchmark::Many)) {
         // Bevy panics without an adapter.
@@ -80,10 +88,10 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Selection => selection::run(),
         Benchmark::Generation => generation::run(),
         Benchmark::Many => many::run(),
-        Benchmark::Scene => scene::run(arguments.model.as_deref(), arguments.pictures.as_deref()),
+        Benchmark::Scene => scene::run(arguments.model.as_deref(), pictures),
         Benchmark::Cycles => cycles::run(),
-        Benchmark::Sheets => {
-            sheets::run(arguments.models.as_deref(), arguments.pictures.as_deref())
-        }
+        Benchmark::Sheets => sheets::run(models, pictures),
+        Benchmark::Forest => forest::run(models, pictures),
+        Benchmark::Switches => switches::run(models, pictures),
     })
 }

@@ -1,6 +1,6 @@
 //! What the benchmarks that draw share: loading a glTF scene, lighting it, and taking its picture.
 
-use std::{error::Error, path::Path, sync::mpsc};
+use std::{error::Error, f32::consts::FRAC_PI_4, fmt::Display, path::Path, sync::mpsc};
 
 use bevy::{
     asset::AssetPath,
@@ -13,13 +13,40 @@ use bevy::{
     },
 };
 
+use bevy_autolod::prelude::*;
+
 use crate::{BenchResult, apps};
 
-/// Loads the first scene of a file in the app's asset folder, and finds its bounds.
+/// The background of every picture.
+pub const SKY: Srgba = Srgba::rgb(0.62, 0.74, 0.88);
+
+/// The focal length in pixels of the *full view*: 1080 pixels high, with 45° of field.
+pub fn focal_length() -> f32 {
+    540.0 / (FRAC_PI_4 / 2.0).tan()
+}
+
+/// A lens for the middle `height` pixels of the full view. It selects the same levels.
+pub fn middle_of_full_view(height: u32) -> PerspectiveProjection {
+    PerspectiveProjection { fov: 2.0 * (0.5 * height as f32 / focal_length()).atan(), ..default() }
+}
+
+/// The settings that the benchmarks compare, each with its name.
+pub fn ways_of_selecting() -> Vec<(&'static str, AutoLod, LodSelection)> {
+    let blind = AutoLod::default().with_materials(false);
+    vec![
+        ("default", AutoLod::default(), default()),
+        ("no materials", blind.clone(), default()),
+        ("largest error", blind, LodSelection::default().with_largest_error(true)),
+    ]
+}
+
+/// Loads the first scene of a glTF file, and finds its bounds.
 pub fn load_scene(
     app: &mut App,
-    file: AssetPath<'static>,
+    path: &Path,
 ) -> Result<(Handle<WorldAsset>, Aabb), Box<dyn Error>> {
+    let in_file = |fault: &dyn Display| format!("{}: {fault}", path.display());
+    let file = AssetPath::from_path_buf(path.canonicalize().map_err(|error| in_file(&error))?);
     let assets = app.world().resource::<AssetServer>().clone();
     let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
     let state = || assets.recursive_dependency_load_state(&scene);
@@ -31,7 +58,8 @@ pub fn load_scene(
     let corners = primitives.iter(world).flat_map(|(aabb, transform)| {
         [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
     });
-    let bounds = Aabb::enclosing(corners).ok_or("the file is no glTF scene that Bevy can load")?;
+    let bounds = Aabb::enclosing(corners)
+        .ok_or_else(|| in_file(&"it is no glTF scene that Bevy can load"))?;
     world.despawn(sample);
     Ok((scene, bounds))
 }
@@ -41,7 +69,7 @@ pub fn light(world: &mut World) {
     let sun = Transform::from_xyz(2.0, 3.0, 2.5).looking_at(Vec3::ZERO, Vec3::Y);
     world.spawn((DirectionalLight { illuminance: 4000.0, ..default() }, sun));
     world.insert_resource(GlobalAmbientLight { brightness: 400.0, ..default() });
-    world.insert_resource(ClearColor(Color::srgb(0.62, 0.74, 0.88)));
+    world.insert_resource(ClearColor(SKY.into()));
 }
 
 /// Switches all cameras on or off. A software adapter would take minutes to draw the frames in
@@ -77,6 +105,15 @@ pub fn take(app: &mut App, target: &Handle<Image>) -> Result<Image, Box<dyn Erro
         receiver.try_recv().ok()
     });
     Ok(arrived.ok_or("the picture never arrived")?)
+}
+
+pub fn pixels(picture: &Image) -> &[[u8; 4]] {
+    picture.data.as_deref().unwrap_or_default().as_chunks().0
+}
+
+/// Whether two colours differ by more than rounding.
+pub fn differs(first: [u8; 4], second: [u8; 4]) -> bool {
+    (0..3).any(|channel| first[channel].abs_diff(second[channel]) > 1)
 }
 
 pub fn save(picture: Image, path: &Path) -> BenchResult {

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use bevy::{asset::AssetPath, prelude::*};
+use bevy::prelude::*;
 use bevy_autolod::prelude::*;
 
 use crate::{BenchResult, apps, pictures};
@@ -28,10 +28,9 @@ const CHANGE_THRESHOLDS: [u8; 2] = [16, 4];
 pub fn run(model: Option<&Path>, out: Option<&Path>) -> BenchResult {
     let urn = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../assets/urn.gltf");
     let path = model.unwrap_or(&urn);
-    let path = path.canonicalize().map_err(|error| format!("{}: {error}", path.display()))?;
-    let (folder, file) = path.parent().zip(path.file_name()).ok_or("the model is no file")?;
-    let mut app = apps::rendering(folder);
-    let root = spawn_grid(&mut app, AssetPath::from_path_buf(file.into()))?;
+    let file = path.file_name().ok_or("the model is no file")?;
+    let mut app = apps::rendering();
+    let root = spawn_grid(&mut app, path)?;
     let view = Transform::from_xyz(0.4, 2.2, 3.0).looking_to(Vec3::new(0.0, -0.3, -1.0), Vec3::Y);
     let target = apps::spawn_camera(&mut app, SIZE, view);
 
@@ -73,15 +72,14 @@ pub fn run(model: Option<&Path>, out: Option<&Path>) -> BenchResult {
 
 /// The largest change of any channel, for each pixel.
 fn differences(before: &Image, after: &Image) -> Vec<u8> {
-    let [before, after] =
-        [before, after].map(|image| image.data.as_deref().unwrap_or_default().as_chunks::<4>().0);
+    let [before, after] = [before, after].map(pictures::pixels);
     let change = |(a, b): (&[u8; 4], &[u8; 4])| (0..3).map(|at| a[at].abs_diff(b[at])).max();
     before.iter().zip(after).filter_map(change).collect()
 }
 
 /// Spawns the copies, scaled to one size, and returns their parent.
-fn spawn_grid(app: &mut App, file: AssetPath<'static>) -> Result<Entity, Box<dyn Error>> {
-    let (scene, bounds) = pictures::load_scene(app, file)?;
+fn spawn_grid(app: &mut App, path: &Path) -> Result<Entity, Box<dyn Error>> {
+    let (scene, bounds) = pictures::load_scene(app, path)?;
     let world = app.world_mut();
     let scale = 0.7 / bounds.half_extents.max_element();
     let base = Vec3::from(bounds.center.with_y(bounds.min().y)) * scale;

@@ -1,14 +1,17 @@
-//! Draws a contact sheet for each glTF file in a folder: every level that the plugin generates,
+//! Draws a contact sheet for each of some glTF files: every level that the plugin generates,
 //! with the model's own materials, from two sides. It is for looking at, and measures nothing.
 //!
 //! Cell `k` of a sheet shows level `k` of each mesh, or the mesh's last. Cells run left to right,
 //! starting with the source. All are the same size, so the late ones are far larger than a game
 //! would ever show them.
 
-use std::{error::Error, fs, path::Path};
+use std::{
+    error::Error,
+    path::{Path, PathBuf},
+};
 
 use bevy::{
-    asset::{AssetPath, RenderAssetUsages},
+    asset::RenderAssetUsages,
     prelude::*,
     render::render_resource::{Extent3d, TextureDimension, TextureFormat},
 };
@@ -24,22 +27,16 @@ const COLUMNS: usize = 6;
 /// scaled to fit the unit ball.
 const EYES: [Vec3; 2] = [Vec3::new(1.4, 1.0, 1.7), Vec3::new(-2.1, 0.3, -1.1)];
 
-pub fn run(models: Option<&Path>, out: Option<&Path>) -> BenchResult {
-    let (models, out) = models.zip(out).ok_or("contact sheets need --models and --pictures")?;
-    let models = models.canonicalize().map_err(|error| format!("{}: {error}", models.display()))?;
-    let mut paths: Vec<_> = fs::read_dir(&models)?.flatten().map(|entry| entry.path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|end| end == "glb" || end == "gltf"));
-    paths.sort();
-    fs::create_dir_all(out)?;
-
-    let mut app = apps::rendering(&models);
+pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
+    let out = out.filter(|_| !models.is_empty());
+    let out = out.ok_or("contact sheets need --models and --pictures")?;
+    let mut app = apps::rendering();
     let target = apps::spawn_camera(&mut app, UVec2::splat(SIDE as u32), Transform::IDENTITY);
     pictures::light(app.world_mut());
     println!("\nThe triangles in each cell of the contact sheets");
-    for file in paths.iter().filter_map(|path| path.file_name()) {
-        let (views, triangles) =
-            draw_levels(&mut app, AssetPath::from_path_buf(file.into()), &target)
-                .map_err(|error| format!("{}: {error}", file.display()))?;
+    for path in models {
+        let (views, triangles) = draw_levels(&mut app, path, &target)?;
+        let file = path.file_name().unwrap_or_default();
         println!("{}: {triangles:?}", file.display());
         pictures::save(sheet_of(&views), &out.join(file).with_extension("png"))?;
     }
@@ -49,11 +46,11 @@ pub fn run(models: Option<&Path>, out: Option<&Path>) -> BenchResult {
 /// Returns the views of each level in turn, and each level's triangles.
 fn draw_levels(
     app: &mut App,
-    file: AssetPath<'static>,
+    path: &Path,
     target: &Handle<Image>,
 ) -> Result<(Vec<Image>, Vec<usize>), Box<dyn Error>> {
     pictures::set_cameras_active(app, false);
-    let (scene, bounds) = pictures::load_scene(app, file)?;
+    let (scene, bounds) = pictures::load_scene(app, path)?;
     let scale = bounds.half_extents.length().recip();
     let placement = Transform::from_translation(Vec3::from(-bounds.center * scale))
         .with_scale(Vec3::splat(scale));
@@ -89,7 +86,7 @@ fn sheet_of(views: &[Image]) -> Image {
     for (index, view) in views.iter().enumerate() {
         let (level, eye) = (index / EYES.len(), index % EYES.len());
         let (left, top) = (level % COLUMNS * SIDE, (level / COLUMNS * EYES.len() + eye) * SIDE);
-        let lines = view.data.as_deref().unwrap_or_default().as_chunks().0.chunks(SIDE);
+        let lines = pictures::pixels(view).chunks(SIDE);
         for (y, line) in (top..).zip(lines) {
             pixels[y * width + left..][..SIDE].copy_from_slice(line);
         }

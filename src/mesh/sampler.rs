@@ -3,10 +3,13 @@
 //! Each stratum is an equal fraction of the area, taken in triangle order. Its sample is placed in
 //! its triangle by the R2 low-discrepancy sequence, so no random numbers are needed.
 
+use std::ops::Range;
+
 use glam::{DVec2, Vec2};
 use rayon::prelude::*;
 
-use crate::{mesh::Surface, parallel::CHUNK};
+use super::Surface;
+use crate::parallel::CHUNK;
 
 /// The step of the R2 sequence: (1/ρ, 1/ρ²), where ρ is the plastic number.
 const R2_STEP: DVec2 = DVec2::new(0.754_877_666_246_693, 0.569_840_290_998_053);
@@ -34,9 +37,21 @@ pub(crate) fn by_area(
     count: usize,
     sequence: Sequence,
 ) -> (Vec<AreaSample>, f64) {
-    let area_of = |corners| f64::from(surface.area_of(corners));
-    let chunks = || surface.triangles.par_chunks(CHUNK);
-    let chunk_areas: Vec<f64> = chunks().map(|chunk| chunk.iter().map(area_of).sum()).collect();
+    let area_of = |triangle: usize| surface.area_of(&surface.triangles[triangle]);
+    by_weight(surface.triangles.len(), area_of, count, sequence)
+}
+
+/// As [`by_area`], over any `triangles` whose areas `area_of` gives.
+pub(crate) fn by_weight(
+    triangles: usize,
+    area_of: impl Fn(usize) -> f32 + Sync,
+    count: usize,
+    sequence: Sequence,
+) -> (Vec<AreaSample>, f64) {
+    let area_of = |triangle| f64::from(area_of(triangle));
+    let chunk = |index: usize| index * CHUNK..triangles.min((index + 1) * CHUNK);
+    let chunks = || (0..triangles.div_ceil(CHUNK)).into_par_iter().map(chunk);
+    let chunk_areas: Vec<f64> = chunks().map(|chunk| chunk.map(area_of).sum()).collect();
     let mut area = 0.0;
     let area_before = chunk_areas.iter().map(|chunk_area| {
         area += chunk_area;
@@ -46,17 +61,17 @@ pub(crate) fn by_area(
 
     // Sample n lies where the running area reaches (n + 0.5) / count of the whole.
     let samples_within = |covered: f64| (covered / area * count as f64 + 0.5) as u32;
-    let of_chunk = |(chunk, (triangles, mut covered)): (usize, (&[[u32; 3]], f64))| {
+    let of_chunk = |(triangles, mut covered): (Range<usize>, f64)| {
         let mut samples = Vec::new();
-        for (triangle, corners) in ((chunk * CHUNK) as u32..).zip(triangles) {
+        for triangle in triangles {
             let first = samples_within(covered);
-            covered += f64::from(surface.area_of(corners));
-            let indices = first..samples_within(covered);
+            covered += area_of(triangle);
+            let (triangle, indices) = (triangle as u32, first..samples_within(covered));
             samples.extend(indices.map(|index| AreaSample { triangle, uv: sequence.term(index) }));
         }
         samples
     };
-    (chunks().zip(area_before).enumerate().flat_map_iter(of_chunk).collect(), area)
+    (chunks().zip(area_before).flat_map_iter(of_chunk).collect(), area)
 }
 
 impl Sequence {

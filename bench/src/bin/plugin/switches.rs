@@ -1,0 +1,308 @@
+//! Measures how visible each switch of level is, by FLIP: Andersson and others, *FLIP: A difference
+//! evaluator for alternating images*.
+//!
+//! Each primitive is drawn alone, with its own material, at the distance where a level takes over
+//! from the one before. The two are compared, and so is the finer level with itself, shifted by a
+//! half and by a quarter of a pixel. FLIP is pooled over the pixels at and around the primitive, and
+//! the worst side counts.
+
+use std::{
+    error::Error,
+    path::{Path, PathBuf},
+};
+
+use bevy::{
+    camera::{RenderTarget, Viewport, visibility::RenderLayers},
+    core_pipeline::tonemapping::DebandDither,
+    platform::collections::HashSet,
+    prelude::*,
+    render::render_resource::TextureFormat,
+};
+use bevy_autolod::{AutoLodState, LodChain, LodLevel, prelude::*};
+use nv_flip::{FlipImageRgb8, flip};
+use rayon::prelude::*;
+
+use crate::{BenchResult, apps, pictures};
+
+/// The side of one view, in pixels. A larger primitive is cropped around a point of its surface.
+const TILE: u32 = 160;
+/// The directions from the primitive to the camera. There is one row of views for each.
+const SIDES: [Vec3; 3] =
+    [Vec3::new(0.6, 0.4, 0.7), Vec3::new(-0.8, 0.15, 0.3), Vec3::new(0.25, 0.6, -0.8)];
+/// The views in a row: whether each shows the coarser level, and its shift in pixels.
+const COLUMNS: [(bool, f32); 4] = [(false, 0.0), (true, 0.0), (false, 0.5), (false, 0.25)];
+/// A desktop's 1080p monitor. FLIP's default of 67 would be more lenient.
+const PIXELS_PER_DEGREE: f32 = 40.0;
+/// Pixels this near to the primitive are pooled too, since FLIP blurs.
+const MASK_MARGIN: u32 = 2;
+
+/// One primitive of a model, with its chain.
+struct Primitive {
+    material: MeshMaterial3d<StandardMaterial>,
+    /// Its rotation in the model. Its scale is left out, since errors are in its own units.
+    rotation: Quat,
+    levels: Vec<LodLevel>,
+}
+
+/// What draws the views.
+struct Studio {
+    target: Handle<Image>,
+    /// One for each view, row by row.
+    cameras: Vec<Entity>,
+    /// The entities that show the finer and the coarser level, each on its own render layer.
+    stands: [Entity; 2],
+}
+
+pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
+    if models.is_empty() {
+        return Err("the switches need --models with some glTF files".into());
+    }
+    let mut app = apps::rendering();
+    let studio = Studio::new(&mut app);
+    let mut ways = pictures::ways_of_selecting();
+    if let Ok(only) = std::env::var("WAY") {
+        ways.retain(|w| only.contains(w.0));
+    }
+    let mut ratios = vec![Vec::new(); ways.len()];
+    for path in models {
+        pictures::set_cameras_active(&mut app, false);
+        let (scene, _) = pictures::load_scene(&mut app, path)?;
+        for ((way, tag, selection), ratios) in ways.iter().zip(&mut ratios) {
+            let mut switches = Vec::new();
+            for primitive in primitives_of(&mut app, &scene, tag)? {
+                let error = |level: &LodLevel| match selection.largest_error {
+                    true => level.error,
+                    false => level.selection_error,
+                };
+                // A level with the error of the next is never shown.
+                let mut shown: Vec<&LodLevel> = primitive.levels.iter().rev().collect();
+                shown.dedup_by_key(|level| error(level));
+                for pair in shown.windows(2) {
+                    let picture =
+                        studio.draw(&mut app, &primitive, [pair[1], pair[0]], error(pair[0]))?;
+                    let scores = scores(&picture);
+                    if std::env::var("WAY").is_ok() {
+                        println!(
+                            "S {} {} {} {} {} {} {} {:?}",
+                            path.file_stem().unwrap().display(),
+                            primitive.levels[0].triangles,
+                            pair[1].triangles,
+                            pair[0].triangles,
+                            pair[0].selection_error,
+                            pair[0].error,
+                            way.replace(' ', "_"),
+                            scores
+                        );
+                    }
+                    let [own, half, quarter] = scores;
+                    switches.push(([own / half, own / quarter], picture));
+                }
+            }
+            ratios.extend(switches.iter().map(|(ratios, _)| *ratios));
+            let worst = switches.into_iter().max_by(|a, b| a.0[0].x.total_cmp(&b.0[0].x));
+            if let Some((out, (_, picture))) = out.zip(worst) {
+                let model = path.file_stem().unwrap_or_default().display();
+                pictures::save(picture, &out.join(format!("worst switch of {model}, {way}.png")))?;
+            }
+        }
+    }
+    println!(
+        "\nSwitches that differ less than a shift does, by FLIP's mean and its 99th percentile"
+    );
+    println!("{:<24}{:>10}{:>20}{:>20}", "", "switches", "by half a pixel", "by a quarter");
+    for ((way, ..), ratios) in ways.iter().zip(&ratios) {
+        let share = |shift: usize, pooling: usize| {
+            // Where nothing shows at all the ratio is NaN, which is no visible switch.
+            let visible = ratios.iter().filter(|ratios| ratios[shift][pooling] >= 1.0).count();
+            100.0 - 100.0 * visible as f64 / ratios.len() as f64
+        };
+        let [half, quarter] =
+            [0, 1].map(|at| format!("{:.1}%, {:.1}%", share(at, 0), share(at, 1)));
+        println!("{way:<24}{:>10}{half:>20}{quarter:>20}", ratios.len());
+    }
+    Ok(())
+}
+
+/// Generates the scene's chains, and returns each once.
+fn primitives_of(
+    app: &mut App,
+    scene: &Handle<WorldAsset>,
+    tag: &AutoLod,
+) -> Result<Vec<Primitive>, Box<dyn Error>> {
+    pictures::set_cameras_active(app, false);
+    let root = app.world_mut().spawn((WorldAssetRoot(scene.clone()), tag.clone())).id();
+    apps::settle(app)?;
+    let mut entities =
+        app.world_mut()
+            .query::<(&AutoLodState, &MeshMaterial3d<StandardMaterial>, &GlobalTransform)>();
+    let (mut known, chains) = (HashSet::new(), app.world().resource::<Assets<LodChain>>());
+    let primitives = entities.iter(app.world()).filter_map(|(state, material, transform)| {
+        let levels = chains.get(state.chain())?.levels().to_vec();
+        let (material, rotation) = (material.clone(), transform.rotation());
+        known.insert(levels[0].mesh.id()).then_some(Primitive { material, rotation, levels })
+    });
+    let primitives = primitives.collect();
+    app.world_mut().despawn(root);
+    Ok(primitives)
+}
+
+impl Studio {
+    fn new(app: &mut App) -> Self {
+        let world = app.world_mut();
+        pictures::light(world);
+        let sun = world.query_filtered::<Entity, With<DirectionalLight>>().iter(world).next();
+        sun.into_iter()
+            .for_each(|sun| _ = world.entity_mut(sun).insert(RenderLayers::layer(0).with(1)));
+        let size = TILE * UVec2::new(COLUMNS.len() as u32, SIDES.len() as u32);
+        let image = Image::new_target_texture(size.x, size.y, TextureFormat::Rgba8UnormSrgb, None);
+        let target = world.resource_mut::<Assets<Image>>().add(image);
+        let camera = |view: usize| {
+            let cell = UVec2::new((view % COLUMNS.len()) as u32, (view / COLUMNS.len()) as u32);
+            let viewport = Viewport {
+                physical_position: cell * TILE,
+                physical_size: UVec2::splat(TILE),
+                ..default()
+            };
+            let clear_color = if view == 0 { default() } else { ClearColorConfig::None };
+            let camera = Camera {
+                viewport: Some(viewport),
+                order: view as isize,
+                clear_color,
+                msaa_writeback: MsaaWriteback::Off,
+                ..default()
+            };
+            let layer = RenderLayers::layer(COLUMNS[cell.x as usize].0.into());
+            let output = (RenderTarget::from(target.clone()), DebandDither::Disabled);
+            world.spawn((Camera3d::default(), camera, layer, output)).id()
+        };
+        let cameras = (0..SIDES.len() * COLUMNS.len()).map(camera).collect();
+        let stands = [0, 1].map(|layer| world.spawn(RenderLayers::layer(layer)).id());
+        Self { target, cameras, stands }
+    }
+
+    /// Draws the finer and the coarser level where `error` spans one pixel.
+    fn draw(
+        &self,
+        app: &mut App,
+        primitive: &Primitive,
+        levels: [&LodLevel; 2],
+        error: f32,
+    ) -> Result<Image, Box<dyn Error>> {
+        let world = app.world_mut();
+        // In the studio one unit is that pixel, so the distance is the focal length.
+        let placement =
+            Transform::from_rotation(primitive.rotation).with_scale(Vec3::splat(1.0 / error));
+        let mut meshes = world.resource_mut::<Assets<Mesh>>();
+        let source = meshes.get(&primitive.levels[0].mesh).ok_or("the source is gone")?;
+        let positions = source.attribute(Mesh::ATTRIBUTE_POSITION).and_then(|all| all.as_float3());
+        let positions = positions.unwrap_or_default().iter().map(|&at| Vec3::from(at) / error);
+        let positions: Vec<Vec3> = positions.collect();
+        for (stand, handle) in
+            self.stands.into_iter().zip(levels.map(|level| unskinned(&mut meshes, level)))
+        {
+            world.entity_mut(stand).insert((Mesh3d(handle), primitive.material.clone(), placement));
+        }
+        for (row, side) in self.cameras.chunks(COLUMNS.len()).zip(SIDES) {
+            let side = primitive.rotation.inverse() * side.normalize();
+            let (aim, distance) = aim_at(&positions, side);
+            let [aim, side] = [aim, side].map(|own| primitive.rotation * own);
+            let view = Transform::from_translation(aim + side * distance).looking_at(aim, Vec3::Y);
+            for (&camera, (_, shift)) in row.iter().zip(COLUMNS) {
+                // Turning the camera shifts the whole picture alike, whatever the depth.
+                let angle = shift / pictures::focal_length();
+                let turn = Quat::from_axis_angle(Vec3::new(0.6, 0.8, 0.0), angle);
+                let lens = PerspectiveProjection {
+                    near: 10.0,
+                    far: f32::MAX,
+                    ..pictures::middle_of_full_view(TILE)
+                };
+                world
+                    .entity_mut(camera)
+                    .insert((view * Transform::from_rotation(turn), Projection::from(lens)));
+            }
+        }
+        pictures::set_cameras_active(app, true);
+        pictures::draw_frame(app);
+        pictures::take(app, &self.target)
+    }
+}
+
+/// A level's mesh, or a copy without its skin, which could not be drawn apart from its joints.
+fn unskinned(meshes: &mut Assets<Mesh>, level: &LodLevel) -> Handle<Mesh> {
+    match meshes
+        .get(&level.mesh)
+        .filter(|mesh| mesh.contains_attribute(Mesh::ATTRIBUTE_JOINT_INDEX))
+    {
+        Some(mesh) => meshes.add(
+            (mesh.clone().with_removed_attribute(Mesh::ATTRIBUTE_JOINT_INDEX))
+                .with_removed_attribute(Mesh::ATTRIBUTE_JOINT_WEIGHT),
+        ),
+        None => level.mesh.clone(),
+    }
+}
+
+/// The point to look at from `side`, and the distance from it at which the primitive's AABB is one
+/// focal length away, as the plugin measures it. The point is the centre, or for a primitive that
+/// overflows the view, the vertex that is nearest to the line of sight through the centre.
+fn aim_at(positions: &[Vec3], side: Vec3) -> (Vec3, f32) {
+    let (low, high) = (positions.iter())
+        .fold((Vec3::MAX, Vec3::MIN), |(low, high), &at| (low.min(at), high.max(at)));
+    let centre = low.midpoint(high);
+    let off_axis = |at: &&Vec3| (**at - centre).reject_from_normalized(side).length().to_bits();
+    let overflows = low.distance(high) > TILE as f32;
+    let aim = *positions.iter().filter(|_| overflows).min_by_key(off_axis).unwrap_or(&centre);
+    let nearer = |distance: f32, _| {
+        let eye = aim + side * distance;
+        distance + pictures::focal_length() - eye.distance(eye.clamp(low, high))
+    };
+    (aim, (0..32).fold(pictures::focal_length(), nearer))
+}
+
+/// FLIP's mean and 99th percentile on the worst side: for the switch, and for the two shifts.
+fn scores(picture: &Image) -> [Vec2; 3] {
+    let pixels = pictures::pixels(picture);
+    let tile = |row: usize, column: usize| -> Vec<[u8; 4]> {
+        let lines = pixels.chunks(COLUMNS.len() * TILE as usize).skip(row * TILE as usize);
+        let line = |line: &[[u8; 4]]| line[column * TILE as usize..][..TILE as usize].to_vec();
+        lines.take(TILE as usize).flat_map(line).collect()
+    };
+    let of_side = |row: usize| {
+        let tiles = [0, 1, 2, 3].map(|column| tile(row, column));
+        let mask = mask_of(&tiles[..2]);
+        // FLIP is slow, so it gets only the rows that are pooled.
+        let rows = || mask.chunks(TILE as usize).map(|row| row.contains(&true));
+        let (Some(first), Some(last)) = (rows().position(|any| any), rows().rposition(|any| any))
+        else {
+            return [Vec2::ZERO; 3];
+        };
+        let pooled = first * TILE as usize..(last + 1) * TILE as usize;
+        let image = |tile: &[[u8; 4]]| {
+            let rgb = tile[pooled.clone()].iter().flat_map(|pixel| &pixel[..3]).copied();
+            FlipImageRgb8::with_data(TILE, (last + 1 - first) as u32, &rgb.collect::<Vec<_>>())
+        };
+        [1, 2, 3].map(|column| {
+            let errors = flip(image(&tiles[0]), image(&tiles[column]), PIXELS_PER_DEGREE).to_vec();
+            let errors =
+                errors.into_iter().zip(&mask[pooled.clone()]).filter(|(_, counts)| **counts);
+            let errors: Vec<f64> = errors.map(|(error, _)| error.into()).collect();
+            let mean = errors.iter().sum::<f64>() / errors.len() as f64;
+            Vec2::new(mean as f32, apps::percentiles(errors)[1] as f32)
+        })
+    };
+    let worse = |a: [Vec2; 3], b: [Vec2; 3]| [0, 1, 2].map(|at| a[at].max(b[at]));
+    (0..SIDES.len()).into_par_iter().map(of_side).reduce(|| [Vec2::ZERO; 3], worse)
+}
+
+/// The pixels within [`MASK_MARGIN`] of one that shows more than the sky in any of the tiles.
+fn mask_of(tiles: &[Vec<[u8; 4]>]) -> Vec<bool> {
+    let mut mask = vec![false; tiles[0].len()];
+    let around = |at: u32| at.saturating_sub(MASK_MARGIN)..TILE.min(at + MASK_MARGIN + 1);
+    for (at, &pixel) in tiles.iter().flat_map(|tile| (0..).zip(tile)) {
+        if pictures::differs(pixel, pictures::SKY.to_u8_array()) {
+            for (y, x) in around(at / TILE).flat_map(|y| around(at % TILE).map(move |x| (y, x))) {
+                mask[(y * TILE + x) as usize] = true;
+            }
+        }
+    }
+    mask
+}

@@ -1,0 +1,149 @@
+//! The *selection error* of a level: the smallest pixel, as a length on the mesh, at which its
+//! picture passes for the source's.
+//!
+//! Area-weighted samples of each surface are matched on the other. Each [`Mismatch`] predicts how
+//! much it changes the picture at a given pixel size, and the error is the size at which their mean
+//! is just tolerable. Thinned foliage and salient charts are judged apart, since no mean of matched
+//! samples describes them. The cost is bounded by the samples, whatever the source's size.
+
+mod foliage;
+mod mismatch;
+mod salient;
+mod samples;
+
+use glam::Vec3A;
+use rayon::prelude::*;
+
+use self::{
+    mismatch::{Mismatch, tolerable_pixel},
+    salient::ChartProbes,
+    samples::{Sample, samples_of},
+};
+use crate::{
+    mesh::{ComponentStats, area_normal, foreign_color},
+    spatial::{IndexedDraft, IndexedSource, SurfaceMatch, SurfacePoint},
+};
+
+/// The fewest and the most samples of the source for one level. Between those, there is one for
+/// every two of the level's triangles. Chosen on the 16 game models. Fewer make the error noisy, and
+/// more take longer.
+const SAMPLE_COUNTS: [usize; 2] = [256, 2048];
+/// The level gets this many times fewer samples than the source. They find only what it has gained,
+/// such as a closed hole.
+const LEVEL_SAMPLE_DIVISOR: usize = 2;
+/// Samples in one parallel task, within which each search starts from the last match. Chosen by
+/// hand. Fewer mean more cold starts, and more leave threads idle.
+const SAMPLES_PER_TASK: usize = 128;
+
+/// What the selection errors of one source's levels have in common.
+pub(crate) struct SelectionMeasurer {
+    indexed: IndexedSource,
+    samples: Vec<Sample>,
+    /// The source's area, with each triangle in the pose where it is largest.
+    area: f32,
+    probes: ChartProbes,
+}
+
+/// What finishing has made of a level's removable components.
+pub(crate) struct Thinning<'a> {
+    /// What was left of each before any grew.
+    pub remaining: &'a [ComponentStats],
+    /// The fraction of the coverage that is missing or extra.
+    pub coverage_error: f32,
+}
+
+impl SelectionMeasurer {
+    pub fn new(indexed: &IndexedSource) -> Self {
+        let source = &*indexed.source;
+        let (samples, area) = samples_of(source, sample_count(source.surface.triangles.len() / 2));
+        Self { indexed: indexed.clone(), samples, area, probes: ChartProbes::new(indexed) }
+    }
+
+    /// The squared selection error, in working units.
+    pub fn measure(&self, level: &IndexedDraft, thinning: &Thinning) -> f32 {
+        let source = &*self.indexed.source;
+        let foliage = foliage::Thinned::new(source, thinning);
+        let count = sample_count(level.mesh.triangles.len());
+        let stride = (self.samples.len() / count).max(1);
+        let samples: Vec<&Sample> = self.samples.iter().step_by(stride).collect();
+        let lost = self.source_to_level(&samples, level, &foliage);
+        let gained = self.level_to_source(level, count / LEVEL_SAMPLE_DIVISOR, &foliage);
+        let grain = foliage.squared_error(&samples, level);
+        let mean = tolerable_pixel(&[lost, gained].concat(), self.area, grain);
+        mean.max(self.probes.squared_error(source, level))
+    }
+
+    /// Matches samples of the source on the level, by position and appearance together, so that a
+    /// sample beside a seam or on a thin sheet finds its own side.
+    fn source_to_level(
+        &self,
+        samples: &[&Sample],
+        level: &IndexedDraft,
+        foliage: &foliage::Thinned,
+    ) -> Vec<Mismatch> {
+        let source = &*self.indexed.source;
+        let mean_area = self.area / level.mesh.triangles.len() as f32;
+        let weight = 1.0 / samples.len() as f32;
+        let query = level.query();
+        let mismatch_at = |sample: &Sample, point: &SurfacePoint, offset: Vec3A| {
+            let normal = area_normal(query.corners(point.triangle));
+            let value_of = |channel: usize| point.channel(&level.mesh, channel);
+            Mismatch {
+                weight,
+                shading_area: 0.5 * normal.length(),
+                ..sample.mismatch(source, offset, normal, value_of)
+            }
+        };
+        let of_task = |samples: &[&Sample]| {
+            let mut known = SurfaceMatch::NONE;
+            let own = samples.iter().filter(|sample| !foliage.holds(sample.component));
+            let matched = own.map(|sample| {
+                let cost = |point: &SurfacePoint, offset: Vec3A| {
+                    mismatch_at(sample, point, offset).matching_cost(mean_area)
+                };
+                known.point = query.best_match(sample.position, known, 0.0, cost).point;
+                let offset = sample.position - query.position(&known.point);
+                let color = source.coloring.color(|at| known.point.channel(&level.mesh, at));
+                let mut mismatch = mismatch_at(sample, &known.point, offset);
+                mismatch.shading += foreign_color(sample.color, color, mismatch.contrast);
+                mismatch
+            });
+            matched.collect::<Vec<_>>()
+        };
+        samples.par_chunks(SAMPLES_PER_TASK).flat_map_iter(of_task).collect()
+    }
+
+    /// Matches samples of the level on the source, by position at rest.
+    fn level_to_source(
+        &self,
+        level: &IndexedDraft,
+        count: usize,
+        foliage: &foliage::Thinned,
+    ) -> Vec<Mismatch> {
+        let (points, area) = samples::points_on(&level.mesh, count);
+        let weight = area / self.area / points.len() as f32;
+        let query = self.indexed.query();
+        let query = query.bvh_query();
+        let of_task = |points: &[SurfacePoint]| {
+            let mut known = SurfaceMatch::NONE;
+            let own =
+                points.iter().filter(|at| !foliage.holds(level.mesh.corners(at.triangle)[0].tag));
+            let matched = own.map(|point| {
+                let position = level.query().position(point);
+                let found = query.best_match(position, known, 0.0, |_, to| to.length_squared());
+                known.point = found.point;
+                let extents =
+                    [samples::width_of(level.query().corners(point.triangle)), f32::INFINITY];
+                Mismatch { weight, distance: found.cost, extents, ..Mismatch::NONE }
+            });
+            matched.collect::<Vec<_>>()
+        };
+        points.par_chunks(SAMPLES_PER_TASK).flat_map_iter(of_task).collect()
+    }
+}
+
+/// The samples of the source for a level of this many triangles. It is a power of two, so that a
+/// smaller count is a regular subset of a larger.
+fn sample_count(triangles: usize) -> usize {
+    (triangles / 2).next_power_of_two().clamp(SAMPLE_COUNTS[0], SAMPLE_COUNTS[1])
+}

@@ -1,0 +1,51 @@
+//! Keeps the vertices that a material's vertex shader may move, as on water, grass and flags.
+//!
+//! A flat lake simplifies to a few triangles with no error, and then cannot show its waves. So
+//! unless a material is known to leave vertices alone, a level may show only where its triangles
+//! are still small on screen.
+
+use bevy::prelude::*;
+
+use super::{LodLevel, LodSelection};
+use crate::TriangleMesh;
+
+/// The most pixels by which a level's edges may outgrow the source's. Waves that are twice as long
+/// still show. Chosen by hand. Fewer keep triangles under materials that move nothing, and more
+/// flatten ripples.
+const MAX_EDGE_PIXELS: f32 = 16.0;
+
+/// The one material that is known to leave vertices alone.
+#[cfg(feature = "pbr")]
+pub(super) type RigidMaterial = MeshMaterial3d<StandardMaterial>;
+
+/// No entity has this: without the `pbr` feature no material is known.
+#[cfg(not(feature = "pbr"))]
+#[derive(Component)]
+pub(super) struct RigidMaterial;
+
+/// The error that a vertex shader could add to a level, in the mesh's units. `is_rigid` says whether
+/// the entity has a [`RigidMaterial`].
+pub(super) fn shader_error(level: &LodLevel, selection: &LodSelection, is_rigid: bool) -> f32 {
+    let unless_set = if is_rigid { 0.0 } else { f32::INFINITY };
+    // A level's triangle may be moved one way, and the source's vertex within it the other.
+    let largest = 2.0 * selection.shader_displacement.unwrap_or(unless_set);
+    largest.min(level.edge_growth / MAX_EDGE_PIXELS)
+}
+
+/// The area-weighted mean of each triangle's squared longest edge.
+pub(super) fn mean_squared_edge(mesh: &TriangleMesh) -> f64 {
+    let (mut sum, mut area) = (0.0, f64::MIN_POSITIVE);
+    for corners in mesh.indices.as_chunks::<3>().0 {
+        let [a, b, c] = corners.map(|at| Vec3::from(mesh.positions[at as usize]).as_dvec3());
+        let weight = (b - a).cross(c - a).length();
+        sum += weight * a.distance_squared(b).max(b.distance_squared(c)).max(c.distance_squared(a));
+        area += weight;
+    }
+    sum / area
+}
+
+/// How much longer a level's edges are than the source's: `√(level² − source²)`. `source` is the
+/// source's [`mean_squared_edge`].
+pub(super) fn edge_growth(level: &TriangleMesh, source: f64) -> f32 {
+    (mean_squared_edge(level) - source).max(0.0).sqrt() as f32
+}
