@@ -88,7 +88,7 @@ fn line(mesh: &str, setting: &str, levels: &[Level]) -> String {
             add(attribute.bytes());
             add(bytemuck::cast_slice(attribute.joints().unwrap_or_default()));
         }
-        add(bytemuck::cast_slice(&[level.error, level.visible_error]));
+        add(bytemuck::cast_slice(&[level.error, level.visible_error, level.selection_error]));
         add(format!("{} {} {:?}", level.passes, level.reached_target, level.method).as_bytes());
     }
     let counts: Vec<_> = levels.iter().map(|level| level.mesh.triangle_count()).collect();

@@ -86,11 +86,10 @@ impl Measurer {
             .max_distance_to(source, floor)
     }
 
-    /// See [`Level::selection_error`](crate::Level::selection_error).
-    pub fn selection_error(&self, level: &IndexedDraft, thinning: &Thinning) -> f32 {
-        self.selection
-            .get_or_init(|| SelectionMeasurer::new(&self.indexed))
-            .measure(level, thinning)
+    /// See [`SelectionMeasurer::measure`].
+    pub fn selection_error(&self, level: &IndexedDraft, thinning: &Thinning, largest: f32) -> f32 {
+        let measurer = self.selection.get_or_init(|| SelectionMeasurer::new(&self.indexed));
+        measurer.measure(level, thinning, largest)
     }
 
     /// The weight of each channel in the attribute error, or `None` if no channel counts.

@@ -127,15 +127,15 @@ impl Finisher {
         let (changes, weights) =
             (regrow(&self.indexed, &mut draft), measurer.attribute_weights(&draft));
         let level = IndexedDraft::new(draft);
-        let thinning = Thinning { remaining: &remaining, coverage_error: changes.coverage_error };
-        let selection = measurer.selection_error(&level, &thinning);
-        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed, selection };
+        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed, selection: 0.0 };
         if changes.largest > 0.0 {
             let has_changed = |component| changes.has_changed(component);
             errors.at_rest = measurer.over_components(&level, has_changed, 0, distance);
             // A lost component shows by its size, however far it was from the others.
             errors.visible = errors.visible.max(errors.at_rest.min(changes.largest));
         }
+        let thinning = Thinning { remaining: &remaining, coverage_error: changes.coverage_error };
+        errors.selection = measurer.selection_error(&level, &thinning, errors.visible);
         if let Some(weights) = weights {
             let attribute_error = measurer.attribute_error(&level, &weights, errors.visible);
             errors.visible = errors.visible.max(attribute_error);

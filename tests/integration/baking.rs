@@ -36,11 +36,11 @@ fn each_node_lists_its_levels_and_each_level_its_error() {
         assert_eq!(ids.len(), expected.len());
         for (id, level) in ids.iter().zip(&expected) {
             let mesh = index(&json["nodes"][index(id)]["mesh"]);
-            let error = json["meshes"][mesh]["primitives"][0]["extras"]["autolod_error"].as_f64();
-            assert_eq!(
-                (&pieces[mesh].mesh, error.unwrap() as f32),
-                (&level.mesh, level.visible_error)
-            );
+            let extras = &json["meshes"][mesh]["primitives"][0]["extras"];
+            let errors = ["autolod_error", "autolod_selection_error"]
+                .map(|key| extras[key].as_f64().unwrap() as f32);
+            assert_eq!(pieces[mesh].mesh, level.mesh);
+            assert_eq!(errors, [level.visible_error, level.selection_error]);
         }
         coarsest += expected.last().unwrap().mesh.triangle_count();
     }
@@ -70,5 +70,5 @@ fn a_baked_file_is_not_baked_again_and_keeps_no_stale_error() {
     dir.summary("chain two.obj -o two.glb");
     assert!(dir.stderr("chain two.glb -o again.glb", 1).contains("already holds"));
     dir.summary("simplify two.glb -o less.glb");
-    assert!(!dir.gltf("less.glb").to_string().contains("autolod_error"));
+    assert!(!dir.gltf("less.glb").to_string().contains("autolod_"));
 }

@@ -4,13 +4,15 @@
 use std::path::Path;
 
 use bevy_autolod::{
-    Method, Simplifier, Target, TriangleMesh,
-    internal::{File, Model, Ply},
+    Level, Method, Simplifier, Target, TriangleMesh,
+    internal::{File, Model, Piece, Ply},
 };
+use glam::{Vec2, Vec3};
 
 use crate::support::{
     ERROR_RATIOS, assert_error_within, assert_just_under, assert_sound, assert_sound_within,
-    assert_valid, distance::Surface, is_clustered, keeping_topology, largest_distance, on_gpu,
+    assert_valid, distance::Surface, floats, is_clustered, keeping_topology, largest_distance,
+    on_gpu, rays,
 };
 
 const SURFACES: [&str; 8] =
@@ -47,12 +49,9 @@ fn check_game_models(simplifier: &Simplifier) {
             assert!(floats.flatten().all(|value| value.is_finite()), "{name}");
             // On the engine, a peak lies a quarter of the way along a long edge, between the
             // samples.
-            assert_error_within(
-                &piece.mesh,
-                &level.mesh,
-                level.error.into(),
-                0.75..=*ERROR_RATIOS.end(),
-            );
+            let min_ratio = if name.contains("Engine") { 0.75 } else { *ERROR_RATIOS.start() };
+            let ratios = min_ratio..=*ERROR_RATIOS.end();
+            assert_error_within(&piece.mesh, &level.mesh, level.error.into(), ratios);
         }
     }
 }
@@ -151,6 +150,59 @@ fn files_as_tools_write_them_are_read_whole() {
             Model::new(pieces).unwrap().simplify(&Simplifier::default(), Target::Ratio(0.3));
         let result = result.unwrap();
         assert!(result.source_triangles == count && result.reached_target, "{name}");
+    }
+}
+
+/// The pieces of a model in `real`, and their default chains under its materials.
+fn real_chains(name: &str) -> (Vec<Piece>, Vec<Vec<Level>>) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/real").join(name);
+    let (file, mut pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
+    file.apply_materials(&mut pieces);
+    let chains = Model::new(pieces.clone()).unwrap().chains(&Simplifier::default()).unwrap();
+    (pieces, chains)
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_knight_keeps_his_eyes_while_they_are_a_pixel_wide() {
+    const EYE_WIDTH: f32 = 0.1;
+    let (pieces, chains) = real_chains("knight.glb");
+    let head = pieces.iter().position(|piece| piece.mesh.triangle_count() == 956).unwrap();
+    // The eyes have a cell of the palette to themselves. Their UVs follow the normals.
+    let uv_seen = |mesh: &TriangleMesh, x: f32| {
+        let (triangle, _) = rays::first_hit(mesh, Vec3::new(x, 1.606, 9.0), Vec3::NEG_Z)?;
+        Some(floats::<Vec2>(mesh, 1)[mesh.indices()[3 * triangle] as usize])
+    };
+    let cell =
+        |mesh: &TriangleMesh, x| uv_seen(mesh, x).map(|uv| (uv * Vec2::new(8.0, 4.0)).floor());
+    let eye = cell(&pieces[head].mesh, 0.203);
+    assert_ne!(eye, cell(&pieces[head].mesh, 0.35), "a cheek");
+    let near = chains[head].iter().filter(|level| level.selection_error < EYE_WIDTH);
+    let counts = near.map(|level| {
+        assert_eq!([0.203, -0.203].map(|x| cell(&level.mesh, x)), [eye; 2]);
+        level.mesh.triangle_count()
+    });
+    assert!(
+        counts.min().is_some_and(|fewest| fewest < 300),
+        "the eyes must not hold the head back"
+    );
+}
+
+#[test]
+#[ignore = "needs the corpus"]
+fn trees_keep_their_trunks_and_halve_within_300_metres() {
+    // At that distance, with 1080 pixels over 45°.
+    const PIXEL: f32 = 0.23;
+    for name in ["oak.glb", "pine.glb"] {
+        let (pieces, chains) = real_chains(name);
+        let shown = pieces.iter().zip(&chains).map(|(piece, chain)| {
+            let level = chain.iter().rfind(|level| level.selection_error < PIXEL);
+            level.map_or(&piece.mesh, |level| &level.mesh).triangle_count()
+        });
+        let all: usize = pieces.iter().map(|piece| piece.mesh.triangle_count()).sum();
+        assert!(2 * shown.sum::<usize>() <= all, "{name}");
+        let reaches_ground = |level: &Level| level.mesh.positions().iter().any(|at| at[1] < 1.0);
+        assert!(!chains[0].is_empty() && chains[0].iter().all(reaches_ground), "{name}");
     }
 }
 

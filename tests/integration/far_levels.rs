@@ -83,7 +83,7 @@ fn a_drilled_beam_becomes_a_box(simplifier: Simplifier) {
 }
 
 /// 12 × 12 bricks with gaps between them. It is 0.5 thick, and faces along z.
-fn brick_wall() -> TriangleMesh {
+pub fn brick_wall() -> TriangleMesh {
     let brick = |index: u32| {
         let (column, row) = ((index % 12) as f32, index / 12);
         let centre = Vec3::new(column + 0.5 * (row % 2) as f32, 0.5 * row as f32, 0.0);

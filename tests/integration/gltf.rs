@@ -14,10 +14,10 @@ use crate::support::{
 const IMAGE: &[u8] = b"\x89PNG and some pixels";
 
 /// A glTF document, with its buffer and an image beside it.
-struct Scene {
-    json: Value,
+pub struct Scene {
+    pub json: Value,
     binary: Vec<u8>,
-    dir: TestDir,
+    pub dir: TestDir,
 }
 
 impl Scene {
@@ -26,7 +26,12 @@ impl Scene {
         Self { json, binary: Vec::new(), dir: TestDir::with("paint.png", IMAGE) }
     }
 
-    fn accessor<T: bytemuck::Pod>(&mut self, component: u32, shape: &str, values: &[T]) -> usize {
+    pub fn accessor<T: bytemuck::Pod>(
+        &mut self,
+        component: u32,
+        shape: &str,
+        values: &[T],
+    ) -> usize {
         let bytes: &[u8] = bytemuck::cast_slice(values);
         let index = self.json["accessors"].as_array().unwrap().len();
         let view =
@@ -48,7 +53,7 @@ impl Scene {
     }
 
     /// A scene with one glTF mesh for each of `meshes`, and with `nodes` as its roots.
-    fn of(meshes: &[TriangleMesh], nodes: Value) -> Self {
+    pub fn of(meshes: &[TriangleMesh], nodes: Value) -> Self {
         let mut scene = Self::new();
         let meshes = meshes.iter().map(|mesh| json!({ "primitives": [scene.primitive(mesh)] }));
         scene.json["meshes"] = meshes.collect();
@@ -58,7 +63,7 @@ impl Scene {
     }
 
     /// Writes `in.gltf` and its buffer, and returns the arguments that simplify it to `out.glb`.
-    fn save(&self) -> &'static str {
+    pub fn save(&self) -> &'static str {
         let mut json = self.json.clone();
         json["buffers"] = json!([{ "uri": "the%20data.bin", "byteLength": self.binary.len() }]);
         fs::write(self.dir.path("in.gltf"), json.to_string()).unwrap();

@@ -25,12 +25,15 @@ mod gltf;
 mod hard_to_measure;
 mod layers;
 mod locks;
+#[cfg(feature = "cli")]
+mod materials;
 mod messy_topology;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;
 mod regions;
 mod released;
+mod selection_error;
 #[cfg(feature = "cli")]
 mod slabs;
 mod support;

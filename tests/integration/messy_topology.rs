@@ -6,7 +6,7 @@ use glam::{Vec2, Vec3};
 
 use crate::support::{
     assert_valid, faces, floats, largest_distance, moved, on_each_backend, positions, rays, shapes,
-    topology::Topology,
+    topology::{Topology, open_edges},
 };
 
 on_each_backend!(
@@ -15,6 +15,8 @@ on_each_backend!(
     a_partly_two_sided_sheet_reduces_like_a_plain_one,
     mixed_winding_takes_few_more_passes,
     t_junctions_do_not_tear_open,
+    a_locked_border_stays_as_it_is_at_t_junctions,
+    a_string_of_non_manifold_edges_reduces,
 );
 on_each_backend!(regions_cpu, regions_gpu, Regions:
     faces_repeated_with_other_uvs_count_once,
@@ -76,8 +78,8 @@ fn mixed_winding_takes_few_more_passes(simplifier: Simplifier) {
     assert_eq!(Topology::of(&level.mesh).euler_by_component, [1]);
 }
 
-fn t_junctions_do_not_tear_open(simplifier: Simplifier) {
-    // Each side of a cube has a grid of its own fineness, as the quads of a voxel mesher do.
+/// Each side of this cube has a grid of its own fineness, as the quads of a voxel mesher do.
+fn cube_with_t_junctions() -> TriangleMesh {
     let side = |index: usize| {
         let cube = shapes::cube([1, 2, 4, 8, 16, 4][index]);
         let indices = cube.indices().chunks(cube.indices().len() / 6).nth(index).unwrap();
@@ -88,7 +90,26 @@ fn t_junctions_do_not_tear_open(simplifier: Simplifier) {
         };
         moved(&TriangleMesh::new(cube.positions().to_vec(), indices.to_vec()), |_, at| bulge(at))
     };
-    let mesh = shapes::joined(&[0, 1, 2, 3, 4, 5].map(side));
+    shapes::joined(&[0, 1, 2, 3, 4, 5].map(side))
+}
+
+fn a_locked_border_stays_as_it_is_at_t_junctions(simplifier: Simplifier) {
+    let mesh = cube_with_t_junctions();
+    let level = simplifier.with_locked_border(true).simplify(&mesh, Target::Ratio(0.5)).unwrap();
+    assert!(level.reached_target && open_edges(&level.mesh) == open_edges(&mesh));
+}
+
+fn a_string_of_non_manifold_edges_reduces(simplifier: Simplifier) {
+    // Three fins, each one quad wide, meet along a straight line.
+    let fin = |side: Vec2| shapes::sheet(200, 1, move |uv| (side * 0.01 * uv.y).extend(uv.x));
+    let mesh = shapes::joined(&[Vec2::X, Vec2::Y, -Vec2::ONE].map(fin));
+    assert_eq!(Topology::of(&mesh).non_manifold_edges, 200);
+    let level = simplifier.simplify(&mesh, Target::Ratio(0.05)).unwrap();
+    assert!(level.reached_target && assert_valid(&mesh, &level) < 1e-4, "{}", level.error);
+}
+
+fn t_junctions_do_not_tear_open(simplifier: Simplifier) {
+    let mesh = cube_with_t_junctions();
     assert!(Topology::of(&mesh).open_edges > 100);
     for target in [300, 60] {
         let level = simplifier.simplify(&mesh, Target::Triangles(target)).unwrap();

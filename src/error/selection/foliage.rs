@@ -15,6 +15,8 @@ use crate::{mesh::Source, spatial::IndexedDraft};
 /// has gained. Chosen on a forest of the corpus's two trees. Less makes crowns flicker as they
 /// switch, and more saves fewer triangles.
 const GRAIN_WEIGHT: f32 = 0.25;
+/// The opacity of foliage whose material is unknown: between a solid leaf and a masked card.
+const ASSUMED_OPACITY: f32 = 0.5;
 
 /// The aggregates that have lost members in one level of a mesh that is mostly foliage.
 pub(super) struct Thinned<'a> {
@@ -60,10 +62,11 @@ impl<'a> Thinned<'a> {
         if gains.is_empty() {
             return 0.0;
         }
-        let opacity = self.source.coloring.opacity.unwrap_or(0.5);
+        let opacity = self.source.coloring.opacity.unwrap_or(ASSUMED_OPACITY);
         let grain = GRAIN_WEIGHT * opacity * gains.iter().sum::<f32>() / samples.len() as f32;
 
-        // An outline that moves by `ε × radius / 2` changes the coverage by the fraction `ε`.
+        // An outline that moves by `ε × radius / 2` changes the coverage by the fraction `ε`. A
+        // crown's outline is ragged, which is taken to hide half of that.
         let radius = 0.5 * self.source.diagonal * self.source.space.scale;
         let change = self.coverage_error + self.color_change(samples, level);
         grain + (0.25 * change * radius).powi(2)

@@ -59,18 +59,27 @@ impl SelectionMeasurer {
         Self { indexed: indexed.clone(), samples, area, probes: ChartProbes::new(indexed) }
     }
 
-    /// The squared selection error, in working units.
-    pub fn measure(&self, level: &IndexedDraft, thinning: &Thinning) -> f32 {
+    /// The squared selection error, in working units. `largest` is the level's largest squared
+    /// distance from the source, or a bound on that.
+    pub fn measure(&self, level: &IndexedDraft, thinning: &Thinning, largest: f32) -> f32 {
         let source = &*self.indexed.source;
         let foliage = foliage::Thinned::new(source, thinning);
         let count = sample_count(level.mesh.triangles.len());
         let stride = (self.samples.len() / count).max(1);
         let samples: Vec<&Sample> = self.samples.iter().step_by(stride).collect();
+        if samples.is_empty() {
+            // A source with no area has no picture to go by.
+            return largest;
+        }
         let lost = self.source_to_level(&samples, level, &foliage);
         let gained = self.level_to_source(level, count / LEVEL_SAMPLE_DIVISOR, &foliage);
         let grain = foliage.squared_error(&samples, level);
         let mean = tolerable_pixel(&[lost, gained].concat(), self.area, grain);
-        mean.max(self.probes.squared_error(source, level))
+        // The largest change may lie between the samples, on about half the area of one.
+        let missed =
+            Mismatch { weight: 0.5 / samples.len() as f32, distance: largest, ..Mismatch::NONE };
+        mean.max(tolerable_pixel(&[missed], self.area, 0.0))
+            .max(self.probes.squared_error(source, level))
     }
 
     /// Matches samples of the source on the level, by position and appearance together, so that a

@@ -20,7 +20,11 @@ use super::{
     index_in, items,
     primitive::{INDEX_BASED_EXTENSIONS, Primitive},
 };
-use crate::{Level, TriangleMesh, baked::ERROR_KEY, formats::FormatError};
+use crate::{
+    Level, TriangleMesh,
+    baked::{ERROR_KEY, SELECTION_ERROR_KEY},
+    formats::FormatError,
+};
 
 /// A JSON array with a free list, so that its live elements keep their indices.
 struct StableArray {
@@ -187,10 +191,10 @@ impl Gltf {
         if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
             extensions.retain(|name, _| !INDEX_BASED_EXTENSIONS.contains(&name.as_str()));
         }
-        // An error baked into the source's primitive does not hold for the new triangles.
+        // The errors baked into the source's primitive do not hold for the new triangles.
         json.get_mut("extras")
             .and_then(Value::as_object_mut)
-            .map(|extras| extras.remove(ERROR_KEY));
+            .map(|extras| [ERROR_KEY, SELECTION_ERROR_KEY].map(|key| extras.remove(key)));
     }
 
     /// Removes the dropped primitives. A mesh must keep its index and at least one primitive, so a

@@ -8,6 +8,8 @@ mod fades;
 mod generation;
 mod hand_made;
 mod joins;
+#[cfg(feature = "pbr")]
+mod materials;
 mod meshes;
 #[cfg(feature = "demo")]
 mod rendering;
@@ -15,6 +17,7 @@ mod rendering;
 mod saved_scenes;
 mod scheduling;
 mod selection;
+mod vertex_shaders;
 
 use bevy::{camera::CameraPlugin, mesh::MeshPlugin, prelude::*};
 use bevy_autolod::{AutoLodEvent, AutoLodJobs, AutoLodState, LodChain, prelude::*};
@@ -79,6 +82,14 @@ fn ball() -> Mesh {
 /// An icosphere of radius 1, with `20 * (subdivisions + 1)²` triangles.
 fn ico(subdivisions: u32) -> Mesh {
     Sphere::new(1.0).mesh().ico(subdivisions).unwrap()
+}
+
+/// What tells the plugin that no vertex shader moves an entity's mesh.
+fn rigid() -> impl Bundle {
+    #[cfg(feature = "pbr")]
+    return MeshMaterial3d::<StandardMaterial>::default();
+    #[cfg(not(feature = "pbr"))]
+    LodSelection::default().with_shader_displacement(0.0)
 }
 
 /// A position in front of a camera that is at the origin.

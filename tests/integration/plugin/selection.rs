@@ -13,7 +13,7 @@ use bevy::{
 };
 use bevy_autolod::{AutoLodState, prelude::*};
 
-use super::{Steps, ahead, ball, headless};
+use super::{Steps, ahead, ball, headless, rigid};
 use crate::support::shapes::noise;
 
 /// An app, its camera at the origin, and a ball at `distance` ahead whose chain is ready.
@@ -21,6 +21,7 @@ fn ball_at(distance: f32) -> (App, Entity, Entity) {
     let (mut app, camera) = headless();
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, ahead(distance));
+    app.put(entity, rigid());
     app.settle();
     assert_eq!(app.chain(entity).unwrap().levels().len(), super::BALL_LEVELS);
     (app, camera, entity)
@@ -36,7 +37,7 @@ fn back(distance: f32) -> Transform {
 }
 
 fn errors_of(app: &App, entity: Entity) -> Vec<f32> {
-    app.chain(entity).unwrap().levels().iter().map(|level| level.error).collect()
+    app.chain(entity).unwrap().levels().iter().map(|level| level.selection_error).collect()
 }
 
 #[test]
@@ -56,6 +57,18 @@ fn a_moving_camera_gets_the_coarsest_level_with_a_screen_space_error_under_one_p
             seen.push(level);
         }
         assert_eq!((seen[0], seen[50], seen[99]), (0, errors.len() - 1, 0));
+    }
+}
+
+#[test]
+fn the_largest_error_selects_where_it_is_asked_for() {
+    let (mut app, camera, entity) = ball_at(0.0);
+    app.put(entity, LodSelection::default().with_largest_error(true).with_shader_displacement(0.0));
+    let levels = app.chain(entity).unwrap().levels().to_vec();
+    assert!(levels[4].selection_error > 1.5 * levels[4].error, "the two must differ here");
+    for (factor, level) in [(1.2, 4), (0.99, 3)] {
+        app.put(camera, back(1.0 + factor * levels[4].error * pixels_per_unit()));
+        assert_eq!(app.level(entity), level);
     }
 }
 
@@ -102,11 +115,11 @@ fn scale_counts_through_a_parent_and_through_a_joint() {
     let giant = Transform::from_scale(Vec3::splat(100.0));
     let [parent, joint] = [(); 2].map(|()| world.spawn((giant, Visibility::default())).id());
     let unused = world.spawn(Transform::from_scale(Vec3::splat(1e4))).id();
-    let child = world.spawn((Mesh3d(small), AutoLod::default(), ChildOf(parent))).id();
+    let child = world.spawn((Mesh3d(small), AutoLod::default(), rigid(), ChildOf(parent))).id();
     let inverse_bindposes =
         world.resource_mut::<Assets<SkinnedMeshInverseBindposes>>().add(vec![Mat4::IDENTITY; 2]);
     let rig = SkinnedMesh { inverse_bindposes, joints: vec![unused, joint] };
-    let skinned = world.spawn((Mesh3d(skin), AutoLod::default(), rig, ahead(900.0))).id();
+    let skinned = world.spawn((Mesh3d(skin), AutoLod::default(), rigid(), rig, ahead(900.0))).id();
     app.settle();
 
     // Rounding gives each mesh its own levels, so look between the switch distances of each.

@@ -97,13 +97,21 @@ pub fn triangles_in_view(app: &mut App) -> usize {
 
 /// What the next frame draws to `target`.
 pub fn take(app: &mut App, target: &Handle<Image>) -> Result<Image, Box<dyn Error>> {
+    let ordered = order(app, target);
+    collect(app, &ordered)
+}
+
+/// Asks for what the next frame draws to `target`. It arrives a few frames later.
+pub fn order(app: &mut App, target: &Handle<Image>) -> mpsc::Receiver<Image> {
     let (sender, receiver) = mpsc::channel();
     let send = move |captured: On<ScreenshotCaptured>| _ = sender.send(captured.image.clone());
     app.world_mut().spawn(Screenshot::image(target.clone())).observe(send);
-    let arrived = (0..100).find_map(|_| {
-        draw_frame(app);
-        receiver.try_recv().ok()
-    });
+    receiver
+}
+
+/// Runs frames until an ordered picture has arrived.
+pub fn collect(app: &mut App, ordered: &mpsc::Receiver<Image>) -> Result<Image, Box<dyn Error>> {
+    let arrived = (0..100).find_map(|_| ordered.try_recv().inspect_err(|_| draw_frame(app)).ok());
     Ok(arrived.ok_or("the picture never arrived")?)
 }
 
@@ -114,6 +122,24 @@ pub fn pixels(picture: &Image) -> &[[u8; 4]] {
 /// Whether two colours differ by more than rounding.
 pub fn differs(first: [u8; 4], second: [u8; 4]) -> bool {
     (0..3).any(|channel| first[channel].abs_diff(second[channel]) > 1)
+}
+
+/// Lays out pictures of one size in rows of `columns`. There must be at least one.
+pub fn in_grid(cells: &[Image], columns: usize) -> Image {
+    let (width, height) = (cells[0].width() as usize, cells[0].height() as usize);
+    let rows = cells.len().div_ceil(columns);
+    let mut all = vec![[u8::MAX; 4]; columns * width * rows * height];
+    for (index, cell) in cells.iter().enumerate() {
+        let (left, top) = (index % columns * width, index / columns * height);
+        for (y, line) in (top..).zip(pixels(cell).chunks(width)) {
+            all[y * columns * width + left..][..width].copy_from_slice(line);
+        }
+    }
+    let mut grid = cells[0].clone();
+    grid.texture_descriptor.size.width *= columns as u32;
+    grid.texture_descriptor.size.height *= rows as u32;
+    grid.data = Some(all.into_flattened());
+    grid
 }
 
 pub fn save(picture: Image, path: &Path) -> BenchResult {

@@ -10,11 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use bevy::{
-    asset::RenderAssetUsages,
-    prelude::*,
-    render::render_resource::{Extent3d, TextureDimension, TextureFormat},
-};
+use bevy::prelude::*;
 use bevy_autolod::{AutoLodState, LodChain, prelude::*};
 
 use crate::{BenchResult, apps, pictures};
@@ -80,22 +76,8 @@ fn draw_levels(
     Ok((views, triangles))
 }
 
+/// Stacks the views of each level into a cell, and lays the cells out in rows.
 fn sheet_of(views: &[Image]) -> Image {
-    let (width, rows) = (COLUMNS * SIDE, (views.len() / EYES.len()).div_ceil(COLUMNS) * EYES.len());
-    let mut pixels = vec![[255; 4]; width * rows * SIDE];
-    for (index, view) in views.iter().enumerate() {
-        let (level, eye) = (index / EYES.len(), index % EYES.len());
-        let (left, top) = (level % COLUMNS * SIDE, (level / COLUMNS * EYES.len() + eye) * SIDE);
-        let lines = pictures::pixels(view).chunks(SIDE);
-        for (y, line) in (top..).zip(lines) {
-            pixels[y * width + left..][..SIDE].copy_from_slice(line);
-        }
-    }
-    Image::new(
-        Extent3d { width: width as u32, height: (rows * SIDE) as u32, depth_or_array_layers: 1 },
-        TextureDimension::D2,
-        pixels.into_flattened(),
-        TextureFormat::Rgba8UnormSrgb,
-        RenderAssetUsages::MAIN_WORLD,
-    )
+    let cells: Vec<_> = views.chunks(EYES.len()).map(|cell| pictures::in_grid(cell, 1)).collect();
+    pictures::in_grid(&cells, COLUMNS)
 }

@@ -12,11 +12,12 @@ use std::{
 };
 
 use bevy::{
-    camera::{RenderTarget, Viewport, visibility::RenderLayers},
+    camera::{RenderTarget, visibility::RenderLayers},
     core_pipeline::tonemapping::DebandDither,
+    light::cluster::ClusterConfig,
     platform::collections::HashSet,
     prelude::*,
-    render::render_resource::TextureFormat,
+    render::{render_resource::TextureFormat, view::NoIndirectDrawing},
 };
 use bevy_autolod::{AutoLodState, LodChain, LodLevel, prelude::*};
 use nv_flip::{FlipImageRgb8, flip};
@@ -46,8 +47,8 @@ struct Primitive {
 
 /// What draws the views.
 struct Studio {
-    target: Handle<Image>,
-    /// One for each view, row by row.
+    /// A target and a camera for each view, row by row.
+    targets: Vec<Handle<Image>>,
     cameras: Vec<Entity>,
     /// The entities that show the finer and the coarser level, each on its own render layer.
     stands: [Entity; 2],
@@ -68,8 +69,10 @@ pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
         pictures::set_cameras_active(&mut app, false);
         let (scene, _) = pictures::load_scene(&mut app, path)?;
         for ((way, tag, selection), ratios) in ways.iter().zip(&mut ratios) {
-            let mut switches = Vec::new();
-            for primitive in primitives_of(&mut app, &scene, tag)? {
+            let mut ordered = Vec::new();
+            let primitives = primitives_of(&mut app, &scene, tag)?;
+            pictures::set_cameras_active(&mut app, true);
+            for primitive in &primitives {
                 let error = |level: &LodLevel| match selection.largest_error {
                     true => level.error,
                     false => level.selection_error,
@@ -77,32 +80,49 @@ pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
                 // A level with the error of the next is never shown.
                 let mut shown: Vec<&LodLevel> = primitive.levels.iter().rev().collect();
                 shown.dedup_by_key(|level| error(level));
-                for pair in shown.windows(2) {
-                    let picture =
-                        studio.draw(&mut app, &primitive, [pair[1], pair[0]], error(pair[0]))?;
-                    let scores = scores(&picture);
+                for (index, pair) in shown.windows(2).enumerate() {
+                    studio.stage(&mut app, primitive, [pair[1], pair[0]], error(pair[0]))?;
+                    if index == 0 {
+                        // A new pipeline takes a frame to reach the renderer.
+                        pictures::draw_frame(&mut app);
+                    }
+                    let views = studio.targets.iter().map(|view| pictures::order(&mut app, view));
+                    ordered.push(views.collect::<Vec<_>>());
                     if std::env::var("WAY").is_ok() {
                         println!(
-                            "S {} {} {} {} {} {} {} {:?}",
+                            "S {} {} {} {} {} {} {}",
                             path.file_stem().unwrap().display(),
                             primitive.levels[0].triangles,
                             pair[1].triangles,
                             pair[0].triangles,
                             pair[0].selection_error,
                             pair[0].error,
-                            way.replace(' ', "_"),
-                            scores
+                            way.replace(' ', "_")
                         );
                     }
-                    let [own, half, quarter] = scores;
-                    switches.push(([own / half, own / quarter], picture));
+                    pictures::draw_frame(&mut app);
                 }
+            }
+            pictures::set_cameras_active(&mut app, false);
+            let mut switches = Vec::new();
+            for views in ordered {
+                let views = views.iter().map(|view| pictures::collect(&mut app, view));
+                let views = views.collect::<Result<Vec<_>, _>>()?;
+                let [own, half, quarter] = scores(&views);
+                if std::env::var("WAY").is_ok() {
+                    println!(
+                        "T {} {} {} {} {} {}",
+                        own.x, own.y, half.x, half.y, quarter.x, quarter.y
+                    );
+                }
+                switches.push(([own / half, own / quarter], views));
             }
             ratios.extend(switches.iter().map(|(ratios, _)| *ratios));
             let worst = switches.into_iter().max_by(|a, b| a.0[0].x.total_cmp(&b.0[0].x));
-            if let Some((out, (_, picture))) = out.zip(worst) {
+            if let Some((out, (_, views))) = out.zip(worst) {
                 let model = path.file_stem().unwrap_or_default().display();
-                pictures::save(picture, &out.join(format!("worst switch of {model}, {way}.png")))?;
+                let name = format!("worst switch of {model}, {way}.png");
+                pictures::save(pictures::in_grid(&views, COLUMNS.len()), &out.join(name))?;
             }
         }
     }
@@ -153,41 +173,28 @@ impl Studio {
         let sun = world.query_filtered::<Entity, With<DirectionalLight>>().iter(world).next();
         sun.into_iter()
             .for_each(|sun| _ = world.entity_mut(sun).insert(RenderLayers::layer(0).with(1)));
-        let size = TILE * UVec2::new(COLUMNS.len() as u32, SIDES.len() as u32);
-        let image = Image::new_target_texture(size.x, size.y, TextureFormat::Rgba8UnormSrgb, None);
-        let target = world.resource_mut::<Assets<Image>>().add(image);
         let camera = |view: usize| {
-            let cell = UVec2::new((view % COLUMNS.len()) as u32, (view / COLUMNS.len()) as u32);
-            let viewport = Viewport {
-                physical_position: cell * TILE,
-                physical_size: UVec2::splat(TILE),
-                ..default()
-            };
-            let clear_color = if view == 0 { default() } else { ClearColorConfig::None };
-            let camera = Camera {
-                viewport: Some(viewport),
-                order: view as isize,
-                clear_color,
-                msaa_writeback: MsaaWriteback::Off,
-                ..default()
-            };
-            let layer = RenderLayers::layer(COLUMNS[cell.x as usize].0.into());
+            let image = Image::new_target_texture(TILE, TILE, TextureFormat::Rgba8UnormSrgb, None);
+            let target = world.resource_mut::<Assets<Image>>().add(image);
+            let layer = RenderLayers::layer(COLUMNS[view % COLUMNS.len()].0.into());
             let output = (RenderTarget::from(target.clone()), DebandDither::Disabled);
-            world.spawn((Camera3d::default(), camera, layer, output)).id()
+            // These change no pixel here, and are slow on a software adapter.
+            let lean = (ClusterConfig::Single, NoIndirectDrawing);
+            (target, world.spawn((Camera3d::default(), layer, output, lean)).id())
         };
-        let cameras = (0..SIDES.len() * COLUMNS.len()).map(camera).collect();
+        let (targets, cameras) = (0..SIDES.len() * COLUMNS.len()).map(camera).unzip();
         let stands = [0, 1].map(|layer| world.spawn(RenderLayers::layer(layer)).id());
-        Self { target, cameras, stands }
+        Self { targets, cameras, stands }
     }
 
-    /// Draws the finer and the coarser level where `error` spans one pixel.
-    fn draw(
+    /// Sets up the views of the finer and the coarser level where `error` spans one pixel.
+    fn stage(
         &self,
         app: &mut App,
         primitive: &Primitive,
         levels: [&LodLevel; 2],
         error: f32,
-    ) -> Result<Image, Box<dyn Error>> {
+    ) -> BenchResult {
         let world = app.world_mut();
         // In the studio one unit is that pixel, so the distance is the focal length.
         let placement =
@@ -221,9 +228,7 @@ impl Studio {
                     .insert((view * Transform::from_rotation(turn), Projection::from(lens)));
             }
         }
-        pictures::set_cameras_active(app, true);
-        pictures::draw_frame(app);
-        pictures::take(app, &self.target)
+        Ok(())
     }
 }
 
@@ -259,15 +264,10 @@ fn aim_at(positions: &[Vec3], side: Vec3) -> (Vec3, f32) {
 }
 
 /// FLIP's mean and 99th percentile on the worst side: for the switch, and for the two shifts.
-fn scores(picture: &Image) -> [Vec2; 3] {
-    let pixels = pictures::pixels(picture);
-    let tile = |row: usize, column: usize| -> Vec<[u8; 4]> {
-        let lines = pixels.chunks(COLUMNS.len() * TILE as usize).skip(row * TILE as usize);
-        let line = |line: &[[u8; 4]]| line[column * TILE as usize..][..TILE as usize].to_vec();
-        lines.take(TILE as usize).flat_map(line).collect()
-    };
+fn scores(views: &[Image]) -> [Vec2; 3] {
     let of_side = |row: usize| {
-        let tiles = [0, 1, 2, 3].map(|column| tile(row, column));
+        let tiles =
+            [0, 1, 2, 3].map(|column| pictures::pixels(&views[row * COLUMNS.len() + column]));
         let mask = mask_of(&tiles[..2]);
         // FLIP is slow, so it gets only the rows that are pooled.
         let rows = || mask.chunks(TILE as usize).map(|row| row.contains(&true));
@@ -281,7 +281,7 @@ fn scores(picture: &Image) -> [Vec2; 3] {
             FlipImageRgb8::with_data(TILE, (last + 1 - first) as u32, &rgb.collect::<Vec<_>>())
         };
         [1, 2, 3].map(|column| {
-            let errors = flip(image(&tiles[0]), image(&tiles[column]), PIXELS_PER_DEGREE).to_vec();
+            let errors = flip(image(tiles[0]), image(tiles[column]), PIXELS_PER_DEGREE).to_vec();
             let errors =
                 errors.into_iter().zip(&mask[pooled.clone()]).filter(|(_, counts)| **counts);
             let errors: Vec<f64> = errors.map(|(error, _)| error.into()).collect();
@@ -294,10 +294,10 @@ fn scores(picture: &Image) -> [Vec2; 3] {
 }
 
 /// The pixels within [`MASK_MARGIN`] of one that shows more than the sky in any of the tiles.
-fn mask_of(tiles: &[Vec<[u8; 4]>]) -> Vec<bool> {
+fn mask_of(tiles: &[&[[u8; 4]]]) -> Vec<bool> {
     let mut mask = vec![false; tiles[0].len()];
     let around = |at: u32| at.saturating_sub(MASK_MARGIN)..TILE.min(at + MASK_MARGIN + 1);
-    for (at, &pixel) in tiles.iter().flat_map(|tile| (0..).zip(tile)) {
+    for (at, &pixel) in tiles.iter().flat_map(|tile| (0..).zip(*tile)) {
         if pictures::differs(pixel, pictures::SKY.to_u8_array()) {
             for (y, x) in around(at / TILE).flat_map(|y| around(at % TILE).map(move |x| (y, x))) {
                 mask[(y * TILE + x) as usize] = true;

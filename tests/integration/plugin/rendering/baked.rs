@@ -40,6 +40,8 @@ fn baked_levels_show_with_their_errors_and_none_is_generated() {
         let baked = &summary["levels"][level - 1];
         assert_eq!(baked["triangles"], rock.triangles + ball.triangles);
         assert_eq!(baked["visible_error"].as_f64().unwrap() as f32, rock.error.max(ball.error));
+        let selection_error = rock.selection_error.max(ball.selection_error);
+        assert_eq!(baked["selection_error"].as_f64().unwrap() as f32, selection_error);
     }
     assert!(meshes.iter().all(|&mesh| app.level(mesh) == 2));
 }
@@ -53,4 +55,21 @@ fn levels_without_errors_are_measured() {
     let (app, meshes) = load(&dir, "foreign.glb");
     let [_, level] = app.chain(meshes[0]).unwrap().levels() else { panic!() };
     assert!(level.mesh.path().is_some() && (1e-3..0.1).contains(&level.error), "{level:?}");
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn a_file_without_selection_errors_is_selected_by_its_errors() {
+    let dir = with_two_objects();
+    dir.summary("chain two.obj -o two.glb --levels 1");
+    // Renaming the key in place keeps the lengths in the file's header right.
+    let mut bytes = std::fs::read(dir.path("two.glb")).unwrap();
+    let key = b"autolod_selection_error";
+    while let Some(at) = bytes.windows(key.len()).position(|window| window == key) {
+        bytes[at] = b'_';
+    }
+    let dir = dir.and("old.glb", bytes);
+    let (app, meshes) = load(&dir, "old.glb");
+    let [_, level] = app.chain(meshes[0]).unwrap().levels() else { panic!() };
+    assert!(level.error > 0.0 && level.selection_error == level.error, "{level:?}");
 }

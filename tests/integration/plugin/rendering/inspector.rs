@@ -110,8 +110,8 @@ fn clicks_force_a_level_and_regenerate_the_chosen_mesh() {
 
     // The level that shows starts nearer than the ball is, and the next one farther away.
     let pixel = 2.0 * std::f32::consts::FRAC_PI_8.tan() / super::SIZE as f32;
-    let distances =
-        [usual, usual + 1].map(|at| inspected.chain(near).unwrap().levels()[at].error / pixel);
+    let distances = [usual, usual + 1]
+        .map(|at| inspected.chain(near).unwrap().levels()[at].selection_error / pixel);
     assert!(distances[0] < 2.0 && distances[1] > 1.8);
     assert!(distances.iter().all(|distance| inspected.shows(&format!("{distance:.2}")).is_some()));
 
