@@ -2,7 +2,9 @@
 //
 // A triangle with two corners in one cluster is degenerate, and goes. Duplicates meet in the hash
 // table, and the lowest-numbered one stays. A prefix sum then counts and compacts the survivors.
-// In the table and the sum, a triangle is the *item* `source_points + triangle`.
+// In the table and the sum, a triangle is the *item* `settings.source_points + triangle`, since the
+// source's points take the numbers before. `entry_of` gives an item's entry in the table, and
+// `first_item` the lowest item that shares an entry.
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn insert_triangles(@builtin(global_invocation_id) id: vec3u) {

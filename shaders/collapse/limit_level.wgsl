@@ -6,6 +6,7 @@
 //
 // Its CPU twin is `src/collapse/cpu/limit_level.rs`.
 
+// Rejects the trees at each changed triangle that has a sample beyond the limit.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     max_search_steps = settings.limit_search_steps;
@@ -14,7 +15,9 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let ids = points_of_triangle(triangle);
+    // `moved` has each point's planned position, tagged with the root of its tree.
     let trees = vec3u(moved[ids.x].tag, moved[ids.y].tag, moved[ids.z].tag);
+    // Marks below `MARK_UNCHECKED` are those of trees that need no new check.
     var changed = false;
     for (var side = 0u; side < 3u; side++) {
         changed = changed || (trees[side] != NONE && mark_of(trees[side]) >= MARK_UNCHECKED);
@@ -32,6 +35,7 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
+// Rejects each tree whose new point is beyond the limit.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
     max_search_steps = settings.limit_search_steps;

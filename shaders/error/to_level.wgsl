@@ -18,12 +18,14 @@ fn source_point_distance(point: u32, early_out: f32) -> f32 {
     return distance_from(source_points[point].position, level_point_of(point), early_out);
 }
 
-// The probe of a source triangle, and the level's points that its corners merged into.
+// What to sample of a source triangle (see `spatial/probe.wgsl`), and the level's points that its
+// corners merged into.
 struct SourceProbe { probe: TriangleProbe, merged_into: vec3u }
 
-// Decides what to sample of a source triangle. Away from borders, its corners stand for it unless
-// it is about as large as its image in the level. With no error limit, only the edges that could
-// hide a peak are sampled, as in `src/error/edges.rs`.
+// Decides what to sample of a source triangle. Away from borders its corners suffice, unless it is
+// about as large as the level's triangle that it became. With no error limit, an edge is sampled
+// only if the distance could rise above `error` along it, as in `src/error/edges.rs`. That depends
+// on the *slope* at its ends: how steep the level is there (see `slopes.wgsl`).
 //
 // `is_final` is true when a level is measured, and false in the check of a pass, which has no
 // slopes.
@@ -32,6 +34,7 @@ fn source_probe(triangle: u32, error: f32, is_final: bool) -> SourceProbe {
     let ids = vec3u(source_mesh[first], source_mesh[first + 1u], source_mesh[first + 2u]);
     let own = array(source_points[ids.x], source_points[ids.y], source_points[ids.z]);
     let tags = vec3u(own[0].tag, own[1].tag, own[2].tag);
+    // A source point's tag is the level's point that it merged into, and a flag for borders.
     let merged_into = tags & vec3u(~ON_BORDER);
     if any(merged_into == vec3u(DROPPED)) {
         return SourceProbe();
@@ -45,6 +48,7 @@ fn source_probe(triangle: u32, error: f32, is_final: bool) -> SourceProbe {
     let is_large = any(merged_into != merged_into.yzx)
         && dot(lengths - FINE_LARGE_FRACTION * level_lengths, vec3f(1)) >= 0.0;
 
+    // `moved` has the level's points. While a level is measured, their tags hold their slopes.
     let slopes = bitcast<vec3f>(vec3u(in_level[0].tag, in_level[1].tag, in_level[2].tag));
     let is_long = (ids < ids.yzx) & (merged_into != merged_into.yzx)
         & (lengths >= QUICK_LARGE_FRACTION * level_lengths)

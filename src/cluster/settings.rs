@@ -5,7 +5,7 @@
 use bevy::reflect::std_traits::ReflectDefault;
 
 /// Settings of [`Method::Grid`](crate::Method::Grid) and [`Method::Octree`](crate::Method::Octree),
-/// and of the clustering that finishes a chain.
+/// and whether the chains of other methods may change the topology.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "bevy", derive(bevy::reflect::Reflect), reflect(Default))]
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::cluster::settings")]

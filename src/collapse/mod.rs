@@ -1,9 +1,9 @@
 //! Parallel edge collapse, guided by the quadric error metric (QEM) of Garland and Heckbert,
 //! *Surface simplification using quadric error metrics*.
 //!
-//! Each *pass* selects many small disjoint *trees* of edges. A tree that would flip a triangle or
-//! change the topology is cancelled, and each of the others collapses to one point. Three methods
-//! share the pipeline, and differ in how they select:
+//! Each *pass* selects many small disjoint *trees* of edges. A tree that would flip a triangle, or
+//! change a topology that must be kept, is cancelled. Each of the others collapses to one point.
+//! Three methods share the pipeline, and differ in how they select:
 //!
 //! - Lee and Kyung, *Parallel mesh simplification using embedded tree collapsing*: every point
 //!   picks its cheapest edge, and a cost threshold splits that forest.

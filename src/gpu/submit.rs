@@ -1,7 +1,8 @@
 //! Submits recorded command buffers to the queue, at once or within a budget for each frame.
 //!
 //! Submitting from another thread while a renderer resizes its window is an error, and a long queue
-//! delays frames. So on a borrowed device jobs only record, and the renderer's thread submits.
+//! delays frames. So on a *borrowed* device, which is a renderer's, jobs only record, and the
+//! renderer's thread submits.
 
 use std::sync::{Arc, OnceLock, PoisonError, Weak};
 

@@ -28,9 +28,9 @@ const FLAT_FRACTION: f32 = 0.1;
 /// The factor on the squared errors of a flat-coloured area. Sliding UVs make about half of the
 /// error elsewhere, and none there. Less lets its shading go too soon.
 const FLAT_IMPORTANCE: f32 = 0.5;
-/// A change of colour up to this many times the local contrast is put down to a slide within the
-/// texture. Chosen by hand. Less counts such slides twice, and more misses foreign colours.
-const EXPLAINED_CONTRASTS: f32 = 8.0;
+/// A squared change of colour up to this many times the local contrast is put down to a slide within the
+/// texture. Chosen by hand. Less counts such slides twice, and more misses jumps to another colour.
+const MAX_SLIDE_CHANGE: f32 = 8.0;
 /// The samples from which means are taken. Chosen by hand. Fewer make the weights noisy, and more
 /// take longer than simplifying a small mesh.
 const SAMPLES: usize = 256;
@@ -73,13 +73,6 @@ impl UvSet {
     fn regional_contrast(&self, uv: Vec2) -> f32 {
         self.maps.iter().map(|map| map.regional_contrast(uv)).fold(self.assumed_contrast, f32::max)
     }
-}
-
-/// The part of the squared difference between two [colours](Coloring::color) that the texture's
-/// relative `contrast` at the first does not explain, as when a UV has reached another cell of a
-/// palette.
-pub(crate) fn foreign_color(own: Vec4, other: Vec4, contrast: f32) -> f32 {
-    (own.distance_squared(other) - EXPLAINED_CONTRASTS * USUAL_CONTRAST * contrast).max(0.0)
 }
 
 impl Coloring {
@@ -171,12 +164,29 @@ impl Coloring {
     /// The unlit colour, `vertex colour × base colour + emission`, of the surface point whose
     /// channels `value_of` gives. Alpha is premultiplied, and several materials give their mean.
     pub fn color(&self, value_of: impl Fn(usize) -> Vec4) -> Vec4 {
+        let tint = self.color_channel.map_or(Vec4::ONE, |channel| value_of(channel).with_w(1.0));
+        self.tinted_color(tint.clamp(Vec4::ZERO, Vec4::ONE), value_of)
+    }
+
+    /// The squared difference of the textures' colours at two surface points, less what a slide
+    /// explains at the first one's relative `contrast`. It is large where a UV has reached another
+    /// cell of a palette.
+    pub fn squared_color_jump(
+        &self,
+        first: impl Fn(usize) -> Vec4,
+        second: impl Fn(usize) -> Vec4,
+        contrast: f32,
+    ) -> f32 {
+        let change = self.tinted_color(Vec4::ONE, first) - self.tinted_color(Vec4::ONE, second);
+        (change.length_squared() - MAX_SLIDE_CHANGE * USUAL_CONTRAST * contrast).max(0.0)
+    }
+
+    fn tinted_color(&self, tint: Vec4, value_of: impl Fn(usize) -> Vec4) -> Vec4 {
         let mean_of = |kind| {
             let values = self.maps_of(kind).map(|(channel, map)| map.value(value_of(channel).xy()));
             let (sum, count) = values.fold((Vec4::ZERO, 0), |(sum, n), value| (sum + value, n + 1));
             (count > 0).then(|| sum / count as f32)
         };
-        let tint = self.color_channel.map_or(Vec4::ONE, |channel| value_of(channel).with_w(1.0));
         let emission = mean_of(MapKind::Emission).unwrap_or_default().with_w(0.0);
         tint * mean_of(MapKind::BaseColor).unwrap_or(Vec4::ONE) + emission
     }

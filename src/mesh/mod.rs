@@ -48,7 +48,7 @@ pub use check::MeshError;
 pub(crate) use classify::classify;
 pub use cluster_map::ClusterMap;
 pub(crate) use cluster_map::VertexGroups;
-pub(crate) use coloring::{Coloring, foreign_color};
+pub(crate) use coloring::Coloring;
 #[cfg(feature = "gpu")]
 pub(crate) use components::ConnectedComponent;
 pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
@@ -62,7 +62,7 @@ pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
 pub(crate) use packing::{Packing, strip_to_list};
 pub(crate) use reindex::{reindexed, used_indices};
 pub(crate) use ring_slice::RingSlice;
-pub(crate) use salient_charts::SALIENT_CONTRAST;
+pub(crate) use salient_charts::SALIENT_COLOR_DISTANCE;
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};

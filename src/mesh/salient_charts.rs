@@ -15,7 +15,7 @@ const MAX_AREA_FRACTION: f32 = 0.02;
 /// Its mean colour is at least this far from the mesh's, where black to white is `√3`. Chosen on
 /// the game models of the corpus. Less takes scraps of a photographic atlas, and more misses
 /// coloured lamps.
-pub(crate) const SALIENT_CONTRAST: f32 = 0.5;
+pub(crate) const SALIENT_COLOR_DISTANCE: f32 = 0.5;
 /// The most salient charts. Chosen by hand. With fewer, a crowd of rivets displaces the eyes; more
 /// take longer to check, and no longer stand out.
 const MAX_CHARTS: usize = 32;
@@ -72,11 +72,12 @@ pub(super) fn find_salient_charts(
     });
     let mut charts: Vec<_> = charts.filter(|(_, stats, ..)| stats.area > 0.0).collect();
     let whole: Vec4 = charts.iter().map(|(color, stats, ..)| color * stats.area).sum();
-    let contrast = |color: &Vec4| Vec3A::from_vec4(color - whole / channels.area).length();
+    let from_mean = |color: &Vec4| Vec3A::from_vec4(color - whole / channels.area).length();
     charts.retain(|(color, stats, ..)| {
-        stats.area <= MAX_AREA_FRACTION * channels.area && contrast(color) >= SALIENT_CONTRAST
+        stats.area <= MAX_AREA_FRACTION * channels.area
+            && from_mean(color) >= SALIENT_COLOR_DISTANCE
     });
-    let salience = |color: &Vec4, stats: &ComponentStats| contrast(color) * stats.width();
+    let salience = |color: &Vec4, stats: &ComponentStats| from_mean(color) * stats.width();
     charts.sort_by(|a, b| salience(&b.0, &b.1).total_cmp(&salience(&a.0, &a.1)));
     charts.truncate(MAX_CHARTS);
 

@@ -26,7 +26,7 @@ const MAX_GROWTH: usize = 4;
 /// For each edge that is split, from its lower point to its higher: the points on it, in order.
 type Splits = HashMap<[u32; 2], Vec<u32>>;
 
-/// A corner of a triangle: its point and its vertex.
+/// A corner of a triangle: its point (welded position) and its vertex (set of attributes).
 type Corner = [u32; 2];
 
 /// Splits the edges, and adds a vertex to `attributes` and `input_vertices` for each new corner
@@ -41,7 +41,7 @@ pub(super) fn stitch_t_junctions(
     if splits.is_empty() {
         return false;
     }
-    let mut pieces = Vec::new();
+    let mut triangles = Vec::new();
     for (triangle, points) in surface.triangles.iter().enumerate() {
         let vertices = surface.vertices.get(triangle).unwrap_or(&[0; 3]);
         let on_edges = [(0, 1), (1, 2), (2, 0)].map(|(from, to)| {
@@ -58,11 +58,12 @@ pub(super) fn stitch_t_junctions(
             between.into_iter().map(corner).collect::<Vec<Corner>>()
         });
         let corners = [0, 1, 2].map(|corner| [points[corner], vertices[corner]]);
-        triangulate(corners, on_edges.each_ref().map(Vec::as_slice), &mut pieces);
+        triangulate(corners, on_edges.each_ref().map(Vec::as_slice), &mut triangles);
     }
-    surface.triangles = pieces.iter().map(|corners| corners.map(|[point, _]| point)).collect();
+    surface.triangles = triangles.iter().map(|corners| corners.map(|[point, _]| point)).collect();
     if surface.has_attributes() {
-        surface.vertices = pieces.iter().map(|corners| corners.map(|[_, vertex]| vertex)).collect();
+        surface.vertices =
+            triangles.iter().map(|corners| corners.map(|[_, vertex]| vertex)).collect();
     }
     true
 }
@@ -81,7 +82,7 @@ fn open_edges(surface: &Surface) -> Vec<[u32; 2]> {
     edges
 }
 
-/// `None` if there would be too many.
+/// The edges to split, or `None` if the splits would exceed [`MAX_GROWTH`].
 fn find_splits(surface: &Surface) -> Option<Splits> {
     let (edges, at) = (open_edges(surface), |point: u32| surface.point(point).xyz());
     // `[point, other end, edge]` for both ends of each edge, grouped by point.
@@ -135,7 +136,7 @@ fn find_splits(surface: &Surface) -> Option<Splits> {
 }
 
 /// Whether the shorter vector ends within [`MAX_GAP`] of the longer one's line. The angle between
-/// them must be under 1% too, since a tiny component has whole edges that short.
+/// them must be under 0.01 radians too, since a tiny component has whole edges that short.
 fn are_collinear(u: Vec3A, v: Vec3A) -> bool {
     let (first, second) = (u.length_squared(), v.length_squared());
     u.cross(v).length_squared() <= first.max(second) * MAX_GAP.powi(2).min(1e-4 * first.min(second))
@@ -162,6 +163,7 @@ fn vertex_on_edge(
     };
     surface.vertices_of(point).take(super::MAX_RING_LEN).find(has_values).unwrap_or_else(|| {
         let added = attributes.iter_mut().map(|attribute| attribute.push_between(inputs, along));
+        // Every attribute appends one value, and returns the same index.
         input_vertices.push(added.fold(0, u32::max));
         input_vertices.len() as u32 - 1
     })
@@ -169,13 +171,13 @@ fn vertex_on_edge(
 
 /// Cuts a triangle from the middle point of its fullest edge to the opposite corner, and then both
 /// halves likewise. `on_edges[i]` has the corners between corner `i` and the next.
-fn triangulate(corners: [Corner; 3], on_edges: [&[Corner]; 3], pieces: &mut Vec<[Corner; 3]>) {
+fn triangulate(corners: [Corner; 3], on_edges: [&[Corner]; 3], triangles: &mut Vec<[Corner; 3]>) {
     let fullest = (0..3).max_by_key(|&edge| on_edges[edge].len()).unwrap_or(0);
     let [a, b, c] = [0, 1, 2].map(|turn| corners[(fullest + turn) % 3]);
     let [ab, bc, ca] = [0, 1, 2].map(|turn| on_edges[(fullest + turn) % 3]);
     let (before, [middle, after @ ..]) = ab.split_at(ab.len() / 2) else {
-        return pieces.push(corners);
+        return triangles.push(corners);
     };
-    triangulate([a, *middle, c], [before, &[], ca], pieces);
-    triangulate([*middle, b, c], [after, bc, &[]], pieces);
+    triangulate([a, *middle, c], [before, &[], ca], triangles);
+    triangulate([*middle, b, c], [after, bc, &[]], triangles);
 }

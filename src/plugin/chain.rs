@@ -34,11 +34,12 @@ pub struct LodLevel {
     /// See [`Level::visible_error`](crate::Level::visible_error).
     pub error: f32,
     /// The distance whose projection is the level's screen-space error. See
-    /// [`Level::selection_error`](crate::Level::selection_error). For a hand-made level it is
-    /// [`error`](Self::error).
+    /// [`Level::selection_error`](crate::Level::selection_error). For a hand-made level, and one
+    /// from a file without selection errors, it is [`error`](Self::error).
     #[reflect(default)]
     pub selection_error: f32,
-    /// How much longer its edges are than the source's. It is zero for a hand-made level.
+    /// How much longer its edges are than the source's. It is zero where there is no
+    /// selection error of its own.
     #[reflect(default)]
     pub(super) edge_growth: f32,
 }

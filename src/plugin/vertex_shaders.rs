@@ -16,19 +16,23 @@ const MAX_EDGE_PIXELS: f32 = 16.0;
 
 /// The one material that is known to leave vertices alone.
 #[cfg(feature = "pbr")]
-pub(super) type RigidMaterial = MeshMaterial3d<StandardMaterial>;
+pub(super) type NonDisplacingMaterial = MeshMaterial3d<StandardMaterial>;
 
 /// No entity has this: without the `pbr` feature no material is known.
 #[cfg(not(feature = "pbr"))]
 #[derive(Component)]
-pub(super) struct RigidMaterial;
+pub(super) struct NonDisplacingMaterial;
 
-/// The error that a vertex shader could add to a level, in the mesh's units. `is_rigid` says whether
-/// the entity has a [`RigidMaterial`].
-pub(super) fn shader_error(level: &LodLevel, selection: &LodSelection, is_rigid: bool) -> f32 {
-    let unless_set = if is_rigid { 0.0 } else { f32::INFINITY };
+/// The error that a vertex shader could add to a level, in the mesh's units. `never_displaces` says whether
+/// the entity has a [`NonDisplacingMaterial`].
+pub(super) fn shader_error(
+    level: &LodLevel,
+    selection: &LodSelection,
+    never_displaces: bool,
+) -> f32 {
+    let by_default = if never_displaces { 0.0 } else { f32::INFINITY };
     // A level's triangle may be moved one way, and the source's vertex within it the other.
-    let largest = 2.0 * selection.shader_displacement.unwrap_or(unless_set);
+    let largest = 2.0 * selection.shader_displacement.unwrap_or(by_default);
     largest.min(level.edge_growth / MAX_EDGE_PIXELS)
 }
 

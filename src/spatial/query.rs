@@ -56,7 +56,7 @@ pub(crate) struct NearestTriangle {
     pub distance: f32,
     /// The triangle's index, or `NONE`.
     pub triangle: u32,
-    /// False if the search ran out of leaves, so that a nearer triangle may exist.
+    /// False if the search reached its limit on leaves, so that a nearer triangle may exist.
     pub is_certain: bool,
 }
 
@@ -107,8 +107,8 @@ impl ClosestPointQuery<'_> {
         NearestTriangle { distance: best.0, triangle: best.1, is_certain }
     }
 
-    /// The distance from `sample` to a triangle, less what rounding can explain along each axis. It
-    /// tells a small step out of a large flat face from the noise within that face.
+    /// The distance from `sample` to a triangle, with each coordinate of the offset first reduced
+    /// by its possible rounding error. It tells a small step out of a large flat face from the noise within that face.
     pub fn distance_beyond_rounding(&self, sample: Vec3A, triangle: [u32; 3]) -> f32 {
         let barycentrics = simd_dispatch!(simd => {
             let corners = corners_of(simd, self.points, &[triangle]);
@@ -220,7 +220,7 @@ impl ClosestPointQuery<'_> {
     }
 }
 
-/// A [`Draft`] with its BVH.
+/// A [`Draft`], which is a mesh over vertices with their attributes, and its BVH.
 pub(crate) struct IndexedDraft {
     pub mesh: Draft,
     bvh: Bvh,

@@ -93,6 +93,12 @@ fn what_cannot_be_read_is_unknown() {
     assert_eq!(baked_error(&scene, ""), unknown);
 
     scene.json["materials"][0] = base_color();
+    let plain_meshes = scene.json["meshes"].clone();
+    let variants = json!({ "KHR_materials_variants": { "mappings": [] } });
+    scene.json["meshes"][0]["primitives"][0]["extensions"] = variants;
+    assert_eq!(baked_error(&scene, ""), unknown);
+
+    scene.json["meshes"] = plain_meshes;
     let png = std::fs::read(scene.dir.path("paint.png")).unwrap();
     std::fs::write(scene.dir.path("paint.png"), &png[..png.len() / 2]).unwrap();
     assert_eq!(baked_error(&scene, ""), unknown);
@@ -134,19 +140,23 @@ fn flat_coloured_areas_go_sooner() {
 
 #[test]
 fn a_small_dark_eye_stays_while_it_is_a_pixel_wide() {
-    const WIDTH: f32 = 0.06;
+    const WIDTH: f32 = 0.08;
     let head = shapes::icosphere(4);
     let eye = moved(&shapes::icosphere(1), |_, at| at * WIDTH / 2.0 + Vec3::Z);
     let is_eye = |vertex: usize| vertex >= head.positions().len();
     let uv = |vertex, _| Vec2::new(if is_eye(vertex) { 0.25 } else { 0.75 }, 0.5);
     let levels_without_eye = |eye_grey: u8| {
         let palette = |x, _| [if x < 32 { eye_grey } else { 230 }; 4];
-        let scene =
-            painted(&shapes::joined(&[head.clone(), eye.clone()]), uv, base_color(), palette);
+        let mesh = shapes::joined(&[head.clone(), eye.clone()]);
+        let mut scene = painted(&mesh, uv, base_color(), palette);
+        // The eye is shaded like the head, so only its colour shows.
+        let normals: Vec<_> = positions(&mesh).iter().map(|at| at.normalize()).collect();
+        scene.json["meshes"][0]["primitives"][0]["attributes"]["NORMAL"] =
+            scene.accessor(5126, "VEC3", &normals).into();
         let lacks_eye = |level: &Level| {
             let hit =
                 rays::first_hit(&level.mesh, Vec3::new(0.001, 0.002, 9.0), Vec3::NEG_Z).unwrap();
-            floats::<Vec2>(&level.mesh, 0)[level.mesh.indices()[3 * hit.0] as usize].x > 0.5
+            floats::<Vec2>(&level.mesh, 1)[level.mesh.indices()[3 * hit.0] as usize].x > 0.5
         };
         let chain = chain(&scene, Simplifier::default());
         chain.iter().filter(|level| level.selection_error < WIDTH && lacks_eye(level)).count()

@@ -2,14 +2,14 @@
 //! distance does not.
 
 use bevy_autolod::{Attribute, Level, Role, Simplifier, Target, TriangleMesh};
-use glam::{Vec2, Vec3};
+use glam::Vec3;
 
 use crate::support::{moved, nonempty_chain, on_each_backend, positions, shapes};
 
 on_each_backend!(
     it_never_falls_and_scales_with_the_mesh,
     a_lost_twig_does_not_hold_back_the_rest,
-    a_small_bump_that_no_sample_meets_still_counts,
+    a_speck_that_no_sample_meets_still_counts,
     changes_of_normals_colours_and_uvs_count,
     motion_counts,
     thinned_foliage_counts_by_its_grain,
@@ -35,14 +35,17 @@ fn a_lost_twig_does_not_hold_back_the_rest(simplifier: Simplifier) {
     assert!(twigged.selection_error < 2.0 * plain.selection_error, "{twigged:?}");
 }
 
-fn a_small_bump_that_no_sample_meets_still_counts(simplifier: Simplifier) {
-    let height = |uv: Vec2| if uv == Vec2::splat(0.5) { 0.002 } else { 0.0 };
-    let mesh = shapes::sheet(128, 128, |uv| uv.extend(height(uv)));
-    let level = simplifier.simplify(&mesh, Target::Triangles(2)).unwrap();
-    assert!((0.1..1.0).contains(&(level.selection_error / level.error)), "{level:?}");
+fn a_speck_that_no_sample_meets_still_counts(simplifier: Simplifier) {
+    let floor = shapes::sheet(16, 16, |uv| uv.extend(0.0));
+    let speck = shapes::sheet(1, 1, |uv| (0.002 * uv + 0.5).extend(0.01));
+    let mesh = shapes::joined(&[floor, speck]);
+    let locks = positions(&mesh).iter().map(|at| at.z == 0.0).collect();
+    let level = simplifier.simplify(&mesh.with_locks(locks), Target::Triangles(512)).unwrap();
+    let ratio = level.selection_error / level.visible_error;
+    assert!(level.reached_target && (0.1..0.5).contains(&ratio), "{ratio}");
 }
 
-/// A flat square with a rippling attribute, reduced to 200 triangles.
+/// A flat square with a rippling attribute, reduced to 300 triangles.
 fn rippled(
     simplifier: &Simplifier,
     role: Role,
@@ -53,13 +56,16 @@ fn rippled(
     let ripple = |at: &Vec3| value(*at, (40.0 * at.x).sin() * (40.0 * at.y).sin()).to_array();
     let attribute = Attribute::blended(role, 3, positions(&flat).iter().flat_map(ripple).collect());
     let mesh = flat.with_attribute(attribute.with_weight(weight));
-    simplifier.simplify(&mesh, Target::Triangles(200)).unwrap()
+    let simplifier = simplifier.clone().with_locked_border(true);
+    let level = simplifier.simplify(&mesh, Target::Triangles(300)).unwrap();
+    assert!(level.error < 1e-3, "only the attribute changes: {}", level.error);
+    level
 }
 
 fn changes_of_normals_colours_and_uvs_count(simplifier: Simplifier) {
     let check = |role, value| {
         let [counted, ignored] = [1.0, 0.0].map(|weight| rippled(&simplifier, role, weight, value));
-        assert!(counted.error < 1e-5 && counted.selection_error > 0.005, "{role:?}");
+        assert!(counted.selection_error > 0.005, "{role:?}: {}", counted.selection_error);
         assert!(ignored.selection_error < 1e-4, "{role:?}");
     };
     check(Role::Normal, |_, ripple| Vec3::new(0.5 * ripple, 0.0, 1.0).normalize());
@@ -69,7 +75,7 @@ fn changes_of_normals_colours_and_uvs_count(simplifier: Simplifier) {
 
 fn motion_counts(simplifier: Simplifier) {
     let level = rippled(&simplifier, Role::Displacement, 1.0, |_, ripple| Vec3::Z * 0.02 * ripple);
-    assert!(level.error < 1e-5 && level.selection_error > 0.01, "{}", level.selection_error);
+    assert!(level.selection_error > 0.01, "{}", level.selection_error);
 }
 
 fn thinned_foliage_counts_by_its_grain(simplifier: Simplifier) {

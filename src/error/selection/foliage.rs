@@ -78,7 +78,8 @@ impl<'a> Thinned<'a> {
         if !coloring.has_colors() {
             return 0.0;
         }
-        let before = samples.iter().filter(|at| self.holds(at.component)).map(|at| at.color);
+        let before = samples.iter().filter(|at| self.holds(at.component));
+        let before = before.map(|sample| coloring.color(|channel| sample.channels[channel]));
         let (points, _) = points_on(&level.mesh, samples.len());
         let after = (points.iter())
             .filter(|point| self.holds(level.mesh.corners(point.triangle)[0].tag))

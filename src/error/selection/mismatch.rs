@@ -18,16 +18,25 @@ const DISTANCE_WEIGHT: f32 = 20.0;
 const OUTLIER_WEIGHT: f32 = 3.5;
 /// The weight of `Δnormal² × triangle area`, and of colours alike. Less lets shading pop, and more
 /// keeps bevels that are thinner than a pixel.
-const SHADING_WEIGHT: f32 = 4.0;
+const SHADING_WEIGHT: f32 = 7.0;
 /// The weight of a texture's squared slide. Less lets textures swim, and more keeps triangles for
 /// their UVs alone.
-const SLIDE_WEIGHT: f32 = 32.0;
+const SLIDE_WEIGHT: f32 = 24.0;
 /// The cap on that term, in squared pixels: a texture that has slid by a pixel is simply another.
 const MAX_SLIDE: f32 = 3.5;
 /// No texture counts with more than this relative contrast, so that a few sharp edges in it do not
 /// rule the mean.
 const MAX_CONTRAST: f32 = 2.0;
-/// The steps of the fixed-point iteration. Each at least halves the logarithm of its error.
+/// In choosing a match, the weight of `Δnormal² × mean triangle area` beside the squared distance.
+/// Chosen by hand. Less matches the wrong side of a thin sheet, and more prefers far matches.
+const MATCH_SHADING_WEIGHT: f32 = 0.06;
+/// `Δnormal²` between perpendicular normals, at which that term is capped.
+const RIGHT_ANGLE: f32 = 2.0;
+/// In choosing a match, the cap on the squared slide, over the mean triangle area. Chosen by hand.
+/// Less matches across seams, and more searches far for a chart that is gone.
+const MAX_MATCH_SLIDE: f32 = 0.1;
+/// The steps of the fixed-point iteration. It falls towards the answer, so with too few steps the
+/// error is a little high.
 const SOLVER_STEPS: usize = 8;
 
 /// How one sample differs from its match on the other surface. Lengths are in working units.
@@ -35,8 +44,8 @@ const SOLVER_STEPS: usize = 8;
 pub(super) struct Mismatch {
     /// The fraction of the source's area that the sample stands for.
     pub weight: f32,
-    /// The squared distance, in the worst pose.
-    pub distance: f32,
+    /// In the worst pose.
+    pub squared_distance: f32,
     /// The narrow and the long extent of the thing that the sample lies on, such as a twig.
     pub extents: [f32; 2],
     /// The squared change of the normal, and of colours and other weighted attributes.
@@ -53,7 +62,7 @@ impl Mismatch {
     /// No difference, on something wide.
     pub const NONE: Self = Self {
         weight: 0.0,
-        distance: 0.0,
+        squared_distance: 0.0,
         extents: [f32::INFINITY; 2],
         shading: 0.0,
         shading_area: 0.0,
@@ -65,9 +74,9 @@ impl Mismatch {
     /// It is at least the squared distance. Shading and slide are capped, so that a sample whose own
     /// chart is gone stays near.
     pub fn matching_cost(&self, mean_area: f32) -> f32 {
-        self.distance
-            + 0.06 * mean_area * self.shading.min(2.0)
-            + self.contrast.min(MAX_CONTRAST) * self.slide.min(0.1 * mean_area)
+        self.squared_distance
+            + MATCH_SHADING_WEIGHT * mean_area * self.shading.min(RIGHT_ANGLE)
+            + self.contrast.min(MAX_CONTRAST) * self.slide.min(MAX_MATCH_SLIDE * mean_area)
     }
 
     /// The sum of the terms at a pixel size. `size` is the root of the source's area.
@@ -76,7 +85,7 @@ impl Mismatch {
         let [narrow, long] = self.extents.map(|extent| (extent / pixel).min(1.0));
         let outlier = OUTLIER_WEIGHT * pixel * size * narrow * long;
         let slide = (SLIDE_WEIGHT * self.slide).min(MAX_SLIDE * pixel * pixel);
-        (DISTANCE_WEIGHT * self.distance).min(outlier)
+        (DISTANCE_WEIGHT * self.squared_distance).min(outlier)
             + SHADING_WEIGHT * self.shading * self.shading_area
             + self.contrast.min(MAX_CONTRAST) * slide
     }
@@ -84,7 +93,7 @@ impl Mismatch {
 
 /// The square of the largest `pixel` for which `pixel² = base + Σ weight × cost(pixel)`. At any
 /// larger size the picture's error is tolerable. `area` is the source's.
-pub(super) fn tolerable_pixel(mismatches: &[Mismatch], area: f32, base: f32) -> f32 {
+pub(super) fn squared_tolerable_pixel(mismatches: &[Mismatch], area: f32, base: f32) -> f32 {
     let size = area.sqrt();
     let step = |squared: f32, _| {
         let pixel = squared.sqrt().max(f32::MIN_POSITIVE);
@@ -100,9 +109,13 @@ mod tests {
     /// The pixel size for a mesh of unit area that has lost a tenth of it, `distance` away.
     fn after_loss(distance: f32, width: f32) -> f32 {
         let extents = [width, f32::INFINITY];
-        let lost =
-            Mismatch { weight: 0.1, distance: distance * distance, extents, ..Mismatch::NONE };
-        tolerable_pixel(&[lost], 1.0, 0.0).sqrt()
+        let lost = Mismatch {
+            weight: 0.1,
+            squared_distance: distance * distance,
+            extents,
+            ..Mismatch::NONE
+        };
+        squared_tolerable_pixel(&[lost], 1.0, 0.0).sqrt()
     }
 
     #[test]

@@ -4,7 +4,8 @@
 //! Area-weighted samples of each surface are matched on the other. Each [`Mismatch`] predicts how
 //! much it changes the picture at a given pixel size, and the error is the size at which their mean
 //! is just tolerable. Thinned foliage and salient charts are judged apart, since no mean of matched
-//! samples describes them. The cost is bounded by the samples, whatever the source's size.
+//! samples describes them. The source is sampled once, so a level's cost does not depend on the
+//! source's size.
 
 mod foliage;
 mod mismatch;
@@ -15,12 +16,12 @@ use glam::Vec3A;
 use rayon::prelude::*;
 
 use self::{
-    mismatch::{Mismatch, tolerable_pixel},
+    mismatch::{Mismatch, squared_tolerable_pixel},
     salient::ChartProbes,
     samples::{Sample, samples_of},
 };
 use crate::{
-    mesh::{ComponentStats, area_normal, foreign_color},
+    mesh::{ComponentStats, area_normal},
     spatial::{IndexedDraft, IndexedSource, SurfaceMatch, SurfacePoint},
 };
 
@@ -74,11 +75,18 @@ impl SelectionMeasurer {
         let lost = self.source_to_level(&samples, level, &foliage);
         let gained = self.level_to_source(level, count / LEVEL_SAMPLE_DIVISOR, &foliage);
         let grain = foliage.squared_error(&samples, level);
-        let mean = tolerable_pixel(&[lost, gained].concat(), self.area, grain);
+        let mean = squared_tolerable_pixel(&[lost, gained].concat(), self.area, grain);
+        if !mean.is_finite() {
+            // An attribute is so large that its square has overflowed.
+            return largest;
+        }
         // The largest change may lie between the samples, on about half the area of one.
-        let missed =
-            Mismatch { weight: 0.5 / samples.len() as f32, distance: largest, ..Mismatch::NONE };
-        mean.max(tolerable_pixel(&[missed], self.area, 0.0))
+        let missed = Mismatch {
+            weight: 0.5 / samples.len() as f32,
+            squared_distance: largest,
+            ..Mismatch::NONE
+        };
+        mean.max(squared_tolerable_pixel(&[missed], self.area, 0.0))
             .max(self.probes.squared_error(source, level))
     }
 
@@ -112,9 +120,12 @@ impl SelectionMeasurer {
                 };
                 known.point = query.best_match(sample.position, known, 0.0, cost).point;
                 let offset = sample.position - query.position(&known.point);
-                let color = source.coloring.color(|at| known.point.channel(&level.mesh, at));
                 let mut mismatch = mismatch_at(sample, &known.point, offset);
-                mismatch.shading += foreign_color(sample.color, color, mismatch.contrast);
+                mismatch.shading += source.coloring.squared_color_jump(
+                    |channel| sample.channels[channel],
+                    |channel| known.point.channel(&level.mesh, channel),
+                    mismatch.contrast,
+                );
                 mismatch
             });
             matched.collect::<Vec<_>>()
@@ -143,7 +154,7 @@ impl SelectionMeasurer {
                 known.point = found.point;
                 let extents =
                     [samples::width_of(level.query().corners(point.triangle)), f32::INFINITY];
-                Mismatch { weight, distance: found.cost, extents, ..Mismatch::NONE }
+                Mismatch { weight, squared_distance: found.cost, extents, ..Mismatch::NONE }
             });
             matched.collect::<Vec<_>>()
         };

@@ -6,7 +6,7 @@
 use glam::{Vec3A, Vec4};
 
 use crate::{
-    mesh::{SALIENT_CONTRAST, Source, area_normal},
+    mesh::{SALIENT_COLOR_DISTANCE, Source, area_normal},
     spatial::{IndexedDraft, IndexedSource},
 };
 
@@ -50,7 +50,7 @@ impl ChartProbes {
     pub fn squared_error(&self, source: &Source, level: &IndexedDraft) -> f32 {
         let is_lost = |chart: &&ProbedChart| {
             let seen = color_seen(source, level, &chart.positions);
-            seen.is_some_and(|seen| seen.distance(chart.color) >= SALIENT_CONTRAST)
+            seen.is_some_and(|seen| seen.distance(chart.color) >= SALIENT_COLOR_DISTANCE)
         };
         self.0.iter().filter(is_lost).map(|chart| chart.width.powi(2)).fold(0.0, f32::max)
     }

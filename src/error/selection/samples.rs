@@ -16,9 +16,7 @@ pub(super) struct Sample {
     pub position: Vec3A,
     /// Its triangle's unit normal.
     face_normal: Vec3A,
-    channels: Vec<Vec4>,
-    /// See [`Coloring::color`](crate::mesh::Coloring::color).
-    pub color: Vec4,
+    pub channels: Vec<Vec4>,
     /// The relative contrast of each UV set.
     contrasts: Vec<f32>,
     /// Its index among the source's removable components, or [`NONE`].
@@ -50,11 +48,10 @@ pub(super) fn samples_of(source: &Source, count: usize) -> (Vec<Sample>, f32) {
         let growth = posed_area(at.triangle as usize) / surface.area_of(&points);
         let length = (components.list.get(component as usize))
             .map_or(f32::INFINITY, |component| component.size.sqrt());
-        let turn = points.map(|point| turn_at(surface, point)).into_iter().fold(1.0, f32::min);
+        let turn = points.map(|point| bend_sine(surface, point)).into_iter().fold(1.0, f32::min);
         Sample {
             position: a + (b - a) * at.uv.x + (c - a) * at.uv.y,
             face_normal: area_normal(corners).normalize_or_zero(),
-            color: coloring.color(|channel| values[channel]),
             contrasts: (coloring.uv_sets.iter())
                 .map(|set| set.relative_contrast(values[set.channel]))
                 .collect(),
@@ -87,7 +84,7 @@ pub(super) fn width_of(corners @ [a, b, c]: [Vec3A; 3]) -> f32 {
 /// The sine of the mean angle between a point's normal and its triangles'. A tube of `n` sides has
 /// `sin(π / n)`, so a triangle's width over this is the tube's diameter. The surface ends at an
 /// open point, which counts as a full turn.
-fn turn_at(surface: &Surface, point: u32) -> f32 {
+fn bend_sine(surface: &Surface, point: u32) -> f32 {
     if surface.point(point).is(Point::OPEN) {
         return 1.0;
     }
@@ -114,7 +111,9 @@ impl Sample {
         let change = |channel: usize| self.channels[channel] - value_of(channel);
         let posed = (0..channels.motion).map(|pose| offset + Vec3A::from_vec4(change(pose)));
         let mut mismatch = Mismatch {
-            distance: posed.map(Vec3A::length_squared).fold(offset.length_squared(), f32::max),
+            squared_distance: posed
+                .map(Vec3A::length_squared)
+                .fold(offset.length_squared(), f32::max),
             shading: channels.face_normal_weight
                 * self.face_normal.distance_squared(face_normal.normalize_or_zero()),
             extents: self.extents,

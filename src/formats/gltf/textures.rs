@@ -27,13 +27,14 @@ const TRANSMISSION: &str = "/extensions/KHR_materials_transmission/transmissionF
 type PreviewKey = (usize, AlphaRule);
 
 impl Gltf {
-    /// The textures of each piece. One with no material gets its material elsewhere, so nothing is
-    /// known of it.
+    /// The textures of each piece. Nothing is known of one that has no material, and so gets it
+    /// elsewhere, or that has variants of its material.
     pub(in crate::formats) fn textures(&self) -> Vec<Textures> {
         let json = &self.document.json;
         let materials = self.primitives.iter().map(|primitive| {
             let own = &json["meshes"][primitive.mesh]["primitives"][primitive.slot];
-            json["materials"].get(index_in(&own["material"])?)
+            let is_fixed = own["extensions"]["KHR_materials_variants"].is_null();
+            json["materials"].get(index_in(&own["material"]).filter(|_| is_fixed)?)
         });
         let materials: Vec<Option<&Value>> = materials.collect();
         let mut rules_of_image = HashMap::<usize, Vec<AlphaRule>>::new();

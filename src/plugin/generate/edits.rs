@@ -90,7 +90,7 @@ pub(super) fn invalidate(
     if matches!(entry.state(), JobState::Unrequested) {
         return;
     }
-    if matches!(entry.state(), JobState::Ready) && is_own && will_upload(meshes.get(mesh)) {
+    if entry.shows_levels() && is_own && will_upload(meshes.get(mesh)) {
         entry.source_upload = renderer.follow_upload([mesh].into_iter());
     }
     if is_edit {

@@ -43,7 +43,7 @@ pub(super) fn measure(
             distances.collect::<Result<_, String>>()?
         }
     };
-    // Baked levels were generated with no thought of vertex shaders. Those of an artist were not.
+    // Baked levels need the guard against vertex shaders. An artist's levels are trusted.
     let source_edge = selection_errors.is_some().then(|| mean_squared_edge(&geometry[0][0]));
     let selection_errors = rising(selection_errors.as_ref().unwrap_or(&errors), levels.len())?;
     let errors = rising(&errors, levels.len())?;

@@ -27,7 +27,7 @@ pub(in crate::plugin) fn replace_lost_levels(
     }
     let is_lost = |entry: &ChainEntry| {
         let Recipe::Generated { tag, .. } = &entry.recipe else { return false };
-        (entry.is_improving || matches!(entry.state(), JobState::Ready | JobState::Delivering(_)))
+        (entry.shows_levels() || matches!(entry.state(), JobState::Delivering(_)))
             && (*has_new_device && tag.usage == Some(RenderAssetUsages::RENDER_WORLD)
                 || skipped.as_ref().is_some_and(|skipped| skipped.overlaps(&entry.upload_frames)))
     };

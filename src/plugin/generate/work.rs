@@ -3,7 +3,7 @@
 
 use std::{collections::VecDeque, error::Error};
 
-use bevy::prelude::*;
+use bevy::{asset::RenderAssetUsages, prelude::*};
 
 use super::{hand_made::measure, input::JobInput};
 use crate::{
@@ -104,6 +104,10 @@ impl Work {
                 let (template, mut triangles) = MeshTemplate::take_apart(&mesh, &tag)?;
                 triangles.textures =
                     textures.for_mesh(mesh.contains_attribute(Mesh::ATTRIBUTE_UV_0));
+                // The chain of a mesh that leaves main memory cannot be made again for a later
+                // material, so it must suit any.
+                triangles.textures.is_complete &=
+                    mesh.asset_usage.contains(RenderAssetUsages::MAIN_WORLD);
                 if !neighbours.is_empty() {
                     mark_joins(&mut triangles, neighbours.iter().flat_map(|all| &**all));
                 }

@@ -111,6 +111,11 @@ impl ChainEntry {
         matches!(self.state, JobState::Running(..) | JobState::Delivering(_))
     }
 
+    /// Whether the chain's asset is there, and holds levels of the current source.
+    pub fn shows_levels(&self) -> bool {
+        self.is_improving || matches!(self.state, JobState::Ready)
+    }
+
     /// The completed fraction of the job, or 0 if there is no job.
     pub fn progress(&self) -> f32 {
         match &self.state {
@@ -211,7 +216,7 @@ impl AutoLodJobs {
     #[cfg(feature = "pbr")]
     pub(in crate::plugin) fn improve(&mut self, chain: ChainId) {
         if let Some(entry) = self.entries.get_mut(&chain) {
-            let has_levels = entry.is_improving || matches!(entry.state, JobState::Ready);
+            let has_levels = entry.shows_levels();
             entry.cancel(JobState::Waiting, &self.workers);
             entry.is_improving = has_levels;
             self.active.insert(chain);

@@ -10,7 +10,7 @@ use crate::mesh::{AlphaRule, MapKind};
 /// A chain follows this many changes of its materials exactly. After that it also keeps the former
 /// textures, so that a material which flashes on and off comes to rest. Chosen by hand. Fewer leave
 /// levels finer than a replaced material needs, and more repeat jobs for longer.
-const EXACT_CHANGES: u32 = 1;
+const CHANGES_BEFORE_ACCUMULATING: u32 = 1;
 /// With more texture sets than this, a chain is made for unknown materials, for good. Chosen by
 /// hand. Fewer give up on a few skins of one character, and more read more textures for each job.
 const MAX_TEXTURE_SETS: usize = 4;
@@ -64,8 +64,8 @@ pub(in crate::plugin) struct ChainMaterials {
 }
 
 impl ChainMaterials {
-    /// Makes a chain that has no user yet one for unknown materials, for good.
-    pub fn ignore_later_ones(&mut self) {
+    /// Ignores all later materials, if none is known yet. The chain is then for unknown ones.
+    pub fn freeze(&mut self) {
         self.is_final |= self.sets.is_empty();
     }
 
@@ -77,7 +77,7 @@ impl ChainMaterials {
     /// former ones. Returns whether that job is outdated.
     pub fn update(&mut self, current: impl Iterator<Item = TextureSet>, was_read: bool) -> bool {
         let before = self.union();
-        if self.changes < EXACT_CHANGES {
+        if self.changes < CHANGES_BEFORE_ACCUMULATING {
             self.sets.clear();
         }
         for set in current {

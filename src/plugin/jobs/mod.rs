@@ -100,7 +100,9 @@ impl AutoLodJobs {
         let recipe = Recipe::generated(mesh, settings, Neighbours::NONE);
         let chain = self.chain_for(recipe, std::slice::from_ref(mesh));
         #[cfg(feature = "pbr")]
-        self.entries.entry(chain.id()).and_modify(|entry| entry.materials.ignore_later_ones());
+        if let Some(entry) = self.entries.get_mut(&chain.id()).filter(|own| own.users.is_empty()) {
+            entry.materials.freeze();
+        }
         self.want(chain.id());
         chain
     }

@@ -19,7 +19,7 @@ use crate::plugin::{
     lod_group::LodGroups,
     selection_cache::{Expiry, SelectionCache},
     thresholds::{ValidRange, select_with_hysteresis},
-    vertex_shaders::{RigidMaterial, shader_error},
+    vertex_shaders::{NonDisplacingMaterial, shader_error},
     views::Views,
 };
 
@@ -41,7 +41,7 @@ type SelectedEntity = (
 pub(in crate::plugin) struct LevelChooser<'w, 's> {
     entities: Query<'w, 's, SelectedEntity>,
     has_own_range: Query<'w, 's, (), With<VisibilityRange>>,
-    rigid: Query<'w, 's, (), With<RigidMaterial>>,
+    non_displacing: Query<'w, 's, (), With<NonDisplacingMaterial>>,
     selections: Query<'w, 's, &'static LodSelection, Allow<Disabled>>,
     parents: Query<'w, 's, &'static ChildOf, Allow<Disabled>>,
     world_bounds: WorldBounds<'w, 's>,
@@ -94,7 +94,12 @@ impl LevelChooser<'_, '_> {
         cache.bounds = self.world_bounds.of(&chain.bounds, transform, skin);
         cache.view_set = self.views.view_set_of(layers.unwrap_or_default());
         cache.uses_distances = selection.distances.is_some();
-        list_thresholds(chain, selection, self.rigid.contains(primary), &mut self.thresholds);
+        list_thresholds(
+            chain,
+            selection,
+            self.non_displacing.contains(primary),
+            &mut self.thresholds,
+        );
 
         match (selection.forced_level, self.views.screen_metrics(cache.view_set, &cache.bounds)) {
             (Some(forced), _) => {
@@ -151,12 +156,12 @@ impl LevelChooser<'_, '_> {
 }
 
 /// Fills `thresholds` with the switch threshold of each level after the source: its error or its
-/// switch distance, divided by the bias. They never fall. `is_rigid` says whether the entity has a
-/// [`RigidMaterial`].
+/// switch distance, divided by the bias. They never fall. `never_displaces` says whether the entity has a
+/// [`NonDisplacingMaterial`].
 pub(super) fn list_thresholds(
     chain: &LodChain,
     selection: &LodSelection,
-    is_rigid: bool,
+    never_displaces: bool,
     thresholds: &mut Vec<f32>,
 ) {
     let coarser = &chain.levels[1..];
@@ -165,7 +170,7 @@ pub(super) fn list_thresholds(
         Some(distances) => thresholds.extend(distances.iter().take(coarser.len())),
         None => thresholds.extend(coarser.iter().map(|level| {
             let error = if selection.largest_error { level.error } else { level.selection_error };
-            error.max(shader_error(level, selection, is_rigid))
+            error.max(shader_error(level, selection, never_displaces))
         })),
     }
     let mut last = 0.0;

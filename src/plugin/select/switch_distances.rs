@@ -6,14 +6,14 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 
 use super::choose::list_thresholds;
 use crate::plugin::{
-    LodChain, LodSelection, selection_cache::SelectionCache, vertex_shaders::RigidMaterial,
+    LodChain, LodSelection, selection_cache::SelectionCache, vertex_shaders::NonDisplacingMaterial,
     views::Views,
 };
 
 #[derive(SystemParam)]
 pub(crate) struct SwitchDistances<'w, 's> {
     caches: Query<'w, 's, &'static SelectionCache>,
-    rigid: Query<'w, 's, (), With<RigidMaterial>>,
+    non_displacing: Query<'w, 's, (), With<NonDisplacingMaterial>>,
     views: Res<'w, Views>,
 }
 
@@ -32,7 +32,7 @@ impl SwitchDistances<'_, '_> {
         });
         let factor = if selection.distances.is_some() { Some(1.0) } else { distance_per_error };
         let mut thresholds = Vec::new();
-        list_thresholds(chain, selection, self.rigid.contains(entity), &mut thresholds);
+        list_thresholds(chain, selection, self.non_displacing.contains(entity), &mut thresholds);
         let coarser =
             thresholds.iter().map(|threshold| threshold * factor.unwrap_or(f32::INFINITY));
         let mut distances: Vec<f32> = [0.0].into_iter().chain(coarser).collect();

@@ -45,7 +45,7 @@ fn levels_seen(app: &App, entity: Entity, camera: Entity) -> Vec<usize> {
 fn each_view_has_its_own_level_and_none_is_coarser_than_allowed() {
     let (mut app, far, entity) = fading();
     let near = app.world_mut().spawn((Camera3d::default(), ahead(28.0))).id();
-    app.put(far, ahead(-900.0));
+    app.put(far, ahead(-3000.0));
     assert_eq!(
         [near, far].map(|camera| levels_seen(&app, entity, camera)),
         [[0], [super::BALL_LEVELS - 1]]

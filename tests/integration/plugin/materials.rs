@@ -2,8 +2,9 @@
 
 use bevy::{
     asset::RenderAssetUsages,
+    ecs::entity_disabling::Disabled,
     prelude::*,
-    render::render_resource::{Extent3d, TextureDimension, TextureFormat},
+    render::render_resource::{Extent3d, TextureDimension, TextureFormat, TextureUsages},
 };
 use bevy_autolod::{AutoLodJobs, AutoLodState, prelude::*};
 
@@ -65,7 +66,11 @@ fn a_new_material_an_edit_of_it_and_an_edit_of_its_image_are_noticed() {
     assert!(minds_uvs(&app, entity));
     app.put(entity, plain.clone());
     app.run_until(|app| {
-        assert!(app.level(entity) > 0, "the old levels show meanwhile");
+        let is_level = app.shown(entity) != mesh;
+        assert!(
+            is_level && app.world().resource::<Assets<Mesh>>().contains(&app.shown(entity)),
+            "the old levels show meanwhile"
+        );
         app.readied().len() == 2
     });
     assert!(!minds_uvs(&app, entity));
@@ -75,6 +80,18 @@ fn a_new_material_an_edit_of_it_and_an_edit_of_its_image_are_noticed() {
     app.settle();
     assert!(!minds_uvs(&app, entity) && app.readied().len() == 3);
     app.world_mut().resource_mut::<Assets<Image>>().insert(&image, speckles(100.0)).unwrap();
+    app.settle();
+    assert!(minds_uvs(&app, entity));
+}
+
+#[test]
+fn a_material_that_came_while_the_entity_was_disabled_is_noticed() {
+    let (mut app, mesh) = with_warped_square();
+    let [plain, textured] = [None, Some(speckles(100.0))].map(|all| add_material(&mut app, all));
+    let entity = spawn(&mut app, &mesh, plain);
+    app.put(entity, Disabled);
+    app.put(entity, textured);
+    app.world_mut().entity_mut(entity).remove::<Disabled>();
     app.settle();
     assert!(minds_uvs(&app, entity));
 }
@@ -121,8 +138,9 @@ fn what_cannot_or_must_not_be_read_gives_the_chain_of_no_material() {
     let unknown = first_error(&app, bare);
     assert!(minds_uvs(&app, bare));
 
-    let damages: [fn(&mut Image); 4] = [
+    let damages: [fn(&mut Image); 5] = [
         |image| image.data = None,
+        |image| image.texture_descriptor.usage |= TextureUsages::RENDER_ATTACHMENT,
         |image| image.asset_usage = RenderAssetUsages::RENDER_WORLD,
         |image| image.texture_descriptor.format = TextureFormat::Bc7RgbaUnorm,
         |image| image.data = Some(vec![0; 5]),

@@ -85,7 +85,7 @@ fn ico(subdivisions: u32) -> Mesh {
 }
 
 /// What tells the plugin that no vertex shader moves an entity's mesh.
-fn rigid() -> impl Bundle {
+fn non_displacing() -> impl Bundle {
     #[cfg(feature = "pbr")]
     return MeshMaterial3d::<StandardMaterial>::default();
     #[cfg(not(feature = "pbr"))]

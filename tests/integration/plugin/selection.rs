@@ -13,7 +13,7 @@ use bevy::{
 };
 use bevy_autolod::{AutoLodState, prelude::*};
 
-use super::{Steps, ahead, ball, headless, rigid};
+use super::{Steps, ahead, ball, headless, non_displacing};
 use crate::support::shapes::noise;
 
 /// An app, its camera at the origin, and a ball at `distance` ahead whose chain is ready.
@@ -21,7 +21,7 @@ fn ball_at(distance: f32) -> (App, Entity, Entity) {
     let (mut app, camera) = headless();
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, ahead(distance));
-    app.put(entity, rigid());
+    app.put(entity, non_displacing());
     app.settle();
     assert_eq!(app.chain(entity).unwrap().levels().len(), super::BALL_LEVELS);
     (app, camera, entity)
@@ -47,7 +47,7 @@ fn a_moving_camera_gets_the_coarsest_level_with_a_screen_space_error_under_one_p
     for hysteresis in [0.0, 0.1, 0.4] {
         app.settings().hysteresis = hysteresis;
         let mut seen = Vec::new();
-        for step in (0..50).chain((0..50).rev()) {
+        for step in (0..56).chain((0..56).rev()) {
             let gap = 0.1 * 1.2f32.powi(step);
             app.put(camera, back(1.0 + gap));
             let pixels = |error: f32| error / gap * pixels_per_unit();
@@ -56,7 +56,7 @@ fn a_moving_camera_gets_the_coarsest_level_with_a_screen_space_error_under_one_p
             assert!(errors.get(level + 1).is_none_or(|&next| pixels(next) >= 1.0 - hysteresis));
             seen.push(level);
         }
-        assert_eq!((seen[0], seen[50], seen[99]), (0, errors.len() - 1, 0));
+        assert_eq!((seen[0], seen[56], seen[111]), (0, errors.len() - 1, 0));
     }
 }
 
@@ -115,11 +115,13 @@ fn scale_counts_through_a_parent_and_through_a_joint() {
     let giant = Transform::from_scale(Vec3::splat(100.0));
     let [parent, joint] = [(); 2].map(|()| world.spawn((giant, Visibility::default())).id());
     let unused = world.spawn(Transform::from_scale(Vec3::splat(1e4))).id();
-    let child = world.spawn((Mesh3d(small), AutoLod::default(), rigid(), ChildOf(parent))).id();
+    let child =
+        world.spawn((Mesh3d(small), AutoLod::default(), non_displacing(), ChildOf(parent))).id();
     let inverse_bindposes =
         world.resource_mut::<Assets<SkinnedMeshInverseBindposes>>().add(vec![Mat4::IDENTITY; 2]);
     let rig = SkinnedMesh { inverse_bindposes, joints: vec![unused, joint] };
-    let skinned = world.spawn((Mesh3d(skin), AutoLod::default(), rigid(), rig, ahead(900.0))).id();
+    let skinned =
+        world.spawn((Mesh3d(skin), AutoLod::default(), non_displacing(), rig, ahead(900.0))).id();
     app.settle();
 
     // Rounding gives each mesh its own levels, so look between the switch distances of each.
@@ -179,6 +181,7 @@ fn a_long_mesh_keeps_its_level_while_the_camera_turns() {
     let source =
         app.add_mesh(Capsule3d::new(1.0, 100.0).mesh().longitudes(128).latitudes(64).build());
     let entity = app.spawn_tagged(&source, ahead(45.0));
+    app.put(entity, non_displacing());
     app.settle();
     let level = app.level(entity);
     assert!(level > 0, "the camera is far from the box, though inside the sphere");

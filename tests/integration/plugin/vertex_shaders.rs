@@ -3,7 +3,7 @@
 use bevy::prelude::*;
 use bevy_autolod::prelude::*;
 
-use super::{Steps, headless, rigid};
+use super::{Steps, headless, non_displacing};
 
 const LAKE_TRIANGLES: usize = 32_768;
 
@@ -49,15 +49,15 @@ fn a_stated_displacement_holds_vertices_only_while_it_shows() {
 }
 
 #[test]
-fn a_rigid_material_lets_a_floor_go_until_it_is_replaced() {
+fn a_non_displacing_material_lets_a_floor_go_until_it_is_replaced() {
     let (mut app, _, lake) = lake();
-    app.put(lake, rigid());
+    app.put(lake, non_displacing());
     app.settle();
     assert!(triangles(&app, lake) < 100);
     fn remove_like<B: Bundle>(_: B, mut entity: EntityWorldMut) {
         entity.remove::<B>();
     }
-    remove_like(rigid(), app.world_mut().entity_mut(lake));
+    remove_like(non_displacing(), app.world_mut().entity_mut(lake));
     app.settle();
     assert_eq!(triangles(&app, lake), LAKE_TRIANGLES);
 }

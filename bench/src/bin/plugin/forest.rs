@@ -9,7 +9,10 @@ use std::{
 
 use bevy::prelude::*;
 
-use crate::{BenchResult, apps, pictures};
+use crate::{
+    BenchResult, apps,
+    pictures::{self, Way},
+};
 
 /// The trees, which stand evenly spread over a disc of [`RADIUS`] metres around the eye.
 const TREES: u32 = 600;
@@ -24,7 +27,7 @@ const BLOCK: u32 = 8;
 /// A block has changed if the mean of a channel differs by more than this, out of 255.
 const CHANGE_THRESHOLD: f32 = 16.0;
 
-pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
+pub fn run(models: &[PathBuf], ways: &[Way], out: Option<&Path>) -> BenchResult {
     if models.is_empty() {
         return Err("the forest needs --models with the files of some trees".into());
     }
@@ -38,9 +41,10 @@ pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
     if let Some(out) = out {
         pictures::save(references[0].clone(), &out.join("forest, no tag.png"))?;
     }
-    for (name, tag, selection) in pictures::ways_of_selecting() {
+    for way in ways {
+        let name = format!("{way:?}");
         pictures::set_cameras_active(&mut app, false);
-        app.world_mut().entity_mut(root).insert((tag, selection));
+        app.world_mut().entity_mut(root).insert(way.settings());
         apps::settle(&mut app)?;
         pictures::set_cameras_active(&mut app, true);
         let (triangles, views) = look_around(&mut app, &target)?;

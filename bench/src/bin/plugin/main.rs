@@ -37,6 +37,9 @@ struct Arguments {
     /// The glTF files for the contact sheets, the forest and the switches.
     #[arg(long, num_args = 1..)]
     models: Vec<PathBuf>,
+    /// The settings that the forest and the switches compare.
+    #[arg(long, value_delimiter = ',', default_value = "default,no-materials,largest-error")]
+    ways: Vec<pictures::Way>,
     /// A folder for the pictures that are drawn.
     #[arg(long)]
     pictures: Option<PathBuf>,
@@ -91,7 +94,7 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Scene => scene::run(arguments.model.as_deref(), pictures),
         Benchmark::Cycles => cycles::run(),
         Benchmark::Sheets => sheets::run(models, pictures),
-        Benchmark::Forest => forest::run(models, pictures),
-        Benchmark::Switches => switches::run(models, pictures),
+        Benchmark::Forest => forest::run(models, &arguments.ways, pictures),
+        Benchmark::Switches => switches::run(models, &arguments.ways, pictures),
     })
 }

@@ -30,14 +30,26 @@ pub fn middle_of_full_view(height: u32) -> PerspectiveProjection {
     PerspectiveProjection { fov: 2.0 * (0.5 * height as f32 / focal_length()).atan(), ..default() }
 }
 
-/// The settings that the benchmarks compare, each with its name.
-pub fn ways_of_selecting() -> Vec<(&'static str, AutoLod, LodSelection)> {
-    let blind = AutoLod::default().with_materials(false);
-    vec![
-        ("default", AutoLod::default(), default()),
-        ("no materials", blind.clone(), default()),
-        ("largest error", blind, LodSelection::default().with_largest_error(true)),
-    ]
+/// A way to make and select levels.
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub enum Way {
+    /// The plugin's defaults.
+    Default,
+    /// With materials ignored.
+    NoMaterials,
+    /// With materials ignored, and selected by the largest error.
+    LargestError,
+    /// The defaults at a quarter of the distance. It is a control, whose switches should show.
+    TooNear,
+}
+
+impl Way {
+    pub fn settings(self) -> (AutoLod, LodSelection) {
+        let selection = (LodSelection::default().with_largest_error(self == Self::LargestError))
+            .with_bias(if self == Self::TooNear { 4.0 } else { 1.0 });
+        let reads_materials = matches!(self, Self::Default | Self::TooNear);
+        (AutoLod::default().with_materials(reads_materials), selection)
+    }
 }
 
 /// Loads the first scene of a glTF file, and finds its bounds.

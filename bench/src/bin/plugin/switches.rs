@@ -8,6 +8,7 @@
 
 use std::{
     error::Error,
+    fmt,
     path::{Path, PathBuf},
 };
 
@@ -17,13 +18,16 @@ use bevy::{
     light::cluster::ClusterConfig,
     platform::collections::HashSet,
     prelude::*,
-    render::{render_resource::TextureFormat, view::NoIndirectDrawing},
+    render::render_resource::TextureFormat,
 };
 use bevy_autolod::{AutoLodState, LodChain, LodLevel, prelude::*};
 use nv_flip::{FlipImageRgb8, flip};
 use rayon::prelude::*;
 
-use crate::{BenchResult, apps, pictures};
+use crate::{
+    BenchResult, apps,
+    pictures::{self, Way},
+};
 
 /// The side of one view, in pixels. A larger primitive is cropped around a point of its surface.
 const TILE: u32 = 160;
@@ -54,93 +58,75 @@ struct Studio {
     stands: [Entity; 2],
 }
 
-pub fn run(models: &[PathBuf], out: Option<&Path>) -> BenchResult {
+pub fn run(models: &[PathBuf], ways: &[Way], out: Option<&Path>) -> BenchResult {
     if models.is_empty() {
         return Err("the switches need --models with some glTF files".into());
     }
     let mut app = apps::rendering();
     let studio = Studio::new(&mut app);
-    let mut ways = pictures::ways_of_selecting();
-    if let Ok(only) = std::env::var("WAY") {
-        ways.retain(|w| only.contains(w.0));
-    }
-    let mut ratios = vec![Vec::new(); ways.len()];
+    let mut tallies = vec![Tally::default(); ways.len()];
+    println!("\nSwitches that differ less than a shift does, by FLIP's mean and 99th percentile");
+    println!(
+        "{:<34}{:>9}{:>7}{:>22}{:>22}",
+        "", "switches", "blank", "by half a pixel", "by a quarter"
+    );
     for path in models {
         pictures::set_cameras_active(&mut app, false);
         let (scene, _) = pictures::load_scene(&mut app, path)?;
-        for ((way, tag, selection), ratios) in ways.iter().zip(&mut ratios) {
-            let mut ordered = Vec::new();
-            let primitives = primitives_of(&mut app, &scene, tag)?;
-            pictures::set_cameras_active(&mut app, true);
-            for primitive in &primitives {
-                let error = |level: &LodLevel| match selection.largest_error {
-                    true => level.error,
-                    false => level.selection_error,
-                };
-                // A level with the error of the next is never shown.
-                let mut shown: Vec<&LodLevel> = primitive.levels.iter().rev().collect();
-                shown.dedup_by_key(|level| error(level));
-                for (index, pair) in shown.windows(2).enumerate() {
-                    studio.stage(&mut app, primitive, [pair[1], pair[0]], error(pair[0]))?;
-                    if index == 0 {
-                        // A new pipeline takes a frame to reach the renderer.
-                        pictures::draw_frame(&mut app);
-                    }
-                    let views = studio.targets.iter().map(|view| pictures::order(&mut app, view));
-                    ordered.push(views.collect::<Vec<_>>());
-                    if std::env::var("WAY").is_ok() {
-                        println!(
-                            "S {} {} {} {} {} {} {}",
-                            path.file_stem().unwrap().display(),
-                            primitive.levels[0].triangles,
-                            pair[1].triangles,
-                            pair[0].triangles,
-                            pair[0].selection_error,
-                            pair[0].error,
-                            way.replace(' ', "_")
-                        );
-                    }
-                    pictures::draw_frame(&mut app);
-                }
+        for (&way, all) in ways.iter().zip(&mut tallies) {
+            let name = format!("{}, {way:?}", path.file_stem().unwrap_or_default().display());
+            let switches = studio.draw_switches(&mut app, &scene, way)?;
+            let switches: Vec<_> = switches.iter().map(|views| (scores(views), views)).collect();
+            let mut own = Tally::default();
+            for (scores, _) in &switches {
+                own.add(*scores);
+                all.add(*scores);
             }
-            pictures::set_cameras_active(&mut app, false);
-            let mut switches = Vec::new();
-            for views in ordered {
-                let views = views.iter().map(|view| pictures::collect(&mut app, view));
-                let views = views.collect::<Result<Vec<_>, _>>()?;
-                let [own, half, quarter] = scores(&views);
-                if std::env::var("WAY").is_ok() {
-                    println!(
-                        "T {} {} {} {} {} {}",
-                        own.x, own.y, half.x, half.y, quarter.x, quarter.y
-                    );
-                }
-                switches.push(([own / half, own / quarter], views));
-            }
-            ratios.extend(switches.iter().map(|(ratios, _)| *ratios));
-            let worst = switches.into_iter().max_by(|a, b| a.0[0].x.total_cmp(&b.0[0].x));
+            println!("{name:<34}{own}");
+            let visibility = |[own, half, _]: &[Vec2; 3]| (own.x / half.x).max(0.0).to_bits();
+            let worst = switches.iter().max_by_key(|(scores, _)| visibility(scores));
             if let Some((out, (_, views))) = out.zip(worst) {
-                let model = path.file_stem().unwrap_or_default().display();
-                let name = format!("worst switch of {model}, {way}.png");
-                pictures::save(pictures::in_grid(&views, COLUMNS.len()), &out.join(name))?;
+                let path = out.join(format!("worst switch of {name}.png"));
+                pictures::save(pictures::in_grid(views, COLUMNS.len()), &path)?;
             }
         }
     }
-    println!(
-        "\nSwitches that differ less than a shift does, by FLIP's mean and its 99th percentile"
-    );
-    println!("{:<24}{:>10}{:>20}{:>20}", "", "switches", "by half a pixel", "by a quarter");
-    for ((way, ..), ratios) in ways.iter().zip(&ratios) {
-        let share = |shift: usize, pooling: usize| {
-            // Where nothing shows at all the ratio is NaN, which is no visible switch.
-            let visible = ratios.iter().filter(|ratios| ratios[shift][pooling] >= 1.0).count();
-            100.0 - 100.0 * visible as f64 / ratios.len() as f64
-        };
-        let [half, quarter] =
-            [0, 1].map(|at| format!("{:.1}%, {:.1}%", share(at, 0), share(at, 1)));
-        println!("{way:<24}{:>10}{half:>20}{quarter:>20}", ratios.len());
-    }
+    ways.iter()
+        .zip(tallies)
+        .for_each(|(way, all)| println!("{:<34}{all}", format!("all, {way:?}")));
     Ok(())
+}
+
+/// Counts of switches.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    /// Those in which something shows.
+    shown: u32,
+    blank: u32,
+    /// For each shift, those that differ less than it: by both scores, and by the mean alone.
+    passes: [[u32; 2]; 2],
+}
+
+impl Tally {
+    fn add(&mut self, [own, half, quarter]: [Vec2; 3]) {
+        if own == Vec2::ZERO && half == Vec2::ZERO {
+            return self.blank += 1;
+        }
+        self.shown += 1;
+        for ([by_both, by_mean], shift) in self.passes.iter_mut().zip([half, quarter]) {
+            *by_both += u32::from(own.cmplt(shift).all());
+            *by_mean += u32::from(own.x < shift.x);
+        }
+    }
+}
+
+impl fmt::Display for Tally {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let percent = |count: u32| 100.0 * f64::from(count) / f64::from(self.shown);
+        let [half, quarter] = (self.passes.map(|counts| counts.map(percent)))
+            .map(|[both, mean]| format!("{both:.1}% (mean {mean:.1}%)"));
+        write!(out, "{:>9}{:>7}{half:>22}{quarter:>22}", self.shown, self.blank)
+    }
 }
 
 /// Generates the scene's chains, and returns each once.
@@ -178,13 +164,47 @@ impl Studio {
             let target = world.resource_mut::<Assets<Image>>().add(image);
             let layer = RenderLayers::layer(COLUMNS[view % COLUMNS.len()].0.into());
             let output = (RenderTarget::from(target.clone()), DebandDither::Disabled);
-            // These change no pixel here, and are slow on a software adapter.
-            let lean = (ClusterConfig::Single, NoIndirectDrawing);
-            (target, world.spawn((Camera3d::default(), layer, output, lean)).id())
+            // Clustering lights changes no pixel here, and is slow on a software adapter.
+            (target, world.spawn((Camera3d::default(), layer, output, ClusterConfig::Single)).id())
         };
         let (targets, cameras) = (0..SIDES.len() * COLUMNS.len()).map(camera).unzip();
         let stands = [0, 1].map(|layer| world.spawn(RenderLayers::layer(layer)).id());
         Self { targets, cameras, stands }
+    }
+
+    /// The views of each switch of each of the scene's primitives.
+    fn draw_switches(
+        &self,
+        app: &mut App,
+        scene: &Handle<WorldAsset>,
+        way: Way,
+    ) -> Result<Vec<Vec<Image>>, Box<dyn Error>> {
+        let (tag, selection) = way.settings();
+        let pixel_at_switch = |level: &LodLevel| match selection.largest_error {
+            true => level.error / selection.bias,
+            false => level.selection_error / selection.bias,
+        };
+        let (primitives, mut ordered) = (primitives_of(app, scene, &tag)?, Vec::new());
+        pictures::set_cameras_active(app, true);
+        for primitive in &primitives {
+            // A level with the error of the next is never shown.
+            let mut shown: Vec<&LodLevel> = primitive.levels.iter().rev().collect();
+            shown.dedup_by_key(|level| pixel_at_switch(level));
+            for (index, pair) in shown.windows(2).enumerate() {
+                self.stage(app, primitive, [pair[1], pair[0]], pixel_at_switch(pair[0]))?;
+                if index == 0 {
+                    // A new pipeline takes a frame to reach the renderer.
+                    pictures::draw_frame(app);
+                }
+                let views = self.targets.iter().map(|view| pictures::order(app, view));
+                ordered.push(views.collect::<Vec<_>>());
+                pictures::draw_frame(app);
+            }
+        }
+        pictures::set_cameras_active(app, false);
+        let collect =
+            |views: Vec<_>| views.iter().map(|view| pictures::collect(app, view)).collect();
+        ordered.into_iter().map(collect).collect()
     }
 
     /// Sets up the views of the finer and the coarser level where `error` spans one pixel.

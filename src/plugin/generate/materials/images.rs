@@ -3,15 +3,17 @@
 use bevy::{
     asset::RenderAssetUsages,
     prelude::*,
-    render::render_resource::{TextureDimension, TextureFormat},
+    render::render_resource::{TextureDimension, TextureFormat, TextureUsages},
 };
 
 use crate::mesh::{AlphaRule, TexturePreview};
 
 /// Whether the image is one that can be read, and will stay so. Compressed and floating-point
-/// formats are not decoded.
+/// formats are not decoded, and of an image that the GPU draws into, main memory has only the start.
 pub(super) fn is_readable(image: &Image) -> bool {
+    let written = TextureUsages::RENDER_ATTACHMENT | TextureUsages::STORAGE_BINDING;
     image.data.is_some()
+        && !image.texture_descriptor.usage.intersects(written)
         && image.asset_usage.contains(RenderAssetUsages::MAIN_WORLD)
         && image.texture_descriptor.dimension == TextureDimension::D2
         && layout_of(image.texture_descriptor.format).is_some()

@@ -27,6 +27,9 @@ use crate::{
 /// What making one preview counts against a frame's budget for copies. Its reads are scattered, so
 /// it is charged eight times the bytes of the largest preview. An estimate, not tuned.
 const PREVIEW_COST: usize = 2 << 20;
+/// The cache of previews is emptied once it has more than this, which is up to 16 MiB. Chosen by
+/// hand. With fewer, a large scene copies its atlases again and again.
+const MAX_PREVIEWS: usize = 64;
 
 type Material = MeshMaterial3d<StandardMaterial>;
 type Managed = (With<AutoLodState>, Allow<Disabled>);
@@ -36,6 +39,7 @@ type Managed = (With<AutoLodState>, Allow<Disabled>);
 pub(in crate::plugin) struct MaterialReader<'w, 's> {
     changes: ChangesAndRemovals<'w, 's, Material, With<AutoLodState>>,
     entities: Query<'w, 's, (Entity, &'static Material), Managed>,
+    enabled: RemovedComponents<'w, 's, Disabled>,
     known: KnownMaterials<'w, 's>,
     /// The entities whose material is still loading, and their chains.
     loading: Local<'s, (Vec<Entity>, HashSet<ChainId>)>,
@@ -47,11 +51,13 @@ impl MaterialReader<'_, '_> {
     /// Brings the chains up to date with their users' materials. Returns the entities that have got
     /// or lost a material.
     pub fn follow(&mut self, jobs: &mut AutoLodJobs, meshes: &Assets<Mesh>) -> Vec<Entity> {
-        if jobs.pending() == 0 {
+        if jobs.pending() == 0 || self.previews.len() > MAX_PREVIEWS {
             self.previews.clear();
         }
         let mut swapped = Vec::new();
         self.changes.list(&mut swapped);
+        // Queries miss whatever happens to an entity while it is disabled.
+        swapped.extend(self.enabled.read());
         let mut entities = [&swapped[..], &jobs.new_users, &self.loading.0].concat();
         jobs.new_users.clear();
         *self.loading = default();

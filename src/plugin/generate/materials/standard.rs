@@ -39,6 +39,8 @@ pub(super) struct KnownMaterials<'w, 's> {
     image_events: Option<MessageReader<'w, 's, AssetEvent<Image>>>,
     server: Res<'w, AssetServer>,
     records: Local<'s, HashMap<MaterialId, MaterialRecord>>,
+    /// The materials that were found to be loading in this frame.
+    loading: Local<'s, HashSet<MaterialId>>,
     /// The number of edits of each image that a record has named.
     image_edits: Local<'s, HashMap<AssetId<Image>, u32>>,
 }
@@ -50,15 +52,18 @@ impl KnownMaterials<'_, '_> {
 
     /// A material's textures, or `None` while it or one of them is loading.
     pub fn textures_of(&mut self, id: MaterialId) -> Option<TextureSet> {
-        if !self.records.contains_key(&id) {
-            let record = self.read(id)?;
-            self.records.insert(id, record);
+        if !self.records.contains_key(&id) && !self.loading.contains(&id) {
+            match self.read(id) {
+                Some(record) => _ = self.records.insert(id, record),
+                None => _ = self.loading.insert(id),
+            }
         }
-        Some(self.records[&id].textures.clone())
+        self.records.get(&id).map(|record| record.textures.clone())
     }
 
     /// Reads this frame's asset events, and returns the known materials whose textures have changed.
     pub fn follow_edits(&mut self) -> HashSet<MaterialId> {
+        self.loading.clear();
         let (mut materials, mut images) = (HashSet::new(), HashSet::new());
         for event in self.material_events.iter_mut().flat_map(MessageReader::read) {
             match *event {
