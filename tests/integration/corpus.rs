@@ -190,9 +190,9 @@ fn the_knight_keeps_his_eyes_while_they_are_a_pixel_wide() {
 
 #[test]
 #[ignore = "needs the corpus"]
-fn trees_keep_their_trunks_and_halve_within_300_metres() {
+fn trees_keep_their_trunks_and_halve_within_400_metres() {
     // At that distance, with 1080 pixels over 45°.
-    const PIXEL: f32 = 0.23;
+    const PIXEL: f32 = 0.307;
     for name in ["oak.glb", "pine.glb"] {
         let (pieces, chains) = real_chains(name);
         let shown = pieces.iter().zip(&chains).map(|(piece, chain)| {

@@ -170,6 +170,19 @@ fn a_texture_that_never_loads_does_not_hold_up_the_chain() {
 }
 
 #[test]
+fn a_texture_that_arrives_late_is_read() {
+    let (mut app, mesh) = with_warped_square();
+    let material = add_material(&mut app, None);
+    let late = app.world().resource::<Assets<Image>>().reserve_handle();
+    edit(&mut app, &material, |material| material.base_color_texture = Some(late.clone()));
+    let entity = spawn(&mut app, &mesh, material);
+    assert!(minds_uvs(&app, entity));
+    app.world_mut().resource_mut::<Assets<Image>>().insert(&late, speckles(0.0)).unwrap();
+    app.settle();
+    assert!(!minds_uvs(&app, entity));
+}
+
+#[test]
 fn a_requested_chain_is_not_made_again_for_a_material() {
     let (mut app, mesh) = with_warped_square();
     let chain = app.world_mut().resource_mut::<AutoLodJobs>().request(&mesh, &AutoLod::default());
