@@ -106,8 +106,8 @@ pub(crate) fn regrow(indexed: &IndexedSource, level: &mut Draft) -> ComponentCha
         level.points.iter().map(grow).collect()
     };
     let source = indexed.aggregate_silhouettes();
-    // Masked cards hide less of each other, and so need more growth. Unless the materials say which,
-    // cards with UVs may have a mask or none, so their growth lies midway.
+    // Masked cards hide less of each other, and so need more growth. Unless the materials say
+    // which, cards with UVs may have a mask or none, so their growth lies midway.
     let has_uvs = indexed.source.roles().any(|(_, role)| role == Role::TexCoord);
     let opacities = match indexed.source.coloring.opacity {
         _ if !components.is_foliage || !has_uvs => [1.0; 2],

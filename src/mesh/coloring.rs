@@ -19,8 +19,8 @@ use crate::parallel::CHUNK;
 /// hardly show, and more lets textures swim.
 const USUAL_CONTRAST: f32 = 0.016;
 /// The least and the most contrast that a whole UV set counts with, over [`USUAL_CONTRAST`]. Chosen
-/// by hand. A lower floor wrecks UVs that a later material may need, and a higher cap gives up shape
-/// for a noisy texture.
+/// by hand. A lower floor wrecks UVs that a later material may need, and a higher cap gives up
+/// shape for a noisy texture.
 const RELATIVE_CONTRASTS: [f32; 2] = [1.0 / 16.0, 2.0];
 /// An area is flat-coloured under this fraction of its UV set's mean contrast. Chosen by hand. Less
 /// takes compression noise for detail, and more coarsens faint patterns.
@@ -28,8 +28,9 @@ const FLAT_FRACTION: f32 = 0.1;
 /// The factor on the squared errors of a flat-coloured area. Sliding UVs make about half of the
 /// error elsewhere, and none there. Less lets its shading go too soon.
 const FLAT_IMPORTANCE: f32 = 0.5;
-/// A squared change of colour up to this many times the local contrast is put down to a slide within the
-/// texture. Chosen by hand. Less counts such slides twice, and more misses jumps to another colour.
+/// A squared change of colour up to this many times the local contrast is put down to a slide
+/// within the texture. Chosen by hand. Less counts such slides twice, and more misses jumps to
+/// another colour.
 const MAX_SLIDE_CHANGE: f32 = 8.0;
 /// The samples from which means are taken. Chosen by hand. Fewer make the weights noisy, and more
 /// take longer than simplifying a small mesh.

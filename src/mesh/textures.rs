@@ -9,6 +9,7 @@ use glam::{Affine2, UVec2, Vec2, Vec4};
 
 /// The most texels along a preview's side. Chosen by hand. Fewer blur the cells of a palette, and
 /// more take longer to copy, which the plugin does within a frame.
+#[cfg(any(feature = "pbr", feature = "cli"))]
 const PREVIEW_SIDE: u32 = 256;
 /// Texels along the side of a block, over which contrast is averaged. Chosen by hand. Fewer make
 /// the result noisy from vertex to vertex, and more hide small flat areas.
@@ -74,7 +75,7 @@ pub(crate) enum AlphaRule {
     Blend,
 }
 
-/// A texture, point-sampled down to at most [`PREVIEW_SIDE`] texels a side. Unlike a mipmap, that
+/// A texture, point-sampled down to at most `PREVIEW_SIDE` texels a side. Unlike a mipmap, that
 /// keeps the contrast of fine detail. It repeats outside the unit square.
 #[derive(PartialEq)]
 pub(crate) struct TexturePreview {
@@ -115,8 +116,8 @@ impl AlphaRule {
 }
 
 impl TexturePreview {
-    /// Samples an image of `full_size` texels, which `read` gives as RGBA. It is `None` if the image
-    /// is empty or `read` fails.
+    /// Samples an image of `full_size` texels, which `read` gives as RGBA. It is `None` if the
+    /// image is empty or `read` fails.
     #[cfg(any(feature = "pbr", feature = "cli"))]
     pub fn new(
         full_size: UVec2,

@@ -23,8 +23,8 @@ pub(super) type NonDisplacingMaterial = MeshMaterial3d<StandardMaterial>;
 #[derive(Component)]
 pub(super) struct NonDisplacingMaterial;
 
-/// The error that a vertex shader could add to a level, in the mesh's units. `never_displaces` says whether
-/// the entity has a [`NonDisplacingMaterial`].
+/// The error that a vertex shader could add to a level, in the mesh's units. `never_displaces` says
+/// whether the entity has a [`NonDisplacingMaterial`].
 pub(super) fn shader_error(
     level: &LodLevel,
     selection: &LodSelection,

@@ -24,8 +24,8 @@ use crate::{
 };
 
 /// A source is an assembly if its *complexity* is at least this: the number of its connected
-/// components, handles and pairs of holes. Chosen by hand. Fewer spend time on wraps that lose, and more leave small assemblies to
-/// fall apart.
+/// components, handles and pairs of holes. Chosen by hand. Fewer spend time on wraps that lose, and
+/// more leave small assemblies to fall apart.
 const MIN_COMPLEXITY: usize = 8;
 /// A wrap is tried once a level has fewer triangles than this for each unit of complexity: two
 /// boxes' worth. Chosen by hand, with the same trade-off.

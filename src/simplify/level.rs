@@ -20,10 +20,10 @@ pub struct Level {
     /// distance from either surface to the other. It is measured at samples, so it is no strict
     /// bound. It never falls along a chain.
     pub error: f32,
-    /// The largest change that could show, as a distance. It is the largest of the error at rest, the error under
-    /// each morph target and in bent poses of a skin, and the RMS error of the attributes, turned
-    /// into a distance by their weights. A dropped connected component counts at most by its size.
-    /// It never falls along a chain.
+    /// The largest change that could show, as a distance. It is the largest of the error at rest,
+    /// the error under each morph target and in bent poses of a skin, and the RMS error of the
+    /// attributes, turned into a distance by their weights. A dropped connected component counts at
+    /// most by its size. It never falls along a chain.
     pub visible_error: f32,
     /// The distance to choose a level by: once a pixel is larger than this, the level's picture
     /// passes for the source's. It comes from area-weighted means of the changes in position,

@@ -108,7 +108,8 @@ impl ClosestPointQuery<'_> {
     }
 
     /// The distance from `sample` to a triangle, with each coordinate of the offset first reduced
-    /// by its possible rounding error. It tells a small step out of a large flat face from the noise within that face.
+    /// by its possible rounding error. It tells a small step out of a large flat face from the
+    /// noise within that face.
     pub fn distance_beyond_rounding(&self, sample: Vec3A, triangle: [u32; 3]) -> f32 {
         let barycentrics = simd_dispatch!(simd => {
             let corners = corners_of(simd, self.points, &[triangle]);

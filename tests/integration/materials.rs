@@ -13,7 +13,8 @@ use crate::{
     support::{at_corners, floats, moved, positions, rays, shapes, topology::Topology},
 };
 
-/// A scene of one mesh with these UVs and this material. Its one texture is a PNG of 64 × 64 texels.
+/// A scene of one mesh with these UVs and this material. Its one texture is a PNG of 64 × 64
+/// texels.
 fn painted(
     mesh: &TriangleMesh,
     uv_of: impl Fn(usize, Vec3) -> Vec2,

@@ -12,9 +12,9 @@
 /// The weight of the squared distance. Less lets outlines jump, and more keeps triangles for smooth
 /// shapes.
 const DISTANCE_WEIGHT: f32 = 20.0;
-/// A surface that is lost or gained outright may cover `√area / pixel / OUTLIER_WEIGHT` pixels. That
-/// grows like the outline, as the pixels do that a small shift would change. Less lets parts pop,
-/// and more lets one part hold back the whole mesh.
+/// A surface that is lost or gained outright may cover `√area / pixel / OUTLIER_WEIGHT` pixels.
+/// That grows like the outline, as the pixels do that a small shift would change. Less lets parts
+/// pop, and more lets one part hold back the whole mesh.
 const OUTLIER_WEIGHT: f32 = 3.5;
 /// The weight of `Δnormal² × triangle area`, and of colours alike. Less lets shading pop, and more
 /// keeps bevels that are thinner than a pixel.
@@ -71,8 +71,8 @@ impl Mismatch {
     };
 
     /// The cost by which a sample picks its match, in a level whose triangles have this mean area.
-    /// It is at least the squared distance. Shading and slide are capped, so that a sample whose own
-    /// chart is gone stays near.
+    /// It is at least the squared distance. Shading and slide are capped, so that a sample whose
+    /// own chart is gone stays near.
     pub fn matching_cost(&self, mean_area: f32) -> f32 {
         self.squared_distance
             + MATCH_SHADING_WEIGHT * mean_area * self.shading.min(RIGHT_ANGLE)

@@ -26,8 +26,8 @@ use crate::{
 };
 
 /// The fewest and the most samples of the source for one level. Between those, there is one for
-/// every two of the level's triangles. Chosen on the 16 game models. Fewer make the error noisy, and
-/// more take longer.
+/// every two of the level's triangles. Chosen on the 16 game models. Fewer make the error noisy,
+/// and more take longer.
 const SAMPLE_COUNTS: [usize; 2] = [256, 2048];
 /// The level gets this many times fewer samples than the source. They find only what it has gained,
 /// such as a closed hole.

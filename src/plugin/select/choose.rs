@@ -156,8 +156,8 @@ impl LevelChooser<'_, '_> {
 }
 
 /// Fills `thresholds` with the switch threshold of each level after the source: its error or its
-/// switch distance, divided by the bias. They never fall. `never_displaces` says whether the entity has a
-/// [`NonDisplacingMaterial`].
+/// switch distance, divided by the bias. They never fall. `never_displaces` says whether the entity
+/// has a [`NonDisplacingMaterial`].
 pub(super) fn list_thresholds(
     chain: &LodChain,
     selection: &LodSelection,

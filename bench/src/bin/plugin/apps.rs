@@ -28,8 +28,8 @@ pub fn headless(plugin: AutoLodPlugin) -> App {
     app
 }
 
-/// An app that renders off screen, and loads files from anywhere. Rendering is not pipelined, so the render world can be inspected
-/// between frames.
+/// An app that renders off screen, and loads files from anywhere. Rendering is not pipelined, so
+/// the render world can be inspected between frames.
 pub fn rendering() -> App {
     let plugins = DefaultPlugins
         .set(AssetPlugin { unapproved_path_mode: UnapprovedPathMode::Allow, ..default() })

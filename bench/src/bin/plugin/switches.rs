@@ -3,8 +3,8 @@
 //!
 //! Each primitive is drawn alone, with its own material, at the distance where a level takes over
 //! from the one before. The two are compared, and so is the finer level with itself, shifted by a
-//! half and by a quarter of a pixel. FLIP is pooled over the pixels at and around the primitive, and
-//! the worst side counts.
+//! half and by a quarter of a pixel. FLIP is pooled over the pixels at and around the primitive,
+//! and the worst side counts.
 
 use std::{
     error::Error,

@@ -9,7 +9,8 @@ use bevy::{
 use crate::mesh::{AlphaRule, TexturePreview};
 
 /// Whether the image is one that can be read, and will stay so. Compressed and floating-point
-/// formats are not decoded, and of an image that the GPU draws into, main memory has only the start.
+/// formats are not decoded, and of an image that the GPU draws into, main memory has only the
+/// start.
 pub(super) fn is_readable(image: &Image) -> bool {
     let written = TextureUsages::RENDER_ATTACHMENT | TextureUsages::STORAGE_BINDING;
     image.data.is_some()

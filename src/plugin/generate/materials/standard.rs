@@ -61,7 +61,8 @@ impl KnownMaterials<'_, '_> {
         self.records.get(&id).map(|record| record.textures.clone())
     }
 
-    /// Reads this frame's asset events, and returns the known materials whose textures have changed.
+    /// Reads this frame's asset events, and returns the known materials whose textures have
+    /// changed.
     pub fn follow_edits(&mut self) -> HashSet<MaterialId> {
         self.loading.clear();
         let (mut materials, mut images) = (HashSet::new(), HashSet::new());
