@@ -60,18 +60,44 @@ fn star_of(ring: ptr<function, Ring>, root: u32) -> Star {
 
 // What stands in for the link condition at a non-manifold point: the surface and its border keep
 // their Euler characteristics, no two triangles come to coincide, and no edge gets more triangles
-// than any had.
-fn keeps_local_topology(root: u32, ring: ptr<function, Ring>) -> bool {
+// than any had. The tree is judged both in its turn among the non-manifold trees, which go by
+// their roots, and as the last of all.
+fn keeps_local_topology(root: u32) -> bool {
+    var keeps = true;
+    for (var order = 0u; order < 2u && keeps; order++) {
+        keeps = keeps_stars(root, order == 1u);
+    }
+    return keeps;
+}
+
+// What a point has become for the tree at `root`, once the non-manifold trees with lower roots have
+// collapsed, or with `is_last` all other trees.
+fn seen_as(point: u32, root: u32, is_last: bool) -> u32 {
+    let after = target_after(point);
+    let is_earlier = after < root && has_flag(after, NON_MANIFOLD);
+    return select(point, after, after != root && (is_last || is_earlier));
+}
+
+// That test, with the other points where `seen_as` puts them.
+fn keeps_stars(root: u32, is_last: bool) -> bool {
     var before = Star(0, 0, 0u, 2u);
+    // The caller has checked that the surviving triangles fit.
+    var ring: Ring;
+    ring.count = 0u;
     for (var member = root; member != NONE; member = next_member(member)) {
         var own: Ring;
         own.count = 0u;
         let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            // The tree is judged as if all others had collapsed already.
             let opposite = opposite_edge_at(slot);
-            let after = vec2u(target_after(opposite.next), target_after(opposite.previous));
-            let ends = select(after, vec2u(opposite.next, opposite.previous), after == vec2u(root));
+            let ends = vec2u(
+                seen_as(opposite.next, root, is_last),
+                seen_as(opposite.previous, root, is_last),
+            );
+            if ends.x != ends.y && target_after(ends.x) != root && target_after(ends.y) != root {
+                ring.edges[ring.count] = ends;
+                ring.count++;
+            }
             own.edges[own.count] = ends;
             own.count++;
         }
@@ -81,7 +107,17 @@ fn keeps_local_topology(root: u32, ring: ptr<function, Ring>) -> bool {
         before.border_euler += star.border_euler;
         before.max_edge_triangles = max(before.max_edge_triangles, star.max_edge_triangles);
     }
-    let after = star_of(ring, root);
+    // A neighbour that loses all its triangles, as the tip of a pocket can, is in no star.
+    for (var member = root; member != NONE; member = next_member(member)) {
+        let indices = 2u * one_ring_of(member);
+        for (var index = indices.x; index < indices.y; index++) {
+            let neighbour = seen_as(neighbour_at(index), root, is_last);
+            if target_after(neighbour) != root && !ring_has(&ring, ring.count, neighbour) {
+                return false;
+            }
+        }
+    }
+    let after = star_of(&ring, root);
     return after.euler == before.euler && after.border_euler == before.border_euler
         && after.faces == before.faces && after.max_edge_triangles <= before.max_edge_triangles;
 }
@@ -105,7 +141,7 @@ fn loses_locked_neighbour(root: u32, ring: ptr<function, Ring>) -> bool {
 // The mark of a tree that the link condition has not passed. It removes `removed` triangles.
 fn irregular_mark(root: u32, key: u32, ring: ptr<function, Ring>, removed: u32) -> u32 {
     let vanishes = (*ring).count == 0u;
-    if has_flag(root, NON_MANIFOLD) && !vanishes && keeps_local_topology(root, ring) {
+    if has_flag(root, NON_MANIFOLD) && !vanishes && keeps_local_topology(root) {
         return MARK_VALID;
     }
     // A part that vanishes must be small beside the goal, so that no level is empty.

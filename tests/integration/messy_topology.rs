@@ -5,7 +5,8 @@ use bevy_autolod::{Attribute, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_valid, faces, floats, largest_distance, moved, on_each_backend, positions, rays, shapes,
+    assert_valid, faces, floats, keeping_topology, largest_distance, moved, on_each_backend,
+    positions, rays, shapes,
     topology::{Topology, open_edges},
 };
 
@@ -17,6 +18,7 @@ on_each_backend!(
     t_junctions_do_not_tear_open,
     a_locked_border_stays_as_it_is_at_t_junctions,
     a_string_of_non_manifold_edges_reduces,
+    closed_pockets_stay_where_the_topology_is_kept,
 );
 on_each_backend!(regions_cpu, regions_gpu, Regions:
     faces_repeated_with_other_uvs_count_once,
@@ -106,6 +108,22 @@ fn a_string_of_non_manifold_edges_reduces(simplifier: Simplifier) {
     assert_eq!(Topology::of(&mesh).non_manifold_edges, 200);
     let level = simplifier.simplify(&mesh, Target::Ratio(0.05)).unwrap();
     assert!(level.reached_target && assert_valid(&mesh, &level) < 1e-4, "{}", level.error);
+}
+
+fn closed_pockets_stay_where_the_topology_is_kept(simplifier: Simplifier) {
+    // A low tetrahedron stands on every seventh triangle.
+    let hills = shapes::hills(16, 1);
+    let (mut points, mut indices) = (hills.positions().to_vec(), hills.indices().to_vec());
+    for &[a, b, c] in hills.indices().as_chunks().0.iter().step_by(7) {
+        let centre = [a, b, c].map(|at| positions(&hills)[at as usize]).iter().sum::<Vec3>() / 3.0;
+        let tip = points.len() as u32;
+        points.push((centre + 0.002 * Vec3::Z).into());
+        indices.extend([a, b, tip, b, c, tip, c, a, tip]);
+    }
+    let mesh = TriangleMesh::new(points, indices);
+    let level = keeping_topology(&simplifier).simplify(&mesh, Target::Ratio(0.2)).unwrap();
+    let [before, after] = [&mesh, &level.mesh].map(|mesh| Topology::of(mesh).euler_by_component);
+    assert!(before == after && level.mesh.triangle_count() < 600, "{before:?} {after:?}");
 }
 
 fn t_junctions_do_not_tear_open(simplifier: Simplifier) {

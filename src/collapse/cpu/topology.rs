@@ -86,8 +86,7 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
     /// The mark of a tree that the link condition has not passed. It removes `removed` triangles.
     pub(super) fn irregular_mark(&self, root: u32, ring: &[[u32; 2]], removed: u32) -> u32 {
         let own = self.surface.point(root);
-        if own.is(Point::NON_MANIFOLD) && !ring.is_empty() && self.keeps_local_topology(root, ring)
-        {
+        if own.is(Point::NON_MANIFOLD) && !ring.is_empty() && self.keeps_local_topology(root) {
             return mark::VALID;
         }
         // A part that vanishes must be small beside the goal, so that no level is empty.
@@ -111,16 +110,36 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
     /// keep their Euler characteristics, no two triangles come to coincide, and no edge gets more
     /// triangles than any had. So sheets neither tear nor fuse, however they are wound and however
     /// many meet.
-    fn keeps_local_topology(&self, root: u32, ring: &[[u32; 2]]) -> bool {
+    ///
+    /// Non-manifold trees are judged as if they collapsed one by one, in the order of their roots.
+    /// Otherwise several could flatten one pocket, each finding that the others had done it. The
+    /// tree is also judged as the last of all, since manifold trees change its one-ring too.
+    fn keeps_local_topology(&self, root: u32) -> bool {
+        let in_turn = |point: u32| {
+            let target = self.collapsed.target(point);
+            let is_earlier = target < root && self.surface.point(target).is(Point::NON_MANIFOLD);
+            if is_earlier { target } else { point }
+        };
+        self.keeps_stars(root, in_turn)
+            && self.keeps_stars(root, |point| self.collapsed.target(point))
+    }
+
+    /// That test, with each point outside the tree where `outside_as` puts it.
+    fn keeps_stars(&self, root: u32, outside_as: impl Fn(u32) -> u32) -> bool {
         let is_inside = |point: u32| self.collapsed.moved(point).tag == root;
-        // The tree is judged as if all others had collapsed already.
-        let seen_as = |point| if is_inside(point) { point } else { self.collapsed.target(point) };
+        let seen_as = |point| if is_inside(point) { point } else { outside_as(point) };
         let mut before = Star { max_edge_triangles: 2, ..Star::default() };
+        // The caller has checked that the surviving triangles fit.
+        let (mut ring, mut count) = ([[0; 2]; MAX_VALENCE as usize], 0);
         for member in self.collapsed.members(root) {
             let (mut edges, one_ring) =
                 ([[0; 2]; MAX_VALENCE as usize], self.surface.adjacency.one_ring(member));
             for (edge, opposite) in edges.iter_mut().zip(one_ring) {
                 *edge = [opposite.next, opposite.previous].map(seen_as);
+                if edge[0] != edge[1] && !edge.iter().any(|&end| is_inside(end)) {
+                    ring[count] = *edge;
+                    count += 1;
+                }
             }
             let star = Star::new(&edges[..one_ring.len()], is_inside);
             before.faces += star.faces;
@@ -128,10 +147,15 @@ impl<O: CollapsedMesh> CollapseCheck<'_, O> {
             before.border_euler += star.border_euler;
             before.max_edge_triangles = before.max_edge_triangles.max(star.max_edge_triangles);
         }
-        let after = Star::new(ring, |_| false);
+        let after = Star::new(&ring[..count], |_| false);
+        // A neighbour that loses all its triangles, as the tip of a pocket can, is in no star.
+        let (members, ends) = (self.collapsed.members(root), ring[..count].as_flattened());
+        let mut neighbours =
+            members.flat_map(|member| self.surface.adjacency.neighbours(member)).copied();
         (after.euler, after.border_euler, after.faces)
             == (before.euler, before.border_euler, before.faces)
             && after.max_edge_triangles <= before.max_edge_triangles
+            && neighbours.all(|point| is_inside(point) || ends.contains(&seen_as(point)))
     }
 
     /// Whether a locked neighbour is not among the ring's `ends`, and so may lose its last
