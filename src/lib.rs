@@ -84,6 +84,7 @@ mod shapes;
 mod simd;
 mod simplify;
 mod spatial;
+mod stages;
 
 pub use cluster::{Clustering, HashTable, NormalSplit, Representative};
 pub use collapse::{Contraction, IndependentSets, VertexImportance};
@@ -110,6 +111,7 @@ pub mod internal {
         cluster::hash::Table,
         error::metro::{Distances, MetroSurface},
         simplify::model::{HeldRegion, Model, ModelLevel, Piece, ProgressMeter},
+        stages::{StageTimes, time_stages},
     };
     #[cfg(feature = "cli")]
     pub use crate::{

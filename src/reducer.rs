@@ -19,6 +19,10 @@ pub(crate) trait Reducer: Send + Sync {
     /// result, and the next result is then made from the last. An error says why the GPU failed.
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String>;
 
+    /// Does the work of `request` and keeps the result for [`Self::step`], so that the last result
+    /// can be finished meanwhile. Only edge collapse on the CPU does.
+    fn run_ahead(&mut self, _request: &Request) {}
+
     /// Blocks until the GPU has done what was submitted.
     fn wait(&self) {}
 
@@ -57,9 +61,22 @@ pub(crate) struct Request {
     pub threshold: Option<f32>,
     /// Whether edge collapse must keep holes, handles and thin parts. Clustering never does.
     pub keeps_topology: bool,
+    pub pace: Pace,
     /// How the job will measure the result, if at all. Only a reducer that keeps its
     /// correspondence on the GPU reads this, since the measuring kernels must run there too.
     pub measurement: Option<Measurement>,
+}
+
+/// How edge collapse trades error for time near its goal.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Pace {
+    /// For a target that the user has named, and for the coarse levels of a chain.
+    #[default]
+    Careful,
+    /// For the first levels of the default chain, which take most of its time.
+    Brisk,
+    /// For a result that only predicts the error of another.
+    Rough,
 }
 
 /// When a reducer stops.
@@ -117,6 +134,24 @@ pub(crate) struct Reduced<'a> {
     pub removals: Vec<Removal>,
 }
 
+impl Reduced<'_> {
+    /// Copies what it borrows from its reducer.
+    pub fn into_owned(self) -> Reduced<'static> {
+        let correspondence = match self.correspondence {
+            Correspondence::Identity => Correspondence::Identity,
+            Correspondence::OnDevice { hausdorff } => Correspondence::OnDevice { hausdorff },
+            Correspondence::OnHost(mapped) => Correspondence::OnHost(MappedSurface {
+                surface: Cow::Owned(mapped.surface.into_owned()),
+                source_to_level: mapped.source_to_level.into_owned().into(),
+                level_to_source: mapped.level_to_source.into_owned().into(),
+                is_simplicial: mapped.is_simplicial,
+            }),
+        };
+        let Self { draft, triangles, passes, vertex_groups, removals, .. } = self;
+        Reduced { draft, correspondence, triangles, passes, vertex_groups, removals }
+    }
+}
+
 /// How a result's points relate to the source's.
 pub(crate) enum Correspondence<'a> {
     /// The result is the source itself.
@@ -138,6 +173,9 @@ pub(crate) struct MappedSurface<'a> {
     pub source_to_level: Cow<'a, [u32]>,
     /// For each point, one of the source points that merged into it.
     pub level_to_source: Cow<'a, [u32]>,
+    /// Whether `source_to_level` is a simplicial map on to the whole surface, as edge collapse
+    /// gives: each source triangle becomes a triangle, an edge or a point.
+    pub is_simplicial: bool,
 }
 
 /// The collapse that removed a source point. It is all zeros for a point that is still there.

@@ -9,7 +9,7 @@ use std::ops::{Add, Mul, Sub};
 
 use bytemuck::Pod;
 use fearless_simd::{Level, f32x4};
-pub(crate) use fearless_simd::{f32x8, mask32x8, prelude::*, u32x8};
+pub(crate) use fearless_simd::{f32x8, i32x8, mask32x8, prelude::*, u32x8};
 use glam::{Vec3A, Vec4};
 
 /// SIMD lanes in a vector: one AVX2 register, or two of SSE2 or NEON.
@@ -74,7 +74,7 @@ pub(crate) fn lane_indices<S: Simd>(simd: S) -> u32x8<S> {
 /// The mask of the first `count` lanes, or of all if `count` is eight or more.
 #[inline(always)]
 pub(crate) fn first_lanes<S: Simd>(simd: S, count: usize) -> mask32x8<S> {
-    let lanes: fearless_simd::i32x8<S> = lane_indices(simd).bitcast();
+    let lanes: i32x8<S> = lane_indices(simd).bitcast();
     lanes.simd_lt(count as i32)
 }
 
@@ -209,10 +209,27 @@ impl<S: Simd> Vec3x8<S> {
         Self { x: f32x8::splat(simd, x), y: f32x8::splat(simd, y), z: f32x8::splat(simd, z) }
     }
 
+    /// Loads vectors that are in SoA form already.
+    #[inline(always)]
+    pub fn load(simd: S, &[x, y, z]: &[[f32; LANES]; 3]) -> Self {
+        Self {
+            x: f32x8::load_array(simd, x),
+            y: f32x8::load_array(simd, y),
+            z: f32x8::load_array(simd, z),
+        }
+    }
+
     /// Loads the first three of the four words of `rows[index(lane)]` into each lane.
     #[inline(always)]
     pub fn gather<T: Pod>(simd: S, rows: &[T], index: impl Fn(usize) -> usize) -> Self {
         Self::gather_with_tags(simd, rows, index).0
+    }
+
+    /// Puts `vector(lane)` in each lane.
+    #[inline(always)]
+    pub fn gather_from(simd: S, vector: impl Fn(usize) -> Vec3A) -> Self {
+        let [x, y, z, _] = columns(simd, |lane| bytemuck::cast(vector(lane)));
+        Self { x, y, z }
     }
 
     /// Like [`Self::gather`], but also returns the fourth words, which for points are their tags.

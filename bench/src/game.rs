@@ -1,14 +1,15 @@
 //! Times the default chain of every primitive of a game model, beside meshoptimizer's.
 //!
-//! Both contenders get the same positions, normals and UVs, and share the primitives among all
-//! threads. The peer welds, halves each level from the last down to about 64 triangles, and orders
-//! each level for the vertex cache and for fetching.
+//! Ours is made as the plugin makes it, with all that it needs to pick a level. Both contenders get
+//! the same positions, normals and UVs, and share the primitives among all threads. The peer welds,
+//! halves each level from the last down to about 64 triangles, and orders each level for the vertex
+//! cache and for fetching.
 
-use std::{error::Error, path::PathBuf};
+use std::{collections::BTreeMap, error::Error, path::PathBuf, time::Duration};
 
 use bevy_autolod::{
     Attribute, Role, Simplifier, TriangleMesh,
-    internal::{Drawn, File},
+    internal::{Drawn, File, StageTimes, time_stages},
 };
 use meshopt::{SimplifyOptions, VertexDataAdapter};
 use rayon::prelude::*;
@@ -28,38 +29,75 @@ struct Primitive {
     peer_vertices: Vec<PeerVertex>,
 }
 
-/// Prints a row for each model, and the geometric mean of the ratios.
+/// Prints a row for each model, the geometric means of the speeds, and then the time of each stage.
 pub fn chains(files: &[PathBuf], repeat: u32) -> Result<(), Box<dyn Error>> {
     if files.is_empty() {
         return Err("this part needs the paths of some models".into());
     }
     println!("Default chains with normals and UVs. Here meshoptimizer gets all threads too.");
     println!(
-        "{:<24}{:>11}{:>11}{:>9}{:>9}{:>8}",
-        "", "primitives", "triangles", "ms", "peer", "ratio"
+        "{:<24}{:>11}{:>11}{:>9}{:>9}{:>8}{:>18}",
+        "", "primitives", "triangles", "ms", "peer", "speed", "with exact errors"
     );
-    let mut log_ratios = 0.0;
+    let [bounded, exact] =
+        [false, true].map(|is_exact| Simplifier::default().with_exact_error(is_exact));
+    let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    let (mut log_speeds, mut stages) = ([0.0; 2], Vec::new());
     for path in files {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let primitives = read(path).map_err(|error| format!("{name}: {error}"))?;
-        let mut best = [f64::INFINITY; 2];
-        // The contenders take turns, so that a busy spell slows both.
+        let our_chains = |simplifier: &Simplifier| {
+            let chains =
+                primitives.par_iter().try_for_each(|one| simplifier.chain(&one.ours).map(drop));
+            chains.map_err(|error| format!("{name}: {error}"))
+        };
+        let peer_chains =
+            || primitives.par_iter().try_for_each(peer_chain).map_err(|error| error.to_string());
+        let runs: [&dyn Fn() -> Result<(), String>; 3] =
+            [&|| our_chains(&bounded), &peer_chains, &|| our_chains(&exact)];
+        let mut best = [f64::INFINITY; 3];
+        // The contenders take turns, so that a busy spell slows all of them.
         for _ in 0..repeat {
-            let our_chain = |one: &Primitive| Simplifier::default().chain(&one.ours).map(drop);
-            let ours = best_of(1, || primitives.par_iter().try_for_each(our_chain));
-            ours.0.map_err(|error| format!("{name}: {error}"))?;
-            let peer = best_of(1, || primitives.par_iter().try_for_each(peer_chain));
-            peer.0?;
-            best = [best[0].min(ours.1.as_secs_f64()), best[1].min(peer.1.as_secs_f64())];
+            for (run, best) in runs.iter().zip(&mut best) {
+                let (outcome, time) = best_of(1, run);
+                *best = best.min(outcome.map(|()| time.as_secs_f64() * 1e3)?);
+            }
         }
         let triangles: usize = primitives.iter().map(|one| one.ours.triangle_count()).sum();
-        let ([ours, peer], count) = (best.map(|seconds| seconds * 1e3), primitives.len());
-        println!("{name:<24}{count:>11}{triangles:>11}{ours:>9.1}{peer:>9.1}{:>8.2}", ours / peer);
-        log_ratios += (ours / peer).ln();
+        let ([ours, peer, ours_exact], count) = (best, primitives.len());
+        let speeds @ [speed, exact_speed] = [peer / ours, peer / ours_exact];
+        print!("{name:<24}{count:>11}{triangles:>11}{ours:>9.1}{peer:>9.1}");
+        println!("{speed:>8.2}{exact_speed:>18.2}");
+        log_speeds.iter_mut().zip(speeds).for_each(|(sum, speed)| *sum += speed.ln());
+        stages.push(one_thread.install(|| time_stages(|| drop(our_chains(&bounded)))));
     }
-    let mean = (log_ratios / files.len() as f64).exp();
-    println!("Our time over meshoptimizer's, geometric mean: {mean:.2}");
+    let [speed, exact_speed] = log_speeds.map(|sum| (sum / files.len() as f64).exp());
+    println!("{:<64}{speed:>8.2}{exact_speed:>18.2}", "geometric mean; the target is 1");
+    print_stages(&stages);
     Ok(())
+}
+
+/// `models` has the stages of each model.
+fn print_stages(models: &[StageTimes]) {
+    // For each stage, its milliseconds and its mean share of a model's time.
+    let mut totals = BTreeMap::<&str, [f64; 2]>::new();
+    for stages in models {
+        let whole: Duration = stages.iter().map(|(_, time)| time).sum();
+        for (name, time) in stages {
+            let [milliseconds, share] = totals.entry(name).or_default();
+            *milliseconds += time.as_secs_f64() * 1e3;
+            *share += time.div_duration_f64(whole) / models.len() as f64;
+        }
+    }
+    let mut rows: Vec<_> = totals.into_iter().collect();
+    rows.sort_by(|a, b| b.1[1].total_cmp(&a.1[1]));
+    println!(
+        "\n{:<24}{:>11}{:>22}",
+        "Our stages, one thread", "ms in all", "mean share of a model"
+    );
+    for (name, [milliseconds, share]) in rows {
+        println!("{name:<24}{milliseconds:>11.1}{:>21.1}%", 100.0 * share);
+    }
 }
 
 /// Each primitive that the scene draws, once.

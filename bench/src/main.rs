@@ -5,6 +5,7 @@
 //! `--parts` chooses what is measured. The comparisons of methods are here, and the rest in
 //! modules.
 
+mod budget;
 mod claims;
 mod device;
 #[path = "../../tests/integration/support/distance.rs"]
@@ -88,6 +89,8 @@ enum Benchmark {
     /// The default chain of every primitive of each file, which may have any format that the
     /// command reads.
     Game,
+    /// A scene under one budget, beside its meshes alone.
+    Budget,
     /// How the time grows on roads, hair, cones and mixed winding.
     Growth,
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
@@ -144,6 +147,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             }
             Benchmark::Chunks => slabs::compare_with_cpu(meshes)?,
             Benchmark::Game => game::chains(&arguments.files, arguments.repeat)?,
+            Benchmark::Budget => budget::scenes(&arguments.files, arguments.repeat)?,
             Benchmark::Growth => growth::run(arguments.repeat)?,
             Benchmark::Memory => memory::serve()?,
             Benchmark::Papers => sets::papers(meshes, arguments.repeat, gpu.as_ref())?,

@@ -83,7 +83,7 @@ impl SpeedTable {
     fn beside_the_peer(&self) -> Fallible {
         let (mesh, target, tree) =
             (&self.mesh, self.mesh.triangle_count() / 10, Simplifier::default());
-        self.collapse("CPU", &tree, 2.0)?;
+        self.collapse("CPU", &tree, 3.5)?;
 
         let attributes = models::normals_and_uvs(mesh);
         let column = |role, columns: std::ops::Range<usize>| {
@@ -99,14 +99,20 @@ impl SpeedTable {
             (tree.clone().with_method(Method::Grid), || peer::sloppy(mesh, target).map(drop));
         self.speed("grid, CPU, beside simplify_sloppy", [&|| reduce(&grid, mesh), &theirs], 1.0)?;
 
-        let counts: Vec<_> =
-            tree.chain(mesh)?.iter().map(|level| level.mesh.triangle_count()).collect();
-        let theirs = || Ok(peer::chain(mesh, None, &counts)?);
-        self.speed(
-            "a default chain, ordered for the cache",
-            [&|| Ok(tree.chain(mesh).map(drop)?), &theirs],
-            2.0,
-        )
+        let as_the_plugin = tree.with_exact_error(false);
+        for (label, mesh, attributes, target) in [
+            ("the plugin's chain, ordered for the cache", mesh, None, 2.0),
+            ("  with normals and UVs", &textured, Some(&attributes[..]), 3.0),
+        ] {
+            let counts: Vec<_> = as_the_plugin
+                .chain(mesh)?
+                .iter()
+                .map(|level| level.mesh.triangle_count())
+                .collect();
+            let theirs = || Ok(peer::chain(mesh, attributes, &counts)?);
+            self.speed(label, [&|| Ok(as_the_plugin.chain(mesh).map(drop)?), &theirs], target)?;
+        }
+        Ok(())
     }
 
     fn on_the_gpu(&self, gpu: &Gpu) -> Fallible {

@@ -33,6 +33,11 @@ struct GpuGoal {
     error_floor: f32,
     // Distances up to this count as rounding noise.
     noise: f32,
+    // See the methods of these names.
+    late_fraction: f32,
+    late_spread: u32,
+    max_stalls: u32,
+    component_factor: f32,
 }
 // The counts between passes. See `collapse/rules.rs`, for `Plan` too.
 struct Progress { triangles: u32, points: u32, passes: u32, stalls: u32 }

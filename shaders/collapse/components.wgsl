@@ -22,7 +22,8 @@ fn component_key(component: u32) -> u32 {
     let cap = min(min(select(NONE, usual, state.progress.stalls == 0u), half), 0xffu);
     let may_go = components[component].cost >= 0.0 && count <= cap
         && components[component].size <= goal_max_distance();
-    return select(NONE, key_of(2.0 * components[component].cost / f32(count), component), may_go);
+    let price = 2.0 * settings.goal.component_factor * components[component].cost / f32(count);
+    return select(NONE, key_of(price, component), may_go);
 }
 
 fn is_selected_component(component: u32) -> bool {

@@ -4,14 +4,14 @@
 
 fn is_finished(progress: Progress) -> bool {
     return progress.triangles <= settings.goal.triangles
-        || progress.stalls >= select(MAX_STALLS, LIMITED_MAX_STALLS, is_limited());
+        || progress.stalls >= settings.goal.max_stalls;
 }
 
 fn plan_for(progress: Progress) -> Plan {
     let slack = settings.goal.triangles / SLACK_DIVISOR;
     let quota = progress.triangles - settings.goal.triangles + slack;
     let removal = f32(quota) / f32(progress.triangles);
-    let unlimited_cap = select(LATE_FRACTION, EARLY_FRACTION, removal > LATE_REMOVAL);
+    let unlimited_cap = select(settings.goal.late_fraction, EARLY_FRACTION, removal > LATE_REMOVAL);
     let cap = select(unlimited_cap, LIMITED_FRACTION, is_limited());
     let wanted = FRACTION_PER_REMOVAL * removal + MIN_FRACTION;
     let fraction = min(min(wanted, cap) * f32(1u << progress.stalls), 1.0);
@@ -20,7 +20,7 @@ fn plan_for(progress: Progress) -> Plan {
         quota,
         select(fraction, 1.0, settings.goal.threshold >= 0.0),
         select(members, 2u, progress.stalls > 0u),
-        u32(progress.stalls == MAX_STALLS / 2u),
+        u32(!is_limited() && progress.stalls == settings.goal.max_stalls / 2u),
     );
 }
 

@@ -39,7 +39,8 @@ fn find_threshold(@builtin(local_invocation_index) thread: u32) {
         // With attributes, keep near the cheap edges, unless the pass must make headway.
         let caps_spread = fraction < 1.0 && control.progress.stalls == 0u && !is_limited();
         if caps_spread && settings.channel_count > 0u {
-            let spread = select(LATE_SPREAD, EARLY_SPREAD, fraction > LATE_FRACTION);
+            let early_spread = select(0u, EARLY_SPREAD, fraction > LATE_FRACTION);
+            let spread = max(settings.goal.late_spread, early_spread);
             let cheap_bin = bin_at_fraction(fraction * CHEAP_PERCENTILE_RATIO);
             control.threshold = min(control.threshold, cheap_bin + spread);
         }

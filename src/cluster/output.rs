@@ -63,6 +63,7 @@ impl<'a> ClusterOutput<'a> {
             surface: Cow::Owned(self.surface),
             source_to_level: source_to_level.into(),
             level_to_source: level_to_source.into(),
+            is_simplicial: false,
         })
     }
 

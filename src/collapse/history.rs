@@ -153,6 +153,7 @@ impl CollapseHistory {
                 surface: Cow::Owned(surface),
                 source_to_level: source_to_level.into(),
                 level_to_source: level_to_source.into(),
+                is_simplicial: true,
             }),
             vertex_groups: None,
             removals: Vec::new(),

@@ -8,10 +8,13 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::CollapseMethod;
+use super::{
+    CollapseMethod,
+    state::{BINS, EARLY_SPREAD, LATE_SPREAD},
+};
 use crate::{
     mesh::{Source, Surface},
-    reducer::{Request, Stop},
+    reducer::{Pace, Request, Stop},
     spatial::MAX_BVH_STEPS,
 };
 
@@ -25,6 +28,14 @@ pub(crate) const EARLY_FRACTION: f32 = 0.9;
 /// The largest fraction near the goal. These passes decide the error, and are the cheap ones. Tuned
 /// on the benchmark's scans and CAD parts: more raises the error, and less adds passes.
 pub(crate) const LATE_FRACTION: f32 = 0.5;
+/// Replaces [`LATE_FRACTION`] at [`Pace::Brisk`]. Chosen on the 16 game models: with its wider
+/// spread of costs, a chain all at this pace takes two thirds of the passes' work at a careful
+/// pace, and has 2% more selection error. At 0.7 those are 57% and 6%.
+const BRISK_FRACTION: f32 = 0.6;
+/// At a brisk or rough pace, dropping a connected component costs this many times as much. The
+/// threshold is higher there, and would take components that a careful pass keeps. Chosen on the 16
+/// game models: less loses thin parts in the first level, and more coarsens the rest to keep them.
+const FAST_COMPONENT_FACTOR: f32 = 4.0;
 /// A pass is near the goal if `quota / triangles` is at most this. Tuned on the benchmark's scans
 /// and CAD parts: more starts the careful passes on a larger mesh, and less lets a coarse pass
 /// decide the error.
@@ -42,10 +53,12 @@ pub(crate) const MIN_FRACTION: f32 = 0.03;
 /// Stalls in a row after which a job ends above its goal. Halfway there, failed edges are retried.
 /// Chosen by hand, not tuned: fewer gives up on meshes that could go further, and more wastes
 /// passes.
-pub(crate) const MAX_STALLS: u32 = 12;
+const MAX_STALLS: u32 = 12;
+/// The same at a brisk or rough [`Pace`], where no count was promised.
+const FAST_MAX_STALLS: u32 = 6;
 /// Stalls in a row that end a job under an error limit, which has no other end. Chosen by hand, not
 /// tuned: fewer leaves more triangles, and more adds passes, each of which measures.
-pub(crate) const LIMITED_MAX_STALLS: u32 = 5;
+const LIMITED_MAX_STALLS: u32 = 5;
 /// A pass that removes over `triangles / STALL_DIVISOR` has not stalled. Chosen by hand, not tuned:
 /// a higher divisor lets a job crawl, and a lower one raises the threshold too soon.
 pub(crate) const STALL_DIVISOR: u32 = 1000;
@@ -96,6 +109,7 @@ pub(crate) struct Goal {
     pub threshold: Option<f32>,
     /// Whether collapses must meet the link condition.
     pub keeps_topology: bool,
+    pub pace: Pace,
 }
 
 impl Goal {
@@ -111,12 +125,46 @@ impl Goal {
             limit,
             threshold: request.threshold,
             keeps_topology: request.keeps_topology,
+            pace: request.pace,
         }
     }
 
     /// Whether the goal has an error limit.
     pub fn is_limited(&self) -> bool {
         self.limit.is_some()
+    }
+
+    /// The largest fraction of the edges that a pass near the goal admits.
+    pub fn late_fraction(&self) -> f32 {
+        match self.pace {
+            Pace::Careful => LATE_FRACTION,
+            Pace::Brisk => BRISK_FRACTION,
+            Pace::Rough => EARLY_FRACTION,
+        }
+    }
+
+    /// Near the goal, how many bins above its cheap edges the threshold of a mesh with attributes
+    /// may lie.
+    pub fn late_spread(&self) -> u32 {
+        match self.pace {
+            Pace::Careful => LATE_SPREAD,
+            Pace::Brisk => EARLY_SPREAD,
+            Pace::Rough => BINS,
+        }
+    }
+
+    /// The factor on the cost of dropping a connected component.
+    pub fn component_factor(&self) -> f32 {
+        if self.pace == Pace::Careful { 1.0 } else { FAST_COMPONENT_FACTOR }
+    }
+
+    /// The stalls in a row after which the passes end above the goal.
+    pub fn max_stalls(&self) -> u32 {
+        match self.pace {
+            _ if self.is_limited() => LIMITED_MAX_STALLS,
+            Pace::Careful => MAX_STALLS,
+            Pace::Brisk | Pace::Rough => FAST_MAX_STALLS,
+        }
     }
 
     /// Whether passes may drop small connected components. An error limit is a promise about
@@ -241,8 +289,7 @@ impl Progress {
     }
 
     pub fn is_finished(&self, goal: &Goal) -> bool {
-        self.triangles <= goal.triangles
-            || self.stalls >= if goal.is_limited() { LIMITED_MAX_STALLS } else { MAX_STALLS }
+        self.triangles <= goal.triangles || self.stalls >= goal.max_stalls()
     }
 
     /// Plans the next pass. The goal must not be reached yet.
@@ -254,7 +301,7 @@ impl Progress {
         let cap = match (goal.is_limited(), removal > LATE_REMOVAL) {
             (true, _) => LIMITED_FRACTION,
             (false, true) => EARLY_FRACTION,
-            (false, false) => LATE_FRACTION,
+            (false, false) => goal.late_fraction(),
         };
         let fraction = match goal.threshold.is_some() {
             true => 1.0,
@@ -270,7 +317,9 @@ impl Progress {
             quota,
             fraction,
             max_members,
-            retry_failed_edges: u32::from(self.stalls == MAX_STALLS / 2),
+            retry_failed_edges: u32::from(
+                !goal.is_limited() && self.stalls == goal.max_stalls() / 2,
+            ),
         }
     }
 

@@ -62,33 +62,42 @@ impl AttributeSamples {
 
     /// The mean over the samples of `|Δposition|² + Σ weight × |Δchannel|²` to the best match on
     /// the level, in working units. `typical` sets the clamp on outliers: it is a triangle's mean
-    /// area, or the level's squared error if that is more.
-    pub fn mean_square(&self, level: &IndexedDraft, weights: &[f32], typical: f32) -> f32 {
+    /// area, or the level's squared error if that is more. One in `stride` samples is taken.
+    pub fn mean_square(
+        &self,
+        level: &IndexedDraft,
+        weights: &[f32],
+        typical: f32,
+        stride: usize,
+    ) -> f32 {
         let max_cost = OUTLIER_FACTOR * typical;
         let of_task = |(task, positions): (usize, &[Vec3A])| {
             let mut last = SurfacePoint::default();
-            let costs = (task * SAMPLES_PER_TASK..).zip(positions).map(|(sample, &at)| {
-                let own = &self.channels[sample * weights.len()..];
-                let cost = |point: &SurfacePoint, offset: Vec3A| {
-                    let channels = weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0);
-                    channels.fold(offset.length_squared(), |cost, (channel, weight)| {
-                        cost + weight
-                            * own[channel].distance_squared(point.channel(&level.mesh, channel))
-                    })
-                };
-                let found = level.query().best_match(
-                    at,
-                    SurfaceMatch { cost: max_cost, point: last },
-                    0.0,
-                    cost,
-                );
-                last = found.point;
-                found.cost
-            });
+            let costs = (task * SAMPLES_PER_TASK * stride..).zip(positions).step_by(stride).map(
+                |(sample, &at)| {
+                    let own = &self.channels[sample * weights.len()..];
+                    let cost = |point: &SurfacePoint, offset: Vec3A| {
+                        let channels =
+                            weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0);
+                        channels.fold(offset.length_squared(), |cost, (channel, weight)| {
+                            cost + weight
+                                * own[channel].distance_squared(point.channel(&level.mesh, channel))
+                        })
+                    };
+                    let found = level.query().best_match(
+                        at,
+                        SurfaceMatch { cost: max_cost, point: last },
+                        0.0,
+                        cost,
+                    );
+                    last = found.point;
+                    found.cost
+                },
+            );
             costs.sum()
         };
         let sums: Vec<f32> =
-            self.positions.par_chunks(SAMPLES_PER_TASK).enumerate().map(of_task).collect();
-        sums.iter().sum::<f32>() / self.positions.len().max(1) as f32
+            self.positions.par_chunks(SAMPLES_PER_TASK * stride).enumerate().map(of_task).collect();
+        sums.iter().sum::<f32>() / self.positions.len().div_ceil(stride).max(1) as f32
     }
 }

@@ -27,14 +27,15 @@ use crate::{
 /// overhead.
 const TRIANGLES_PER_TASK: usize = 256;
 
-/// The largest squared distance in either direction, or `floor` if that is more. `longest_edges` is
-/// the source's, from [`longest_edges`](super::slopes::longest_edges).
+/// The largest squared distance in either direction. `at_points` and `nearest_in_source` are the
+/// result of [`at_points`], and `longest_edges` is the source's, from
+/// [`longest_edges`](super::slopes::longest_edges).
 pub(super) fn hausdorff(
     pair: &SurfacePair,
     longest_edges: &[f32],
-    Measurement { floor, noise, mode }: Measurement,
+    (at_points, nearest_in_source): (f32, &[u32]),
+    Measurement { noise, mode, .. }: Measurement,
 ) -> f32 {
-    let (at_points, nearest_in_source) = at_points(pair, floor, noise);
     // Where triangles are sampled depends on this value, so it must not vary with timing.
     let error = at_points.max(noise);
     let squared_slopes = squared_slopes(pair.level.surface, mode);
@@ -51,7 +52,7 @@ pub(super) fn hausdorff(
             triangles
                 .iter()
                 .filter(is_candidate)
-                .map(|&points| pair.level_probe(points, &nearest_in_source, mode)),
+                .map(|&points| pair.level_probe(points, nearest_in_source, mode)),
         )
     });
     let (of_level, of_source) = rayon::join(
@@ -112,7 +113,7 @@ fn at_source_triangles(
 
 /// The largest distance at the points of both surfaces, or `floor` if that is more. Also returns,
 /// for each point of the level, the source point that greedy descent found nearest.
-fn at_points(pair: &SurfacePair, floor: f32, noise: f32) -> (f32, Vec<u32>) {
+pub(super) fn at_points(pair: &SurfacePair, floor: f32, noise: f32) -> (f32, Vec<u32>) {
     // Non-negative floats order as their bits do, so an integer maximum serves.
     let largest = AtomicU32::new(floor.to_bits());
     let largest_so_far = || f32::from_bits(largest.load(Relaxed)).max(noise);
@@ -126,6 +127,8 @@ fn at_points(pair: &SurfacePair, floor: f32, noise: f32) -> (f32, Vec<u32>) {
             let mut one_rings = OneRingEarlyOut::new(simd, pair.level);
             for (point, &merged_into) in ((chunk * CHUNK) as u32..).zip(source_to_level) {
                 if merged_into != DROPPED
+                    && pair.source.at(point).distance_squared(pair.level.at(merged_into))
+                        > largest_so_far()
                     && !one_rings.is_within_one_ring(
                         pair.source.at(point),
                         merged_into,

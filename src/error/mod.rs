@@ -14,11 +14,12 @@ mod hausdorff;
 mod measurer;
 pub(crate) mod metro;
 mod posed;
+mod screening;
 mod selection;
 mod slopes;
 
 pub(crate) use attributes::AttributeSamples;
 #[cfg(feature = "bevy")]
 pub(crate) use between::hausdorff_between;
-pub(crate) use measurer::Measurer;
+pub(crate) use measurer::{Measurer, SampledDistance};
 pub(crate) use selection::Thinning;

@@ -8,7 +8,7 @@ use glam::{Vec3, Vec3A};
 use rayon::prelude::*;
 
 use crate::{
-    mesh::sampler::grid_nodes,
+    mesh::{Point, sampler::grid_nodes},
     parallel::CHUNK,
     spatial::{IndexedDraft, SurfaceMatch, SurfacePoint},
 };
@@ -27,6 +27,9 @@ pub(crate) struct PosedSampler<'a, Filter> {
     pub cells: u32,
     /// How many of the leading channels are poses to measure in, besides the rest pose.
     pub poses: usize,
+    /// A factor of 1 or more. A sample counts only if it is over `slack × maximum so far`, so
+    /// `slack × result` bounds all samples.
+    pub slack: f32,
 }
 
 impl<Filter: Fn(u32) -> bool + Sync> PosedSampler<'_, Filter> {
@@ -38,12 +41,21 @@ impl<Filter: Fn(u32) -> bool + Sync> PosedSampler<'_, Filter> {
         let count = mesh.triangles.len();
         // Each chunk keeps its own maximum, so that the result does not depend on timing.
         let of_chunk = |chunk: usize| {
-            let (mut largest, mut last) = (floor, SurfacePoint::default());
+            let (mut largest, mut last) =
+                (floor, SurfacePoint { triangle: 0, barycentrics: Vec3::X });
+            let mut last_position = other.query().position(&last);
             let mut displacements = vec![Vec3A::ZERO; self.poses];
             let mut recent = [u32::MAX; RECENT_VERTICES];
             for triangle in chunk * CHUNK..count.min((chunk + 1) * CHUNK) {
                 let triangle = triangle as u32;
                 if !(self.includes)(mesh.corners(triangle)[0].tag) {
+                    continue;
+                }
+                // A ball is convex, so one that holds the corners holds the triangle.
+                let is_near = |corner: &&Point| {
+                    corner.xyz().distance_squared(last_position) <= self.slack * largest
+                };
+                if self.poses == 0 && mesh.corners(triangle).iter().all(is_near) {
                     continue;
                 }
                 for barycentrics in grid_samples(self.cells) {
@@ -66,10 +78,16 @@ impl<Filter: Fn(u32) -> bool + Sync> PosedSampler<'_, Filter> {
                         });
                         posed.fold(offset.length_squared(), f32::max)
                     };
-                    let known = SurfaceMatch { cost: f32::MAX, point: last };
                     let position = self.mesh.query().position(&sample);
-                    let found = other.query().best_match(position, known, largest, cost);
-                    (largest, last) = (largest.max(found.cost), found.point);
+                    let known =
+                        SurfaceMatch { cost: cost(&last, position - last_position), point: last };
+                    let bound = self.slack * largest;
+                    if known.cost > bound {
+                        let found = other.query().best_match(position, known, bound, cost);
+                        largest = if found.cost > bound { found.cost } else { largest };
+                        last = found.point;
+                        last_position = other.query().position(&last);
+                    }
                 }
             }
             largest

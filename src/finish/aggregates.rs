@@ -10,7 +10,7 @@ use glam::{Mat3A, Vec2, Vec3A};
 
 use crate::{
     Role,
-    mesh::{ComponentStats, Draft, Point},
+    mesh::{ComponentStats, ConnectedComponent, Draft, Point},
     spatial::IndexedSource,
 };
 
@@ -23,6 +23,12 @@ const ELONGATED_ASPECT: f32 = 3.0;
 /// A strip is bent if it spreads sideways over this many times its width. Chosen by hand. A higher
 /// value lets sagging ropes lengthen, and a lower one takes tapered leaves for bent ones.
 const BENT_SPREAD: f32 = 2.0;
+/// A component is a rope if `diagonal² / area` exceeds this, as that of a tube over 30 diameters
+/// long does. Chosen by hand. A lower value shrinks coarse solids, which rightly bulge.
+const ROPE_THINNESS: f32 = 10.0;
+/// A rope may become this many times as long as in the source. Chosen by hand. Less moves ropes
+/// that have only bulged.
+const MAX_LENGTHENING: f32 = 1.04;
 /// The fraction of a card that an alpha mask leaves opaque, as on the two trees of the corpus. A
 /// higher value lets masked foliage thin out, and a lower one ends its chains sooner.
 const MASKED_OPACITY: f32 = 0.25;
@@ -66,14 +72,44 @@ pub(super) fn remaining_stats(level: &Draft) -> Vec<ComponentStats> {
     remaining
 }
 
+/// Scales each thin component that collapse has lengthened back to its length in the source. A
+/// blunt end moves outwards as it tapers to a point, since its quadrics keep its area.
+fn shorten_ropes(
+    components: &[ConnectedComponent],
+    remaining: &mut Vec<ComponentStats>,
+    level: &mut Draft,
+    changes: &mut ComponentChanges,
+) {
+    let mut has_shortened = false;
+    for point in &mut level.points {
+        let Some((component, stats)) =
+            components.get(point.tag as usize).zip(remaining.get(point.tag as usize))
+        else {
+            continue;
+        };
+        if stats.size() > (MAX_LENGTHENING.powi(2) * component.size).max(ROPE_THINNESS * stats.area)
+        {
+            let centre = stats.low.midpoint(stats.high);
+            let shortened = centre.lerp(point.xyz(), (component.size / stats.size()).sqrt());
+            changes.largest = changes.largest.max(shortened.distance_squared(point.xyz()));
+            (changes.has_changed[point.tag as usize], has_shortened) = (true, true);
+            *point = Point::new(shortened, point.tag);
+        }
+    }
+    if has_shortened {
+        *remaining = remaining_stats(level);
+    }
+}
+
 /// Grows the surviving components of each aggregate that has lost a member.
 pub(crate) fn regrow(indexed: &IndexedSource, level: &mut Draft) -> ComponentChanges {
-    let (components, remaining) = (&indexed.source.components, remaining_stats(level));
+    let (components, mut remaining) = (&indexed.source.components, remaining_stats(level));
     let mut changes = ComponentChanges {
         has_changed: remaining.iter().map(ComponentStats::is_empty).collect(),
         largest: 0.0,
         coverage_error: 0.0,
     };
+    shorten_ropes(&components.list, &mut remaining, level, &mut changes);
     // For each aggregate, its remaining area and whether it has lost a member. One that has not may
     // be a set of pillars, and is left alone.
     let mut aggregates = vec![(0.0, false); components.aggregates.len()];

@@ -25,8 +25,7 @@ pub(super) fn normalise_and_clamp(source: &Source, level: &mut Draft) {
         level.channels.par_chunks_mut(level.channel_count.max(1)).zip(&level.source_vertices);
     vertices.with_min_len(CHUNK).for_each(|(values, &vertex)| {
         for &(channel, role) in &roles {
-            let (value, original) =
-                (values[channel], channels.values[vertex as usize * level.channel_count + channel]);
+            let (value, original) = (values[channel], channels.of_vertex(vertex)[channel]);
             values[channel] = match role {
                 _ if value == original || !value.is_finite() => original,
                 Role::Normal | Role::Tangent => {

@@ -1,19 +1,21 @@
 //! Flat shading: gives each triangle of a level its own face normal, by splitting vertices.
 //!
-//! Corners are sorted by vertex and quantised normal, and each run of equal ones becomes a vertex,
-//! so coplanar triangles still share theirs.
+//! Corners with one vertex and one quantised normal become one vertex, so coplanar triangles still
+//! share theirs.
 
 use glam::{IVec3, Vec3};
-use rayon::prelude::*;
 
 use crate::{
-    mesh::{Draft, Point},
+    mesh::{Draft, NONE, Point},
     parallel::tabulate,
 };
 
 /// Normals are quantised to multiples of `1 / NORMAL_STEPS`, about 0.014°. Chosen by hand. With
 /// finer steps, rounding error splits the vertices of one plane; coarser ones tilt the shading.
 const NORMAL_STEPS: f32 = 4096.0;
+/// The latest normals at a vertex that a corner is compared with, which keeps the apex of a cone
+/// from taking quadratic time. Past it, a vertex may be repeated.
+const MAX_SEARCHED: usize = 32;
 
 /// A level's triangles over vertices that each have one face normal.
 pub(super) struct Facets {
@@ -30,18 +32,22 @@ impl Facets {
             let normal = Vec3::from((b - a).cross(c - a)).normalize_or(Vec3::Z);
             (normal * NORMAL_STEPS).round().as_ivec3().to_array()
         });
-        let key = |corner: &u32| {
-            (level.triangles.as_flattened()[*corner as usize], normals[*corner as usize / 3])
-        };
-        let mut corners = tabulate(3 * normals.len(), |corner| corner);
-        corners.par_sort_unstable_by_key(key);
         let mut facets = Self { triangles: level.triangles.clone(), vertices: Vec::new() };
-        for equal_corners in corners.chunk_by(|a, b| key(a) == key(b)) {
-            for &corner in equal_corners {
-                facets.triangles.as_flattened_mut()[corner as usize] = facets.vertices.len() as u32;
+        // Each old vertex heads a linked list of its new ones: their normals, and the next.
+        let (mut latest, mut links) =
+            (vec![NONE; level.points.len()], Vec::<([i32; 3], u32)>::new());
+        for (corners, &normal) in facets.triangles.iter_mut().zip(&normals) {
+            for corner in corners {
+                let head = &mut latest[*corner as usize];
+                let earlier = |&at: &u32| Some(links[at as usize].1).filter(|&next| next != NONE);
+                let list = std::iter::successors(Some(*head).filter(|&at| at != NONE), earlier);
+                let known = list.take(MAX_SEARCHED).find(|&at| links[at as usize].0 == normal);
+                *corner = known.unwrap_or_else(|| {
+                    links.push((normal, std::mem::replace(head, facets.vertices.len() as u32)));
+                    facets.vertices.push((*corner, IVec3::from(normal).as_vec3().normalize()));
+                    *head
+                });
             }
-            let (vertex, normal) = key(&equal_corners[0]);
-            facets.vertices.push((vertex, IVec3::from(normal).as_vec3().normalize()));
         }
         facets
     }

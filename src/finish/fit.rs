@@ -13,6 +13,7 @@ use crate::{
     Role,
     mesh::{Draft, Point, Source},
     parallel::{fill_simd, tabulate},
+    reducer::Pace,
     simd::*,
     spatial::{ChartPoint, ChartWalker},
 };
@@ -43,19 +44,21 @@ pub(super) fn fit_attributes<'a>(
     walker: impl FnOnce() -> &'a ChartWalker,
     level: &mut Draft,
     error: f32,
+    pace: Pace,
 ) {
     let fitted = source.roles().filter(|&(channel, role)| match role {
         Role::Other => source.channels.weights[channel].area_scaled > 0.0,
-        _ => matches!(role, Role::Normal | Role::Color),
+        // On the 16 game models, fitting the normals of a chain's first levels takes 7% of its
+        // time, and saves under 1% of the triangles that are drawn.
+        Role::Normal => pace == Pace::Careful,
+        _ => role == Role::Color,
     });
     let fitted: Vec<(usize, Role)> = fitted.collect();
     if fitted.is_empty() || level.triangles.len() == source.surface.triangles.len() {
         return;
     }
-    let (walker, channel_count) = (walker(), level.channel_count);
-    let original = |vertex: u32, channel: usize| {
-        source.channels.values[vertex as usize * channel_count + channel]
-    };
+    let (walker, channel_count) = (walker().walk(), level.channel_count);
+    let original = |vertex: u32, channel: usize| source.channels.of_vertex(vertex)[channel];
     // A value that no pass has changed is held fixed, as locked vertices and uniform regions need.
     let is_free = |level: &Draft, vertex: u32, channel: usize| {
         level.channels_of(vertex)[channel]

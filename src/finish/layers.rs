@@ -65,8 +65,9 @@ impl Layers {
         Self { component_of_point: component_roots(surface), point_of_vertex }
     }
 
-    /// Sinks the lower layers of `level` where they poke through. Returns whether anything moved.
-    pub fn restore_order(&self, indexed: &IndexedSource, level: &mut Draft) -> bool {
+    /// Sinks the lower layers of `level` where they poke through. Returns the farthest move,
+    /// squared.
+    pub fn restore_order(&self, indexed: &IndexedSource, level: &mut Draft) -> f32 {
         let source_point =
             |vertex: u32| self.point_of_vertex[level.source_vertices[vertex as usize] as usize];
         let bvh = Bvh::build(&level.triangles, [&level.points]);
@@ -83,7 +84,7 @@ impl Layers {
         };
         let gaps = self.gaps(indexed, &parts);
         if gaps.is_empty() {
-            return false;
+            return 0.0;
         }
         // Keyed by position, so that the vertices of a seam move together.
         let key = |point: &Point| point.position.to_array().map(f32::to_bits);
@@ -109,7 +110,7 @@ impl Layers {
         for point in &mut level.points {
             point.position -= Vec3::from(moves.get(&key(point)).copied().unwrap_or_default());
         }
-        !moves.is_empty()
+        moves.values().map(|shift| shift.length_squared()).fold(0.0, f32::max)
     }
 
     /// How far the component `other` lies above the source's surface, near a point of the level.

@@ -22,23 +22,33 @@ use self::{
 };
 use crate::{
     Role, TriangleMesh,
-    error::{Measurer, Thinning},
+    error::{Measurer, SampledDistance, Thinning},
     mesh::Draft,
     parallel::Lazy,
+    reducer::Pace,
     spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
+    stages::stage,
 };
 
 /// A level's squared distances from the source, in working units.
 #[derive(Clone, Copy)]
 pub(crate) struct LevelErrors {
     /// The Hausdorff distance at rest.
-    pub at_rest: f32,
+    pub at_rest: SampledDistance,
     /// The Hausdorff distance in the worst pose, of the components that remain.
-    pub posed: f32,
+    pub posed: SampledDistance,
     /// See [`Level::visible_error`](crate::Level::visible_error).
-    pub visible: f32,
+    pub visible: SampledDistance,
     /// See [`Level::selection_error`](crate::Level::selection_error).
     pub selection: f32,
+}
+
+impl LevelErrors {
+    /// Those of a level that was not measured.
+    pub const UNKNOWN: Self = {
+        let unknown = SampledDistance::measured(f32::INFINITY);
+        Self { at_rest: unknown, posed: unknown, visible: unknown, selection: f32::INFINITY }
+    };
 }
 
 /// A level as a mesh in model units.
@@ -66,29 +76,57 @@ impl Finisher {
         Self { indexed, islands: Lazy::new(), layers: Lazy::new() }
     }
 
-    /// `measured` is a measurer and what it found for the reducer's surface at rest. With it, the
-    /// errors that only a finished level has are measured too. Without it, nothing is.
-    pub fn finish(&self, mut draft: Draft, measured: Option<(&Measurer, f32)>) -> Finished {
+    /// Builds what [`Self::finish`] would otherwise build on first use.
+    pub fn prepare(&self) {
+        stage("UV islands", || self.islands().first().map(|_| self.indexed.walker()));
+        stage("layers", || self.layers());
+    }
+
+    fn islands(&self) -> &[UvIslands] {
         let source = &*self.indexed.source;
-        let distance = measured.map_or(f32::INFINITY, |(_, distance)| distance.max(NOISE_FLOOR));
-        fit::fit_attributes(source, || self.indexed.walker(), &mut draft, distance);
-        emit::normalise_and_clamp(source, &mut draft);
-        let islands = self.islands.get_or_init(|| {
+        self.islands.get_or_init(|| {
             let uv_sets = source.roles().filter(|&(_, role)| role == Role::TexCoord);
             uv_sets.map(|(channel, _)| UvIslands::new(source, channel)).collect()
-        });
-        islands.iter().for_each(|islands| islands.clamp(&mut draft));
-        let skin = skin::resample(source, || self.indexed.draft(), &mut draft);
+        })
+    }
 
-        let has_sunk = Layers::may_exist(source)
-            && draft.triangles.len() < source.surface.triangles.len()
-            && (self.layers.get_or_init(|| Layers::new(&self.indexed)))
-                .restore_order(&self.indexed, &mut draft);
+    fn layers(&self) -> Option<&Layers> {
+        Layers::may_exist(&self.indexed.source)
+            .then(|| self.layers.get_or_init(|| Layers::new(&self.indexed)))
+    }
+
+    /// `measured` is a measurer and what it found for the reducer's surface at rest. With it, the
+    /// errors that only a finished level has are measured too. Without it, nothing is.
+    pub fn finish(
+        &self,
+        mut draft: Draft,
+        pace: Pace,
+        measured: Option<(&Measurer, SampledDistance)>,
+    ) -> Finished {
+        let source = &*self.indexed.source;
+        let distance =
+            measured.map_or(f32::INFINITY, |(_, at_rest)| at_rest.estimate.max(NOISE_FLOOR));
+        stage("fit", || {
+            fit::fit_attributes(source, || self.indexed.walker(), &mut draft, distance, pace);
+            emit::normalise_and_clamp(source, &mut draft);
+        });
+        stage("UV islands", || {
+            self.islands()
+                .iter()
+                .for_each(|islands| islands.clamp(self.indexed.walker(), &mut draft));
+        });
+        let skin = stage("skin", || skin::resample(source, || self.indexed.draft(), &mut draft));
+        let squared_sink = match draft.triangles.len() < source.surface.triangles.len() {
+            true => {
+                stage("layers", || Some(self.layers()?.restore_order(&self.indexed, &mut draft)))
+            }
+            false => None,
+        };
 
         let (draft, changes, errors) = match measured {
             Some((measurer, distance)) => {
                 let (draft, changes, errors) =
-                    self.regrow_and_measure(draft, measurer, distance, has_sunk);
+                    self.regrow_and_measure(draft, measurer, distance, squared_sink.unwrap_or(0.0));
                 (draft, changes, Some(errors))
             }
             None => {
@@ -96,50 +134,59 @@ impl Finisher {
                 (draft, changes, None)
             }
         };
-        let (mesh, draft_vertices) = emit::mesh(source, &draft, skin.as_ref());
+        let (mesh, draft_vertices) = stage("emit", || emit::mesh(source, &draft, skin.as_ref()));
         Finished { mesh, draft_vertices, errors, coverage_error: changes.coverage_error }
     }
 
-    /// Poses are measured before the aggregates grow, and everything else after. If a layer
-    /// has been sunk since `distance` was measured, that is measured again.
+    /// Poses are measured before the aggregates grow, and everything else after. `squared_sink` is
+    /// the farthest that a layer has moved since `distance` was found, squared.
     fn regrow_and_measure(
         &self,
         mut draft: Draft,
         measurer: &Measurer,
-        distance: f32,
-        has_sunk: bool,
+        distance: SampledDistance,
+        squared_sink: f32,
     ) -> (Draft, ComponentChanges, LevelErrors) {
         let poses = self.indexed.source.channels.motion;
-        let mut distance = measurer.with_rounding(&draft, distance);
-        let mut posed = distance;
-        let remaining = remaining_stats(&draft);
-        if has_sunk || poses > 0 {
+        let mut at_rest = measurer.with_rounding(&draft, distance);
+        let (mut posed, remaining) = (at_rest, remaining_stats(&draft));
+        if squared_sink > 0.0 || poses > 0 {
             let level = IndexedDraft::new(draft);
             let survives = |component: u32| {
                 remaining.get(component as usize).is_none_or(|stats| !stats.is_empty())
             };
-            let over = |poses, floor| measurer.over_components(&level, survives, poses, floor);
-            distance = if has_sunk { over(0, distance) } else { distance };
-            posed = if poses > 0 { over(poses, distance) } else { distance };
+            if squared_sink > 0.0 {
+                at_rest = stage("layers", || {
+                    measurer.after_shift(&level, survives, at_rest, squared_sink)
+                });
+            }
+            posed = match poses {
+                0 => at_rest,
+                _ => stage("poses", || measurer.over_components(&level, survives, poses, at_rest)),
+            };
             draft = level.mesh;
         }
 
-        let (changes, weights) =
-            (regrow(&self.indexed, &mut draft), measurer.attribute_weights(&draft));
-        let level = IndexedDraft::new(draft);
-        let mut errors = LevelErrors { at_rest: distance, posed, visible: posed, selection: 0.0 };
+        let changes = stage("aggregates", || regrow(&self.indexed, &mut draft));
+        let level = stage("selection error", || IndexedDraft::new(draft));
+        let mut visible = posed;
         if changes.largest > 0.0 {
             let has_changed = |component| changes.has_changed(component);
-            errors.at_rest = measurer.over_components(&level, has_changed, 0, distance);
+            at_rest =
+                stage("lost parts", || measurer.over_components(&level, has_changed, 0, at_rest));
             // A lost component shows by its size, however far it was from the others.
-            errors.visible = errors.visible.max(errors.at_rest.min(changes.largest));
+            visible = visible.max(at_rest.map(|distance| distance.min(changes.largest)));
         }
         let thinning = Thinning { remaining: &remaining, coverage_error: changes.coverage_error };
-        errors.selection = measurer.selection_error(&level, &thinning, errors.visible);
-        if let Some(weights) = weights {
-            let attribute_error = measurer.attribute_error(&level, &weights, errors.visible);
-            errors.visible = errors.visible.max(attribute_error);
-        }
-        (level.mesh, changes, errors)
+        let (selection, with_attributes) = rayon::join(
+            || {
+                stage("selection error", || {
+                    measurer.selection_error(&level, &thinning, visible.estimate)
+                })
+            },
+            || stage("attribute error", || measurer.with_attribute_error(&level, visible.estimate)),
+        );
+        let visible = visible.map(|distance| distance.max(with_attributes));
+        (level.mesh, changes, LevelErrors { at_rest, posed, visible, selection })
     }
 }

@@ -49,6 +49,11 @@ impl Adjacency {
         self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize
     }
 
+    /// The total length of the one-rings of a run of points.
+    pub fn corner_count(&self, points: Range<u32>) -> usize {
+        (self.starts[points.end as usize] - self.starts[points.start as usize]) as usize
+    }
+
     /// The opposite edge of each triangle around `point`.
     #[inline]
     pub fn one_ring(&self, point: u32) -> &[OppositeEdge] {
@@ -60,6 +65,12 @@ impl Adjacency {
     #[inline]
     pub fn vertices(&self, point: u32) -> &[[u32; 3]] {
         &self.vertices[self.range(point)]
+    }
+
+    /// The one-ring of `point`, cut or filled with other edges to [`MAX_RING_LEN`].
+    #[inline(always)]
+    pub fn padded_ring(&self, point: u32) -> &[OppositeEdge] {
+        &self.opposite_edges[self.starts[point as usize] as usize..][..MAX_RING_LEN]
     }
 
     /// The one-ring of `point`, eight triangles at a time.

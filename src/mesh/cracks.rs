@@ -7,10 +7,9 @@
 use std::collections::HashMap;
 
 use glam::{Vec3, Vec3A};
-use rayon::prelude::*;
 
 use super::{Point, Surface, TriangleMesh};
-use crate::parallel::{Subset, tabulate};
+use crate::parallel::{Subset, radix_sort, tabulate};
 
 /// The widest crack that is closed, in working units: one or two millionths of the mesh's extent.
 /// Chosen by hand, not tuned. Lower leaves rounding cracks open; higher closes gaps that were
@@ -37,10 +36,15 @@ pub(super) fn close_cracks(
 ) -> Option<TriangleMesh> {
     let open = Subset::new(surface.points.len(), |point| surface.point(point).is(Point::OPEN));
     // The tag of each copy holds its index in `surface`.
-    let mut points = open.gather(|point| Point { tag: point, ..*surface.point(point) });
+    let points = open.gather(|point| Point { tag: point, ..*surface.point(point) });
     let origin = points.first()?.xyz();
     let depth = |point: &Point| (point.xyz() - origin).dot(SWEEP_DIRECTION);
-    points.par_sort_by(|a, b| depth(a).total_cmp(&depth(b)));
+    // Flipping the sign bit of a positive float, or all bits of a negative one, orders them as
+    // integers.
+    let order_of = |bits: u32| bits ^ ((bits as i32 >> 31) as u32 | 1 << 31);
+    let keyed =
+        tabulate(points.len(), |index| [order_of(depth(&points[index as usize]).to_bits()), index]);
+    let order = radix_sort(&keyed, u32::BITS, |[key, _]| *key);
 
     let max_gap_at = |point: &Point| {
         let ends = surface.adjacency.neighbours(point.tag).iter().take(SWEEP_WINDOW);
@@ -51,7 +55,7 @@ pub(super) fn close_cracks(
     let mut moves = HashMap::new();
     // The points that stay where they are, and that later ones may snap to.
     let mut anchors: Vec<Point> = Vec::new();
-    for point in points {
+    for point in order.into_iter().map(|[_, index]| points[index as usize]) {
         let near = (anchors.iter().rev().take(SWEEP_WINDOW))
             .take_while(|anchor| depth(&point) - depth(anchor) <= 2.0 * MAX_GAP)
             .find(|anchor| {

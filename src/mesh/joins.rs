@@ -1,8 +1,7 @@
 //! Finds *joins*: the vertices at which the meshes of a model touch each other. Those on a border
 //! are locked later, so that no crack opens between levels. The search uses a spatial hash grid.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use glam::{DMat4, DVec3, I64Vec3, Vec3};
 
 /// Positions coincide within this fraction of the largest coordinate, which allows for the rounding
@@ -40,7 +39,8 @@ pub(crate) fn find_joins(meshes: &[InstancedPositions]) -> Vec<Vec<bool>> {
     let cell_of = |position: DVec3| (position / (8.0 * tolerance)).round().as_i64vec3();
 
     // For each cell, the one instance that has vertices in it, or `None` if several have.
-    let mut owners = HashMap::<I64Vec3, Option<(usize, usize)>>::new();
+    let mut owners = HashMap::<I64Vec3, Option<(usize, usize)>>::default();
+    owners.reserve(meshes.iter().map(|(positions, _)| positions.len()).sum());
     for (owner, (_, position)) in drawn() {
         let known = owners.entry(cell_of(position)).or_insert(Some(owner));
         *known = known.filter(|&known| known == owner);

@@ -49,10 +49,10 @@ pub(crate) use classify::classify;
 pub use cluster_map::ClusterMap;
 pub(crate) use cluster_map::VertexGroups;
 pub(crate) use coloring::Coloring;
-#[cfg(feature = "gpu")]
-pub(crate) use components::ConnectedComponent;
 pub(crate) use components::{COMPONENT_LOSS_FRACTION, SMALL_COMPONENT_FRACTION};
-pub(crate) use components::{ComponentStats, ConnectedComponents, component_roots};
+pub(crate) use components::{
+    ComponentStats, ConnectedComponent, ConnectedComponents, component_roots,
+};
 pub(crate) use draft::{Draft, Snapshot};
 #[cfg(feature = "bevy")]
 pub(crate) use joins::JOIN_TOLERANCE;

@@ -3,13 +3,11 @@
 //! Each stratum is an equal fraction of the area, taken in triangle order. Its sample is placed in
 //! its triangle by the R2 low-discrepancy sequence, so no random numbers are needed.
 
-use std::ops::Range;
-
 use glam::{DVec2, Vec2};
 use rayon::prelude::*;
 
 use super::Surface;
-use crate::parallel::CHUNK;
+use crate::parallel::{CHUNK, tabulate};
 
 /// The step of the R2 sequence: (1/ρ, 1/ρ²), where ρ is the plastic number.
 const R2_STEP: DVec2 = DVec2::new(0.754_877_666_246_693, 0.569_840_290_998_053);
@@ -48,10 +46,9 @@ pub(crate) fn by_weight(
     count: usize,
     sequence: Sequence,
 ) -> (Vec<AreaSample>, f64) {
-    let area_of = |triangle| f64::from(area_of(triangle));
-    let chunk = |index: usize| index * CHUNK..triangles.min((index + 1) * CHUNK);
-    let chunks = || (0..triangles.div_ceil(CHUNK)).into_par_iter().map(chunk);
-    let chunk_areas: Vec<f64> = chunks().map(|chunk| chunk.map(area_of).sum()).collect();
+    let areas = tabulate(triangles, |triangle| area_of(triangle as usize));
+    let chunk_areas: Vec<f64> =
+        (areas.par_chunks(CHUNK)).map(|chunk| chunk.iter().copied().map(f64::from).sum()).collect();
     let mut area = 0.0;
     let area_before = chunk_areas.iter().map(|chunk_area| {
         area += chunk_area;
@@ -60,18 +57,21 @@ pub(crate) fn by_weight(
     let area_before: Vec<f64> = area_before.collect();
 
     // Sample n lies where the running area reaches (n + 0.5) / count of the whole.
-    let samples_within = |covered: f64| (covered / area * count as f64 + 0.5) as u32;
-    let of_chunk = |(triangles, mut covered): (Range<usize>, f64)| {
-        let mut samples = Vec::new();
-        for triangle in triangles {
-            let first = samples_within(covered);
-            covered += area_of(triangle);
-            let (triangle, indices) = (triangle as u32, first..samples_within(covered));
-            samples.extend(indices.map(|index| AreaSample { triangle, uv: sequence.term(index) }));
+    let step = area / count as f64;
+    let samples_within = |covered: f64| (covered / step + 0.5) as u32;
+    let of_chunk = |(chunk, (areas, mut covered)): (usize, (&[f32], f64))| {
+        let (mut samples, mut next) = (Vec::new(), samples_within(covered));
+        for (triangle, &area) in ((chunk * CHUNK) as u32..).zip(areas) {
+            covered += f64::from(area);
+            // An area of zero or one that has overflowed leaves no samples.
+            while step.is_normal() && (f64::from(next) + 0.5) * step <= covered {
+                samples.push(AreaSample { triangle, uv: sequence.term(next) });
+                next += 1;
+            }
         }
         samples
     };
-    (chunks().zip(area_before).flat_map_iter(of_chunk).collect(), area)
+    (areas.par_chunks(CHUNK).zip(area_before).enumerate().flat_map_iter(of_chunk).collect(), area)
 }
 
 impl Sequence {

@@ -5,8 +5,7 @@
 //! line whose edges overlap is a slit, and each of its edges is split at the line's points within
 //! it.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use glam::Vec3A;
 
 use super::{Attribute, Point, Surface};
@@ -44,6 +43,12 @@ pub(super) fn stitch_t_junctions(
     let mut triangles = Vec::new();
     for (triangle, points) in surface.triangles.iter().enumerate() {
         let vertices = surface.vertices.get(triangle).unwrap_or(&[0; 3]);
+        let corners = [0, 1, 2].map(|corner| [points[corner], vertices[corner]]);
+        // Only an edge between two open points is ever split.
+        if points.iter().filter(|&&point| surface.point(point).is(Point::OPEN)).count() < 2 {
+            triangles.push(corners);
+            continue;
+        }
         let on_edges = [(0, 1), (1, 2), (2, 0)].map(|(from, to)| {
             let [a, b] = [points[from], points[to]];
             let mut between = splits.get(&[a.min(b), a.max(b)]).cloned().unwrap_or_default();
@@ -57,7 +62,6 @@ pub(super) fn stitch_t_junctions(
                 |point| [point, vertex_on_edge(surface, ends, point, attributes, input_vertices)];
             between.into_iter().map(corner).collect::<Vec<Corner>>()
         });
-        let corners = [0, 1, 2].map(|corner| [points[corner], vertices[corner]]);
         triangulate(corners, on_edges.each_ref().map(Vec::as_slice), &mut triangles);
     }
     surface.triangles = triangles.iter().map(|corners| corners.map(|[point, _]| point)).collect();
@@ -101,7 +105,7 @@ fn find_splits(surface: &Surface) -> Option<Splits> {
             }
         }
     }
-    let mut splits = Splits::new();
+    let mut splits = Splits::default();
     if overlapping.is_empty() {
         return Some(splits);
     }

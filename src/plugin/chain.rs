@@ -31,7 +31,8 @@ pub struct LodLevel {
     /// The number of triangles in the level.
     pub triangles: usize,
     /// The largest change from the source that could show, as a distance in the mesh's own units.
-    /// See [`Level::visible_error`](crate::Level::visible_error).
+    /// See [`Level::visible_error`](crate::Level::visible_error). For a generated level it is a
+    /// [bound](crate::Simplifier::with_exact_error), typically under twice the measured value.
     pub error: f32,
     /// The distance whose projection is the level's screen-space error. See
     /// [`Level::selection_error`](crate::Level::selection_error). For a hand-made level, and one

@@ -127,6 +127,7 @@ impl AutoLod {
             always_falls_back: true,
             gpu: None,
         }
+        .with_exact_error(false)
     }
 
     /// What equality and hashing compare. Floats count by their bits, so that even a tag with a NaN

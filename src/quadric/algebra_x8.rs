@@ -32,11 +32,16 @@ impl<S: Simd> Quadricx8<S> {
         Self { diagonal, mixed: Vec3x8 { x, y, z }, areas }
     }
 
+    /// The [`Quadric::diagonal`] of each lane, and its [`Quadric::mixed`].
+    #[inline(always)]
+    pub fn rows(&self) -> [[Vec4; LANES]; 2] {
+        [self.diagonal.rows(self.areas), self.mixed.rows(f32x8::splat(self.areas.simd, 0.0))]
+    }
+
     /// The quadric of each lane.
     #[inline(always)]
     pub fn split(&self) -> [Quadric; LANES] {
-        let diagonals = self.diagonal.rows(self.areas);
-        let mixed: [Vec4; LANES] = self.mixed.rows(f32x8::splat(self.areas.simd, 0.0));
+        let [diagonals, mixed] = self.rows();
         std::array::from_fn(|lane| Quadric { diagonal: diagonals[lane], mixed: mixed[lane] })
     }
 

@@ -39,7 +39,7 @@ pub(crate) const MIN_SEAM_FRACTION: f32 = 0.02;
 /// faces do not resist; higher spends triangles on sharp creases.
 pub(crate) const FOLD_WEIGHT: f32 = 0.5;
 /// A point is searched for folds if the mean of its unit face normals is shorter than this. Chosen
-/// by hand, not tuned. Lower misses folds; higher sends more points down the slow scalar path.
+/// by hand, not tuned. Lower misses folds; higher sends more points to have their edges weighed.
 pub(crate) const FOLD_COHERENCE: f32 = 0.75;
 /// A triangle with edge vectors `a` and `b` is a *sliver*, with no useful normal or gradient, if
 /// `|a × b|² <= SLIVER_RATIO * (|a|² + |b|²)²`: its height is under about 10⁻⁴ of its length.

@@ -3,13 +3,14 @@
 
 use std::cell::OnceCell;
 
-use super::{Backend, Level, Method};
+use super::{Backend, Level, Method, simplifier::ErrorMetric};
 use crate::{
     cluster::take_lines,
     error::Measurer,
-    finish::{Finished, Finisher},
+    finish::{Finished, Finisher, LevelErrors},
     reducer::{Measurement, Reduced, Request, Stop},
     spatial::{IndexedSource, Unlikeness},
+    stages::stage,
 };
 
 /// Makes the levels of one source.
@@ -20,6 +21,7 @@ pub(super) struct LevelAssembler {
     /// How many attributes the user's mesh has. The source may have one more, for a cluster map.
     attribute_count: usize,
     keeps_lines: bool,
+    is_exact: bool,
 }
 
 /// A level, and the measurements that only its job needs.
@@ -28,8 +30,12 @@ pub(super) struct Assembled {
     pub level: Level,
     /// The Hausdorff distance at rest or in any pose, in the model's units.
     pub error_in_any_pose: f32,
-    /// The squared Hausdorff distance before finishing, in working units. It leaves out dropped
-    /// components, as the next level's measurement will.
+    /// [`Level::error`] and [`Level::visible_error`] as estimated. Decisions go by these, so that
+    /// a chain is the same whether its errors are measured or bounded.
+    pub estimated_error: f32,
+    pub estimated_visible_error: f32,
+    /// The estimated squared Hausdorff distance before finishing, in working units. It leaves out
+    /// dropped components, as the next level's measurement will.
     pub reducer_error: f32,
     /// See [`Finished::coverage_error`].
     pub coverage_error: f32,
@@ -39,19 +45,33 @@ pub(super) struct Assembled {
 impl Assembled {
     /// How the level looks beside its source. It is drawn on first use.
     pub fn unlikeness(&self, indexed: &IndexedSource) -> Unlikeness {
-        *self.unlikeness.get_or_init(|| indexed.unlikeness(&self.level.mesh))
+        *self
+            .unlikeness
+            .get_or_init(|| stage("thumbnails", || indexed.unlikeness(&self.level.mesh)))
     }
 }
 
 impl LevelAssembler {
-    pub fn new(indexed: &IndexedSource, attribute_count: usize, keeps_lines: bool) -> Self {
+    pub fn new(
+        indexed: &IndexedSource,
+        attribute_count: usize,
+        keeps_lines: bool,
+        metric: ErrorMetric,
+    ) -> Self {
         Self {
             indexed: indexed.clone(),
             measurer: Measurer::new(indexed.clone()),
             finisher: Finisher::new(indexed.clone()),
             attribute_count,
             keeps_lines,
+            is_exact: metric != ErrorMetric::Bounded,
         }
+    }
+
+    /// Builds what measuring and finishing a level would otherwise build on first use.
+    pub fn prepare(&self) {
+        self.measurer.prepare();
+        self.finisher.prepare();
     }
 
     /// `reduced` is the answer to `request`, by this method on this back end.
@@ -63,12 +83,13 @@ impl LevelAssembler {
         backend: Backend,
     ) -> Assembled {
         let Reduced { draft, correspondence, triangles, passes, vertex_groups, .. } = reduced;
-        let measure = |how: Measurement| self.measurer.at_rest(&correspondence, how);
-        let reducer_error = request.measurement.map(measure);
+        let measure =
+            |how: Measurement| self.measurer.rest_distance(&correspondence, how, self.is_exact);
+        let reducer_error = stage("largest distance", || request.measurement.map(measure));
         drop(correspondence);
         let measured = reducer_error.map(|error| (&self.measurer, error));
         let Finished { mut mesh, draft_vertices, errors, coverage_error } =
-            self.finisher.finish(draft, measured);
+            self.finisher.finish(draft, request.pace, measured);
         mesh.attributes.truncate(self.attribute_count);
 
         let source = &self.indexed.source;
@@ -76,18 +97,17 @@ impl LevelAssembler {
             true => 0.0,
             false => request.stop.reported(squared).sqrt() / source.space.scale,
         };
-        let [error, error_in_any_pose, visible_error, selection_error] = errors
-            .map_or([f32::INFINITY; 4], |errors| {
-                [errors.at_rest, errors.at_rest.max(errors.posed), errors.visible, errors.selection]
-            })
-            .map(to_model);
+        let LevelErrors { at_rest, posed, visible, selection } =
+            errors.unwrap_or(LevelErrors::UNKNOWN);
+        let [error, error_in_any_pose, visible_error] =
+            [at_rest, at_rest.max(posed), visible].map(|error| to_model(error.reported));
         let level = Level {
             lines: if self.keeps_lines { take_lines(&mut mesh) } else { Vec::new() },
             map: vertex_groups.map(|vertex_groups| vertex_groups.into_map(draft_vertices)),
             mesh,
             error,
             visible_error,
-            selection_error,
+            selection_error: to_model(selection),
             passes,
             reached_target: !matches!(request.stop, Stop::Triangles(count) if triangles > count),
             method,
@@ -98,7 +118,9 @@ impl LevelAssembler {
             error_in_any_pose,
             coverage_error,
             unlikeness: OnceCell::new(),
-            reducer_error: reducer_error.unwrap_or(0.0),
+            reducer_error: reducer_error.map_or(0.0, |error| error.estimate),
+            estimated_error: to_model(at_rest.estimate),
+            estimated_visible_error: to_model(visible.estimate),
         }
     }
 }

@@ -19,17 +19,22 @@ use crate::{
     Role,
     mesh::{Draft, NONE, Point, Source, Surface, area_normal, classify},
     parallel::tabulate,
-    reducer::{Correspondence, MappedSurface, Reduced, Request, Stop},
-    spatial::{Bvh, IndexedSource, SurfaceMatch, SurfacePoint, WarmStartQuery, shrink_wrap},
+    reducer::{Correspondence, MappedSurface, Pace, Reduced, Request, Stop},
+    spatial::{
+        Bvh, IndexedSource, SurfaceMatch, SurfacePoint, Unlikeness, WarmStartQuery, shrink_wrap,
+    },
+    stages::stage,
 };
 
 /// A source is an assembly if its *complexity* is at least this: the number of its connected
 /// components, handles and pairs of holes. Chosen by hand. Fewer spend time on wraps that lose, and
 /// more leave small assemblies to fall apart.
 const MIN_COMPLEXITY: usize = 8;
-/// A wrap is tried once a level has fewer triangles than this for each unit of complexity: two
-/// boxes' worth. Chosen by hand, with the same trade-off.
-const TRIANGLES_PER_COMPLEXITY: usize = 24;
+/// A wrap is tried once a level has fewer triangles than this for each unit of complexity: too few
+/// for a box. Chosen on synthetic walls and the game models of the corpus, where no wrap wins
+/// against a level with over 7 for each. More spend time on wraps that lose, and fewer miss some
+/// that win.
+const TRIANGLES_PER_COMPLEXITY: usize = 8;
 /// A voxel's side over the error that is to be beaten. Chosen on synthetic walls, fences and piles.
 /// Less leaves gaps open and takes longer, and more bridges gaps that show.
 const CELL_PER_ERROR: f32 = 0.7;
@@ -44,6 +49,11 @@ const MAX_ERROR_RATIO: f32 = 1.5;
 /// other level's, since its textures are cruder. Chosen on the game models of the corpus. Less
 /// keeps levels that have fallen apart, and more smears textures for little gain.
 const MAX_SHADING_RATIO: f32 = 0.7;
+/// In an assembly of mostly separate parts, no wrap is tried until the collapsed level's shading
+/// error is over this, without leniency: the parts have then visibly fallen apart. On synthetic
+/// walls and the game models of the corpus, no wrap wins under 0.18. Less spends time on wraps that
+/// lose.
+const MIN_COLLAPSED_SHADING: f32 = 0.15;
 /// A wrap is shaded smoothly across edges whose faces' normals have a cosine above this: 45°.
 const SMOOTH_COSINE: f32 = 0.7;
 
@@ -52,6 +62,9 @@ pub(super) struct Fuser {
     indexed: IndexedSource,
     /// No wrap is tried for a level with more triangles.
     max_triangles: usize,
+    /// [`MIN_COLLAPSED_SHADING`], or zero for a mesh of mostly handles, which close without
+    /// showing.
+    min_shading: f32,
     /// A coarser wrap will do no better than the last one.
     last: WrapErrors,
 }
@@ -84,8 +97,15 @@ impl Fuser {
         Self {
             indexed: indexed.clone(),
             max_triangles: if may_fuse { TRIANGLES_PER_COMPLEXITY * complexity } else { 0 },
+            min_shading: if parts > handles as usize { MIN_COLLAPSED_SHADING } else { 0.0 },
             last: WrapErrors::default(),
         }
+    }
+
+    /// Whether the level for `request` could give way to a wrap.
+    pub fn may_fuse(&self, request: &Request) -> bool {
+        !request.keeps_topology
+            && matches!(request.stop, Stop::Triangles(count) if count <= self.max_triangles)
     }
 
     /// `collapsed`, which edge collapse has made for `request`, or a wrap if that is better.
@@ -95,22 +115,29 @@ impl Fuser {
         request: &Request,
         assembler: &LevelAssembler,
     ) -> Assembled {
-        let Level { error, visible_error, method, backend, passes, .. } = collapsed.level;
+        let Level { method, backend, passes, .. } = collapsed.level;
+        let (error, visible_error) = (collapsed.estimated_error, collapsed.estimated_visible_error);
         let Source { diagonal, space, .. } = *self.indexed.source;
         let [largest, smallest] = RESOLUTIONS.map(|cells| diagonal / cells);
         let wins = |WrapErrors { visible, shading }| {
             visible < MAX_ERROR_RATIO * visible_error
                 && shading < MAX_SHADING_RATIO * collapsed.unlikeness(&self.indexed).shading
         };
-        let is_worth_trying = !request.keeps_topology
-            && matches!(request.stop, Stop::Triangles(count) if count <= self.max_triangles)
+        let has_fallen_apart =
+            |looks: Unlikeness| looks.shading >= self.min_shading * looks.leniency;
+        let is_worth_trying = self.may_fuse(request)
             && (0.5 * smallest..f32::MAX).contains(&visible_error)
+            && has_fallen_apart(collapsed.unlikeness(&self.indexed))
             && wins(self.last);
         if !is_worth_trying {
             return collapsed;
         }
+        // Wraps are few and small.
+        let request = &Request { pace: Pace::Careful, ..*request };
         let cell = (CELL_PER_ERROR * error).max(smallest).min(largest) * space.scale;
-        let Some(wrap) = reduced_wrap(&self.indexed, cell, request) else { return collapsed };
+        let Some(wrap) = stage("fuse", || reduced_wrap(&self.indexed, cell, request)) else {
+            return collapsed;
+        };
         let mut measurement = request.measurement;
         measurement.iter_mut().for_each(|measurement| measurement.floor = 0.0);
         let reduced = Reduced {
@@ -125,7 +152,7 @@ impl Fuser {
             assembler.assemble(reduced, &Request { measurement, ..*request }, method, backend);
         wrapped.reducer_error = collapsed.reducer_error;
         self.last = WrapErrors {
-            visible: wrapped.level.visible_error,
+            visible: wrapped.estimated_visible_error,
             shading: wrapped.unlikeness(&self.indexed).shading,
         };
         if wrapped.level.reached_target && wins(self.last) { wrapped } else { collapsed }
@@ -161,6 +188,7 @@ fn mapped(indexed: &IndexedSource, wrap: Surface, cell: f32) -> MappedSurface<'s
         surface: Cow::Owned(wrap),
         source_to_level: source_to_level.into(),
         level_to_source: level_to_source.into(),
+        is_simplicial: false,
     }
 }
 
@@ -176,12 +204,12 @@ fn with_attributes(indexed: &IndexedSource, wrap: &Surface) -> Draft {
         let start = source.surface.has_attributes().then(|| vertex_at_centre(indexed, corners));
         let vertex_of = |point: u32| {
             let position = wrap.point(point).xyz();
-            let vertex = start.map_or(0, |start| indexed.walker().descend(position, start));
+            let vertex = start.map_or(0, |start| indexed.walker().walk().descend(position, start));
             let normal = normal_channel.map(|_| smooth_normal(wrap, point, area_normal(corners)));
             let key = (point, vertex, normal.map(|normal| normal.to_array().map(f32::to_bits)));
             *known.entry(key).or_insert_with(|| {
-                let (count, first) = (draft.channel_count, draft.channels.len());
-                draft.channels.extend(&source.channels.values[vertex as usize * count..][..count]);
+                let first = draft.channels.len();
+                draft.channels.extend(source.channels.of_vertex(vertex));
                 if let Some(((channel, _), normal)) = normal_channel.zip(normal) {
                     draft.channels[first + channel] = normal.extend(0.0);
                 }

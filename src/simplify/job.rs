@@ -1,6 +1,8 @@
 //! A resumable simplification: drives a reducer (simplification algorithm) through one level of
 //! detail or a whole chain of them, a bounded step at a time, and decides what is measured.
 //!
+//! The default chain is a pipeline: one level is measured and finished while the next is reduced.
+//!
 //! These policies decide what follows each level:
 //!
 //! - A single level that stalls with its topology kept is made again without ([`Job::stalled`]).
@@ -13,20 +15,29 @@
 use std::fmt;
 
 use super::{
-    Backend, Level, Simplifier, SimplifyError, Target,
+    Backend, Level, Method, Simplifier, SimplifyError, Target,
     assemble::{Assembled, LevelAssembler},
     backend,
     error_limit::LimitRetries,
     fuse::Fuser,
-    likeness::looks_right,
+    likeness::{looks_right, may_halve},
     schedule::{Schedule, USEFUL_RATIO, WantedLevels},
 };
 use crate::{
     Attribute, TriangleMesh,
     parallel::in_pool,
-    reducer::{Reducer, Request, StepState, Stop},
+    reducer::{Pace, Reduced, Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
 };
+
+/// A halving chain reduces to its next level while it finishes the last, if that has at most this
+/// many triangles. Chosen by hand. A larger level keeps all threads busy by itself, and would make
+/// a long step.
+const MAX_OVERLAPPED_TRIANGLES: usize = 1 << 16;
+
+/// The default chain is made at [`Pace::Brisk`] until the source has this many times a level's
+/// triangles. Those four levels hold 94% of the work, so the rest can afford care.
+const BRISK_REDUCTION: usize = 24;
 
 /// The state of a [`Job`] after a step.
 #[derive(Debug)]
@@ -53,8 +64,8 @@ pub struct Job {
     schedule: Schedule,
     /// Where the reducer is to stop next. `None` once the job is done.
     stop: Option<Stop>,
-    /// The squared Hausdorff distance of the last level. A chain's errors never fall, so measuring
-    /// the next level may skip whatever lies within it.
+    /// The estimated squared Hausdorff distance of the last level. A chain's errors never fall, so
+    /// measuring the next level may skip whatever lies within it.
     error_floor: f32,
     /// The level at which a single target stalled with its topology kept, while it is tried again.
     stalled: Option<Level>,
@@ -72,9 +83,11 @@ impl fmt::Debug for Job {
 }
 
 impl Job {
+    /// `prepared` is the mesh's [`Simplifier::source_of`], if the caller has that.
     pub(super) fn new(
         settings: &Simplifier,
         mesh: &TriangleMesh,
+        prepared: Option<IndexedSource>,
         wanted: WantedLevels,
     ) -> Result<Self, SimplifyError> {
         settings.check()?;
@@ -85,7 +98,7 @@ impl Job {
                 let blank = Attribute::copied(1, vec![0; mesh.positions.len()]);
                 settings.source_of(&mesh.clone().with_attribute(blank))?
             }
-            false => settings.source_of(mesh)?,
+            false => prepared.map_or_else(|| settings.source_of(mesh), Ok)?,
         };
         let (reducer, gpu_failure) = backend::start(settings, settings.method, &indexed)?;
         let mut schedule = Schedule::new(wanted, settings, mesh.triangle_count());
@@ -95,7 +108,12 @@ impl Job {
             reducer,
             keeps_topology: starts_with_topology(settings, &schedule),
             gpu_failure,
-            assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), keeps_lines),
+            assembler: LevelAssembler::new(
+                &indexed,
+                mesh.attributes.len(),
+                keeps_lines,
+                settings.metric,
+            ),
             fuser: Fuser::new(&indexed),
             stop: schedule.start(&indexed.source),
             schedule,
@@ -112,8 +130,8 @@ impl Job {
         })
     }
 
-    /// Does a bounded slice of the work, such as one pass or the finishing of one level. It never
-    /// waits for the GPU.
+    /// Does a bounded slice of the work, such as one pass or the finishing of one level. With
+    /// several threads, that is up to two levels of a small mesh. It never waits for the GPU.
     ///
     /// # Errors
     /// If the GPU was demanded and failed.
@@ -121,24 +139,62 @@ impl Job {
         let Some(stop) = self.stop else {
             return Ok(Step::Done(std::mem::take(&mut self.schedule.levels)));
         };
-        let request = Request {
-            keeps_topology: self.keeps_topology || matches!(stop, Stop::ErrorLimit(_)),
-            ..self.settings.request(&self.indexed.source, stop, self.error_floor)
-        };
-        let backend = self.backend();
-        match self.reducer.step(&request).map_err(SimplifyError::Gpu) {
-            Ok(StepState::Working) => {}
+        let request = self.request(stop);
+        let (backend, method) = (self.backend(), self.settings.method);
+        // With one thread an overlap gains nothing, and steps may be running within a frame.
+        let overlaps = rayon::current_num_threads() > 1
+            && self.is_default_chain()
+            && backend == Backend::Cpu
+            && matches!(stop, Stop::Triangles(..=MAX_OVERLAPPED_TRIANGLES));
+        let Self { reducer, assembler, fuser, schedule, indexed, .. } = self;
+        if overlaps && schedule.levels.is_empty() && request.measurement.is_some() {
+            rayon::join(|| reducer.run_ahead(&request), || assembler.prepare());
+        }
+        let reduced = match reducer.step(&request) {
+            Ok(StepState::Ready(reduced)) => reduced,
+            Ok(StepState::Working) => return Ok(Step::Working),
             Ok(StepState::Waiting) => return Ok(Step::Waiting),
-            Ok(StepState::Ready(reduced)) => {
-                let assembled =
-                    self.assembler.assemble(reduced, &request, self.settings.method, backend);
-                let assembled = self.fuser.better_of(assembled, &request, &self.assembler);
-                self.arrive(stop, assembled)?;
+            Err(cause) => return self.start_over_on_cpu(SimplifyError::Gpu(cause)),
+        };
+        // A fused level would have another count, and so another successor.
+        let next = schedule
+            .next_halving(&indexed.source, reduced.triangles, stop)
+            .filter(|_| !fuser.may_fuse(&request));
+        let mut assemble = |reduced: Reduced| {
+            let assembled = assembler.assemble(reduced, &request, method, backend);
+            let assembled = fuser.better_of(assembled, &request, assembler);
+            (!schedule.is_judged || looks_right(&assembled, indexed)).then_some(assembled)
+        };
+        let assembled = match next.filter(|_| overlaps) {
+            None => assemble(reduced),
+            Some(stop) => {
+                let next = Request { stop, pace: halving_pace(indexed, stop), ..request };
+                let reduced = reduced.into_owned();
+                rayon::join(|| assemble(reduced), || reducer.run_ahead(&next)).0
             }
-            Err(error) if self.settings.may_fall_back() => self.start_over_on_cpu(error)?,
-            Err(error) => return Err(error),
+        };
+        match assembled {
+            Some(assembled) => self.arrive(stop, assembled)?,
+            None => self.stop = None,
         }
         Ok(Step::Working)
+    }
+
+    fn request(&self, stop: Stop) -> Request {
+        Request {
+            keeps_topology: self.keeps_topology || matches!(stop, Stop::ErrorLimit(_)),
+            pace: if self.is_default_chain() {
+                halving_pace(&self.indexed, stop)
+            } else {
+                Pace::Careful
+            },
+            ..self.settings.request(&self.indexed.source, stop, self.error_floor)
+        }
+    }
+
+    /// Whether the job halves by tree collapse.
+    fn is_default_chain(&self) -> bool {
+        self.schedule.is_judged && self.settings.method == Method::Tree
     }
 
     /// About how much of the work is done, from 0 to 1.
@@ -159,10 +215,7 @@ impl Job {
 
     /// Takes the level that the reducer made for `stop`, and sets up the next.
     fn arrive(&mut self, stop: Stop, assembled: Assembled) -> Result<(), SimplifyError> {
-        if self.schedule.is_judged && !looks_right(&assembled, &self.indexed) {
-            self.stop = None;
-            return Ok(());
-        }
+        let is_last = self.schedule.is_judged && !may_halve(&assembled, &self.indexed);
         let Assembled { mut level, error_in_any_pose, reducer_error, .. } = assembled;
         self.keep_errors_rising(&mut level);
 
@@ -193,7 +246,7 @@ impl Job {
                 [level.error, level.visible_error, level.selection_error] = [0.0; 3];
             }
         }
-        self.stop = retry.or_else(|| self.schedule.accept(source, level));
+        self.stop = retry.or_else(|| self.schedule.accept(source, level)).filter(|_| !is_last);
 
         // The next level is made from this one, unless either has an error limit.
         let is_limit = |target| matches!(target, Some(Target::MaxError(_)));
@@ -236,14 +289,18 @@ impl Job {
         Ok(())
     }
 
-    /// Drops the GPU's levels too, so that the result is exactly the CPU's.
-    fn start_over_on_cpu(&mut self, failure: SimplifyError) -> Result<(), SimplifyError> {
+    /// Drops the GPU's levels too, so that the result is exactly the CPU's. If the settings allow
+    /// no fallback, it returns `failure`.
+    fn start_over_on_cpu(&mut self, failure: SimplifyError) -> Result<Step, SimplifyError> {
+        if !self.settings.may_fall_back() {
+            return Err(failure);
+        }
         self.gpu_failure = Some(failure);
         self.stop = self.schedule.start(&self.indexed.source);
         (self.error_floor, self.stalled, self.limit_retries) = Default::default();
         self.fuser = Fuser::new(&self.indexed);
         self.keeps_topology = starts_with_topology(&self.settings, &self.schedule);
-        self.restart()
+        self.restart().map(|()| Step::Working)
     }
 
     /// Blocks until the job is done.
@@ -274,6 +331,15 @@ impl Job {
     }
 }
 
+fn halving_pace(indexed: &IndexedSource, stop: Stop) -> Pace {
+    let coarse = indexed.source.surface.triangles.len() / BRISK_REDUCTION;
+    if matches!(stop, Stop::Triangles(count) if count > coarse) {
+        Pace::Brisk
+    } else {
+        Pace::Careful
+    }
+}
+
 /// A chain may change the topology from the start, and a single level only once it has stalled.
 fn starts_with_topology(settings: &Simplifier, schedule: &Schedule) -> bool {
     !(schedule.is_chain() && settings.may_change_topology())
@@ -282,7 +348,7 @@ fn starts_with_topology(settings: &Simplifier, schedule: &Schedule) -> bool {
 #[cfg(all(test, feature = "gpu"))]
 mod tests {
     use super::*;
-    use crate::{Method, shapes};
+    use crate::shapes;
 
     /// Returns whether the job that measured nothing built a BVH of the source.
     fn assert_same_meshes_unmeasured(simplifier: Simplifier) -> bool {

@@ -18,7 +18,8 @@ pub struct Level {
     pub map: Option<ClusterMap>,
     /// The symmetric Hausdorff distance from the source, in the source's units: the largest
     /// distance from either surface to the other. It is measured at samples, so it is no strict
-    /// bound. It never falls along a chain.
+    /// bound. [`Simplifier::with_exact_error`](crate::Simplifier::with_exact_error) puts a cheaper,
+    /// higher value in its place. It never falls along a chain.
     pub error: f32,
     /// The largest change that could show, as a distance. It is the largest of the error at rest,
     /// the error under each morph target and in bent poses of a skin, and the RMS error of the

@@ -20,11 +20,20 @@ const UNSEEN_FRACTION: f32 = 0.02;
 /// is for single views, which differ from the mean, and for lost twigs.
 const MAX_COVERAGE_ERROR: f32 = 0.125;
 
+/// Whether a level with half the triangles of this one could look right. Its distance from the
+/// source, with lost components counted by their size, will be no less.
+pub(super) fn may_halve(assembled: &Assembled, indexed: &IndexedSource) -> bool {
+    let error =
+        assembled.estimated_error.min(assembled.estimated_visible_error) / indexed.source.diagonal;
+    !error.is_finite()
+        || error <= (assembled.level.mesh.triangle_count() / 2) as f32 * MAX_ERROR_PER_TRIANGLE
+}
+
 /// Whether a level is still worth showing. One that was not measured is.
 pub(super) fn looks_right(assembled: &Assembled, indexed: &IndexedSource) -> bool {
-    let Assembled { level, coverage_error, .. } = assembled;
+    let Assembled { level, coverage_error, estimated_visible_error, .. } = assembled;
     let (error, triangles) =
-        (level.visible_error / indexed.source.diagonal, level.mesh.triangle_count() as f32);
+        (estimated_visible_error / indexed.source.diagonal, level.mesh.triangle_count() as f32);
     if !error.is_finite() {
         true
     } else if error > triangles * MAX_ERROR_PER_TRIANGLE {

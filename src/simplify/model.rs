@@ -2,7 +2,7 @@
 //! meet. Triangles go to the meshes where they remove the most error: see [`super::budget`].
 
 use std::sync::{
-    Arc,
+    Arc, Mutex,
     atomic::{AtomicUsize, Ordering::Relaxed},
 };
 
@@ -13,6 +13,7 @@ use super::{
     Job, Level, Simplifier, SimplifyError, Target,
     budget::{ErrorCurve, price_for_budget},
     held::held_region,
+    schedule::WantedLevels,
     small_objects,
     survey::survey,
 };
@@ -21,12 +22,14 @@ use crate::{
     MeshError, TriangleMesh,
     collapse::{HELD_DIVISOR, HELD_ERROR_SCALE},
     mesh::find_joins,
+    parallel::in_pool,
+    spatial::IndexedSource,
 };
 
 /// Pieces are reduced in batches of 1 / `BATCHES` of those left, and the price is then found anew,
 /// so that later pieces make up for counts that earlier ones missed. Chosen by hand: fewer batches
 /// miss the budget by more, and more leave threads idle.
-const BATCHES: usize = 16;
+const BATCHES: usize = 3;
 /// The most pieces that are reduced again to make up for a missed count. Chosen by hand: fewer may
 /// leave it missed, and more take longer when it cannot be met.
 const MAX_CORRECTIONS: usize = 8;
@@ -98,6 +101,11 @@ impl Model {
         Ok(Self { pieces, meter: Arc::default() })
     }
 
+    /// Gives the pieces back.
+    pub fn into_pieces(self) -> Vec<Piece> {
+        self.pieces
+    }
+
     /// Reports the model's progress to `meter`.
     #[must_use]
     pub fn with_meter(self, meter: Arc<ProgressMeter>) -> Self {
@@ -140,13 +148,17 @@ impl Model {
         curves.iter().zip(order).map(within_cap).sum::<usize>().clamp(budget, unheld)
     }
 
+    /// `prepared` is the piece's source, if the survey has made it.
     fn reduce(
         &self,
         simplifier: &Simplifier,
         piece: &Piece,
         target: Target,
+        prepared: Option<IndexedSource>,
     ) -> Result<Level, SimplifyError> {
-        let job = for_piece(simplifier, piece).start(&piece.mesh, target)?;
+        target.check(simplifier.method)?;
+        let (settings, wanted) = (for_piece(simplifier, piece), WantedLevels::Single(target));
+        let job = in_pool(|| Job::new(&settings, &piece.mesh, prepared, wanted))?;
         Ok(self.finish(piece, job)?.swap_remove(0))
     }
 
@@ -189,7 +201,7 @@ impl Model {
                         Target::MaxError(limit) => Target::MaxError(to_piece(limit, piece)),
                         resolution => resolution,
                     };
-                    self.reduce(simplifier, piece, own)
+                    self.reduce(simplifier, piece, own, None)
                 };
                 let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
                 PieceLevels {
@@ -250,6 +262,12 @@ impl Model {
             let surveyed = drawn.iter().map(|&index| self.pieces[index].mesh.triangle_count());
             self.meter.total.fetch_add(surveyed.sum(), Relaxed);
         }
+        // The survey leaves each piece's source here, for the piece's reduction to take.
+        let prepared: Vec<Mutex<Option<IndexedSource>>> =
+            self.pieces.iter().map(|_| Mutex::default()).collect();
+        let swap_prepared = |index: usize, source| {
+            prepared[index].lock().ok().and_then(|mut slot| std::mem::replace(&mut *slot, source))
+        };
         let curve_of = |&index: &usize| {
             let piece = &self.pieces[index];
             let mut curve = ErrorCurve::new(size(&piece.mesh), piece.instances.len());
@@ -258,9 +276,11 @@ impl Model {
                 let area = triangle_area / piece.largest_scale().powi(2);
                 // Area and squared distance each grow with the square of the scale.
                 let growth: f64 = piece.scales().map(|scale| scale.powi(4)).sum();
-                for at in survey(&for_piece(simplifier, piece), &piece.mesh, area)? {
+                let indexed = simplifier.source_of(&piece.mesh)?;
+                for at in survey(&for_piece(simplifier, piece), &indexed, area)? {
                     curve.add(unit.pick(at.triangles, at.vertices), at.error * growth);
                 }
+                swap_prepared(index, Some(indexed));
                 self.meter.done.fetch_add(piece.mesh.triangle_count(), Relaxed);
             }
             Ok((index, curve))
@@ -292,7 +312,11 @@ impl Model {
                 let target = unit
                     .pick(Target::Triangles(allowance.max(1)), Target::Vertices(allowance.max(1)));
                 let piece = &self.pieces[index];
-                Ok((index, allowance == 0, self.reduce(simplifier, piece, target)?))
+                Ok((
+                    index,
+                    allowance == 0,
+                    self.reduce(simplifier, piece, target, swap_prepared(index, None))?,
+                ))
             };
             for (index, drops, level) in
                 batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?
@@ -313,14 +337,14 @@ impl Model {
             if cut > 0 && cut <= before / HELD_DIVISOR as usize {
                 let target =
                     unit.pick(Target::Triangles(before - cut), Target::Vertices(before - cut));
-                *level = self.reduce(simplifier, piece, target)?;
+                *level = self.reduce(simplifier, piece, target, None)?;
                 spent = spent + size(&level.mesh) * piece.instances.len()
                     - before * piece.instances.len();
             }
         }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
             Some(level) => Ok(level),
-            None => self.reduce(simplifier, piece, Target::Ratio(ratio)),
+            None => self.reduce(simplifier, piece, Target::Ratio(ratio), None),
         };
         let levels =
             levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;

@@ -5,7 +5,7 @@ use super::{Backend, Level, Method, Simplifier, SimplifyError, assemble::LevelAs
 use crate::{
     TriangleMesh,
     collapse::history::CollapseHistory,
-    reducer::{Measurement, Request, Stop},
+    reducer::{Measurement, Pace, Request, Stop},
     spatial::{NOISE_FLOOR, SamplingMode},
 };
 
@@ -32,6 +32,7 @@ pub struct ProgressiveMesh {
 
 impl ProgressiveMesh {
     pub(super) fn record(settings: Simplifier, mesh: &TriangleMesh) -> Result<Self, SimplifyError> {
+        let metric = settings.metric;
         let settings =
             Simplifier { method: Method::Regions, records: true, ..settings }.unmeasured();
         settings.check()?;
@@ -43,7 +44,7 @@ impl ProgressiveMesh {
         })?;
         Ok(Self {
             source_triangles: indexed.source.surface.triangles.len(),
-            assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), false),
+            assembler: LevelAssembler::new(&indexed, mesh.attributes.len(), false, metric),
             history: CollapseHistory::new(indexed, &removals),
             backend,
         })
@@ -61,6 +62,7 @@ impl ProgressiveMesh {
             stop: Stop::Triangles(triangles),
             threshold: None,
             keeps_topology: true,
+            pace: Pace::Careful,
             measurement: Some(Measurement {
                 floor: 0.0,
                 noise: NOISE_FLOOR,

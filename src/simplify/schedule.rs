@@ -101,6 +101,15 @@ impl Schedule {
         self.next_stop(source, triangles, has_stalled)
     }
 
+    /// The stopping rule that will follow in a halving chain, if the reducer's result of
+    /// `triangles` triangles for `stop` is accepted.
+    pub fn next_halving(&self, source: &Source, triangles: usize, stop: Stop) -> Option<Stop> {
+        let has_stalled = !matches!(stop, Stop::Triangles(count) if triangles <= count);
+        let has_room = self.levels.len() + 1 < self.max_levels;
+        self.next_stop(source, triangles, has_stalled)
+            .filter(|_| has_room && self.wanted.targets().is_none())
+    }
+
     /// The fraction of the job that is done. `triangles` is the reducer's count on its way to
     /// `stop`, where that is known.
     pub fn progress(&self, source: &Source, stop: Stop, triangles: Option<usize>) -> f32 {

@@ -9,8 +9,9 @@ use crate::{
     collapse::CollapseMethod,
     mesh::{Source, SourceOptions},
     parallel::in_pool,
-    reducer::{Measurement, Request, Stop},
+    reducer::{Measurement, Pace, Request, Stop},
     spatial::{IndexedSource, SamplingMode},
+    stages::stage,
 };
 
 /// Where a mesh is simplified.
@@ -80,7 +81,9 @@ with_shared_settings! {
 pub(crate) enum ErrorMetric {
     /// The sampled Hausdorff distance from the source, and the errors of poses and attributes.
     #[default]
-    AgainstSource,
+    Exact,
+    /// The same, with a cheap upper bound for the Hausdorff distance at rest.
+    Bounded,
     /// Nothing, unless an error limit has to be checked.
     None,
 }
@@ -91,6 +94,18 @@ impl Simplifier {
     #[must_use]
     pub fn with_gpu(mut self, gpu: crate::Gpu) -> Self {
         self.gpu = Some(gpu);
+        self
+    }
+
+    /// Chooses whether each level's largest distance from the source is measured. By default it is.
+    ///
+    /// If not, [`Level::error`] and [`Level::visible_error`] are cheaper bounds on what would be
+    /// measured, typically under twice that. The plugin works that way. The meshes and their
+    /// [selection errors](Level::selection_error) are the same either way. Clustering, the GPU and
+    /// a [`Target::MaxError`] always measure.
+    #[must_use]
+    pub fn with_exact_error(mut self, is_exact: bool) -> Self {
+        self.metric = if is_exact { ErrorMetric::Exact } else { ErrorMetric::Bounded };
         self
     }
 
@@ -134,7 +149,7 @@ impl Simplifier {
             finds_components: moves_vertices,
             stitches: moves_vertices,
         };
-        Source::new(mesh, options).map(IndexedSource::new)
+        stage("prepare", || Source::new(mesh, options)).map(IndexedSource::new)
     }
 
     /// How a collapse pass chooses its edges. Clustering methods do not ask.
@@ -152,13 +167,14 @@ impl Simplifier {
     pub(super) fn request(&self, source: &Source, stop: Stop, error_floor: f32) -> Request {
         let mode = match (stop, self.metric) {
             (Stop::ErrorLimit(_), _) => Some(SamplingMode::Thorough),
-            (_, ErrorMetric::AgainstSource) => Some(SamplingMode::Quick),
+            (_, ErrorMetric::Exact | ErrorMetric::Bounded) => Some(SamplingMode::Quick),
             (_, ErrorMetric::None) => None,
         };
         Request {
             stop,
             threshold: self.threshold.map(|distance| source.space.squared(distance)),
             keeps_topology: true,
+            pace: Pace::Careful,
             measurement: mode.map(|mode| Measurement {
                 floor: error_floor,
                 noise: stop.noise(),
@@ -214,7 +230,7 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn start(&self, mesh: &TriangleMesh, target: Target) -> Result<Job, SimplifyError> {
         target.check(self.method)?;
-        in_pool(|| Job::new(self, mesh, WantedLevels::Single(target)))
+        in_pool(|| Job::new(self, mesh, None, WantedLevels::Single(target)))
     }
 
     /// Checks and welds the mesh, and returns the rest of [`chain`](Self::chain) as a job.
@@ -222,6 +238,6 @@ impl Simplifier {
     /// # Errors
     /// As for [`simplify`](Self::simplify).
     pub fn start_chain(&self, mesh: &TriangleMesh) -> Result<Job, SimplifyError> {
-        in_pool(|| Job::new(self, mesh, WantedLevels::chain(self)))
+        in_pool(|| Job::new(self, mesh, None, WantedLevels::chain(self)))
     }
 }

@@ -1,12 +1,12 @@
-//! Samples a mesh's rate-distortion curve, so that a model's budget can be divided: it halves the
-//! mesh again and again, and estimates each result's mean squared error.
+//! Samples a mesh's rate-distortion curve, so that a model's budget can be divided: it reduces the
+//! mesh to a third again and again, in few and rough passes, and estimates each result's mean
+//! squared error.
 
 use super::{Simplifier, SimplifyError, backend};
 use crate::{
-    TriangleMesh,
     error::AttributeSamples,
     finish::regrow,
-    reducer::{Reducer, Request, Stop},
+    reducer::{Pace, Reducer, Request, Stop},
     spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
 };
 
@@ -19,6 +19,10 @@ const SAMPLE_FACTOR: usize = 3;
 /// models: more spends the budget on hidden parts, and less starves the parts that lose limbs.
 const CLAMP_FRACTION: f32 = 0.25;
 
+/// Each size is the last over this. Chosen on the 16 game models. Less takes longer, and more
+/// misses the bends of a curve.
+const SIZE_RATIO: usize = 3;
+
 /// One size of the mesh, and its error.
 pub(super) struct CurvePoint {
     pub triangles: usize,
@@ -27,18 +31,18 @@ pub(super) struct CurvePoint {
     pub error: f64,
 }
 
-/// Halves the mesh until the reducer stalls.
+/// Reduces the mesh until the reducer stalls.
 ///
 /// `triangle_area` is the area of a typical triangle of the whole model's result. It sets the
 /// weight of shading, so that the errors of the model's meshes can be compared.
 pub(super) fn survey(
     settings: &Simplifier,
-    mesh: &TriangleMesh,
+    indexed: &IndexedSource,
     triangle_area: f64,
 ) -> Result<Vec<CurvePoint>, SimplifyError> {
-    let (indexed, settings) = (settings.source_of(mesh)?, settings.clone().unmeasured());
-    backend::with_reducer(&settings, &indexed, |reducer| {
-        curve_points(reducer, &indexed, &settings, triangle_area)
+    let settings = settings.clone().unmeasured();
+    backend::with_reducer(&settings, indexed, |reducer| {
+        curve_points(reducer, indexed, &settings, triangle_area)
     })
 }
 
@@ -56,11 +60,12 @@ fn curve_points(
         AttributeSamples::new(source, SAMPLE_FACTOR * AttributeSamples::default_count(source));
     let weights = source.channels.weights_at(samples.area / triangle_area);
 
-    let mut goal = (source.surface.triangles.len() / 2).max(1);
+    let mut goal = (source.surface.triangles.len() / SIZE_RATIO).max(1);
     let mut curve_points = Vec::new();
     while goal > 0 {
         let request = Request {
             keeps_topology: !settings.may_change_topology(),
+            pace: Pace::Rough,
             ..settings.request(source, Stop::Triangles(goal), 0.0)
         };
         let (mut draft, triangles) =
@@ -68,10 +73,10 @@ fn curve_points(
         regrow(indexed, &mut draft);
         let vertices = draft.points.len();
         let typical_area = CLAMP_FRACTION * triangle_area.max(samples.area / triangles as f32);
-        let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, typical_area);
+        let mean = samples.mean_square(&IndexedDraft::new(draft), &weights, typical_area, 1);
         let error = f64::from(mean) * f64::from(samples.area) / scale.powi(4);
         curve_points.push(CurvePoint { triangles, vertices, error });
-        goal = if triangles <= goal { triangles / 2 } else { 0 };
+        goal = if triangles <= goal { triangles / SIZE_RATIO } else { 0 };
     }
     Ok(curve_points)
 }

@@ -31,8 +31,12 @@ impl Aabb {
     }
 }
 
-/// The nodes' AABBs by their height in the tree: the leaves first, and last the root alone.
-pub(crate) struct Bvh(pub Vec<Vec<Aabb>>);
+/// The AABBs of eight sibling nodes in SoA form: the x, y and z of the low corners, and those of
+/// the high. A node that does not exist has an empty one.
+type Siblings = [[[f32; LANES]; 3]; 2];
+
+/// The nodes' AABBs by their height in the tree: the leaves first, and last the root's children.
+pub(crate) struct Bvh(Vec<Vec<Siblings>>);
 
 impl Bvh {
     /// Each AABB bounds its triangles in all `poses`, and in any mix of them from corner to corner.
@@ -40,16 +44,43 @@ impl Bvh {
     pub fn build<const POSES: usize>(triangles: &[[u32; 3]], poses: [&[Point]; POSES]) -> Self {
         let mut nodes_by_height = Vec::new();
         let mut nodes = parent_aabbs(triangles, |corners| {
-            let positions =
-                poses.iter().flat_map(|pose| corners.map(|point| pose[point as usize].xyz()));
-            positions.fold(Aabb::EMPTY, |bounds, at| bounds.union(Aabb { low: at, high: at }))
+            let mut bounds = Aabb::EMPTY;
+            for pose in poses {
+                let [a, b, c] = corners.map(|point| pose[point as usize].xyz());
+                bounds = bounds.union(Aabb { low: a.min(b).min(c), high: a.max(b).max(c) });
+            }
+            bounds
         });
-        while nodes.len() > 1 {
-            let parents = parent_aabbs(&nodes, |bounds| *bounds);
-            nodes_by_height.push(std::mem::replace(&mut nodes, parents));
+        loop {
+            nodes_by_height.push(tabulate(nodes.len().div_ceil(LANES), |parent| {
+                let mut siblings = [f32::INFINITY, f32::NEG_INFINITY].map(|end| [[end; LANES]; 3]);
+                for (lane, node) in nodes[parent as usize * LANES..].iter().take(LANES).enumerate()
+                {
+                    for (axes, corner) in siblings.iter_mut().zip([node.low, node.high]) {
+                        [axes[0][lane], axes[1][lane], axes[2][lane]] = corner.to_array();
+                    }
+                }
+                siblings
+            }));
+            if nodes.len() <= LANES {
+                return Self(nodes_by_height);
+            }
+            nodes = parent_aabbs(&nodes, |bounds| *bounds);
         }
-        nodes_by_height.push(nodes);
-        Self(nodes_by_height)
+    }
+
+    /// The AABBs as the GPU stores them: by height, with the root last.
+    #[cfg(all(test, feature = "gpu"))]
+    pub fn aabbs(&self) -> Vec<Aabb> {
+        let nodes = self.0.iter().flatten().flat_map(|[low, high]| {
+            let corner = |axes: &[[f32; LANES]; 3], lane: usize| axes.map(|all| all[lane]).into();
+            (0..LANES).map(move |lane| Aabb { low: corner(low, lane), high: corner(high, lane) })
+        });
+        let mut nodes: Vec<Aabb> = nodes.filter(|node| node.low.is_finite()).collect();
+        if nodes.len() > 1 {
+            nodes.push(nodes.iter().copied().fold(Aabb::EMPTY, Aabb::union));
+        }
+        nodes
     }
 
     /// Starts a traversal of the leaves near `sample`.
@@ -62,8 +93,6 @@ impl Bvh {
             height: self.0.len() - 1,
             parent: 0,
         };
-        // Testing the root would cull next to nothing, so start with its children.
-        traversal.height = traversal.height.saturating_sub(1);
         traversal.test_children();
         traversal
     }
@@ -71,7 +100,7 @@ impl Bvh {
 
 /// A depth-first traversal that visits the nearest of each node's children first.
 pub(super) struct BvhTraversal<'a, S: Simd> {
-    nodes_by_height: &'a [Vec<Aabb>],
+    nodes_by_height: &'a [Vec<Siblings>],
     sample: Vec3x8<S>,
     /// The stack: at each height, the squared distances from the sample to the AABBs of the current
     /// eight siblings. A node that was visited, or does not exist, is infinitely far.
@@ -87,17 +116,17 @@ impl<S: Simd> BvhTraversal<'_, S> {
     #[inline(always)]
     fn test_children(&mut self) {
         let (simd, sample) = (self.sample.x.simd, self.sample);
-        let siblings = &self.nodes_by_height[self.height][self.parent * LANES..];
-        let (extremes, last): (&[Vec3A], _) = (bytemuck::cast_slice(siblings), siblings.len() - 1);
-        let below = Vec3x8::gather(simd, extremes, |lane| 2 * lane.min(last)) - sample;
-        let above = sample - Vec3x8::gather(simd, extremes, |lane| 2 * lane.min(last) + 1);
+        let [low, high] = &self.nodes_by_height[self.height][self.parent];
+        let (below, above) = (Vec3x8::load(simd, low) - sample, sample - Vec3x8::load(simd, high));
         let gap = Vec3x8 {
             x: below.x.max(above.x).max(0.0),
             y: below.y.max(above.y).max(0.0),
             z: below.z.max(above.z).max(0.0),
         };
-        self.distances[self.height] = first_lanes(simd, siblings.len())
-            .select(gap.length_squared(), f32x8::splat(simd, f32::INFINITY));
+        // The mask matters only for a NaN sample, to which every AABB can seem near.
+        let exists = f32x8::load_array(simd, low[0]).simd_le(f32x8::load_array(simd, high[0]));
+        self.distances[self.height] =
+            exists.select(gap.length_squared(), f32x8::splat(simd, f32::INFINITY));
     }
 
     /// The next leaf whose AABB is nearer than the squared distance `bound`. The bound must never
@@ -109,7 +138,7 @@ impl<S: Simd> BvhTraversal<'_, S> {
             let distances = self.distances[self.height];
             let is_near = distances.simd_lt(bound);
             if is_near.all_false() {
-                if self.height + 2 >= self.nodes_by_height.len() {
+                if self.height + 1 >= self.nodes_by_height.len() {
                     return None;
                 }
                 (self.height, self.parent) = (self.height + 1, self.parent / LANES);

@@ -45,7 +45,8 @@ impl ChartPoint {
         if !self.is_found() {
             return Vec4::ZERO;
         }
-        let [a, b, c] = self.vertices.map(value);
+        let [a, b, c] = self.vertices;
+        let (a, b, c) = (value(a), value(b), value(c));
         a + (b - a) * self.uv[0] + (c - a) * self.uv[1]
     }
 }
@@ -74,25 +75,35 @@ impl ChartWalker {
         Self::Cut { positions, adjacency }
     }
 
-    #[inline(always)]
-    fn walk(&self) -> SurfaceWalk<'_> {
-        match self {
+    /// Walks with the vertices at their positions.
+    pub fn walk(&self) -> ChartWalk<'_> {
+        ChartWalk(match self {
             Self::Seamless(source) => {
                 SurfaceWalk { points: &source.surface.points, adjacency: &source.surface.adjacency }
             }
             Self::Cut { positions, adjacency } => SurfaceWalk { points: positions, adjacency },
-        }
+        })
     }
 
+    /// Walks with the vertices at `points`, such as their UVs.
+    pub fn walk_over<'a>(&'a self, points: &'a [Point]) -> ChartWalk<'a> {
+        ChartWalk(SurfaceWalk { points, ..self.walk().0 })
+    }
+}
+
+/// The charts of a [`ChartWalker`], laid out in some space.
+pub(crate) struct ChartWalk<'a>(SurfaceWalk<'a>);
+
+impl ChartWalk<'_> {
     /// Greedy descent along edges from `vertex`, to a vertex that is locally nearest to `sample`.
     pub fn descend(&self, sample: Vec3A, vertex: u32) -> u32 {
-        let (walk, start) = (self.walk(), self.walk_start(vertex));
+        let (walk, start) = (self.0, self.walk_start(vertex));
         simd_dispatch!(simd => walk.descend(simd, sample, start))
     }
 
     /// `vertex`, or a neighbour if its valence is too high for a walk to start there.
     fn walk_start(&self, vertex: u32) -> u32 {
-        let walk = self.walk();
+        let walk = self.0;
         if walk.is_high_valence(vertex) { walk.adjacency.one_ring(vertex)[0].next } else { vertex }
     }
 
@@ -105,7 +116,7 @@ impl ChartWalker {
         mut starts: [u32; LANES],
         max_distances: f32x8<S>,
     ) -> [ChartPoint; LANES] {
-        let (walk, simd) = (self.walk(), max_distances.simd);
+        let (walk, simd) = (self.0, max_distances.simd);
         let (closest, slots) = walk.descend_x8(samples, &mut starts);
         let mut hits: [WalkHit; LANES] = std::array::from_fn(|lane| {
             let opposite = walk.adjacency.one_ring(starts[lane]).get(slots[lane] as usize);

@@ -45,9 +45,9 @@ pub(crate) struct SurfaceMatch {
 }
 
 impl SurfaceMatch {
-    /// Worse than any real match.
+    /// Worse than any real match, and on no triangle.
     pub const NONE: Self =
-        Self { cost: f32::MAX, point: SurfacePoint { triangle: 0, barycentrics: Vec3::ZERO } };
+        Self { cost: f32::MAX, point: SurfacePoint { triangle: NONE, barycentrics: Vec3::ZERO } };
 }
 
 /// The result of [`ClosestPointQuery::nearest_triangle`].
@@ -139,7 +139,9 @@ impl ClosestPointQuery<'_> {
     ) -> SurfaceMatch {
         let (mut best, first_leaf) = (known, known.point.triangle / BVH_ARITY);
         simd_dispatch!(simd => {
-            self.match_in_leaf(simd, first_leaf, sample, &mut best, &cost);
+            if known.point.triangle != NONE {
+                self.match_in_leaf(simd, first_leaf, sample, &mut best, &cost);
+            }
             if best.cost > early_out {
                 self.visit_leaves(
                     simd,
@@ -156,6 +158,8 @@ impl ClosestPointQuery<'_> {
                 );
             }
         });
+        // With nothing found, the point must still be one that can be looked up.
+        best.point.triangle = best.point.triangle.min(self.triangles.len() as u32 - 1);
         best
     }
 

@@ -4,6 +4,7 @@
 use glam::Vec3A;
 
 use super::raster::Views;
+use crate::simd::*;
 
 /// The resolution is chosen so that the surface's area is this many pixels. Chosen on the two trees
 /// of the corpus: with fewer, coverage is noisy by over 2%, and more take longer.
@@ -15,7 +16,8 @@ const SIDES: [f32; 2] = [48.0, 256.0];
 /// The depth complexity of some triangles, in all views.
 pub(crate) struct Silhouettes {
     views: Views,
-    layers: Vec<u8>,
+    /// How many pixels have each depth complexity. The last entry counts all higher ones too.
+    histogram: [u32; 64],
 }
 
 impl Silhouettes {
@@ -28,22 +30,33 @@ impl Silhouettes {
         }
         let diagonal = low.distance(high);
         let side = (diagonal * (AREA_IN_PIXELS / area).sqrt()).clamp(SIDES[0], SIDES[1]).floor();
-        Self { views: Views::new(low, high, side as usize), layers: Vec::new() }.redrawn(triangles)
+        Self { views: Views::new(low, high, side as usize), histogram: [0; _] }.redrawn(triangles)
     }
 
     /// Draws other triangles in the same views.
     pub fn redrawn(&self, triangles: impl Iterator<Item = [Vec3A; 3]>) -> Self {
-        let mut layers = vec![0u8; self.views.pixel_count()];
-        self.views.draw(triangles, |at| layers[at.pixel] = layers[at.pixel].saturating_add(1));
-        Self { views: self.views, layers }
+        let (mut layers, mut histogram) = (vec![0; self.views.pixel_count() + LANES], [0; _]);
+        simd_dispatch!(simd => self.views.draw(
+            simd,
+            triangles,
+            #[inline(always)]
+            |fragments| {
+                let pixels = &mut layers[fragments.pixel..][..LANES];
+                let counts = u32x8::from_slice(simd, pixels);
+                fragments.is_covered.select(counts + 1, counts).store_slice(pixels);
+            },
+        ));
+        // Uncovered pixels count for nothing, and most are in runs.
+        for eight in layers.as_chunks::<LANES>().0.iter().filter(|eight| **eight != [0; LANES]) {
+            eight.iter().for_each(|&layers| histogram[layers.min(63) as usize] += 1);
+        }
+        Self { views: self.views, histogram }
     }
 
     /// The covered area in pixels, if each triangle hides the fraction `opacity` of what is behind
     /// it: `Σ 1 - (1 - opacity)^layers`.
     pub fn coverage(&self, opacity: f32) -> f32 {
-        let mut histogram = [0u32; 256];
-        self.layers.iter().for_each(|&layers| histogram[usize::from(layers)] += 1);
         let covered = |(layers, pixels)| pixels as f32 * (1.0 - (1.0 - opacity).powi(layers));
-        (0..).zip(histogram).map(covered).sum()
+        (0..).zip(self.histogram).map(covered).sum()
     }
 }

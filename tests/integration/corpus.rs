@@ -230,3 +230,18 @@ fn on_the_gpu() {
     check_other_methods(&on_gpu(), &[Method::Regions, Method::Grid, Method::Octree]);
     check(&on_gpu());
 }
+
+#[test]
+#[ignore = "needs the corpus"]
+fn the_cheap_bound_holds_on_game_models() {
+    let real = ["armor", "chair", "forest", "house", "knight", "oak", "ship", "truck"];
+    let names = real.map(|name| format!("real/{name}.glb")).into_iter();
+    let mut ratios = Vec::new();
+    for name in names.chain(GAME_MODELS.map(|name| format!("game/{name}"))) {
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(&name);
+        for piece in File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}")).1 {
+            ratios.extend(crate::error_bound::bound_ratios(&Simplifier::default(), &piece.mesh));
+        }
+    }
+    crate::error_bound::assert_typically_within_twice(ratios);
+}

@@ -5,8 +5,9 @@ use bevy_autolod::{Attribute, Level, Role, Simplifier, Target, TriangleMesh};
 use glam::{Vec2, Vec3};
 
 use crate::support::{
-    assert_sound, assert_valid, at_corners, faces, floats, keeping_topology, moved, nonempty_chain,
-    on_each_backend, positions, rays::first_hit, shapes, topology::Topology,
+    ERROR_RATIOS, assert_sound, assert_valid, assert_valid_within, at_corners, faces, floats,
+    keeping_topology, moved, nonempty_chain, on_each_backend, positions, rays::first_hit, shapes,
+    topology::Topology,
 };
 
 on_each_backend!(
@@ -35,7 +36,13 @@ fn sieve() -> TriangleMesh {
 fn a_chain_closes_holes_unless_told_not_to(simplifier: Simplifier) {
     let mesh = sieve();
     let chain = nonempty_chain(&simplifier, &mesh);
-    chain.iter().for_each(|level| _ = assert_valid(&mesh, level));
+    // A level may lie nearer than the one before, but errors never fall along a chain.
+    let mut last_error = 0.0;
+    for level in &chain {
+        let has_risen = std::mem::replace(&mut last_error, level.error) < level.error;
+        let highest = if has_risen { *ERROR_RATIOS.end() } else { f64::MAX };
+        assert_valid_within(&mesh, level, *ERROR_RATIOS.start()..=highest);
+    }
     assert!(chain.iter().all(|level| level.reached_target));
     assert!(last(&chain).mesh.triangle_count() < 64 && last(&chain).error < 0.1);
 

@@ -24,7 +24,7 @@ const LAYERS: [&[&str]; 14] = [
     &["gpu"],
     &["mesh"],
     &["parallel"],
-    &["simd", "baked"],
+    &["simd", "baked", "stages"],
 ];
 
 /// The plugin's subsystems. Within `plugin/`, only its `mod.rs` may import one from outside it.

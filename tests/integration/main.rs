@@ -17,6 +17,7 @@ mod components;
 #[cfg(feature = "cli")]
 mod corpus;
 mod degenerate;
+mod error_bound;
 mod far_levels;
 #[cfg(feature = "cli")]
 mod formats;

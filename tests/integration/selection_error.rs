@@ -36,11 +36,12 @@ fn a_lost_twig_does_not_hold_back_the_rest(simplifier: Simplifier) {
 }
 
 fn a_speck_that_no_sample_meets_still_counts(simplifier: Simplifier) {
-    let floor = shapes::sheet(16, 16, |uv| uv.extend(0.0));
+    // On a grid of a power of two, the samples would fall between triangles, where the speck lies.
+    let floor = shapes::sheet(17, 17, |uv| uv.extend(0.0));
     let speck = shapes::sheet(1, 1, |uv| (0.002 * uv + 0.5).extend(0.01));
     let mesh = shapes::joined(&[floor, speck]);
     let locks = positions(&mesh).iter().map(|at| at.z == 0.0).collect();
-    let level = simplifier.simplify(&mesh.with_locks(locks), Target::Triangles(512)).unwrap();
+    let level = simplifier.simplify(&mesh.with_locks(locks), Target::Triangles(578)).unwrap();
     let ratio = level.selection_error / level.visible_error;
     assert!(level.reached_target && (0.1..0.5).contains(&ratio), "{ratio}");
 }

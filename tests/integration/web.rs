@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 /// Each forbidden name, and the files that may use it all the same.
 const FORBIDDEN: [(&str, &[&str]); 7] = [
     ("std::time::Instant", &[]),
-    ("time::{Duration, Instant}", &[]),
+    // Only the benchmark has stages timed.
+    ("time::{Duration, Instant}", &["src/stages.rs"]),
     ("SystemTime", &[]),
     ("thread::s", &[]),
     (".recv(", &[]),

@@ -15,7 +15,7 @@ use crate::{
 /// Returns the summary to print, or an error message.
 pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     let ChainArguments { settings, output, ratios, .. } = arguments;
-    let input =
+    let mut input =
         report::with_progress("reading", |_| InputFile::read_for(&arguments.input, settings))?;
     if input.file.has_levels() {
         return Err(input.error_in_file("it already holds MSFT_lod levels; bake from its source"));
@@ -27,10 +27,9 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     let max_levels = arguments.levels.map(std::num::NonZero::get);
     let simplifier = max_levels.into_iter().fold(simplifier, Simplifier::with_level_count);
 
-    let (pieces, start) = (input.pieces.clone(), Instant::now());
+    let start = Instant::now();
     let chains = report::with_progress("simplifying", |meter| {
-        let model = input.model(pieces)?.with_meter(meter.clone());
-        model.chains(&simplifier).map_err(|error| input.describe_error(error))
+        input.with_model(meter, |model| model.chains(&simplifier))
     })?;
     let milliseconds = start.elapsed().as_secs_f64() * 1e3;
     let left_out = report::with_progress("writing", |_| {

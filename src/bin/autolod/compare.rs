@@ -54,9 +54,9 @@ pub fn run(arguments: &CompareArguments) -> Result<String, String> {
 
 /// Reads a file's default scene as one surface, and returns it with its triangle count.
 fn read(path: &Path) -> Result<(MetroSurface, usize), String> {
-    let input = report::with_progress("reading", |_| InputFile::read(path))?;
+    let mut input = report::with_progress("reading", |_| InputFile::read(path))?;
     // Validates the pieces one by one, so that an error names the malformed piece.
-    input.model(input.pieces.clone())?;
+    input.with_model(&Default::default(), |_| Ok(()))?;
     let (whole, _) = Drawn::merge(&input.file.drawn(&input.pieces, None));
     Ok((
         MetroSurface::new(&whole).map_err(|error| input.error_in_file(error))?,

@@ -1,11 +1,11 @@
 //! Turns the command line into what the subcommands work with: the input model with its attribute
 //! weights, and a configured [`Simplifier`] with its threads and GPU device.
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 use bevy_autolod::{
     Attribute, Backend, Gpu, Simplifier, SimplifyError, Target, TriangleMesh,
-    internal::{File, Model, Piece},
+    internal::{File, Model, Piece, ProgressMeter},
 };
 
 use crate::{
@@ -57,17 +57,26 @@ impl<'a> InputFile<'a> {
         Ok(self)
     }
 
-    /// Validates `pieces` and makes a model of them. The caller clones `self.pieces`, so that it
-    /// can keep the copying out of the time that it reports.
-    pub fn model(&self, pieces: Vec<Piece>) -> Result<Model, String> {
-        Model::new(pieces).map_err(|(piece, error)| match self.file.name_of(piece) {
-            Some(name) => self.error_in_file(format!("{name}: {error}")),
-            None => self.error_in_file(error),
-        })
+    /// Validates the pieces, and calls `work` with a model of them. They are lent and not copied,
+    /// since a copy of a large mesh would add an eighth to the peak memory.
+    pub fn with_model<T>(
+        &mut self,
+        meter: &Arc<ProgressMeter>,
+        work: impl FnOnce(&Model) -> Result<T, SimplifyError>,
+    ) -> Result<T, String> {
+        let model = Model::new(std::mem::take(&mut self.pieces))
+            .map_err(|(piece, error)| match self.file.name_of(piece) {
+                Some(name) => self.error_in_file(format!("{name}: {error}")),
+                None => self.error_in_file(error),
+            })?
+            .with_meter(meter.clone());
+        let result = work(&model);
+        self.pieces = model.into_pieces();
+        result.map_err(|error| self.describe_error(error))
     }
 
     /// The message for a failure to simplify. It names the file if the mesh is at fault.
-    pub fn describe_error(&self, error: SimplifyError) -> String {
+    fn describe_error(&self, error: SimplifyError) -> String {
         match error {
             SimplifyError::Mesh(error) => self.error_in_file(error),
             error => error.to_string(),

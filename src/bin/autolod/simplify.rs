@@ -18,16 +18,15 @@ use crate::{
 /// Returns the summary to print, or an error message.
 pub fn run(arguments: &SimplifyArguments) -> Result<String, String> {
     let SimplifyArguments { settings, output, .. } = arguments;
-    let input =
+    let mut input =
         report::with_progress("reading", |_| InputFile::read_for(&arguments.input, settings))?;
     let target = Target::from(&arguments.target);
     let simplifier = setup::simplifier(settings, target)?;
     let (result, best) = report::with_progress("simplifying", |meter| {
-        let timed = || {
-            let (pieces, start) = (input.pieces.clone(), Instant::now());
-            let level =
-                input.model(pieces)?.with_meter(meter.clone()).simplify(&simplifier, target);
-            level.map(|level| (level, start.elapsed())).map_err(|error| input.describe_error(error))
+        let mut timed = || {
+            let start = Instant::now();
+            let level = input.with_model(meter, |model| model.simplify(&simplifier, target));
+            level.map(|level| (level, start.elapsed()))
         };
         let (result, first) = timed()?;
         let best = (1..arguments.repeat.get())

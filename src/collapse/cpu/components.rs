@@ -111,6 +111,8 @@ struct ComponentPrices<'a> {
     remnants: &'a [ComponentRemnant],
     max_triangles: u32,
     max_distance: f32,
+    /// A price is `factor * cost / triangles`.
+    factor: f32,
 }
 
 impl<'a> ComponentPrices<'a> {
@@ -125,7 +127,13 @@ impl<'a> ComponentPrices<'a> {
         let cap = if goal.keeps_topology { cap } else { cap.min(goal.triangles / 2) };
         // A tree's summary counts triangles in one byte.
         let max_triangles = cap.min(SUMMARY_COUNT_MASK);
-        Self { mesh, remnants, max_triangles, max_distance: goal.max_distance(false) }
+        Self {
+            mesh,
+            remnants,
+            max_triangles,
+            max_distance: goal.max_distance(false),
+            factor: 2.0 * goal.component_factor(),
+        }
     }
 
     /// The key of a component's price, or `NONE` if it cannot be dropped in this pass.
@@ -136,7 +144,7 @@ impl<'a> ComponentPrices<'a> {
             && triangles <= self.max_triangles
             && component.size <= self.max_distance
         {
-            true => key(2.0 * component.cost / triangles as f32, index),
+            true => key(self.factor * component.cost / triangles as f32, index),
             false => NONE,
         }
     }

@@ -74,6 +74,8 @@ pub(crate) struct WorkingVertices {
     /// *leader* of its set. `UnionFind` does not serve here, since it makes the lowest index the
     /// root, and a locked vertex must stay the leader whatever its index.
     pub leaders: Vec<u32>,
+    /// A word for each vertex, in which the quadrics stage numbers them.
+    pub(super) scratch: Vec<u32>,
 }
 
 impl WorkingVertices {
@@ -82,6 +84,7 @@ impl WorkingVertices {
         Self {
             channels: tabulate(values.len(), |slot| values[slot as usize]),
             leaders: tabulate(source.vertex_count(), |vertex| vertex),
+            scratch: vec![0; source.vertex_count()],
         }
     }
 }

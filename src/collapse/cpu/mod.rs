@@ -53,7 +53,13 @@ use crate::{
         Correspondence, MappedSurface, Placement, Reduced, Reducer, Removal, Request, StepState,
     },
     spatial::{Bvh, IndexedSource},
+    stages::stage,
 };
+
+/// A pass over more points frees the buffers that only selection needs, before it builds the next
+/// mesh. That saves a seventh of the peak memory. Chosen by hand: below it, the page faults of the
+/// next pass matter more.
+const MAX_KEPT_POINTS: usize = 1 << 21;
 
 /// The edge collapse reducer of the CPU back end.
 pub(crate) struct CpuCollapse {
@@ -130,11 +136,12 @@ impl CpuCollapse {
         let channels = &self.vertices.channels;
         let snapshot = Snapshot { points, triangles, vertices, channels, level_to_source };
         Reduced {
-            draft: Draft::new(source, &snapshot),
+            draft: stage("emit", || Draft::new(source, &snapshot)),
             correspondence: Correspondence::OnHost(MappedSurface {
                 surface: Cow::Borrowed(surface),
                 source_to_level: source_to_level.into(),
                 level_to_source: level_to_source.into(),
+                is_simplicial: true,
             }),
             triangles: triangles.len(),
             passes: self.pass.progress.passes,
@@ -147,7 +154,10 @@ impl CpuCollapse {
     pub fn run_pass(&mut self) {
         self.pass.plan = self.pass.progress.plan(&self.pass.goal);
         let threshold = self.select();
-        self.settle(threshold);
+        if self.forest.quadrics.len() > MAX_KEPT_POINTS {
+            (self.forest.quadrics, self.forest.children) = Default::default();
+        }
+        stage("validate", || self.settle(threshold));
         self.commit(threshold);
     }
 
@@ -156,7 +166,7 @@ impl CpuCollapse {
         let Self { pass, mesh, vertices, forest, planned, remnants, fixed_points, .. } = self;
         let EdgeForest { quadrics, parent_edges, children } = forest;
         if let CollapseMethod::Vertices(settings) = pass.method {
-            quadrics::find_raw_quadrics(pass, mesh, &vertices.channels, quadrics);
+            quadrics::find_raw_quadrics(pass, mesh, vertices, quadrics);
             decimate::rank_vertices(settings, pass, mesh, fixed_points, quadrics, parent_edges);
             let threshold = threshold::find_threshold(pass, parent_edges).bin;
             decimate::select_vertices(
@@ -170,12 +180,22 @@ impl CpuCollapse {
             );
             return threshold;
         }
-        quadrics::find_quadrics(pass, mesh, &vertices.channels, quadrics);
-        cost::find_costs(pass, mesh, quadrics, parent_edges);
-        components::price_components(pass, mesh, remnants, parent_edges);
-        let threshold = threshold::find_threshold(pass, parent_edges);
+        stage("quadrics", || quadrics::find_quadrics(pass, mesh, vertices, quadrics));
+        stage("cost", || cost::find_costs(pass, mesh, quadrics, parent_edges));
+        stage("cost", || components::price_components(pass, mesh, remnants, parent_edges));
+        let threshold = stage("cost", || threshold::find_threshold(pass, parent_edges));
         if pass.method == CollapseMethod::Trees {
-            grow::grow(pass, mesh.surface(), quadrics, parent_edges, threshold, children, planned);
+            stage("grow", || {
+                grow::grow(
+                    pass,
+                    mesh.surface(),
+                    quadrics,
+                    parent_edges,
+                    threshold,
+                    children,
+                    planned,
+                )
+            });
         } else {
             regions::select_regions(pass, mesh, quadrics, threshold, parent_edges, planned);
         }
@@ -214,29 +234,18 @@ impl CpuCollapse {
 
     /// Applies the valid trees, and drops the connected components that `threshold` selected.
     pub(super) fn commit(&mut self, threshold: u32) {
-        let Self { pass, mesh, vertices, forest, planned, remnants, removals, .. } = self;
+        let Self { pass, mesh, vertices, planned, remnants, removals, .. } = self;
         record::record(pass, mesh, planned, removals);
-        transfer::transfer(pass.method, mesh, planned, vertices);
+        stage("transfer", || transfer::transfer(pass.method, mesh, planned, vertices));
         let PlannedCollapses { moved, marks, .. } = planned;
         components::drop_components(pass, mesh, remnants, threshold, marks, moved);
-        let changes_classes = pass.goal.changes_classes(&mesh.source);
-        compact::compact(
-            &pass.plan,
-            changes_classes,
-            planned,
-            &forest.parent_edges,
-            &vertices.leaders,
-            mesh,
-        );
-        pass.progress.finish_pass(&pass.goal, mesh.surface());
+        let goal = pass.goal;
+        stage("compact", || self.compact(&goal));
     }
 
-    /// Applies merges that the GPU made slab by slab, in `passes` passes. The caller has reset
-    /// `planned`, and then written the merges to `planned.moved` and `vertices`.
-    #[cfg(feature = "gpu")]
-    pub fn commit_merges(&mut self, goal: &Goal, passes: u32) {
+    /// Applies the planned merges to the mesh, and ends the pass.
+    fn compact(&mut self, goal: &Goal) {
         let Self { pass, mesh, vertices, forest, planned, .. } = self;
-        let passes = pass.progress.passes + passes;
         let changes_classes = goal.changes_classes(&mesh.source);
         compact::compact(
             &pass.plan,
@@ -247,7 +256,15 @@ impl CpuCollapse {
             mesh,
         );
         pass.progress.finish_pass(goal, mesh.surface());
-        pass.progress.passes = passes;
+    }
+
+    /// Applies merges that the GPU made slab by slab, in `passes` passes. The caller has reset
+    /// `planned`, and then written the merges to `planned.moved` and `vertices`.
+    #[cfg(feature = "gpu")]
+    pub fn commit_merges(&mut self, goal: &Goal, passes: u32) {
+        let passes = self.pass.progress.passes + passes;
+        self.compact(goal);
+        self.pass.progress.passes = passes;
     }
 }
 
@@ -260,6 +277,13 @@ impl Reducer for CpuCollapse {
         }
         self.run_pass();
         Ok(StepState::Working)
+    }
+
+    fn run_ahead(&mut self, request: &Request) {
+        self.pass.goal = Goal::of(request);
+        while !self.pass.progress.is_finished(&self.pass.goal) {
+            self.run_pass();
+        }
     }
 
     fn placement(&self) -> Placement {

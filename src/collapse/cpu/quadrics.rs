@@ -3,12 +3,9 @@
 //! memory efficient polygonal simplification*. A high-valence point gets a placeholder quadric, and
 //! does not collapse in the pass.
 
-use glam::Vec4;
-
-use super::{PassContext, WorkingMesh};
+use super::{PassContext, WorkingMesh, WorkingVertices};
 use crate::{
     collapse::state::{MIN_STIFFNESS, STIFFNESS},
-    parallel::fill_simd,
     quadric::{MAX_VALENCE, PointQuadrics, Quadric, Salience, WeightedChannels},
 };
 
@@ -16,50 +13,39 @@ use crate::{
 pub(crate) fn find_quadrics(
     pass: &PassContext,
     mesh: &WorkingMesh,
-    channels: &[Vec4],
+    vertices: &mut WorkingVertices,
     quadrics: &mut Vec<Quadric>,
 ) {
     let salience = Salience::of(&mesh.source).at(pass.progress.triangles as f32);
-    find_adjusted(pass, mesh, channels, salience, quadrics, regularise_and_scale);
+    find_adjusted(pass, mesh, vertices, salience, quadrics, regularise_and_scale);
 }
 
 /// Computes plain area-weighted quadrics, for vertex decimation.
 pub(super) fn find_raw_quadrics(
     pass: &PassContext,
     mesh: &WorkingMesh,
-    channels: &[Vec4],
+    vertices: &mut WorkingVertices,
     quadrics: &mut Vec<Quadric>,
 ) {
-    find_adjusted(pass, mesh, channels, Salience::default(), quadrics, |quadric| quadric);
+    find_adjusted(pass, mesh, vertices, Salience::default(), quadrics, |quadric| quadric);
 }
 
 fn find_adjusted(
     pass: &PassContext,
     mesh: &WorkingMesh,
-    channels: &[Vec4],
+    vertices: &mut WorkingVertices,
     salience: Salience,
     quadrics: &mut Vec<Quadric>,
     adjust: impl Fn(Quadric) -> Quadric + Sync,
 ) {
     let surface = mesh.surface();
-    let layout = &mesh.source.channels;
-    let weights = layout.weights_at(pass.progress.triangles as f32);
-    let weighted = WeightedChannels { weights: &weights, channels, motion: layout.motion };
-    let count = surface.points.len();
-    fill_simd!(
-        quadrics,
-        count,
-        finder = PointQuadrics::new(simd, surface, &weighted, salience),
-        |simd, points| {
-            let mut quadrics = finder.of(simd, points).0;
-            for (quadric, point) in quadrics.iter_mut().zip(points) {
-                let is_high_valence =
-                    surface.adjacency.one_ring(point).len() > MAX_VALENCE as usize;
-                *quadric = if is_high_valence { Quadric::INERT } else { adjust(*quadric) };
-            }
-            quadrics
-        }
-    );
+    let triangles = pass.progress.triangles as f32;
+    let channels = WeightedChannels::new(&mesh.source.channels, &vertices.channels, triangles);
+    let finish = |point, quadric, _| match surface.adjacency.one_ring(point).len() {
+        len if len > MAX_VALENCE as usize => Quadric::INERT,
+        _ => adjust(quadric),
+    };
+    PointQuadrics { surface, channels, salience }.fill(quadrics, &mut vertices.scratch, finish);
 }
 
 /// Stiffens a quadric so that it can be solved, and scales it by `area^(-1/4)`.

@@ -7,8 +7,8 @@ use crate::{
     collapse::{
         rules::{HELD_DIVISOR, HELD_ERROR_SCALE, LATE_FRACTION},
         state::{
-            BINS, CHEAP_PERCENTILE_RATIO, DIGIT_BITS, EARLY_SPREAD, LATE_SPREAD, ParentEdge,
-            THRESHOLD_SAMPLES, hash,
+            BINS, CHEAP_PERCENTILE_RATIO, DIGIT_BITS, EARLY_SPREAD, ParentEdge, THRESHOLD_SAMPLES,
+            hash,
         },
     },
     mesh::NONE,
@@ -41,7 +41,8 @@ pub(crate) fn find_threshold(pass: &PassContext, parent_edges: &[ParentEdge]) ->
     // With attributes, keep near the cheap edges, unless the pass must make headway.
     let caps_spread = fraction < 1.0 && pass.progress.stalls == 0 && !pass.goal.is_limited();
     if caps_spread && pass.has_channels {
-        let spread = if fraction > LATE_FRACTION { EARLY_SPREAD } else { LATE_SPREAD };
+        let spread =
+            pass.goal.late_spread().max(if fraction > LATE_FRACTION { EARLY_SPREAD } else { 0 });
         bin = bin.min(at_fraction(fraction * CHEAP_PERCENTILE_RATIO) + spread);
     }
     let mut max_distance = pass.goal.max_distance(pass.has_channels);

@@ -27,6 +27,10 @@ pub(super) struct GpuGoal {
     pub caps_error_if_held: u32,
     pub error_floor: f32,
     pub noise: f32,
+    pub late_fraction: f32,
+    pub late_spread: u32,
+    pub max_stalls: u32,
+    pub component_factor: f32,
 }
 
 impl GpuGoal {
@@ -46,6 +50,10 @@ impl GpuGoal {
             caps_error_if_held: goal.caps_error_if_held(method).into(),
             error_floor: measurement.map_or(0.0, |how| how.floor),
             noise: measurement.map_or(0.0, |how| how.noise),
+            late_fraction: goal.late_fraction(),
+            late_spread: goal.late_spread(),
+            max_stalls: goal.max_stalls(),
+            component_factor: goal.component_factor(),
         }
     }
 }

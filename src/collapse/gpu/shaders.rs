@@ -109,7 +109,7 @@ pub(super) static REGIONS: Shader = Shader {
 fn constants(all: &mut Constants) {
     crate::quadric::define_shader_constants(all);
     export!(all, "", rules: MAX_MEMBERS, EARLY_FRACTION, LATE_FRACTION, LATE_REMOVAL);
-    export!(all, "", rules: LIMITED_FRACTION, MAX_STALLS, LIMITED_MAX_STALLS);
+    export!(all, "", rules: LIMITED_FRACTION);
     export!(all, "", rules: FRACTION_PER_REMOVAL, MIN_FRACTION, SLACK_DIVISOR);
     export!(all, "", rules: STALL_DIVISOR, STALL_REMAINING_DIVISOR, LIMITED_STALL_DIVISOR);
     export!(all, "", rules: HELD_DIVISOR, HELD_ERROR_SCALE);
@@ -119,7 +119,7 @@ fn constants(all: &mut Constants) {
     export!(all, "", state: SMALL_TURN_COS2, FLAT_FAN_COHERENCE, MAX_LEAN_COS, MIN_OPPOSITION);
     export!(all, "", spatial: MAX_NEEDLE_STEPS, NEEDLE_THINNESS, NEEDLE_END_FRACTION);
     export!(all, "", spatial: SHORT_BVH_STEPS, RELATIVE_ROUNDING);
-    export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD, LATE_SPREAD);
+    export!(all, "", state: CHEAP_PERCENTILE_RATIO, EARLY_SPREAD);
     export!(all, "", state: MIN_STIFFNESS, MAX_TURN_COS2, THRESHOLD_SAMPLES, DIGIT_BITS, BINS);
     export!(all, "", spatial: BVH_ARITY, MAX_WALK_STEPS, MAX_WALK_VALENCE);
     export!(all, "", spatial: MAX_DESCENT_STEPS, MAX_BVH_STEPS, NOISE_FLOOR);

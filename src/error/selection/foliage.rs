@@ -56,7 +56,7 @@ impl<'a> Thinned<'a> {
     }
 
     /// The foliage's share of the squared selection error. `samples` are the source's.
-    pub fn squared_error(&self, samples: &[&Sample], level: &IndexedDraft) -> f32 {
+    pub fn squared_error(&self, samples: &[Sample], level: &IndexedDraft) -> f32 {
         let gains: Vec<f32> =
             samples.iter().filter_map(|sample| self.gain_of(sample.component)).collect();
         if gains.is_empty() {
@@ -73,7 +73,7 @@ impl<'a> Thinned<'a> {
     }
 
     /// How far the mean colour of the visible foliage has moved, beyond the noise of the samples.
-    fn color_change(&self, samples: &[&Sample], level: &IndexedDraft) -> f32 {
+    fn color_change(&self, samples: &[Sample], level: &IndexedDraft) -> f32 {
         let coloring = &self.source.coloring;
         if !coloring.has_colors() {
             return 0.0;

@@ -26,12 +26,15 @@ use crate::{
 };
 
 /// The fewest and the most samples of the source for one level. Between those, there is one for
-/// every two of the level's triangles. Chosen on the 16 game models. Fewer make the error noisy,
+/// every eight of the level's triangles. Chosen on the 16 game models. Fewer make the error noisy,
 /// and more take longer.
-const SAMPLE_COUNTS: [usize; 2] = [256, 2048];
+const SAMPLE_COUNTS: [usize; 2] = [128, 1024];
+/// The samples of a source that is mostly foliage, if it has colours. Chosen on the two trees of
+/// the corpus. With fewer, noise in the mean colour holds levels back.
+const FOLIAGE_SAMPLES: usize = 2048;
 /// The level gets this many times fewer samples than the source. They find only what it has gained,
 /// such as a closed hole.
-const LEVEL_SAMPLE_DIVISOR: usize = 2;
+const LEVEL_SAMPLE_DIVISOR: usize = 4;
 /// Samples in one parallel task, within which each search starts from the last match. Chosen by
 /// hand. Fewer mean more cold starts, and more leave threads idle.
 const SAMPLES_PER_TASK: usize = 128;
@@ -56,12 +59,18 @@ pub(crate) struct Thinning<'a> {
 impl SelectionMeasurer {
     pub fn new(indexed: &IndexedSource) -> Self {
         let source = &*indexed.source;
-        let (samples, area) = samples_of(source, sample_count(source.surface.triangles.len() / 2));
+        // The colour of foliage is a mean over all the samples, none of which needs a search.
+        let count = if source.components.is_foliage && source.coloring.has_colors() {
+            FOLIAGE_SAMPLES
+        } else {
+            sample_count(source.surface.triangles.len() / 2)
+        };
+        let (samples, area) = samples_of(source, count);
         Self { indexed: indexed.clone(), samples, area, probes: ChartProbes::new(indexed) }
     }
 
     /// The squared selection error, in working units. `largest` is the level's largest squared
-    /// distance from the source, or a bound on that.
+    /// distance from the source, or an estimate of that.
     pub fn measure(&self, level: &IndexedDraft, thinning: &Thinning, largest: f32) -> f32 {
         let source = &*self.indexed.source;
         let foliage = foliage::Thinned::new(source, thinning);
@@ -74,7 +83,7 @@ impl SelectionMeasurer {
         }
         let lost = self.source_to_level(&samples, level, &foliage);
         let gained = self.level_to_source(level, count / LEVEL_SAMPLE_DIVISOR, &foliage);
-        let grain = foliage.squared_error(&samples, level);
+        let grain = foliage.squared_error(&self.samples, level);
         let mean = squared_tolerable_pixel(&[lost, gained].concat(), self.area, grain);
         if !mean.is_finite() {
             // An attribute is so large that its square has overflowed.
@@ -165,5 +174,5 @@ impl SelectionMeasurer {
 /// The samples of the source for a level of this many triangles. It is a power of two, so that a
 /// smaller count is a regular subset of a larger.
 fn sample_count(triangles: usize) -> usize {
-    (triangles / 2).next_power_of_two().clamp(SAMPLE_COUNTS[0], SAMPLE_COUNTS[1])
+    (triangles / 8).next_power_of_two().clamp(SAMPLE_COUNTS[0], SAMPLE_COUNTS[1])
 }

@@ -30,6 +30,9 @@ pub(super) struct Sample {
 pub(super) fn samples_of(source: &Source, count: usize) -> (Vec<Sample>, f32) {
     let Source { surface, channels, coloring, components, .. } = source;
     let posed_area = |triangle: usize| {
+        if channels.motion == 0 {
+            return surface.area_of(&surface.triangles[triangle]);
+        }
         let corners = surface.triangles[triangle].map(|point| surface.point(point).xyz());
         let posed = (0..channels.motion).map(|pose| {
             let moves = surface.vertices[triangle].map(|vertex| channels.of_vertex(vertex)[pose]);

@@ -1,10 +1,11 @@
 //! Times the plugin on the chains of many small meshes, such as a game's props, against
-//! meshoptimizer on one thread.
+//! meshoptimizer on as many threads.
 
 use std::time::Duration;
 
 use bevy::prelude::*;
 use bevy_autolod::{AutoLodState, LodChain, TriangleMesh, prelude::*};
+use rayon::prelude::*;
 
 use crate::{BenchResult, apps, peer};
 
@@ -41,11 +42,13 @@ pub fn run() -> BenchResult {
             let (time, counts) = through_the_plugin(&mesh, threads)?;
             let mut outcome = Ok(());
             other = other.min(apps::milliseconds(|| {
-                outcome = (0..MESHES).try_for_each(|_| peer::chain(&plain, attributes, &counts));
+                outcome = (0..MESHES)
+                    .into_par_iter()
+                    .try_for_each(|_| peer::chain(&plain, attributes, &counts));
             }));
             own = own.min(outcome.map(|()| time)?);
         }
-        println!("{label:<24}{own:>9.0}{other:>9.0}{:>8.2}  at least 2", other / own);
+        println!("{label:<24}{own:>9.0}{other:>9.0}{:>8.2}  at least 1", other / own);
     }
     Ok(())
 }

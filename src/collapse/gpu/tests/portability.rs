@@ -36,7 +36,8 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Removal: merged, pass_number, summary, padding);
     agree!(MAIN, Aabb: low, high);
     agree!(MAIN, GpuGoal: triangles, limit, threshold, keeps_topology, changes_classes,
-        caps_error_if_held, error_floor, noise);
+        caps_error_if_held, error_floor, noise, late_fraction, late_spread, max_stalls,
+        component_factor);
     agree!(MAIN, Progress: triangles, points, passes, stalls);
     agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
     agree!(MAIN, GpuCollapseSettings: goal, source_points, source_triangles, source_vertices,
@@ -60,11 +61,7 @@ fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
     let bare = Source::new(&leaves, options).unwrap();
     let source = Source::new(&leaves.with_attribute(labels), options).unwrap();
     let pass = |source, limit, method| {
-        program::pass(
-            &Goal { triangles: 1, limit, threshold: None, keeps_topology: false },
-            source,
-            method,
-        )
+        program::pass(&Goal { triangles: 1, limit, ..Goal::default() }, source, method)
     };
     let regions = CollapseMethod::Regions { fraction: 0.85, records: true };
     let dispatches = [

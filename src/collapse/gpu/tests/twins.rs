@@ -137,7 +137,7 @@ impl Twins {
         assert_eq!(found, self.cpu.pass.plan);
 
         let CpuCollapse { pass, mesh, vertices, forest, .. } = &mut self.cpu;
-        quadrics::find_quadrics(pass, mesh, &vertices.channels, &mut forest.quadrics);
+        quadrics::find_quadrics(pass, mesh, vertices, &mut forest.quadrics);
         self.run_through("add_edge_planes");
         self.compare(
             "quadrics",
@@ -246,7 +246,7 @@ impl Twins {
         let bvh = Bvh::build(&surface.triangles, [&surface.points, &self.cpu.planned.moved]);
         if limited {
             self.run_through("fit_bvh_top");
-            self.compare("bvh", &bvh.0.concat(), 0.0, |_, found: &Aabb, expected| {
+            self.compare("bvh", &bvh.aabbs(), 0.0, |_, found: &Aabb, expected| {
                 (found.low, found.high) == (expected.low, expected.high)
             });
         }
@@ -492,4 +492,9 @@ fn while_holes_close_and_parts_vanish() {
     for lock_border in [false, true] {
         run(&mesh, lock_border, Goal { keeps_topology: false, ..count(12) });
     }
+    run(
+        &mesh,
+        false,
+        Goal { keeps_topology: false, pace: crate::reducer::Pace::Brisk, ..count(300) },
+    );
 }
