@@ -6,7 +6,7 @@ use glam::Vec3;
 
 use crate::{
     far_levels::brick_wall,
-    support::{largest_distance, moved, on_gpu, shapes},
+    support::{largest_distance, moved, shapes},
 };
 
 /// Checks that the chains of both settings differ only in their errors, and that no bound is below
@@ -123,7 +123,8 @@ fn an_error_limit_is_measured_either_way() {
 }
 
 #[test]
+#[cfg(feature = "gpu")]
 #[ignore = "needs a GPU adapter"]
 fn the_gpu_keeps_its_levels_too() {
-    assert!(bound_ratios(&on_gpu(), &shapes::globe(24)).len() >= 3);
+    assert!(bound_ratios(&crate::support::on_gpu(), &shapes::globe(24)).len() >= 3);
 }
