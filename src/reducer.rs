@@ -19,8 +19,15 @@ pub(crate) trait Reducer: Send + Sync {
     /// result, and the next result is then made from the last. An error says why the GPU failed.
     fn step(&mut self, request: &Request) -> Result<StepState<Reduced<'_>>, String>;
 
+    /// Does a slice of the work of several requests at once, which saves a GPU its round trips.
+    /// It may be called only before [`Self::step`], until it is ready. It then has the results of
+    /// some of the first requests, perhaps of none, and `step` goes on from the last of those.
+    fn step_ahead(&mut self, _forecast: &Forecast) -> Result<StepState<Vec<Answer>>, String> {
+        Ok(StepState::Ready(Vec::new()))
+    }
+
     /// Does the work of `request` and keeps the result for [`Self::step`], so that the last result
-    /// can be finished meanwhile. Only edge collapse on the CPU does.
+    /// can be finished meanwhile. Only edge collapse does, on the host.
     fn run_ahead(&mut self, _request: &Request) {}
 
     /// Blocks until the GPU has done what was submitted.
@@ -62,10 +69,22 @@ pub(crate) struct Request {
     /// Whether edge collapse must keep holes, handles and thin parts. Clustering never does.
     pub keeps_topology: bool,
     pub pace: Pace,
-    /// How the job will measure the result, if at all. Only a reducer that keeps its
-    /// correspondence on the GPU reads this, since the measuring kernels must run there too.
+    /// How the job will measure the result, if at all. Only a reducer on the GPU reads this, since
+    /// it measures there.
     pub measurement: Option<Measurement>,
 }
+
+/// The requests that a job expects to make, in order.
+#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU works ahead"))]
+pub(crate) struct Forecast {
+    pub requests: Vec<Request>,
+    /// If given, each request after the first stops at half of the last result, and its own `stop`
+    /// is only an estimate. The requests end after a stall, or before a stop under this count.
+    pub min_half: Option<usize>,
+}
+
+/// A request of a [`Forecast`], with the stop that it came to have, and its result.
+pub(crate) type Answer = (Request, Reduced<'static>);
 
 /// How edge collapse trades error for time near its goal.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -157,7 +176,7 @@ pub(crate) enum Correspondence<'a> {
     /// The result is the source itself.
     Identity,
     OnHost(MappedSurface<'a>),
-    /// The maps stay on the GPU, which has run [`Request::measurement`] if there was one.
+    /// No maps are needed: the GPU has run [`Request::measurement`], or there was none.
     #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "it needs a GPU"))]
     OnDevice {
         hausdorff: Option<f32>,

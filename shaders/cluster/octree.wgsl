@@ -35,13 +35,12 @@ fn merge_children(@builtin(global_invocation_id) id: vec3u) {
     var quadric = add_quadrics(left.quadric, right.quadric);
     // `to_right` and `offset` start at the left child's minimum.
     let to_right = right.minimum.xyz - left.minimum.xyz;
-    var offset = solve(quadric, quadric_times(right.quadric, to_right));
-    offset = select(to_right * 0.5, offset, all(abs(offset) < vec3f(HUGE)));
+    let offset = solve(quadric, quadric_times(right.quadric, to_right));
     let added =
         quadric_cost(left.quadric, offset) + quadric_cost(right.quadric, offset - to_right);
     let min_cost = left.minimum.w + right.minimum.w + max(added, 0.0);
     let child_error = max(left.quadric.mixed.w, right.quadric.mixed.w);
-    quadric.mixed.w = max(min_cost / sqrt(quadric.diagonal.w), child_error);
+    quadric.mixed.w = max(min_cost / sqrt(quadric.diagonal.w + TINY), child_error);
     node_errors[node] = quadric.mixed.w;
     nodes[first] = OctreeNode(quadric, vec4f(left.minimum.xyz + offset, min_cost));
     range_ends[first] = last;

@@ -39,3 +39,11 @@ fn sum_planes(@builtin(global_invocation_id) id: vec3u) {
         plane_sums[point] = faces.plane_sums;
     }
 }
+
+fn channel_slot(vertex: u32, channel: u32) -> u32 {
+    return vertex * settings.channel_count + channel;
+}
+
+fn weights_of(channel: u32) -> vec4f {
+    return settings.channel_weights[channel];
+}

@@ -53,17 +53,3 @@ fn class_of(one_ring: vec2u) -> u32 {
     }
     return select(NON_MANIFOLD, 0u, neighbour == first && count >= 3u);
 }
-
-// A high-valence point keeps its class, which bounds the work. It takes part in no collapse until
-// its valence has fallen, and is classified then.
-@compute @workgroup_size(WORKGROUP_SIZE)
-fn classify_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= state.progress.points {
-        return;
-    }
-    let one_ring = one_ring_of(point);
-    if one_ring.y - one_ring.x <= MAX_VALENCE {
-        points[point].tag = (points[point].tag & ~(BORDER | NON_MANIFOLD)) | class_of(one_ring);
-    }
-}

@@ -5,6 +5,16 @@
 //
 // Its CPU twin is `src/collapse/cpu/compact.rs`.
 
+// A triangle's element in the prefix sum.
+fn element_of(triangle: u32) -> u32 {
+    return state.progress.points + triangle - settings.first_triangle;
+}
+
+// A surviving point's index after compaction. For any other, it is that of the next survivor.
+fn rank_of(point: u32) -> u32 {
+    return settings.first_point + prefix_sum_at(local_index(point));
+}
+
 fn targets_of(triangle: u32) -> vec3u {
     let corners = points_of_triangle(triangle);
     return vec3u(target_of(corners.x), target_of(corners.y), target_of(corners.z));
@@ -29,8 +39,8 @@ fn next_tag(point: u32) -> u32 {
 // because the two together would need nine buffers.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_failures(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
+    let point = thread_point(id);
+    if point != NONE {
         var failure = 0u;
         if mark_of(point) == MARK_FAILED && members[point].next == NONE {
             failure = ~FLAGS;
@@ -44,25 +54,25 @@ fn find_failures(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn flag_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
+    let point = thread_point(id);
+    if point != NONE {
         points[point].tag = next_tag(point) | atomicExchange(&marks[point], MARK_ABSENT);
         // If a point can lose all its triangles, `flag_triangles` flags those that keep one.
-        let survives = target_of(point) == point && settings.goal.changes_classes == 0u;
-        counts[count_slot(point)] = u32(survives);
+        let survives = target_of(point) == point && state.goal.changes_classes == 0u;
+        counts[count_slot(local_index(point))] = u32(survives);
     }
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle < state.progress.triangles {
+    let triangle = thread_triangle(id);
+    if triangle != NONE {
         let targets = targets_of(triangle);
         let survives = are_distinct(targets);
-        atomicStore(&cursors[count_slot(state.progress.points + triangle)], u32(survives));
-        if survives && settings.goal.changes_classes != 0u {
+        atomicStore(&cursors[count_slot(element_of(triangle))], u32(survives));
+        if survives && state.goal.changes_classes != 0u {
             for (var side = 0u; side < 3u; side++) {
-                atomicStore(&cursors[count_slot(targets[side])], 1u);
+                atomicStore(&cursors[count_slot(local_index(targets[side]))], 1u);
             }
         }
     }
@@ -70,14 +80,14 @@ fn flag_triangles(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn gather_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points && prefix_sum_at(point + 1u) > prefix_sum_at(point) {
-        spare_points[prefix_sum_at(point)] = CompactedPoint(
+    let point = thread_point(id);
+    if point != NONE && rank_of(point + 1u) > rank_of(point) {
+        spare_points[rank_of(point)] = CompactedPoint(
             Point(moved[point].position, points[point].tag),
             level_to_source[point],
         );
         // The pass is done with the remnants' roots, so NONE there now marks those that survive.
-        if settings.component_count > 0u && component_of(point) != NONE {
+        if component_of(point) != NONE {
             atomicStore(&remnants[component_of(point)].root, NONE);
         }
     }
@@ -85,17 +95,16 @@ fn gather_points(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle >= state.progress.triangles {
+    let triangle = thread_triangle(id);
+    if triangle == NONE {
         return;
     }
     let targets = targets_of(triangle);
     if are_distinct(targets) {
-        let first =
-            3u * (prefix_sum_at(state.progress.points + triangle)
-                - prefix_sum_at(state.progress.points));
+        let rank = prefix_sum_at(element_of(triangle)) - prefix_sum_at(state.progress.points);
+        let first = 3u * (settings.first_triangle + rank);
         for (var side = 0u; side < 3u; side++) {
-            spare_triangles[first + side] = prefix_sum_at(targets[side]);
+            spare_triangles[first + side] = rank_of(targets[side]);
             if settings.source_vertices > 0u {
                 let vertex = triangles[vertex_slot(3u * triangle + side)];
                 spare_triangles[vertex_slot(first + side)] = leader_of(vertex);
@@ -107,13 +116,13 @@ fn gather_triangles(@builtin(global_invocation_id) id: vec3u) {
 // A point that is left with no triangle gets the rank of an earlier one. That is near it on the
 // Morton curve, so closest-point searches can start there.
 fn rank_at_or_before(point: u32) -> u32 {
-    return max(prefix_sum_at(point + 1u), 1u) - 1u;
+    return max(rank_of(point + 1u), settings.first_point + 1u) - 1u;
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= settings.source_points || level_point_of(point) == DROPPED {
+    let point = thread_source_point(id);
+    if point == NONE || level_point_of(point) == DROPPED {
         return;
     }
     let before = level_point_of(point);
@@ -131,22 +140,24 @@ fn move_source_to_level(@builtin(global_invocation_id) id: vec3u) {
 // the passes that it recorded ran.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn store_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
+    let point = thread_point(id);
+    if point != NONE {
         let carried = spare_points[point];
         points[point] = carried.point;
         level_to_source[point] = carried.source_index;
         moved[point] = Point(carried.point.position, NONE);
-        counts[count_slot(point)] = 0u;
+        counts[count_slot(local_index(point))] = 0u;
     }
 }
 
+// Also counts the valences, with which rebuilding the adjacency starts.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn store_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle < state.progress.triangles {
+    let triangle = thread_triangle(id);
+    if triangle != NONE {
         for (var corner = 3u * triangle; corner < 3u * triangle + 3u; corner++) {
             triangles[corner] = spare_triangles[corner];
+            count_corner_at(spare_triangles[corner]);
             if settings.source_vertices > 0u {
                 triangles[vertex_slot(corner)] = spare_triangles[vertex_slot(corner)];
             }

@@ -1,117 +1,245 @@
-// One-thread kernels that steer an edge collapse pass without the host, by indirect dispatch.
+// The kernels that steer edge collapse without the host, by indirect dispatch. Each is one
+// workgroup, with a thread for each segment.
 //
 // The host records every kernel of a pass whether it will be needed or not. These kernels apply
-// rules.wgsl and size the dispatches that follow them, to zero when there is nothing to do.
+// rules.wgsl, say which segments run, and size the dispatches that follow them, to zero when there
+// is nothing to do.
 //
 // A pass selects trees (sets of points that each collapse to one). It checks them in rounds, each
 // of which cancels those that fail. When a round cancels none, the pass has settled, and it
-// commits: it applies the collapses and compacts the mesh.
+// commits: it applies the collapses and compacts the mesh. A segment that has reached its goal
+// rests until the host's program comes to measuring and packing, and then goes on to its next.
 
-// Writes the indirect dispatch arguments of each domain: what a kernel runs over, such as the
-// points or the BVH's leaves. They are zero if `runs` is false.
-fn size_dispatches(runs: bool) {
-    let on = u32(runs);
-    let progress = control.progress;
-    let leaves = div_ceil(progress.triangles, BVH_ARITY);
-    dispatch_args[DOMAIN_ONE_GROUP] = workgroup_counts(on);
-    dispatch_args[DOMAIN_POINTS] = workgroup_counts(on * progress.points);
-    dispatch_args[DOMAIN_TRIANGLES] = workgroup_counts(on * progress.triangles);
-    dispatch_args[DOMAIN_SOURCE_POINTS] = workgroup_counts(on * settings.source_points);
-    dispatch_args[DOMAIN_SOURCE_TRIANGLES] = workgroup_counts(on * settings.source_triangles);
-    dispatch_args[DOMAIN_SCAN] =
-        workgroup_counts(on * (control.scan_length / SCAN_ELEMENTS_PER_THREAD + 1u));
-    dispatch_args[DOMAIN_LEAVES] = workgroup_counts(on * leaves);
-    dispatch_args[DOMAIN_LEAF_PARENTS] = workgroup_counts(on * div_ceil(leaves, BVH_ARITY));
+// For each domain, the most threads that any segment needs.
+var<workgroup> widest: array<atomic<u32>, DOMAIN_COUNT>;
+
+// Ends a control kernel: stores the segment's state, and writes the indirect dispatch arguments of
+// each domain. A domain is what a kernel runs over, such as the points or the BVH's leaves.
+fn release_control(thread: u32, runs: bool) {
+    state.runs = u32(runs);
+    control[segment] = state;
+    if thread < DOMAIN_COUNT {
+        atomicStore(&widest[thread], 0u);
+    }
+    workgroupBarrier();
+    if runs {
+        let leaves = div_ceil(state.progress.triangles, BVH_ARITY);
+        atomicMax(&widest[DOMAIN_POINTS], state.progress.points);
+        atomicMax(&widest[DOMAIN_TRIANGLES], state.progress.triangles);
+        atomicMax(&widest[DOMAIN_SOURCE_POINTS], settings.source_points);
+        atomicMax(&widest[DOMAIN_SOURCE_TRIANGLES], settings.source_triangles);
+        atomicMax(&widest[DOMAIN_SOURCE_VERTICES], settings.source_vertices);
+        atomicMax(&widest[DOMAIN_LAST_POINTS], state.last_points);
+        atomicMax(&widest[DOMAIN_SCAN], state.scan_length / SCAN_ELEMENTS_PER_THREAD + 1u);
+        atomicMax(&widest[DOMAIN_LEAVES], leaves);
+        atomicMax(&widest[DOMAIN_LEAF_PARENTS], div_ceil(leaves, BVH_ARITY));
+        atomicMax(&widest[DOMAIN_LISTED], state.listed);
+    }
+    workgroupBarrier();
+    if thread < DOMAIN_COUNT {
+        let layers = segments[0].segment_count;
+        dispatch_args[thread] = vec4u(workgroup_counts(atomicLoad(&widest[thread])), layers, 0u);
+    }
 }
 
 // Swaps the two work lists: the one that was being filled is read from here on. See list.wgsl.
-@compute @workgroup_size(1)
-fn close_list() {
-    control.listed = atomicExchange(&tally.listed, 0u);
-    control.list_index = 1u - control.list_index;
-    dispatch_args[DOMAIN_LISTED] = workgroup_counts(control.listed);
+fn swap_lists() {
+    state.listed = atomicExchange(&tallies[segment].listed, 0u);
+    state.list_index = 1u - state.list_index;
 }
 
-@compute @workgroup_size(1)
-fn begin_job() {
-    control.progress = Progress(settings.source_triangles, settings.source_points, 0u, 0u);
-    control.scan_length = settings.source_points;
-    size_dispatches(true);
+@compute @workgroup_size(MAX_SEGMENTS)
+fn close_list(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    swap_lists();
+    state.early_out = largest_so_far();
+    release_control(thread, state.runs != 0u);
 }
 
-// Plans a new pass, unless the last is still under way or the passes are finished.
-@compute @workgroup_size(1)
-fn begin_pass() {
-    let starts = control.phase == PHASE_BETWEEN_PASSES && !is_finished(control.progress);
-    if starts {
-        control.plan = plan_for(control.progress);
-        control.phase = PHASE_FIRST_ROUND;
+// Takes up the segment's next goal, or ends the segment if it has none.
+fn begin_level() {
+    let has_stalled = state.levels_packed > 0u && state.progress.triangles > state.goal.triangles;
+    state.status = STATUS_ENDED;
+    if state.levels_packed < settings.level_count {
+        state.goal = levels[settings.first_level + state.levels_packed].goal;
+        let halves = state.goal.triangles == 0u;
+        state.goal.triangles = select(state.goal.triangles, state.progress.triangles / 2u, halves);
+        if !halves || (!has_stalled && state.goal.triangles >= settings.min_half) {
+            state.status = STATUS_REDUCING;
+        }
     }
-    size_dispatches(starts);
+}
+
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_batch(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    state.progress = Progress(settings.source_triangles, settings.source_points, 0u, 0u);
+    state.scan_length = settings.source_points;
+    state.last_points = settings.source_points;
+    begin_level();
+    release_control(thread, state.status == STATUS_REDUCING);
+}
+
+// Plans a new pass, unless the last is still under way or the goal is reached.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_pass(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    let starts = state.status == STATUS_REDUCING && state.phase == PHASE_BETWEEN_PASSES
+        && !is_finished(state.progress);
+    if starts {
+        state.plan = plan_for(state.progress);
+        state.phase = PHASE_FIRST_ROUND;
+    }
+    release_control(thread, starts);
 }
 
 // A pass that needs more rounds than were recorded for it goes on with those of the next.
-@compute @workgroup_size(1)
-fn begin_rounds() {
-    size_dispatches(control.phase != PHASE_BETWEEN_PASSES);
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_rounds(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    release_control(thread, state.phase != PHASE_BETWEEN_PASSES);
 }
 
 // The last work list holds the trees that were cancelled. If it is empty, the pass has settled.
-@compute @workgroup_size(1)
-fn end_round() {
-    if control.phase != PHASE_BETWEEN_PASSES {
-        control.phase = select(PHASE_LATER_ROUND, PHASE_SETTLED, control.listed == 0u);
+// Otherwise the next round checks their neighbours, which `cancel` has listed.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn end_round(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    if state.phase != PHASE_BETWEEN_PASSES {
+        state.phase = select(PHASE_LATER_ROUND, PHASE_SETTLED, state.listed == 0u);
     }
-    size_dispatches(control.phase == PHASE_LATER_ROUND);
+    swap_lists();
+    release_control(thread, state.phase == PHASE_LATER_ROUND);
 }
 
 // Under an error limit, a settled pass still has the source's triangles to check.
-@compute @workgroup_size(1)
-fn begin_final_check() {
-    size_dispatches(control.phase == PHASE_SETTLED);
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_final_check(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    release_control(thread, state.phase == PHASE_SETTLED);
 }
 
-// If that check cancelled a tree, the rounds go on.
-@compute @workgroup_size(1)
-fn end_final_check() {
-    if control.listed != 0u {
-        control.phase = PHASE_LATER_ROUND;
+// If that check cancelled a tree, the rounds go on. If any check ran out of iterations, the pass
+// cannot be trusted: it is abandoned, and the host takes the mesh as it was before.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn end_final_check(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    if state.listed != 0u {
+        state.phase = PHASE_LATER_ROUND;
     }
+    swap_lists();
+    if state.status == STATUS_REDUCING {
+        let most = atomicLoad(&marks[spare_point()]);
+        state.most_iterations = max(state.most_iterations, min(most, MAX_ITERATIONS));
+        if most > MAX_ITERATIONS {
+            state.phase = PHASE_BETWEEN_PASSES;
+            state.status = STATUS_ABANDONED;
+        }
+    }
+    release_control(thread, false);
 }
 
 // Sizes the compaction, whose one prefix sum runs over the points and then the triangles.
-@compute @workgroup_size(1)
-fn begin_commit() {
-    control.scan_length = control.progress.points + control.progress.triangles;
-    size_dispatches(control.phase == PHASE_SETTLED);
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_commit(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    state.scan_length = state.progress.points + state.progress.triangles;
+    release_control(thread, state.phase == PHASE_SETTLED);
 }
 
 // Reads the new counts from the prefix sum of compaction.
-@compute @workgroup_size(1)
-fn end_commit() {
-    let commits = control.phase == PHASE_SETTLED;
+@compute @workgroup_size(MAX_SEGMENTS)
+fn end_commit(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    let commits = state.phase == PHASE_SETTLED;
     if commits {
-        let before = control.progress;
-        let point_count = prefix_sum_at(before.points);
-        let triangle_count = prefix_sum_at(control.scan_length) - point_count;
-        control.progress = finish_pass(before, triangle_count, point_count);
-        control.scan_length = point_count;
-        control.phase = PHASE_BETWEEN_PASSES;
+        let point_count = prefix_sum_at(state.progress.points);
+        let triangle_count = prefix_sum_at(state.scan_length) - point_count;
+        state.progress = finish_pass(state.progress, triangle_count, point_count);
+        state.scan_length = point_count;
+        state.phase = PHASE_BETWEEN_PASSES;
     }
-    size_dispatches(commits);
+    release_control(thread, commits);
 }
 
-// Starts to measure the Hausdorff distance, if the passes are finished. The host records this
-// before it knows whether they are.
-@compute @workgroup_size(1)
-fn begin_measuring() {
-    atomicStore(&tally.largest, bitcast<u32>(settings.goal.error_floor));
-    size_dispatches(control.phase == PHASE_BETWEEN_PASSES && is_finished(control.progress));
+fn has_reached_goal() -> bool {
+    return state.status == STATUS_REDUCING && state.phase == PHASE_BETWEEN_PASSES
+        && is_finished(state.progress);
+}
+
+// Starts to measure the Hausdorff distance of the segments that have reached their goals. A
+// chain's errors never fall, so the largest distance carries over from the last level.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_measuring(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    raise_largest(state.goal.error_floor);
+    atomicStore(&tallies[segment].iterations, 0u);
+    release_control(thread, has_reached_goal() && state.goal.error_floor >= 0.0);
 }
 
 // Freezes the largest squared distance found at the points. Where triangles are sampled depends on
 // it, so it must not vary with the timing of threads.
-@compute @workgroup_size(1)
-fn end_measuring_points() {
-    control.error_at_points = largest_so_far();
+@compute @workgroup_size(MAX_SEGMENTS)
+fn end_measuring_points(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    state.error_at_points = largest_so_far();
+    release_control(thread, state.runs != 0u);
+}
+
+// Sizes the prefix sum that numbers a finished level's vertices.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_packing(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    state.scan_length = settings.source_vertices;
+    release_control(thread, has_reached_goal() || state.status == STATUS_ABANDONED);
+}
+
+// Finds the level a place in `archive`. A segment that has used up its room ends, and the host goes
+// on from its last level.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn reserve_level(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    var packs = state.runs != 0u;
+    if packs {
+        let has_vertices = settings.source_vertices > 0u;
+        state.level_vertices = select(0u, prefix_sum_at(settings.source_vertices), has_vertices);
+        let words = packed_offsets().end;
+        packs = words <= settings.archive_room - state.archive_used;
+        if packs {
+            state.archive_used += words;
+            state.level_start = 1u + atomicAdd(&archive[0], words);
+        } else {
+            state.status = STATUS_ENDED;
+        }
+    }
+    release_control(thread, packs);
+}
+
+// Describes the packed level to the host, and goes on to the next.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn end_level(@builtin(local_invocation_index) thread: u32) {
+    take_control_of(thread);
+    if state.runs != 0u {
+        let most = atomicLoad(&tallies[segment].iterations);
+        let is_complete = state.status == STATUS_REDUCING;
+        let is_measured = is_complete && state.goal.error_floor >= 0.0 && most <= MAX_ITERATIONS;
+        let largest = bitcast<f32>(atomicLoad(&tallies[segment].largest));
+        levels[settings.first_level + state.levels_packed] = GpuLevel(
+            state.goal,
+            state.progress,
+            state.level_start,
+            state.level_vertices,
+            select(-1.0, largest, is_measured),
+            u32(is_complete),
+        );
+        state.most_iterations = max(state.most_iterations, min(most, MAX_ITERATIONS));
+        state.levels_packed++;
+        state.last_start = state.level_start;
+        state.last_points = state.progress.points;
+        state.status = STATUS_ENDED;
+        if is_complete {
+            begin_level();
+        }
+    }
+    release_control(thread, false);
 }

@@ -21,7 +21,8 @@ fn cheaper(
     let back = quadric_cost(other_quadric, edge);
     // The cost at the best position on the edge: `min over t of t² * there + (1 - t)² * back`.
     let cost = select(there * back / (there + back + TINY), there, (other.tag & LOCKED) != 0u);
-    let key = key_of(cost, (point + neighbour) ^ (state.progress.passes << 24u));
+    let salt = (local_index(point) + local_index(neighbour)) ^ (state.progress.passes << 24u);
+    let key = key_of(cost, salt);
     if key < best.key {
         return ParentEdge(neighbour, key);
     }
@@ -32,8 +33,8 @@ fn cheaper(
 // or a non-manifold edge, and those at or beside a failed edge.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_costs(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= state.progress.points {
+    let point = thread_point(id);
+    if point == NONE {
         return;
     }
     let own = points[point];
@@ -58,10 +59,10 @@ fn find_costs(@builtin(global_invocation_id) id: vec3u) {
 // Picks again for the listed points, among only the edges that may collapse.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_restricted_costs(@builtin(global_invocation_id) id: vec3u) {
-    if !is_listed(id) {
+    let point = thread_listed(id);
+    if point == NONE {
         return;
     }
-    let point = listed(id);
     let own = points[point];
     let quadric = quadrics[point];
     var best = ParentEdge(NONE, NONE);

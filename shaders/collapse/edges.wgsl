@@ -24,7 +24,7 @@ fn is_barred(point: u32, neighbour: u32) -> bool {
     let other = points[neighbour].tag;
     let either = own | select(other, 0u, settings.region_fraction > 0.0);
     let failed = either & select(0u, ~FLAGS, state.plan.retry_failed_edges == 0u);
-    let may_jump = settings.goal.keeps_topology == 0u && (other & (BORDER | NON_MANIFOLD)) != 0u;
+    let may_jump = state.goal.keeps_topology == 0u && (other & (BORDER | NON_MANIFOLD)) != 0u;
     return (own & ~other & NON_MANIFOLD) != 0u
         || (failed != 0u && (failed & failure_bit(point, neighbour)) != 0u)
         || ((own & BORDER) != 0u && !may_jump && edge_triangle_count(point, neighbour) != 1u);

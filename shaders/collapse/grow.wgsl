@@ -8,7 +8,7 @@
 // Its CPU twin is `src/collapse/cpu/grow.rs`.
 
 fn first_child_slot(point: u32) -> u32 {
-    return list_start(2u) + 2u * point;
+    return list_start(2u) + 2u * local_index(point);
 }
 
 fn sibling_slot(point: u32) -> u32 {
@@ -51,8 +51,8 @@ fn find_children_of(point: u32, is_open: bool) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_children(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points && !has_flag(point, BORDER | NON_MANIFOLD) {
+    let point = thread_point(id);
+    if point != NONE && !has_flag(point, BORDER | NON_MANIFOLD) {
         find_children_of(point, false);
     }
 }
@@ -60,8 +60,9 @@ fn find_children(@builtin(global_invocation_id) id: vec3u) {
 // Handles border and non-manifold points, which are all in the list that `find_costs` made.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_open_children(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) && has_flag(listed(id), BORDER | NON_MANIFOLD) {
-        find_children_of(listed(id), true);
+    let point = thread_listed(id);
+    if point != NONE && has_flag(point, BORDER | NON_MANIFOLD) {
+        find_children_of(point, true);
     }
 }
 
@@ -72,15 +73,13 @@ fn fits(sum: TreeQuadric, step: vec3f) -> bool {
 }
 
 // Grows a tree from each top, and another from each child that would not fit. Such children wait in
-// a stack, which is threaded through their sibling indices.
+// a stack, which is threaded through their sibling indices. What is left after MAX_TREES_FROM_TOP
+// trees waits for the next pass.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn grow(@builtin(global_invocation_id) id: vec3u) {
-    if !is_listed(id) {
-        return;
-    }
+    var root = thread_listed(id);
     var pending = NONE;
-    var root = listed(id);
-    loop {
+    for (var grown_trees = 0u; root != NONE && grown_trees < MAX_TREES_FROM_TOP; grown_trees++) {
         let own = points[root];
         let is_locked = (own.tag & LOCKED) != 0u;
         var sum = TreeQuadric(quadrics[root], vec3f(), 0.0, vec3f(), 0.0);
@@ -123,7 +122,7 @@ fn grow(@builtin(global_invocation_id) id: vec3u) {
         members[tail].next = NONE;
         if size > 1u {
             let removed = removed_by_disc(size, on_border);
-            members[root].summary = (key_of(sum.cost, root) << 8u) | removed;
+            members[root].summary = (key_of(sum.cost, local_index(root)) << 8u) | removed;
             let offset = refined(sum, offsets / f32(size), spread);
             let position = select(own.position + offset, own.position, is_locked);
             for (var member = root; member != NONE; member = members[member].next) {

@@ -20,9 +20,9 @@ fn neighbours_of(point: u32) -> vec3u {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn begin_independent_set(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
-        local_minima[point] = MINIMUM_UNKNOWN;
+    let point = thread_point(id);
+    if point != NONE {
+        atomicStore(&local_minima[point], MINIMUM_UNKNOWN);
         if parent_edges[point].parent == NONE {
             parent_edges[point].key = NONE;
         }
@@ -31,11 +31,11 @@ fn begin_independent_set(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_local_minima(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= state.progress.points {
+    let point = thread_point(id);
+    if point == NONE {
         return;
     }
-    let last = local_minima[point];
+    let last = atomicLoad(&local_minima[point]);
     if last == NONE || last == MINIMUM_TAKEN
         || (last != MINIMUM_UNKNOWN && parent_edges[last].key != NONE)
     {
@@ -50,18 +50,19 @@ fn find_local_minima(@builtin(global_invocation_id) id: vec3u) {
             lowest = other;
         }
     }
-    local_minima[point] = select(lowest.parent, NONE, lowest.key == NONE || indices.x == indices.y);
+    let has_none = lowest.key == NONE || indices.x == indices.y;
+    atomicStore(&local_minima[point], select(lowest.parent, NONE, has_none));
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_centres(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= state.progress.points || local_minima[point] != point {
+    let point = thread_point(id);
+    if point == NONE || atomicLoad(&local_minima[point]) != point {
         return;
     }
     let indices = neighbours_of(point);
     for (var index = indices.x; index < indices.y; index += indices.z) {
-        let minimum = local_minima[neighbour_at(index)];
+        let minimum = atomicLoad(&local_minima[neighbour_at(index)]);
         if minimum != point && minimum != NONE {
             return;
         }
@@ -71,11 +72,11 @@ fn find_centres(@builtin(global_invocation_id) id: vec3u) {
 
 // Puts a point in a region, which ends the candidacy of its neighbours.
 fn claim(member: u32) {
-    local_minima[member] = MINIMUM_TAKEN;
+    atomicStore(&local_minima[member], MINIMUM_TAKEN);
     let indices = neighbours_of(member);
     for (var index = indices.x; index < indices.y; index += indices.z) {
-        // No other centre lies within two edges, so no thread reads a flag that this clears.
-        parent_edges[neighbour_at(index)].key = NONE;
+        // No other centre lies within two edges, so this clears no centre's flag.
+        atomicStore(&shared_edges[neighbour_at(index)].key, NONE);
     }
 }
 
@@ -83,13 +84,17 @@ fn claim(member: u32) {
 // new position, or has left it with no parent if no edge is valid.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn claim_regions(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point >= state.progress.points || !is_centre(parent_edges[point]) {
+    let point = thread_point(id);
+    if point == NONE {
         return;
     }
-    let root = parent_edges[point].parent;
-    let key = parent_edges[point].key & ~IS_CENTRE;
-    parent_edges[point].key = NONE;
+    let own = ParentEdge(shared_edges[point].parent, atomicLoad(&shared_edges[point].key));
+    if !is_centre(own) {
+        return;
+    }
+    let root = own.parent;
+    let key = own.key & ~IS_CENTRE;
+    atomicStore(&shared_edges[point].key, NONE);
     members[point].next = NONE;
     if root == NONE {
         atomicStore(&marks[point], MARK_FAILED);
@@ -101,7 +106,7 @@ fn claim_regions(@builtin(global_invocation_id) id: vec3u) {
     claim(point);
     let indices = neighbours_of(point);
     for (var index = indices.x; index < indices.y; index += indices.z) {
-        if local_minima[neighbour_at(index)] == point {
+        if atomicLoad(&local_minima[neighbour_at(index)]) == point {
             claim(neighbour_at(index));
         }
     }

@@ -9,9 +9,9 @@
 // Rejects the trees at each changed triangle that has a sample beyond the limit.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
+    let triangle = thread_triangle(id);
     max_search_steps = settings.limit_search_steps;
-    let triangle = thread_index(id);
-    if triangle >= state.progress.triangles {
+    if triangle == NONE {
         return;
     }
     let ids = points_of_triangle(triangle);
@@ -27,23 +27,25 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let cells = forced_cells(is_at_border(targets), false);
-    let farthest = farthest_in_level_triangle(targets, settings.goal.limit, cells);
-    if farthest.distance > settings.goal.limit {
+    let farthest = farthest_in_level_triangle(targets, state.goal.limit, cells);
+    if farthest.distance > state.goal.limit {
         for (var side = 0u; side < 3u; side++) {
             raise_mark(trees[side], MARK_INVALID);
         }
     }
+    end_limit_check();
 }
 
 // Rejects each tree whose new point is beyond the limit.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_point(id);
     max_search_steps = settings.limit_search_steps;
-    let point = thread_index(id);
-    if point < state.progress.points
+    if point != NONE
         && mark_of(point) == MARK_UNCHECKED
-        && level_point_distance(point, settings.goal.limit) > settings.goal.limit
+        && level_point_distance(point, state.goal.limit) > state.goal.limit
     {
         raise_mark(point, MARK_INVALID);
     }
+    end_limit_check();
 }

@@ -20,7 +20,7 @@ fn searched_point(point: u32) -> vec3f {
 // Restoring it brings the sample back within the limit. `near` is a source point beside it.
 fn restore_nearest(sample: vec3f, near: u32) {
     searches_before_collapse = true;
-    let limit = settings.goal.limit;
+    let limit = state.goal.limit;
     var hit = walk_from(sample, descend(sample, level_point_of(near)), limit);
     if hit.distance > limit {
         let radius = 2.0 * max(limit, NOISE_FLOOR);
@@ -37,23 +37,25 @@ fn restore_nearest(sample: vec3f, near: u32) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
+    let point = thread_source_point(id);
     max_search_steps = settings.limit_search_steps;
-    let point = thread_index(id);
-    if point < settings.source_points
-        && source_point_distance(point, settings.goal.limit) > settings.goal.limit
+    if point != NONE
+        && source_point_distance(point, state.goal.limit) > state.goal.limit
     {
         restore_nearest(source_points[point].position, point);
     }
+    end_limit_check();
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
+    let triangle = thread_source_triangle(id);
     max_search_steps = settings.limit_search_steps;
-    let triangle = thread_index(id);
-    if triangle < settings.source_triangles {
-        let worst = farthest_in_source_triangle(triangle, settings.goal.limit, false);
-        if worst.distance > settings.goal.limit {
+    if triangle != NONE {
+        let worst = farthest_in_source_triangle(triangle, state.goal.limit, false);
+        if worst.distance > state.goal.limit {
             restore_nearest(worst.position, source_mesh[3u * triangle]);
         }
     }
+    end_limit_check();
 }

@@ -1,10 +1,10 @@
-// Reads the mesh of an edge collapse job: its point-to-triangle adjacency in CSR form, its vertices
+// Reads the mesh of a segment: its point-to-triangle adjacency in CSR form, its vertices
 // and its goal (where to stop). A slot of `adjacency` holds one corner of a point's one-ring. Twin
 // of `mesh/adjacency.rs`.
 
 // The slots of `adjacency` that hold a point's corners, from x up to y.
 fn one_ring_of(point: u32) -> vec2u {
-    return vec2u(adjacency[point], adjacency[point + 1u]) + settings.source_points + 1u;
+    return vec2u(adjacency[point], adjacency[point + 1u]) + settings.all_points;
 }
 
 // The edge opposite the corner in `slot`.
@@ -19,7 +19,7 @@ fn touches(opposite: OppositeEdge, point: u32) -> bool {
 
 // The index in `triangles` of a corner's vertex.
 fn vertex_slot(corner: u32) -> u32 {
-    return 3u * settings.source_triangles + corner;
+    return 3u * settings.all_triangles + corner;
 }
 
 // The vertex of the corner in `slot`, or zero if there are no attributes.
@@ -66,13 +66,13 @@ fn target_of(point: u32) -> u32 {
 
 // Whether the goal has an error limit.
 fn is_limited() -> bool {
-    return settings.goal.limit >= 0.0;
+    return state.goal.limit >= 0.0;
 }
 
 // The goal's cap on the mean squared distance of a merged point from its planes.
 fn goal_max_distance() -> f32 {
-    let limit = select(HUGE, settings.goal.limit, is_limited() && settings.channel_count > 0u);
-    return select(limit, settings.goal.threshold, settings.goal.threshold >= 0.0);
+    let limit = select(HUGE, state.goal.limit, is_limited() && settings.channel_count > 0u);
+    return select(limit, state.goal.threshold, state.goal.threshold >= 0.0);
 }
 
 // A flag in the tag of a source point: it lies on a border or a non-manifold edge.

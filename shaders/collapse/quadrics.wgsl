@@ -16,7 +16,7 @@ fn regularise_and_scale(quadric: Quadric, min_stiffness: f32, scale: f32) -> Qua
 // Sums the planes of the point's triangles, and lists the point if it may lie on a border, a seam
 // or a fold.
 fn find_quadric(point: u32, has_attributes: bool) {
-    if point >= state.progress.points {
+    if point == NONE {
         return;
     }
     let one_ring = one_ring_of(point);
@@ -35,19 +35,19 @@ fn find_quadric(point: u32, has_attributes: bool) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_quadrics(@builtin(global_invocation_id) id: vec3u) {
-    find_quadric(thread_index(id), false);
+    find_quadric(thread_point(id), false);
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_attribute_quadrics(@builtin(global_invocation_id) id: vec3u) {
-    find_quadric(thread_index(id), true);
+    find_quadric(thread_point(id), true);
 }
 
 // Adds the constraint planes that hold borders, seams and folds in position.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn add_edge_planes(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) {
-        let point = listed(id);
+    let point = thread_listed(id);
+    if point != NONE {
         let own = quadrics[point];
         // The stored area is already `area^(3/4)`, so this is `area^(-1/4)` again.
         let scale = pow(own.diagonal.w, -1.0 / 3.0);

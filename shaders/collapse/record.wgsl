@@ -5,11 +5,11 @@
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn record(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points && target_of(point) != point {
+    let point = thread_point(id);
+    if point != NONE && target_of(point) != point {
         let root = moved[point].tag;
         let merged = Point(moved[point].position, level_to_source[root]);
-        removals[level_to_source[point]] =
+        removals[source_point_of(point)] =
             Removal(merged, state.progress.passes + 1u, members[root].summary, vec2u());
     }
 }

@@ -15,8 +15,8 @@ fn sum_of_pair(root: u32, centre: u32) -> TreeQuadric {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn select_regions(@builtin(global_invocation_id) id: vec3u) {
-    let centre = thread_index(id);
-    if centre >= state.progress.points || !is_centre(parent_edges[centre]) {
+    let centre = thread_point(id);
+    if centre == NONE || !is_centre(parent_edges[centre]) {
         return;
     }
     // The untried targets, each with the bits of its cost as its key.
@@ -48,7 +48,7 @@ fn select_regions(@builtin(global_invocation_id) id: vec3u) {
         let step = points[centre].position - at;
         let offset = refined(sum, step / 2.0, length_squared(step));
         pair = EdgeCollapse(Point(select(at + offset, at, has_flag(root, LOCKED)), root), centre);
-        let key = key_of(sum.cost, root);
+        let key = key_of(sum.cost, local_index(root));
         if mean_cost(sum, length_squared(step)) <= state.max_distance
             && verdict_on(root, key).mark == MARK_VALID
         {

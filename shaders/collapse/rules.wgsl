@@ -3,24 +3,24 @@
 // the next admits. Twin of `collapse/rules.rs`, which documents the constants.
 
 fn is_finished(progress: Progress) -> bool {
-    return progress.triangles <= settings.goal.triangles
-        || progress.stalls >= settings.goal.max_stalls;
+    return progress.triangles <= state.goal.triangles
+        || progress.stalls >= state.goal.max_stalls;
 }
 
 fn plan_for(progress: Progress) -> Plan {
-    let slack = settings.goal.triangles / SLACK_DIVISOR;
-    let quota = progress.triangles - settings.goal.triangles + slack;
+    let slack = state.goal.triangles / SLACK_DIVISOR;
+    let quota = progress.triangles - state.goal.triangles + slack;
     let removal = f32(quota) / f32(progress.triangles);
-    let unlimited_cap = select(settings.goal.late_fraction, EARLY_FRACTION, removal > LATE_REMOVAL);
+    let unlimited_cap = select(state.goal.late_fraction, EARLY_FRACTION, removal > LATE_REMOVAL);
     let cap = select(unlimited_cap, LIMITED_FRACTION, is_limited());
     let wanted = FRACTION_PER_REMOVAL * removal + MIN_FRACTION;
     let fraction = min(min(wanted, cap) * f32(1u << progress.stalls), 1.0);
     let members = select(MAX_MEMBERS, min(2u + slack / 2u, MAX_MEMBERS), removal <= LATE_REMOVAL);
     return Plan(
         quota,
-        select(fraction, 1.0, settings.goal.threshold >= 0.0),
+        select(fraction, 1.0, state.goal.threshold >= 0.0),
         select(members, 2u, progress.stalls > 0u),
-        u32(!is_limited() && progress.stalls == settings.goal.max_stalls / 2u),
+        u32(!is_limited() && progress.stalls == state.goal.max_stalls / 2u),
     );
 }
 
@@ -29,7 +29,7 @@ fn finish_pass(before: Progress, triangle_count: u32, point_count: u32) -> Progr
     let worthwhile = select(
         min(
             before.triangles / STALL_DIVISOR,
-            (before.triangles - settings.goal.triangles) / STALL_REMAINING_DIVISOR,
+            (before.triangles - state.goal.triangles) / STALL_REMAINING_DIVISOR,
         ),
         before.triangles / LIMITED_STALL_DIVISOR,
         is_limited(),

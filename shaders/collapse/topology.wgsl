@@ -145,8 +145,8 @@ fn irregular_mark(root: u32, key: u32, ring: ptr<function, Ring>, removed: u32) 
         return MARK_VALID;
     }
     // A part that vanishes must be small beside the goal, so that no level is empty.
-    let may_vanish = !has_flag(root, LOCKED) && 2u * removed < settings.goal.triangles;
-    if settings.goal.keeps_topology != 0u
+    let may_vanish = !has_flag(root, LOCKED) && 2u * removed < state.goal.triangles;
+    if state.goal.keeps_topology != 0u
         || (vanishes && !may_vanish)
         || loses_locked_neighbour(root, ring)
     {

@@ -13,14 +13,19 @@
 // wrapping, so that a zeroed buffer merges nothing.
 fn leader_of(start: u32) -> u32 {
     var vertex = start;
-    while leaders[vertex] != 0u {
-        vertex -= leaders[vertex];
+    while leaders[settings.first_vertex + vertex] != 0u {
+        vertex -= leaders[settings.first_vertex + vertex];
     }
     return vertex;
 }
 
+// Where a vertex's area and channels start in `sums`.
+fn first_sum_of(vertex: u32) -> u32 {
+    return channel_slot(vertex, 0u) + settings.first_vertex + vertex;
+}
+
 fn is_root(point: u32) -> bool {
-    return point < state.progress.points && moved[point].tag == point;
+    return point != NONE && moved[point].tag == point;
 }
 
 // Whether the vertex belongs to a locked root, and so keeps its values.
@@ -36,7 +41,7 @@ fn is_pinned(root: u32, vertex: u32) -> bool {
 // Unites each tree's vertices, and adds their predictions to their leaders' `sums`.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
-    let root = thread_index(id);
+    let root = thread_point(id);
     if !is_root(root) {
         return;
     }
@@ -50,9 +55,9 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
                 let low = min(first, second);
                 let high = max(first, second);
                 if !is_pinned(root, high) {
-                    leaders[high] = high - low;
+                    leaders[settings.first_vertex + high] = high - low;
                 } else if !is_pinned(root, low) {
-                    leaders[low] = low - high;
+                    leaders[settings.first_vertex + low] = low - high;
                 }
             }
         }
@@ -69,7 +74,7 @@ fn predict_attributes(@builtin(global_invocation_id) id: vec3u) {
             let area = length(sides.normal);
             let across =
                 cross(sides.normal / area, moved[member].position - points[member].position);
-            let first_sum = leader * (settings.channel_count + 1u);
+            let first_sum = first_sum_of(leader);
             sums[first_sum] += area;
             for (var channel = 0u; channel < settings.channel_count; channel++) {
                 let own = channel_of(vertices.x, channel);
@@ -88,7 +93,7 @@ fn store_motion(root: u32, channel: u32) {
     for (var member = root; member != NONE; member = members[member].next) {
         let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            let first_sum = own_vertex(slot) * (settings.channel_count + 1u);
+            let first_sum = first_sum_of(own_vertex(slot));
             area += sums[first_sum].x;
             total += sums[first_sum + 1u + channel];
         }
@@ -100,7 +105,7 @@ fn store_motion(root: u32, channel: u32) {
     for (var member = root; member != NONE; member = members[member].next) {
         let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
-            channels[own_vertex(slot) * settings.channel_count + channel] = value;
+            channels[channel_slot(own_vertex(slot), channel)] = value;
         }
     }
 }
@@ -108,7 +113,7 @@ fn store_motion(root: u32, channel: u32) {
 // Divides the sums by their areas, and zeroes them for the next pass.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
-    let root = thread_index(id);
+    let root = thread_point(id);
     if !is_root(root) {
         return;
     }
@@ -119,13 +124,13 @@ fn store_attributes(@builtin(global_invocation_id) id: vec3u) {
         let one_ring = one_ring_of(member);
         for (var slot = one_ring.x; slot < one_ring.y; slot++) {
             let vertex = own_vertex(slot);
-            let first_sum = vertex * (settings.channel_count + 1u);
+            let first_sum = first_sum_of(vertex);
             let area = sums[first_sum].x;
             if area > 0.0 {
                 for (var channel = 0u; channel < settings.channel_count; channel++) {
                     if channel >= settings.motion_channels {
                         let value = sums[first_sum + 1u + channel] / area;
-                        channels[vertex * settings.channel_count + channel] = value;
+                        channels[channel_slot(vertex, channel)] = value;
                     }
                     sums[first_sum + 1u + channel] = vec4f();
                 }

@@ -17,21 +17,24 @@ fn next_member(member: u32) -> u32 {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_unchecked(@builtin(global_invocation_id) id: vec3u) {
-    let root = thread_index(id);
-    if root < state.progress.points && mark_of(root) == MARK_UNCHECKED {
+    let root = thread_point(id);
+    if root != NONE && mark_of(root) == MARK_UNCHECKED {
         enlist(root);
     }
 }
 
+// Checks the listed trees, and lists those that it rejects for `cancel`.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn validate(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) {
-        let root = listed(id);
+    let root = thread_listed(id);
+    if root != NONE {
         let key = members[root].summary >> 8u;
         let verdict = verdict_on(root, key);
         atomicStore(&marks[root], verdict.mark);
         if verdict.mark == MARK_VALID {
             members[root].summary = (key << 8u) | verdict.removed;
+        } else {
+            enlist(root);
         }
     }
 }
@@ -41,10 +44,10 @@ fn validate(@builtin(global_invocation_id) id: vec3u) {
 // takes that back wherever a normal rotates.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
-    if !is_listed(id) {
+    let root = thread_listed(id);
+    if root == NONE {
         return;
     }
-    let root = listed(id);
     // The ring's last eight points, so a ring of up to nine is tested in full.
     var newer = vec4u(NONE);
     var older = vec4u(NONE);
@@ -81,8 +84,8 @@ fn accept_simple_rings(@builtin(global_invocation_id) id: vec3u) {
 // more than a little.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle >= state.progress.triangles {
+    let triangle = thread_triangle(id);
+    if triangle == NONE {
         return;
     }
     let ids = points_of_triangle(triangle);
@@ -97,7 +100,7 @@ fn recheck_rotations(@builtin(global_invocation_id) id: vec3u) {
     let new_normal = cross(first, second);
     let agreement = dot(old_normal, new_normal);
     let min_agreement = SMALL_TURN_COS2 * length_squared(old_normal) * length_squared(new_normal);
-    if is_sliver(first, second, new_normal) || !(agreement * abs(agreement) > min_agreement) {
+    if is_sliver(first, second, new_normal) || agreement * abs(agreement) <= min_agreement {
         raise_mark(trees.x, MARK_UNCHECKED);
         raise_mark(trees.y, MARK_UNCHECKED);
         raise_mark(trees.z, MARK_UNCHECKED);

@@ -11,10 +11,10 @@ fn div_ceil(count: u32, size: u32) -> u32 {
     return (count + size - 1u) / size;
 }
 
-// The workgroup counts of an indirect dispatch of at least `threads` threads, in x, y and z.
-fn workgroup_counts(threads: u32) -> vec4u {
+// The workgroup counts of an indirect dispatch of at least `threads` threads, in x and y.
+fn workgroup_counts(threads: u32) -> vec2u {
     let groups = div_ceil(threads, WORKGROUP_SIZE);
-    return vec4u(min(groups, MAX_WORKGROUPS_X), div_ceil(groups, MAX_WORKGROUPS_X), 1u, 0u);
+    return vec2u(min(groups, MAX_WORKGROUPS_X), div_ceil(groups, MAX_WORKGROUPS_X));
 }
 
 // The smallest normal float. Added to a divisor, it turns 0 / 0 into 0.

@@ -4,7 +4,8 @@
 // cite the papers.
 //
 // A `ring` is the range x..y of a point's slots in the CSR adjacency. The including module defines
-// how a slot is read, with `opposite_edge_at`, `own_vertex` and `vertices_at`.
+// how a slot is read, with `opposite_edge_at`, `own_vertex` and `vertices_at`, and where a channel
+// is, with `channel_slot` and `weights_of`.
 
 // A one-ring triangle's edge vectors from its point to `next` and `previous`, and their cross
 // product, whose length is twice the area.
@@ -24,8 +25,7 @@ fn safe_normalize(normal: vec3f) -> vec3f {
 
 // A channel's weight in a level of `triangle_count` triangles.
 fn channel_weight(channel: u32, triangle_count: f32) -> f32 {
-    return settings.channel_weights[channel].x
-        + settings.channel_weights[channel].y / triangle_count;
+    return weights_of(channel).x + weights_of(channel).y / triangle_count;
 }
 
 // `Σ weight × |difference|²` between two vertices of one point.
@@ -89,7 +89,7 @@ fn constraint_planes(point: u32, ring: vec2u, triangle_count: f32, salience: Sal
 }
 
 fn channel_of(vertex: u32, channel: u32) -> vec4f {
-    return channels[vertex * settings.channel_count + channel];
+    return channels[channel_slot(vertex, channel)];
 }
 
 // One channel's term: for each vertex of the point, the area-weighted covariance of its triangles'

@@ -35,20 +35,26 @@ fn quadric_times(quadric: Quadric, offset: vec3f) -> vec3f {
         + (quadric.mixed.xyz * offset).zxy;
 }
 
+// A pivot of the decomposition, kept above the rounding error of the diagonal entry that it comes
+// from. A singular matrix thus gives some finite solution. WGSL need not produce or detect a NaN.
+fn pivot(value: f32, diagonal: f32) -> f32 {
+    return max(value, max(1e-7 * diagonal, 1e-30));
+}
+
 // Solves A x = right by LDL^T decomposition, which stays accurate on nearly flat regions.
 fn solve(quadric: Quadric, right: vec3f) -> vec3f {
     let diagonal = quadric.diagonal;
     let mixed = quadric.mixed;
     // `l_yx`, `l_zx` and `l_zy` are the entries of L, and `inverse_dx` and `inverse_dy` of D^-1.
-    let inverse_dx = 1.0 / diagonal.x;
+    let inverse_dx = 1.0 / pivot(diagonal.x, diagonal.x);
     let l_yx = mixed.x * inverse_dx;
     let l_zx = mixed.z * inverse_dx;
-    let inverse_dy = 1.0 / (diagonal.y - l_yx * mixed.x);
+    let inverse_dy = 1.0 / pivot(diagonal.y - l_yx * mixed.x, diagonal.y);
     let reduced_yz = mixed.y - l_zx * mixed.x;
     let l_zy = reduced_yz * inverse_dy;
     let forward_y = right.y - l_yx * right.x;
     let z = (right.z - l_zx * right.x - l_zy * forward_y)
-        / (diagonal.z - l_zx * mixed.z - l_zy * reduced_yz);
+        / pivot(diagonal.z - l_zx * mixed.z - l_zy * reduced_yz, diagonal.z);
     let y = forward_y * inverse_dy - l_zy * z;
     return vec3f(right.x * inverse_dx - l_yx * y - l_zx * z, y, z);
 }

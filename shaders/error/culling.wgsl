@@ -26,17 +26,18 @@ fn is_within_one_ring(sample: vec3f, merged_into: u32, early_out: f32) -> bool {
 // most other points.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_seed_samples(@builtin(global_invocation_id) id: vec3u) {
-    let seed = thread_index(id);
-    if seed * SEED_SAMPLE_STRIDE < settings.source_points {
-        enlist(seed * SEED_SAMPLE_STRIDE);
+    enter_segment(id.z);
+    let seed = element_in(id, 0u, div_ceil(settings.source_points, SEED_SAMPLE_STRIDE));
+    if seed != NONE {
+        enlist(settings.first_point + seed * SEED_SAMPLE_STRIDE);
     }
 }
 
 // Lists the source points that the early-out does not cull.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < settings.source_points {
+    let point = thread_source_point(id);
+    if point != NONE {
         let own = source_points[point];
         let merged_into = own.tag & ~ON_BORDER;
         if merged_into != DROPPED
@@ -49,16 +50,17 @@ fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) {
-        raise_largest(source_point_distance(listed(id), largest_so_far()));
+    let point = thread_listed(id);
+    if point != NONE {
+        end_measurement(source_point_distance(point, state.early_out));
     }
 }
 
 // Lists the source triangles that need a grid, or own an edge that could hide a peak.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_source_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle < settings.source_triangles {
+    let triangle = thread_source_triangle(id);
+    if triangle != NONE {
         let probe = source_probe(triangle, state.error_at_points, true).probe;
         if probe.forced_cells > 0u || any(probe.owned_edges) {
             enlist(triangle);
@@ -70,10 +72,11 @@ fn list_source_triangles(@builtin(global_invocation_id) id: vec3u) {
 // culled if each owned edge's midpoint is near the one-ring that one of its ends merged into.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn cull_source_triangles(@builtin(global_invocation_id) id: vec3u) {
-    if !is_listed(id) {
+    let triangle = thread_listed(id);
+    if triangle == NONE {
         return;
     }
-    let candidate = source_probe(listed(id), state.error_at_points, true);
+    let candidate = source_probe(triangle, state.error_at_points, true);
     let corners = candidate.probe.corners;
     var is_kept = candidate.probe.forced_cells > 0u || candidate.probe.samples_centroid;
     // A bit for each edge that is still to be tested: from its near end, then from its far end.
@@ -90,14 +93,15 @@ fn cull_source_triangles(@builtin(global_invocation_id) id: vec3u) {
         pending_edges ^= u32(is_within) << edge;
     }
     if is_kept {
-        enlist(listed(id));
+        enlist(triangle);
     }
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) {
-        let farthest = farthest_in_source_triangle(listed(id), state.error_at_points, true);
-        raise_largest(farthest.distance);
+    let triangle = thread_listed(id);
+    if triangle != NONE {
+        let farthest = farthest_in_source_triangle(triangle, state.error_at_points, true);
+        end_measurement(farthest.distance);
     }
 }

@@ -29,8 +29,8 @@ fn squared_slope(point: u32) -> f32 {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn find_slopes(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
+    let point = thread_point(id);
+    if point != NONE {
         moved[point].tag = bitcast<u32>(squared_slope(point));
     }
 }
@@ -38,8 +38,8 @@ fn find_slopes(@builtin(global_invocation_id) id: vec3u) {
 // Restores the tags to "in no tree", for the next pass.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn clear_slopes(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
+    let point = thread_point(id);
+    if point != NONE {
         moved[point].tag = NONE;
     }
 }

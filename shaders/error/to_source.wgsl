@@ -7,7 +7,7 @@
 fn searched_point(point: u32) -> vec3f { return source_points[point].position; }
 fn searched_corner(corner: u32) -> u32 { return source_mesh[corner]; }
 fn searched_adjacency(slot: u32) -> u32 {
-    return source_mesh[3u * settings.source_triangles + slot];
+    return source_mesh[3u * settings.all_triangles + slot];
 }
 fn searched_aabb(node: u32) -> Aabb { return source_bvh[node]; }
 fn searched_triangle_count() -> u32 { return settings.source_triangles; }
@@ -16,7 +16,7 @@ fn searched_triangle_count() -> u32 { return settings.source_triangles; }
 // within that.
 fn level_point_distance(point: u32, early_out: f32) -> f32 {
     let sample = moved[point].position;
-    return distance_from(sample, descend(sample, level_to_source[point]), early_out);
+    return distance_from(sample, descend(sample, source_point_of(point)), early_out);
 }
 
 // Whether a corner of the level's triangle is on an open border, or non-manifold.
@@ -29,16 +29,16 @@ fn is_at_border(ids: vec3u) -> bool {
 // `cells` is the probe's `forced_cells`.
 fn farthest_in_level_triangle(ids: vec3u, error: f32, cells: u32) -> FarthestPoint {
     let corners = mat3x3f(moved[ids.x].position, moved[ids.y].position, moved[ids.z].position);
-    let in_source = vec3u(level_to_source[ids.x], level_to_source[ids.y], level_to_source[ids.z]);
+    let in_source = vec3u(source_point_of(ids.x), source_point_of(ids.y), source_point_of(ids.z));
     let start = walk_start(in_source);
     return farthest_point(TriangleProbe(corners, start, (ids < ids.yzx), true, cells), error);
 }
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
-    let point = thread_index(id);
-    if point < state.progress.points {
-        raise_largest(level_point_distance(point, largest_so_far()));
+    let point = thread_point(id);
+    if point != NONE {
+        end_measurement(level_point_distance(point, state.early_out));
     }
 }
 
@@ -46,8 +46,8 @@ fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
 // borders.
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
-    let triangle = thread_index(id);
-    if triangle >= state.progress.triangles {
+    let triangle = thread_triangle(id);
+    if triangle == NONE {
         return;
     }
     let ids = points_of_triangle(triangle);
@@ -59,9 +59,10 @@ fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
-    if is_listed(id) {
-        let cells = forced_cells((listed(id) & ON_BORDER) != 0u, is_limited());
-        let ids = points_of_triangle(listed(id) & ~ON_BORDER);
-        raise_largest(farthest_in_level_triangle(ids, state.error_at_points, cells).distance);
+    let listed = thread_listed(id);
+    if listed != NONE {
+        let cells = forced_cells((listed & ON_BORDER) != 0u, is_limited());
+        let ids = points_of_triangle(listed & ~ON_BORDER);
+        end_measurement(farthest_in_level_triangle(ids, state.error_at_points, cells).distance);
     }
 }

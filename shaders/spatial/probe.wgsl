@@ -33,7 +33,7 @@ fn point_at(corners: mat3x3f, uv: vec2f) -> vec3f {
 // whether any is farther than `early_out`.
 fn needs_grid(probe: TriangleProbe, early_out: f32) -> bool {
     var start = probe.start;
-    for (var index = 0u; index < 4u; index++) {
+    for (var index = 0u; index < 4u && may_iterate(); index++) {
         if vec4(probe.samples_centroid, probe.owned_edges)[index] {
             let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
             let sample = point_at(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
@@ -85,8 +85,8 @@ fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
     let grid_cells = select(QUICK_GRID_CELLS, FINE_GRID_CELLS, is_limited());
     let cells = u32(min(wanted, f32(max(probe.forced_cells, grid_cells))));
     var stride = 1.0 / f32(cells);
-    for (var row = 0u; row <= cells; row++) {
-        for (var column = 0u; column <= cells - row; column++) {
+    for (var row = 0u; row <= cells && may_iterate(); row++) {
+        for (var column = 0u; column <= cells - row && may_iterate(); column++) {
             let uv = vec2f(f32(column), f32(row)) * stride;
             let sample = point_at(probe.corners, uv);
             start = descend(sample, start);
@@ -100,10 +100,11 @@ fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
     if peak.x < 0.0 {
         return FarthestPoint();
     }
-    for (var step = 0u; step < select(QUICK_CLIMB_STEPS, FINE_CLIMB_STEPS, is_limited()); step++) {
+    let climb_steps = select(QUICK_CLIMB_STEPS, FINE_CLIMB_STEPS, is_limited());
+    for (var step = 0u; step < climb_steps && may_iterate(); step++) {
         stride *= 0.5;
         let centre = peak;
-        for (var direction = 0u; direction < 6u; direction++) {
+        for (var direction = 0u; direction < 6u && may_iterate(); direction++) {
             let unclamped = max(centre + climb_direction(direction) * stride, vec2f());
             let uv = unclamped / max(unclamped.x + unclamped.y, 1.0);
             let sample = point_at(probe.corners, uv);
@@ -123,14 +124,14 @@ fn max_squared_slope(ids: vec3u) -> f32 {
     return bitcast<f32>(max(max(moved[ids.x].tag, moved[ids.y].tag), moved[ids.z].tag));
 }
 
-// The running maximum of the measurement, which is the early-out distance of searches from points.
+// The running maximum of the measurement.
 fn largest_so_far() -> f32 {
-    return max(bitcast<f32>(atomicLoad(&tally.largest)), settings.goal.noise);
+    return max(bitcast<f32>(atomicLoad(&tallies[segment].largest)), state.goal.noise);
 }
 
 // Raises the running maximum. Non-negative floats order as their bits do, so `atomicMax` serves.
 fn raise_largest(distance: f32) {
     if distance > largest_so_far() {
-        atomicMax(&tally.largest, bitcast<u32>(distance));
+        atomicMax(&tallies[segment].largest, bitcast<u32>(distance));
     }
 }

@@ -68,20 +68,10 @@ fn distance_beyond_rounding(sample: vec3f, ids: vec3u) -> f32 {
     return length_squared(max(abs(from_triangle(sample, ids)) - rounding, vec3f()));
 }
 
+// The points of a triangle, which is counted within the segment.
 fn searched_triangle(triangle: u32) -> vec3u {
-    let first = 3u * triangle;
+    let first = 3u * (settings.first_triangle + triangle);
     return vec3u(searched_corner(first), searched_corner(first + 1u), searched_corner(first + 2u));
-}
-
-// Lavapipe ends all loops once a thread has run 65,535 iterations. What a search found by then
-// means nothing, so the sample is dropped. This detects it with a loop of three iterations, whose
-// length the compiler must not be able to work out.
-fn loops_still_run() -> bool {
-    var rounds = 0u;
-    for (var rest = searched_triangle_count() | 0x10000000u; rest > 0u; rest >>= 12u) {
-        rounds++;
-    }
-    return rounds == 3u;
 }
 
 // Whether the point has too many triangles for a walk to enter or leave it.
@@ -94,7 +84,7 @@ fn is_high_valence(point: u32) -> bool {
 fn searched_one_ring(point: u32) -> vec2u {
     let range = vec2u(searched_adjacency(point), searched_adjacency(point + 1u));
     let is_skipped = range.y - range.x > MAX_WALK_VALENCE;
-    return select(range, range.xx, is_skipped) + settings.source_points + 1u;
+    return select(range, range.xx, is_skipped) + settings.all_points;
 }
 
 // The first of these points that a walk can start from, or `ids.x` if there is none.
@@ -114,10 +104,10 @@ fn searched_opposite_edge(slot: u32) -> OppositeEdge {
 fn descend(sample: vec3f, start: u32) -> u32 {
     var point = start;
     var best = length_squared(searched_point(point) - sample);
-    for (var step = 0u; step < MAX_DESCENT_STEPS; step++) {
+    for (var step = 0u; step < MAX_DESCENT_STEPS && may_iterate(); step++) {
         let here = point;
         let ring = searched_one_ring(here);
-        for (var slot = ring.x; slot < ring.y; slot++) {
+        for (var slot = ring.x; slot < ring.y && may_iterate(); slot++) {
             let neighbour = searched_opposite_edge(slot).next;
             let distance = length_squared(searched_point(neighbour) - sample);
             if distance < best {
@@ -139,14 +129,14 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -
     let count = searched_triangle_count();
     var root_height = 0u;
     // Where the nodes of the current height start in the BVH's buffer.
-    var start = 0u;
-    for (; nodes_at_height(count, root_height) > 1u; root_height++) {
+    var start = settings.first_node;
+    for (; nodes_at_height(count, root_height) > 1u && may_iterate(); root_height++) {
         start += nodes_at_height(count, root_height);
     }
     var nearest = NearestTriangle(bound, NONE);
     var height = root_height;
     var node = 0u;
-    for (var step = 0u; step < max_steps; step++) {
+    for (var step = 0u; step < max_steps && may_iterate(); step++) {
         let bounds = searched_aabb(start + node);
         let gap = max(max(bounds.low - sample, sample - bounds.high), vec3f());
         if length_squared(gap) < nearest.distance {
@@ -158,7 +148,7 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -
             }
             for (
                 var triangle = node * BVH_ARITY;
-                triangle < min((node + 1u) * BVH_ARITY, count);
+                triangle < min((node + 1u) * BVH_ARITY, count) && may_iterate();
                 triangle++
             ) {
                 let distance = triangle_distance(sample, searched_triangle(triangle));
@@ -173,6 +163,7 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -
         // Go up while this node is the last of its siblings, then on to the next sibling.
         while height < root_height
             && (node % BVH_ARITY == BVH_ARITY - 1u || node + 1u == nodes_at_height(count, height))
+            && may_iterate()
         {
             start += nodes_at_height(count, height);
             height++;
@@ -206,12 +197,12 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> NeedleHit {
     var best = HUGE;
     var nearest = vec3u(start, first.next, first.previous);
     var squared_length = needle_length_squared(nearest);
-    for (var step = 0u; step < MAX_NEEDLE_STEPS && squared_length > 0.0; step++) {
+    for (var step = 0u; step < MAX_NEEDLE_STEPS && squared_length > 0.0 && may_iterate(); step++) {
         let before = best;
         let around = nearest;
-        for (var corner = 0u; corner < 3u; corner++) {
+        for (var corner = 0u; corner < 3u && may_iterate(); corner++) {
             let ring = searched_one_ring(around[corner]);
-            for (var slot = ring.x; slot < ring.y; slot++) {
+            for (var slot = ring.x; slot < ring.y && may_iterate(); slot++) {
                 let opposite = searched_opposite_edge(slot);
                 let ids = vec3u(around[corner], opposite.next, opposite.previous);
                 let distance = triangle_distance(sample, ids);
@@ -228,7 +219,7 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> NeedleHit {
             // A local minimum holds only close to the needle, and away from its ends. Another
             // sample may lie beyond a hole or a fold.
             var to_end = HUGE;
-            for (var corner = 0u; corner < 3u; corner++) {
+            for (var corner = 0u; corner < 3u && may_iterate(); corner++) {
                 to_end = min(to_end, length_squared(searched_point(nearest[corner]) - sample));
             }
             let is_near_end = to_end <= NEEDLE_END_FRACTION * squared_length;
@@ -243,12 +234,12 @@ fn walk_needles(sample: vec3f, start: u32, early_out: f32) -> NeedleHit {
 fn walk_from(sample: vec3f, start: u32, early_out: f32) -> WalkHit {
     var hit = WalkHit(HUGE, vec3u(NONE));
     var point = start;
-    for (var step = 0u; step < MAX_WALK_STEPS && point != NONE; step++) {
+    for (var step = 0u; step < MAX_WALK_STEPS && point != NONE && may_iterate(); step++) {
         let here = point;
         let centre = searched_point(here);
         let ring = searched_one_ring(here);
         point = NONE;
-        for (var slot = ring.x; slot < ring.y; slot++) {
+        for (var slot = ring.x; slot < ring.y && may_iterate(); slot++) {
             let opposite = searched_opposite_edge(slot);
             let closest = project(
                 sample - centre,
@@ -276,11 +267,11 @@ fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
     }
     var best = min(hit.distance, length_squared(searched_point(start) - sample));
     // Only an error limit asks about distances this small.
-    let is_in_noise = is_limited() && settings.goal.limit < NOISE_FLOOR;
+    let is_in_noise = is_limited() && state.goal.limit < NOISE_FLOOR;
     if is_in_noise && hit.ids.x != NONE {
         best = min(best, distance_beyond_rounding(sample, hit.ids));
     }
-    // The needles come before the short search, unlike on the CPU, to spare lavapipe's iterations.
+    // The needles come before the short search, unlike on the CPU, to spare iterations.
     let among_needles = walk_needles(sample, start, early_out);
     best = min(best, among_needles.distance);
     if best > early_out {
@@ -293,5 +284,5 @@ fn distance_from(sample: vec3f, start: u32, early_out: f32) -> f32 {
             best = min(best, distance_beyond_rounding(sample, searched_triangle(nearest.triangle)));
         }
     }
-    return select(0.0, best, loops_still_run());
+    return select(0.0, best, is_within_budget());
 }

@@ -74,6 +74,11 @@ pub(crate) const LIMITED_STALL_DIVISOR: u32 = 200;
 /// last pass.
 pub(crate) const SLACK_DIVISOR: u32 = 100;
 
+/// The fraction of the triangles that a tree pass keeps. Six passes take the benchmark's large mesh
+/// to 10%, which is 0.68 a pass.
+#[cfg(feature = "gpu")]
+pub(crate) const KEPT_BY_TREES: f32 = 0.7;
+
 /// A mesh is *held* once under `1 / HELD_DIVISOR` of its points have an edge that may collapse.
 /// Wrecking those few would then save little, so their error is capped. Chosen on the game models
 /// of the corpus: a higher divisor wrecks more first, and a lower one misses counts that cost
@@ -242,9 +247,6 @@ impl Progress {
     pub fn likely_passes(&self, goal: &Goal, region_fraction: f32) -> u32 {
         /// The passes to record under an error limit or after a stall, where none can be predicted.
         const UNPREDICTABLE_PASSES: u32 = 4;
-        /// The fraction of the triangles that a tree pass keeps. Six passes take the benchmark's
-        /// large mesh to 10%, which is 0.68 a pass.
-        const KEPT_BY_TREES: f32 = 0.7;
         /// The fraction of the triangles that a pass removes if all regions collapse. 33 passes
         /// take the benchmark's horse to 3%, which is 0.1 a pass.
         const REMOVED_BY_REGIONS: f32 = 0.095;
@@ -264,23 +266,6 @@ impl Progress {
         };
         let passes = (goal.triangles as f32 / self.triangles as f32).log(kept_by_a_pass);
         (passes.ceil() as u32 + 1).min(cap)
-    }
-
-    /// Counts that the level is unlikely to exceed, which size its readback. It allows 1.5 points
-    /// for each triangle, since a mesh with many borders has more points than triangles.
-    #[cfg(feature = "gpu")]
-    pub fn likely_end(&self, goal: &Goal) -> Self {
-        /// Reading this many points is cheap beside a second round trip. Chosen by hand.
-        const MIN_POINTS: u32 = 4096;
-        if goal.is_limited() || self.stalls > 0 {
-            return *self;
-        }
-        let triangles = goal.triangles.min(self.triangles);
-        Self {
-            triangles,
-            points: self.points.min(triangles.saturating_add(triangles / 2).max(MIN_POINTS)),
-            ..*self
-        }
     }
 
     /// How many triangles to remove, of the `offered` that all valid regions together would.

@@ -1,6 +1,6 @@
 //! Allocates a job's GPU buffers, each under the name of the WGSL variable that it binds to.
 //!
-//! All are storage buffers. Those called `settings` and `state` can also be bound as uniforms, and
+//! All are storage buffers. Those in [`UNIFORMS`] can also be bound as uniforms, and
 //! `dispatch_args` holds the arguments of indirect dispatches.
 
 use std::collections::HashMap;
@@ -8,6 +8,9 @@ use std::collections::HashMap;
 use wgpu::BufferUsages as Usage;
 
 use super::{Gpu, SCAN_ELEMENTS_PER_THREAD, WORKGROUP_SIZE};
+
+/// The buffers that can be bound as uniforms.
+const UNIFORMS: [&str; 5] = ["settings", "state", "segments", "states", "channel_weights"];
 
 /// A job's buffers, by name.
 pub(crate) struct Buffers {
@@ -39,7 +42,7 @@ impl Buffers {
         gpu.check_limits(sizes.iter().fold(0, |largest, (_, size)| largest.max(*size)))?;
         let create = |&(name, size): &(&'static str, u64)| {
             let usage = match name {
-                "settings" | "state" => Usage::UNIFORM,
+                name if UNIFORMS.contains(&name) => Usage::UNIFORM,
                 "dispatch_args" => Usage::INDIRECT,
                 _ => Usage::empty(),
             };

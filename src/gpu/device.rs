@@ -2,17 +2,18 @@
 //! Also checks its limits, detects its loss, and catches its errors with error scopes.
 
 use std::{
+    any::Any,
     collections::VecDeque,
     pin::pin,
     sync::{
         Arc, Mutex,
-        atomic::{AtomicBool, Ordering::Relaxed},
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     task::{Context, Poll, Waker},
 };
 
 use super::{
-    MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, kernel::KernelCache, profiler::Profiler,
+    Dispatch, MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, compiler::Compiler, lock, profiler::Profiler,
     submit::Submission,
 };
 
@@ -25,7 +26,11 @@ pub(super) struct GpuShared {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
-    pub kernels: Mutex<KernelCache>,
+    pub compiler: Compiler,
+    /// The number of command buffers that the device has finished.
+    pub finished: Arc<AtomicU64>,
+    /// See [`Gpu::shared`].
+    shared: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
     /// `Some` only while the benchmark is counting costs.
     pub profiler: Mutex<Option<Profiler>>,
     /// `Some` on a renderer's device, where work waits until the renderer's thread submits it.
@@ -60,8 +65,10 @@ impl Gpu {
 
     #[cfg(not(target_family = "wasm"))]
     fn open(max_binding_bytes: u64) -> Result<Self, NoGpu> {
-        let instance =
-            wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let mut instance = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+        // That validation adds a dispatch to each indirect one, and our kernels size their own.
+        instance.flags.remove(wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL);
+        let instance = wgpu::Instance::new(instance);
         let options = wgpu::RequestAdapterOptions {
             power_preference: wgpu::PowerPreference::HighPerformance,
             ..Default::default()
@@ -100,9 +107,11 @@ impl Gpu {
     ) -> Self {
         Self(Arc::new(GpuShared {
             info: device.adapter_info(),
+            compiler: Compiler::new(device.clone()),
             device,
             queue,
-            kernels: Mutex::default(),
+            finished: Arc::default(),
+            shared: Mutex::default(),
             profiler: Mutex::default(),
             pending,
         }))
@@ -177,21 +186,45 @@ impl Gpu {
     /// Runs `work` inside wgpu error scopes, and returns any error that it causes. An uncaught
     /// error would quit a Bevy app.
     pub(crate) fn with_error_scopes<T>(&self, work: impl FnOnce() -> T) -> Result<T, String> {
-        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
-        let scopes = [Validation, OutOfMemory, Internal]
-            .map(|filter| self.device().push_error_scope(filter));
-        let mut result = Ok(work());
-        for scope in scopes.into_iter().rev() {
-            // Only on the web does a scope resolve later. There the error shows as a failed
-            // readback.
-            if let Poll::Ready(Some(error)) =
-                pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
-            {
-                result = result.and(Err(error.to_string()));
-            }
-        }
-        result
+        with_error_scopes(self.device(), work)
     }
+
+    /// Whether all kernels of `program` are compiled. It starts on those that are not, and does
+    /// not wait for them. It is an error if one has failed to compile.
+    pub(crate) fn has_compiled(&self, program: &[Dispatch]) -> Result<bool, String> {
+        self.0.compiler.is_ready(program)
+    }
+
+    /// The one value of this type that all users of the device share. It must not hold the `Gpu`,
+    /// which would then never be freed.
+    pub(crate) fn shared<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let mut all = lock(&self.0.shared);
+        let known = all.iter().find_map(|value| value.clone().downcast().ok());
+        known.unwrap_or_else(|| {
+            let value = Arc::<T>::default();
+            all.push(value.clone());
+            value
+        })
+    }
+}
+
+/// See [`Gpu::with_error_scopes`].
+pub(super) fn with_error_scopes<T>(
+    device: &wgpu::Device,
+    work: impl FnOnce() -> T,
+) -> Result<T, String> {
+    use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+    let scopes = [Validation, OutOfMemory, Internal].map(|filter| device.push_error_scope(filter));
+    let mut result = Ok(work());
+    for scope in scopes.into_iter().rev() {
+        // Only on the web does a scope resolve later. There the error shows as a failed readback.
+        if let Poll::Ready(Some(error)) =
+            pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
+        {
+            result = result.and(Err(error.to_string()));
+        }
+    }
+    result
 }
 
 impl std::fmt::Debug for Gpu {

@@ -1,14 +1,9 @@
-//! Compiles each compute kernel when it is first needed, and caches its pipeline. A kernel's
-//! bindings are found by naga reflection and matched to buffers by their WGSL names.
-
-use std::{
-    collections::{HashMap, hash_map::Entry},
-    sync::{Arc, PoisonError},
-};
+//! A shader's source, and a compiled kernel. A kernel's bindings are found by naga reflection and
+//! matched to buffers by their WGSL names.
 
 use wgpu::naga;
 
-use super::{Constants, Gpu, wgsl::locate_error};
+use super::{Constants, Gpu, device::with_error_scopes, wgsl::locate_error};
 
 /// One WGSL module: constants from Rust, followed by files of `shaders/`.
 pub(crate) struct Shader {
@@ -70,56 +65,44 @@ pub(crate) struct Kernel {
     bindings: Vec<(u32, String)>,
 }
 
-/// What has been compiled on one device.
-#[derive(Default)]
-pub(super) struct KernelCache {
-    /// By shader name.
-    modules: HashMap<&'static str, (Reflection, wgpu::ShaderModule)>,
-    /// By shader name and entry name.
-    kernels: HashMap<[&'static str; 2], Arc<Kernel>>,
+/// A shader on a device.
+pub(super) struct Module {
+    reflection: Reflection,
+    module: wgpu::ShaderModule,
 }
 
-impl Gpu {
-    /// The kernel for an entry point of `shader`, compiled unless it is in the cache.
-    pub(crate) fn kernel(
-        &self,
-        shader: &Shader,
-        entry: &'static str,
-    ) -> Result<Arc<Kernel>, String> {
-        let mut cache = self.0.kernels.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(kernel) = cache.kernels.get(&[shader.name, entry]) {
-            return Ok(kernel.clone());
-        }
-        let (reflection, module) = match cache.modules.entry(shader.name) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(unknown) => {
-                let descriptor = wgpu::ShaderModuleDescriptor {
-                    label: Some(shader.name),
-                    source: wgpu::ShaderSource::Wgsl(shader.source().into()),
-                };
-                unknown.insert((
-                    shader.reflect()?,
-                    self.with_error_scopes(|| self.device().create_shader_module(descriptor))?,
-                ))
-            }
+impl Module {
+    pub fn new(device: &wgpu::Device, shader: &Shader) -> Result<Self, String> {
+        let descriptor = wgpu::ShaderModuleDescriptor {
+            label: Some(shader.name),
+            source: wgpu::ShaderSource::Wgsl(shader.source().into()),
         };
-        let pipeline = self.with_error_scopes(|| {
-            self.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        Ok(Self {
+            reflection: shader.reflect()?,
+            module: with_error_scopes(device, || device.create_shader_module(descriptor))?,
+        })
+    }
+
+    pub fn compile(&self, device: &wgpu::Device, entry: &str) -> Result<Kernel, String> {
+        // Every kernel writes its workgroup memory before it reads it. Zeroing is slow to compile,
+        // and one driver has done it with no barrier after.
+        let compilation_options = wgpu::PipelineCompilationOptions {
+            zero_initialize_workgroup_memory: false,
+            ..Default::default()
+        };
+        let pipeline = with_error_scopes(device, || {
+            device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(entry),
                 layout: None,
-                module,
+                module: &self.module,
                 entry_point: Some(entry),
-                compilation_options: wgpu::PipelineCompilationOptions::default(),
+                compilation_options,
                 cache: None,
             })
         })?;
-        let bindings = reflection
-            .buffers_of(entry)
-            .into_iter()
+        let bindings = (self.reflection.buffers_of(entry).into_iter())
             .filter_map(|variable| Some((variable.binding?.binding, variable.name.clone()?)));
-        let kernel = Arc::new(Kernel { pipeline, bindings: bindings.collect() });
-        cache.kernels.insert([shader.name, entry], kernel.clone());
-        Ok(kernel)
+        Ok(Kernel { pipeline, bindings: bindings.collect() })
     }
 }
 

@@ -1,11 +1,13 @@
 //! Runs compute shaders through wgpu, on a device that may belong to a renderer.
 //!
-//! A job lists its [`Buffers`] by name and its work as [`Dispatch`]es. A [`Runner`] compiles the
-//! kernels, binds the buffers by reflection, submits, and returns a [`Readback`] to poll.
+//! A job lists its [`Buffers`] by name and its work as [`Dispatch`]es. Once their kernels are
+//! compiled, a [`Runner`] binds the buffers by reflection, submits, and returns a [`Readback`] to
+//! poll.
 
 mod buffers;
 #[cfg(test)]
 pub(crate) mod checks;
+mod compiler;
 mod device;
 mod kernel;
 mod profiler;
@@ -13,6 +15,11 @@ mod readback;
 mod runner;
 mod submit;
 mod wgsl;
+
+use std::{
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
 pub(crate) use buffers::{Buffers, bytes, scan_bytes};
 pub use device::{Gpu, NoGpu};
@@ -41,3 +48,11 @@ pub(crate) const MAX_WORKGROUPS_X: u32 = 1 << 15;
 pub(crate) const SCAN_ELEMENTS_PER_THREAD: u32 = 16;
 /// The most storage buffers that a kernel may bind: WebGPU's default limit.
 pub(crate) const MAX_STORAGE_BUFFERS: u32 = 8;
+/// A blocking wait fails if the device finishes nothing for this long. Chosen by hand: the longest
+/// submission on a busy software adapter takes a few seconds, and a hung driver never answers.
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// Locks a mutex, even one that a panic has poisoned.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

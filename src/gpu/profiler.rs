@@ -4,9 +4,9 @@
 
 #![cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the benchmark reads it"))]
 
-use std::{collections::BTreeMap, sync::PoisonError, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 
-use super::{Gpu, Readback, bytes};
+use super::{Gpu, Readback, bytes, lock};
 
 /// What some work cost on a device.
 #[derive(Clone, Debug, Default)]
@@ -16,6 +16,10 @@ pub struct GpuCosts {
     pub submissions: u32,
     /// Dispatches recorded, including indirect ones that turn out to be empty.
     pub dispatches: usize,
+    /// The indirect ones among them. On Bevy's device, wgpu validates each with one of its own.
+    pub indirect_dispatches: usize,
+    /// The most loop iterations of any one thread's distance queries.
+    pub most_iterations: u32,
     /// Submissions whose results the host waited for.
     pub round_trips: u32,
     /// Bytes written from the host to the device.
@@ -44,14 +48,12 @@ impl Gpu {
     #[cfg(feature = "cli")]
     #[doc(hidden)]
     pub fn costs_of<T>(&self, work: impl FnOnce() -> T) -> (T, GpuCosts) {
-        let swap = |profiler| {
-            let mut current = self.0.profiler.lock().unwrap_or_else(PoisonError::into_inner);
-            std::mem::replace(&mut *current, profiler)
-        };
+        let swap = |profiler| std::mem::replace(&mut *lock(&self.0.profiler), profiler);
         swap(Some(Profiler::default()));
         let result = work();
         let Profiler { mut costs, timestamps, .. } = swap(None).unwrap_or_default();
-        self.poll(wgpu::PollType::wait_indefinitely(), &Default::default());
+        // After a failure, the timestamps that have not arrived are left out.
+        let _ = self.wait();
         let period = f64::from(self.queue().get_timestamp_period()) * 1e-9;
         let arrived = timestamps.iter().filter(|(_, readback)| readback.has_arrived() == Ok(true));
         for (kernels, readback) in arrived {
@@ -64,9 +66,16 @@ impl Gpu {
         (result, costs)
     }
 
+    /// Notes a count for [`GpuCosts::most_iterations`].
+    pub(crate) fn count_iterations(&self, iterations: u32) {
+        self.with_profiler(|Profiler { costs, .. }| {
+            costs.most_iterations = costs.most_iterations.max(iterations);
+        });
+    }
+
     /// Calls `update` if costs are being counted, and otherwise does nothing.
     pub(super) fn with_profiler<T>(&self, update: impl FnOnce(&mut Profiler) -> T) -> Option<T> {
-        self.0.profiler.lock().unwrap_or_else(PoisonError::into_inner).as_mut().map(update)
+        lock(&self.0.profiler).as_mut().map(update)
     }
 
     /// A query set with two timestamps for each dispatch, if costs are being counted and the device

@@ -1,7 +1,7 @@
 //! Records a *program*, a list of compute dispatches given as plain data, against one job's
 //! buffers, and submits it. Bind groups, workgroup counts and transfers are all handled here.
 
-use std::{collections::HashMap, ops::Range, sync::Arc};
+use std::{collections::HashMap, ops::Range, sync::{Arc, atomic::Ordering::Relaxed}};
 
 use super::{
     Buffers, FirstError, Gpu, Kernel, MAX_WORKGROUPS_X, Readback, Shader, WORKGROUP_SIZE,
@@ -24,7 +24,7 @@ pub(crate) struct Dispatch {
 
 impl Dispatch {
     /// Identifies the kernel. Two shaders may use the same entry name.
-    fn key(&self) -> [&'static str; 2] {
+    pub fn key(&self) -> [&'static str; 2] {
         [self.shader.name, self.entry]
     }
 }
@@ -34,6 +34,8 @@ impl Dispatch {
 pub(crate) enum Threads {
     /// At least this many: the count is rounded up to whole workgroups.
     Count(u32),
+    /// One workgroup in each of [`Runner::layers`] layers along z.
+    GroupPerLayer,
     /// An indirect dispatch. An earlier kernel has written the workgroup counts at this byte offset
     /// in the `dispatch_args` buffer.
     Indirect(u64),
@@ -43,6 +45,8 @@ pub(crate) enum Threads {
 pub(crate) struct Runner {
     gpu: Gpu,
     pub failure: FirstError,
+    /// See [`Threads::GroupPerLayer`].
+    pub layers: u32,
     buffers: Buffers,
     /// Each kernel that has been used, with its bind group, by [`Dispatch::key`].
     bound: HashMap<[&'static str; 2], (Arc<Kernel>, wgpu::BindGroup)>,
@@ -64,7 +68,12 @@ impl Runner {
             profiler.memory += buffers.size();
             profiler.costs.peak_memory = profiler.costs.peak_memory.max(profiler.memory);
         });
-        Self { gpu: gpu.clone(), failure: FirstError::default(), buffers, bound: HashMap::new() }
+        let (failure, bound) = Default::default();
+        Self { gpu: gpu.clone(), failure, layers: 1, buffers, bound }
+    }
+
+    pub fn gpu(&self) -> &Gpu {
+        &self.gpu
     }
 
     /// Uploads `values` to a buffer, at a byte offset. The write takes effect before the queue's
@@ -83,17 +92,17 @@ impl Runner {
 
     /// Delivers finished readbacks without blocking, and returns the job's first error if any.
     pub fn poll(&self) -> Result<(), String> {
-        self.gpu.poll(wgpu::PollType::Poll, &self.failure);
+        self.gpu.poll()?;
         self.failure.check()
     }
 
-    /// Blocks until the device has done what was submitted.
+    /// See [`Gpu::wait`]. The next [`Self::poll`] returns any error.
     pub fn wait(&self) {
-        self.gpu.poll(wgpu::PollType::wait_indefinitely(), &self.failure);
+        self.gpu.wait().unwrap_or_else(|reason| self.failure.report(reason));
     }
 
     /// Submits `program` and then `transfers`. `triangles` is the size of the work, for the
-    /// plugin's budget.
+    /// plugin's budget. The kernels must be [compiled](Gpu::has_compiled).
     pub fn run(
         &mut self,
         program: &[Dispatch],
@@ -103,7 +112,7 @@ impl Runner {
         let gpu = &self.gpu;
         for dispatch in program {
             if !self.bound.contains_key(&dispatch.key()) {
-                let kernel = gpu.kernel(dispatch.shader, dispatch.entry)?;
+                let kernel = gpu.0.compiler.kernel(dispatch)?;
                 let group =
                     gpu.with_error_scopes(|| kernel.bind(gpu, |name| self.buffers.named(name)))?;
                 self.bound.insert(dispatch.key(), (kernel, group));
@@ -129,10 +138,14 @@ impl Runner {
                 .map(|(name, bytes)| (&self.buffers[name], bytes.clone()))
                 .collect();
             let readback = Readback::record(gpu, &mut encoder, &reads);
+            let finished = gpu.0.finished.clone();
+            encoder.on_submitted_work_done(move || _ = finished.fetch_add(1, Relaxed));
             (encoder.finish(), readback)
         })?;
         gpu.with_profiler(|Profiler { costs, .. }| {
             costs.dispatches += program.len();
+            let is_indirect = |one: &&Dispatch| matches!(one.threads, Threads::Indirect(_));
+            costs.indirect_dispatches += program.iter().filter(is_indirect).count();
             costs.round_trips += u32::from(!transfers.reads.is_empty());
             costs.downloaded +=
                 transfers.reads.iter().map(|(_, range)| range.end - range.start).sum::<u64>();
@@ -165,6 +178,7 @@ impl Runner {
                         let groups_y = groups.div_ceil(MAX_WORKGROUPS_X);
                         pass.dispatch_workgroups(groups.min(MAX_WORKGROUPS_X), groups_y, 1);
                     }
+                    Threads::GroupPerLayer => pass.dispatch_workgroups(1, 1, self.layers),
                     Threads::Indirect(offset) => {
                         pass.dispatch_workgroups_indirect(&self.buffers["dispatch_args"], offset);
                     }
@@ -213,6 +227,7 @@ mod tests {
         });
         let transfers = Transfers { copies: &[], reads: &[("marks", 0..8)] };
 
+        gpu.has_compiled(&program).and_then(|_| gpu.wait()).unwrap();
         let readback = runner.run(&program, &transfers, 0).unwrap();
         runner.wait();
         assert_eq!(readback.has_arrived(), Ok(true));

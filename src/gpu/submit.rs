@@ -4,9 +4,9 @@
 //! delays frames. So on a *borrowed* device, which is a renderer's, jobs only record, and the
 //! renderer's thread submits.
 
-use std::sync::{Arc, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, OnceLock, Weak, atomic::Ordering::Relaxed};
 
-use super::Gpu;
+use super::{Gpu, WAIT_TIMEOUT, lock};
 
 /// The first error in a job's work on the device. Clones share it.
 #[derive(Clone, Default)]
@@ -37,9 +37,7 @@ impl Gpu {
     pub(crate) fn submit(&self, commands: wgpu::CommandBuffer, work: u32, failure: &FirstError) {
         let submission = Submission { commands, work, job: Arc::downgrade(&failure.0) };
         match &self.0.pending {
-            Some(pending) => {
-                pending.lock().unwrap_or_else(PoisonError::into_inner).push_back(submission)
-            }
+            Some(pending) => lock(pending).push_back(submission),
             None => self.submit_together(vec![submission]),
         }
     }
@@ -65,8 +63,7 @@ impl Gpu {
     #[cfg(feature = "bevy")]
     pub(crate) fn submit_waiting(&self, mut budget: u32) {
         let Some(pending) = &self.0.pending else { return };
-        let (mut pending, mut due) =
-            (pending.lock().unwrap_or_else(PoisonError::into_inner), vec![]);
+        let (mut pending, mut due) = (lock(pending), vec![]);
         while budget > 0
             && let Some(submission) = pending.pop_front()
         {
@@ -79,14 +76,35 @@ impl Gpu {
         self.submit_together(due);
     }
 
-    /// Delivers finished readbacks. On a borrowed device it does nothing: the renderer polls, and
-    /// waiting would stall it.
-    pub(crate) fn poll(&self, poll_type: wgpu::PollType, failure: &FirstError) {
-        if self.0.pending.is_none()
-            && let Err(error) = self.device().poll(poll_type)
-        {
-            failure.report(error.to_string());
+    /// Delivers finished readbacks. On a borrowed device it does nothing, since the renderer polls.
+    pub(crate) fn poll(&self) -> Result<(), String> {
+        match self.0.pending {
+            None => self.device().poll(wgpu::PollType::Poll).map(drop),
+            Some(_) => Ok(()),
         }
+        .map_err(|error| error.to_string())
+    }
+
+    /// Blocks until the kernels that were asked for are compiled, and the device has done what was
+    /// submitted. It does not wait for a borrowed device, which would stall the renderer.
+    ///
+    /// # Errors
+    /// If either gets nowhere for [`WAIT_TIMEOUT`].
+    pub(crate) fn wait(&self) -> Result<(), String> {
+        self.0.compiler.wait()?;
+        while self.0.pending.is_none() {
+            let finished = self.0.finished.load(Relaxed);
+            let wait = wgpu::PollType::Wait { submission_index: None, timeout: Some(WAIT_TIMEOUT) };
+            match self.device().poll(wait) {
+                Ok(_) => break,
+                Err(wgpu::PollError::Timeout) => self.poll()?,
+                Err(error) => return Err(error.to_string()),
+            }
+            if self.0.finished.load(Relaxed) == finished {
+                return Err(format!("{} has finished nothing in {WAIT_TIMEOUT:?}", self.name()));
+            }
+        }
+        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Makes a public [`Level`] of a simplification algorithm's result: measures it if asked, finishes
 //! its mesh, and converts its errors to the model's units.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use super::{Backend, Level, Method, simplifier::ErrorMetric};
 use crate::{
@@ -39,7 +39,7 @@ pub(super) struct Assembled {
     pub reducer_error: f32,
     /// See [`Finished::coverage_error`].
     pub coverage_error: f32,
-    unlikeness: OnceCell<Unlikeness>,
+    unlikeness: OnceLock<Unlikeness>,
 }
 
 impl Assembled {
@@ -117,7 +117,7 @@ impl LevelAssembler {
             level,
             error_in_any_pose,
             coverage_error,
-            unlikeness: OnceCell::new(),
+            unlikeness: OnceLock::new(),
             reducer_error: reducer_error.map_or(0.0, |error| error.estimate),
             estimated_error: to_model(at_rest.estimate),
             estimated_visible_error: to_model(visible.estimate),

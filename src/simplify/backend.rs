@@ -103,7 +103,7 @@ fn on_gpu(
     } else if let Some(slabs) = SlabCollapse::new(gpu, indexed, settings.collapse_method()) {
         Box::new(slabs)
     } else {
-        Box::new(GpuCollapse::new(gpu, indexed.source.clone(), settings.collapse_method())?)
+        Box::new(GpuCollapse::new(gpu, indexed, settings.collapse_method())?)
     })
 }
 

@@ -2,6 +2,7 @@
 //! detail or a whole chain of them, a bounded step at a time, and decides what is measured.
 //!
 //! The default chain is a pipeline: one level is measured and finished while the next is reduced.
+//! A GPU instead makes the first levels in one go ([`LevelsAhead`]).
 //!
 //! These policies decide what follows each level:
 //!
@@ -16,6 +17,7 @@ use std::fmt;
 
 use super::{
     Backend, Level, Method, Simplifier, SimplifyError, Target,
+    ahead::LevelsAhead,
     assemble::{Assembled, LevelAssembler},
     backend,
     error_limit::LimitRetries,
@@ -26,7 +28,7 @@ use super::{
 use crate::{
     Attribute, TriangleMesh,
     parallel::in_pool,
-    reducer::{Pace, Reduced, Reducer, Request, StepState, Stop},
+    reducer::{Forecast, Pace, Placement, Reduced, Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
 };
 
@@ -38,6 +40,11 @@ const MAX_OVERLAPPED_TRIANGLES: usize = 1 << 16;
 /// The default chain is made at [`Pace::Brisk`] until the source has this many times a level's
 /// triangles. Those four levels hold 94% of the work, so the rest can afford care.
 const BRISK_REDUCTION: usize = 24;
+
+/// The levels of a halving chain that a GPU makes. They hold 94% of the passes' work. The coarser
+/// ones take most of the passes, and a number that cannot be foreseen, so on the device they would
+/// cost round trips and dispatches for next to no work.
+const HALVINGS_ON_DEVICE: usize = 4;
 
 /// The state of a [`Job`] after a step.
 #[derive(Debug)]
@@ -56,6 +63,8 @@ pub struct Job {
     settings: Simplifier,
     indexed: IndexedSource,
     reducer: Box<dyn Reducer>,
+    /// `None` until the reducer's first step.
+    ahead: Option<LevelsAhead>,
     /// Whether the reducer must keep the topology.
     keeps_topology: bool,
     gpu_failure: Option<SimplifyError>,
@@ -106,6 +115,7 @@ impl Job {
         Ok(Self {
             settings: settings.clone(),
             reducer,
+            ahead: None,
             keeps_topology: starts_with_topology(settings, &schedule),
             gpu_failure,
             assembler: LevelAssembler::new(
@@ -139,12 +149,26 @@ impl Job {
         let Some(stop) = self.stop else {
             return Ok(Step::Done(std::mem::take(&mut self.schedule.levels)));
         };
-        let request = self.request(stop);
         let (backend, method) = (self.backend(), self.settings.method);
+        let mut ahead = self.ahead.take().unwrap_or_else(|| self.levels_ahead(stop));
+        let made = ahead.step(&mut *self.reducer, &self.assembler, method);
+        self.ahead = Some(ahead);
+        match made {
+            Ok(StepState::Working) => return Ok(Step::Working),
+            Ok(StepState::Waiting) => return Ok(Step::Waiting),
+            Ok(StepState::Ready(Some((request, assembled)))) => {
+                let assembled = self.fuser.better_of(assembled, &request, &self.assembler);
+                let is_shown = !self.schedule.is_judged || looks_right(&assembled, &self.indexed);
+                return self.arrive(request.stop, is_shown.then_some(assembled));
+            }
+            Ok(StepState::Ready(None)) => {}
+            Err(cause) => return self.start_over_on_cpu(SimplifyError::Gpu(cause)),
+        }
+        let request = self.request(stop);
         // With one thread an overlap gains nothing, and steps may be running within a frame.
         let overlaps = rayon::current_num_threads() > 1
             && self.is_default_chain()
-            && backend == Backend::Cpu
+            && self.reducer.placement() != Placement::GpuInSlabs
             && matches!(stop, Stop::Triangles(..=MAX_OVERLAPPED_TRIANGLES));
         let Self { reducer, assembler, fuser, schedule, indexed, .. } = self;
         if overlaps && schedule.levels.is_empty() && request.measurement.is_some() {
@@ -173,11 +197,18 @@ impl Job {
                 rayon::join(|| assemble(reduced), || reducer.run_ahead(&next)).0
             }
         };
-        match assembled {
-            Some(assembled) => self.arrive(stop, assembled)?,
-            None => self.stop = None,
+        self.arrive(stop, assembled)
+    }
+
+    /// What to have a GPU make in one go, starting with `stop`.
+    fn levels_ahead(&self, stop: Stop) -> LevelsAhead {
+        if self.reducer.placement() != Placement::Gpu {
+            return LevelsAhead::default();
         }
-        Ok(Step::Working)
+        let (stops, min_half) =
+            self.schedule.stops_from(&self.indexed.source, stop, HALVINGS_ON_DEVICE);
+        let requests = stops.into_iter().map(|stop| self.request(stop)).collect();
+        LevelsAhead::of(Forecast { requests, min_half })
     }
 
     fn request(&self, stop: Stop) -> Request {
@@ -213,8 +244,17 @@ impl Job {
         self.gpu_failure.as_ref()
     }
 
-    /// Takes the level that the reducer made for `stop`, and sets up the next.
-    fn arrive(&mut self, stop: Stop, assembled: Assembled) -> Result<(), SimplifyError> {
+    /// Takes the level that the reducer made for `stop`, or ends the job if that was a wreck.
+    fn arrive(&mut self, stop: Stop, assembled: Option<Assembled>) -> Result<Step, SimplifyError> {
+        match assembled {
+            Some(assembled) => self.accept(stop, assembled)?,
+            None => self.stop = None,
+        }
+        Ok(Step::Working)
+    }
+
+    /// Keeps a level, and sets up the next.
+    fn accept(&mut self, stop: Stop, assembled: Assembled) -> Result<(), SimplifyError> {
         let is_last = self.schedule.is_judged && !may_halve(&assembled, &self.indexed);
         let Assembled { mut level, error_in_any_pose, reducer_error, .. } = assembled;
         self.keep_errors_rising(&mut level);
@@ -278,6 +318,7 @@ impl Job {
 
     /// Replaces the reducer with one that starts from the source.
     fn restart(&mut self) -> Result<(), SimplifyError> {
+        self.ahead = None;
         let (settings, indexed) = (&self.settings, &self.indexed);
         match self.gpu_failure {
             Some(_) => self.reducer = backend::on_cpu(settings, settings.method, indexed),

@@ -4,6 +4,7 @@
 //! (simplification algorithm) and a back end, and has each result measured and finished as a
 //! [`Level`].
 
+mod ahead;
 mod assemble;
 mod backend;
 mod budget;

@@ -110,6 +110,36 @@ impl Schedule {
             .filter(|_| has_room && self.wanted.targets().is_none())
     }
 
+    /// `stop`, and the stopping rules that are known to follow it. For a halving chain those are
+    /// `halvings` estimates in all, and it also returns the lowest count that the chain may ask for.
+    pub fn stops_from(
+        &self,
+        source: &Source,
+        stop: Stop,
+        halvings: usize,
+    ) -> (Vec<Stop>, Option<usize>) {
+        let room = self.max_levels.saturating_sub(self.levels.len()).max(1);
+        match (self.wanted.targets(), stop) {
+            (None, Stop::Triangles(count)) => {
+                let halves = (0..halvings.min(room)).map(|level| at_triangles(source, count >> level));
+                (halves.collect(), Some(self.min_half()))
+            }
+            (Some(targets), Stop::Triangles(_)) => {
+                // What follows another kind of target depends on how that turns out.
+                let counts = targets.iter().skip(self.targets_done).map_while(|&target| {
+                    matches!(target, Target::Triangles(_) | Target::Ratio(_))
+                        .then(|| self.stop_for(source, target))
+                });
+                ([stop].into_iter().chain(counts.skip(1)).take(room).collect(), None)
+            }
+            _ => (vec![stop], None),
+        }
+    }
+
+    fn min_half(&self) -> usize {
+        if self.is_judged { MIN_LEVEL_TRIANGLES } else { MIN_UNJUDGED_TRIANGLES }
+    }
+
     /// The fraction of the job that is done. `triangles` is the reducer's count on its way to
     /// `stop`, where that is known.
     pub fn progress(&self, source: &Source, stop: Stop, triangles: Option<usize>) -> f32 {
@@ -140,10 +170,13 @@ impl Schedule {
         }
         if let WantedLevels::Halving = self.wanted {
             let half = triangles / 2;
-            let least = if self.is_judged { MIN_LEVEL_TRIANGLES } else { MIN_UNJUDGED_TRIANGLES };
-            return (!has_stalled && half >= least).then(|| at_triangles(source, half));
+            return (!has_stalled && half >= self.min_half()).then(|| at_triangles(source, half));
         }
-        Some(match self.target()? {
+        Some(self.stop_for(source, self.target()?))
+    }
+
+    fn stop_for(&self, source: &Source, target: Target) -> Stop {
+        match target {
             Target::Triangles(count) => at_triangles(source, count),
             Target::Ratio(ratio) => {
                 at_triangles(source, Target::fraction_of(self.input_triangles, ratio))
@@ -154,7 +187,7 @@ impl Schedule {
             }
             Target::MaxError(error) => error_limit::first_try(source, error),
             Target::Resolution(cells) => Stop::Resolution(cells),
-        })
+        }
     }
 }
 

@@ -13,8 +13,8 @@ const FORBIDDEN: [(&str, &[&str]); 7] = [
     (".recv(", &[]),
     // `Gpu::request` is not compiled for the web.
     ("block_on", &["gpu/device.rs"]),
-    // Only the blocking calls of `Simplifier` and the benchmark wait. The plugin uses neither.
-    ("wait_indefinitely", &["gpu/runner.rs", "gpu/profiler.rs"]),
+    // Every wait has a timeout.
+    ("wait_indefinitely", &[]),
 ];
 
 fn library_files(folder: &Path) -> Vec<PathBuf> {

@@ -31,6 +31,7 @@ pub(super) static SHADER: Shader = Shader {
         "common/quadric",
         "common/point_quadric",
         "cluster/bindings",
+        "cluster/scan",
         "cluster/plane_sums",
         "cluster/octree",
         "cluster/table",

@@ -51,8 +51,16 @@ pub(super) struct GpuClustering {
     uses_planar_filter: bool,
     /// The result of the last count.
     report: GpuClusterReport,
+    /// A request whose kernels are still being compiled.
+    unsent: Option<UnsentRequest>,
     /// The readback of the request in flight, if there is one.
     awaited: Option<(AwaitedReply, Readback)>,
+}
+
+struct UnsentRequest {
+    awaited: AwaitedReply,
+    program: Vec<Dispatch>,
+    reads: Vec<(&'static str, Range<u64>)>,
 }
 
 /// Which reply the pending readback holds.
@@ -117,6 +125,7 @@ impl GpuClustering {
             state: GpuClusterState { scan_length: items as u32, ..GpuClusterState::zeroed() },
             uses_planar_filter: false,
             report: GpuClusterReport::zeroed(),
+            unsent: None,
             awaited: None,
         })
     }
@@ -126,14 +135,23 @@ impl GpuClustering {
         &mut self,
         awaited: AwaitedReply,
         program: Vec<Dispatch>,
-        reads: &[(&str, Range<u64>)],
+        reads: &[(&'static str, Range<u64>)],
     ) -> Result<(), String> {
         self.runner.write("state", 0, &[self.state])?;
         self.runner.write("report", 0, &[GpuClusterReport::zeroed()])?;
         let program = [std::mem::take(&mut self.set_up), program].concat();
-        let transfers = Transfers { copies: &[], reads };
-        self.awaited =
-            Some((awaited, self.runner.run(&program, &transfers, self.sizes.triangles)?));
+        self.unsent = Some(UnsentRequest { awaited, program, reads: reads.to_vec() });
+        self.send_if_compiled()
+    }
+
+    fn send_if_compiled(&mut self) -> Result<(), String> {
+        if let Some(UnsentRequest { awaited, program, reads }) = &self.unsent
+            && self.runner.gpu().has_compiled(program)?
+        {
+            let transfers = Transfers { copies: &[], reads };
+            let readback = self.runner.run(program, &transfers, self.sizes.triangles)?;
+            (self.awaited, self.unsent) = (Some((*awaited, readback)), None);
+        }
         Ok(())
     }
 
@@ -215,12 +233,21 @@ impl ClusterBackend for GpuClustering {
 
     fn poll(&mut self) -> Result<Option<ClusterReply>, String> {
         self.runner.poll()?;
+        if self.unsent.is_some() {
+            return self.send_if_compiled().map(|()| None);
+        }
         let (awaited, readback) = self.awaited.as_ref().ok_or("nothing was submitted")?;
         if !readback.has_arrived()? {
             return Ok(None);
         }
         let reply = match awaited {
-            AwaitedReply::NodeErrors => ClusterReply::NodeErrors(readback.read(0)?),
+            AwaitedReply::NodeErrors => {
+                let errors: Vec<f32> = readback.read(0)?;
+                if !errors.iter().all(|error| *error >= 0.0) {
+                    return Err("the device returned malformed errors".to_owned());
+                }
+                ClusterReply::NodeErrors(errors)
+            }
             AwaitedReply::Merged => ClusterReply::Merged(self.read_merged(readback)?),
             AwaitedReply::Count => {
                 self.report = readback.read(0)?[0];

@@ -129,6 +129,24 @@ impl CpuCollapse {
         }
     }
 
+    /// Goes on from a mesh that the GPU has made. `vertices` gives the channels of those in use.
+    #[cfg(feature = "gpu")]
+    pub fn resume<'a>(
+        &mut self,
+        mapped: MappedSurface,
+        vertices: impl Iterator<Item = (u32, &'a [glam::Vec4])>,
+        progress: Progress,
+    ) {
+        for (vertex, channels) in vertices {
+            self.vertices.channels[vertex as usize * channels.len()..][..channels.len()]
+                .copy_from_slice(channels);
+        }
+        self.mesh.current = Some(mapped.surface.into_owned());
+        self.mesh.source_to_level = mapped.source_to_level.into_owned();
+        self.mesh.level_to_source = mapped.level_to_source.into_owned();
+        self.pass.progress = progress;
+    }
+
     /// The current mesh, as a reducer's result.
     pub fn reduced(&self) -> Reduced<'_> {
         let surface @ Surface { points, triangles, vertices, .. } = self.mesh.surface();

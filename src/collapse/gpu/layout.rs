@@ -7,13 +7,21 @@ use crate::{
     collapse::{
         CollapseMethod,
         rules::{Goal, Plan, Progress},
-        state::BINS,
     },
-    gpu::MAX_CHANNELS,
     mesh::Source,
     quadric::Salience,
     reducer::Measurement,
 };
+
+/// The most meshes in one batch. A control kernel has a thread for each, in one workgroup, and
+/// every device allows this many.
+pub(super) const MAX_SEGMENTS: usize = 128;
+/// The most channels of all meshes in a batch together. At 16 bytes each, they fill the smallest
+/// uniform buffer that any device allows.
+pub(super) const MAX_BATCH_CHANNELS: usize = 1024;
+/// The most loop iterations of one thread's distance queries. At an assumed microsecond each, a
+/// thread then takes about a frame at worst. Fewer hand more levels to the host to measure.
+pub(super) const MAX_ITERATIONS: u32 = 15_000;
 
 /// A [`Goal`] as a uniform. WGSL has no `Option`, so a negative distance stands for none.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -48,7 +56,7 @@ impl GpuGoal {
             keeps_topology: goal.keeps_topology.into(),
             changes_classes: goal.changes_classes(source).into(),
             caps_error_if_held: goal.caps_error_if_held(method).into(),
-            error_floor: measurement.map_or(0.0, |how| how.floor),
+            error_floor: measurement.map_or(-1.0, |how| how.floor),
             noise: measurement.map_or(0.0, |how| how.noise),
             late_fraction: goal.late_fraction(),
             late_spread: goal.late_spread(),
@@ -58,27 +66,57 @@ impl GpuGoal {
     }
 }
 
-/// The uniform that the host writes.
+/// What the host says of one mesh of a batch.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct GpuCollapseSettings {
-    pub goal: GpuGoal,
+pub(super) struct GpuSegment {
+    pub salience: Salience,
+    pub first_point: u32,
+    pub first_triangle: u32,
+    pub first_vertex: u32,
+    pub first_component: u32,
+    pub first_channel: u32,
+    pub first_weight: u32,
+    pub first_count: u32,
+    pub first_node: u32,
+    pub first_level: u32,
+    pub first_scratch: u32,
+    pub level_count: u32,
+    pub min_half: u32,
+    pub archive_room: u32,
+    pub channel_words: u32,
     pub source_points: u32,
     pub source_triangles: u32,
     pub source_vertices: u32,
     pub channel_count: u32,
     pub motion_channels: u32,
     pub component_count: u32,
-    pub region_fraction: f32,
     pub limit_search_steps: u32,
-    pub salience: Salience,
-    pub channel_weights: [[f32; 4]; MAX_CHANNELS],
+    pub segment_count: u32,
+    pub all_points: u32,
+    pub all_triangles: u32,
+    pub region_fraction: f32,
+    pub padding: u32,
+    pub more_padding: [u32; 2],
 }
 
-/// What the device's control kernels keep between dispatches.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+/// One level of a segment: its goal, and then what came of it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct GpuLevel {
+    pub goal: GpuGoal,
+    pub progress: Progress,
+    pub start: u32,
+    pub vertices: u32,
+    pub hausdorff: f32,
+    pub is_complete: u32,
+}
+
+/// What the device's control kernels keep of a segment between dispatches.
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct GpuPassState {
+    pub goal: GpuGoal,
     pub progress: Progress,
     pub plan: Plan,
     pub phase: u32,
@@ -90,15 +128,36 @@ pub(super) struct GpuPassState {
     pub error_at_points: f32,
     pub listed: u32,
     pub list_index: u32,
+    pub early_out: f32,
+    pub runs: u32,
+    pub status: u32,
+    pub levels_packed: u32,
+    pub level_start: u32,
+    pub level_vertices: u32,
+    pub last_start: u32,
+    pub last_points: u32,
+    pub archive_used: u32,
+    pub most_iterations: u32,
+    pub padding: u32,
 }
 
-/// The atomic counters that all threads share.
+/// The atomic counters that all threads of a segment share.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct GpuCollapseTally {
     pub listed: u32,
     pub largest: f32,
-    pub bins: [u32; BINS as usize],
+    pub iterations: u32,
+}
+
+/// How far a segment has come.
+pub(super) mod status {
+    /// The device has no more to do for it.
+    pub const ENDED: u32 = 0;
+    /// It is on its way to a goal.
+    pub const REDUCING: u32 = 1;
+    /// A check of its error limit has run out of iterations. It is packed as it is, for the host.
+    pub const ABANDONED: u32 = 2;
 }
 
 /// How far the current pass has come.

@@ -1,5 +1,5 @@
-//! The order of the edge collapse kernels, as plain data: lists of dispatches that set up a job,
-//! run one pass, and measure a level.
+//! The order of the edge collapse kernels, as plain data: lists of dispatches that set up a batch,
+//! run one pass, and measure and pack a level.
 //!
 //! Nearly all dispatches are indirect. The host records every kernel that might be needed, and
 //! those of `control.wgsl` size the others on the device, to zero threads where there is nothing to
@@ -7,9 +7,8 @@
 
 use super::shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE};
 use crate::{
-    collapse::{CollapseMethod, rules::Goal, state::INDEPENDENT_SET_ROUNDS},
+    collapse::{CollapseMethod, state::INDEPENDENT_SET_ROUNDS},
     gpu::{Dispatch, Threads},
-    mesh::Source,
 };
 
 /// Rounds of checking and cancelling recorded for each pass. Nearly every pass settles within them.
@@ -24,11 +23,13 @@ pub(super) const SEED_SAMPLE_STRIDE: u32 = 61;
 /// What a dispatch has one thread for. The device keeps the workgroup count of each.
 #[derive(Clone, Copy)]
 pub(super) enum DispatchDomain {
-    OneGroup,
     Points,
     Triangles,
     SourcePoints,
     SourceTriangles,
+    SourceVertices,
+    /// The points of the level that was packed last, or else of the source.
+    LastPoints,
     /// The runs of a prefix sum.
     Scan,
     /// The BVH's leaves.
@@ -39,17 +40,18 @@ pub(super) enum DispatchDomain {
     Listed,
 }
 use DispatchDomain::{
-    LeafParents, Leaves, Listed, OneGroup, Points, Scan, SourcePoints, SourceTriangles, Triangles,
+    LastPoints, LeafParents, Leaves, Listed, Points, Scan, SourcePoints, SourceTriangles, SourceVertices, Triangles,
 };
 
 impl DispatchDomain {
     /// Each domain with its name in WGSL.
-    pub const NAMES: [(Self, &str); 9] = [
-        (OneGroup, "ONE_GROUP"),
+    pub const NAMES: [(Self, &str); 10] = [
         (Points, "POINTS"),
         (Triangles, "TRIANGLES"),
         (SourcePoints, "SOURCE_POINTS"),
         (SourceTriangles, "SOURCE_TRIANGLES"),
+        (SourceVertices, "SOURCE_VERTICES"),
+        (LastPoints, "LAST_POINTS"),
         (Scan, "SCAN"),
         (Leaves, "LEAVES"),
         (LeafParents, "LEAF_PARENTS"),
@@ -76,9 +78,15 @@ const fn to_level(domain: DispatchDomain, entry: &'static str) -> Dispatch {
     Dispatch { shader: &TO_LEVEL, ..over(domain, entry) }
 }
 
-/// A kernel of `control.wgsl` always runs, on one thread.
+/// A kernel of `control.wgsl` always runs, as one workgroup.
 const fn control(entry: &'static str) -> Dispatch {
     Dispatch { shader: &MAIN, entry, threads: Threads::Count(1) }
+}
+
+/// A kernel with one workgroup for each segment. That is cheap enough to run always, which spares
+/// it the validation of an indirect dispatch.
+const fn per_segment(entry: &'static str) -> Dispatch {
+    Dispatch { shader: &MAIN, entry, threads: Threads::GroupPerLayer }
 }
 
 /// The kernels of one stage of a pass.
@@ -93,20 +101,20 @@ const GROW: StageKernels = &[
     CLOSE_LIST,
     over(Listed, "grow"),
 ];
-/// The fast path of validation, which leaves few trees for [`VALIDATE`].
+/// The fast path of validation, which leaves few trees for `validate`.
 const ACCEPT_SIMPLE_TREES: StageKernels = &[
     over(Points, "list_unchecked"),
     CLOSE_LIST,
     over(Listed, "accept_simple_rings"),
     over(Triangles, "recheck_rotations"),
 ];
-const VALIDATE: StageKernels =
-    &[over(Points, "list_unchecked"), CLOSE_LIST, over(Listed, "validate")];
-const SCAN: StageKernels = &[over(Scan, "scan_elements"), over(OneGroup, "scan_blocks")];
+const LIST_UNCHECKED: StageKernels = &[over(Points, "list_unchecked"), CLOSE_LIST];
+const LIST_REJECTED: StageKernels = &[over(Points, "list_rejected")];
+const SCAN: StageKernels = &[over(Scan, "scan_elements"), per_segment("scan_blocks")];
 const BUILD_BVH: StageKernels = &[
     over(Leaves, "fit_bvh_leaves"),
     over(LeafParents, "fit_bvh_leaf_parents"),
-    over(OneGroup, "fit_bvh_top"),
+    per_segment("fit_bvh_top"),
 ];
 const LIMIT: StageKernels = &[
     to_source(Triangles, "limit_level_triangles"),
@@ -124,9 +132,9 @@ const FINAL_CHECK: StageKernels = &[
 ];
 const TRIM: StageKernels = &[
     over(Points, "tally_high_digits"),
-    over(OneGroup, "cut_high_digit"),
+    per_segment("cut_high_digit"),
     over(Points, "tally_low_digits"),
-    over(OneGroup, "cut_low_digit"),
+    per_segment("cut_low_digit"),
     over(Points, "trim"),
 ];
 const PRICE_COMPONENTS: StageKernels = &[
@@ -141,21 +149,20 @@ const SELECT_REGIONS: StageKernels = &[
     Dispatch { shader: &REGIONS, ..over(Points, "select_regions") },
     over(Points, "claim_regions"),
 ];
-const CLASSIFY: StageKernels = &[over(Points, "classify_points")];
 const RECORD: StageKernels = &[over(Points, "record")];
 const SELECT_COMPONENTS: StageKernels = &[over(Points, "select_components")];
 const DROP_COMPONENTS: StageKernels = &[over(Points, "drop_components")];
 const TRANSFER: StageKernels =
     &[over(Points, "predict_attributes"), over(Points, "store_attributes")];
 
-/// Rebuilds the point-to-triangle adjacency.
+/// Rebuilds the point-to-triangle adjacency, once the valences are counted.
 fn adjacency() -> Vec<Dispatch> {
     let fill = [
         over(Points, "start_one_rings"),
         over(Triangles, "fill_one_rings"),
         over(Points, "sort_one_rings"),
     ];
-    [&[over(Triangles, "count_valences")], SCAN, &fill].concat()
+    [SCAN, &fill].concat()
 }
 
 /// Applies the collapses, and closes the gaps among the points and triangles.
@@ -175,16 +182,31 @@ fn compact() -> Vec<Dispatch> {
     [&flag, SCAN, &gather, &store].concat()
 }
 
-/// Prepares an uploaded source.
-pub(super) fn set_up() -> Vec<Dispatch> {
-    [&[control("begin_job"), over(Points, "initialise")][..], &adjacency(), BUILD_BVH].concat()
+/// What decides a batch's kernels. Meshes can share a batch only if they agree in all of it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Variant {
+    pub method: CollapseMethod,
+    pub has_attributes: bool,
+    /// Whether the goals are error limits.
+    pub is_limited: bool,
+    pub measures: bool,
+}
+
+/// Prepares the uploaded sources.
+pub(super) fn set_up(variant: Variant) -> Vec<Dispatch> {
+    let start =
+        [control("begin_batch"), over(Points, "initialise"), over(Triangles, "count_valences")];
+    let searches = variant.measures || variant.is_limited;
+    [&start[..], &adjacency(), only_if(searches, BUILD_BVH)].concat()
+}
+
+fn only_if(condition: bool, stage: StageKernels) -> StageKernels {
+    if condition { stage } else { &[] }
 }
 
 /// One pass. Its stages are those of `CpuCollapse::run_pass`.
-pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<Dispatch> {
-    let (limited, drops_components) = (goal.is_limited(), goal.drops_components(source));
-    let only_if = |condition: bool, stage: StageKernels| if condition { stage } else { &[] };
-    let has_attributes = source.surface.has_attributes();
+pub(super) fn pass(variant: Variant, drops_components: bool) -> Vec<Dispatch> {
+    let Variant { method, has_attributes, is_limited: limited, .. } = variant;
     let mut program = vec![
         control("begin_pass"),
         over(Points, if has_attributes { "find_attribute_quadrics" } else { "find_quadrics" }),
@@ -195,7 +217,7 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
         over(Listed, "find_restricted_costs"),
     ];
     program.extend(only_if(drops_components, PRICE_COMPONENTS));
-    program.push(over(OneGroup, "find_threshold"));
+    program.push(per_segment("find_threshold"));
     if method == CollapseMethod::Trees {
         program.extend(GROW);
     } else {
@@ -207,14 +229,12 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
     program.push(control("begin_rounds"));
     for round in 0..ROUNDS {
         program.extend(only_if(limited, LIMIT));
-        program.extend(VALIDATE);
+        // In a later round, `cancel` has listed the trees, unless a limit has rejected some since.
+        program.extend(only_if(round == 0 || limited, LIST_UNCHECKED));
+        program.extend(only_if(limited, LIST_REJECTED));
+        program.push(over(Listed, "validate"));
         program.extend(only_if(round == 0, TRIM));
-        program.extend([
-            over(Points, "list_rejected"),
-            CLOSE_LIST,
-            over(Listed, "cancel"),
-            control("end_round"),
-        ]);
+        program.extend([CLOSE_LIST, over(Listed, "cancel"), control("end_round")]);
     }
     program.extend(only_if(limited, FINAL_CHECK));
     program.push(control("begin_commit"));
@@ -223,7 +243,6 @@ pub(super) fn pass(goal: &Goal, source: &Source, method: CollapseMethod) -> Vec<
     program.extend(only_if(drops_components, DROP_COMPONENTS));
     program.extend(compact());
     program.extend(adjacency());
-    program.extend(only_if(goal.changes_classes(source), CLASSIFY));
     program
 }
 
@@ -250,4 +269,23 @@ pub(super) fn measure() -> Vec<Dispatch> {
         over(Points, "clear_slopes"),
     ];
     [&[control("begin_measuring")], BUILD_BVH, &samples].concat()
+}
+
+/// Measures and packs the level of each segment that has reached its goal, and takes up its next.
+pub(super) fn end_level(variant: Variant) -> Vec<Dispatch> {
+    const FLAG_VERTICES: StageKernels =
+        &[over(SourceVertices, "clear_vertex_flags"), over(Triangles, "flag_vertices")];
+    const PACK_VERTICES: StageKernels = &[over(SourceVertices, "pack_vertices")];
+    let mut program = if variant.measures { measure() } else { Vec::new() };
+    program.push(control("begin_packing"));
+    program.extend(only_if(variant.has_attributes, FLAG_VERTICES));
+    program.extend(only_if(variant.has_attributes, SCAN));
+    program.extend([
+        control("reserve_level"),
+        over(LastPoints, "pack_points"),
+        over(Triangles, "pack_triangles"),
+    ]);
+    program.extend(only_if(variant.has_attributes, PACK_VERTICES));
+    program.push(control("end_level"));
+    program
 }

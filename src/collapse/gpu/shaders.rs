@@ -9,7 +9,7 @@
 //!   [`MAIN`], and after one edge in [`REGIONS`].
 
 use super::{
-    layout::phase,
+    layout::{MAX_BATCH_CHANNELS, MAX_ITERATIONS, MAX_SEGMENTS, phase, status},
     program::{DispatchDomain, SEED_SAMPLE_STRIDE},
 };
 use crate::{
@@ -22,14 +22,20 @@ use crate::{
     spatial::{self, density},
 };
 
+/// The most trees that one thread of `grow` splits off a tree of the forest, which bounds its work.
+/// Hashed ties keep the forest's trees far smaller, unless costs rise steadily along a strip.
+const MAX_TREES_FROM_TOP: u32 = 256;
+
 /// The files that start every module with distance queries.
 const SHARED: &[&str] = files![
     "common/dispatch",
     "common/mesh",
     "collapse/bindings",
+    "collapse/segment",
     "collapse/mesh",
     "collapse/state",
     "collapse/list",
+    "spatial/budget",
     "spatial/bvh",
     "spatial/warm_start",
     "spatial/probe"
@@ -43,6 +49,7 @@ pub(super) static MAIN: Shader = Shader {
         SHARED,
         files![
             "common/scan",
+            "collapse/scan",
             "collapse/rules",
             "collapse/control",
             "collapse/adjacency",
@@ -52,6 +59,7 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/edges",
             "collapse/cost",
             "collapse/components",
+            "collapse/histogram",
             "collapse/threshold",
             "collapse/tree_quadric",
             "collapse/planned",
@@ -66,6 +74,7 @@ pub(super) static MAIN: Shader = Shader {
             "collapse/transfer",
             "collapse/compact",
             "collapse/classify",
+            "collapse/pack",
             "collapse/limit_source",
             "error/slopes",
             "error/to_level",
@@ -96,6 +105,7 @@ pub(super) static REGIONS: Shader = Shader {
         files!["common/dispatch", "common/mesh", "common/quadric", "common/point_quadric"],
         files![
             "collapse/bindings",
+            "collapse/segment",
             "collapse/mesh",
             "collapse/state",
             "collapse/edges",
@@ -141,4 +151,9 @@ fn constants(all: &mut Constants) {
     all.define("DOMAIN_COUNT", DispatchDomain::NAMES.len() as u32);
     all.define("SEED_SAMPLE_STRIDE", SEED_SAMPLE_STRIDE);
     all.define("DROPPED", DROPPED);
+    export!(all, "STATUS_", status: ENDED, REDUCING, ABANDONED);
+    all.define("MAX_SEGMENTS", MAX_SEGMENTS as u32);
+    all.define("MAX_BATCH_CHANNELS", MAX_BATCH_CHANNELS as u32);
+    all.define("MAX_ITERATIONS", MAX_ITERATIONS);
+    all.define("MAX_TREES_FROM_TOP", MAX_TREES_FROM_TOP);
 }

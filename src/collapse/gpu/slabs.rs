@@ -11,13 +11,14 @@ use glam::Vec3A;
 use rayon::prelude::*;
 
 use super::{
-    GpuCollapse, buffers,
-    fetch::{ReadbackKind, SlabMerges},
+    batch::Delivery,
+    buffers,
+    order::{Order, Ticket},
 };
 use crate::{
     collapse::{CollapseMethod, cpu, rules::Goal},
     gpu::Gpu,
-    mesh::{DROPPED, Point, Slab, Surface, WholeMesh},
+    mesh::{DROPPED, Point, Slab, Source, Surface, WholeMesh},
     parallel::{radix_sort, tabulate},
     reducer::{Placement, Reduced, Reducer, Request, StepState},
     spatial::IndexedSource,
@@ -80,10 +81,10 @@ struct SlabRound {
 
 /// The slab that is on the device.
 struct RunningSlab {
-    collapse: GpuCollapse,
+    ticket: Arc<Ticket>,
+    source: Arc<Source>,
     /// For each point of the slab, its index in the whole mesh.
     points: Vec<u32>,
-    goal: Goal,
 }
 
 impl SlabCollapse {
@@ -145,13 +146,13 @@ impl Reducer for SlabCollapse {
             return Ok(StepState::Working);
         };
         if let Some(running) = &mut round.running {
-            let readback = match running.collapse.advance(running.goal, ReadbackKind::Merges)? {
+            let delivery = match running.ticket.step()? {
                 StepState::Working => return Ok(StepState::Working),
                 StepState::Waiting => return Ok(StepState::Waiting),
-                StepState::Ready(readback) => readback,
+                StepState::Ready(delivery) => delivery,
             };
-            running.hand_over(&running.collapse.read_merges(&readback)?, &mut self.host);
-            round.passes = round.passes.max(running.collapse.progress.passes);
+            let passes = running.hand_over(&delivery, &mut self.host);
+            round.passes = round.passes.max(passes.ok_or("the device returned a malformed slab")?);
             round.running = None;
         } else if let Some(slab) = round.slabs.pop() {
             round.start(slab, &self.gpu, &self.host, goal)?;
@@ -169,7 +170,7 @@ impl Reducer for SlabCollapse {
 
     fn wait(&self) {
         let running = self.round.iter().flat_map(|round| &round.running);
-        running.for_each(|running| running.collapse.wait());
+        running.for_each(|running| running.ticket.wait());
     }
 
     fn placement(&self) -> Placement {
@@ -208,34 +209,47 @@ impl SlabRound {
         let slab_goal =
             locked_triangles as u64 + u64::from(self.triangles) * free / self.order.len() as u64;
         self.is_whole = slab.len() == self.order.len();
-        self.running = Some(RunningSlab {
-            collapse: GpuCollapse::new(gpu, Arc::new(source), host.pass.method)?,
-            points,
-            goal: Goal { triangles: slab_goal.max(1) as u32, ..goal },
-        });
+        let (source, method) = (Arc::new(source), host.pass.method);
+        Order::check(gpu, &source, method)?;
+        let goal = Goal { triangles: slab_goal.max(1) as u32, ..goal };
+        let order = Order::new(source.clone(), method, vec![(goal, None)]);
+        let ticket = Ticket::place(gpu, Order { wants_leaders: true, ..order });
+        self.running = Some(RunningSlab { ticket, source, points });
         Ok(())
     }
 }
 
 impl RunningSlab {
-    /// Writes the slab's merges to `host`, in the indices of the whole mesh.
-    fn hand_over(&self, merges: &SlabMerges, host: &mut cpu::CpuCollapse) {
-        for (&point, &level_point) in self.points.iter().zip(&merges.source_to_level) {
-            host.planned.moved[point as usize] = match merges.points.get(level_point as usize) {
+    /// Writes the slab's merges to `host`, in the indices of the whole mesh, and returns the number
+    /// of its passes. `None` if the merges are malformed.
+    fn hand_over(&self, delivery: &Delivery, host: &mut cpu::CpuCollapse) -> Option<u32> {
+        let level = delivery.levels.first()?;
+        let maps_back = |(point, &source_point): (u32, &u32)| {
+            level.parents[source_point as usize] == point
+        };
+        (0..).zip(&level.level_to_source).all(maps_back).then_some(())?;
+        for (&point, &parent) in self.points.iter().zip(&level.parents) {
+            host.planned.moved[point as usize] = match level.points.get(parent as usize) {
                 Some(survivor) => Point {
-                    tag: self.points[merges.level_to_source[level_point as usize] as usize],
+                    tag: self.points[level.level_to_source[parent as usize] as usize],
                     ..*survivor
                 },
                 None => Point { tag: DROPPED, ..host.planned.moved[point as usize] },
             };
         }
-        let source = &self.collapse.source;
-        let (vertices, width) = (&source.input_vertices, source.channels.count());
-        for (own, (&vertex, &leader)) in vertices.iter().zip(&merges.leaders).enumerate() {
+        let (vertices, steps) = (&self.source.input_vertices, &delivery.leaders);
+        // As `leader_of` in transfer.wgsl, but bounded: no path is longer than the vertex count.
+        let step = |vertex: &u32| steps.get(*vertex as usize).copied();
+        for (own, &vertex) in (0_u32..).zip(vertices) {
+            let path = std::iter::successors(Some(own), |at| Some(at.wrapping_sub(step(at)?)));
+            let leader = path.take(steps.len()).find(|at| step(at) == Some(0))?;
             host.vertices.leaders[vertex as usize] = vertices[leader as usize];
-            host.vertices.channels[vertex as usize * width..][..width]
-                .copy_from_slice(&merges.channels[own * width..][..width]);
         }
+        for (own, channels) in level.vertices(&self.source) {
+            let first = vertices[own as usize] as usize * channels.len();
+            host.vertices.channels[first..][..channels.len()].copy_from_slice(channels);
+        }
+        Some(level.report.progress.passes)
     }
 }
 

@@ -4,19 +4,18 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Attribute,
     collapse::{
         CollapseMethod,
         gpu::{
-            layout::{GpuCollapseSettings, GpuCollapseTally, GpuGoal, GpuPassState},
-            program,
+            layout::{GpuCollapseTally, GpuGoal, GpuLevel, GpuPassState, GpuSegment},
+            program::{self, Variant},
             shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE},
         },
-        rules::{Goal, Plan, Progress},
+        rules::{Plan, Progress},
         state::{ComponentRemnant, ParentEdge, TreeMember},
     },
     gpu::{Shader, checks::agree},
-    mesh::{ConnectedComponent, Point, Source, SourceOptions},
+    mesh::{ConnectedComponent, Point},
     quadric::{Quadric, Salience},
     reducer::Removal,
     spatial::Aabb,
@@ -40,12 +39,19 @@ fn rust_and_wgsl_layouts_agree() {
         component_factor);
     agree!(MAIN, Progress: triangles, points, passes, stalls);
     agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
-    agree!(MAIN, GpuCollapseSettings: goal, source_points, source_triangles, source_vertices,
-        channel_count, motion_channels, component_count, region_fraction, limit_search_steps,
-        salience, channel_weights);
-    agree!(MAIN, GpuPassState: progress, plan, phase, threshold, max_distance, scan_length, cut,
-        before_cut, error_at_points, listed, list_index);
-    agree!(MAIN, GpuCollapseTally: listed, largest, bins);
+    agree!(MAIN, GpuSegment: salience, first_point, first_triangle, first_vertex, first_component,
+        first_channel, first_weight, first_count, first_node, first_level, first_scratch,
+        level_count, min_half, archive_room, channel_words, source_points, source_triangles,
+        source_vertices, channel_count, motion_channels, component_count, limit_search_steps,
+        segment_count, all_points, all_triangles, region_fraction, padding, more_padding);
+    agree!(MAIN, GpuLevel: goal, progress, start, vertices, hausdorff, is_complete);
+    agree!(MAIN, GpuPassState: goal, progress, plan, phase, threshold, max_distance, scan_length,
+        cut, before_cut, error_at_points, listed, list_index, early_out, runs, status,
+        levels_packed, level_start, level_vertices, last_start, last_points, archive_used,
+        most_iterations, padding);
+    agree!(MAIN, GpuCollapseTally: listed, largest, iterations);
+    assert_eq!(MAIN.layout_of("SharedPoint"), MAIN.layout_of("Point"));
+    assert_eq!(MAIN.layout_of("SharedEdge"), MAIN.layout_of("ParentEdge"));
     assert!(
         MAIN.layout_of("CompactedPoint").0 <= size_of::<Quadric>(),
         "spare points lie in the quadrics' buffer"
@@ -55,20 +61,15 @@ fn rust_and_wgsl_layouts_agree() {
 #[test]
 fn every_kernel_is_dispatched_and_fits_webgpu_defaults() {
     let kernels: BTreeSet<_> = SHADERS.iter().flat_map(|all| all.portable_kernels()).collect();
-    let leaves = super::shapes::leaves(20, 0.1, 1);
-    let labels = Attribute::copied(1, vec![0; leaves.positions().len()]);
-    let options = SourceOptions { lock_border: false, finds_components: true, stitches: true };
-    let bare = Source::new(&leaves, options).unwrap();
-    let source = Source::new(&leaves.with_attribute(labels), options).unwrap();
-    let pass = |source, limit, method| {
-        program::pass(&Goal { triangles: 1, limit, ..Goal::default() }, source, method)
-    };
-    let regions = CollapseMethod::Regions { fraction: 0.85, records: true };
+    let method = CollapseMethod::Trees;
+    let trees = Variant { method, has_attributes: false, is_limited: false, measures: true };
+    let method = CollapseMethod::Regions { fraction: 0.85, records: true };
+    let regions = Variant { method, has_attributes: true, is_limited: true, measures: true };
     let dispatches = [
-        program::set_up(),
-        pass(&bare, None, CollapseMethod::Trees),
-        pass(&source, Some(1.0), regions),
-        program::measure(),
+        program::set_up(trees),
+        program::pass(trees, true),
+        program::pass(regions, false),
+        program::end_level(regions),
     ]
     .concat();
     assert_eq!(kernels, dispatches.iter().map(|dispatch| dispatch.entry.to_owned()).collect());

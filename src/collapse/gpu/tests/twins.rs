@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 use glam::{Vec3, Vec4};
 
 use super::shapes;
@@ -21,15 +21,16 @@ use crate::{
             regions, threshold, topology::TopologyRules, trim, validate,
         },
         gpu::{
-            self,
-            layout::{GpuCollapseTally, GpuGoal, GpuPassState, phase},
+            buffers,
+            layout::{GpuCollapseTally, GpuGoal, GpuPassState, MAX_ITERATIONS, phase},
+            order::Order,
             program,
         },
         rules::Goal,
         state::{ParentEdge, TreeMember, mark},
     },
     error::Measurer,
-    gpu::{Dispatch, Transfers, bytes},
+    gpu::{Dispatch, Runner, Transfers, bytes},
     mesh::{DROPPED, NONE, Point, Source, SourceOptions},
     quadric::Quadric,
     reducer::Measurement,
@@ -46,8 +47,12 @@ const READBACK_TIMEOUT: Duration = Duration::from_secs(300);
 /// The two back ends at the same stage of the same pass.
 struct Twins {
     cpu: CpuCollapse,
-    gpu: gpu::GpuCollapse,
+    runner: Runner,
+    /// The dispatches of any pass.
+    whole_pass: Vec<Dispatch>,
     measurer: Measurer,
+    /// How many levels the device has measured within its budget.
+    measured_levels: usize,
     /// The dispatches of the pass that have yet to run.
     program: Vec<Dispatch>,
 }
@@ -55,12 +60,12 @@ struct Twins {
 impl Twins {
     fn read<T: Pod>(&mut self, name: &str, first_byte: u64, count: usize) -> Vec<T> {
         let reads = &[(name, first_byte..first_byte + bytes::<T>(count))];
-        let readback = self.gpu.runner.run(&[], &Transfers { copies: &[], reads }, 0).unwrap();
+        let readback = self.runner.run(&[], &Transfers { copies: &[], reads }, 0).unwrap();
         // The tests share a device, so another test's thread may be the one to deliver the
         // readback.
         let start = Instant::now();
         loop {
-            self.gpu.runner.poll().unwrap();
+            self.runner.poll().unwrap();
             if readback.has_arrived().unwrap() {
                 break;
             }
@@ -71,12 +76,12 @@ impl Twins {
     }
 
     fn set_goal(&mut self, goal: Goal, measurement: Option<Measurement>) {
-        let uniform = GpuGoal::new(&goal, &self.gpu.source, self.gpu.method, measurement);
-        self.gpu.runner.write("settings", 0, &[uniform]).unwrap();
+        let uniform = GpuGoal::new(&goal, &self.cpu.mesh.source, self.cpu.pass.method, measurement);
+        self.runner.write("states", 0, &[uniform]).unwrap();
     }
 
     fn state(&mut self) -> GpuPassState {
-        self.read("state", 0, 1)[0]
+        self.read("states", 0, 1)[0]
     }
 
     /// Runs the program up to and including the next dispatch of `entry`.
@@ -87,7 +92,7 @@ impl Twins {
 
     fn run_first(&mut self, count: usize) {
         let head: Vec<Dispatch> = self.program.drain(..count).collect();
-        self.gpu.runner.run(&head, &Transfers::default(), 0).unwrap();
+        self.runner.run(&head, &Transfers::default(), 0).unwrap();
     }
 
     /// Asserts that at most `fraction` of the buffer `name` disagrees with `expected`, and then
@@ -112,7 +117,7 @@ impl Twins {
             found[wrong[0]],
             expected[wrong[0]]
         );
-        self.gpu.runner.write(name, 0, expected).unwrap();
+        self.runner.write(name, 0, expected).unwrap();
     }
 
     #[track_caller]
@@ -250,12 +255,10 @@ impl Twins {
                 (found.low, found.high) == (expected.low, expected.high)
             });
         }
-        let whole_pass =
-            program::pass(&self.cpu.pass.goal, &self.cpu.mesh.source, self.cpu.pass.method);
         for round in 0.. {
             if !self.program.iter().any(|dispatch| dispatch.entry == "validate") {
                 self.run_first(self.program.len());
-                self.program = whole_pass.clone();
+                self.program = self.whole_pass.clone();
             }
             if let Some(limit) = self.cpu.pass.goal.limit {
                 let CpuCollapse { mesh, planned, .. } = &mut self.cpu;
@@ -377,14 +380,16 @@ impl Twins {
         let mode = if reached.is_limited() { SamplingMode::Thorough } else { SamplingMode::Quick };
         let measurement = Measurement { floor: 0.0, noise: NOISE_FLOOR, mode };
         self.set_goal(reached, Some(measurement));
-        self.gpu.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
+        self.runner.write("tallies", 0, &[GpuCollapseTally::zeroed()]).unwrap();
+        self.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
         self.set_goal(self.cpu.pass.goal, None);
         let expected = self.measurer.at_rest(&self.cpu.reduced().correspondence, measurement);
-        let found =
-            self.read::<f32>("tally", std::mem::offset_of!(GpuCollapseTally, largest) as u64, 1)[0];
+        let GpuCollapseTally { largest: found, iterations, .. } = self.read("tallies", 0, 1)[0];
+        // The host would measure a level for which the device has run out of iterations.
+        self.measured_levels += usize::from(iterations <= MAX_ITERATIONS);
         // The CPU accepts a short walk's answer for minor samples, and so may climb another way.
         assert!(
-            (found - expected).abs() <= 0.05 * expected,
+            (found - expected).abs() <= 0.05 * expected || iterations > MAX_ITERATIONS,
             "a squared error of {found} for {expected}"
         );
     }
@@ -409,17 +414,23 @@ fn run(mesh: &TriangleMesh, lock_border: bool, goal: Goal) -> usize {
 fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usize {
     let source = &indexed.source;
     static GPU: std::sync::LazyLock<Gpu> = std::sync::LazyLock::new(|| Gpu::request().unwrap());
+    let mut order = Order::new(source.clone(), method, vec![(goal, None)]);
+    order.variant.measures = true;
+    let whole_pass = program::pass(order.variant, goal.drops_components(source));
+    let kernels = [program::set_up(order.variant), whole_pass.clone(), program::measure()].concat();
+    GPU.has_compiled(&kernels).and_then(|_| GPU.wait()).unwrap();
     let mut twins = Twins {
         cpu: CpuCollapse::new(indexed.clone(), method),
-        gpu: gpu::GpuCollapse::new(&GPU, source.clone(), method).unwrap(),
+        runner: buffers::upload(&GPU, &[&order]).unwrap().0,
+        whole_pass,
         measurer: Measurer::new(indexed.clone()),
+        measured_levels: 0,
         program: Vec::new(),
     };
     twins.cpu.pass.goal = goal;
-    twins.set_goal(goal, None);
     let mut failures = 0;
     loop {
-        twins.program = program::pass(&goal, source, method);
+        twins.program = twins.whole_pass.clone();
         if twins.cpu.pass.progress.is_finished(&goal) {
             twins.run_first(twins.program.len());
             assert_eq!(
@@ -427,7 +438,7 @@ fn run_with(method: CollapseMethod, indexed: &IndexedSource, goal: Goal) -> usiz
                 twins.cpu.pass.progress,
                 "the device stops when the host does"
             );
-            assert!(twins.cpu.pass.progress.passes > 1);
+            assert!(twins.cpu.pass.progress.passes > 1 && twins.measured_levels > 1);
             return failures;
         }
         let threshold = twins.select();
