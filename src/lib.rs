@@ -117,6 +117,7 @@ pub mod internal {
     pub use crate::{
         formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture},
         gpu::GpuCosts,
+        simplify::auto::Speeds,
     };
 }
 

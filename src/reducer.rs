@@ -35,7 +35,7 @@ pub(crate) trait Reducer: Send + Sync {
 
     fn placement(&self) -> Placement;
 
-    /// The triangle count so far, if the host knows it between results.
+    /// The triangle count so far, or an estimate, if the host has one between results.
     fn triangles(&self) -> Option<usize> {
         None
     }

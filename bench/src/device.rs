@@ -16,7 +16,6 @@ pub fn costs(meshes: impl Iterator<Item = NamedMesh>, gpu: &Gpu) -> Result<(), B
     let jobs = [Method::Tree, Method::Regions, Method::Grid, Method::Octree].map(|method| {
         (format!("{method:?} to 10%"), on_gpu.clone().with_method(method).with_levels(tenth))
     });
-    let jobs = [&jobs[..], &[("Tree, a chain".to_owned(), on_gpu)]].concat();
     for model in meshes {
         let (name, mesh) = model?;
         let per_triangle = |bytes: u64| bytes as f64 / mesh.triangle_count() as f64;

@@ -7,10 +7,12 @@
 
 mod budget;
 mod claims;
+mod crossover;
 mod device;
 #[path = "../../tests/integration/support/distance.rs"]
 mod distance;
 mod game;
+mod gpu_chain;
 mod growth;
 mod memory;
 mod models;
@@ -95,6 +97,12 @@ enum Benchmark {
     Growth,
     /// What each method asks of the GPU: dispatches, round trips, bytes and time in each kernel.
     Device,
+    /// What the default chain asks of the GPU and of the host, beside the targets.
+    GpuChain,
+    /// The loop iterations of the longest GPU thread, on a tube of 400,000 needles.
+    Needles,
+    /// From which size on the GPU beats the CPU on this machine.
+    Crossover,
     /// The GPU back end under WebGPU's default limits, beside the CPU. It cuts a mesh of over
     /// about five million triangles into slabs.
     Chunks,
@@ -135,6 +143,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
     for &part in &arguments.parts {
         println!();
         let meshes = models::load(&arguments.files, arguments.subdivide);
+        let needed_gpu = gpu.as_ref().ok_or("this part needs a GPU adapter");
         match part {
             Benchmark::Collapse | Benchmark::Sets | Benchmark::Methods | Benchmark::Clustering => {
                 compare(arguments, part, gpu.as_ref())?
@@ -142,9 +151,10 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
             Benchmark::Chains => claims::chains(meshes, arguments.repeat)?,
             Benchmark::Tables => tables::run(arguments.repeat),
             Benchmark::Speed => speed::targets(meshes, arguments.repeat, gpu.as_ref())?,
-            Benchmark::Device => {
-                device::costs(meshes, gpu.as_ref().ok_or("this part needs a GPU adapter")?)?
-            }
+            Benchmark::Device => device::costs(meshes, needed_gpu?)?,
+            Benchmark::GpuChain => gpu_chain::costs(meshes, needed_gpu?)?,
+            Benchmark::Needles => gpu_chain::needles(needed_gpu?)?,
+            Benchmark::Crossover => crossover::run(needed_gpu?, arguments.repeat)?,
             Benchmark::Chunks => slabs::compare_with_cpu(meshes)?,
             Benchmark::Game => game::chains(&arguments.files, arguments.repeat)?,
             Benchmark::Budget => budget::scenes(&arguments.files, arguments.repeat)?,

@@ -7,7 +7,7 @@ use std::{
     path::PathBuf,
 };
 
-use bevy_autolod::{TriangleMesh, internal::Ply};
+use bevy_autolod::{Attribute, Role, TriangleMesh, internal::Ply};
 use glam::Vec3;
 
 /// A mesh with its name, or why it could not be read.
@@ -23,6 +23,17 @@ pub fn load(files: &[PathBuf], subdivisions: u32) -> impl Iterator<Item = NamedM
     };
     let made = files.is_empty().then_some(());
     files.iter().map(read).chain(made.into_iter().map(|()| Ok(("rock".to_owned(), rock()))))
+}
+
+/// The mesh with its [`normals_and_uvs`].
+pub fn textured(mesh: &TriangleMesh) -> TriangleMesh {
+    let attributes = normals_and_uvs(mesh);
+    let column = |role, columns: std::ops::Range<usize>| {
+        let values = attributes.iter().flat_map(|vertex| &vertex[columns.clone()]);
+        Attribute::blended(role, columns.len(), values.copied().collect())
+    };
+    (mesh.clone().with_attribute(column(Role::Normal, 0..3)))
+        .with_attribute(column(Role::TexCoord, 3..5))
 }
 
 /// A ball with bumps at several scales.

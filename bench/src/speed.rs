@@ -4,7 +4,7 @@
 
 use std::error::Error;
 
-use bevy_autolod::{Attribute, Backend, Gpu, Method, Role, Simplifier, Target, TriangleMesh};
+use bevy_autolod::{Backend, Gpu, Method, Simplifier, Target, TriangleMesh};
 
 use crate::{best_of, memory, models, models::NamedMesh, peer};
 
@@ -86,12 +86,7 @@ impl SpeedTable {
         self.collapse("CPU", &tree, 3.5)?;
 
         let attributes = models::normals_and_uvs(mesh);
-        let column = |role, columns: std::ops::Range<usize>| {
-            let values = attributes.iter().flat_map(|vertex| &vertex[columns.clone()]);
-            Attribute::blended(role, columns.len(), values.copied().collect())
-        };
-        let textured = (mesh.clone().with_attribute(column(Role::Normal, 0..3)))
-            .with_attribute(column(Role::TexCoord, 3..5));
+        let textured = models::textured(mesh);
         let theirs = || Ok(peer::reduce(mesh, Some(&attributes), target).map(drop)?);
         self.speed("with normals and UVs", [&|| reduce(&tree, &textured), &theirs], 2.0)?;
 

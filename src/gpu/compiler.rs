@@ -155,9 +155,13 @@ mod tests {
             constants: |_| {},
             files: &[&["@compute @workgroup_size(1) fn run() {}"]],
         };
-        static BROKEN: Shader = Shader { name: "broken", constants: |_| {}, files: &[&["fn run("]] };
-        let [sound, broken] = [&SOUND, &BROKEN]
-            .map(|shader| Dispatch { shader, entry: "run", threads: Threads::Count(1) });
+        static BROKEN: Shader =
+            Shader { name: "broken", constants: |_| {}, files: &[&["fn run("]] };
+        let [sound, broken] = [&SOUND, &BROKEN].map(|shader| Dispatch {
+            shader,
+            entry: "run",
+            threads: Threads::Count(1),
+        });
         let gpu = Gpu::request().unwrap();
         let compiler = &gpu.0.compiler;
 

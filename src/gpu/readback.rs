@@ -78,13 +78,6 @@ impl Readback {
         })
     }
 
-    /// Like [`Self::read`], but returns at most `count` elements.
-    pub fn read_first<T: Pod>(&self, index: usize, count: usize) -> Result<Vec<T>, String> {
-        let mut values = self.read(index)?;
-        values.truncate(count);
-        Ok(values)
-    }
-
     /// The elements of the range with this index. Call it only once [`Self::has_arrived`] is true.
     pub fn read<T: Pod>(&self, index: usize) -> Result<Vec<T>, String> {
         let staging = &self.ranges[index].0;

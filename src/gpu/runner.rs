@@ -1,7 +1,14 @@
 //! Records a *program*, a list of compute dispatches given as plain data, against one job's
 //! buffers, and submits it. Bind groups, workgroup counts and transfers are all handled here.
 
-use std::{collections::HashMap, ops::Range, sync::{Arc, atomic::Ordering::Relaxed}};
+use std::{
+    collections::HashMap,
+    ops::Range,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
 
 use super::{
     Buffers, FirstError, Gpu, Kernel, MAX_WORKGROUPS_X, Readback, Shader, WORKGROUP_SIZE,
@@ -47,6 +54,8 @@ pub(crate) struct Runner {
     pub failure: FirstError,
     /// See [`Threads::GroupPerLayer`].
     pub layers: u32,
+    /// The size of the work that the device has finished, in triangles.
+    finished_triangles: Arc<AtomicU64>,
     buffers: Buffers,
     /// Each kernel that has been used, with its bind group, by [`Dispatch::key`].
     bound: HashMap<[&'static str; 2], (Arc<Kernel>, wgpu::BindGroup)>,
@@ -68,12 +77,17 @@ impl Runner {
             profiler.memory += buffers.size();
             profiler.costs.peak_memory = profiler.costs.peak_memory.max(profiler.memory);
         });
-        let (failure, bound) = Default::default();
-        Self { gpu: gpu.clone(), failure, layers: 1, buffers, bound }
+        let (failure, finished_triangles, bound) = Default::default();
+        Self { gpu: gpu.clone(), failure, layers: 1, finished_triangles, buffers, bound }
     }
 
     pub fn gpu(&self) -> &Gpu {
         &self.gpu
+    }
+
+    /// The sum of `triangles` over the [runs](Self::run) that the device has finished.
+    pub fn finished_triangles(&self) -> u64 {
+        self.finished_triangles.load(Relaxed)
     }
 
     /// Uploads `values` to a buffer, at a byte offset. The write takes effect before the queue's
@@ -138,8 +152,11 @@ impl Runner {
                 .map(|(name, bytes)| (&self.buffers[name], bytes.clone()))
                 .collect();
             let readback = Readback::record(gpu, &mut encoder, &reads);
-            let finished = gpu.0.finished.clone();
-            encoder.on_submitted_work_done(move || _ = finished.fetch_add(1, Relaxed));
+            let (on_device, own) = (gpu.0.finished.clone(), self.finished_triangles.clone());
+            encoder.on_submitted_work_done(move || {
+                on_device.fetch_add(1, Relaxed);
+                own.fetch_add(triangles.into(), Relaxed);
+            });
             (encoder.finish(), readback)
         })?;
         gpu.with_profiler(|Profiler { costs, .. }| {

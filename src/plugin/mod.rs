@@ -152,7 +152,9 @@ impl Plugin for AutoLodPlugin {
                         .chain_ignore_deferred()
                         .in_set(Generate),
                 ),
-            );
+            )
+            // Bevy's own redraw requests are all made before `Last`, so the order is unambiguous.
+            .add_systems(Last, generate::request_frames);
         init_chain_assets(app);
     }
 

@@ -50,7 +50,9 @@ impl LevelsAhead {
                     }
                     return Ok(StepState::Waiting);
                 }
-                StepState::Ready(answers) => (self.unfinished, self.forecast) = (answers.into(), None),
+                StepState::Ready(answers) => {
+                    (self.unfinished, self.forecast) = (answers.into(), None)
+                }
             }
             return Ok(StepState::Working);
         }

@@ -1,6 +1,8 @@
 //! Picks the reducer (simplification algorithm) for a method and a back end, and falls back from
 //! the GPU to the CPU.
 
+#[cfg(feature = "gpu")]
+pub(super) use super::auto::Booking;
 use super::{Backend, Method, Simplifier, SimplifyError};
 use crate::{
     cluster::{CellStructure, ClusterReducer},
@@ -10,30 +12,47 @@ use crate::{
     spatial::{IndexedSource, SamplingMode},
 };
 
-/// Under [`Backend::Auto`], a smaller mesh stays on the CPU, which finishes it within the few
-/// frames that a GPU takes to answer. The value is an estimate, not measured on hardware: too low,
-/// small meshes wait for round trips; too high, large ones take cores from the game.
-#[cfg(feature = "gpu")]
-const MIN_GPU_TRIANGLES: usize = 20_000;
+/// A reducer that has yet to take a step.
+pub(super) struct Started {
+    pub reducer: Box<dyn Reducer>,
+    /// `Some` if [`Backend::Auto`] has chosen the GPU.
+    pub booking: Option<Booking>,
+    /// Why the CPU stands in for the GPU, if it does.
+    pub gpu_failure: Option<SimplifyError>,
+}
+
+impl Started {
+    fn unbooked(reducer: Box<dyn Reducer>) -> Self {
+        Self { reducer, booking: None, gpu_failure: None }
+    }
+}
+
+/// Without a GPU nothing is ever booked.
+#[cfg(not(feature = "gpu"))]
+pub(super) enum Booking {}
+
+#[cfg(not(feature = "gpu"))]
+impl Booking {
+    pub fn end_and_learn(self) {}
+}
 
 /// The back end that a reducer runs on: never [`Backend::Auto`].
 pub(super) fn of(reducer: &dyn Reducer) -> Backend {
     if reducer.placement() == Placement::Cpu { Backend::Cpu } else { Backend::Gpu }
 }
 
-/// A reducer on the back end that the settings ask for. If the CPU stands in for the GPU, the error
-/// says why.
+/// A reducer on the back end that the settings ask for.
 pub(super) fn start(
     settings: &Simplifier,
     method: Method,
     indexed: &IndexedSource,
-) -> Result<(Box<dyn Reducer>, Option<SimplifyError>), SimplifyError> {
+) -> Result<Started, SimplifyError> {
     match choose(settings, method, indexed).map_err(SimplifyError::Gpu) {
-        Ok(reducer) => Ok((reducer, None)),
         Err(error) if settings.may_fall_back() => {
-            Ok((on_cpu(settings, method, indexed), Some(error)))
+            let reducer = on_cpu(settings, method, indexed);
+            Ok(Started { reducer, booking: None, gpu_failure: Some(error) })
         }
-        Err(error) => Err(error),
+        outcome => outcome,
     }
 }
 
@@ -44,7 +63,7 @@ pub(super) fn with_reducer<T>(
     indexed: &IndexedSource,
     work: impl Fn(&mut dyn Reducer) -> Result<T, SimplifyError>,
 ) -> Result<T, SimplifyError> {
-    let outcome = work(&mut *start(settings, settings.method, indexed)?.0);
+    let outcome = work(&mut *start(settings, settings.method, indexed)?.reducer);
     match outcome {
         Err(_) if settings.may_fall_back() => {
             work(&mut *on_cpu(settings, settings.method, indexed))
@@ -72,21 +91,29 @@ fn choose(
     settings: &Simplifier,
     method: Method,
     indexed: &IndexedSource,
-) -> Result<Box<dyn Reducer>, String> {
+) -> Result<Started, String> {
     if method == Method::Vertices && settings.backend == Backend::Gpu {
         return Err("vertex decimation runs only on the CPU".to_owned());
     }
     #[cfg(feature = "gpu")]
     if let Some(gpu) = settings.gpu.as_ref().filter(|_| method != Method::Vertices) {
-        let is_worthwhile =
-            gpu.is_hardware() && indexed.source.surface.triangles.len() >= MIN_GPU_TRIANGLES;
-        if settings.backend == Backend::Gpu || settings.backend == Backend::Auto && is_worthwhile {
-            return on_gpu(gpu, settings, method, indexed);
+        // A software adapter would only compete with the CPU back end for its cores.
+        let booking = match settings.backend == Backend::Auto && gpu.is_hardware() {
+            true => {
+                super::auto::book(gpu, indexed.source.surface.triangles.len(), settings.backlog)?
+            }
+            false => None,
+        };
+        if settings.backend == Backend::Gpu || booking.is_some() {
+            return Ok(Started {
+                booking,
+                ..Started::unbooked(on_gpu(gpu, settings, method, indexed)?)
+            });
         }
     }
     match settings.backend {
         Backend::Gpu => Err("there is no device".to_owned()),
-        Backend::Auto | Backend::Cpu => Ok(on_cpu(settings, method, indexed)),
+        Backend::Auto | Backend::Cpu => Ok(Started::unbooked(on_cpu(settings, method, indexed))),
     }
 }
 

@@ -19,7 +19,7 @@ use super::{
     Backend, Level, Method, Simplifier, SimplifyError, Target,
     ahead::LevelsAhead,
     assemble::{Assembled, LevelAssembler},
-    backend,
+    backend::{self, Booking, Started},
     error_limit::LimitRetries,
     fuse::Fuser,
     likeness::{looks_right, may_halve},
@@ -63,6 +63,8 @@ pub struct Job {
     settings: Simplifier,
     indexed: IndexedSource,
     reducer: Box<dyn Reducer>,
+    /// Counts the job against the device, while [`Backend::Auto`] has it there.
+    booking: Option<Booking>,
     /// `None` until the reducer's first step.
     ahead: Option<LevelsAhead>,
     /// Whether the reducer must keep the topology.
@@ -109,12 +111,14 @@ impl Job {
             }
             false => prepared.map_or_else(|| settings.source_of(mesh), Ok)?,
         };
-        let (reducer, gpu_failure) = backend::start(settings, settings.method, &indexed)?;
+        let Started { reducer, booking, gpu_failure } =
+            backend::start(settings, settings.method, &indexed)?;
         let mut schedule = Schedule::new(wanted, settings, mesh.triangle_count());
         let keeps_lines = settings.clustering.keeps_lines;
         Ok(Self {
             settings: settings.clone(),
             reducer,
+            booking,
             ahead: None,
             keeps_topology: starts_with_topology(settings, &schedule),
             gpu_failure,
@@ -147,11 +151,16 @@ impl Job {
     /// If the GPU was demanded and failed.
     pub fn step(&mut self) -> Result<Step, SimplifyError> {
         let Some(stop) = self.stop else {
+            self.booking = None;
             return Ok(Step::Done(std::mem::take(&mut self.schedule.levels)));
         };
         let (backend, method) = (self.backend(), self.settings.method);
         let mut ahead = self.ahead.take().unwrap_or_else(|| self.levels_ahead(stop));
         let made = ahead.step(&mut *self.reducer, &self.assembler, method);
+        // Only a halving chain by tree collapse is known to be done with the device by now.
+        if self.is_default_chain() && !ahead.is_on_device() {
+            self.booking.take().into_iter().for_each(Booking::end_and_learn);
+        }
         self.ahead = Some(ahead);
         match made {
             Ok(StepState::Working) => return Ok(Step::Working),
@@ -320,11 +329,15 @@ impl Job {
     fn restart(&mut self) -> Result<(), SimplifyError> {
         self.ahead = None;
         let (settings, indexed) = (&self.settings, &self.indexed);
-        match self.gpu_failure {
-            Some(_) => self.reducer = backend::on_cpu(settings, settings.method, indexed),
-            None => {
-                (self.reducer, self.gpu_failure) =
-                    backend::start(settings, settings.method, indexed)?
+        // A job stays where it is, whatever `Auto` would say now, so its levels have one back end.
+        match self.gpu_failure.is_some() || self.backend() == Backend::Cpu {
+            true => self.reducer = backend::on_cpu(settings, settings.method, indexed),
+            false => {
+                let settings =
+                    &Simplifier { always_falls_back: settings.may_fall_back(), ..settings.clone() }
+                        .with_backend(Backend::Gpu);
+                let started = backend::start(settings, settings.method, indexed)?;
+                (self.reducer, self.gpu_failure) = (started.reducer, started.gpu_failure);
             }
         }
         Ok(())
@@ -336,7 +349,7 @@ impl Job {
         if !self.settings.may_fall_back() {
             return Err(failure);
         }
-        self.gpu_failure = Some(failure);
+        (self.gpu_failure, self.booking) = (Some(failure), None);
         self.stop = self.schedule.start(&self.indexed.source);
         (self.error_floor, self.stalled, self.limit_retries) = Default::default();
         self.fuser = Fuser::new(&self.indexed);

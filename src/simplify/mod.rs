@@ -6,6 +6,8 @@
 
 mod ahead;
 mod assemble;
+#[cfg(feature = "gpu")]
+pub(crate) mod auto;
 mod backend;
 mod budget;
 mod error_limit;

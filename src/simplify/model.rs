@@ -10,7 +10,7 @@ use glam::DMat4;
 use rayon::prelude::*;
 
 use super::{
-    Job, Level, Simplifier, SimplifyError, Target,
+    Backend, Job, Level, Simplifier, SimplifyError, Step, Target,
     budget::{ErrorCurve, price_for_budget},
     held::held_region,
     schedule::WantedLevels,
@@ -119,9 +119,44 @@ impl Model {
     /// As for [`Simplifier::chain`].
     pub fn chains(&self, simplifier: &Simplifier) -> Result<Vec<Vec<Level>>, SimplifyError> {
         self.reset_meter();
-        let chain =
-            |piece| self.finish(piece, for_piece(simplifier, piece).start_chain(&piece.mesh)?);
-        self.pieces.par_iter().map(chain).collect()
+        let pieces: Vec<&Piece> = self.pieces.iter().collect();
+        self.run_together(simplifier, &pieces, |index, settings| {
+            settings.start_chain(&pieces[index].mesh)
+        })
+    }
+
+    /// Runs the job that `start` makes for each index of `pieces`, with that piece's settings. Jobs
+    /// on the GPU are finished only once all have started, so that they share batches.
+    fn run_together(
+        &self,
+        simplifier: &Simplifier,
+        pieces: &[&Piece],
+        start: impl Fn(usize, &Simplifier) -> Result<Job, SimplifyError> + Sync,
+    ) -> Result<Vec<Vec<Level>>, SimplifyError> {
+        enum Begun {
+            Done(Vec<Level>),
+            OnGpu(Box<Job>),
+        }
+        let unstarted = AtomicUsize::new(pieces.iter().map(|own| own.mesh.triangle_count()).sum());
+        let begin = |(index, piece): (usize, &&Piece)| {
+            let own = piece.mesh.triangle_count();
+            let backlog = unstarted.fetch_sub(own, Relaxed) - own;
+            let mut job = start(index, &Simplifier { backlog, ..for_piece(simplifier, piece) })?;
+            if job.backend() == Backend::Cpu || simplifier.method.clusters() {
+                return self.finish(piece, job).map(Begun::Done);
+            }
+            // The first step places the job's order.
+            Ok(match job.step()? {
+                Step::Done(levels) => Begun::Done(levels),
+                Step::Working | Step::Waiting => Begun::OnGpu(Box::new(job)),
+            })
+        };
+        let begun: Vec<_> = pieces.par_iter().enumerate().map(begin).collect::<Result<_, _>>()?;
+        let end = |(begun, piece): (Begun, &&Piece)| match begun {
+            Begun::Done(levels) => Ok(levels),
+            Begun::OnGpu(job) => self.finish(piece, *job),
+        };
+        begun.into_par_iter().zip(pieces).map(end).collect()
     }
 
     fn reset_meter(&self) {
@@ -148,17 +183,15 @@ impl Model {
         curves.iter().zip(order).map(within_cap).sum::<usize>().clamp(budget, unheld)
     }
 
-    /// `prepared` is the piece's source, if the survey has made it.
     fn reduce(
         &self,
         simplifier: &Simplifier,
         piece: &Piece,
         target: Target,
-        prepared: Option<IndexedSource>,
     ) -> Result<Level, SimplifyError> {
         target.check(simplifier.method)?;
         let (settings, wanted) = (for_piece(simplifier, piece), WantedLevels::Single(target));
-        let job = in_pool(|| Job::new(&settings, &piece.mesh, prepared, wanted))?;
+        let job = in_pool(|| Job::new(&settings, &piece.mesh, None, wanted))?;
         Ok(self.finish(piece, job)?.swap_remove(0))
     }
 
@@ -201,7 +234,7 @@ impl Model {
                         Target::MaxError(limit) => Target::MaxError(to_piece(limit, piece)),
                         resolution => resolution,
                     };
-                    self.reduce(simplifier, piece, own, None)
+                    self.reduce(simplifier, piece, own)
                 };
                 let levels = self.pieces.iter().map(within).collect::<Result<_, _>>()?;
                 PieceLevels {
@@ -302,25 +335,22 @@ impl Model {
         while done < order.len() {
             let (rest, left) = (&curves[done..], budget.saturating_sub(spent));
             let price = price_for_budget(rest, left);
-            let batch = order[done..].par_iter().zip(rest).take(rest.len().div_ceil(BATCHES));
-            let reduce = |(&index, curve): (&usize, &ErrorCurve)| {
-                let allowance = if rest.len() == 1 {
-                    (left / curve.instances).max(1)
-                } else {
-                    curve.size_at(price)
-                };
-                let target = unit
-                    .pick(Target::Triangles(allowance.max(1)), Target::Vertices(allowance.max(1)));
-                let piece = &self.pieces[index];
-                Ok((
-                    index,
-                    allowance == 0,
-                    self.reduce(simplifier, piece, target, swap_prepared(index, None))?,
-                ))
+            let batch = &order[done..][..rest.len().div_ceil(BATCHES)];
+            let allowance_of = |curve: &ErrorCurve| match rest.len() {
+                1 => (left / curve.instances).max(1),
+                _ => curve.size_at(price),
             };
-            for (index, drops, level) in
-                batch.map(reduce).collect::<Result<Vec<_>, SimplifyError>>()?
-            {
+            let allowances: Vec<usize> = rest[..batch.len()].iter().map(allowance_of).collect();
+            let pieces: Vec<&Piece> = batch.iter().map(|&index| &self.pieces[index]).collect();
+            let reduced = self.run_together(simplifier, &pieces, |at, settings| {
+                let count = allowances[at].max(1);
+                let target = unit.pick(Target::Triangles(count), Target::Vertices(count));
+                target.check(simplifier.method)?;
+                let prepared = swap_prepared(batch[at], None);
+                Job::new(settings, &pieces[at].mesh, prepared, WantedLevels::Single(target))
+            })?;
+            for ((&index, allowance), mut own) in batch.iter().zip(allowances).zip(reduced) {
+                let (level, drops) = (own.swap_remove(0), allowance == 0);
                 spent +=
                     if drops { 0 } else { size(&level.mesh) * self.pieces[index].instances.len() };
                 (levels[index], is_dropped[index], done) = (Some(level), drops, done + 1);
@@ -337,14 +367,14 @@ impl Model {
             if cut > 0 && cut <= before / HELD_DIVISOR as usize {
                 let target =
                     unit.pick(Target::Triangles(before - cut), Target::Vertices(before - cut));
-                *level = self.reduce(simplifier, piece, target, None)?;
+                *level = self.reduce(simplifier, piece, target)?;
                 spent = spent + size(&level.mesh) * piece.instances.len()
                     - before * piece.instances.len();
             }
         }
         let or_by_ratio = |(level, piece): (Option<Level>, &Piece)| match level {
             Some(level) => Ok(level),
-            None => self.reduce(simplifier, piece, Target::Ratio(ratio), None),
+            None => self.reduce(simplifier, piece, Target::Ratio(ratio)),
         };
         let levels =
             levels.into_iter().zip(&self.pieces).map(or_by_ratio).collect::<Result<_, _>>()?;

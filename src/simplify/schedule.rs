@@ -121,7 +121,8 @@ impl Schedule {
         let room = self.max_levels.saturating_sub(self.levels.len()).max(1);
         match (self.wanted.targets(), stop) {
             (None, Stop::Triangles(count)) => {
-                let halves = (0..halvings.min(room)).map(|level| at_triangles(source, count >> level));
+                let halves =
+                    (0..halvings.min(room)).map(|level| at_triangles(source, count >> level));
                 (halves.collect(), Some(self.min_half()))
             }
             (Some(targets), Stop::Triangles(_)) => {

@@ -20,7 +20,9 @@ use crate::{
 #[cfg_attr(feature = "bevy", type_path = "bevy_autolod::simplify::simplifier")]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if there is one and the mesh is worth the trip, and otherwise the CPU.
+    /// Whichever is faster on this machine, and both when jobs queue up. It measures them in the
+    /// background when it first has enough work, and uses the CPU meanwhile. So the back end of a
+    /// mesh, and with it the last digits of a result, may differ from run to run.
     /// Work that fails on the GPU is done again on the CPU.
     #[default]
     Auto,
@@ -71,6 +73,9 @@ with_shared_settings! {
         pub(crate) metric: ErrorMetric,
         /// Whether the CPU takes over even from [`Backend::Gpu`].
         pub(crate) always_falls_back: bool,
+        /// The triangles of the jobs that will start after this one. [`Backend::Auto`] weighs them.
+        #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU is a choice"))]
+        pub(crate) backlog: usize,
         #[cfg(feature = "gpu")]
         pub(crate) gpu: Option<crate::Gpu>,
     }
@@ -101,8 +106,8 @@ impl Simplifier {
     ///
     /// If not, [`Level::error`] and [`Level::visible_error`] are cheaper bounds on what would be
     /// measured, typically under twice that. The plugin works that way. The meshes and their
-    /// [selection errors](Level::selection_error) are the same either way. Clustering, the GPU and
-    /// a [`Target::MaxError`] always measure.
+    /// [selection errors](Level::selection_error) are the same either way. Clustering and a
+    /// [`Target::MaxError`] always measure, and so does the GPU for the levels that it makes.
     #[must_use]
     pub fn with_exact_error(mut self, is_exact: bool) -> Self {
         self.metric = if is_exact { ErrorMetric::Exact } else { ErrorMetric::Bounded };

@@ -9,6 +9,8 @@ mod attributes;
 mod bad_input;
 #[cfg(feature = "cli")]
 mod baking;
+#[cfg(feature = "cli")]
+mod batches;
 mod clustering;
 mod colours;
 #[cfg(feature = "cli")]

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 /// Each forbidden name, and the files that may use it all the same.
 const FORBIDDEN: [(&str, &[&str]); 7] = [
     ("std::time::Instant", &[]),
-    // Only the benchmark has stages timed.
-    ("time::{Duration, Instant}", &["src/stages.rs"]),
+    // Only the benchmark has stages timed. `Auto` reads the clock and sleeps only after it has
+    // started a thread, which fails on the web.
+    ("time::{Duration, Instant}", &["src/stages.rs", "auto/mod.rs", "auto/probe.rs"]),
     ("SystemTime", &[]),
-    ("thread::s", &[]),
+    ("thread::s", &["auto/probe.rs"]),
     (".recv(", &[]),
     // `Gpu::request` is not compiled for the web.
     ("block_on", &["gpu/device.rs"]),

@@ -233,7 +233,7 @@ impl WeightFlags {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum BackendChoice {
-    /// A hardware GPU for a large mesh, and otherwise the CPU.
+    /// The CPU, and for millions of triangles a hardware GPU too, where that measures faster.
     Auto,
     /// Compute shaders, or fail.
     Gpu,

@@ -20,7 +20,7 @@ pub fn run(arguments: &ChainArguments) -> Result<String, String> {
     if input.file.has_levels() {
         return Err(input.error_in_file("it already holds MSFT_lod levels; bake from its source"));
     }
-    let mut simplifier = setup::simplifier(settings, Target::Ratio(0.5))?;
+    let mut simplifier = setup::simplifier(settings, &input.pieces, Target::Ratio(0.5))?;
     if !ratios.is_empty() {
         simplifier = simplifier.with_levels(ratios.iter().copied().map(Target::Ratio));
     }

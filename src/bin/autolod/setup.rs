@@ -13,6 +13,10 @@ use crate::{
     methods::MethodChoice,
 };
 
+/// `--backend auto` opens a device only for this many triangles for each thread. Opening it,
+/// compiling and measuring take a second or two, and so would the CPU over fewer.
+const MIN_GPU_TRIANGLES_PER_THREAD: usize = 1_000_000;
+
 /// An input file, with its path for error messages.
 pub struct InputFile<'a> {
     path: &'a Path,
@@ -89,9 +93,13 @@ impl<'a> InputFile<'a> {
     }
 }
 
-/// Builds the simplifier, sizes the global thread pool, and opens a GPU if one is wanted. `target`
-/// only selects which shaders are compiled in advance.
-pub fn simplifier(arguments: &SimplifierFlags, target: Target) -> Result<Simplifier, String> {
+/// Builds the simplifier, sizes the global thread pool, and opens a GPU if `pieces` will use one.
+/// `target` only selects which shaders are compiled in advance.
+pub fn simplifier(
+    arguments: &SimplifierFlags,
+    pieces: &[Piece],
+    target: Target,
+) -> Result<Simplifier, String> {
     if let Some(threads) = arguments.threads {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into());
         pool.build_global().map_err(|error| format!("cannot start {threads} threads: {error}"))?;
@@ -106,32 +114,37 @@ pub fn simplifier(arguments: &SimplifierFlags, target: Target) -> Result<Simplif
     if let Some(threshold) = arguments.threshold {
         simplifier = simplifier.with_threshold(threshold);
     }
-    let gpu = match backend {
-        Backend::Gpu => Some(Gpu::request().map_err(|error| error.to_string())?),
-        Backend::Auto if arguments.method != MethodChoice::Vertices => {
-            Gpu::request().ok().filter(Gpu::is_hardware)
+    let triangles: usize = pieces.iter().map(|piece| piece.mesh.triangle_count()).sum();
+    let is_large = triangles >= MIN_GPU_TRIANGLES_PER_THREAD * rayon::current_num_threads();
+    match backend {
+        Backend::Gpu => {
+            simplifier = simplifier.with_gpu(Gpu::request().map_err(|error| error.to_string())?);
+            let has_attributes = pieces.iter().any(|piece| !piece.mesh.attributes().is_empty());
+            compile_shaders(&simplifier, has_attributes, target);
         }
-        _ => None,
-    };
-    if let Some(gpu) = gpu {
-        simplifier = simplifier.with_gpu(gpu);
-        compile_shaders(&simplifier, target);
+        Backend::Auto if is_large && arguments.method != MethodChoice::Vertices => {
+            let hardware = Gpu::request().ok().filter(Gpu::is_hardware);
+            let measured = hardware.filter(|gpu| gpu.measure_speeds().is_ok());
+            simplifier = measured.into_iter().fold(simplifier, Simplifier::with_gpu);
+        }
+        _ => {}
     }
     Ok(simplifier)
 }
 
 /// Simplifies a tiny mesh, since shaders compile on first use. Compiling counts as starting the
 /// device, and must stay out of the reported time.
-fn compile_shaders(simplifier: &Simplifier, target: Target) {
+fn compile_shaders(simplifier: &Simplifier, has_attributes: bool, target: Target) {
     // Two squares. One is small enough to be dropped as a small connected component.
     let corners =
         |side: f32| [[0.0, 0.0], [side, 0.0], [side, side], [0.0, side]].map(|[x, y]| [x, y, side]);
     let square = TriangleMesh::new(
         [corners(1.0), corners(0.01)].concat(),
         vec![0, 1, 2, 0, 2, 3, 4, 5, 6, 4, 6, 7],
-    )
-    .with_attribute(Attribute::copied(1, vec![0; 8]));
+    );
+    let labels = has_attributes.then(|| Attribute::copied(1, vec![0; 8]));
+    let square = labels.into_iter().fold(square, TriangleMesh::with_attribute);
     let target = if matches!(target, Target::MaxError(_)) { target } else { Target::Triangles(1) };
-    // A failure here recurs in the real run, which reports it or falls back.
-    let _ = simplifier.clone().with_backend(Backend::Gpu).simplify(&square, target);
+    // A failure here recurs in the real run, which reports it.
+    let _ = simplifier.simplify(&square, target);
 }

@@ -21,7 +21,7 @@ pub fn run(arguments: &SimplifyArguments) -> Result<String, String> {
     let mut input =
         report::with_progress("reading", |_| InputFile::read_for(&arguments.input, settings))?;
     let target = Target::from(&arguments.target);
-    let simplifier = setup::simplifier(settings, target)?;
+    let simplifier = setup::simplifier(settings, &input.pieces, target)?;
     let (result, best) = report::with_progress("simplifying", |meter| {
         let mut timed = || {
             let start = Instant::now();

@@ -6,7 +6,10 @@
 
 use std::{
     ops::Range,
-    sync::{Arc, Mutex, TryLockError},
+    sync::{
+        Arc, Mutex, TryLockError,
+        atomic::{AtomicU32, Ordering::Relaxed},
+    },
 };
 
 use bytemuck::Zeroable;
@@ -34,6 +37,8 @@ pub(super) struct Batch {
     /// Whether any of the meshes may drop connected components.
     drops_components: bool,
     failure: FirstError,
+    /// The bits of [`Self::progress`].
+    progress: AtomicU32,
     stage: Mutex<Stage>,
 }
 
@@ -48,6 +53,8 @@ struct RunningBatch {
     runner: Runner,
     /// What is left to record of the current trip.
     trip: Trip,
+    /// The [`Trip::triangles`] of the first trip.
+    planned_triangles: u64,
     /// `Some` once the trip is recorded.
     readback: Option<Readback>,
     results: Results,
@@ -83,6 +90,7 @@ impl Batch {
             drops_components: orders.iter().any(drops),
             orders,
             failure: FirstError::default(),
+            progress: AtomicU32::new(0),
             stage: Mutex::new(Stage::Compiling),
         }
     }
@@ -111,6 +119,11 @@ impl Batch {
         }
     }
 
+    /// About how much of the work the device had done at the last step, from 0 to 1.
+    pub fn progress(&self) -> f32 {
+        f32::from_bits(self.progress.load(Relaxed))
+    }
+
     /// Blocks until another order's step has ended, and the device has done what was submitted.
     pub fn wait(&self) {
         if !matches!(*lock(&self.stage), Stage::Done(_)) {
@@ -131,6 +144,8 @@ impl Batch {
             Stage::Done(_) => return Ok(true),
         };
         running.runner.poll()?;
+        let done = running.runner.finished_triangles() as f32 / running.planned_triangles as f32;
+        self.progress.store(done.min(1.0).to_bits(), Relaxed);
         let Some(readback) = &running.readback else {
             return self.record(running).map(|()| true);
         };
@@ -168,12 +183,18 @@ impl Batch {
         let states: Vec<_> = self.orders.iter().map(state_at_start).collect();
         let trip = Trip::plan(&self.orders, &states);
         let results = Results { segments, states, archive: vec![0], ..Results::default() };
-        Ok(RunningBatch { runner, trip, readback: None, results })
+        Ok(RunningBatch {
+            runner,
+            planned_triangles: trip.triangles(),
+            trip,
+            readback: None,
+            results,
+        })
     }
 
     /// Submits the next piece of the trip. The last piece takes the readback along.
     fn record(&self, running: &mut RunningBatch) -> Result<(), String> {
-        let RunningBatch { runner, trip, readback, results } = running;
+        let RunningBatch { runner, trip, readback, results, .. } = running;
         let (program, triangles) = trip.next_piece(self.orders[0].variant, self.drops_components);
         let reads = trip.is_recorded().then(|| self.reads(results, trip.likely_words));
         let transfers = Transfers { copies: &[], reads: reads.as_ref().map_or(&[], |all| all) };

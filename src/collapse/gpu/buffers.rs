@@ -171,7 +171,12 @@ pub(super) fn upload(gpu: &Gpu, orders: &[&Order]) -> Result<(Runner, Vec<GpuSeg
         |_, vertices| vertices,
     )?;
     all.write(("channels", 0), |own| &own.channels.values, |at| at.first_channel, |_, own| own)?;
-    all.write(("components", 0), |own| &own.components.list, |at| at.first_component, |_, own| own)?;
+    all.write(
+        ("components", 0),
+        |own| &own.components.list,
+        |at| at.first_component,
+        |_, own| own,
+    )?;
     all.write(
         ("point_components", 0),
         |own| &own.components.of_point,

@@ -74,7 +74,8 @@ impl GpuCollapse {
             }
             let hausdorff = Some(report.hausdorff).filter(|&distance| distance >= 0.0);
             floor = floor.max(hausdorff.unwrap_or(0.0));
-            let correspondence = match request.measurement.as_mut().filter(|_| hausdorff.is_none()) {
+            let correspondence = match request.measurement.as_mut().filter(|_| hausdorff.is_none())
+            {
                 // The device's searches have run out of iterations, so the host is to measure.
                 Some(measurement) => {
                     measurement.floor = measurement.floor.max(floor);
@@ -101,7 +102,11 @@ impl GpuCollapse {
             let source = &*self.indexed.source;
             let mut host = CpuCollapse::new(self.indexed.clone(), self.method);
             if let Some((last, finer)) = levels.split_last() {
-                host.resume(last.mapped(source, finer), last.vertices(source), last.report.progress);
+                host.resume(
+                    last.mapped(source, finer),
+                    last.vertices(source),
+                    last.report.progress,
+                );
                 host.removals = std::mem::take(removals);
             }
             self.stage = Stage::OnHost(Box::new(host));
@@ -155,6 +160,17 @@ impl Reducer for GpuCollapse {
     fn wait(&self) {
         if let Stage::Ordered(ticket) = &self.stage {
             ticket.wait();
+        }
+    }
+
+    fn triangles(&self) -> Option<usize> {
+        match &self.stage {
+            Stage::Unordered => None,
+            Stage::Ordered(ticket) => ticket.likely_triangles(),
+            Stage::Delivered(delivery) => {
+                delivery.levels.first().map(|level| level.report.progress.triangles as usize)
+            }
+            Stage::OnHost(host) => host.triangles(),
         }
     }
 

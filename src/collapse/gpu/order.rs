@@ -92,7 +92,8 @@ pub(super) struct Ticket {
 
 impl Ticket {
     pub fn place(gpu: &Gpu, order: Order) -> Arc<Self> {
-        let ticket = Arc::new(Self { gpu: gpu.clone(), order: order.into(), batch: OnceLock::new() });
+        let ticket =
+            Arc::new(Self { gpu: gpu.clone(), order: order.into(), batch: OnceLock::new() });
         lock(&gpu.shared::<OrderQueue>().0).push(Arc::downgrade(&ticket));
         ticket
     }
@@ -104,6 +105,15 @@ impl Ticket {
         }
         let (batch, index) = self.batch.get().ok_or("an order has found no batch")?;
         batch.step(*index)
+    }
+
+    /// A count between the source's and the first goal, by how far the batch has come. `None` if
+    /// that goal is an error limit.
+    pub fn likely_triangles(&self) -> Option<usize> {
+        let (goal, whole) = (self.order.goals[0].0, self.order.triangles());
+        let done = self.batch.get().map_or(0.0, |(batch, _)| batch.progress());
+        let removed = done * whole.saturating_sub(goal.triangles as usize) as f32;
+        (!goal.is_limited()).then(|| whole.saturating_sub(removed as usize))
     }
 
     /// Blocks until a step is of use.

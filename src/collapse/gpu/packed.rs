@@ -72,7 +72,15 @@ impl PackedCounts {
     /// The words of each array, in the order of `PackedOffsets` in the shader.
     fn array_words(&self) -> [usize; 7] {
         let Self { points, last_points, triangles, vertices, channel_words } = *self;
-        [4 * points, points, last_points, 3 * triangles, vertices, vertices, channel_words * vertices]
+        [
+            4 * points,
+            points,
+            last_points,
+            3 * triangles,
+            vertices,
+            vertices,
+            channel_words * vertices,
+        ]
     }
 
     pub fn words(&self) -> usize {

@@ -40,7 +40,8 @@ pub(super) enum DispatchDomain {
     Listed,
 }
 use DispatchDomain::{
-    LastPoints, LeafParents, Leaves, Listed, Points, Scan, SourcePoints, SourceTriangles, SourceVertices, Triangles,
+    LastPoints, LeafParents, Leaves, Listed, Points, Scan, SourcePoints, SourceTriangles,
+    SourceVertices, Triangles,
 };
 
 impl DispatchDomain {

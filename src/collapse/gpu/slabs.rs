@@ -224,9 +224,8 @@ impl RunningSlab {
     /// of its passes. `None` if the merges are malformed.
     fn hand_over(&self, delivery: &Delivery, host: &mut cpu::CpuCollapse) -> Option<u32> {
         let level = delivery.levels.first()?;
-        let maps_back = |(point, &source_point): (u32, &u32)| {
-            level.parents[source_point as usize] == point
-        };
+        let maps_back =
+            |(point, &source_point): (u32, &u32)| level.parents[source_point as usize] == point;
         (0..).zip(&level.level_to_source).all(maps_back).then_some(())?;
         for (&point, &parent) in self.points.iter().zip(&level.parents) {
             host.planned.moved[point as usize] = match level.points.get(parent as usize) {

@@ -89,6 +89,11 @@ impl Trip {
         Self { stages: stages.collect(), likely_words }
     }
 
+    /// About how many triangles the rest of it works on.
+    pub fn triangles(&self) -> u64 {
+        self.stages.iter().map(|&(_, triangles)| u64::from(triangles)).sum()
+    }
+
     pub fn is_recorded(&self) -> bool {
         self.stages.is_empty()
     }

@@ -80,13 +80,15 @@ impl FrameCopies {
 }
 
 impl JobInput {
-    /// The input of an entry's job. `None` if one of its own meshes is missing.
+    /// The input of an entry's job. `None` if one of its own meshes is missing. `backlog` is the
+    /// triangles of the jobs that will start after it.
     pub fn copy(
         entry: &ChainEntry,
         meshes: &Assets<Mesh>,
         textures: Textures,
         copies: &mut FrameCopies,
         gpu: Option<Gpu>,
+        backlog: usize,
     ) -> Option<Self> {
         let mut copy = |id: AssetId<Mesh>| match entry.cpu_copies.get(&id) {
             Some(copy) => Some(copy.clone()),
@@ -99,8 +101,8 @@ impl JobInput {
                 let listed: Option<Vec<_>> = neighbours.listed().iter().map(positions).collect();
                 // A neighbour whose data has gone to the render world could meet any open edge.
                 let may_meet_anywhere = listed.is_none() || *neighbours == Neighbours::Unlisted;
-                let simplifier =
-                    tag.simplifier().with_locked_border(tag.lock_border || may_meet_anywhere);
+                let simplifier = Simplifier { backlog, ..tag.simplifier() }
+                    .with_locked_border(tag.lock_border || may_meet_anywhere);
                 Some(Self::Generate {
                     mesh,
                     tag: tag.clone(),
@@ -134,6 +136,12 @@ impl JobInput {
             _ => None,
         }
     }
+}
+
+/// The triangles of an entry's own meshes.
+pub(super) fn count_triangles(entry: &ChainEntry, meshes: &Assets<Mesh>) -> usize {
+    let own = entry.meshes.iter().filter_map(|mesh| entry.input(mesh.id(), meshes));
+    own.map(|mesh| corner_count(mesh) / 3).sum()
 }
 
 /// An estimate of the peak bytes of an entry's job, on the host and the device together.

@@ -18,7 +18,7 @@ mod refresh;
 mod task;
 mod work;
 
-use bevy::{asset::RenderAssetUsages, prelude::*};
+use bevy::{asset::RenderAssetUsages, prelude::*, window::RequestRedraw};
 
 pub(super) use self::recover::replace_lost_levels;
 use self::{
@@ -103,6 +103,23 @@ pub(super) fn generate(
     );
     if jobs.pending() == 0 {
         jobs.finished = 0;
+    }
+}
+
+/// Keeps a reactive app, which draws only after input, drawing while there is work: jobs start,
+/// reach the GPU and are published only in frames. The last chain needs one more to be selected.
+pub(super) fn request_frames(
+    jobs: Res<AutoLodJobs>,
+    renderer: Res<Renderer>,
+    redraws: Option<ResMut<Messages<RequestRedraw>>>,
+    mut was_busy: Local<bool>,
+) {
+    let is_busy = jobs.pending() > 0
+        || jobs.running() > 0
+        || renderer.gpu().is_some_and(|gpu| gpu.is_being_measured());
+    let needs_frame = std::mem::replace(&mut *was_busy, is_busy) || is_busy;
+    if let Some(mut redraws) = redraws.filter(|_| needs_frame) {
+        redraws.write(RequestRedraw);
     }
 }
 

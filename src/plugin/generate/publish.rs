@@ -98,8 +98,12 @@ impl Publisher<'_, '_> {
                 levels.iter().filter_map(|level| handle(level[0].mesh)).collect()
             }
         };
-        if let (Backend::Gpu, Some(reason)) = (entry.recipe.backend(), &output.gpu_failure) {
-            warn!("levels of detail for {} were made on the CPU: {reason}", entry.name());
+        match (entry.recipe.backend(), &output.gpu_failure) {
+            (Backend::Gpu, Some(reason)) => {
+                warn!("levels of detail for {} were made on the CPU: {reason}", entry.name());
+            }
+            (_, Some(reason)) => info_once!("levels of detail are being made on the CPU: {reason}"),
+            (_, None) => {}
         }
         if let Some(refresher) = &mut entry.refresher {
             refresher.basis = output.refresh_basis.map(Arc::new);

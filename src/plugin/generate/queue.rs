@@ -4,7 +4,7 @@
 use bevy::{camera::visibility::RenderLayers, ecs::system::SystemParam, prelude::*};
 
 use super::{
-    input::{FrameCopies, JobInput, estimate_memory},
+    input::{FrameCopies, JobInput, count_triangles, estimate_memory},
     materials::MaterialReader,
     task::start_task,
 };
@@ -17,9 +17,14 @@ use crate::plugin::{
     views::Views,
 };
 
-/// The most jobs that run at once. Chosen by hand, not tuned: with fewer, small jobs leave the
-/// workers idle until the next frame, and with more, an urgent job queues behind more others.
+/// The most jobs of any size that run at once. Chosen by hand, not tuned: with fewer, the workers
+/// may idle until the next frame, and with more, an urgent job queues behind more others.
 const MAX_RUNNING: usize = 32;
+/// The most jobs that run at once while all of them hold at most [`SMALL_JOBS_BYTES`]. Small jobs
+/// need these numbers to fill a frame's time, or a batch on the GPU.
+const MAX_SMALL_RUNNING: usize = 256;
+/// The estimated memory of about 250,000 triangles, which take the CPU a few frames.
+const SMALL_JOBS_BYTES: usize = 128 << 20;
 
 /// The entities that one frame visits to update old priorities. Chosen by hand, not tuned: with
 /// fewer, priorities lag behind the camera, and with more, a long queue slows each frame.
@@ -42,9 +47,10 @@ pub(super) fn start_jobs(
     copies: &mut FrameCopies,
 ) {
     let may_start = |workers: &Workers, copies: &FrameCopies, bytes: usize| {
-        let has_memory = workers.bytes().saturating_add(bytes) <= settings.job_memory;
+        let bytes = workers.bytes().saturating_add(bytes);
+        let most = if bytes <= SMALL_JOBS_BYTES { MAX_SMALL_RUNNING } else { MAX_RUNNING };
         copies.bytes < settings.upload_bytes_per_frame.max(1)
-            && (workers.jobs() == 0 || workers.jobs() < MAX_RUNNING && has_memory)
+            && (workers.jobs() == 0 || workers.jobs() < most && bytes <= settings.job_memory)
     };
     // What this frame has copied so far are `RENDER_WORLD`-only inputs, which could not wait. They
     // do not count against the upload budget, or they would hold up their own jobs.
@@ -55,15 +61,19 @@ pub(super) fn start_jobs(
     if chains.len() > 1 {
         chains = ranker.highest_priorities(&chains, jobs, meshes);
     }
+    let triangles_of = |chain: &ChainId| count_triangles(&jobs.entries[chain], meshes);
+    let mut backlog: usize = chains.iter().map(triangles_of).sum();
     for chain in chains {
         let entry = &jobs.entries[&chain];
+        backlog = backlog.saturating_sub(count_triangles(entry, meshes));
         let bytes = estimate_memory(entry, meshes);
         // Smaller jobs do not jump the queue, or a large one might starve.
         if !may_start(&jobs.workers, copies, bytes) {
             break;
         }
         let textures = materials.textures_for(entry, copies);
-        let Some(input) = JobInput::copy(entry, meshes, textures, copies, renderer.gpu()) else {
+        let Some(input) = JobInput::copy(entry, meshes, textures, copies, renderer.gpu(), backlog)
+        else {
             continue;
         };
         let refresher = input.refresher();
@@ -82,7 +92,7 @@ pub(in crate::plugin) struct Ranker<'w, 's> {
 }
 
 impl Ranker<'_, '_> {
-    /// The first [`MAX_RUNNING`] of `chains` by priority. It updates the stalest priorities first.
+    /// The first [`MAX_SMALL_RUNNING`] of `chains` by priority. It updates the stalest priorities first.
     fn highest_priorities(
         &self,
         chains: &[ChainId],
@@ -114,7 +124,7 @@ impl Ranker<'_, '_> {
         ranked.sort_unstable_by_key(|&(priority, chain)| {
             (std::cmp::Reverse(priority.map(|priority| priority.rank)), chain)
         });
-        ranked.into_iter().take(MAX_RUNNING).map(|(_, chain)| chain).collect()
+        ranked.into_iter().take(MAX_SMALL_RUNNING).map(|(_, chain)| chain).collect()
     }
 
     /// The highest [`JobPriority::rank`] among the first `max_users` users.

@@ -127,6 +127,12 @@ impl AutoLodJobs {
         self.workers.jobs()
     }
 
+    /// For the benchmark: whether no job can go on before the next frame.
+    #[doc(hidden)]
+    pub fn are_workers_idle(&self) -> bool {
+        self.workers.is_idle()
+    }
+
     /// For a loading screen: the completed fraction of all jobs since the last frame in which none
     /// was pending. It is 1 only when no job is pending, and falls when new ones come.
     pub fn progress(&self) -> f32 {

@@ -1,7 +1,9 @@
 //! The plugin's thread pool, with cooperative scheduling: jobs run in short steps, and the job that
 //! started first takes the next step.
 //!
-//! A job that waits for the GPU is parked, and holds no thread, until the next rendered frame.
+//! A job that waits for the GPU is parked, and holds no thread, until the next rendered frame. But
+//! first it gets one more step once the workers have nothing else to do. The jobs that have started
+//! together have all placed their orders by then, so that step makes one batch of them.
 
 use std::{
     collections::BTreeMap,
@@ -37,10 +39,28 @@ struct WorkerLoad {
 /// Jobs by sequence number. They are held weakly, so that dropping a [`Task`] cancels its job.
 #[derive(Default)]
 struct RunQueue {
-    runnable: BTreeMap<u64, Weak<dyn SteppedJob>>,
-    awaiting_gpu: BTreeMap<u64, Weak<dyn SteppedJob>>,
+    runnable: BTreeMap<u64, QueuedJob>,
+    /// Jobs that have had to wait once, and step again when the workers are idle.
+    awaiting_idle: BTreeMap<u64, QueuedJob>,
+    awaiting_gpu: BTreeMap<u64, QueuedJob>,
+    /// The number of steps that are under way.
+    stepping: usize,
     /// Values for a worker to drop.
     garbage: Vec<Box<dyn Send>>,
+}
+
+struct QueuedJob {
+    job: Weak<dyn SteppedJob>,
+    /// Whether its last step has had to wait, and it has not been parked since.
+    has_waited: bool,
+    /// Whether a frame has ended since.
+    has_seen_frame: bool,
+}
+
+impl QueuedJob {
+    fn new(job: &Arc<dyn SteppedJob>) -> Self {
+        Self { job: Arc::downgrade(job), has_waited: false, has_seen_frame: false }
+    }
 }
 
 /// Counts one job and its bytes against the budgets until it is dropped. It travels with the job's
@@ -104,6 +124,12 @@ impl Workers {
         self.load.jobs.load(Relaxed)
     }
 
+    /// Whether no job can take a step before the next frame.
+    pub fn is_idle(&self) -> bool {
+        let queue = lock(&self.queue);
+        queue.runnable.is_empty() && queue.stepping == 0
+    }
+
     /// The bytes that all jobs are estimated to hold.
     pub fn bytes(&self) -> usize {
         self.load.bytes.load(Relaxed)
@@ -118,7 +144,7 @@ impl Workers {
     pub fn spawn(&self, job: Arc<dyn SteppedJob>) -> Task {
         if self.pool.is_some() {
             let sequence = self.load.started.fetch_add(1, Relaxed);
-            lock(&self.queue).runnable.insert(sequence, Arc::downgrade(&job));
+            lock(&self.queue).runnable.insert(sequence, QueuedJob::new(&job));
             self.schedule_step();
         }
         Task(job)
@@ -145,22 +171,49 @@ impl Workers {
 fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
     let garbage = std::mem::take(&mut lock(&queue).garbage);
     drop(garbage);
-    let Some((sequence, job)) = lock(&queue).runnable.pop_first() else { return };
-    match job.upgrade().map(|job| job.step()) {
+    let mut locked = lock(&queue);
+    let Some((sequence, QueuedJob { job, has_waited, .. })) = locked.runnable.pop_first() else {
+        return;
+    };
+    locked.stepping += 1;
+    drop(locked);
+    let state = job.upgrade().map(|job| job.step());
+
+    let (mut locked, mut steps) = (lock(&queue), 0);
+    let RunQueue { runnable, awaiting_idle, awaiting_gpu, stepping, .. } = &mut *locked;
+    *stepping -= 1;
+    let queued = |has_waited| QueuedJob { job, has_waited, has_seen_frame: false };
+    match state {
         Some(StepState::Working) => {
-            lock(&queue).runnable.insert(sequence, job);
-            rayon::spawn(move || run_one_step(queue));
+            runnable.insert(sequence, queued(false));
+            steps = 1;
         }
-        Some(StepState::Waiting) => drop(lock(&queue).awaiting_gpu.insert(sequence, job)),
+        Some(StepState::Waiting) if has_waited => {
+            awaiting_gpu.insert(sequence, queued(false));
+        }
+        Some(StepState::Waiting) => {
+            awaiting_idle.insert(sequence, queued(true));
+        }
         Some(StepState::Ready(())) | None => {}
+    }
+    if runnable.is_empty() && *stepping == 0 {
+        steps = awaiting_idle.len();
+        runnable.append(awaiting_idle);
+    }
+    drop(locked);
+    for queue in std::iter::repeat_n(queue, steps) {
+        rayon::spawn(move || run_one_step(queue));
     }
 }
 
 /// Makes the parked jobs runnable. It runs in the render world, after the renderer's submission,
-/// which delivers their readbacks.
+/// which delivers their readbacks. A job waits for idle workers only until its second frame ends.
 pub(in crate::plugin) fn wake_gpu_waiters(workers: Res<Workers>) {
     let mut queue = lock(&workers.queue);
     let mut parked = std::mem::take(&mut queue.awaiting_gpu);
+    let is_overdue =
+        |_: &u64, job: &mut QueuedJob| std::mem::replace(&mut job.has_seen_frame, true);
+    parked.extend(queue.awaiting_idle.extract_if(.., is_overdue));
     let count = parked.len();
     queue.runnable.append(&mut parked);
     drop(queue);
@@ -197,7 +250,7 @@ mod tests {
         let (sender, steps) = mpsc::channel();
         let [first, cancelled, last] = [(0, 'a'), (1, 'b'), (2, 'c')].map(|(sequence, name)| {
             let job: Arc<dyn SteppedJob> = Arc::new(NamedJob(name, default(), sender.clone()));
-            lock(&workers.queue).runnable.insert(sequence, Arc::downgrade(&job));
+            lock(&workers.queue).runnable.insert(sequence, QueuedJob::new(&job));
             Task(job)
         });
         workers.discard(cancelled);

@@ -1,6 +1,6 @@
 //! The scheduling of jobs: their priorities, budgets and backoff, and that they leak nothing.
 
-use bevy::{diagnostic::DiagnosticsStore, prelude::*};
+use bevy::{diagnostic::DiagnosticsStore, prelude::*, window::RequestRedraw};
 use bevy_autolod::{AutoLodDiagnosticsPlugin, AutoLodState, LodChain, LodStatus, prelude::*};
 
 use super::{Steps, ahead, ball, headless, ico, showing_a_level};
@@ -152,4 +152,22 @@ fn diagnostics_count_triangles_jobs_and_times() {
     for path in [Paths::JOB_TIME, Paths::TRACK_TIME, Paths::SELECT_TIME, Paths::GENERATE_TIME] {
         assert!(diagnostic(&app, path).unwrap() > 0.0);
     }
+}
+
+#[test]
+fn a_reactive_app_is_asked_for_frames_until_the_level_shows_and_no_longer() {
+    let (mut app, _) = headless();
+    app.add_message::<RequestRedraw>();
+    let is_asked = |app: &mut App| {
+        app.world_mut().resource_mut::<Messages<RequestRedraw>>().drain().count() > 0
+    };
+    app.update();
+    assert!(!is_asked(&mut app));
+
+    let source = app.add_mesh(ball());
+    let entity = app.spawn_tagged(&source, ahead(500.0));
+    app.run_until(|app| !is_asked(app));
+    assert!(app.jobs().pending() == 0 && app.chain(entity).is_some());
+    app.run_frames(3);
+    assert!(!is_asked(&mut app));
 }

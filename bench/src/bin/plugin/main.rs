@@ -4,6 +4,7 @@
 mod apps;
 mod cycles;
 mod forest;
+mod frames;
 mod generation;
 mod many;
 #[expect(dead_code, reason = "the other benchmark uses the rest")]
@@ -51,6 +52,8 @@ enum Benchmark {
     Selection,
     /// The frame's cost while a million-triangle chain is generated.
     Generation,
+    /// The frames until chains from the GPU are ready, if neither it nor the workers took any time.
+    Frames,
     /// The chains of a thousand small meshes, beside meshoptimizer.
     Many,
     /// A dense scene, drawn with the plugin off and on.
@@ -90,6 +93,7 @@ fn run(arguments: &Arguments) -> BenchResult {
     parts.iter().try_for_each(|part| match part {
         Benchmark::Selection => selection::run(),
         Benchmark::Generation => generation::run(),
+        Benchmark::Frames => frames::run(),
         Benchmark::Many => many::run(),
         Benchmark::Scene => scene::run(arguments.model.as_deref(), pictures),
         Benchmark::Cycles => cycles::run(),
