@@ -52,7 +52,6 @@ pub(crate) enum StepState<T> {
 
 /// Where a reducer runs.
 #[derive(Clone, Copy, PartialEq)]
-#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "without a GPU all is on the CPU"))]
 pub(crate) enum Placement {
     Cpu,
     Gpu,

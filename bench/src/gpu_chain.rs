@@ -3,11 +3,15 @@
 //! on the adapter.
 
 use std::{
+    cmp::Reverse,
     error::Error,
     time::{Duration, Instant},
 };
 
-use bevy_autolod::{Backend, Gpu, Level, Simplifier, SimplifyError, Step, Target, TriangleMesh};
+use bevy_autolod::{
+    Backend, Gpu, Level, Simplifier, SimplifyError, Step, Target, TriangleMesh,
+    internal::time_stages,
+};
 
 use crate::{
     best_of,
@@ -17,6 +21,8 @@ use crate::{
 
 /// The pause between two looks at the device. It is long enough to make looking cost nothing.
 const PAUSE: Duration = Duration::from_millis(20);
+/// How many of the host's stages are listed.
+const LONGEST_STAGES: usize = 10;
 
 fn row(label: &str, figure: impl std::fmt::Display, target: &str) {
     println!("  {label:<52}{figure:>10}  {target}");
@@ -50,8 +56,13 @@ pub fn costs(meshes: impl Iterator<Item = NamedMesh>, gpu: &Gpu) -> Result<(), B
         row("the host's processor time, in ms", host.as_millis(), "");
         let ratio = format!("{:.2}", host.div_duration_f64(whole));
         row("  over that of the CPU back end", ratio, "at most 0.35");
-        let (chain, time) = best_of(1, || on_gpu.chain(&mesh));
-        row("ms in all on this adapter", chain.map(|_| time.as_millis())?, "");
+        let (mut stages, time) =
+            best_of(1, || one_thread.install(|| time_stages(|| drop(busy_time(&on_gpu, &mesh)))));
+        stages.sort_by_key(|&(_, time)| Reverse(time));
+        for (stage, time) in stages.iter().take(LONGEST_STAGES) {
+            row(&format!("  {stage}, in ms"), time.as_millis(), "");
+        }
+        row("ms in all on this adapter", time.as_millis(), "");
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Test helpers that check a shader with naga, without a device: that its struct layouts match
 //! Rust's, that it fits WebGPU's default limits, and that it translates for each graphics API.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, path::Path};
 
 use naga::{AddressSpace, TypeInner, back};
 
@@ -53,7 +53,37 @@ impl Shader {
         kernels
     }
 
+    /// Writes each kernel to `folder` as SPIR-V with wgpu's index checks, for a tool that compiles
+    /// it for other GPUs. Uniforms become storage buffers, so that one layout serves all kernels.
+    fn save_spirv(&self, folder: &Path) {
+        let text = self.source().replace("var<uniform>", "var<storage>");
+        let module = naga::front::wgsl::parse_str(&text).unwrap();
+        let flags = (naga::valid::ValidationFlags::all(), naga::valid::Capabilities::empty());
+        let info = naga::valid::Validator::new(flags.0, flags.1).validate(&module).unwrap();
+        let restrict = naga::proc::BoundsCheckPolicy::Restrict;
+        let options = back::spv::Options {
+            lang_version: (1, 3),
+            bounds_check_policies: naga::proc::BoundsCheckPolicies {
+                index: restrict,
+                ..Default::default()
+            },
+            zero_initialize_workgroup_memory: back::spv::ZeroInitializeWorkgroupMemoryMode::None,
+            ..Default::default()
+        };
+        for entry in &module.entry_points {
+            let (shader_stage, entry_point) = (entry.stage, entry.name.clone());
+            let kernel = back::spv::PipelineOptions { shader_stage, entry_point };
+            let words = back::spv::write_vec(&module, &info, &options, Some(&kernel)).unwrap();
+            let name = format!("{}.{}.spv", self.name.replace(' ', "_"), entry.name);
+            std::fs::write(folder.join(name), bytemuck::cast_slice(&words)).unwrap();
+        }
+    }
+
+    /// If `AUTOLOD_SPIRV` names a folder, it also [saves](Self::save_spirv) the kernels there.
     pub fn assert_translates_to_spirv_msl_and_hlsl(&self) {
+        if let Some(folder) = std::env::var_os("AUTOLOD_SPIRV") {
+            self.save_spirv(Path::new(&folder));
+        }
         let Reflection { module, info } = self.reflect_or_panic();
         back::spv::write_vec(&module, &info, &back::spv::Options::default(), None).unwrap();
 

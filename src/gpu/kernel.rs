@@ -22,7 +22,7 @@ pub(crate) struct Reflection {
 }
 
 impl Shader {
-    fn source(&self) -> String {
+    pub(super) fn source(&self) -> String {
         let mut constants = Constants::common();
         (self.constants)(&mut constants);
         constants.text + &self.files.concat().concat()

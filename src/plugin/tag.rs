@@ -125,6 +125,7 @@ impl AutoLod {
             records: false,
             metric: Default::default(),
             always_falls_back: true,
+            backlog: 0,
             gpu: None,
         }
         .with_exact_error(false)
