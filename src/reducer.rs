@@ -4,12 +4,12 @@
 //! correspondence to the source. A reducer does not measure its result: the job decides what is
 //! measured. Distances here are squared, in working units.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, sync::Arc};
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::{
-    mesh::{Draft, Point, Surface, VertexGroups},
+    mesh::{Draft, Point, Surface, VertexGroups, sampler::AreaSample},
     spatial::{NOISE_FLOOR, SamplingMode},
 };
 
@@ -77,9 +77,46 @@ pub(crate) struct Request {
 #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU works ahead"))]
 pub(crate) struct Forecast {
     pub requests: Vec<Request>,
-    /// If given, each request after the first stops at half of the last result, and its own `stop`
-    /// is only an estimate. The requests end after a stall, or before a stop under this count.
+    /// `Some` for a halving chain: the lowest count that it asks for. Each request after the first
+    /// then stops at half of the last result, and its own `stop` is only an estimate. The requests
+    /// end after a stall, or before a stop under that count.
     pub min_half: Option<usize>,
+    /// `None` if the selection error is not wanted.
+    pub searches: Option<Arc<SelectionSearches>>,
+}
+
+/// The selection error's samples of a source, for a GPU to match on each level.
+#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU reads them"))]
+pub(crate) struct SelectionSearches {
+    /// The bits of these vectors. First come three factors of the matching cost, for a level of one
+    /// triangle: the weight of shading, its cap, and the cap on a texture's slide. Each sample
+    /// then has `(position, a source point beside it)`, `(face normal, texture contrast)`,
+    /// `(the channel of that texture's UVs, their weight)`, and its channels.
+    pub vectors: Vec<[u32; 4]>,
+    /// One for each request.
+    pub counts: Vec<SampleCounts>,
+}
+
+/// How many samples the selection error of one level takes.
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU reads all of it"))]
+pub(crate) struct SampleCounts {
+    /// The level takes one in this many of the source's samples, which makes `of_source`.
+    pub stride: u32,
+    pub of_source: u32,
+    pub of_level: u32,
+}
+
+/// What a GPU has found for [`SelectionSearches`]. A match is a triangle, or
+/// [`NONE`](crate::mesh::NONE) where the host must search.
+#[derive(Clone)]
+pub(crate) struct SelectionMatches {
+    /// See [`SampleCounts::stride`].
+    pub stride: usize,
+    /// The match on the level of each sample of the source.
+    pub of_source: Vec<u32>,
+    /// Each sample of the level, with its match on the source.
+    pub of_level: Vec<(AreaSample, u32)>,
 }
 
 /// A request of a [`Forecast`], with the stop that it came to have, and its result.
@@ -157,7 +194,9 @@ impl Reduced<'_> {
     pub fn into_owned(self) -> Reduced<'static> {
         let correspondence = match self.correspondence {
             Correspondence::Identity => Correspondence::Identity,
-            Correspondence::OnDevice { hausdorff } => Correspondence::OnDevice { hausdorff },
+            Correspondence::OnDevice { hausdorff, matches } => {
+                Correspondence::OnDevice { hausdorff, matches }
+            }
             Correspondence::OnHost(mapped) => Correspondence::OnHost(MappedSurface {
                 surface: Cow::Owned(mapped.surface.into_owned()),
                 source_to_level: mapped.source_to_level.into_owned().into(),
@@ -179,6 +218,7 @@ pub(crate) enum Correspondence<'a> {
     #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "it needs a GPU"))]
     OnDevice {
         hausdorff: Option<f32>,
+        matches: Option<SelectionMatches>,
     },
 }
 

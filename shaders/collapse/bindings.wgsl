@@ -43,6 +43,12 @@ struct GpuGoal {
     late_spread: u32,
     max_stalls: u32,
     component_factor: f32,
+    // The selection error's samples: the stride through those of the source, how many that takes,
+    // and the number on the level. See `error/selection_source.wgsl`.
+    sample_stride: u32,
+    source_samples: u32,
+    level_samples: u32,
+    padding: u32,
 }
 // The counts between passes. See `collapse/rules.rs`, for `Plan` too.
 struct Progress { triangles: u32, points: u32, passes: u32, stalls: u32 }
@@ -52,7 +58,8 @@ struct Plan { quota: u32, fraction: f32, max_members: u32, retry_failed_edges: u
 struct GpuSegment {
     salience: Salience,
     // Where the segment's ranges start: among the points, the triangles, the vertices and the
-    // components, and in `channels`, `channel_weights`, `counts`, `bvh`, `levels` and `scratch`.
+    // components, and in `channels`, `channel_weights`, `counts`, `bvh`, `levels`, `scratch` and
+    // `samples`.
     first_point: u32,
     first_triangle: u32,
     first_vertex: u32,
@@ -63,6 +70,7 @@ struct GpuSegment {
     first_node: u32,
     first_level: u32,
     first_scratch: u32,
+    first_sample: u32,
     // The most levels to make, and the lowest goal that halving may set.
     level_count: u32,
     min_half: u32,
@@ -79,14 +87,15 @@ struct GpuSegment {
     component_count: u32,
     // See the function of this name in `collapse/rules.rs`.
     limit_search_steps: u32,
+    // The source's area, and the weight of a face's own normal in shading.
+    area: f32,
+    face_normal_weight: f32,
     // The rest is the same in all segments of a batch.
     segment_count: u32,
     all_points: u32,
     all_triangles: u32,
     // The fraction of the regions that a pass collapses, or zero for tree collapse.
     region_fraction: f32,
-    padding: u32,
-    more_padding: vec2u,
 }
 
 // One level of a segment. The host writes its goal, and pack.wgsl the rest.
@@ -165,9 +174,12 @@ struct GpuCollapseTally {
 @group(0) @binding(4) var<storage, read_write> tallies: array<GpuCollapseTally, MAX_SEGMENTS>;
 // A histogram of BINS costs for each segment. It is empty between uses. See histogram.wgsl.
 @group(0) @binding(31) var<storage, read_write> bins: array<atomic<u32>>;
-// Each channel's weight is `x + y / triangles`, and z is the number of floats that it uses.
+// Each channel's weight is `x + y / triangles`, z is the number of floats that it uses, and w its
+// weight in shading.
 @group(0) @binding(32) var<uniform> channel_weights: array<vec4f, MAX_BATCH_CHANNELS>;
 @group(0) @binding(33) var<storage, read_write> levels: array<GpuLevel>;
+// The source's samples for the selection error, as bits. See `error/selection_source.wgsl`.
+@group(0) @binding(37) var<storage, read_write> samples: array<vec4u>;
 // The number of words in use after this first one, and then the packed levels. See pack.wgsl.
 @group(0) @binding(34) var<storage, read_write> archive: array<atomic<u32>>;
 

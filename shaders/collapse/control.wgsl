@@ -15,7 +15,7 @@ var<workgroup> widest: array<atomic<u32>, DOMAIN_COUNT>;
 
 // Ends a control kernel: stores the segment's state, and writes the indirect dispatch arguments of
 // each domain. A domain is what a kernel runs over, such as the points or the BVH's leaves.
-fn release_control(thread: u32, runs: bool) {
+fn store_and_size(thread: u32, runs: bool) {
     state.runs = u32(runs);
     control[segment] = state;
     if thread < DOMAIN_COUNT {
@@ -30,6 +30,7 @@ fn release_control(thread: u32, runs: bool) {
         atomicMax(&widest[DOMAIN_SOURCE_TRIANGLES], settings.source_triangles);
         atomicMax(&widest[DOMAIN_SOURCE_VERTICES], settings.source_vertices);
         atomicMax(&widest[DOMAIN_LAST_POINTS], state.last_points);
+        atomicMax(&widest[DOMAIN_SAMPLES], state.goal.source_samples);
         atomicMax(&widest[DOMAIN_SCAN], state.scan_length / SCAN_ELEMENTS_PER_THREAD + 1u);
         atomicMax(&widest[DOMAIN_LEAVES], leaves);
         atomicMax(&widest[DOMAIN_LEAF_PARENTS], div_ceil(leaves, BVH_ARITY));
@@ -50,10 +51,10 @@ fn swap_lists() {
 
 @compute @workgroup_size(MAX_SEGMENTS)
 fn close_list(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     swap_lists();
     state.early_out = largest_so_far();
-    release_control(thread, state.runs != 0u);
+    store_and_size(thread, state.runs != 0u);
 }
 
 // Takes up the segment's next goal, or ends the segment if it has none.
@@ -72,58 +73,58 @@ fn begin_level() {
 
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_batch(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     state.progress = Progress(settings.source_triangles, settings.source_points, 0u, 0u);
     state.scan_length = settings.source_points;
     state.last_points = settings.source_points;
     begin_level();
-    release_control(thread, state.status == STATUS_REDUCING);
+    store_and_size(thread, state.status == STATUS_REDUCING);
 }
 
 // Plans a new pass, unless the last is still under way or the goal is reached.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_pass(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     let starts = state.status == STATUS_REDUCING && state.phase == PHASE_BETWEEN_PASSES
         && !is_finished(state.progress);
     if starts {
         state.plan = plan_for(state.progress);
         state.phase = PHASE_FIRST_ROUND;
     }
-    release_control(thread, starts);
+    store_and_size(thread, starts);
 }
 
 // A pass that needs more rounds than were recorded for it goes on with those of the next.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_rounds(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
-    release_control(thread, state.phase != PHASE_BETWEEN_PASSES);
+    enter_segment_to_write(thread);
+    store_and_size(thread, state.phase != PHASE_BETWEEN_PASSES);
 }
 
 // The last work list holds the trees that were cancelled. If it is empty, the pass has settled.
 // Otherwise the next round checks their neighbours, which `cancel` has listed.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn end_round(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     if state.phase != PHASE_BETWEEN_PASSES {
         state.phase = select(PHASE_LATER_ROUND, PHASE_SETTLED, state.listed == 0u);
     }
     swap_lists();
-    release_control(thread, state.phase == PHASE_LATER_ROUND);
+    store_and_size(thread, state.phase == PHASE_LATER_ROUND);
 }
 
 // Under an error limit, a settled pass still has the source's triangles to check.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_final_check(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
-    release_control(thread, state.phase == PHASE_SETTLED);
+    enter_segment_to_write(thread);
+    store_and_size(thread, state.phase == PHASE_SETTLED);
 }
 
 // If that check cancelled a tree, the rounds go on. If any check ran out of iterations, the pass
 // cannot be trusted: it is abandoned, and the host takes the mesh as it was before.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn end_final_check(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     if state.listed != 0u {
         state.phase = PHASE_LATER_ROUND;
     }
@@ -136,21 +137,21 @@ fn end_final_check(@builtin(local_invocation_index) thread: u32) {
             state.status = STATUS_ABANDONED;
         }
     }
-    release_control(thread, false);
+    store_and_size(thread, false);
 }
 
 // Sizes the compaction, whose one prefix sum runs over the points and then the triangles.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_commit(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     state.scan_length = state.progress.points + state.progress.triangles;
-    release_control(thread, state.phase == PHASE_SETTLED);
+    store_and_size(thread, state.phase == PHASE_SETTLED);
 }
 
 // Reads the new counts from the prefix sum of compaction.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn end_commit(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     let commits = state.phase == PHASE_SETTLED;
     if commits {
         let point_count = prefix_sum_at(state.progress.points);
@@ -159,7 +160,7 @@ fn end_commit(@builtin(local_invocation_index) thread: u32) {
         state.scan_length = point_count;
         state.phase = PHASE_BETWEEN_PASSES;
     }
-    release_control(thread, commits);
+    store_and_size(thread, commits);
 }
 
 fn has_reached_goal() -> bool {
@@ -171,38 +172,43 @@ fn has_reached_goal() -> bool {
 // chain's errors never fall, so the largest distance carries over from the last level.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_measuring(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     raise_largest(state.goal.error_floor);
     atomicStore(&tallies[segment].iterations, 0u);
-    release_control(thread, has_reached_goal() && state.goal.error_floor >= 0.0);
+    store_and_size(thread, has_reached_goal() && state.goal.error_floor >= 0.0);
 }
 
 // Freezes the largest squared distance found at the points. Where triangles are sampled depends on
 // it, so it must not vary with the timing of threads.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn end_measuring_points(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     state.error_at_points = largest_so_far();
-    release_control(thread, state.runs != 0u);
+    store_and_size(thread, state.runs != 0u);
 }
 
 // Sizes the prefix sum that numbers a finished level's vertices.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_packing(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     state.scan_length = settings.source_vertices;
-    release_control(thread, has_reached_goal() || state.status == STATUS_ABANDONED);
+    store_and_size(thread, has_reached_goal() || state.status == STATUS_ABANDONED);
 }
 
 // Finds the level a place in `archive`. A segment that has used up its room ends, and the host goes
 // on from its last level.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn reserve_level(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     var packs = state.runs != 0u;
     if packs {
         let has_vertices = settings.source_vertices > 0u;
         state.level_vertices = select(0u, prefix_sum_at(settings.source_vertices), has_vertices);
+        // An abandoned level has no BVH to search.
+        if state.status == STATUS_ABANDONED {
+            state.goal.source_samples = 0u;
+            state.goal.level_samples = 0u;
+        }
         let words = packed_offsets().end;
         packs = words <= settings.archive_room - state.archive_used;
         if packs {
@@ -212,13 +218,21 @@ fn reserve_level(@builtin(local_invocation_index) thread: u32) {
             state.status = STATUS_ENDED;
         }
     }
-    release_control(thread, packs);
+    store_and_size(thread, packs);
+}
+
+// Sizes the prefix sum of the level's areas.
+@compute @workgroup_size(MAX_SEGMENTS)
+fn begin_sampling(@builtin(local_invocation_index) thread: u32) {
+    enter_segment_to_write(thread);
+    state.scan_length = state.progress.triangles;
+    store_and_size(thread, state.runs != 0u);
 }
 
 // Describes the packed level to the host, and goes on to the next.
 @compute @workgroup_size(MAX_SEGMENTS)
 fn end_level(@builtin(local_invocation_index) thread: u32) {
-    take_control_of(thread);
+    enter_segment_to_write(thread);
     if state.runs != 0u {
         let most = atomicLoad(&tallies[segment].iterations);
         let is_complete = state.status == STATUS_REDUCING;
@@ -241,5 +255,5 @@ fn end_level(@builtin(local_invocation_index) thread: u32) {
             begin_level();
         }
     }
-    release_control(thread, false);
+    store_and_size(thread, false);
 }

@@ -1,38 +1,5 @@
 // Packs a finished level into `archive`, with only the vertices that it uses and the floats that
 // their channels use, so that the passes can go on and the host reads all levels back at once.
-//
-// `collapse/gpu/packed.rs` reads the result. All its indices count within the segment.
-
-// Where each array of a packed level starts, in words from the level's start. The points come
-// first, at four words each.
-struct PackedOffsets {
-    level_to_source: u32,
-    // For each point of the level before, the point that it has merged into, or DROPPED.
-    parents: u32,
-    // The packed vertex at each corner, or the point if there are no attributes.
-    corners: u32,
-    // For each packed vertex: its point, its index in the source, and its channels.
-    vertex_points: u32,
-    source_vertices: u32,
-    channels: u32,
-    end: u32,
-}
-
-fn packed_offsets() -> PackedOffsets {
-    var offsets: PackedOffsets;
-    offsets.level_to_source = 4u * state.progress.points;
-    offsets.parents = offsets.level_to_source + state.progress.points;
-    offsets.corners = offsets.parents + state.last_points;
-    offsets.vertex_points = offsets.corners + 3u * state.progress.triangles;
-    offsets.source_vertices = offsets.vertex_points + state.level_vertices;
-    offsets.channels = offsets.source_vertices + state.level_vertices;
-    offsets.end = offsets.channels + settings.channel_words * state.level_vertices;
-    return offsets;
-}
-
-fn pack_word(offset: u32, word: u32) {
-    atomicStore(&archive[state.level_start + offset], word);
-}
 
 fn thread_source_vertex(id: vec3u) -> u32 {
     enter_segment(id.z);

@@ -5,7 +5,7 @@
 // start of its own range. Vertices are numbered within a segment. So is whatever salts a hash, so
 // that a mesh's result does not depend on the rest of its batch.
 
-// The index of the thread's segment, and copies of that segment's uniforms.
+// The index of the thread's segment, and copies of its entries in `segments` and `states`.
 var<private> segment: u32;
 var<private> settings: GpuSegment;
 var<private> state: GpuPassState;
@@ -17,7 +17,7 @@ fn enter_segment(index: u32) {
 }
 
 // The same for a kernel that binds `control`, and so cannot bind `states`.
-fn take_control_of(index: u32) {
+fn enter_segment_to_write(index: u32) {
     segment = index;
     settings = segments[index];
     state = control[index];

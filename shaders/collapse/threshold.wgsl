@@ -13,7 +13,7 @@ fn find_threshold(
     @builtin(workgroup_id) group: vec3u,
     @builtin(local_invocation_index) thread: u32,
 ) {
-    take_control_of(group.z);
+    enter_segment_to_write(group.z);
     let count = state.progress.points;
     let stride = div_ceil(count, THRESHOLD_SAMPLES);
     for (var sample = thread; sample < state.runs * (count / stride); sample += WORKGROUP_SIZE) {

@@ -34,7 +34,7 @@ fn cut_high_digit(
     @builtin(workgroup_id) group: vec3u,
     @builtin(local_invocation_index) thread: u32,
 ) {
-    take_control_of(group.z);
+    enter_segment_to_write(group.z);
     sum_bins(thread);
     if thread == 0u && state.phase == PHASE_FIRST_ROUND {
         var quota = state.plan.quota;
@@ -67,7 +67,7 @@ fn cut_low_digit(
     @builtin(workgroup_id) group: vec3u,
     @builtin(local_invocation_index) thread: u32,
 ) {
-    take_control_of(group.z);
+    enter_segment_to_write(group.z);
     sum_bins(thread);
     if thread == 0u && state.phase == PHASE_FIRST_ROUND {
         control[segment].cut = state.cut | bin_reaching(state.plan.quota - state.before_cut).x;

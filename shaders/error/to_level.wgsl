@@ -3,7 +3,7 @@
 // source point merged into. Distances are squared, in working units. Twin of `src/spatial/pair.rs`.
 
 // The surface that `spatial/warm_start.wgsl` searches is the level. `searched_point` comes from
-// `culling.wgsl` or `collapse/limit_source.wgsl`, whichever the module includes.
+// another file of the module, such as `culling.wgsl`.
 fn searched_corner(corner: u32) -> u32 { return triangles[corner]; }
 fn searched_adjacency(slot: u32) -> u32 { return adjacency[slot]; }
 fn searched_aabb(node: u32) -> Aabb { return bvh[node]; }

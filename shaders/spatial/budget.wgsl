@@ -1,7 +1,7 @@
 // Bounds the loop iterations of one thread's distance queries. Among long slivers they could take
 // millions, and a driver resets a device that one thread keeps busy for seconds.
 //
-// Every loop of a query asks `may_iterate`. Once that says no, the thread's distances come out as
+// Every loop of a search asks `may_iterate`. Once that says no, the thread's distances come out as
 // zero, its kernel reports the count, and the host does that work again.
 
 var<private> iterations: u32;
@@ -14,7 +14,8 @@ fn may_iterate() -> bool {
 // Whether all of the thread's loops have run to their ends.
 //
 // Lavapipe also ends all loops once eight neighbouring threads have run 65,535 iterations between
-// them. A loop of three iterations detects that, if the compiler cannot work out its length.
+// them. A loop of three iterations detects that, if the compiler cannot work out its length: here
+// a number of 29 to 32 bits, known only at run time, is shifted out 12 bits at a time.
 fn is_within_budget() -> bool {
     var rounds = 0u;
     for (var rest = iterations | 0x10000000u; rest > 0u; rest >>= 12u) {

@@ -124,7 +124,8 @@ fn descend(sample: vec3f, start: u32) -> u32 {
 
 // The nearest triangle within `bound`, or the first that is found within `early_out`, or else
 // `(bound, NONE)`. The BVH traversal is stackless and depth-first, with siblings in index order,
-// and visits at most `max_steps` nodes.
+// and visits at most `max_steps` nodes. Each module defines `triangle_cost`, which is at least the
+// distance: see `plain_cost.wgsl`.
 fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -> NearestTriangle {
     let count = searched_triangle_count();
     var root_height = 0u;
@@ -151,7 +152,7 @@ fn nearest_triangle(sample: vec3f, bound: f32, early_out: f32, max_steps: u32) -
                 triangle < min((node + 1u) * BVH_ARITY, count) && may_iterate();
                 triangle++
             ) {
-                let distance = triangle_distance(sample, searched_triangle(triangle));
+                let distance = triangle_cost(sample, triangle, nearest.distance);
                 if distance < nearest.distance {
                     nearest = NearestTriangle(distance, triangle);
                 }

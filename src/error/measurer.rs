@@ -15,7 +15,7 @@ use super::{
 use crate::{
     mesh::{Draft, Point, Surface},
     parallel::Lazy,
-    reducer::{Correspondence, MappedSurface, Measurement},
+    reducer::{Correspondence, MappedSurface, Measurement, SelectionMatches, SelectionSearches},
     spatial::{
         Bvh, IndexedDraft, IndexedSource, NOISE_FLOOR, SamplingMode, SurfacePair, WarmStartQuery,
     },
@@ -112,7 +112,7 @@ impl Measurer {
                     hausdorff(pair, self.longest_edges(), (at_points, nearest), measurement)
                 })
             }
-            Correspondence::OnDevice { hausdorff } => hausdorff.unwrap_or(f32::INFINITY),
+            Correspondence::OnDevice { hausdorff, .. } => hausdorff.unwrap_or(f32::INFINITY),
         }
     }
 
@@ -247,8 +247,19 @@ impl Measurer {
     }
 
     /// See [`SelectionMeasurer::measure`].
-    pub fn selection_error(&self, level: &IndexedDraft, thinning: &Thinning, largest: f32) -> f32 {
-        self.selection().measure(level, thinning, largest)
+    pub fn selection_error(
+        &self,
+        level: &IndexedDraft,
+        thinning: &Thinning,
+        largest: f32,
+        matches: Option<&SelectionMatches>,
+    ) -> f32 {
+        self.selection().measure(level, thinning, largest, matches)
+    }
+
+    /// See [`SelectionMeasurer::searches`].
+    pub fn selection_searches(&self, triangles: impl Iterator<Item = usize>) -> SelectionSearches {
+        stage("selection error", || self.selection().searches(triangles))
     }
 
     /// The higher of `other_errors` and the attribute error: the mean squared error of positions

@@ -3,7 +3,8 @@
 //!
 //! For a Hausdorff distance only the maximum matters, so each closest-point search has an
 //! early-out: it stops at the first triangle that is within the maximum so far. Nearly all stop in
-//! the one-ring where they start. Only the distance at rest has a WGSL twin, in `shaders/error`.
+//! the one-ring where they start. The distance at rest and the selection error's searches have
+//! WGSL twins, in `shaders/error`.
 
 mod attributes;
 #[cfg(feature = "bevy")]

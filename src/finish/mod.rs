@@ -25,7 +25,7 @@ use crate::{
     error::{Measurer, SampledDistance, Thinning},
     mesh::Draft,
     parallel::Lazy,
-    reducer::Pace,
+    reducer::{Pace, SelectionMatches},
     spatial::{IndexedDraft, IndexedSource, NOISE_FLOOR},
     stages::stage,
 };
@@ -96,12 +96,14 @@ impl Finisher {
     }
 
     /// `measured` is a measurer and what it found for the reducer's surface at rest. With it, the
-    /// errors that only a finished level has are measured too. Without it, nothing is.
+    /// errors that only a finished level has are measured too. Without it, nothing is. `matches`
+    /// are a GPU's, for the selection error.
     pub fn finish(
         &self,
         mut draft: Draft,
         pace: Pace,
         measured: Option<(&Measurer, SampledDistance)>,
+        matches: Option<&SelectionMatches>,
     ) -> Finished {
         let source = &*self.indexed.source;
         let distance =
@@ -125,8 +127,13 @@ impl Finisher {
 
         let (draft, changes, errors) = match measured {
             Some((measurer, distance)) => {
-                let (draft, changes, errors) =
-                    self.regrow_and_measure(draft, measurer, distance, squared_sink.unwrap_or(0.0));
+                let (draft, changes, errors) = self.regrow_and_measure(
+                    draft,
+                    measurer,
+                    distance,
+                    squared_sink.unwrap_or(0.0),
+                    matches,
+                );
                 (draft, changes, Some(errors))
             }
             None => {
@@ -146,6 +153,7 @@ impl Finisher {
         measurer: &Measurer,
         distance: SampledDistance,
         squared_sink: f32,
+        matches: Option<&SelectionMatches>,
     ) -> (Draft, ComponentChanges, LevelErrors) {
         let poses = self.indexed.source.channels.motion;
         let mut at_rest = measurer.with_rounding(&draft, distance);
@@ -181,7 +189,7 @@ impl Finisher {
         let (selection, with_attributes) = rayon::join(
             || {
                 stage("selection error", || {
-                    measurer.selection_error(&level, &thinning, visible.estimate)
+                    measurer.selection_error(&level, &thinning, visible.estimate, matches)
                 })
             },
             || stage("attribute error", || measurer.with_attribute_error(&level, visible.estimate)),

@@ -13,13 +13,13 @@ use std::{
 };
 
 use super::{
-    Dispatch, MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, compiler::Compiler, lock, profiler::Profiler,
-    submit::Submission,
+    Dispatch, MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, background::BackgroundThreads,
+    compiler::Compiler, lock, profiler::Profiler, submit::Submission,
 };
 
 /// A device for the GPU back end. Clones share the device and its compiled shaders.
 #[derive(Clone)]
-pub struct Gpu(pub(super) Arc<GpuShared>);
+pub struct Gpu(pub(super) Arc<GpuShared>, pub(super) Option<Arc<BackgroundThreads>>);
 
 /// The state that all clones of a [`Gpu`] share.
 pub(super) struct GpuShared {
@@ -105,7 +105,7 @@ impl Gpu {
         queue: wgpu::Queue,
         pending: Option<Mutex<VecDeque<Submission>>>,
     ) -> Self {
-        Self(Arc::new(GpuShared {
+        let shared = Arc::new(GpuShared {
             info: device.adapter_info(),
             compiler: Compiler::new(device.clone()),
             device,
@@ -114,7 +114,8 @@ impl Gpu {
             shared: Mutex::default(),
             profiler: Mutex::default(),
             pending,
-        }))
+        });
+        Self(shared, Some(Arc::default()))
     }
 
     /// The adapter's name, as its driver gives it.

@@ -4,6 +4,7 @@
 //! compiled, a [`Runner`] binds the buffers by reflection, submits, and returns a [`Readback`] to
 //! poll.
 
+mod background;
 mod buffers;
 #[cfg(test)]
 pub(crate) mod checks;

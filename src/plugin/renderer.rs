@@ -31,7 +31,7 @@ use bevy::{
     },
 };
 
-use super::AutoLodSettings;
+use super::{AutoLodJobs, AutoLodSettings};
 use crate::Gpu;
 
 /// A renderer that is more frames behind than this has stopped, as it does after an error. A
@@ -182,6 +182,7 @@ pub(super) fn begin_frame(
     queue: Option<Res<RenderQueue>>,
     upload_limit: Option<Res<RenderAssetBytesPerFrame>>,
     settings: Res<AutoLodSettings>,
+    jobs: Res<AutoLodJobs>,
 ) {
     let renderer = &mut *renderer;
     renderer.frame += 1;
@@ -198,7 +199,10 @@ pub(super) fn begin_frame(
     renderer.has_new_device = false;
     if let Some((device, queue)) = device.filter(|device| device.is_changed()).zip(queue) {
         let gpu = Gpu::borrowed(device.wgpu_device().clone(), wgpu::Queue::clone(&queue));
-        renderer.has_new_device = lock(&link.gpu).replace(gpu).is_some();
+        let lost = lock(&link.gpu).replace(gpu);
+        renderer.has_new_device = lost.is_some();
+        // Dropping a device waits for its compiler.
+        lost.into_iter().for_each(|lost| jobs.workers.discard(lost));
     }
     renderer.has_dropped_work = renderer.has_new_device || has_stopped && !renderer.has_stopped;
     renderer.has_stopped = has_stopped;

@@ -11,6 +11,10 @@ use super::{
 };
 use crate::reducer::{Answer, Forecast, Reducer, Request, StepState};
 
+/// A step works on several levels at once only if they have at most this many triangles. Chosen by
+/// hand. A larger level keeps all threads busy by itself, and would make a long step.
+pub(super) const MAX_OVERLAPPED_TRIANGLES: usize = 1 << 16;
+
 /// The default has none.
 #[derive(Default)]
 pub(super) struct LevelsAhead {
@@ -58,7 +62,12 @@ impl LevelsAhead {
         }
         if self.finished.is_empty() && !self.unfinished.is_empty() {
             // With one thread, steps may be running within a frame.
-            let count = if rayon::current_num_threads() > 1 { self.unfinished.len() } else { 1 };
+            let is_small = self.unfinished[0].1.triangles <= MAX_OVERLAPPED_TRIANGLES;
+            let count = if is_small && rayon::current_num_threads() > 1 {
+                self.unfinished.len()
+            } else {
+                1
+            };
             if self.unfinished[0].0.measurement.is_some() {
                 assembler.prepare();
             }

@@ -8,7 +8,7 @@ use crate::{
     cluster::take_lines,
     error::Measurer,
     finish::{Finished, Finisher, LevelErrors},
-    reducer::{Measurement, Reduced, Request, Stop},
+    reducer::{Correspondence, Measurement, Reduced, Request, SelectionSearches, Stop},
     spatial::{IndexedSource, Unlikeness},
     stages::stage,
 };
@@ -74,6 +74,14 @@ impl LevelAssembler {
         self.finisher.prepare();
     }
 
+    /// The searches that a GPU can do for the selection errors of the levels at these stops.
+    pub fn selection_searches(&self, stops: &[Stop]) -> SelectionSearches {
+        let whole = self.indexed.source.surface.triangles.len();
+        let triangles =
+            |stop: &Stop| if let Stop::Triangles(count) = stop { *count } else { whole };
+        self.measurer.selection_searches(stops.iter().map(triangles))
+    }
+
     /// `reduced` is the answer to `request`, by this method on this back end.
     pub fn assemble(
         &self,
@@ -86,10 +94,17 @@ impl LevelAssembler {
         let measure =
             |how: Measurement| self.measurer.rest_distance(&correspondence, how, self.is_exact);
         let reducer_error = stage("largest distance", || request.measurement.map(measure));
-        drop(correspondence);
+        let matches = match correspondence {
+            Correspondence::OnDevice { matches, .. } => matches,
+            // Its maps are freed here, before finishing needs memory.
+            other => {
+                drop(other);
+                None
+            }
+        };
         let measured = reducer_error.map(|error| (&self.measurer, error));
         let Finished { mut mesh, draft_vertices, errors, coverage_error } =
-            self.finisher.finish(draft, request.pace, measured);
+            self.finisher.finish(draft, request.pace, measured, matches.as_ref());
         mesh.attributes.truncate(self.attribute_count);
 
         let source = &self.indexed.source;

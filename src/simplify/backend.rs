@@ -33,7 +33,7 @@ pub(super) enum Booking {}
 
 #[cfg(not(feature = "gpu"))]
 impl Booking {
-    pub fn end_and_learn(self) {}
+    pub fn note_wait(&mut self) {}
 }
 
 /// The back end that a reducer runs on: never [`Backend::Auto`].

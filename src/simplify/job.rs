@@ -17,7 +17,7 @@ use std::fmt;
 
 use super::{
     Backend, Level, Method, Simplifier, SimplifyError, Target,
-    ahead::LevelsAhead,
+    ahead::{LevelsAhead, MAX_OVERLAPPED_TRIANGLES},
     assemble::{Assembled, LevelAssembler},
     backend::{self, Booking, Started},
     error_limit::LimitRetries,
@@ -31,11 +31,6 @@ use crate::{
     reducer::{Forecast, Pace, Placement, Reduced, Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
 };
-
-/// A halving chain reduces to its next level while it finishes the last, if that has at most this
-/// many triangles. Chosen by hand. A larger level keeps all threads busy by itself, and would make
-/// a long step.
-const MAX_OVERLAPPED_TRIANGLES: usize = 1 << 16;
 
 /// The default chain is made at [`Pace::Brisk`] until the source has this many times a level's
 /// triangles. Those four levels hold 94% of the work, so the rest can afford care.
@@ -145,7 +140,7 @@ impl Job {
     }
 
     /// Does a bounded slice of the work, such as one pass or the finishing of one level. With
-    /// several threads, that is up to two levels of a small mesh. It never waits for the GPU.
+    /// several threads, that is a few levels of a small mesh. It never waits for the GPU.
     ///
     /// # Errors
     /// If the GPU was demanded and failed.
@@ -157,9 +152,12 @@ impl Job {
         let (backend, method) = (self.backend(), self.settings.method);
         let mut ahead = self.ahead.take().unwrap_or_else(|| self.levels_ahead(stop));
         let made = ahead.step(&mut *self.reducer, &self.assembler, method);
-        // Only a halving chain by tree collapse is known to be done with the device by now.
-        if self.is_default_chain() && !ahead.is_on_device() {
-            self.booking.take().into_iter().for_each(Booking::end_and_learn);
+        if self.is_default_chain() && self.reducer.placement() == Placement::Gpu {
+            // The rest of such a chain is the host's work.
+            self.booking.take_if(|_| !ahead.is_on_device());
+            if let (Some(booking), Ok(StepState::Waiting)) = (&mut self.booking, &made) {
+                booking.note_wait();
+            }
         }
         self.ahead = Some(ahead);
         match made {
@@ -211,13 +209,15 @@ impl Job {
 
     /// What to have a GPU make in one go, starting with `stop`.
     fn levels_ahead(&self, stop: Stop) -> LevelsAhead {
-        if self.reducer.placement() != Placement::Gpu {
+        if self.reducer.placement() != Placement::Gpu || self.settings.method.clusters() {
             return LevelsAhead::default();
         }
         let (stops, min_half) =
             self.schedule.stops_from(&self.indexed.source, stop, HALVINGS_ON_DEVICE);
-        let requests = stops.into_iter().map(|stop| self.request(stop)).collect();
-        LevelsAhead::of(Forecast { requests, min_half })
+        let requests: Vec<_> = stops.iter().map(|&stop| self.request(stop)).collect();
+        let searches =
+            requests[0].measurement.map(|_| self.assembler.selection_searches(&stops).into());
+        LevelsAhead::of(Forecast { requests, min_half, searches })
     }
 
     fn request(&self, stop: Stop) -> Request {
@@ -355,6 +355,15 @@ impl Job {
         self.fuser = Fuser::new(&self.indexed);
         self.keeps_topology = starts_with_topology(&self.settings, &self.schedule);
         self.restart().map(|()| Step::Working)
+    }
+
+    /// Steps until the job has to wait for the GPU, or has nothing more to give it.
+    pub(super) fn step_while_on_device(&mut self) -> Result<(), SimplifyError> {
+        while self.stop.is_some()
+            && self.ahead.as_ref().is_none_or(LevelsAhead::is_on_device)
+            && let Step::Working = self.step()?
+        {}
+        Ok(())
     }
 
     /// Blocks until the job is done.

@@ -38,6 +38,7 @@ pub struct Level {
     pub reached_target: bool,
     /// The method that was asked for. A fused far level reports that too.
     pub method: Method,
-    /// The back end that made it: [`Backend::Gpu`] or [`Backend::Cpu`].
+    /// The back end of its job: [`Backend::Gpu`] or [`Backend::Cpu`]. A job on the GPU makes the
+    /// coarsest levels of a halving chain on the host.
     pub backend: Backend,
 }

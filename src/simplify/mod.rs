@@ -25,6 +25,7 @@ mod simplifier;
 mod small_objects;
 mod survey;
 mod target;
+mod waves;
 
 pub use job::{Job, Step};
 pub use level::Level;

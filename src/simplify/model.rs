@@ -10,12 +10,13 @@ use glam::DMat4;
 use rayon::prelude::*;
 
 use super::{
-    Backend, Job, Level, Simplifier, SimplifyError, Step, Target,
+    Job, Level, Simplifier, SimplifyError, Target,
     budget::{ErrorCurve, price_for_budget},
     held::held_region,
     schedule::WantedLevels,
     small_objects,
     survey::survey,
+    waves,
 };
 pub use super::{held::HeldRegion, piece::Piece};
 use crate::{
@@ -125,38 +126,18 @@ impl Model {
         })
     }
 
-    /// Runs the job that `start` makes for each index of `pieces`, with that piece's settings. Jobs
-    /// on the GPU are finished only once all have started, so that they share batches.
+    /// Runs the job that `start` makes for each index of `pieces`, with that piece's settings.
     fn run_together(
         &self,
         simplifier: &Simplifier,
         pieces: &[&Piece],
         start: impl Fn(usize, &Simplifier) -> Result<Job, SimplifyError> + Sync,
     ) -> Result<Vec<Vec<Level>>, SimplifyError> {
-        enum Begun {
-            Done(Vec<Level>),
-            OnGpu(Box<Job>),
-        }
-        let unstarted = AtomicUsize::new(pieces.iter().map(|own| own.mesh.triangle_count()).sum());
-        let begin = |(index, piece): (usize, &&Piece)| {
-            let own = piece.mesh.triangle_count();
-            let backlog = unstarted.fetch_sub(own, Relaxed) - own;
-            let mut job = start(index, &Simplifier { backlog, ..for_piece(simplifier, piece) })?;
-            if job.backend() == Backend::Cpu || simplifier.method.clusters() {
-                return self.finish(piece, job).map(Begun::Done);
-            }
-            // The first step places the job's order.
-            Ok(match job.step()? {
-                Step::Done(levels) => Begun::Done(levels),
-                Step::Working | Step::Waiting => Begun::OnGpu(Box::new(job)),
-            })
+        let sizes: Vec<usize> = pieces.iter().map(|piece| piece.mesh.triangle_count()).collect();
+        let start = |index: usize, backlog| {
+            start(index, &Simplifier { backlog, ..for_piece(simplifier, pieces[index]) })
         };
-        let begun: Vec<_> = pieces.par_iter().enumerate().map(begin).collect::<Result<_, _>>()?;
-        let end = |(begun, piece): (Begun, &&Piece)| match begun {
-            Begun::Done(levels) => Ok(levels),
-            Begun::OnGpu(job) => self.finish(piece, *job),
-        };
-        begun.into_par_iter().zip(pieces).map(end).collect()
+        waves::run(simplifier, &sizes, start, |index, job| self.finish(pieces[index], job))
     }
 
     fn reset_meter(&self) {

@@ -22,7 +22,7 @@ use crate::{
 pub enum Backend {
     /// Whichever is faster on this machine, and both when jobs queue up. It measures them in the
     /// background when it first has enough work, and uses the CPU meanwhile. So the back end of a
-    /// mesh, and with it the last digits of a result, may differ from run to run.
+    /// mesh, and with it the exact result, may differ from run to run.
     /// Work that fails on the GPU is done again on the CPU.
     #[default]
     Auto,
@@ -194,6 +194,17 @@ impl Simplifier {
         matches!(self.method, Method::Tree | Method::Regions)
             && self.clustering.finishes_chains
             && self.threshold.is_none()
+    }
+
+    /// Whether a job might collapse edges on a GPU.
+    pub(super) fn may_collapse_on_gpu(&self) -> bool {
+        #[cfg(feature = "gpu")]
+        let has_gpu = self.gpu.is_some();
+        #[cfg(not(feature = "gpu"))]
+        let has_gpu = false;
+        has_gpu
+            && self.backend != Backend::Cpu
+            && matches!(self.method, Method::Tree | Method::Regions)
     }
 
     pub(super) fn may_fall_back(&self) -> bool {

@@ -11,7 +11,7 @@ use super::{
     triangle::{ClosestPointx8, corners_of},
 };
 use crate::{
-    mesh::{Draft, NONE, Point},
+    mesh::{Draft, NONE, Point, sampler::AreaSample},
     simd::*,
 };
 
@@ -25,6 +25,12 @@ const MAX_MATCH_LEAVES: u32 = 256;
 pub(crate) struct SurfacePoint {
     pub triangle: u32,
     pub barycentrics: Vec3,
+}
+
+impl From<AreaSample> for SurfacePoint {
+    fn from(AreaSample { triangle, uv }: AreaSample) -> Self {
+        Self { triangle, barycentrics: Vec3::new(1.0 - uv.x - uv.y, uv.x, uv.y) }
+    }
 }
 
 impl SurfacePoint {
@@ -111,14 +117,24 @@ impl ClosestPointQuery<'_> {
     /// by its possible rounding error. It tells a small step out of a large flat face from the
     /// noise within that face.
     pub fn distance_beyond_rounding(&self, sample: Vec3A, triangle: [u32; 3]) -> f32 {
-        let barycentrics = simd_dispatch!(simd => {
-            let corners = corners_of(simd, self.points, &[triangle]);
-            ClosestPointx8::exact(Vec3x8::splat(simd, sample), corners).barycentrics(0)
-        });
+        let barycentrics = self.closest_barycentrics(sample, triangle);
         let [a, b, c] = triangle.map(|point| self.points[point as usize].xyz());
         let offset = sample - a - (b - a) * barycentrics.y - (c - a) * barycentrics.z;
         let rounding = a.abs().max(b.abs()).max(c.abs()) * RELATIVE_ROUNDING;
         (offset.abs() - rounding).max(Vec3A::ZERO).length_squared()
+    }
+
+    /// The point of one triangle that is closest to `sample`.
+    pub fn closest_on(&self, triangle: u32, sample: Vec3A) -> SurfacePoint {
+        let barycentrics = self.closest_barycentrics(sample, self.triangles[triangle as usize]);
+        SurfacePoint { triangle, barycentrics }
+    }
+
+    fn closest_barycentrics(&self, sample: Vec3A, triangle: [u32; 3]) -> Vec3 {
+        simd_dispatch!(simd => {
+            let corners = corners_of(simd, self.points, &[triangle]);
+            ClosestPointx8::exact(Vec3x8::splat(simd, sample), corners).barycentrics(0)
+        })
     }
 
     /// The closest point to `sample`, or the first that is found within `early_out`.

@@ -93,6 +93,18 @@ fn a_chain_reads_back_little_more_than_its_levels() {
 
 #[test]
 #[ignore = "needs a GPU adapter"]
+fn close_listed_levels_are_all_made_in_one_go() {
+    let (gpu, simplifier) = on_own_gpu();
+    let listed = simplifier.with_levels([0.9, 0.8, 0.7, 0.6].map(Target::Ratio));
+    let mesh = shapes::globe(24);
+    let (chain, costs) = gpu.costs_of(|| listed.chain(&mesh).unwrap());
+    // Levels that the host had made would not have been read back.
+    let indices: usize = chain.iter().map(|level| size_of_val(level.mesh.indices())).sum();
+    assert!(chain.len() == 4 && costs.downloaded as usize > 3 * indices && costs.round_trips <= 2);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
 fn a_cancelled_job_leaves_the_rest_of_its_batch_whole() {
     let (mesh, simplifier) = (shapes::globe(16), on_gpu());
     let [mut cancelled, mut kept] = [(); 2].map(|()| simplifier.start_chain(&mesh).unwrap());
@@ -122,4 +134,28 @@ fn what_would_take_a_thread_too_long_is_left_to_the_host() {
     let limited = run(Target::MaxError(0.02));
     assert!(limited.mesh.triangle_count() <= 100, "{}", limited.mesh.triangle_count());
     assert!(largest_distance(&tube, &limited.mesh) <= 0.02);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn the_selection_errors_from_the_devices_matches_are_those_of_the_cpu() {
+    let globe = shapes::globe(24);
+    let swell =
+        globe.positions().iter().flat_map(|at| at.map(|own| 0.3 * own * (4.0 * at[0]).sin()));
+    let morphed =
+        globe.clone().with_attribute(Attribute::blended(Role::Displacement, 3, swell.collect()));
+    let mut compared = 0;
+    for mesh in unlike_meshes().into_iter().chain([globe, morphed]) {
+        let [on_gpu, on_cpu] =
+            [on_gpu(), Simplifier::default()].map(|own| own.chain(&mesh).unwrap());
+        // Rounding may part the two chains, and then their errors too.
+        let is_alike = |(own, other): &(&Level, &Level)| own.mesh.indices() == other.mesh.indices();
+        for (own, other) in on_gpu.iter().zip(&on_cpu).take(4).take_while(is_alike) {
+            // The level's own samples lie elsewhere on the two back ends.
+            let ratio = own.selection_error / other.selection_error;
+            assert!((0.8..1.25).contains(&ratio), "{ratio} at {}", own.mesh.triangle_count());
+            compared += 1;
+        }
+    }
+    assert!(compared >= 10, "only {compared} levels were alike");
 }

@@ -8,7 +8,7 @@ use super::{
         GpuCollapseTally, GpuLevel, GpuPassState, GpuSegment, MAX_BATCH_CHANNELS, MAX_SEGMENTS,
     },
     order::Order,
-    packed::{PackedCounts, channel_widths},
+    packed::{PackedCounts, channel_widths, match_words},
     program::{self, DispatchDomain},
 };
 use crate::{
@@ -49,6 +49,7 @@ struct Extent {
     levels: usize,
     scratch: usize,
     archive: usize,
+    samples: usize,
 }
 
 impl Extent {
@@ -71,6 +72,7 @@ impl Extent {
             levels: self.levels + levels,
             scratch: self.scratch + 2 * (points.max(triangles) + points),
             archive: self.archive + archive,
+            ..self
         }
     }
 
@@ -89,6 +91,7 @@ impl Extent {
             ("bins", bytes::<u32>(self.segments * BINS as usize)),
             ("levels", bytes::<GpuLevel>(self.levels)),
             ("archive", bytes::<u32>(1 + self.archive)),
+            ("samples", bytes::<[u32; 4]>(self.samples)),
             ("points", bytes::<Point>(points)),
             ("triangles", bytes::<u32>(corners)),
             ("adjacency", bytes::<u32>(adjacency)),
@@ -122,12 +125,26 @@ pub(super) fn largest(source: &Source, method: CollapseMethod) -> u64 {
     extent.sizes(method).iter().fold(0, |largest, (_, size)| largest.max(*size))
 }
 
-/// The words of `archive` for an order's levels. Any one level fits, and so as a rule does a
-/// halving chain, whose levels together are about as large as the source.
+/// The most bytes that an order adds to any buffer of a batch.
+pub(super) fn largest_in_batch(gpu: &Gpu, order: &Order) -> u64 {
+    let others =
+        [bytes::<u32>(1 + archive_room(gpu, order)), size_of_val(samples_of(order)) as u64];
+    others.into_iter().fold(largest(&order.source, order.variant.method), u64::max)
+}
+
+/// The words of `archive` for an order's levels. The first always fits. The host makes any later
+/// ones that do not, which takes a mesh that keeps far more vertices than triangles.
 fn archive_room(gpu: &Gpu, order: &Order) -> usize {
-    let one_level = PackedCounts::of_source(&order.source).words();
-    let wanted = if order.goals.len() > 1 { one_level + one_level / 2 } else { one_level };
-    wanted.min(gpu.largest_buffer() as usize / size_of::<u32>() - 1)
+    let source = PackedCounts::of_source(&order.source).words();
+    // A later level gets twice its share of the source's size, by its triangles.
+    let later = order.goals[1..].iter().map(|(goal, _)| {
+        let share = 2.0 * f64::from(goal.triangles) / order.source.surface.triangles.len() as f64;
+        (share.min(1.0) * source as f64) as usize
+    });
+    let wanted = source + later.sum::<usize>();
+    let matches: usize =
+        (0..order.goals.len()).map(|goal| match_words(order.sample_counts(goal))).sum();
+    (wanted + matches).min(gpu.largest_buffer() as usize / size_of::<u32>() - 1)
 }
 
 /// Allocates and fills the buffers of a batch, and submits the building of its adjacency and BVHs.
@@ -139,6 +156,7 @@ pub(super) fn upload(gpu: &Gpu, orders: &[&Order]) -> Result<(Runner, Vec<GpuSeg
         let archive_room = archive_room(gpu, order);
         segments.push(segment_at(whole, order, archive_room));
         whole = whole.with(&order.source, order.goals.len(), archive_room);
+        whole.samples += samples_of(order).len();
     }
     for segment in &mut segments {
         segment.segment_count = whole.segments as u32;
@@ -150,9 +168,14 @@ pub(super) fn upload(gpu: &Gpu, orders: &[&Order]) -> Result<(Runner, Vec<GpuSeg
     let levels = orders.iter().flat_map(|order| order.levels());
     runner.write("levels", 0, &levels.collect::<Vec<_>>())?;
     let weights = orders.iter().flat_map(|order| {
-        let widths = order.source.channels.weights.iter().zip(channel_widths(&order.source));
-        widths.map(|(weight, width)| [weight.fixed, weight.area_scaled, width as f32, 0.0])
+        let channels = &order.source.channels;
+        channel_widths(&order.source).into_iter().enumerate().map(|(channel, width)| {
+            let weight = channels.weights[channel];
+            [weight.fixed, weight.area_scaled, width as f32, channels.shading_weight(channel)]
+        })
     });
+    let samples: Vec<_> = orders.iter().map(|order| samples_of(order)).collect();
+    runner.write("samples", 0, &samples.concat())?;
     runner.write("channel_weights", 0, &weights.collect::<Vec<_>>())?;
 
     let all = Sources { runner: &runner, orders, segments: &segments };
@@ -195,6 +218,10 @@ pub(super) fn upload(gpu: &Gpu, orders: &[&Order]) -> Result<(Runner, Vec<GpuSeg
     Ok((runner, segments))
 }
 
+fn samples_of(order: &Order) -> &[[u32; 4]] {
+    order.searches.as_ref().map_or(&[], |searches| &searches.vectors)
+}
+
 /// The segment of an order that follows those in `before`.
 fn segment_at(before: Extent, order: &Order, archive_room: usize) -> GpuSegment {
     let source = &*order.source;
@@ -210,6 +237,7 @@ fn segment_at(before: Extent, order: &Order, archive_room: usize) -> GpuSegment 
         first_node: before.bvh_nodes as u32,
         first_level: before.levels as u32,
         first_scratch: before.scratch as u32,
+        first_sample: before.samples as u32,
         level_count: order.goals.len() as u32,
         min_half: order.min_half.unwrap_or(0) as u32,
         archive_room: archive_room as u32,
@@ -221,6 +249,8 @@ fn segment_at(before: Extent, order: &Order, archive_room: usize) -> GpuSegment 
         motion_channels: source.channels.motion as u32,
         component_count: source.components.list.len() as u32,
         limit_search_steps: limit_search_steps(source),
+        area: source.channels.area,
+        face_normal_weight: source.channels.face_normal_weight,
         region_fraction: order.variant.method.region_fraction(),
         ..GpuSegment::zeroed()
     }

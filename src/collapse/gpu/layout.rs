@@ -39,6 +39,10 @@ pub(super) struct GpuGoal {
     pub late_spread: u32,
     pub max_stalls: u32,
     pub component_factor: f32,
+    pub sample_stride: u32,
+    pub source_samples: u32,
+    pub level_samples: u32,
+    pub padding: u32,
 }
 
 impl GpuGoal {
@@ -62,6 +66,7 @@ impl GpuGoal {
             late_spread: goal.late_spread(),
             max_stalls: goal.max_stalls(),
             component_factor: goal.component_factor(),
+            ..Self::zeroed()
         }
     }
 }
@@ -81,6 +86,7 @@ pub(super) struct GpuSegment {
     pub first_node: u32,
     pub first_level: u32,
     pub first_scratch: u32,
+    pub first_sample: u32,
     pub level_count: u32,
     pub min_half: u32,
     pub archive_room: u32,
@@ -92,12 +98,12 @@ pub(super) struct GpuSegment {
     pub motion_channels: u32,
     pub component_count: u32,
     pub limit_search_steps: u32,
+    pub area: f32,
+    pub face_normal_weight: f32,
     pub segment_count: u32,
     pub all_points: u32,
     pub all_triangles: u32,
     pub region_fraction: f32,
-    pub padding: u32,
-    pub more_padding: [u32; 2],
 }
 
 /// One level of a segment: its goal, and then what came of it.

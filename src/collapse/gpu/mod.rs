@@ -3,9 +3,9 @@
 //! (Papageorgiou and Platis).
 //!
 //! A *pass* collapses many edges at once, towards a *goal*: a triangle count or an error limit. The
-//! simplified mesh at a goal is a *level*. A mesh goes to the device once, as an [`Order`] for all
-//! the levels that its job can foresee, in a [`batch`] with other meshes. Whatever the job asks
-//! after those, the host makes from the last of them.
+//! simplified mesh at a goal is a *level*. A mesh goes to the device once, as an [`Order`] for
+//! several levels, in a [`batch`] with other meshes. Whatever the job asks after those, the host
+//! makes from the last of them.
 
 mod batch;
 mod buffers;
@@ -81,7 +81,10 @@ impl GpuCollapse {
                     measurement.floor = measurement.floor.max(floor);
                     Correspondence::OnHost(level.mapped(source, &levels[..index]))
                 }
-                None => Correspondence::OnDevice { hausdorff },
+                None => {
+                    let matches = forecast.searches.as_ref().map(|_| level.matches.clone());
+                    Correspondence::OnDevice { hausdorff, matches }
+                }
             };
             let reduced = Reduced {
                 draft: level.draft(source),
@@ -120,13 +123,19 @@ impl Reducer for GpuCollapse {
         if self.host().is_some() {
             return self.host().map_or(Ok(StepState::Working), |host| host.step(request));
         }
-        Ok(match self.step_ahead(&Forecast { requests: vec![*request], min_half: None })? {
-            StepState::Working => StepState::Working,
-            StepState::Waiting => StepState::Waiting,
-            StepState::Ready(mut answers) => {
-                answers.pop().map_or(StepState::Working, |(_, reduced)| StepState::Ready(reduced))
-            }
-        })
+        Ok(
+            match self.step_ahead(&Forecast {
+                requests: vec![*request],
+                min_half: None,
+                searches: None,
+            })? {
+                StepState::Working => StepState::Working,
+                StepState::Waiting => StepState::Waiting,
+                StepState::Ready(mut answers) => answers
+                    .pop()
+                    .map_or(StepState::Working, |(_, reduced)| StepState::Ready(reduced)),
+            },
+        )
     }
 
     fn step_ahead(&mut self, forecast: &Forecast) -> Result<StepState<Vec<Answer>>, String> {
@@ -134,7 +143,11 @@ impl Reducer for GpuCollapse {
             Stage::Unordered => {
                 let goals = forecast.requests.iter().map(|own| (Goal::of(own), own.measurement));
                 let order = Order::new(self.indexed.source.clone(), self.method, goals.collect());
-                let order = Order { min_half: forecast.min_half, ..order };
+                let order = Order {
+                    min_half: forecast.min_half,
+                    searches: forecast.searches.clone(),
+                    ..order
+                };
                 self.stage = Stage::Ordered(Ticket::place(&self.gpu, order));
                 // Other jobs may add their orders to the batch meanwhile.
                 return Ok(StepState::Waiting);

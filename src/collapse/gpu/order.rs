@@ -17,14 +17,14 @@ use crate::{
     collapse::{CollapseMethod, rules::Goal},
     gpu::{Gpu, channel_weights, lock},
     mesh::Source,
-    reducer::{Measurement, StepState},
+    reducer::{Measurement, SampleCounts, SelectionSearches, StepState},
 };
 
 /// A dispatch gives each mesh of a batch as many threads as the largest needs. This is the most in
 /// all, in triangles. Chosen by hand: it is the plugin's usual budget for a frame. More delays each
 /// mesh of the batch, and less adds dispatches.
 const MAX_PADDED_TRIANGLES: usize = 1 << 20;
-/// At most this many such threads for each that has work. Chosen by hand: more waste a slow
+/// The most of those threads, over the ones that have a triangle to work on. Chosen by hand: more waste a slow
 /// device's time, and fewer split a scene of unlike meshes into more batches.
 const MAX_PADDING: usize = 16;
 
@@ -36,6 +36,8 @@ pub(super) struct Order {
     pub goals: Vec<(Goal, Option<Measurement>)>,
     /// See [`Forecast::min_half`](crate::reducer::Forecast::min_half).
     pub min_half: Option<usize>,
+    /// What to search for on each level, for its selection error.
+    pub searches: Option<Arc<SelectionSearches>>,
     /// Whether to read back what each vertex has merged into.
     pub wants_leaders: bool,
 }
@@ -53,7 +55,7 @@ impl Order {
             is_limited: goals[0].0.is_limited(),
             measures: goals.iter().any(|(_, measurement)| measurement.is_some()),
         };
-        Self { source, variant, goals, min_half: None, wants_leaders: false }
+        Self { source, variant, goals, min_half: None, searches: None, wants_leaders: false }
     }
 
     /// Refuses a mesh that the device cannot take even alone.
@@ -69,8 +71,16 @@ impl Order {
             if index > 0 && self.min_half.is_some() {
                 goal.triangles = 0;
             }
+            let counts = self.sample_counts(index);
+            (goal.sample_stride, goal.source_samples) = (counts.stride, counts.of_source);
+            goal.level_samples = counts.of_level;
             GpuLevel { goal, ..GpuLevel::zeroed() }
         })
+    }
+
+    /// The samples that are matched for the goal with this index.
+    pub fn sample_counts(&self, goal: usize) -> SampleCounts {
+        self.searches.as_ref().map_or_else(SampleCounts::default, |searches| searches.counts[goal])
     }
 
     fn triangles(&self) -> usize {
@@ -92,8 +102,11 @@ pub(super) struct Ticket {
 
 impl Ticket {
     pub fn place(gpu: &Gpu, order: Order) -> Arc<Self> {
-        let ticket =
-            Arc::new(Self { gpu: gpu.clone(), order: order.into(), batch: OnceLock::new() });
+        let ticket = Arc::new(Self {
+            gpu: gpu.without_threads(),
+            order: order.into(),
+            batch: OnceLock::new(),
+        });
         lock(&gpu.shared::<OrderQueue>().0).push(Arc::downgrade(&ticket));
         ticket
     }
@@ -129,13 +142,13 @@ impl Ticket {
         if self.batch.get().is_some() {
             return;
         }
-        let mut load = BatchLoad::default().with(&self.order);
+        let mut load = BatchLoad::default().with(&self.gpu, &self.order);
         let mut members = vec![self.clone()];
         queue.retain(|waiting| {
             let Some(other) = waiting.upgrade().filter(|other| !Arc::ptr_eq(other, self)) else {
                 return false;
             };
-            let joined = load.with(&other.order);
+            let joined = load.with(&self.gpu, &other.order);
             let joins = other.order.variant == self.order.variant && joined.fits(&self.gpu);
             if joins {
                 load = joined;
@@ -163,14 +176,13 @@ struct BatchLoad {
 }
 
 impl BatchLoad {
-    fn with(self, order: &Order) -> Self {
+    fn with(self, gpu: &Gpu, order: &Order) -> Self {
         Self {
             segments: self.segments + 1,
             channels: self.channels + order.source.channels.count(),
             triangles: self.triangles + order.triangles(),
             most_triangles: self.most_triangles.max(order.triangles()),
-            // Several levels take up to half as much again as one.
-            bytes: self.bytes + buffers::largest(&order.source, order.variant.method) * 3 / 2,
+            bytes: self.bytes + buffers::largest_in_batch(gpu, order),
         }
     }
 

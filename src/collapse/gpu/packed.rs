@@ -4,13 +4,15 @@
 use std::borrow::Cow;
 
 use bytemuck::{Pod, pod_collect_to_vec};
-use glam::Vec4;
+use glam::{Vec2, Vec4};
 
 use super::layout::GpuLevel;
 use crate::{
-    mesh::{AttributeMode, DROPPED, Draft, NONE, Point, Snapshot, Source, Surface},
+    mesh::{
+        AttributeMode, DROPPED, Draft, NONE, Point, Snapshot, Source, Surface, sampler::AreaSample,
+    },
     parallel::tabulate,
-    reducer::MappedSurface,
+    reducer::{MappedSurface, SampleCounts, SelectionMatches},
 };
 
 /// The number of floats that each channel uses, of its four.
@@ -24,7 +26,12 @@ pub(super) fn channel_widths(source: &Source) -> Vec<usize> {
     widths
 }
 
-/// The counts that decide a packed level's size.
+/// The words that a level's matches add to its [`PackedCounts::words`].
+pub(super) fn match_words(counts: SampleCounts) -> usize {
+    counts.of_source as usize + 3 * counts.of_level as usize
+}
+
+/// The counts that decide the size of a packed level's mesh.
 pub(super) struct PackedCounts {
     points: usize,
     /// The points of the level before.
@@ -102,10 +109,31 @@ pub(super) struct PackedLevel {
     source_vertices: Vec<u32>,
     /// Indexed by `packed vertex * channel count + channel`.
     channels: Vec<Vec4>,
+    pub matches: SelectionMatches,
 }
 
 fn all_below(indices: &[u32], count: usize) -> bool {
     indices.iter().fold(true, |all, &index| all & ((index as usize) < count))
+}
+
+/// The matches at the start of `words`. `None` if they are malformed.
+fn read_matches(source: &Source, report: &GpuLevel, words: &[u32]) -> Option<SelectionMatches> {
+    let (of_source, rest) = words.split_at_checked(report.goal.source_samples as usize)?;
+    let of_level = rest.as_chunks::<3>().0.get(..report.goal.level_samples as usize)?;
+    let (in_level, in_source) = (report.progress.triangles, source.surface.triangles.len() as u32);
+    let is_sound = of_source.iter().all(|&found| found < in_level || found == NONE)
+        && of_level
+            .iter()
+            .all(|&[own, _, found]| own < in_level && (found < in_source || found == NONE));
+    let sample = |&[triangle, uv, found]: &[u32; 3]| {
+        let uv = Vec2::new((uv & 0xffff) as f32, (uv >> 16) as f32) / f32::from(u16::MAX);
+        (AreaSample { triangle, uv }, found)
+    };
+    is_sound.then(|| SelectionMatches {
+        stride: report.goal.sample_stride as usize,
+        of_source: of_source.to_vec(),
+        of_level: of_level.iter().map(sample).collect(),
+    })
 }
 
 impl PackedLevel {
@@ -124,7 +152,8 @@ impl PackedLevel {
             vertices: report.vertices as usize,
             ..PackedCounts::of_source(source)
         };
-        let mut words = archive.get(report.start as usize..)?.get(..counts.words())?;
+        let (mut words, rest) =
+            archive.get(report.start as usize..)?.split_at_checked(counts.words())?;
         let [points, level_to_source, parents, corners, vertex_points, source_vertices, floats] =
             counts.array_words().map(|length| words.split_off(..length).unwrap_or_default());
         let (widths, mut floats) = (channel_widths(source), floats.iter());
@@ -147,6 +176,7 @@ impl PackedLevel {
             vertex_points: owned(vertex_points),
             source_vertices: owned(source_vertices),
             channels,
+            matches: read_matches(source, report, rest)?,
         };
         let has_attributes = source.surface.has_attributes();
         let is_sound = counts.triangles > 0

@@ -5,7 +5,7 @@
 //! those of `control.wgsl` size the others on the device, to zero threads where there is nothing to
 //! do.
 
-use super::shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE};
+use super::shaders::{MAIN, MATCHING, REGIONS, TO_LEVEL, TO_SOURCE};
 use crate::{
     collapse::{CollapseMethod, state::INDEPENDENT_SET_ROUNDS},
     gpu::{Dispatch, Threads},
@@ -30,6 +30,8 @@ pub(super) enum DispatchDomain {
     SourceVertices,
     /// The points of the level that was packed last, or else of the source.
     LastPoints,
+    /// The source's samples for the selection error, which outnumber the level's.
+    Samples,
     /// The runs of a prefix sum.
     Scan,
     /// The BVH's leaves.
@@ -40,19 +42,20 @@ pub(super) enum DispatchDomain {
     Listed,
 }
 use DispatchDomain::{
-    LastPoints, LeafParents, Leaves, Listed, Points, Scan, SourcePoints, SourceTriangles,
+    LastPoints, LeafParents, Leaves, Listed, Points, Samples, Scan, SourcePoints, SourceTriangles,
     SourceVertices, Triangles,
 };
 
 impl DispatchDomain {
     /// Each domain with its name in WGSL.
-    pub const NAMES: [(Self, &str); 10] = [
+    pub const NAMES: [(Self, &str); 11] = [
         (Points, "POINTS"),
         (Triangles, "TRIANGLES"),
         (SourcePoints, "SOURCE_POINTS"),
         (SourceTriangles, "SOURCE_TRIANGLES"),
         (SourceVertices, "SOURCE_VERTICES"),
         (LastPoints, "LAST_POINTS"),
+        (Samples, "SAMPLES"),
         (Scan, "SCAN"),
         (Leaves, "LEAVES"),
         (LeafParents, "LEAF_PARENTS"),
@@ -287,6 +290,12 @@ pub(super) fn end_level(variant: Variant) -> Vec<Dispatch> {
         over(Triangles, "pack_triangles"),
     ]);
     program.extend(only_if(variant.has_attributes, PACK_VERTICES));
+    if variant.measures {
+        program.extend([control("begin_sampling"), to_source(Triangles, "weigh_triangles")]);
+        program.extend(SCAN);
+        program.push(to_source(Samples, "match_level_samples"));
+        program.push(Dispatch { shader: &MATCHING, ..over(Samples, "match_source_samples") });
+    }
     program.push(control("end_level"));
     program
 }

@@ -4,7 +4,8 @@
 //! functions that each module defines in its own way:
 //!
 //! - `searched_point` and the other `searched_` functions pick the surface for distance queries:
-//!   the level in [`MAIN`] and [`TO_LEVEL`], and the source in [`TO_SOURCE`].
+//!   the level in most, and the source in [`TO_SOURCE`].
+//! - `triangle_cost` is what a BVH search minimises: the distance, except in [`MATCHING`].
 //! - `point_after` and `next_member` give `check.wgsl` the collapsed mesh: after all trees in
 //!   [`MAIN`], and after one edge in [`REGIONS`].
 
@@ -35,6 +36,9 @@ const SHARED: &[&str] = files![
     "collapse/mesh",
     "collapse/state",
     "collapse/list",
+    "collapse/packed",
+    "common/scan",
+    "collapse/scan",
     "spatial/budget",
     "spatial/bvh",
     "spatial/warm_start",
@@ -48,8 +52,7 @@ pub(super) static MAIN: Shader = Shader {
     files: &[
         SHARED,
         files![
-            "common/scan",
-            "collapse/scan",
+            "spatial/plain_cost",
             "collapse/rules",
             "collapse/control",
             "collapse/adjacency",
@@ -86,7 +89,15 @@ pub(super) static MAIN: Shader = Shader {
 pub(super) static TO_SOURCE: Shader = Shader {
     name: "collapse to source",
     constants,
-    files: &[SHARED, files!["collapse/limit_level", "error/to_source"]],
+    files: &[
+        SHARED,
+        files![
+            "spatial/plain_cost",
+            "collapse/limit_level",
+            "error/to_source",
+            "error/selection_level"
+        ],
+    ],
 };
 
 /// The kernels that measure the source against a finished level. Unlike those of [`MAIN`], their
@@ -94,7 +105,14 @@ pub(super) static TO_SOURCE: Shader = Shader {
 pub(super) static TO_LEVEL: Shader = Shader {
     name: "collapse to level",
     constants,
-    files: &[SHARED, files!["error/to_level", "error/culling"]],
+    files: &[SHARED, files!["spatial/plain_cost", "error/to_level", "error/culling"]],
+};
+
+/// The kernel that matches samples of the source on a finished level, with a cost of its own.
+pub(super) static MATCHING: Shader = Shader {
+    name: "collapse matching",
+    constants,
+    files: &[SHARED, files!["error/to_level", "error/selection_source"]],
 };
 
 /// The kernel that tries a region's edges, each as if it alone collapsed.

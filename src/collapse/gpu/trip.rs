@@ -9,7 +9,7 @@ use std::{collections::VecDeque, sync::Arc};
 use super::{
     layout::{GpuPassState, status},
     order::Order,
-    packed::PackedCounts,
+    packed::{PackedCounts, match_words},
     program::{self, Variant},
 };
 use crate::{
@@ -57,6 +57,9 @@ impl Trip {
         let unfinished = orders.iter().zip(states).filter(|(_, own)| own.status != status::ENDED);
         for (order, state) in unfinished {
             let (source, mut progress) = (&*order.source, state.progress);
+            let remaining = state.levels_packed as usize..order.goals.len();
+            likely_words +=
+                remaining.map(|goal| match_words(order.sample_counts(goal))).sum::<usize>();
             let goals = order.goals.iter().skip(state.levels_packed as usize);
             levels.resize(levels.len().max(goals.len()), LevelPlan::default());
             for (index, ((goal, _), level)) in goals.zip(&mut levels).enumerate() {

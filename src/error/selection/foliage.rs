@@ -9,7 +9,10 @@ use super::{
     Thinning,
     samples::{Sample, points_on},
 };
-use crate::{mesh::Source, spatial::IndexedDraft};
+use crate::{
+    mesh::Source,
+    spatial::{IndexedDraft, SurfacePoint},
+};
 
 /// The squared pixel size at which grain is tolerable, over the visible area that a surviving leaf
 /// has gained. Chosen on a forest of the corpus's two trees. Less makes crowns flicker as they
@@ -83,6 +86,7 @@ impl<'a> Thinned<'a> {
         let (points, _) = points_on(&level.mesh, samples.len());
         let after = (points.iter())
             .filter(|point| self.holds(level.mesh.corners(point.triangle)[0].tag))
+            .map(|&sample| SurfacePoint::from(sample))
             .map(|point| coloring.color(|channel| point.channel(&level.mesh, channel)));
         let [(before, noise_before), (after, noise_after)] =
             [before.collect::<Vec<_>>(), after.collect()].map(|all| visible_mean(&all));

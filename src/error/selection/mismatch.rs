@@ -26,7 +26,7 @@ const SLIDE_WEIGHT: f32 = 24.0;
 const MAX_SLIDE: f32 = 3.5;
 /// No texture counts with more than this relative contrast, so that a few sharp edges in it do not
 /// rule the mean.
-const MAX_CONTRAST: f32 = 2.0;
+pub(super) const MAX_CONTRAST: f32 = 2.0;
 /// In choosing a match, the weight of `Δnormal² × mean triangle area` beside the squared distance.
 /// Chosen by hand. Less matches the wrong side of a thin sheet, and more prefers far matches.
 const MATCH_SHADING_WEIGHT: f32 = 0.06;
@@ -89,6 +89,12 @@ impl Mismatch {
             + SHADING_WEIGHT * self.shading * self.shading_area
             + self.contrast.min(MAX_CONTRAST) * slide
     }
+}
+
+/// The factors of [`Mismatch::matching_cost`] for a GPU, where the source has this area: see
+/// [`SelectionSearches`](crate::reducer::SelectionSearches).
+pub(super) fn matching_factors(area: f32) -> [f32; 4] {
+    [MATCH_SHADING_WEIGHT * area, RIGHT_ANGLE, MAX_MATCH_SLIDE * area, 0.0]
 }
 
 /// The square of the largest `pixel` for which `pixel² = base + Σ weight × cost(pixel)`. At any

@@ -12,16 +12,19 @@ mod mismatch;
 mod salient;
 mod samples;
 
+use std::{borrow::Cow, iter::repeat};
+
 use glam::Vec3A;
 use rayon::prelude::*;
 
 use self::{
-    mismatch::{Mismatch, squared_tolerable_pixel},
+    mismatch::{Mismatch, matching_factors, squared_tolerable_pixel},
     salient::ChartProbes,
     samples::{Sample, samples_of},
 };
 use crate::{
-    mesh::{ComponentStats, area_normal},
+    mesh::{ComponentStats, NONE, area_normal, sampler::AreaSample},
+    reducer::{SampleCounts, SelectionMatches, SelectionSearches},
     spatial::{IndexedDraft, IndexedSource, SurfaceMatch, SurfacePoint},
 };
 
@@ -69,20 +72,58 @@ impl SelectionMeasurer {
         Self { indexed: indexed.clone(), samples, area, probes: ChartProbes::new(indexed) }
     }
 
+    /// The samples for a level of this many triangles.
+    fn counts_for(&self, triangles: usize) -> SampleCounts {
+        let count = sample_count(triangles);
+        let stride = (self.samples.len() / count).max(1);
+        let of_source = self.samples.len().div_ceil(stride);
+        let of_level = (count / LEVEL_SAMPLE_DIVISOR).min(of_source);
+        SampleCounts {
+            stride: stride as u32,
+            of_source: of_source as u32,
+            of_level: of_level as u32,
+        }
+    }
+
+    /// The searches that a GPU can do for levels of about these numbers of triangles.
+    pub fn searches(&self, triangles: impl Iterator<Item = usize>) -> SelectionSearches {
+        let mut vectors = vec![matching_factors(self.area).map(f32::to_bits)];
+        for sample in &self.samples {
+            sample.append_vectors(&self.indexed.source, &mut vectors);
+        }
+        SelectionSearches { vectors, counts: triangles.map(|own| self.counts_for(own)).collect() }
+    }
+
     /// The squared selection error, in working units. `largest` is the level's largest squared
-    /// distance from the source, or an estimate of that.
-    pub fn measure(&self, level: &IndexedDraft, thinning: &Thinning, largest: f32) -> f32 {
+    /// distance from the source, or an estimate of that. `matches` spare the searches. They were
+    /// found before the level was finished, so each is weighed where its triangle is now.
+    pub fn measure(
+        &self,
+        level: &IndexedDraft,
+        thinning: &Thinning,
+        largest: f32,
+        matches: Option<&SelectionMatches>,
+    ) -> f32 {
         let source = &*self.indexed.source;
         let foliage = foliage::Thinned::new(source, thinning);
-        let count = sample_count(level.mesh.triangles.len());
-        let stride = (self.samples.len() / count).max(1);
-        let samples: Vec<&Sample> = self.samples.iter().step_by(stride).collect();
+        let counts = self.counts_for(level.mesh.triangles.len());
+        let stride = matches.map_or(counts.stride as usize, |matches| matches.stride.max(1));
+        let found = matches.map_or(&[][..], |matches| &matches.of_source).iter().copied();
+        let samples: Vec<(&Sample, u32)> =
+            self.samples.iter().step_by(stride).zip(found.chain(repeat(NONE))).collect();
         if samples.is_empty() {
             // A source with no area has no picture to go by.
             return largest;
         }
         let lost = self.source_to_level(&samples, level, &foliage);
-        let gained = self.level_to_source(level, count / LEVEL_SAMPLE_DIVISOR, &foliage);
+        let (points, area) = match matches {
+            Some(matches) => (Cow::Borrowed(&matches.of_level), samples::area_of(&level.mesh)),
+            None => {
+                let (points, area) = samples::points_on(&level.mesh, counts.of_level as usize);
+                (Cow::Owned(points.into_iter().zip(repeat(NONE)).collect()), area)
+            }
+        };
+        let gained = self.level_to_source(level, &points, area, &foliage);
         let grain = foliage.squared_error(&self.samples, level);
         let mean = squared_tolerable_pixel(&[lost, gained].concat(), self.area, grain);
         if !mean.is_finite() {
@@ -100,10 +141,11 @@ impl SelectionMeasurer {
     }
 
     /// Matches samples of the source on the level, by position and appearance together, so that a
-    /// sample beside a seam or on a thin sheet finds its own side.
+    /// sample beside a seam or on a thin sheet finds its own side. Each comes with its matching
+    /// triangle, or [`NONE`] if that is yet to be found.
     fn source_to_level(
         &self,
-        samples: &[&Sample],
+        samples: &[(&Sample, u32)],
         level: &IndexedDraft,
         foliage: &foliage::Thinned,
     ) -> Vec<Mismatch> {
@@ -120,14 +162,17 @@ impl SelectionMeasurer {
                 ..sample.mismatch(source, offset, normal, value_of)
             }
         };
-        let of_task = |samples: &[&Sample]| {
+        let of_task = |samples: &[(&Sample, u32)]| {
             let mut known = SurfaceMatch::NONE;
-            let own = samples.iter().filter(|sample| !foliage.holds(sample.component));
-            let matched = own.map(|sample| {
+            let own = samples.iter().filter(|(sample, _)| !foliage.holds(sample.component));
+            let matched = own.map(|&(sample, found)| {
                 let cost = |point: &SurfacePoint, offset: Vec3A| {
                     mismatch_at(sample, point, offset).matching_cost(mean_area)
                 };
-                known.point = query.best_match(sample.position, known, 0.0, cost).point;
+                known.point = match found {
+                    NONE => query.best_match(sample.position, known, 0.0, cost).point,
+                    triangle => query.closest_on(triangle, sample.position),
+                };
                 let offset = sample.position - query.position(&known.point);
                 let mut mismatch = mismatch_at(sample, &known.point, offset);
                 mismatch.shading += source.coloring.squared_color_jump(
@@ -142,24 +187,36 @@ impl SelectionMeasurer {
         samples.par_chunks(SAMPLES_PER_TASK).flat_map_iter(of_task).collect()
     }
 
-    /// Matches samples of the level on the source, by position at rest.
+    /// Matches samples of the level on the source, by position at rest. They cover `area`, and
+    /// come with their triangles as above.
     fn level_to_source(
         &self,
         level: &IndexedDraft,
-        count: usize,
+        points: &[(AreaSample, u32)],
+        area: f32,
         foliage: &foliage::Thinned,
     ) -> Vec<Mismatch> {
-        let (points, area) = samples::points_on(&level.mesh, count);
         let weight = area / self.area / points.len() as f32;
         let query = self.indexed.query();
         let query = query.bvh_query();
-        let of_task = |points: &[SurfacePoint]| {
+        let of_task = |points: &[(AreaSample, u32)]| {
             let mut known = SurfaceMatch::NONE;
-            let own =
-                points.iter().filter(|at| !foliage.holds(level.mesh.corners(at.triangle)[0].tag));
-            let matched = own.map(|point| {
-                let position = level.query().position(point);
-                let found = query.best_match(position, known, 0.0, |_, to| to.length_squared());
+            let own = points
+                .iter()
+                .filter(|(at, _)| !foliage.holds(level.mesh.corners(at.triangle)[0].tag));
+            let matched = own.map(|&(sample, found)| {
+                let point = SurfacePoint::from(sample);
+                let position = level.query().position(&point);
+                let found = match found {
+                    NONE => query.best_match(position, known, 0.0, |_, to| to.length_squared()),
+                    triangle => {
+                        let point = query.closest_on(triangle, position);
+                        SurfaceMatch {
+                            cost: position.distance_squared(query.position(&point)),
+                            point,
+                        }
+                    }
+                };
                 known.point = found.point;
                 let extents =
                     [samples::width_of(level.query().corners(point.triangle)), f32::INFINITY];

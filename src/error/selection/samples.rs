@@ -1,19 +1,18 @@
 //! The samples that the selection error is taken from, and what each knows of its surroundings.
 
-use glam::{Vec3, Vec3A, Vec4};
+use glam::{Vec3A, Vec4};
 
-use super::mismatch::Mismatch;
-use crate::{
-    mesh::{
-        Draft, MAX_RING_LEN, NONE, Point, Source, Surface, area_normal,
-        sampler::{self, AreaSample, Sequence},
-    },
-    spatial::SurfacePoint,
+use super::mismatch::{MAX_CONTRAST, Mismatch};
+use crate::mesh::{
+    Draft, MAX_RING_LEN, NONE, Point, Source, Surface, area_normal,
+    sampler::{self, AreaSample, Sequence},
 };
 
 /// A point on the source.
 pub(super) struct Sample {
     pub position: Vec3A,
+    /// A point of its triangle.
+    corner: u32,
     /// Its triangle's unit normal.
     face_normal: Vec3A,
     pub channels: Vec<Vec4>,
@@ -54,6 +53,7 @@ pub(super) fn samples_of(source: &Source, count: usize) -> (Vec<Sample>, f32) {
         let turn = points.map(|point| bend_sine(surface, point)).into_iter().fold(1.0, f32::min);
         Sample {
             position: a + (b - a) * at.uv.x + (c - a) * at.uv.y,
+            corner: points[0],
             face_normal: area_normal(corners).normalize_or_zero(),
             contrasts: (coloring.uv_sets.iter())
                 .map(|set| set.relative_contrast(values[set.channel]))
@@ -68,14 +68,16 @@ pub(super) fn samples_of(source: &Source, count: usize) -> (Vec<Sample>, f32) {
 }
 
 /// `count` points spread evenly over a level, and its area.
-pub(super) fn points_on(level: &Draft, count: usize) -> (Vec<SurfacePoint>, f32) {
+pub(super) fn points_on(level: &Draft, count: usize) -> (Vec<AreaSample>, f32) {
     let area_of = |triangle: usize| level.area_of(triangle as u32);
     let (found, area) = sampler::by_weight(level.triangles.len(), area_of, count, Sequence::Short);
-    let point = |AreaSample { triangle, uv }| SurfacePoint {
-        triangle,
-        barycentrics: Vec3::new(1.0 - uv.x - uv.y, uv.x, uv.y),
-    };
-    (found.into_iter().map(point).collect(), area as f32)
+    (found, area as f32)
+}
+
+pub(super) fn area_of(level: &Draft) -> f32 {
+    let areas =
+        (0..level.triangles.len() as u32).map(|triangle| f64::from(level.area_of(triangle)));
+    areas.sum::<f64>() as f32
 }
 
 /// A triangle's height over its longest side.
@@ -100,6 +102,23 @@ fn bend_sine(surface: &Surface, point: u32) -> f32 {
 }
 
 impl Sample {
+    /// Appends the sample to [`SelectionSearches::vectors`](crate::reducer::SelectionSearches). Of
+    /// several UV sets, only the one in which a slide would show most helps to choose its match.
+    pub fn append_vectors(&self, source: &Source, vectors: &mut Vec<[u32; 4]>) {
+        let sets = source.coloring.uv_sets.iter().zip(&self.contrasts);
+        let sets = sets.map(|(set, &contrast)| {
+            (set.channel as u32, set.squared_slide(Vec4::ZERO, Vec4::X), contrast)
+        });
+        let (channel, weight, contrast) =
+            sets.max_by(|a, b| (a.1 * a.2).total_cmp(&(b.1 * b.2))).unwrap_or((NONE, 0.0, 0.0));
+        let bits = |vector: Vec4| vector.to_array().map(f32::to_bits);
+        let [x, y, z] = self.position.to_array().map(f32::to_bits);
+        vectors.push([x, y, z, self.corner]);
+        vectors.push(bits(self.face_normal.extend(contrast.min(MAX_CONTRAST))));
+        vectors.push([channel, weight.to_bits(), 0, 0]);
+        vectors.extend(self.channels.iter().copied().map(bits));
+    }
+
     /// How the sample differs from a point of a level, in all but the colour of its textures.
     /// `offset` runs from that point to the sample, `face_normal` is its triangle's, of any length,
     /// and `value_of` gives its channels.

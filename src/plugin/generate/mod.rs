@@ -110,12 +110,15 @@ pub(super) fn generate(
 /// reach the GPU and are published only in frames. The last chain needs one more to be selected.
 pub(super) fn request_frames(
     jobs: Res<AutoLodJobs>,
+    meshes: Res<Assets<Mesh>>,
+    server: Res<AssetServer>,
     renderer: Res<Renderer>,
     redraws: Option<ResMut<Messages<RequestRedraw>>>,
     mut was_busy: Local<bool>,
 ) {
-    let is_busy = jobs.pending() > 0
-        || jobs.running() > 0
+    // A mesh with a path is on its way, or else its chain fails.
+    let is_loading = |mesh: &Handle<Mesh>| server.get_path(mesh).is_some();
+    let is_busy = jobs.needs_frames(|mesh| meshes.contains(mesh) || is_loading(mesh))
         || renderer.gpu().is_some_and(|gpu| gpu.is_being_measured());
     let needs_frame = std::mem::replace(&mut *was_busy, is_busy) || is_busy;
     if let Some(mut redraws) = redraws.filter(|_| needs_frame) {

@@ -41,6 +41,11 @@ impl Backoff {
         frame >= self.earliest_start
     }
 
+    /// Whether the mesh is volatile, and has changed again in this frame.
+    pub fn is_animated(self, frame: u64) -> bool {
+        self.is_volatile(frame) && self.earliest_start >= frame + self.delay
+    }
+
     /// Whether the mesh changes so often that nobody should wait for its chain.
     pub fn is_volatile(self, frame: u64) -> bool {
         self.edits > VOLATILE_AFTER_EDITS && !self.allows_start(frame)

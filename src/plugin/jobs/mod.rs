@@ -122,6 +122,16 @@ impl AutoLodJobs {
         active.filter(move |entry| !may_never_come(entry))
     }
 
+    /// Whether more frames would bring some chain nearer. That leaves out a mesh that every frame
+    /// changes, and one for which `may_come` is false.
+    pub(super) fn needs_frames(&self, may_come: impl Fn(&Handle<Mesh>) -> bool) -> bool {
+        let mut active = self.active.iter().filter_map(|chain| self.entries.get(chain));
+        active.any(|entry| {
+            !matches!(entry.state(), JobState::Waiting)
+                || !entry.backoff.is_animated(self.frame) && entry.meshes.iter().all(&may_come)
+        })
+    }
+
     /// How many jobs hold threads or memory, including cancelled ones that are winding down.
     pub fn running(&self) -> usize {
         self.workers.jobs()

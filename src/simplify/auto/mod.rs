@@ -1,18 +1,19 @@
 //! How [`Backend::Auto`](crate::Backend::Auto) shares jobs between the CPU and one device.
 //!
 //! Once there is enough work to matter, a thread measures both back ends ([`probe`]), and the CPU
-//! takes all jobs meanwhile. From then on a [`Policy`] places each job.
+//! takes all jobs meanwhile. From then on a [`Policy`] assigns each job.
 
 mod policy;
 mod probe;
 
 use std::{
-    sync::{Arc, Mutex},
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, Mutex, atomic::AtomicBool},
     time::{Duration, Instant},
 };
 
 pub use self::policy::Speeds;
-use self::policy::{Candidate, Placed, Policy};
+use self::policy::{Admitted, Candidate, Policy};
 use crate::{Gpu, gpu::lock};
 
 /// The back ends are measured only for at least this many waiting triangles. The CPU clears fewer
@@ -40,22 +41,23 @@ struct BalancerState {
 /// Counts a job as on the device until it is dropped.
 pub(super) struct Booking {
     balancer: Arc<Balancer>,
-    placed: Placed,
-    since: Instant,
+    /// With the time of its admission. `None` where nothing can be measured.
+    admitted: Option<(Admitted, Instant)>,
     waited: Option<f32>,
 }
 
 impl Booking {
-    /// Ends the booking of a default chain, whose wait shows how fast the device is at present.
-    pub fn end_and_learn(mut self) {
-        self.waited = Some(self.since.elapsed().as_secs_f32());
+    /// Notes that a default chain is still waiting, which shows how fast the device is at present.
+    pub fn note_wait(&mut self) {
+        self.waited = self.admitted.map(|(_, since)| since.elapsed().as_secs_f32());
     }
 }
 
 impl Drop for Booking {
     fn drop(&mut self) {
-        if let Some(policy) = &mut lock(&self.balancer.0).policy {
-            policy.release(self.placed, self.waited);
+        let mut state = lock(&self.balancer.0);
+        if let Some((policy, (admitted, _))) = state.policy.as_mut().zip(self.admitted) {
+            policy.release(admitted, self.waited);
         }
     }
 }
@@ -70,19 +72,36 @@ pub(super) fn book(gpu: &Gpu, triangles: usize, backlog: usize) -> Result<Option
         return Ok(None);
     }
     let balancer = gpu.shared::<Balancer>();
+    let booking = |admitted| Booking { balancer: balancer.clone(), admitted, waited: None };
     let mut state = lock(&balancer.0);
     if !state.is_measuring && state.measured_at.is_none_or(|at| at.elapsed() > MAX_AGE) {
-        let (gpu, builder) =
-            (gpu.clone(), std::thread::Builder::new().name("autolod probe".into()));
-        state.is_measuring = builder.spawn(move || drop(gpu.measure_speeds())).is_ok();
+        state.is_measuring = gpu.in_background(|gpu, must_stop| drop(measure(gpu, must_stop)));
+        if !state.is_measuring && state.measured_at.is_none() {
+            // With no threads the CPU's work would fall within frames, so any GPU is better.
+            return Ok(Some(booking(None)));
+        }
     }
     if let Some(failure) = state.failure.take() {
         return Err(failure);
     }
     let job = Candidate { triangles, backlog, threads: rayon::current_num_threads() };
-    let placed = state.policy.as_mut().and_then(|policy| policy.place(job));
-    drop(state);
-    Ok(placed.map(|placed| Booking { balancer, placed, since: Instant::now(), waited: None }))
+    let admitted = state.policy.as_mut().and_then(|policy| policy.admit(job));
+    Ok(admitted.map(|admitted| booking(Some((admitted, Instant::now())))))
+}
+
+/// Runs the probe, and gives its outcome to the device's balancer.
+fn measure(gpu: &Gpu, must_stop: &AtomicBool) -> Result<Speeds, String> {
+    let speeds = catch_unwind(AssertUnwindSafe(|| probe::measure(gpu, must_stop)))
+        .unwrap_or_else(|_| Err("measuring the device panicked, which is a bug".to_owned()));
+    let balancer = gpu.shared::<Balancer>();
+    let mut state = lock(&balancer.0);
+    (state.is_measuring, state.measured_at) = (false, Some(Instant::now()));
+    match (&speeds, &mut state.policy) {
+        (Ok(speeds), Some(policy)) => policy.renew(*speeds),
+        (Ok(speeds), None) => state.policy = Some(Policy::new(*speeds)),
+        (Err(reason), _) => state.failure = Some(reason.clone()),
+    }
+    speeds
 }
 
 impl Gpu {
@@ -93,16 +112,7 @@ impl Gpu {
     /// If the device cannot make a chain.
     #[doc(hidden)]
     pub fn measure_speeds(&self) -> Result<Speeds, String> {
-        let speeds = probe::measure(self);
-        let balancer = self.shared::<Balancer>();
-        let mut state = lock(&balancer.0);
-        (state.is_measuring, state.measured_at) = (false, Some(Instant::now()));
-        match (&speeds, &mut state.policy) {
-            (Ok(speeds), Some(policy)) => policy.renew(*speeds),
-            (Ok(speeds), None) => state.policy = Some(Policy::new(*speeds)),
-            (Err(reason), _) => state.failure = Some(reason.clone()),
-        }
-        speeds
+        measure(self, &AtomicBool::new(false))
     }
 
     /// Whether the back ends are being measured, which on a renderer's device takes frames.
@@ -143,6 +153,17 @@ mod tests {
             lock(&balancer.0).policy.as_mut().unwrap().renew(made_up);
             assert_eq!(is_booked(1 << 22), is_faster);
         }
+    }
+
+    #[test]
+    #[ignore = "needs a GPU adapter"]
+    fn dropping_the_device_ends_its_measurement() {
+        let gpu = Gpu::request().unwrap();
+        let balancer = gpu.shared::<Balancer>();
+        assert!(book(&gpu, 1 << 22, 0).unwrap().is_none() && gpu.is_being_measured());
+        drop(gpu);
+        let state = lock(&balancer.0);
+        assert!(!state.is_measuring && state.policy.is_none());
     }
 
     #[test]

@@ -11,6 +11,10 @@ const MAX_QUEUE_SECONDS: f32 = 0.25;
 /// is slow to notice a game that keeps the GPU busy, and more overreacts to one long frame.
 const SLOWDOWN_WEIGHT: f32 = 0.25;
 
+/// One job's wait counts as at most this many times the prediction. Chosen by hand: with more, one
+/// stall of the app turns the device off, and with less a busy device keeps its work.
+const MAX_SLOWDOWN: f32 = 8.0;
+
 /// What a default chain costs on this machine, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -48,7 +52,7 @@ pub(super) struct Policy {
 
 /// A job's place on the device.
 #[derive(Clone, Copy)]
-pub(super) struct Placed {
+pub(super) struct Admitted {
     triangles: usize,
     /// The seconds that it should wait, with no slowdown.
     nominal_wait: f32,
@@ -65,7 +69,7 @@ impl Policy {
     }
 
     /// Counts the job as on the device, unless the CPU should have it.
-    pub fn place(&mut self, job: Candidate) -> Option<Placed> {
+    pub fn admit(&mut self, job: Candidate) -> Option<Admitted> {
         let Speeds { cpu, host, set_up, latency, device } = self.speeds;
         let (own, all) = (job.triangles as f32, (job.triangles + job.backlog) as f32);
         let threads = job.threads as f32;
@@ -78,15 +82,17 @@ impl Policy {
         let spares_the_cpu = all * (cpu - host) > set_up;
         (is_in_time && !is_kept_waiting && spares_the_cpu).then(|| {
             self.queued += job.triangles;
-            Placed { triangles: job.triangles, nominal_wait }
+            Admitted { triangles: job.triangles, nominal_wait }
         })
     }
 
-    /// Takes a job off the device. `waited` is its wait in seconds, if it ran as a default chain.
-    pub fn release(&mut self, job: Placed, waited: Option<f32>) {
+    /// Takes a job off the device. If it ran as a default chain, it has waited for at least
+    /// `waited` seconds. That is only a lower bound, so it can show no speed-up.
+    pub fn release(&mut self, job: Admitted, waited: Option<f32>) {
         self.queued -= job.triangles;
         if let Some(waited) = waited {
-            self.slowdown += SLOWDOWN_WEIGHT * (waited / job.nominal_wait - self.slowdown);
+            let slowdown = (waited / job.nominal_wait).clamp(1.0, MAX_SLOWDOWN);
+            self.slowdown += SLOWDOWN_WEIGHT * (slowdown - self.slowdown);
         }
     }
 }
@@ -111,22 +117,22 @@ mod tests {
     fn simulate(jobs: &[usize], actual: Speeds, mut policy: Option<Policy>, on_gpu: bool) -> f32 {
         let (mut now, mut device_free, mut last_batch) = (0.0_f32, 0.0_f32, f32::MIN);
         // For each job on the device: when it went, when it is back, its triangles and its place.
-        let mut away = VecDeque::<(f32, f32, f32, Option<Placed>)>::new();
+        let mut away = VecDeque::<(f32, f32, f32, Option<Admitted>)>::new();
         let (mut waiting, mut backlog) = (jobs.iter(), jobs.iter().sum::<usize>());
         loop {
             let is_due = |job: &mut (f32, f32, _, _)| job.1 <= now || waiting.len() == 0;
-            if let Some((went, back, triangles, placed)) = away.pop_front_if(is_due) {
+            if let Some((went, back, triangles, admitted)) = away.pop_front_if(is_due) {
                 now = now.max(back) + triangles * actual.host / THREADS as f32;
-                if let Some((policy, placed)) = policy.as_mut().zip(placed) {
-                    policy.release(placed, Some(back - went));
+                if let Some((policy, admitted)) = policy.as_mut().zip(admitted) {
+                    policy.release(admitted, Some(back - went));
                 }
                 continue;
             }
             let Some(&triangles) = waiting.next() else { return now };
             backlog -= triangles;
             let job = Candidate { triangles, backlog, threads: THREADS };
-            let placed = policy.as_mut().and_then(|policy| policy.place(job));
-            if placed.is_none() && !on_gpu {
+            let admitted = policy.as_mut().and_then(|policy| policy.admit(job));
+            if admitted.is_none() && !on_gpu {
                 now += triangles as f32 * actual.cpu / THREADS as f32;
                 continue;
             }
@@ -134,7 +140,7 @@ mod tests {
                 (last_batch, now) = (now, now + actual.set_up / THREADS as f32);
             }
             device_free = device_free.max(now) + triangles as f32 * actual.device;
-            away.push_back((now, device_free + actual.latency, triangles as f32, placed));
+            away.push_back((now, device_free + actual.latency, triangles as f32, admitted));
         }
     }
 
@@ -179,10 +185,14 @@ mod tests {
     fn a_device_that_has_slowed_down_gets_less_work() {
         let mut policy = Policy::new(FAST);
         let job = Candidate { triangles: 500_000, backlog: 0, threads: THREADS };
-        let placed = policy.place(job).unwrap();
-        policy.release(placed, Some(1.0));
-        assert!(policy.place(job).is_none());
+        let large = Candidate { triangles: 4_000_000, ..job };
+        // One stall, however long, does not turn the device off.
+        for _ in 0..3 {
+            let admitted = policy.admit(large).unwrap();
+            policy.release(admitted, Some(1000.0));
+        }
+        assert!(policy.admit(job).is_none());
         policy.renew(FAST);
-        assert!(policy.place(job).is_some());
+        assert!(policy.admit(job).is_some());
     }
 }

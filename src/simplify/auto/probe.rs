@@ -1,7 +1,10 @@
 //! Measures the [`Speeds`] of both back ends, by making the chains of a small and a larger mesh of
-//! its own. That also compiles the kernels, so no user's job waits for them.
+//! its own. That also compiles the kernels, or nearly all that a default chain needs.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::{Duration, Instant},
+};
 
 use glam::{Vec2, Vec3};
 
@@ -24,23 +27,23 @@ struct ChainTime {
 }
 
 /// Blocks until the measurements are done. On a renderer's device, frames must go on meanwhile.
-pub(super) fn measure(gpu: &Gpu) -> Result<Speeds, String> {
+pub(super) fn measure(gpu: &Gpu, must_stop: &AtomicBool) -> Result<Speeds, String> {
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build();
     one_thread.map_err(|error| error.to_string())?.install(|| {
         let on_cpu = Simplifier::default().with_exact_error(false);
         let on_gpu = on_cpu.clone().with_backend(Backend::Gpu).with_gpu(gpu.clone());
         let [small, large] = CELLS.map(hills);
-        let mut fixed = time_chain(&on_gpu, &small)?;
+        let mut fixed = time_chain(&on_gpu, &small, must_stop)?;
         for _ in 1..SMALL_RUNS {
-            let ChainTime { busy, waiting } = time_chain(&on_gpu, &small)?;
+            let ChainTime { busy, waiting } = time_chain(&on_gpu, &small, must_stop)?;
             fixed = ChainTime { busy: fixed.busy.min(busy), waiting: fixed.waiting.min(waiting) };
         }
-        let whole = time_chain(&on_gpu, &large)?;
+        let whole = time_chain(&on_gpu, &large, must_stop)?;
         let [few, many] = [&small, &large].map(|mesh| mesh.triangle_count() as f32);
         let slope = |small: f32, large: f32| (large - small).max(0.0) / (many - few);
         let host = slope(fixed.busy, whole.busy);
         Ok(Speeds {
-            cpu: time_chain(&on_cpu, &large)?.busy / many,
+            cpu: time_chain(&on_cpu, &large, must_stop)?.busy / many,
             host,
             set_up: (fixed.busy - few * host).max(0.0),
             latency: fixed.waiting.max(PAUSE.as_secs_f32()),
@@ -49,10 +52,14 @@ pub(super) fn measure(gpu: &Gpu) -> Result<Speeds, String> {
     })
 }
 
-fn time_chain(simplifier: &Simplifier, mesh: &TriangleMesh) -> Result<ChainTime, String> {
+fn time_chain(
+    simplifier: &Simplifier,
+    mesh: &TriangleMesh,
+    must_stop: &AtomicBool,
+) -> Result<ChainTime, String> {
     let (start, mut waiting) = (Instant::now(), Duration::ZERO);
     let mut job = simplifier.start_chain(mesh).map_err(|error| error.to_string())?;
-    while start.elapsed() < WAIT_TIMEOUT {
+    while start.elapsed() < WAIT_TIMEOUT && !must_stop.load(Relaxed) {
         match job.step().map_err(|error| error.to_string())? {
             Step::Working => {}
             Step::Waiting => {

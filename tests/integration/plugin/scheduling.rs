@@ -158,6 +158,8 @@ fn diagnostics_count_triangles_jobs_and_times() {
 fn a_reactive_app_is_asked_for_frames_until_the_level_shows_and_no_longer() {
     let (mut app, _) = headless();
     app.add_message::<RequestRedraw>();
+    let never_coming = app.world().resource::<Assets<Mesh>>().reserve_handle();
+    app.spawn_tagged(&never_coming, ahead(500.0));
     let is_asked = |app: &mut App| {
         app.world_mut().resource_mut::<Messages<RequestRedraw>>().drain().count() > 0
     };
@@ -167,7 +169,7 @@ fn a_reactive_app_is_asked_for_frames_until_the_level_shows_and_no_longer() {
     let source = app.add_mesh(ball());
     let entity = app.spawn_tagged(&source, ahead(500.0));
     app.run_until(|app| !is_asked(app));
-    assert!(app.jobs().pending() == 0 && app.chain(entity).is_some());
+    assert!(app.jobs().pending() == 1 && app.chain(entity).is_some());
     app.run_frames(3);
     assert!(!is_asked(&mut app));
 }

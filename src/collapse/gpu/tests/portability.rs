@@ -9,7 +9,7 @@ use crate::{
         gpu::{
             layout::{GpuCollapseTally, GpuGoal, GpuLevel, GpuPassState, GpuSegment},
             program::{self, Variant},
-            shaders::{MAIN, REGIONS, TO_LEVEL, TO_SOURCE},
+            shaders::{MAIN, MATCHING, REGIONS, TO_LEVEL, TO_SOURCE},
         },
         rules::{Plan, Progress},
         state::{ComponentRemnant, ParentEdge, TreeMember},
@@ -21,7 +21,7 @@ use crate::{
     spatial::Aabb,
 };
 
-const SHADERS: [&Shader; 4] = [&MAIN, &REGIONS, &TO_LEVEL, &TO_SOURCE];
+const SHADERS: [&Shader; 5] = [&MAIN, &MATCHING, &REGIONS, &TO_LEVEL, &TO_SOURCE];
 
 #[test]
 fn rust_and_wgsl_layouts_agree() {
@@ -36,14 +36,15 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, Aabb: low, high);
     agree!(MAIN, GpuGoal: triangles, limit, threshold, keeps_topology, changes_classes,
         caps_error_if_held, error_floor, noise, late_fraction, late_spread, max_stalls,
-        component_factor);
+        component_factor, sample_stride, source_samples, level_samples, padding);
     agree!(MAIN, Progress: triangles, points, passes, stalls);
     agree!(MAIN, Plan: quota, fraction, max_members, retry_failed_edges);
     agree!(MAIN, GpuSegment: salience, first_point, first_triangle, first_vertex, first_component,
         first_channel, first_weight, first_count, first_node, first_level, first_scratch,
-        level_count, min_half, archive_room, channel_words, source_points, source_triangles,
-        source_vertices, channel_count, motion_channels, component_count, limit_search_steps,
-        segment_count, all_points, all_triangles, region_fraction, padding, more_padding);
+        first_sample, level_count, min_half, archive_room, channel_words, source_points,
+        source_triangles, source_vertices, channel_count, motion_channels, component_count,
+        limit_search_steps, area, face_normal_weight, segment_count, all_points, all_triangles,
+        region_fraction);
     agree!(MAIN, GpuLevel: goal, progress, start, vertices, hausdorff, is_complete);
     agree!(MAIN, GpuPassState: goal, progress, plan, phase, threshold, max_distance, scan_length,
         cut, before_cut, error_at_points, listed, list_index, early_out, runs, status,
