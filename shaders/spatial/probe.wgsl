@@ -29,22 +29,12 @@ fn point_at(corners: mat3x3f, uv: vec2f) -> vec3f {
         + (corners[2] - corners[0]) * uv.y;
 }
 
-// Takes the coarse samples, at the centroid and the midpoints of the owned edges, and returns
-// whether any is farther than `early_out`.
-fn needs_grid(probe: TriangleProbe, early_out: f32) -> bool {
-    var start = probe.start;
-    for (var index = 0u; index < 4u && may_iterate(); index++) {
-        if vec4(probe.samples_centroid, probe.owned_edges)[index] {
-            let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
-            let sample = point_at(probe.corners, select(midpoint, vec2f(1.0 / 3.0), index == 0u));
-            let near = descend(sample, start);
-            start = select(start, near, index == 0u);
-            if distance_from(sample, near, early_out) > early_out {
-                return true;
-            }
-        }
-    }
-    return false;
+// The coarse samples: the centroid, and then the midpoint of each edge.
+const COARSE_SAMPLES = 4u;
+
+fn coarse_sample(index: u32) -> vec2f {
+    let midpoint = vec2f(select(0.5, 0.0, index == 3u), select(0.5, 0.0, index == 1u));
+    return select(midpoint, vec2f(1.0 / 3.0), index == 0u);
 }
 
 // One of the six steps of hill climbing, in barycentrics: both ways along each edge's direction.
@@ -69,54 +59,70 @@ fn squared_edge_lengths(corners: mat3x3f) -> vec3f {
     );
 }
 
+// The cells along an edge of a probe's grid. Distance is 1-Lipschitz, so cells half as long as the
+// unsquared error hide little.
+fn grid_cells_of(probe: TriangleProbe, error: f32) -> u32 {
+    let lengths = squared_edge_lengths(probe.corners);
+    let longest = max(max(lengths.x, lengths.y), lengths.z);
+    let wanted = 2.0 * sqrt(longest / max(error, NOISE_FLOOR)) + 1.0;
+    let usual = select(QUICK_GRID_CELLS, FINE_GRID_CELLS, is_limited());
+    return u32(min(wanted, f32(max(probe.forced_cells, usual))));
+}
+
+// The samples of all three stages are numbered in one sequence, and taken in one loop. Drivers
+// inline the search, and three copies of it take four times as long to compile.
 fn farthest_point(probe: TriangleProbe, error: f32) -> FarthestPoint {
-    let grid_fraction = select(QUICK_GRID_FRACTION, FINE_GRID_FRACTION, is_limited());
-    if probe.forced_cells == 0u && !needs_grid(probe, error * grid_fraction) {
-        return FarthestPoint();
-    }
-    var start = probe.start;
+    let cells = grid_cells_of(probe, error);
+    let first_climb = COARSE_SAMPLES + (cells + 1u) * (cells + 2u) / 2u;
+    let end = first_climb + 6u * select(QUICK_CLIMB_STEPS, FINE_CLIMB_STEPS, is_limited());
+    let grid_distance = error * select(QUICK_GRID_FRACTION, FINE_GRID_FRACTION, is_limited());
     var peak_distance = error * select(QUICK_CLIMB_FRACTION, FINE_CLIMB_FRACTION, is_limited());
     // The barycentrics of the farthest sample. Negative until one beats `peak_distance`.
     var peak = vec2f(-1.0);
-    let lengths = squared_edge_lengths(probe.corners);
-    let longest = max(max(lengths.x, lengths.y), lengths.z);
-    // Distance is 1-Lipschitz, so cells half as long as the unsquared error hide little.
-    let wanted = 2.0 * sqrt(longest / max(error, NOISE_FLOOR)) + 1.0;
-    let grid_cells = select(QUICK_GRID_CELLS, FINE_GRID_CELLS, is_limited());
-    let cells = u32(min(wanted, f32(max(probe.forced_cells, grid_cells))));
+    // The next node of the grid, and the point that a round of climbing steps away from.
+    var node = vec2u();
+    var centre = vec2f();
     var stride = 1.0 / f32(cells);
-    for (var row = 0u; row <= cells && may_iterate(); row++) {
-        for (var column = 0u; column <= cells - row && may_iterate(); column++) {
-            let uv = vec2f(f32(column), f32(row)) * stride;
-            let sample = point_at(probe.corners, uv);
-            start = descend(sample, start);
-            let distance = distance_from(sample, start, peak_distance);
-            if distance > peak_distance {
-                peak_distance = distance;
-                peak = uv;
-            }
+    var start = probe.start;
+    var needs_grid = probe.forced_cells != 0u;
+    let first = select(0u, COARSE_SAMPLES, needs_grid);
+    for (var index = first; index < end && may_iterate(); index++) {
+        if (index == COARSE_SAMPLES && !needs_grid) || (index == first_climb && peak.x < 0.0) {
+            return FarthestPoint();
         }
-    }
-    if peak.x < 0.0 {
-        return FarthestPoint();
-    }
-    let climb_steps = select(QUICK_CLIMB_STEPS, FINE_CLIMB_STEPS, is_limited());
-    for (var step = 0u; step < climb_steps && may_iterate(); step++) {
-        stride *= 0.5;
-        let centre = peak;
-        for (var direction = 0u; direction < 6u && may_iterate(); direction++) {
+        let is_coarse = index < COARSE_SAMPLES;
+        var uv = coarse_sample(index);
+        if is_coarse {
+            if !vec4(probe.samples_centroid, probe.owned_edges)[index] {
+                continue;
+            }
+        } else if index < first_climb {
+            uv = vec2f(node) * stride;
+            node = select(vec2u(0u, node.y + 1u), node + vec2u(1u, 0u), node.x + node.y < cells);
+        } else {
+            let direction = (index - first_climb) % 6u;
+            stride *= select(1.0, 0.5, direction == 0u);
+            centre = select(centre, peak, direction == 0u);
             let unclamped = max(centre + climb_direction(direction) * stride, vec2f());
-            let uv = unclamped / max(unclamped.x + unclamped.y, 1.0);
-            let sample = point_at(probe.corners, uv);
-            start = descend(sample, start);
-            let distance = distance_from(sample, start, peak_distance);
-            if distance > peak_distance {
-                peak_distance = distance;
-                peak = uv;
-            }
+            uv = unclamped / max(unclamped.x + unclamped.y, 1.0);
+        }
+
+        let sample = point_at(probe.corners, uv);
+        let near = descend(sample, start);
+        let early_out = select(peak_distance, grid_distance, is_coarse);
+        let distance = distance_from(sample, near, early_out);
+        // The search for each midpoint starts from that of the centroid.
+        start = select(near, start, is_coarse && index > 0u);
+        if distance > early_out && is_coarse {
+            needs_grid = true;
+            start = probe.start;
+            index = COARSE_SAMPLES - 1u;
+        } else if distance > early_out {
+            peak_distance = distance;
+            peak = uv;
         }
     }
-    return FarthestPoint(point_at(probe.corners, peak), peak_distance);
+    return FarthestPoint(point_at(probe.corners, peak), select(peak_distance, 0.0, peak.x < 0.0));
 }
 
 // The largest squared slope at a triangle's corners, as `error/slopes.wgsl` has stored them.
