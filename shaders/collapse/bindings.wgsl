@@ -152,7 +152,8 @@ struct GpuPassState {
     archive_used: u32,
     // The most loop iterations that any one thread's distance queries have taken.
     most_iterations: u32,
-    padding: u32,
+    // The squared Hausdorff distance of the last level that was measured.
+    last_hausdorff: f32,
 }
 
 // The counters that all threads of a segment share.

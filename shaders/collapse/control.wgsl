@@ -173,7 +173,8 @@ fn has_reached_goal() -> bool {
 @compute @workgroup_size(MAX_SEGMENTS)
 fn begin_measuring(@builtin(local_invocation_index) thread: u32) {
     enter_segment_to_write(thread);
-    raise_largest(state.goal.error_floor);
+    let floor = max(state.goal.error_floor, state.last_hausdorff);
+    atomicStore(&tallies[segment].largest, bitcast<u32>(floor));
     atomicStore(&tallies[segment].iterations, 0u);
     store_and_size(thread, has_reached_goal() && state.goal.error_floor >= 0.0);
 }
@@ -247,6 +248,7 @@ fn end_level(@builtin(local_invocation_index) thread: u32) {
             u32(is_complete),
         );
         state.most_iterations = max(state.most_iterations, min(most, MAX_ITERATIONS));
+        state.last_hausdorff = select(state.last_hausdorff, largest, is_measured);
         state.levels_packed++;
         state.last_start = state.level_start;
         state.last_points = state.progress.points;

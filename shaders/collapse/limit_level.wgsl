@@ -10,7 +10,7 @@
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_triangle(id);
-    max_search_steps = settings.limit_search_steps;
+    begin_limit_check();
     if triangle == NONE {
         return;
     }
@@ -40,7 +40,7 @@ fn limit_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_level_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_point(id);
-    max_search_steps = settings.limit_search_steps;
+    begin_limit_check();
     if point != NONE
         && mark_of(point) == MARK_UNCHECKED
         && level_point_distance(point, state.goal.limit) > state.goal.limit

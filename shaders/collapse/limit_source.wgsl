@@ -38,7 +38,7 @@ fn restore_nearest(sample: vec3f, near: u32) {
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_source_point(id);
-    max_search_steps = settings.limit_search_steps;
+    begin_limit_check();
     if point != NONE
         && source_point_distance(point, state.goal.limit) > state.goal.limit
     {
@@ -50,7 +50,7 @@ fn limit_source_points(@builtin(global_invocation_id) id: vec3u) {
 @compute @workgroup_size(WORKGROUP_SIZE)
 fn limit_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_source_triangle(id);
-    max_search_steps = settings.limit_search_steps;
+    begin_limit_check();
     if triangle != NONE {
         let worst = farthest_in_source_triangle(triangle, state.goal.limit, false);
         if worst.distance > state.goal.limit {

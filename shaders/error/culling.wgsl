@@ -52,6 +52,7 @@ fn list_source_points(@builtin(global_invocation_id) id: vec3u) {
 fn measure_source_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_listed(id);
     if point != NONE {
+        begin_measurement();
         end_measurement(source_point_distance(point, state.early_out));
     }
 }
@@ -101,6 +102,7 @@ fn cull_source_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn measure_source_triangles(@builtin(global_invocation_id) id: vec3u) {
     let triangle = thread_listed(id);
     if triangle != NONE {
+        begin_measurement();
         let farthest = farthest_in_source_triangle(triangle, state.error_at_points, true);
         end_measurement(farthest.distance);
     }

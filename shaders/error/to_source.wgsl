@@ -38,6 +38,7 @@ fn farthest_in_level_triangle(ids: vec3u, error: f32, cells: u32) -> FarthestPoi
 fn measure_level_points(@builtin(global_invocation_id) id: vec3u) {
     let point = thread_point(id);
     if point != NONE {
+        begin_measurement();
         end_measurement(level_point_distance(point, state.early_out));
     }
 }
@@ -61,6 +62,7 @@ fn list_level_triangles(@builtin(global_invocation_id) id: vec3u) {
 fn measure_level_triangles(@builtin(global_invocation_id) id: vec3u) {
     let listed = thread_listed(id);
     if listed != NONE {
+        begin_measurement();
         let cells = forced_cells((listed & ON_BORDER) != 0u, is_limited());
         let ids = points_of_triangle(listed & ~ON_BORDER);
         end_measurement(farthest_in_level_triangle(ids, state.error_at_points, cells).distance);

@@ -144,7 +144,7 @@ pub(super) struct GpuPassState {
     pub last_points: u32,
     pub archive_used: u32,
     pub most_iterations: u32,
-    pub padding: u32,
+    pub last_hausdorff: f32,
 }
 
 /// The atomic counters that all threads of a segment share.

@@ -49,7 +49,7 @@ fn rust_and_wgsl_layouts_agree() {
     agree!(MAIN, GpuPassState: goal, progress, plan, phase, threshold, max_distance, scan_length,
         cut, before_cut, error_at_points, listed, list_index, early_out, runs, status,
         levels_packed, level_start, level_vertices, last_start, last_points, archive_used,
-        most_iterations, padding);
+        most_iterations, last_hausdorff);
     agree!(MAIN, GpuCollapseTally: listed, largest, iterations);
     assert_eq!(MAIN.layout_of("SharedPoint"), MAIN.layout_of("Point"));
     assert_eq!(MAIN.layout_of("SharedEdge"), MAIN.layout_of("ParentEdge"));

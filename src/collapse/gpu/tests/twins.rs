@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Pod;
 use glam::{Vec3, Vec4};
 
 use super::shapes;
@@ -380,7 +380,6 @@ impl Twins {
         let mode = if reached.is_limited() { SamplingMode::Thorough } else { SamplingMode::Quick };
         let measurement = Measurement { floor: 0.0, noise: NOISE_FLOOR, mode };
         self.set_goal(reached, Some(measurement));
-        self.runner.write("tallies", 0, &[GpuCollapseTally::zeroed()]).unwrap();
         self.runner.run(&program::measure(), &Transfers::default(), 0).unwrap();
         self.set_goal(self.cpu.pass.goal, None);
         let expected = self.measurer.at_rest(&self.cpu.reduced().correspondence, measurement);
