@@ -61,7 +61,9 @@ fn an_error_in_our_work_does_not_end_the_app() {
 }
 
 fn lose_the_device_during_a_job(app: &mut App) -> Entity {
-    let entity = spawn_for_gpu(app, ico(30));
+    // With one submission a frame, this job needs the device for over a dozen frames.
+    let budget = std::mem::replace(&mut app.settings().gpu_triangles_per_frame, 1);
+    let entity = spawn_for_gpu(app, ico(79));
     app.run_until(|app| app.jobs().progress() > 0.0);
     assert_eq!(app.jobs().pending(), 1);
     let device = app.world().resource::<RenderDevice>();
@@ -69,6 +71,7 @@ fn lose_the_device_during_a_job(app: &mut App) -> Entity {
     // Only a poll reports it.
     let timeout = Some(std::time::Duration::from_secs(60));
     device.poll(PollType::Wait { submission_index: None, timeout }).ok();
+    app.settings().gpu_triangles_per_frame = budget;
     entity
 }
 
