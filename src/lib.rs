@@ -50,6 +50,7 @@
 //! | `pbr` (default) | levels that follow the textures of `StandardMaterial`; implies `bevy` |
 //! | `picking` (default) | mesh picking against the source; implies `bevy` |
 //! | `gltf` | levels that `autolod chain` has baked into a glTF file; implies `morph` |
+//! | `asset_processor` | baking levels into `.glb` files in Bevy's asset processor; implies `gltf` |
 //! | `egui` | the inspector; implies `morph` and `pbr` |
 //! | `gpu` | the compute-shader back end |
 //! | `cli` | the `autolod` command; implies `gpu` |
@@ -59,13 +60,14 @@
 #[cfg(all(test, feature = "gpu"))]
 extern crate self as bevy_autolod;
 
-#[cfg(any(feature = "cli", feature = "gltf"))]
+#[cfg(any(feature = "formats", feature = "gltf"))]
 mod baked;
+mod cache_file;
 mod cluster;
 mod collapse;
 mod error;
 mod finish;
-#[cfg(feature = "cli")]
+#[cfg(feature = "formats")]
 mod formats;
 #[cfg(feature = "gpu")]
 mod gpu;
@@ -75,6 +77,8 @@ mod mesh;
 mod parallel;
 #[cfg(feature = "bevy")]
 mod plugin;
+#[cfg(feature = "asset_processor")]
+mod processor;
 mod quadric;
 mod reducer;
 #[cfg(all(test, feature = "gpu"))]
@@ -96,9 +100,12 @@ pub use mesh::{Attribute, ClusterMap, MeshError, Role, TriangleMesh};
 #[cfg(feature = "bevy")]
 pub use plugin::{
     AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
-    AutoLodSource, AutoLodState, AutoLodSystems, HandMadeLods, LodChain, LodFadeLevel, LodFailed,
-    LodLevel, LodReady, LodRequest, LodSelection, LodStatus, LodTrigger, NoAutoLod,
+    AutoLodSource, AutoLodState, AutoLodSystems, CacheStats, ConvertError, HandMadeLods, LodChain,
+    LodFadeLevel, LodFailed, LodLevel, LodReady, LodRequest, LodSelection, LodStatus, LodTrigger,
+    NoAutoLod,
 };
+#[cfg(feature = "asset_processor")]
+pub use processor::{AutoLodProcessor, AutoLodProcessorPlugin, AutoLodProcessorSettings};
 pub use simplify::{
     Backend, Job, Level, Method, ProgressiveMesh, Simplifier, SimplifyError, Step, Target,
 };
@@ -107,18 +114,17 @@ pub use simplify::{
 /// in any release.
 #[doc(hidden)]
 pub mod internal {
+    #[cfg(feature = "formats")]
+    pub use crate::formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture};
     pub use crate::{
+        cache_file::{LevelSummary, RESULTS_VERSION, StoredChain, StoredMesh},
         cluster::hash::Table,
         error::metro::{Distances, MetroSurface},
         simplify::model::{HeldRegion, Model, ModelLevel, Piece, ProgressMeter},
         stages::{StageTimes, time_stages},
     };
     #[cfg(feature = "cli")]
-    pub use crate::{
-        formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture},
-        gpu::GpuCosts,
-        simplify::auto::Speeds,
-    };
+    pub use crate::{gpu::GpuCosts, simplify::auto::Speeds};
 }
 
 /// The manual, so that its snippets are compiled.
@@ -126,6 +132,8 @@ pub mod internal {
 mod manual {
     #[doc = include_str!("../README.md")]
     struct Readme;
+    #[doc = include_str!("../docs/caches.md")]
+    struct Caches;
     #[doc = include_str!("../docs/inspector.md")]
     struct Inspector;
     #[doc = include_str!("../docs/methods.md")]

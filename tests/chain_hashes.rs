@@ -1,18 +1,21 @@
 //! Pins the CPU's results bit for bit, so that a refactoring can prove that it changed nothing.
 //!
 //! Each line of `fixtures/chain_hashes.txt` is an FNV-1a hash of all that a job returns, for one
-//! generated mesh and one setting. After a change that is meant to alter results, rewrite the file
-//! with `AUTOLOD_UPDATE_HASHES=1 cargo test --test chain_hashes`.
+//! generated mesh and one setting. `integration/support/pinned.rs` says how to rewrite it.
 //!
 //! The meshes need only arithmetic and square roots, which are exact everywhere. The library also
 //! calls `powf`, `log` and `cos`, which are not, so the hashes hold for one platform.
+
+#[path = "integration/support/pinned.rs"]
+mod pinned;
+
+use std::path::Path;
 
 use bevy_autolod::{
     Attribute, Backend, Clustering, Level, Method, Role, Simplifier, Target, TriangleMesh,
 };
 use glam::{Vec2, Vec3};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/chain_hashes.txt");
 const METHODS: [Method; 5] =
     [Method::Tree, Method::Regions, Method::Vertices, Method::Grid, Method::Octree];
 
@@ -22,16 +25,31 @@ const METHODS: [Method; 5] =
     ignore = "the hashes are those of x86-64 Linux with glibc"
 )]
 fn the_cpu_gives_the_pinned_results() {
-    let found = results().concat();
-    if std::env::var_os("AUTOLOD_UPDATE_HASHES").is_some() {
-        std::fs::write(FIXTURE, &found).unwrap();
-        panic!("the hashes were rewritten: run again without AUTOLOD_UPDATE_HASHES");
-    }
-    let pinned = std::fs::read_to_string(FIXTURE).unwrap();
-    let changed: Vec<_> =
-        pinned.lines().zip(found.lines()).filter(|(pinned, found)| pinned != found).collect();
-    assert!(changed.is_empty(), "pinned, and found: {changed:#?}");
-    assert_eq!(pinned.lines().count(), found.lines().count());
+    pinned::assert_pinned("chain_hashes.txt", &results().concat());
+}
+
+/// The GPU's results differ between adapters, so the text of the shaders stands for them.
+#[test]
+fn the_shaders_are_the_pinned_ones() {
+    let entries = |folder: &Path| {
+        let mut paths: Vec<_> = folder.read_dir().unwrap().map(|one| one.unwrap().path()).collect();
+        paths.sort();
+        paths
+    };
+    let lines =
+        entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("shaders")).into_iter().map(|folder| {
+            let texts =
+                entries(&folder).into_iter().map(|file| std::fs::read_to_string(file).unwrap());
+            let text: String = texts.collect();
+            let code = text.lines().filter_map(|line| line.split("//").next());
+            let code: String = code.flat_map(str::split_whitespace).collect();
+            format!(
+                "{:016x} {}\n",
+                pinned::hash(code.as_bytes()),
+                folder.file_name().unwrap().display()
+            )
+        });
+    pinned::assert_pinned("shader_hashes.txt", &lines.collect::<String>());
 }
 
 /// One line for each mesh and setting.
@@ -74,12 +92,8 @@ fn results() -> Vec<String> {
 
 fn line(mesh: &str, setting: &str, levels: &[Level]) -> String {
     assert!(!levels.is_empty(), "{mesh}; {setting}: there is nothing to hash");
-    let mut hash = 0xcbf2_9ce4_8422_2325u64;
-    let mut add = |bytes: &[u8]| {
-        for &byte in bytes {
-            hash = (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
-        }
-    };
+    let mut all = Vec::new();
+    let mut add = |bytes: &[u8]| all.extend_from_slice(bytes);
     for level in levels {
         add(bytemuck::cast_slice(level.mesh.positions()));
         add(bytemuck::cast_slice(level.mesh.indices()));
@@ -92,7 +106,7 @@ fn line(mesh: &str, setting: &str, levels: &[Level]) -> String {
         add(format!("{} {} {:?}", level.passes, level.reached_target, level.method).as_bytes());
     }
     let counts: Vec<_> = levels.iter().map(|level| level.mesh.triangle_count()).collect();
-    format!("{hash:016x} {mesh}; {setting}: {counts:?}\n")
+    format!("{:016x} {mesh}; {setting}: {counts:?}\n", pinned::hash(&all))
 }
 
 /// A repeatable value from -1 to 1.

@@ -131,7 +131,7 @@ fn end_final_check(@builtin(local_invocation_index) thread: u32) {
     swap_lists();
     if state.status == STATUS_REDUCING {
         let most = atomicLoad(&marks[spare_point()]);
-        state.most_iterations = max(state.most_iterations, min(most, MAX_ITERATIONS));
+        state.most_iterations = max(state.most_iterations, most);
         if most > MAX_ITERATIONS {
             state.phase = PHASE_BETWEEN_PASSES;
             state.status = STATUS_ABANDONED;
@@ -247,7 +247,7 @@ fn end_level(@builtin(local_invocation_index) thread: u32) {
             select(-1.0, largest, is_measured),
             u32(is_complete),
         );
-        state.most_iterations = max(state.most_iterations, min(most, MAX_ITERATIONS));
+        state.most_iterations = max(state.most_iterations, most);
         state.last_hausdorff = select(state.last_hausdorff, largest, is_measured);
         state.levels_packed++;
         state.last_start = state.level_start;

@@ -1,8 +1,8 @@
 // Matches the selection error's samples of the source on a finished level, by position and
 // appearance together. Twin of `source_to_level` in `src/error/selection/mod.rs`.
 //
-// The searches are nearly all of that error's work. The host weighs each sample against its match,
-// since that needs the textures and the level as it will be shown.
+// Only the searches run here. The host weighs each sample against its match, since that
+// needs the textures and the level as it will be shown.
 //
 // A segment's range of `samples` starts with the cost's three factors. Then each sample has three
 // vectors, and its channels: see `SelectionSearches` in `src/reducer.rs`.

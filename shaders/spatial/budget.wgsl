@@ -25,19 +25,19 @@ fn is_within_budget() -> bool {
     return iterations <= MAX_ITERATIONS;
 }
 
-// Once one thread has run out, the segment's result is void, so those that start later do nothing.
+// Once one thread has run out, the host redoes the segment, so those that start later do nothing.
 // `most` is the highest count that a thread has reported.
-fn stop_if_void(most: u32) {
-    iterations = select(0u, most, most > MAX_ITERATIONS);
+fn skip_if_any_ran_out(most: u32) {
+    iterations = select(0u, MAX_ITERATIONS + 1u, most > MAX_ITERATIONS);
 }
 
 fn begin_measurement() {
-    stop_if_void(atomicLoad(&tallies[segment].iterations));
+    skip_if_any_ran_out(atomicLoad(&tallies[segment].iterations));
 }
 
 fn begin_limit_check() {
     max_search_steps = settings.limit_search_steps;
-    stop_if_void(mark_of(spare_point()));
+    skip_if_any_ran_out(mark_of(spare_point()));
 }
 
 // Ends a kernel that measures a level.

@@ -107,15 +107,21 @@ impl File {
                 let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(vec![], vec![]));
                 (Contents::Ply(file), vec![(object, mesh)])
             }
-            _ => {
-                let (file, pieces) = Gltf::read(&bytes, folder)?;
-                let objects = file.objects();
-                return Ok((Self { contents: Contents::Gltf(file), objects, left_out }, pieces));
-            }
+            _ => return Self::read_gltf(&bytes, Some(folder)),
         };
         let piece = |(object, mesh)| (object, Piece { mesh, instances: vec![DMat4::IDENTITY] });
         let (objects, pieces) = objects.into_iter().map(piece).unzip();
         Ok((Self { contents, objects, left_out }, pieces))
+    }
+
+    /// Reads a glTF or GLB file, and the files that it refers to in `folder`, if there is one.
+    pub(crate) fn read_gltf(
+        bytes: &[u8],
+        folder: Option<&Path>,
+    ) -> Result<(Self, Vec<Piece>), FormatError> {
+        let (file, pieces) = Gltf::read(bytes, folder)?;
+        let objects = file.objects();
+        Ok((Self { contents: Contents::Gltf(file), objects, left_out: Vec::new() }, pieces))
     }
 
     /// Lets a glTF file's materials steer how its `pieces` are simplified. It decodes their
@@ -194,7 +200,9 @@ impl File {
         match (&self.contents, kind) {
             (_, Kind::Glb) => {
                 let levels = result.levels.iter().map(|level| (&level.mesh, &level.lines[..]));
-                return self.write_glb(path, levels.collect(), &result.is_dropped, &[]);
+                left_out = pending.add(path, |out| {
+                    self.write_glb(out, levels.collect(), &result.is_dropped, &[])
+                })?;
             }
             (Contents::Ply(file), Kind::Ply) => {
                 let Level { mesh, lines, .. } = &result.levels[0];
@@ -225,15 +233,26 @@ impl File {
         pieces: &[Piece],
         chains: &[Vec<Level>],
     ) -> io::Result<Vec<String>> {
+        let mut pending = PendingFiles::default();
+        let left_out = pending.add(path, |out| self.write_chains_to(out, pieces, chains))?;
+        pending.publish().map(|()| left_out)
+    }
+
+    pub(crate) fn write_chains_to(
+        &self,
+        out: &mut impl io::Write,
+        pieces: &[Piece],
+        chains: &[Vec<Level>],
+    ) -> io::Result<Vec<String>> {
         let sources = pieces.iter().map(|piece| (&piece.mesh, &[][..]));
-        self.write_glb(path, sources.collect(), &vec![false; pieces.len()], chains)
+        self.write_glb(out, sources.collect(), &vec![false; pieces.len()], chains)
     }
 
     /// `meshes` and `is_dropped` have an entry for each piece, and each mesh comes with its line
     /// indices. `chains` has one for each piece too, or is empty.
     fn write_glb(
         &self,
-        path: &Path,
+        out: &mut impl io::Write,
         meshes: Vec<(&TriangleMesh, &[u32])>,
         is_dropped: &[bool],
         chains: &[Vec<Level>],
@@ -251,9 +270,8 @@ impl File {
                 &converted
             }
         };
-        let mut pending = PendingFiles::default();
-        pending.add(path, |out| file.write(&meshes, is_dropped, chains, out))?;
-        pending.publish().map(|()| [&self.left_out[..], &file.left_out].concat())
+        file.write(&meshes, is_dropped, chains, out)?;
+        Ok([&self.left_out[..], &file.left_out].concat())
     }
 
     /// Describes what is lost in writing this file as PLY, for which `merged` is the one mesh that

@@ -37,7 +37,10 @@ pub enum FormatError {
     /// The file is truncated. The string names the section in which it ends.
     #[error("the file is cut off: it ends within {0}")]
     CutOff(String),
-    /// The file breaks its format, or holds no triangles.
+    /// A glTF file is valid, but has nothing to simplify.
+    #[error("the model is empty: it has no triangles")]
+    NoTriangles,
+    /// The file breaks its format, or holds no faces.
     #[error("{0}")]
     Invalid(String),
 }

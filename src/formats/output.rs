@@ -15,11 +15,11 @@ pub(super) struct PendingFiles(Vec<(NamedTempFile, PathBuf)>);
 
 impl PendingFiles {
     /// Lets `write` fill a temporary file that will become `path`.
-    pub fn add(
+    pub fn add<T>(
         &mut self,
         path: &Path,
-        write: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>,
-    ) -> io::Result<()> {
+        write: impl FnOnce(&mut BufWriter<&File>) -> io::Result<T>,
+    ) -> io::Result<T> {
         let folder =
             path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Checked early, since a failure in `publish` would leave only some of the files renamed.
@@ -33,11 +33,11 @@ impl PendingFiles {
             .prefix(".autolod")
             .make_in(folder, |path| File::create_new(path))?;
         let mut out = BufWriter::new(temporary.as_file());
-        write(&mut out)?;
+        let outcome = write(&mut out)?;
         out.flush()?;
         drop(out);
         self.0.push((temporary, path.to_owned()));
-        Ok(())
+        Ok(outcome)
     }
 
     /// Adds a companion of `path`, such as a texture, and returns its file name. The user did not

@@ -106,7 +106,7 @@ impl MeshSection<'_, '_> {
         if ui.button("Regenerate").on_hover_text("A change applies to all under its tag").clicked()
         {
             if draft == tag {
-                self.jobs.restart(state.chain().id());
+                self.jobs.regenerate(state.chain().id());
             }
             self.commands.entity(tagged).try_insert(draft.clone());
         }

@@ -120,7 +120,19 @@ impl Attribute {
         }
     }
 
-    pub(crate) fn role(&self) -> Option<Role> {
+    /// The numbers that each vertex has: the floats of a blended attribute, the joints of a skin,
+    /// or the bytes of a copied attribute.
+    pub fn width(&self) -> usize {
+        match self.values {
+            AttributeValues::Blended { width, .. } | AttributeValues::Skin(Skin { width, .. }) => {
+                width
+            }
+            AttributeValues::Copied { stride, .. } => stride,
+        }
+    }
+
+    /// What a blended attribute means. A skin and a copied attribute have no role.
+    pub fn role(&self) -> Option<Role> {
         match self.values {
             AttributeValues::Blended { role, .. } => Some(role),
             _ => None,

@@ -21,7 +21,7 @@ mod draft;
 mod joins;
 mod merge;
 mod one_rings;
-#[cfg(any(feature = "bevy", feature = "cli"))]
+#[cfg(any(feature = "bevy", feature = "formats"))]
 mod packing;
 mod reindex;
 mod ring_slice;
@@ -58,7 +58,7 @@ pub(crate) use draft::{Draft, Snapshot};
 pub(crate) use joins::JOIN_TOLERANCE;
 pub(crate) use joins::find_joins;
 pub(crate) use one_rings::{MAX_RING_LEN, OneRingx8};
-#[cfg(any(feature = "bevy", feature = "cli"))]
+#[cfg(any(feature = "bevy", feature = "formats"))]
 pub(crate) use packing::{Packing, strip_to_list};
 pub(crate) use reindex::{reindexed, used_indices};
 pub(crate) use ring_slice::RingSlice;
@@ -69,7 +69,7 @@ pub(crate) use slab::{Slab, WholeMesh};
 pub(crate) use source::{Source, SourceOptions};
 pub(crate) use surface::{DROPPED, NONE, Point, Surface, area_normal};
 pub(crate) use textures::Textures;
-#[cfg(any(feature = "pbr", feature = "cli"))]
+#[cfg(any(feature = "pbr", feature = "formats"))]
 pub(crate) use textures::{AlphaRule, MapKind, TextureMap, TexturePreview};
 pub use triangle_mesh::TriangleMesh;
 pub(crate) use working_space::WorkingSpace;

@@ -9,7 +9,7 @@ use glam::{Affine2, UVec2, Vec2, Vec4};
 
 /// The most texels along a preview's side. Chosen by hand. Fewer blur the cells of a palette, and
 /// more take longer to copy, which the plugin does within a frame.
-#[cfg(any(feature = "pbr", feature = "cli"))]
+#[cfg(any(feature = "pbr", feature = "formats"))]
 const PREVIEW_SIDE: u32 = 256;
 /// Texels along the side of a block, over which contrast is averaged. Chosen by hand. Fewer make
 /// the result noisy from vertex to vertex, and more hide small flat areas.
@@ -27,7 +27,7 @@ pub(crate) struct Textures {
     pub is_see_through: bool,
 }
 
-#[cfg(any(feature = "bevy", feature = "cli"))]
+#[cfg(any(feature = "bevy", feature = "formats"))]
 impl Textures {
     /// A mesh's UV sets are counted from the first that it has. If it lacks the material's first,
     /// the maps cannot be matched with them, and become unknown.
@@ -52,7 +52,7 @@ pub(crate) struct TextureMap {
 /// What a texture stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
-    not(any(feature = "pbr", feature = "cli")),
+    not(any(feature = "pbr", feature = "formats")),
     expect(dead_code, reason = "nothing reads materials")
 )]
 pub(crate) enum MapKind {
@@ -65,7 +65,7 @@ pub(crate) enum MapKind {
 /// What the alpha of a texture means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
-    not(any(feature = "pbr", feature = "cli")),
+    not(any(feature = "pbr", feature = "formats")),
     expect(dead_code, reason = "nothing reads materials")
 )]
 pub(crate) enum AlphaRule {
@@ -85,6 +85,8 @@ pub(crate) struct TexturePreview {
     texels: Vec<[u8; 4]>,
     /// The mean [contrast](Self::contrast) of each block, row by row.
     blocks: OnceLock<Vec<f32>>,
+    #[cfg(feature = "bevy")]
+    digest: OnceLock<[u8; 32]>,
 }
 
 impl std::fmt::Debug for TexturePreview {
@@ -93,7 +95,7 @@ impl std::fmt::Debug for TexturePreview {
     }
 }
 
-#[cfg(any(feature = "pbr", feature = "cli"))]
+#[cfg(any(feature = "pbr", feature = "formats"))]
 impl AlphaRule {
     /// A mask with a cutoff from 0 to 1.
     pub fn mask(cutoff: f32) -> Self {
@@ -118,7 +120,7 @@ impl AlphaRule {
 impl TexturePreview {
     /// Samples an image of `full_size` texels, which `read` gives as RGBA. It is `None` if the
     /// image is empty or `read` fails.
-    #[cfg(any(feature = "pbr", feature = "cli"))]
+    #[cfg(any(feature = "pbr", feature = "formats"))]
     pub fn new(
         full_size: UVec2,
         alpha: AlphaRule,
@@ -131,7 +133,23 @@ impl TexturePreview {
             let at = ((UVec2::new(x, y).as_dvec2() + 0.5) * step).as_uvec2();
             texels.push(alpha.premultiply(read(at)?));
         }
-        (!texels.is_empty()).then(|| Self { size, texels, blocks: OnceLock::new() })
+        (!texels.is_empty()).then(|| Self {
+            size,
+            texels,
+            blocks: OnceLock::new(),
+            #[cfg(feature = "bevy")]
+            digest: OnceLock::new(),
+        })
+    }
+
+    /// A hash of the texels, for cache keys. It is kept, since many meshes share an atlas.
+    #[cfg(feature = "bevy")]
+    pub fn digest(&self) -> &[u8; 32] {
+        self.digest.get_or_init(|| {
+            let mut hasher = blake3::Hasher::new();
+            hasher.update(&self.size.x.to_ne_bytes()).update(self.texels.as_flattened());
+            hasher.finalize().into()
+        })
     }
 
     fn texel_at(&self, uv: Vec2) -> UVec2 {

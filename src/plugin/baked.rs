@@ -1,6 +1,8 @@
 //! A hook in Bevy's glTF loader for the `MSFT_lod` extension. It gives each primitive the levels
 //! that its file holds, as [`HandMadeLods`], so that none are generated.
 
+use std::sync::{Arc, Mutex};
+
 use bevy::{
     asset::LoadContext,
     gltf::{
@@ -8,31 +10,58 @@ use bevy::{
         extensions::{ErasedGltfExtensionHandler, GltfExtensionHandler, GltfExtensionHandlers},
         gltf,
     },
-    platform::collections::HashMap,
+    platform::collections::{HashMap, HashSet},
     prelude::*,
 };
 use serde_json::Value;
 
 use super::HandMadeLods;
-use crate::baked::{ERROR_KEY, EXTENSION, SELECTION_ERROR_KEY};
+use crate::{
+    baked::{ERROR_KEY, EXTENSION, SELECTION_ERROR_KEY},
+    gpu::lock,
+};
 
 /// Adds the hook to the app's glTF loader, if it has one.
 pub(super) fn register(app: &App) {
+    let loading = app.world().resource::<LoadingLevels>().clone();
     // Only a file that is being loaded holds the lock, and none is before the app runs.
     if let Some(handlers) = app.world().get_resource::<GltfExtensionHandlers>() {
         match handlers.0.try_write() {
-            Some(mut all) => all.push(Box::new(BakedLevelsHandler::default())),
+            Some(mut all) => all.push(Box::new(BakedLevelsHandler { levels: default(), loading })),
             None => warn!("baked levels of detail will not load: the glTF loader is in use"),
+        }
+    }
+}
+
+/// The meshes of the baked levels that have yet to arrive in `Assets`.
+#[derive(Resource, Clone, Default)]
+pub(super) struct LoadingLevels(Arc<Mutex<HashSet<AssetId<Mesh>>>>);
+
+/// Keeps Solari from building acceleration structures for baked levels, which nothing traces. The
+/// loader's hooks cannot edit a mesh, so this runs between its arrival and its extraction.
+pub(super) fn disable_raytracing(
+    loading: Res<LoadingLevels>,
+    mut events: MessageReader<AssetEvent<Mesh>>,
+    mut meshes: ResMut<Assets<Mesh>>,
+) {
+    for event in events.read() {
+        if let AssetEvent::Added { id } | AssetEvent::Modified { id } | AssetEvent::Unused { id } =
+            *event
+            && lock(&loading.0).remove(&id)
+            && let Some(level) = meshes.get_mut_untracked(id)
+        {
+            level.enable_raytracing = false;
         }
     }
 }
 
 /// Reads the levels when a file is opened, and adds them as each primitive spawns. The loader
 /// clones it for each file.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct BakedLevelsHandler {
     /// The coarser levels of each primitive, by the indices of its mesh and of itself.
     levels: HashMap<(usize, usize), Vec<BakedLevel>>,
+    loading: LoadingLevels,
 }
 
 #[derive(Clone)]
@@ -83,7 +112,9 @@ impl GltfExtensionHandler for BakedLevelsHandler {
         let labels = baked
             .iter()
             .map(|&BakedLevel { mesh, .. }| GltfAssetLabel::Primitive { mesh, primitive });
-        let meshes = labels.map(|label| context.get_label_handle(label.to_string())).collect();
+        let meshes: Vec<_> =
+            labels.map(|label| context.get_label_handle(label.to_string())).collect();
+        lock(&self.loading.0).extend(meshes.iter().map(Handle::id));
         // Levels from other tools have no errors, and are measured.
         entity.insert(HandMadeLods {
             meshes,

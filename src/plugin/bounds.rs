@@ -134,6 +134,40 @@ impl SourceBounds {
     }
 }
 
+/// The floats of a stored [`BoxSphere`].
+const VOLUME_FLOATS: usize = 8;
+
+impl SourceBounds {
+    /// For the disk cache: the AABB, the whole volume, and each joint's index and volume.
+    pub fn to_floats(&self) -> Vec<f32> {
+        let floats = |volume: &BoxSphere| [volume.sphere.to_array(), volume.half_size.to_array()];
+        let mut all = [self.aabb.center.to_array(), self.aabb.half_extents.to_array()].concat();
+        all.extend(floats(&self.whole).as_flattened());
+        for (joint, volume) in &self.joints {
+            all.push((*joint).into());
+            all.extend(floats(volume).as_flattened());
+        }
+        all
+    }
+
+    /// The inverse of [`Self::to_floats`]. `None` if the length is wrong.
+    pub fn from_floats(floats: &[f32]) -> Option<Self> {
+        let volume = |floats: &[f32]| BoxSphere {
+            sphere: Vec4::from_slice(floats),
+            half_size: Vec4::from_slice(&floats[4..]),
+        };
+        let (aabb, rest) = floats.split_at_checked(6)?;
+        let (whole, joints) = rest.split_at_checked(VOLUME_FLOATS)?;
+        let (joints, []) = joints.as_chunks::<{ 1 + VOLUME_FLOATS }>() else { return None };
+        let [center, half_extents] = [aabb, &aabb[3..]].map(Vec3A::from_slice);
+        Some(Self {
+            whole: volume(whole),
+            joints: joints.iter().map(|[joint, rest @ ..]| (*joint as u16, volume(rest))).collect(),
+            aabb: Aabb { center, half_extents },
+        })
+    }
+}
+
 /// The joint indices and the joint weights of each vertex.
 type SkinStreams<'a> = (&'a [[u16; 4]], &'a [[f32; 4]]);
 
@@ -160,6 +194,11 @@ fn enclosing(positions: impl Iterator<Item = Vec3A>) -> Aabb3d {
 pub(super) fn with_tolerance(Aabb3d { min, max }: Aabb3d) -> Aabb3d {
     let slack = 2.0 * JOIN_TOLERANCE as f32 * min.abs().max(max.abs()).max_element();
     Aabb3d { min: min - slack, max: max + slack }
+}
+
+/// A point for an R-tree, which panics on a NaN, even one that arises in a volume.
+pub(super) fn finite_point(point: Vec3A) -> [f64; 3] {
+    point.to_array().map(|at| if at.is_nan() { 0.0 } else { at.clamp(f32::MIN, f32::MAX).into() })
 }
 
 /// The bits of an affine transform, which can be hashed and compared exactly.

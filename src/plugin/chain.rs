@@ -1,10 +1,12 @@
 //! The asset that holds a mesh's discrete levels of detail: the source, and then ever coarser
 //! meshes, each with the error by which it is selected.
 
+use std::collections::VecDeque;
+
 use bevy::prelude::*;
 
-use super::bounds::SourceBounds;
-use crate::Backend;
+use super::{bounds::SourceBounds, convert::size_of_mesh};
+use crate::{Backend, cache_file::LevelSummary};
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
 #[derive(Asset, TypePath, Debug)]
@@ -54,5 +56,29 @@ impl LodChain {
     /// The back end that generated the levels: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub fn backend(&self) -> Backend {
         self.backend
+    }
+}
+
+/// A [`LodChain`] before its meshes become assets: what a job makes, and the caches keep.
+#[derive(Clone)]
+pub(super) struct ChainData {
+    /// One summary for the source, and then one for each level.
+    pub summaries: Vec<LevelSummary>,
+    /// The generated levels, each followed by its lines if it has any. Empty for hand-made levels.
+    pub meshes: VecDeque<Mesh>,
+    pub bounds: SourceBounds,
+    /// The back end that did the work.
+    pub backend: Backend,
+}
+
+impl ChainData {
+    /// A chain with no generated meshes so far.
+    pub fn new(summaries: Vec<LevelSummary>, bounds: SourceBounds) -> Self {
+        Self { summaries, meshes: VecDeque::new(), bounds, backend: Backend::Cpu }
+    }
+
+    /// The bytes of the meshes' arrays.
+    pub fn mesh_bytes(&self) -> usize {
+        self.meshes.iter().map(size_of_mesh).sum()
     }
 }

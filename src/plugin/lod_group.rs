@@ -3,7 +3,10 @@
 //!
 //! Each node may hold any number of meshes, with materials of their own, so no mesh is swapped for
 //! another. One member, the *primary*, chooses the level, and the members of other levels show
-//! nothing.
+//! nothing. Siblings with equal names, as in a forest of `Tree_LOD0` and `Tree_LOD1`, are told apart
+//! by their origins.
+
+use std::{collections::BTreeSet, sync::Arc};
 
 use bevy::{
     ecs::entity::{EntityHashMap, EntityHashSet},
@@ -11,13 +14,25 @@ use bevy::{
     platform::collections::{HashMap, HashSet},
     prelude::*,
 };
+use rstar::{RTree, primitives::GeomWithData};
 
-use super::recipe::HandMadeMesh;
+use super::{
+    bounds::finite_point,
+    recipe::HandMadeMesh,
+    warnings::{Topic, Warnings},
+};
+
+/// The most nodes of one name that are taken for the parts of one object. Chosen by hand: fewer
+/// reject an object whose parts were all given its name, and more let a crowd switch as one.
+const MAX_PARTS: usize = 32;
 
 /// A mesh entity in or below a node with a level in its name.
 pub(super) struct NamedLevelMesh {
     /// The parent of the named node.
     pub parent: Entity,
+    pub node: Entity,
+    /// The node's position in the space of `parent`.
+    pub origin: Vec3A,
     /// The node's name without its level.
     pub stem: String,
     /// The number after `_LOD`.
@@ -28,6 +43,7 @@ pub(super) struct NamedLevelMesh {
 }
 
 /// The meshes of two or more hand-made levels of one object.
+#[derive(PartialEq)]
 pub(super) struct LodGroup {
     /// Each mesh entity and its level, finest first. The first is the primary.
     pub members: Vec<(Entity, usize)>,
@@ -45,13 +61,8 @@ impl LodGroup {
         self.members[0].0
     }
 
-    pub fn level_of(&self, entity: Entity) -> Option<usize> {
-        self.members.iter().find(|(member, _)| *member == entity).map(|(_, level)| *level)
-    }
-
     /// The group of these meshes, or `None` if they make fewer than two levels.
-    fn new(named: &EntityHashMap<NamedLevelMesh>) -> Option<Self> {
-        let mut sorted: Vec<_> = named.iter().collect();
+    fn new(mut sorted: Object) -> Option<Self> {
         // Copies of a scene must agree on the order, to share a chain.
         sorted.sort_unstable_by_key(|&(entity, member)| (member.number, member.mesh.id(), entity));
         let primary = sorted.first()?.1.transform;
@@ -63,12 +74,11 @@ impl LodGroup {
             members: Vec::new(),
             levels: Vec::new(),
             meshes: sorted.iter().map(|(_, member)| member.mesh.clone()).collect(),
-            has_one_origin: named
-                .values()
-                .all(|one| one.transform.translation == primary.translation),
+            has_one_origin: (sorted.iter())
+                .all(|(_, one)| one.transform.translation == primary.translation),
         };
         for level in sorted.chunk_by(|a, b| a.1.number == b.1.number) {
-            group.members.extend(level.iter().map(|(entity, _)| (**entity, group.levels.len())));
+            group.members.extend(level.iter().map(|(entity, _)| (*entity, group.levels.len())));
             let meshes =
                 level.iter().map(|(_, one)| HandMadeMesh::new(&one.mesh, relative(one.transform)));
             group.levels.push(meshes.collect());
@@ -77,48 +87,121 @@ impl LodGroup {
     }
 }
 
-/// The parent of a group's nodes, and the stem of their names.
-type LodGroupKey = (Entity, String);
+/// The meshes that are taken for the levels of one object.
+type Object<'a> = Vec<(Entity, &'a NamedLevelMesh)>;
+
+/// The numbers of the object's levels.
+fn levels_of(object: &Object) -> BTreeSet<u32> {
+    object.iter().map(|(_, one)| one.number).collect()
+}
+
+/// Whether some level has more than [`MAX_PARTS`] nodes.
+fn has_too_many_parts(object: &Object) -> bool {
+    let mut nodes: Vec<_> = object.iter().map(|(_, one)| (one.number, one.node)).collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    nodes.chunk_by(|a, b| a.0 == b.0).any(|level| level.len() > MAX_PARTS)
+}
+
+/// Sorts the meshes of nodes with one parent and one stem into objects: each origin of the finest
+/// nodes starts one, and every other node joins the nearest. If the objects then differ in
+/// their levels, and the nodes are few, they are the parts of a single object: a trunk and a crown
+/// that share one coarse node, say.
+fn objects(all: Object) -> Vec<Object> {
+    let finest = all.iter().map(|(_, one)| one.number).min();
+    let origins = all.iter().filter(|(_, one)| Some(one.number) == finest);
+    let mut origins: Vec<_> = origins.map(|(_, one)| finite_point(one.origin)).collect();
+    origins.sort_unstable_by_key(|origin| origin.map(f64::to_bits));
+    origins.dedup();
+    if origins.len() < 2 {
+        return vec![all];
+    }
+    let mut objects = vec![Object::new(); origins.len()];
+    let numbered = origins.into_iter().zip(0..).map(|(at, index)| GeomWithData::new(at, index));
+    let origins: RTree<GeomWithData<_, usize>> = RTree::bulk_load(numbered.collect());
+    for &(entity, one) in &all {
+        let nearest = origins.nearest_neighbor(finite_point(one.origin));
+        objects[nearest.map_or(0, |nearest| nearest.data)].push((entity, one));
+    }
+    objects.retain(|object| !object.is_empty());
+    let are_alike = objects.array_windows().all(|[a, b]| levels_of(a) == levels_of(b));
+    if are_alike || has_too_many_parts(&all) { objects } else { vec![all] }
+}
+
+/// The parent of some named nodes, and the stem of their names.
+type SiblingKey = (Entity, String);
 
 /// Every LOD group in the world. `track` updates them, and `select` reads them.
 #[derive(Resource, Default)]
 pub(super) struct LodGroups {
-    keys: EntityHashMap<LodGroupKey>,
-    /// The meshes with each key, and the group that they form, if any.
-    groups: HashMap<LodGroupKey, (EntityHashMap<NamedLevelMesh>, Option<LodGroup>)>,
-    /// The keys whose meshes have changed since their group was built.
-    outdated: HashSet<LodGroupKey>,
+    keys: EntityHashMap<SiblingKey>,
+    /// The meshes with each key.
+    siblings: HashMap<SiblingKey, EntityHashMap<NamedLevelMesh>>,
+    /// The group and the level of each member.
+    members: EntityHashMap<(Arc<LodGroup>, usize)>,
+    /// The keys whose meshes have changed since their groups were built.
+    outdated: HashSet<SiblingKey>,
 }
 
 impl LodGroups {
     pub fn of(&self, entity: Entity) -> Option<&LodGroup> {
-        self.groups.get(self.keys.get(&entity)?)?.1.as_ref()
+        self.members.get(&entity).map(|(group, _)| &**group)
+    }
+
+    /// Whether the entity is in a group, and not in its finest level.
+    pub fn is_coarse(&self, entity: Entity) -> bool {
+        self.members.get(&entity).is_some_and(|(_, level)| *level > 0)
     }
 
     /// Takes the entity out of its group, and puts it where it now belongs, if anywhere.
     pub fn assign(&mut self, entity: Entity, member: Option<NamedLevelMesh>) {
         if let Some(key) = self.keys.remove(&entity) {
-            self.groups.get_mut(&key).map(|(named, _)| named.remove(&entity));
+            self.siblings.get_mut(&key).map(|named| named.remove(&entity));
+            self.members.remove(&entity);
             self.outdated.insert(key);
         }
         let Some(member) = member else { return };
         let key = (member.parent, member.stem.clone());
         self.keys.insert(entity, key.clone());
         self.outdated.insert(key.clone());
-        self.groups.entry(key).or_default().0.insert(entity, member);
+        self.siblings.entry(key).or_default().insert(entity, member);
     }
 
-    /// Rebuilds each group whose members have changed, and adds those members to `changed`.
-    pub fn rebuild_outdated(&mut self, changed: &mut EntityHashSet) {
+    /// Rebuilds the outdated groups, and adds the entities whose group has changed to `changed`.
+    pub fn rebuild_outdated(&mut self, changed: &mut EntityHashSet, warnings: &Warnings) {
         for key in self.outdated.drain() {
-            let Some((named, group)) = self.groups.get_mut(&key) else { continue };
-            *group = LodGroup::new(named);
-            changed.extend(named.keys());
-            if named.is_empty() {
-                self.groups.remove(&key);
+            let Some(named) = self.siblings.get(&key).filter(|named| !named.is_empty()) else {
+                self.siblings.remove(&key);
+                continue;
+            };
+            for object in objects(named.iter().map(|(&entity, one)| (entity, one)).collect()) {
+                let entities: Vec<_> = object.iter().map(|(entity, _)| *entity).collect();
+                let is_ambiguous = levels_of(&object).len() > 1 && has_too_many_parts(&object);
+                if is_ambiguous {
+                    warnings.once(Topic::AmbiguousLodNames, || ambiguity_warning(&key.1));
+                }
+                let Some(group) = (!is_ambiguous).then(|| LodGroup::new(object)).flatten() else {
+                    let was_member = |entity: &Entity| self.members.remove(entity).is_some();
+                    changed.extend(entities.into_iter().filter(was_member));
+                    continue;
+                };
+                if self.members.get(&group.primary()).is_none_or(|(old, _)| **old != group) {
+                    changed.extend(entities);
+                }
+                let group = Arc::new(group);
+                let member = |&(entity, level): &_| (entity, (group.clone(), level));
+                self.members.extend(group.members.iter().map(member));
             }
         }
     }
+}
+
+fn ambiguity_warning(stem: &str) -> String {
+    format!(
+        "over {MAX_PARTS} sibling nodes named like {stem}_LOD0 have one origin, so it is unclear \
+         which are levels of each other, and all are drawn. Give each object a parent or a name of \
+         its own"
+    )
 }
 
 /// The name without its level, and the level. Blender numbers copies as in `Tree_LOD1.002`.

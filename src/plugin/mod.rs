@@ -9,6 +9,7 @@
 #[cfg(feature = "gltf")]
 mod baked;
 mod bounds;
+mod cache;
 mod chain;
 mod changes;
 mod convert;
@@ -31,19 +32,23 @@ mod track;
 mod triangle_count;
 mod vertex_shaders;
 mod views;
+mod warnings;
 
-use std::any::TypeId;
+use std::{any::TypeId, path::PathBuf};
 
 use bevy::{
     asset::AssetEventSystems,
     camera::{CameraUpdateSystems, visibility::VisibilitySystems},
+    ecs::message::MessageUpdateSystems,
     prelude::*,
     render::{Render, RenderApp, RenderSystems},
     transform::TransformSystems,
 };
 
 pub use self::{
+    cache::CacheStats,
     chain::{LodChain, LodLevel},
+    convert::ConvertError,
     diagnostics::AutoLodDiagnosticsPlugin,
     events::{AutoLodEvent, LodFailed, LodReady},
     jobs::{AutoLodJobs, LodStatus},
@@ -66,6 +71,7 @@ pub struct AutoLodPlugin {
     /// The game's components that are copied to each [`LodFadeLevel`].
     faded_components: Vec<TypeId>,
     threads: Option<usize>,
+    disk: cache::DiskSettings,
 }
 
 impl AutoLodPlugin {
@@ -74,6 +80,34 @@ impl AutoLodPlugin {
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads.max(1));
+        self
+    }
+
+    /// Keeps generated levels in this folder, so that the next launch only reads them. The folder
+    /// is created when it is first needed, and several apps may share it.
+    ///
+    /// Files are found by the content of a mesh and by all else that decides its levels, so none
+    /// is ever outdated. A damaged one is generated again. If the folder cannot be written there
+    /// is one warning, and what it holds is still used. On the web this does nothing.
+    #[must_use]
+    pub fn with_disk_cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.disk.folder = Some(folder.into());
+        self
+    }
+
+    /// Limits the bytes of the [disk cache](Self::with_disk_cache). The least recently used files
+    /// make room for new ones. The default is 1 GiB.
+    #[must_use]
+    pub fn with_disk_cache_limit(mut self, bytes: u64) -> Self {
+        self.disk.limit = bytes;
+        self
+    }
+
+    /// Also reads levels from this folder, and never changes it. It is a copy of a filled
+    /// [disk cache](Self::with_disk_cache) that ships with the game. There may be several.
+    #[must_use]
+    pub fn with_read_only_cache(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.disk.read_only.push(folder.into());
         self
     }
 
@@ -107,10 +141,11 @@ impl Plugin for AutoLodPlugin {
         let has_assets =
             resource_exists::<Assets<Mesh>>.and_then(resource_exists::<Assets<LodChain>>);
         app.init_resource::<AutoLodSettings>()
-            .insert_resource(AutoLodJobs::new(self.threads))
+            .insert_resource(AutoLodJobs::new(self.threads, self.disk.clone()))
             .init_resource::<track::Families>()
             .init_resource::<lod_group::LodGroups>()
             .init_resource::<selection_cache::SelectionQueue>()
+            .init_resource::<select::NewEntities>()
             .init_resource::<views::Views>()
             .insert_resource(select::MirroredComponents::new(&self.faded_components))
             .init_resource::<renderer::Renderer>()
@@ -153,8 +188,14 @@ impl Plugin for AutoLodPlugin {
                         .in_set(Generate),
                 ),
             )
+            .add_systems(First, select::show_sources_of_new_entities.after(MessageUpdateSystems))
             // Bevy's own redraw requests are all made before `Last`, so the order is unambiguous.
             .add_systems(Last, generate::request_frames);
+        #[cfg(feature = "gltf")]
+        app.init_resource::<baked::LoadingLevels>().add_systems(
+            PostUpdate,
+            baked::disable_raytracing.in_set(Generate).before(generate::request_visible),
+        );
         init_chain_assets(app);
     }
 

@@ -1,5 +1,5 @@
-//! The *recipe* of a chain (one mesh's levels of detail): everything that decides its levels. It is
-//! the key of the chain cache, so entities with equal recipes share one job and one chain.
+//! The *recipe* of a chain (one mesh's levels of detail): everything that decides its levels. Entities
+//! with equal recipes share one job and one chain.
 
 use bevy::{math::Affine3A, prelude::*};
 
@@ -84,7 +84,21 @@ impl Recipe {
         Self::HandMade { levels, errors: None, selection_errors: None }
     }
 
-    pub fn neighbours(&self) -> &[AssetId<Mesh>] {
+    /// The source, and then any other hand-made mesh.
+    pub fn own_meshes(&self) -> impl Iterator<Item = AssetId<Mesh>> {
+        let (source, levels) = match self {
+            Self::Generated { mesh, .. } => (Some(*mesh), &[][..]),
+            Self::HandMade { levels, .. } => (None, &levels[..]),
+        };
+        source.into_iter().chain(levels.iter().flatten().map(|one| one.mesh))
+    }
+
+    /// Every mesh that the job reads: the chain's own, and its neighbours.
+    pub fn inputs(&self) -> impl Iterator<Item = AssetId<Mesh>> {
+        self.own_meshes().chain(self.neighbours().iter().copied())
+    }
+
+    fn neighbours(&self) -> &[AssetId<Mesh>] {
         match self {
             Self::Generated { neighbours, .. } => neighbours.listed(),
             Self::HandMade { .. } => &[],

@@ -9,7 +9,7 @@
 use std::{
     ops::Range,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError, Weak,
+        Arc, Mutex, Weak,
         atomic::{AtomicU32, AtomicU64, Ordering::Relaxed},
     },
     time::Duration,
@@ -32,7 +32,7 @@ use bevy::{
 };
 
 use super::{AutoLodJobs, AutoLodSettings};
-use crate::Gpu;
+use crate::{Gpu, gpu::lock};
 
 /// A renderer that is more frames behind than this has stopped, as it does after an error. A
 /// running one is a frame or two behind. Chosen by hand, not tuned: too few would move jobs to the
@@ -113,11 +113,6 @@ type MissingMeshes = Mutex<Vec<AssetId<Mesh>>>;
 /// Meshes on their way to the device. Bevy does not draw an entity whose mesh has yet to arrive,
 /// and does not try again when it has.
 pub(super) struct Upload(Arc<MissingMeshes>);
-
-/// Locks a mutex, even one that a panic has poisoned.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 impl Renderer {
     pub fn frame(&self) -> u64 {

@@ -32,6 +32,10 @@ pub struct AutoLodSettings {
     /// The triangles that the compute passes of one frame may work on. One pass always goes,
     /// however large. The default is a million.
     pub gpu_triangles_per_frame: u32,
+    /// The bytes of the memory cache. It keeps a copy of recent levels for as long as their source
+    /// exists, so that a scene which is spawned again needs no job. The default is 256 MiB, and 0
+    /// keeps none.
+    pub cache_memory: usize,
 }
 
 impl Default for AutoLodSettings {
@@ -43,6 +47,7 @@ impl Default for AutoLodSettings {
             job_memory: 512 * MEBIBYTE,
             upload_bytes_per_frame: 16 * MEBIBYTE,
             gpu_triangles_per_frame: 1_000_000,
+            cache_memory: 256 * MEBIBYTE,
         }
     }
 }
@@ -87,6 +92,13 @@ impl AutoLodSettings {
     #[must_use]
     pub fn with_gpu_triangles_per_frame(mut self, triangles: u32) -> Self {
         self.gpu_triangles_per_frame = triangles;
+        self
+    }
+
+    /// Sets [`cache_memory`](Self::cache_memory).
+    #[must_use]
+    pub fn with_cache_memory(mut self, bytes: usize) -> Self {
+        self.cache_memory = bytes;
         self
     }
 }

@@ -11,7 +11,7 @@ use std::{
 
 /// The top-level modules, top layer first. Modules of one layer may not import each other.
 const LAYERS: [&[&str]; 14] = [
-    &["bin"],
+    &["bin", "processor"],
     &["formats"],
     &["inspector"],
     &["plugin"],
@@ -24,7 +24,7 @@ const LAYERS: [&[&str]; 14] = [
     &["gpu"],
     &["mesh"],
     &["parallel"],
-    &["simd", "baked", "stages"],
+    &["simd", "baked", "cache_file", "stages"],
 ];
 
 /// The plugin's subsystems. Within `plugin/`, only its `mod.rs` may import one from outside it.

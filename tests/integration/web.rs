@@ -9,7 +9,8 @@ const FORBIDDEN: [(&str, &[&str]); 7] = [
     // Only the benchmark has stages timed. `Auto` reads the clock and sleeps only after it has
     // started a thread, which fails on the web.
     ("time::{Duration, Instant}", &["src/stages.rs", "auto/mod.rs", "auto/probe.rs"]),
-    ("SystemTime", &[]),
+    // The disk cache has no folder on the web.
+    ("SystemTime", &["cache/disk.rs"]),
     ("thread::s", &["auto/probe.rs"]),
     (".recv(", &[]),
     // `Gpu::request` is not compiled for the web.

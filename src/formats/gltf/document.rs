@@ -45,9 +45,10 @@ macro_rules! parse_all {
 pub(super) use parse_all;
 
 impl Document {
+    /// With no `folder`, no other file is read: images keep their links, and buffers are refused.
     pub fn read(
         bytes: &[u8],
-        folder: &Path,
+        folder: Option<&Path>,
         left_out: &mut Vec<String>,
     ) -> Result<Self, FormatError> {
         let (json, mut binary) = split(bytes)?;
@@ -74,7 +75,8 @@ impl Document {
         let buffers = buffers.collect::<Result<_, _>>()?;
         let mut images = Vec::new();
         for (index, image) in items(&json["images"]).iter().enumerate() {
-            let Some(uri) = image["uri"].as_str() else { continue };
+            let is_wanted = |uri: &&str| folder.is_some() || uri.starts_with("data:");
+            let Some(uri) = image["uri"].as_str().filter(is_wanted) else { continue };
             let fetched = read_uri(folder, uri).and_then(|bytes| {
                 let kind = signature_of(&bytes)
                     .map(|(_, kind)| kind)
@@ -142,7 +144,7 @@ fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
 }
 
 /// The bytes at a base64 data URI or a local path. Remote URIs are refused.
-fn read_uri(folder: &Path, uri: &str) -> Result<Vec<u8>, String> {
+fn read_uri(folder: Option<&Path>, uri: &str) -> Result<Vec<u8>, String> {
     if let Some(data) = uri.strip_prefix("data:") {
         let (_, text) = data.split_once(";base64,").ok_or("its data is not in base64")?;
         let decoded =
@@ -152,6 +154,7 @@ fn read_uri(folder: &Path, uri: &str) -> Result<Vec<u8>, String> {
     if uri.contains("://") {
         return Err(format!("{uri} is not a local file"));
     }
+    let folder = folder.ok_or_else(|| format!("it is in another file, {uri}"))?;
     let decoded = percent_encoding::percent_decode_str(uri).decode_utf8_lossy();
     let path = find(folder, &decoded).or_else(|| find(folder, uri));
     let path = path.ok_or_else(|| format!("there is no file {uri}"))?;

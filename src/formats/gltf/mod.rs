@@ -35,7 +35,7 @@ pub(super) struct Gltf {
 impl Gltf {
     /// Reads a file, and the buffers and images that it refers to in `folder`. Returns a piece for
     /// each primitive with triangles.
-    pub fn read(bytes: &[u8], folder: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
+    pub fn read(bytes: &[u8], folder: Option<&Path>) -> Result<(Self, Vec<Piece>), FormatError> {
         let mut left_out = Vec::new();
         let document = Document::read(bytes, folder, &mut left_out)?;
         let (mut primitives, mut pieces) = (Vec::new(), Vec::new());
@@ -50,7 +50,7 @@ impl Gltf {
             }
         }
         if pieces.is_empty() {
-            return Err(invalid("the model is empty: it has no triangles"));
+            return Err(FormatError::NoTriangles);
         }
         Ok((Self { document, primitives, left_out, is_converted: false }, pieces))
     }

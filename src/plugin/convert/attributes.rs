@@ -9,7 +9,7 @@ use bevy::{
 };
 
 use super::{
-    ConvertError,
+    MeshFault,
     format::{packing_of, values_from_bytes},
 };
 use crate::{Attribute, AutoLod, Role, TriangleMesh, mesh::Packing};
@@ -34,14 +34,14 @@ impl VertexLayout {
         mesh: &Mesh,
         tag: &AutoLod,
         triangles: &mut TriangleMesh,
-    ) -> Result<Self, ConvertError> {
+    ) -> Result<Self, MeshFault> {
         let vertices = triangles.positions.len();
         let mut streams: Vec<_> = (mesh.try_attributes()?)
             .filter(|(attribute, _)| attribute.id != Mesh::ATTRIBUTE_POSITION.id)
             .collect();
         if let Some((attribute, values)) = streams.iter().find(|(_, all)| all.len() != vertices) {
             let (name, values) = (attribute.name, values.len());
-            return Err(ConvertError::AttributeLength { name, values, vertices });
+            return Err(MeshFault::AttributeLength { name, values, vertices });
         }
         let weighted = |attribute: Attribute, stream: &MeshVertexAttribute| {
             let weight = tag.weight_of(stream).unwrap_or(attribute.weight);
@@ -151,13 +151,13 @@ fn blended(
 mod morph {
     use bevy::{mesh::morph::MorphAttributes, prelude::*};
 
-    use super::{Attribute, ConvertError, Role, TriangleMesh};
+    use super::{Attribute, MeshFault, Role, TriangleMesh};
 
-    pub fn read(mesh: &Mesh, triangles: &mut TriangleMesh) -> Result<(), ConvertError> {
+    pub fn read(mesh: &Mesh, triangles: &mut TriangleMesh) -> Result<(), MeshFault> {
         let Ok(targets) = mesh.try_morph_targets() else { return Ok(()) };
         let vertices = triangles.positions.len();
         if !targets.len().is_multiple_of(vertices) {
-            return Err(ConvertError::MorphLength { values: targets.len(), vertices });
+            return Err(MeshFault::MorphLength { values: targets.len(), vertices });
         }
         for target in targets.chunks(vertices.max(1)) {
             let attribute = |role, delta: fn(&MorphAttributes) -> Vec3| {

@@ -22,7 +22,10 @@ pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
     Some((packing, format.size() as usize / channel_size))
 }
 
-pub(super) fn values_from_bytes(format: VertexFormat, bytes: &[u8]) -> VertexAttributeValues {
+pub(in crate::plugin) fn values_from_bytes(
+    format: VertexFormat,
+    bytes: &[u8],
+) -> VertexAttributeValues {
     macro_rules! by_name {
         ($($name:ident)*) => {
             match format {

@@ -3,15 +3,18 @@
 
 mod attributes;
 mod format;
+mod metadata;
+mod public;
 
 use bevy::{
-    asset::RenderAssetUsages,
-    math::{DMat4, bounding::Aabb3d},
-    mesh::{Indices, MeshAccessError, PrimitiveTopology, skinning::SkinnedMeshBounds},
+    math::DMat4,
+    mesh::{Indices, MeshAccessError, PrimitiveTopology},
     prelude::*,
 };
 
 use self::attributes::VertexLayout;
+pub use self::public::ConvertError;
+pub(super) use self::{format::values_from_bytes, metadata::MeshMetadata};
 use super::{
     AutoLod,
     bounds::{box_of, with_tolerance},
@@ -23,7 +26,7 @@ use crate::{
 
 /// Why a mesh cannot be simplified. Each text follows "no levels of detail for NAME: ".
 #[derive(Debug, thiserror::Error)]
-pub(super) enum ConvertError {
+pub(super) enum MeshFault {
     #[error(
         "its data has gone to the render world; add RenderAssetUsages::MAIN_WORLD to its asset \
          usage"
@@ -45,31 +48,15 @@ pub(super) enum ConvertError {
 /// All of a source `Mesh` that its levels inherit, apart from the vertex and index data.
 pub(super) struct MeshTemplate {
     layout: VertexLayout,
-    /// Whether the source has 32-bit indices.
-    has_wide_indices: bool,
-    usage: RenderAssetUsages,
-    enable_raytracing: bool,
-    skinned_bounds: Option<SkinnedMeshBounds>,
-    #[cfg(feature = "morph")]
-    morph_names: Option<Vec<String>>,
-    aabb: Aabb3d,
+    metadata: MeshMetadata,
 }
 
 impl MeshTemplate {
     /// Splits a mesh into a template and the simplifier's input.
-    pub fn take_apart(mesh: &Mesh, tag: &AutoLod) -> Result<(Self, TriangleMesh), ConvertError> {
+    pub fn take_apart(mesh: &Mesh, tag: &AutoLod) -> Result<(Self, TriangleMesh), MeshFault> {
         let mut triangles = triangles_of(mesh)?;
-        let template = Self {
-            layout: VertexLayout::read(mesh, tag, &mut triangles)?,
-            has_wide_indices: matches!(mesh.try_indices_option()?, Some(Indices::U32(_))),
-            usage: tag.usage.unwrap_or(mesh.asset_usage),
-            enable_raytracing: mesh.enable_raytracing,
-            skinned_bounds: mesh.skinned_mesh_bounds().cloned(),
-            #[cfg(feature = "morph")]
-            morph_names: mesh.try_morph_target_names()?.map(<[String]>::to_vec),
-            aabb: mesh.final_aabb.unwrap_or_else(|| box_of(triangles.positions())),
-        };
-        Ok((template, triangles))
+        let layout = VertexLayout::read(mesh, tag, &mut triangles)?;
+        Ok((Self { layout, metadata: MeshMetadata::of(mesh, tag)? }, triangles))
     }
 
     /// A level as Bevy meshes: its triangle list, and then its line list if it has lines.
@@ -80,31 +67,22 @@ impl MeshTemplate {
     }
 
     fn mesh(&self, topology: PrimitiveTopology, level: &TriangleMesh) -> Mesh {
-        let mut mesh = Mesh::new(topology, self.usage);
+        let mut mesh = self.metadata.empty_level(topology);
         mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec());
         self.layout.write(level, &mut mesh);
         mesh.insert_indices(
-            match self.has_wide_indices || level.positions().len() >= u16::MAX.into() {
+            match self.metadata.has_wide_indices || level.positions().len() >= u16::MAX.into() {
                 true => Indices::U32(level.indices().to_vec()),
                 false => Indices::U16(level.indices().iter().map(|&index| index as u16).collect()),
             },
         );
-        #[cfg(feature = "morph")]
-        if let Some(names) = &self.morph_names {
-            mesh.set_morph_target_names(names.clone());
-        }
-        mesh.enable_raytracing =
-            self.enable_raytracing && topology == PrimitiveTopology::TriangleList;
-        mesh.set_skinned_mesh_bounds(self.skinned_bounds.clone());
-        // Without a stored AABB, Bevy would scan every vertex on each swap.
-        mesh.final_aabb = Some(self.aabb);
         mesh
     }
 }
 
-pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], ConvertError> {
+pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], MeshFault> {
     let positions = mesh.try_attribute_option(Mesh::ATTRIBUTE_POSITION)?;
-    positions.ok_or(ConvertError::NoPositions)?.as_float3().ok_or(ConvertError::PositionFormat)
+    positions.ok_or(MeshFault::NoPositions)?.as_float3().ok_or(MeshFault::PositionFormat)
 }
 
 /// Whether the simplifier would refuse the mesh for its size. This needs no copy.
@@ -123,7 +101,7 @@ pub(super) fn corner_count(mesh: &Mesh) -> usize {
 }
 
 /// The mesh's positions and triangles, without attributes.
-pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, ConvertError> {
+pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, MeshFault> {
     let positions = positions_of(mesh)?;
     Ok(TriangleMesh::new(positions.to_vec(), triangle_list(mesh, positions.len())?))
 }
@@ -151,25 +129,34 @@ pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
     size
 }
 
-/// Marks the vertices that coincide with any of `others`, the positions of neighbouring meshes. The
-/// simplifier keeps them, so that no crack opens.
-pub(super) fn mark_joins<'a>(
-    triangles: &mut TriangleMesh,
-    others: impl Iterator<Item = &'a [f32; 3]>,
-) {
-    let bounds = with_tolerance(box_of(&triangles.positions));
+/// For each of `neighbours`, its positions that lie within the AABB of `positions`. No others can
+/// be joined to them.
+pub(super) fn positions_near<'a>(
+    positions: &[[f32; 3]],
+    neighbours: impl ExactSizeIterator<Item = &'a [[f32; 3]]>,
+) -> Vec<Vec<[f32; 3]>> {
+    if neighbours.len() == 0 {
+        return Vec::new();
+    }
+    let bounds = with_tolerance(box_of(positions));
     let is_near = |&position: &[f32; 3]| {
         let at = Vec3A::from(position);
         at.cmpge(bounds.min).all() && at.cmple(bounds.max).all()
     };
-    let near: Vec<[f32; 3]> = others.copied().filter(is_near).collect();
+    let near = neighbours.map(|all| all.iter().copied().filter(is_near).collect::<Vec<_>>());
+    near.filter(|near| !near.is_empty()).collect()
+}
+
+/// Marks the vertices that coincide with any of `near`, the positions of neighbouring meshes. The
+/// simplifier keeps them, so that no crack opens.
+pub(super) fn mark_joins(triangles: &mut TriangleMesh, near: &[[f32; 3]]) {
     let unmoved = &[DMat4::IDENTITY];
-    let joins = find_joins(&[(&triangles.positions, unmoved), (&near, unmoved)]);
+    let joins = find_joins(&[(&triangles.positions, unmoved), (near, unmoved)]);
     triangles.joins = joins.into_iter().next();
 }
 
 /// The mesh's indices as a triangle list. Strips are unrolled, with primitive restart.
-fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError> {
+fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, MeshFault> {
     let (indices, restart) = match mesh.try_indices_option()? {
         Some(Indices::U16(indices)) => {
             (indices.iter().map(|&index| index.into()).collect(), u16::MAX.into())
@@ -182,8 +169,8 @@ fn triangle_list(mesh: &Mesh, vertices: usize) -> Result<Vec<u32>, ConvertError>
         PrimitiveTopology::TriangleStrip => {
             Ok(indices.split(|&index| index == restart).flat_map(strip_to_list).collect())
         }
-        PrimitiveTopology::LineList => Err(ConvertError::Topology("line list")),
-        PrimitiveTopology::LineStrip => Err(ConvertError::Topology("line strip")),
-        PrimitiveTopology::PointList => Err(ConvertError::Topology("point list")),
+        PrimitiveTopology::LineList => Err(MeshFault::Topology("line list")),
+        PrimitiveTopology::LineStrip => Err(MeshFault::Topology("line strip")),
+        PrimitiveTopology::PointList => Err(MeshFault::Topology("point list")),
     }
 }

@@ -1,26 +1,35 @@
 //! Polls one active chain (one mesh's levels of detail), once a frame: checks that a waiting job's
-//! meshes are usable, collects a finished job's output, and goes on uploading its levels.
+//! meshes are usable, looks in the memory cache, collects a finished job's output, and goes on
+//! uploading its levels.
+
+use std::sync::Arc;
 
 use bevy::{asset::LoadState, prelude::*};
 
-use super::publish::{Publisher, UploadBudget, deliver};
+use super::{
+    materials::MaterialReader,
+    publish::{Publisher, UploadBudget, deliver},
+};
 use crate::{
     Backend, MeshError,
     plugin::{
+        cache::{MemoryCache, Origin, Slot},
         convert::is_too_large,
-        jobs::{AutoLodJobs, ChainEntry, ChainId, JobState},
+        jobs::{AutoLodJobs, ChainEntry, ChainId, JobOutput, JobState},
         renderer::Renderer,
         state::NO_MESH,
     },
 };
 
 /// Takes `chain` as far as it can go in this frame. Returns whether its job is ready to start.
+#[expect(clippy::too_many_arguments, reason = "each state needs some of them")]
 pub(super) fn advance(
     chain: ChainId,
     jobs: &mut AutoLodJobs,
     meshes: &mut ResMut<Assets<Mesh>>,
     server: &AssetServer,
     renderer: &Renderer,
+    materials: &MaterialReader,
     budget: &mut UploadBudget,
     publisher: &mut Publisher,
 ) -> bool {
@@ -39,10 +48,25 @@ pub(super) fn advance(
         && matches!(entry.state(), JobState::Running(..))
     {
         jobs.restart(chain);
-        return is_startable(chain, jobs, meshes, server, publisher);
     }
-    if matches!(entry.state(), JobState::Waiting) {
-        return is_startable(chain, jobs, meshes, server, publisher);
+    let is_waiting = matches!(jobs.entries[&chain].state(), JobState::Waiting);
+    if is_waiting
+        && (!is_startable(chain, jobs, meshes, server, publisher)
+            || materials.is_loading_for(chain))
+    {
+        return false;
+    }
+    let Some(entry) = jobs.entries.get_mut(&chain) else { return false };
+    if is_waiting {
+        let Some((slot, fingerprint)) = in_memory(entry, &jobs.memory_cache, meshes) else {
+            return true;
+        };
+        // The copy is made in this frame, so it waits for one that can deliver it.
+        let Some(data) = slot.chain().filter(|data| budget.has_room_for(data.mesh_bytes())) else {
+            return false;
+        };
+        let output = JobOutput::new(data.clone(), Origin::Memory, Some(slot.clone()), None);
+        entry.restore(output, fingerprint, renderer.sending_frame());
     }
     if let Err(reason) = entry.poll(&jobs.workers, renderer.sending_frame()) {
         publisher.fail(jobs, chain, reason);
@@ -50,6 +74,22 @@ pub(super) fn advance(
         publisher.publish(jobs, chain);
     }
     false
+}
+
+/// The entry's chain in the memory cache, and the fingerprint of the textures that it was made for.
+fn in_memory<'a>(
+    entry: &ChainEntry,
+    cache: &'a MemoryCache,
+    meshes: &Assets<Mesh>,
+) -> Option<(&'a Arc<Slot>, u64)> {
+    // A source whose data the renderer has taken cannot be simplified again, so levels for another
+    // material are the best that it can get.
+    let has_lost_data = || {
+        let source = entry.input(entry.meshes[0].id(), meshes);
+        source.is_some_and(|mesh| mesh.try_attributes().is_err())
+    };
+    let fits = |fingerprint| !entry.skips_caches && fingerprint == entry.texture_fingerprint();
+    cache.get(&entry.recipe).filter(|&(_, fingerprint)| fits(fingerprint) || has_lost_data())
 }
 
 /// Whether a waiting job may start. It fails the chain if the job never could.
@@ -82,7 +122,7 @@ fn are_meshes_loaded(
     };
     if *missing == NO_MESH {
         let reason = "it is the stand-in of an entity that was culled or cross-fading; \
-                      copy AutoLodSource in place of Mesh3d";
+                      copy AutoLodSource in place of Mesh3d, and save it in scenes";
         return Err(reason.to_owned());
     }
     match server.load_state(missing) {

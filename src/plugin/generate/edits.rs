@@ -3,14 +3,16 @@
 
 use bevy::{
     ecs::{entity::EntityHashSet, entity_disabling::Disabled, system::SystemParam},
+    platform::collections::HashSet,
     prelude::*,
 };
 
 use super::{publish::Publisher, will_upload};
 use crate::plugin::{
     AutoLodState,
-    jobs::{AutoLodJobs, ChainId, JobState},
+    jobs::{AutoLodJobs, ChainId, JobState, name_of},
     renderer::Renderer,
+    warnings::Topic,
 };
 
 /// The entities that use chains.
@@ -49,6 +51,7 @@ pub(super) fn follow_mesh_event(
         AssetEvent::LoadedWithDependencies { .. } => return,
     };
     let is_edit = event.is_modified(mesh);
+    jobs.memory_cache.invalidate(mesh, event.is_removed(mesh));
     let readers: Vec<_> = jobs.by_mesh.get(&mesh).into_iter().flatten().copied().collect();
     for chain in readers {
         let Some(entry) = jobs.entries.get_mut(&chain) else { continue };
@@ -66,6 +69,35 @@ pub(super) fn follow_mesh_event(
             publisher.fail(jobs, chain, "the mesh was removed from its assets".to_owned());
         }
     }
+}
+
+/// Warns if one of this frame's `edited` meshes is a level, as when a game edits the mesh in an
+/// entity's `Mesh3d`. Levels that change together with their source have been reloaded.
+pub(super) fn warn_of_edited_levels(
+    edited: &HashSet<AssetId<Mesh>>,
+    jobs: &mut AutoLodJobs,
+    users: &ChainUsers,
+) {
+    let refreshed = std::mem::take(&mut jobs.refreshed_levels);
+    // A hand-made level is the game's own mesh, so an edit is suspect only while it shows.
+    let source_behind = |mesh: AssetId<Mesh>| {
+        let readers = jobs.by_mesh.get(&mesh)?.iter().filter_map(|chain| jobs.entries.get(chain));
+        let entities = readers.filter(|entry| entry.meshes[1..].iter().any(|own| own.id() == mesh));
+        let mut states = users.entities.iter_many(entities.flat_map(|entry| &entry.users));
+        let showing = states.find(|(state, _)| state.shown == mesh);
+        showing.map(|(state, _)| &state.source).filter(|source| !edited.contains(&source.id()))
+    };
+    let mut levels = edited.difference(&refreshed);
+    let source =
+        levels.find_map(|&mesh| jobs.source_of_level(mesh).or_else(|| source_behind(mesh)));
+    let Some(source) = source else { return };
+    jobs.warnings.once(Topic::EditedLevel, || {
+        format!(
+            "a level of detail of {} was edited, so the change shows only at some distances. \
+             Mesh3d holds whichever level is showing: edit the mesh in AutoLodSource",
+            name_of(source)
+        )
+    });
 }
 
 /// Starts `chain` over, since its input `mesh` has changed. Only an edit adds to the backoff.

@@ -8,11 +8,11 @@ use bevy::{math::Affine3A, prelude::*};
 use super::work::Fallible;
 use crate::{
     TriangleMesh,
+    cache_file::LevelSummary,
     error::hausdorff_between,
     plugin::{
         bounds::SourceBounds,
         convert::triangles_of,
-        jobs::LevelSummary,
         vertex_shaders::{edge_growth, mean_squared_edge},
     },
     spatial::IndexedSource,
@@ -48,11 +48,11 @@ pub(super) fn measure(
     let selection_errors = rising(selection_errors.as_ref().unwrap_or(&errors), levels.len())?;
     let errors = rising(&errors, levels.len())?;
     let summaries = geometry.iter().enumerate().map(|(level, meshes)| LevelSummary {
-        triangles: meshes.iter().map(TriangleMesh::triangle_count).sum(),
+        triangles: meshes.iter().map(|mesh| mesh.triangle_count() as u64).sum(),
         error: errors[level],
         selection_error: selection_errors[level],
         edge_growth: source_edge.map_or(0.0, |source| edge_growth(&meshes[0], source)),
-        has_lines: false,
+        line_lists: 0,
     });
     let source: Vec<_> = levels[0].iter().map(|(mesh, _)| &**mesh).zip(&geometry[0]).collect();
     Ok((summaries.collect(), SourceBounds::of(&source)))

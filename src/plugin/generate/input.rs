@@ -10,6 +10,7 @@ use crate::{
     mesh::Textures,
     plugin::{
         AutoLod,
+        cache::Store,
         convert::{corner_count, is_too_large, positions_of, size_of_mesh},
         jobs::{AutoLodJobs, ChainEntry, RefreshBasis, Refresher},
         recipe::{Neighbours, Recipe},
@@ -32,14 +33,7 @@ type SharedPositions = Arc<[[f32; 3]]>;
 /// What a job is to do, with all the data that it needs.
 pub(super) enum JobInput {
     /// Simplify a mesh into a chain.
-    Generate {
-        mesh: Arc<Mesh>,
-        tag: AutoLod,
-        /// The positions of each mesh that it may touch.
-        neighbours: Vec<SharedPositions>,
-        textures: Textures,
-        simplifier: Simplifier,
-    },
+    Generate(Generation),
     /// Give existing levels the attribute values of an edited source.
     Refresh { mesh: Arc<Mesh>, tag: AutoLod, basis: Arc<RefreshBasis> },
     /// Find the errors of hand-made levels, unless they are given, and the source's bounds.
@@ -49,6 +43,18 @@ pub(super) enum JobInput {
         errors: Option<Vec<f32>>,
         selection_errors: Option<Vec<f32>>,
     },
+}
+
+/// All that a chain is generated from.
+pub(super) struct Generation {
+    pub mesh: Arc<Mesh>,
+    pub tag: AutoLod,
+    /// The positions of each mesh that it may touch.
+    pub neighbours: Vec<SharedPositions>,
+    pub textures: Textures,
+    pub simplifier: Simplifier,
+    /// Where the chain is looked for first, and kept. `None` if the caches are not to be used.
+    pub store: Option<Arc<Store>>,
 }
 
 /// The meshes that have been copied in this frame.
@@ -89,6 +95,7 @@ impl JobInput {
         copies: &mut FrameCopies,
         gpu: Option<Gpu>,
         backlog: usize,
+        store: &Arc<Store>,
     ) -> Option<Self> {
         let mut copy = |id: AssetId<Mesh>| match entry.cpu_copies.get(&id) {
             Some(copy) => Some(copy.clone()),
@@ -103,13 +110,15 @@ impl JobInput {
                 let may_meet_anywhere = listed.is_none() || *neighbours == Neighbours::Unlisted;
                 let simplifier = Simplifier { backlog, ..tag.simplifier() }
                     .with_locked_border(tag.lock_border || may_meet_anywhere);
-                Some(Self::Generate {
+                Some(Self::Generate(Generation {
                     mesh,
                     tag: tag.clone(),
                     neighbours: listed.unwrap_or_default(),
                     textures,
                     simplifier: gpu.into_iter().fold(simplifier, Simplifier::with_gpu),
-                })
+                    // The caches hold no cluster maps, and an edit must find those.
+                    store: (!tag.keeps_map() && !entry.skips_caches).then(|| store.clone()),
+                }))
             }
             Recipe::HandMade { levels, errors, selection_errors } => {
                 let levels = levels.iter().map(|level| {
@@ -130,7 +139,7 @@ impl JobInput {
     /// A refresher for the chain, if this job will keep cluster maps.
     pub fn refresher(&self) -> Option<Refresher> {
         match self {
-            Self::Generate { mesh, tag, .. } if tag.keeps_map() => {
+            Self::Generate(Generation { mesh, tag, .. }) if tag.keeps_map() => {
                 Some(Refresher::new(mesh.clone()))
             }
             _ => None,
@@ -163,7 +172,7 @@ pub(super) fn copy_render_only_inputs(
 ) {
     for chain in jobs.needs_copy.drain(..) {
         let Some(entry) = jobs.entries.get_mut(&chain) else { continue };
-        for id in entry.inputs().collect::<Vec<_>>() {
+        for id in entry.recipe.inputs() {
             if let Some(mesh) = meshes.get(id)
                 && mesh.asset_usage == RenderAssetUsages::RENDER_WORLD
                 && mesh.try_attributes().is_ok()

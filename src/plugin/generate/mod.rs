@@ -18,12 +18,14 @@ mod refresh;
 mod task;
 mod work;
 
-use bevy::{asset::RenderAssetUsages, prelude::*, window::RequestRedraw};
+use bevy::{
+    asset::RenderAssetUsages, platform::collections::HashSet, prelude::*, window::RequestRedraw,
+};
 
 pub(super) use self::recover::replace_lost_levels;
 use self::{
     advance::advance,
-    edits::{ChainUsers, follow_mesh_event},
+    edits::{ChainUsers, follow_mesh_event, warn_of_edited_levels},
     input::{FrameCopies, copy_render_only_inputs},
     materials::MaterialReader,
     publish::{Publisher, UploadBudget},
@@ -36,6 +38,7 @@ use super::{
     renderer::Renderer,
     state::{AwaitsSight, WasSeen},
     stopwatch::Stopwatch,
+    warnings::Topic,
 };
 
 /// Fires [`LodTrigger::OnVisible`](crate::LodTrigger) for the entities that a view sees.
@@ -72,14 +75,20 @@ pub(super) fn generate(
     let _timer = stopwatch.generating.start();
     let jobs = jobs.into_inner();
     jobs.frame = renderer.frame();
+    jobs.workers.begin_frame();
     for event in chain_events.read() {
         if let AssetEvent::Unused { id } = event {
             jobs.forget(*id);
         }
     }
+    let mut edited = HashSet::new();
     for event in mesh_events.read() {
+        if let AssetEvent::Modified { id } = event {
+            edited.insert(*id);
+        }
         follow_mesh_event(event, jobs, &meshes, &renderer, &mut users, &mut publisher);
     }
+    warn_of_edited_levels(&edited, jobs, &users);
     let mut copies = FrameCopies::default();
     copy_render_only_inputs(jobs, &meshes, &mut copies);
     publisher.select_again(materials.follow(jobs, &meshes));
@@ -87,9 +96,18 @@ pub(super) fn generate(
     let mut budget = UploadBudget::new(&settings);
     let mut startable = jobs.active_chains();
     startable.retain(|&chain| {
-        advance(chain, jobs, &mut meshes, &server, &renderer, &mut budget, &mut publisher)
-            && !materials.is_loading_for(chain)
+        advance(
+            chain,
+            jobs,
+            &mut meshes,
+            &server,
+            &renderer,
+            &materials,
+            &mut budget,
+            &mut publisher,
+        )
     });
+    trim_memory_and_report_disk(jobs, &settings);
     refresh_levels(jobs, &mut meshes, publisher.chains(), &renderer, &mut users, &mut copies);
     start_jobs(
         startable,
@@ -103,6 +121,17 @@ pub(super) fn generate(
     );
     if jobs.pending() == 0 {
         jobs.finished = 0;
+    }
+}
+
+/// Holds the memory cache to its budget, and reports a disk cache that cannot be written.
+fn trim_memory_and_report_disk(jobs: &mut AutoLodJobs, settings: &AutoLodSettings) {
+    let released = jobs.memory_cache.trim(settings.cache_memory);
+    if !released.is_empty() {
+        jobs.workers.discard(released);
+    }
+    if let Some(failure) = jobs.store.disk_failure() {
+        jobs.warnings.once(Topic::DiskCache, || failure.to_owned());
     }
 }
 

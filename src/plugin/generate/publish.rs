@@ -9,10 +9,11 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 use super::will_upload;
 use crate::{
     Backend,
+    cache_file::LevelSummary,
     plugin::{
         AutoLodEvent, AutoLodSettings, LodChain, LodFailed, LodLevel,
         convert::size_of_mesh,
-        jobs::{AutoLodJobs, ChainEntry, ChainId, LevelSummary},
+        jobs::{AutoLodJobs, ChainEntry, ChainId},
         recipe::Recipe,
         renderer::Renderer,
         selection_cache::SelectionQueue,
@@ -31,9 +32,13 @@ impl UploadBudget {
         Self { total, left: total }
     }
 
-    /// Spends `bytes` if they fit. A frame's first mesh always fits, however large.
+    /// Whether `bytes` fit. A frame's first always do, however many.
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        bytes <= self.left || self.left == self.total
+    }
+
     fn try_spend(&mut self, bytes: usize) -> bool {
-        let fits = bytes <= self.left || self.left == self.total;
+        let fits = self.has_room_for(bytes);
         if fits {
             self.left = self.left.saturating_sub(bytes.max(1));
         }
@@ -52,11 +57,11 @@ pub(super) fn deliver(
     let Some((delivery, own_meshes)) = entry.continue_delivery(renderer.sending_frame()) else {
         return false;
     };
-    while let Some(size) = delivery.output.meshes.front().map(size_of_mesh) {
+    while let Some(size) = delivery.output.chain.meshes.front().map(size_of_mesh) {
         if !budget.try_spend(size) {
             return false;
         }
-        let mesh = delivery.output.meshes.pop_front();
+        let mesh = delivery.output.chain.meshes.pop_front();
         delivery.added.extend(mesh.map(|mesh| meshes.add(mesh)));
     }
     if delivery.upload.is_none() {
@@ -71,6 +76,7 @@ pub(super) fn deliver(
 pub(in crate::plugin) struct Publisher<'w, 's> {
     chains: ResMut<'w, Assets<LodChain>>,
     queue: ResMut<'w, SelectionQueue>,
+    settings: Res<'w, AutoLodSettings>,
     events: MessageWriter<'w, AutoLodEvent>,
     commands: Commands<'w, 's>,
 }
@@ -85,11 +91,17 @@ impl Publisher<'_, '_> {
         self.queue.0.extend(entities);
     }
 
-    /// Ends a job whose levels are delivered, and inserts the chain's asset.
+    /// Ends a job whose levels are delivered, inserts the chain's asset, and keeps its copy in
+    /// the memory cache.
     pub(super) fn publish(&mut self, jobs: &mut AutoLodJobs, id: ChainId) {
         let Some(delivery) = jobs.finish(id) else { return };
         let Some(entry) = jobs.entries.get_mut(&id) else { return };
         let (output, added) = (delivery.output, delivery.added);
+        jobs.cache_counts.count(output.origin);
+        if let Some(slot) = output.slot {
+            let budget = self.settings.cache_memory;
+            jobs.memory_cache.insert(&entry.recipe, entry.job_fingerprint, slot, budget);
+        }
         jobs.level_sources.extend(added.iter().map(|level| (level.id(), entry.meshes[0].clone())));
         let handles: Vec<_> = match &entry.recipe {
             Recipe::Generated { .. } => entry.meshes.iter().cloned().chain(added).collect(),
@@ -109,16 +121,19 @@ impl Publisher<'_, '_> {
             refresher.basis = output.refresh_basis.map(Arc::new);
         }
         let mut handles = handles.into_iter();
-        let level = |LevelSummary { triangles, error, selection_error, edge_growth, has_lines }| {
-            let (mesh, lines) = (handles.next()?, has_lines.then(|| handles.next()).flatten());
+        let level = |summary| {
+            let LevelSummary { triangles, error, selection_error, edge_growth, line_lists } =
+                summary;
+            let (mesh, triangles) = (handles.next()?, triangles as usize);
+            let lines = (line_lists > 0).then(|| handles.next()).flatten();
             Some(LodLevel { mesh, lines, triangles, error, selection_error, edge_growth })
         };
         jobs.last_revision = jobs.last_revision.checked_add(1).unwrap_or(1);
         let chain = LodChain {
-            levels: output.summaries.into_iter().filter_map(level).collect(),
-            bounds: output.bounds,
+            levels: output.chain.summaries.into_iter().filter_map(level).collect(),
+            bounds: output.chain.bounds,
             revision: jobs.last_revision,
-            backend: output.backend,
+            backend: output.chain.backend,
         };
         // This fails only for a chain that has been freed.
         if self.chains.insert(id, chain).is_ok() {

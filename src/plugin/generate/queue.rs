@@ -15,6 +15,7 @@ use crate::plugin::{
     jobs::{AutoLodJobs, ChainEntry, ChainId, JobPriority, Workers},
     renderer::Renderer,
     views::Views,
+    warnings::Topic,
 };
 
 /// The most jobs of any size that run at once. Chosen by hand, not tuned: with fewer, the workers
@@ -58,6 +59,14 @@ pub(super) fn start_jobs(
     if chains.is_empty() || !may_start(&jobs.workers, copies, 0) {
         return;
     }
+    if env!("AUTOLOD_OPT_LEVEL") == "0" {
+        jobs.warnings.once(Topic::UnoptimisedBuild, || {
+            "bevy_autolod is built without optimisation, so it makes levels of detail about 50 \
+             times as slowly. In Cargo.toml, set opt-level = 3 under \
+             [profile.dev.package.bevy_autolod]"
+                .to_owned()
+        });
+    }
     if chains.len() > 1 {
         chains = ranker.highest_priorities(&chains, jobs, meshes);
     }
@@ -72,7 +81,8 @@ pub(super) fn start_jobs(
             break;
         }
         let textures = materials.textures_for(entry, copies);
-        let Some(input) = JobInput::copy(entry, meshes, textures, copies, renderer.gpu(), backlog)
+        let Some(input) =
+            JobInput::copy(entry, meshes, textures, copies, renderer.gpu(), backlog, &jobs.store)
         else {
             continue;
         };

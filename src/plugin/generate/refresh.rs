@@ -65,7 +65,8 @@ fn refresh_chain(
         entry.upload_frames.end = renderer.sending_frame() + 1;
         let levels = chains.get(chain)?.levels[1..].iter();
         let handles = levels.flat_map(|level| [&level.mesh].into_iter().chain(&level.lines));
-        for (handle, mesh) in handles.zip(output.meshes) {
+        for (handle, mesh) in handles.zip(output.chain.meshes) {
+            jobs.refreshed_levels.insert(handle.id());
             meshes.insert(handle, mesh).ok();
         }
     }

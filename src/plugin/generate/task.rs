@@ -11,11 +11,8 @@ use std::{
 
 use super::{input::JobInput, work::Work};
 use crate::{
-    plugin::{
-        jobs::{JobResult, SteppedJob, Task, Workers},
-        renderer::lock,
-    },
-    reducer::StepState,
+    gpu::lock,
+    plugin::jobs::{JobResult, NextStep, SteppedJob, Task, Workers},
 };
 
 /// Hands a job to the workers, and counts `bytes` against the memory budget while it lives.
@@ -32,8 +29,8 @@ struct SharedWork {
 }
 
 impl SteppedJob for SharedWork {
-    fn step(&self) -> StepState<()> {
-        let Some(work) = lock(&self.work).take() else { return StepState::Ready(()) };
+    fn step(&self) -> NextStep {
+        let Some(work) = lock(&self.work).take() else { return NextStep::Never };
         // A panic on a rayon thread would abort the game.
         let work = catch_unwind(AssertUnwindSafe(|| work.step()))
             .unwrap_or_else(|_| Err("the simplifier panicked, which is a bug".into()))
@@ -41,15 +38,15 @@ impl SteppedJob for SharedWork {
         // Progress must not fall when a job starts over on the CPU. Non-negative floats are
         // ordered as their bits are.
         self.progress.fetch_max(work.progress().to_bits(), Relaxed);
-        let step_state = work.step_state();
+        let next_step = work.next_step();
         *lock(&self.work) = Some(work);
-        step_state
+        next_step
     }
 
     fn take_result(&self) -> Option<JobResult> {
         match lock(&self.work).take_if(|work| matches!(work, Work::Finished(_)))? {
             Work::Finished(result) => Some(result.map(|output| *output)),
-            Work::Unstarted(..) | Work::Simplifying(_) | Work::AwaitingGpu(_) => None,
+            _ => None,
         }
     }
 
@@ -62,23 +59,24 @@ impl SteppedJob for SharedWork {
 mod tests {
     use bevy::prelude::*;
 
-    use super::*;
+    use super::{super::input::Generation, *};
 
     #[test]
     fn without_threads_each_poll_takes_one_step() {
         let workers = Workers::without_threads();
         let (mesh, tag) = (Arc::new(Sphere::new(1.0).into()), crate::AutoLod::default());
-        let input = JobInput::Generate {
+        let input = JobInput::Generate(Generation {
             mesh,
             simplifier: tag.simplifier(),
             tag,
             neighbours: vec![],
             textures: default(),
-        };
+            store: None,
+        });
         let mut task = start_task(input, 7, &workers);
         let (polls, result) =
             (0..1000).find_map(|polls| Some((polls, task.poll(&workers)?))).unwrap();
-        assert!(polls > 4 && workers.bytes() == 7 && result.unwrap().meshes.len() >= 3);
+        assert!(polls > 4 && workers.bytes() == 7 && result.unwrap().chain.meshes.len() >= 3);
         assert_eq!((workers.jobs(), workers.bytes()), (0, 0));
     }
 }

@@ -7,7 +7,7 @@
 //!             want          start          poll             finish
 //! Unrequested ───▶ Waiting ──────▶ Running ────▶ Delivering ──────▶ Ready
 //!
-//! restart: any state ─▶ Waiting            fail: any state ─▶ Failed
+//! restore: Waiting ─▶ Delivering     restart: any state ─▶ Waiting     fail: any state ─▶ Failed
 //! ```
 
 use std::{
@@ -22,7 +22,9 @@ use bevy::{
     prelude::*,
 };
 
-use super::{AutoLodJobs, ChainId, Refresher, Task, Workers, backoff::Backoff, output::Delivery};
+use super::{
+    AutoLodJobs, ChainId, JobOutput, Refresher, Task, Workers, backoff::Backoff, output::Delivery,
+};
 use crate::plugin::{recipe::Recipe, renderer::Upload};
 
 /// The progress that a job reports once its levels are made, but not yet uploaded. Chosen by hand:
@@ -54,6 +56,10 @@ pub(in crate::plugin) struct ChainEntry {
     pub materials: super::materials::ChainMaterials,
     /// Whether the job only improves on the chain's asset, which shows meanwhile.
     pub is_improving: bool,
+    /// The [fingerprint](Self::texture_fingerprint) of the textures that the levels are made for.
+    pub job_fingerprint: u64,
+    /// Whether the next job is to do its work whatever the caches hold.
+    pub skips_caches: bool,
 }
 
 pub(in crate::plugin) enum JobState {
@@ -79,6 +85,11 @@ pub(in crate::plugin) struct JobPriority {
     pub frame: u64,
 }
 
+/// A mesh's path or id, for messages.
+pub(in crate::plugin) fn name_of(mesh: &Handle<Mesh>) -> String {
+    mesh.path().map_or_else(|| mesh.id().to_string(), ToString::to_string)
+}
+
 impl ChainEntry {
     pub(super) fn new(
         chain: Weak<StrongHandle>,
@@ -100,6 +111,8 @@ impl ChainEntry {
             #[cfg(feature = "pbr")]
             materials: default(),
             is_improving: false,
+            job_fingerprint: 0,
+            skips_caches: false,
         }
     }
 
@@ -125,9 +138,12 @@ impl ChainEntry {
         }
     }
 
-    /// Every mesh that the job reads: the chain's own, and its neighbours.
-    pub fn inputs(&self) -> impl Iterator<Item = AssetId<Mesh>> {
-        self.meshes.iter().map(Handle::id).chain(self.recipe.neighbours().iter().copied())
+    /// A hash of the textures that the chain's users have now, by their asset ids and edits.
+    pub fn texture_fingerprint(&self) -> u64 {
+        #[cfg(feature = "pbr")]
+        return self.materials.union().fingerprint();
+        #[cfg(not(feature = "pbr"))]
+        0
     }
 
     /// The data of one of the inputs: the entry's copy if it has one, or else the asset.
@@ -140,10 +156,8 @@ impl ChainEntry {
         self.meshes.iter().any(|own| own.id() == mesh)
     }
 
-    /// The source's path or id, for messages.
     pub fn name(&self) -> String {
-        let source = &self.meshes[0];
-        source.path().map_or_else(|| source.id().to_string(), ToString::to_string)
+        name_of(&self.meshes[0])
     }
 
     /// The delivery and the chain's own meshes, if the state is `Delivering`. It records that
@@ -167,6 +181,12 @@ impl ChainEntry {
             self.upload_frames.start = sending_frame;
         }
         Ok(())
+    }
+
+    /// `Waiting` to `Delivering`, with a chain from the memory cache.
+    pub fn restore(&mut self, output: JobOutput, fingerprint: u64, sending_frame: u64) {
+        self.state = JobState::Delivering(Delivery::new(output, Instant::now()));
+        (self.job_fingerprint, self.upload_frames.start) = (fingerprint, sending_frame);
     }
 
     /// Cancels the job, and leaves its memory for the workers to free.
@@ -205,7 +225,7 @@ impl AutoLodJobs {
     }
 
     /// Any state to `Waiting`. A job that is under way is cancelled.
-    pub(crate) fn restart(&mut self, chain: ChainId) {
+    pub(in crate::plugin) fn restart(&mut self, chain: ChainId) {
         if let Some(entry) = self.entries.get_mut(&chain) {
             entry.cancel(JobState::Waiting, &self.workers);
             self.active.insert(chain);
@@ -232,6 +252,7 @@ impl AutoLodJobs {
     ) {
         if let Some(entry) = self.entries.get_mut(&chain) {
             (entry.state, entry.refresher) = (JobState::Running(task, Instant::now()), refresher);
+            entry.job_fingerprint = entry.texture_fingerprint();
         }
     }
 
@@ -255,7 +276,7 @@ impl AutoLodJobs {
     fn end(&mut self, chain: ChainId, last: JobState) -> Option<JobState> {
         let entry = self.entries.get_mut(&chain)?;
         (entry.backoff, entry.priority, entry.source_upload) = (default(), None, None);
-        entry.is_improving = false;
+        (entry.is_improving, entry.skips_caches) = (false, false);
         entry.drop_cpu_copies(&self.workers);
         self.finished += usize::from(self.active.remove(&chain));
         Some(std::mem::replace(&mut entry.state, last))

@@ -1,9 +1,15 @@
-//! Read-only queries of the job registry, which the inspector's panel shows.
+//! What the inspector's panel asks of the job registry.
 
 use super::{AutoLodJobs, ChainEntry, ChainId};
 use crate::plugin::recipe::Recipe;
 
 impl AutoLodJobs {
+    /// Generates the chain again, past the caches.
+    pub(crate) fn regenerate(&mut self, chain: ChainId) {
+        self.restart(chain);
+        self.entries.get_mut(&chain).into_iter().for_each(|entry| entry.skips_caches = true);
+    }
+
     /// The mesh's name and the completed fraction of each running job.
     pub(crate) fn in_progress(&self) -> impl Iterator<Item = (String, f32)> {
         let active = self.active.iter().filter_map(|chain| self.entries.get(chain));

@@ -3,7 +3,9 @@
 //! Materials are no part of a chain's recipe. One chain serves all the materials that its mesh is
 //! drawn with, so it is made for the union of their textures, and made again when that changes.
 
-use bevy::{math::Affine2, prelude::*};
+use std::hash::BuildHasher;
+
+use bevy::{math::Affine2, platform::hash::FixedHasher, prelude::*};
 
 use crate::mesh::{AlphaRule, MapKind};
 
@@ -44,11 +46,13 @@ pub(in crate::plugin) struct ImageVersion {
 }
 
 impl TextureSet {
-    /// Whether both have the same maps, in any order.
-    fn is_like(&self, other: &Self) -> bool {
-        let outline =
-            |set: &Self| (set.is_complete, set.is_masked, set.is_see_through, set.maps.len());
-        outline(self) == outline(other) && self.maps.iter().all(|map| other.maps.contains(map))
+    /// A hash that does not depend on the order of the maps.
+    pub fn fingerprint(&self) -> u64 {
+        let maps = self.maps.iter().map(|MapSource { kind, image, uv_set, transform }| {
+            FixedHasher.hash_one((kind, image, uv_set, transform.to_cols_array().map(f32::to_bits)))
+        });
+        let maps = maps.fold(0, u64::wrapping_add);
+        FixedHasher.hash_one((maps, self.is_complete, self.is_masked, self.is_see_through))
     }
 }
 
@@ -76,7 +80,7 @@ impl ChainMaterials {
     /// Takes the texture sets of all the chain's users. `was_read` says whether a job has read the
     /// former ones. Returns whether that job is outdated.
     pub fn update(&mut self, current: impl Iterator<Item = TextureSet>, was_read: bool) -> bool {
-        let before = self.union();
+        let before = self.union().fingerprint();
         if self.changes < CHANGES_BEFORE_ACCUMULATING {
             self.sets.clear();
         }
@@ -88,7 +92,7 @@ impl ChainMaterials {
                 (self.sets, self.is_final) = (Vec::new(), true);
             }
         }
-        let is_outdated = was_read && !before.is_like(&self.union());
+        let is_outdated = was_read && before != self.union().fingerprint();
         self.changes += u32::from(is_outdated);
         is_outdated
     }

@@ -1,7 +1,7 @@
 //! The registry of chains (each one mesh's levels of detail): which exist, which entities use them,
 //! and how far each job has come.
 //!
-//! It is a cache keyed by [`Recipe`], whose entries live as long as the chain's asset handle.
+//! It is keyed by [`Recipe`], whose entries live as long as the chain's asset handle.
 //! `track` adds entries and their users, and `generate` drives their jobs. There are no systems
 //! here but [`wake_gpu_waiters`].
 
@@ -27,14 +27,16 @@ use bevy::{
 #[cfg(feature = "pbr")]
 pub(super) use self::materials::{ImageVersion, MapSource, TextureSet};
 pub(super) use self::{
-    entry::{ChainEntry, JobPriority, JobState},
-    output::{JobOutput, JobResult, LevelSummary},
+    entry::{ChainEntry, JobPriority, JobState, name_of},
+    output::{JobOutput, JobResult},
     refresh::{RefreshBasis, Refresher},
-    workers::{Reservation, SteppedJob, Task, Workers, wake_gpu_waiters},
+    workers::{NextStep, Reservation, SteppedJob, Task, Workers, wake_gpu_waiters},
 };
 use super::{
-    AutoLod, LodChain,
+    AutoLod, CacheStats, LodChain,
+    cache::{DiskSettings, MemoryCache, Store},
     recipe::{Neighbours, Recipe},
+    warnings::Warnings,
 };
 
 pub(super) type ChainId = AssetId<LodChain>;
@@ -57,6 +59,8 @@ pub struct AutoLodJobs {
     pub(super) new_users: Vec<Entity>,
     /// The source of each generated level, for as long as the level exists.
     pub(super) level_sources: HashMap<AssetId<Mesh>, Handle<Mesh>>,
+    /// The levels that the plugin has refreshed in the last frame. Any other edit of a level is the game's.
+    pub(super) refreshed_levels: HashSet<AssetId<Mesh>>,
     /// The chains that are wanted, and neither ready nor failed. A frame visits no other entry.
     active: HashSet<ChainId>,
     /// Chains with a new or edited input, whose data the renderer may take after this frame.
@@ -70,6 +74,11 @@ pub struct AutoLodJobs {
     /// The last frame in which `generate` ran.
     pub(super) frame: u64,
     pub(super) workers: Workers,
+    pub(super) memory_cache: MemoryCache,
+    pub(super) store: Arc<Store>,
+    /// The counts of [`Self::cache_stats`].
+    pub(super) cache_counts: CacheStats,
+    pub(super) warnings: Warnings,
 }
 
 /// How far a chain has come.
@@ -164,7 +173,12 @@ impl AutoLodJobs {
         })
     }
 
-    pub(super) fn new(threads: Option<usize>) -> Self {
+    /// What the caches hold, and how many chains they have saved.
+    pub fn cache_stats(&self) -> CacheStats {
+        CacheStats { memory_bytes: self.memory_cache.bytes(), ..self.cache_counts }
+    }
+
+    pub(super) fn new(threads: Option<usize>, disk: DiskSettings) -> Self {
         Self {
             handles: None,
             entries: default(),
@@ -174,6 +188,7 @@ impl AutoLodJobs {
             #[cfg(feature = "pbr")]
             new_users: default(),
             level_sources: default(),
+            refreshed_levels: default(),
             active: default(),
             needs_copy: default(),
             refreshing: default(),
@@ -181,6 +196,10 @@ impl AutoLodJobs {
             last_revision: 0,
             frame: 0,
             workers: Workers::new(threads),
+            memory_cache: default(),
+            store: Store::new(disk),
+            cache_counts: default(),
+            warnings: default(),
         }
     }
 
@@ -208,7 +227,7 @@ impl AutoLodJobs {
         let chain: Handle<LodChain> = reserved.unwrap_or_default();
         let Handle::Strong(strong) = &chain else { return chain };
         let mut entry = ChainEntry::new(Arc::downgrade(strong), recipe.clone(), meshes.to_vec());
-        for mesh in entry.inputs().collect::<Vec<_>>() {
+        for mesh in recipe.inputs() {
             let readers = self.by_mesh.entry(mesh).or_default();
             // Another entry's copy may be all that is left of the mesh in the main world.
             let mut copies =
@@ -268,8 +287,9 @@ impl AutoLodJobs {
         self.active.remove(&chain);
         if self.by_recipe.get(&entry.recipe) == Some(&chain) {
             self.by_recipe.remove(&entry.recipe);
+            self.memory_cache.mark_freed(&entry.recipe);
         }
-        for mesh in entry.inputs() {
+        for mesh in entry.recipe.inputs() {
             let is_unread = |readers: &mut HashSet<_>| readers.remove(&chain) && readers.is_empty();
             if self.by_mesh.get_mut(&mesh).is_some_and(is_unread) {
                 self.by_mesh.remove(&mesh);

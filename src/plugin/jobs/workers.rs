@@ -4,6 +4,8 @@
 //! A job that waits for the GPU is parked, and holds no thread, until the next rendered frame. But
 //! first it gets one more step once the workers have nothing else to do. The jobs that have started
 //! together have all placed their orders by then, so that step makes one batch of them.
+//!
+//! A job that waits for the result of another is parked until the next frame, rendered or not.
 
 use std::{
     collections::BTreeMap,
@@ -16,7 +18,7 @@ use std::{
 use bevy::prelude::*;
 
 use super::JobResult;
-use crate::{plugin::renderer::lock, reducer::StepState};
+use crate::gpu::lock;
 
 /// The plugin's own threads. Where there are none, as on the web, each job takes one step a frame.
 #[derive(Resource, Clone)]
@@ -43,6 +45,7 @@ struct RunQueue {
     /// Jobs that have had to wait once, and step again when the workers are idle.
     awaiting_idle: BTreeMap<u64, QueuedJob>,
     awaiting_gpu: BTreeMap<u64, QueuedJob>,
+    awaiting_frame: BTreeMap<u64, QueuedJob>,
     /// The number of steps that are under way.
     stepping: usize,
     /// Values for a worker to drop.
@@ -74,9 +77,18 @@ impl Drop for Reservation {
     }
 }
 
+/// When a job can take its next step.
+pub(in crate::plugin) enum NextStep {
+    Now,
+    AfterGpu,
+    NextFrame,
+    /// The job has ended.
+    Never,
+}
+
 /// A job as the workers see it.
 pub(in crate::plugin) trait SteppedJob: Send + Sync {
-    fn step(&self) -> StepState<()>;
+    fn step(&self) -> NextStep;
     /// `None` until the job has finished.
     fn take_result(&self) -> Option<JobResult>;
     /// The completed fraction of the job.
@@ -158,6 +170,18 @@ impl Workers {
         }
     }
 
+    /// Makes the jobs that wait for [`NextStep::NextFrame`] runnable.
+    pub fn begin_frame(&self) {
+        let parked = std::mem::take(&mut lock(&self.queue).awaiting_frame);
+        self.wake(parked);
+    }
+
+    fn wake(&self, mut parked: BTreeMap<u64, QueuedJob>) {
+        let count = parked.len();
+        lock(&self.queue).runnable.append(&mut parked);
+        (0..count).for_each(|_| self.schedule_step());
+    }
+
     fn schedule_step(&self) {
         if let Some(pool) = &self.pool {
             let queue = self.queue.clone();
@@ -180,21 +204,25 @@ fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
     let state = job.upgrade().map(|job| job.step());
 
     let (mut locked, mut steps) = (lock(&queue), 0);
-    let RunQueue { runnable, awaiting_idle, awaiting_gpu, stepping, .. } = &mut *locked;
+    let RunQueue { runnable, awaiting_idle, awaiting_gpu, awaiting_frame, stepping, .. } =
+        &mut *locked;
     *stepping -= 1;
     let queued = |has_waited| QueuedJob { job, has_waited, has_seen_frame: false };
     match state {
-        Some(StepState::Working) => {
+        Some(NextStep::Now) => {
             runnable.insert(sequence, queued(false));
             steps = 1;
         }
-        Some(StepState::Waiting) if has_waited => {
+        Some(NextStep::AfterGpu) if has_waited => {
             awaiting_gpu.insert(sequence, queued(false));
         }
-        Some(StepState::Waiting) => {
+        Some(NextStep::AfterGpu) => {
             awaiting_idle.insert(sequence, queued(true));
         }
-        Some(StepState::Ready(())) | None => {}
+        Some(NextStep::NextFrame) => {
+            awaiting_frame.insert(sequence, queued(false));
+        }
+        Some(NextStep::Never) | None => {}
     }
     if runnable.is_empty() && *stepping == 0 {
         steps = awaiting_idle.len();
@@ -214,10 +242,8 @@ pub(in crate::plugin) fn wake_gpu_waiters(workers: Res<Workers>) {
     let is_overdue =
         |_: &u64, job: &mut QueuedJob| std::mem::replace(&mut job.has_seen_frame, true);
     parked.extend(queue.awaiting_idle.extract_if(.., is_overdue));
-    let count = parked.len();
-    queue.runnable.append(&mut parked);
     drop(queue);
-    (0..count).for_each(|_| workers.schedule_step());
+    workers.wake(parked);
 }
 
 #[cfg(test)]
@@ -230,9 +256,9 @@ mod tests {
     struct NamedJob(char, AtomicUsize, mpsc::Sender<char>);
 
     impl SteppedJob for NamedJob {
-        fn step(&self) -> StepState<()> {
+        fn step(&self) -> NextStep {
             self.2.send(self.0).unwrap();
-            if self.1.fetch_add(1, Relaxed) < 2 { StepState::Working } else { StepState::Ready(()) }
+            if self.1.fetch_add(1, Relaxed) < 2 { NextStep::Now } else { NextStep::Never }
         }
 
         fn take_result(&self) -> Option<JobResult> {

@@ -10,7 +10,10 @@ use bevy::{
     prelude::*,
 };
 
-use super::fade::{FadeRanges, SetLevelChildren};
+use super::{
+    NewEntities,
+    fade::{FadeRanges, SetLevelChildren},
+};
 use crate::plugin::{
     AutoLodState, LodChain, LodReady,
     level_children::{FadeScale, LevelChildren, despawn_level_children},
@@ -41,6 +44,7 @@ type AppliedEntity = (
 pub(super) struct LevelApplier<'w, 's> {
     entities: Query<'w, 's, AppliedEntity>,
     renderer: Res<'w, Renderer>,
+    new_entities: ResMut<'w, NewEntities>,
     commands: Commands<'w, 's>,
 }
 
@@ -99,6 +103,10 @@ impl LevelApplier<'_, '_> {
             }
             _ => children,
         };
+        // The next `Update` is to find a new entity as it was spawned, so its children wait a frame.
+        let is_new_entity = mesh.is_added() && choice.is_some();
+        self.new_entities.0.extend(is_new_entity.then_some(entity));
+        let children = children.filter(|_| !is_new_entity);
         let is_hidden = is_culled || children.as_ref().is_some_and(|children| children.takes_over);
         let wanted = mesh_of(level).filter(|_| !is_hidden).unwrap_or(NO_MESH);
 

@@ -55,15 +55,20 @@ pub(in crate::plugin) struct LevelChooser<'w, 's> {
 }
 
 impl LevelChooser<'_, '_> {
-    /// Chooses and shows the entity's level. In a LOD group, the primary chooses for all members.
-    pub(super) fn choose(&mut self, entity: Entity) {
-        let group = self.groups.of(entity);
-        let primary = group.map_or(entity, |group| group.primary());
-        if let Ok((mut cache, ..)) = self.entities.get_mut(entity)
-            && entity != primary
+    /// The entity that chooses this one's level: the primary of its LOD group, or else itself.
+    pub(super) fn defer_to_primary(&mut self, entity: Entity) -> Entity {
+        let primary = self.groups.of(entity).map_or(entity, |group| group.primary());
+        if entity != primary
+            && let Ok((mut cache, ..)) = self.entities.get_mut(entity)
         {
             *cache = SelectionCache::default();
         }
+        primary
+    }
+
+    /// Chooses and shows the level of an entity, or of all the members of its LOD group.
+    pub(super) fn choose(&mut self, primary: Entity) {
+        let group = self.groups.of(primary);
         let Ok((mut cache, mut expiry, transform, skin, layers, fade)) =
             self.entities.get_mut(primary)
         else {
@@ -71,7 +76,7 @@ impl LevelChooser<'_, '_> {
         };
         let Some(state) = self.applier.state(primary) else { return };
         let (mut level, mut is_culled) = (state.level, state.is_culled);
-        let alone = [(entity, 0)];
+        let alone = [(primary, 0)];
         let members = group.map_or(&alone[..], |group| &group.members);
         let own_level = |level: usize| group.map(|_| level);
         let Some(chain) = self.chains.get(&state.chain) else {

@@ -10,6 +10,7 @@ mod choose;
 mod expiry;
 mod fade;
 mod mirror;
+mod new_entities;
 mod resend;
 #[cfg(feature = "egui")]
 mod switch_distances;
@@ -30,6 +31,7 @@ use self::{
 };
 pub(super) use self::{
     mirror::{MirroredComponents, has_level_children, mirror_components},
+    new_entities::{NewEntities, show_sources_of_new_entities},
     resend::resend_skipped_changes,
 };
 use super::{
@@ -53,9 +55,10 @@ pub(super) fn select(
     stages.p1().list(&mut queue);
     stages.p2().list(change, &mut queue);
     stages.p3().list(&mut queue);
+    let mut chooser = stages.p4();
+    queue.iter_mut().for_each(|entity| *entity = chooser.defer_to_primary(*entity));
     queue.sort_unstable();
     queue.dedup();
-    let mut chooser = stages.p4();
     queue.into_iter().for_each(|entity| chooser.choose(entity));
 }
 

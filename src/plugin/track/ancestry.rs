@@ -71,6 +71,7 @@ impl Ancestry<'_, '_> {
             .or_else(|| self.self_and_ancestors(entity).find_map(named))?;
         let parent = self.parent_of(node)?;
         let transform = self.relative_to(parent, entity);
-        Some(NamedLevelMesh { parent, stem, number, transform, mesh: mesh.clone() })
+        let origin = self.relative_to(parent, node).translation;
+        Some(NamedLevelMesh { parent, node, origin, stem, number, transform, mesh: mesh.clone() })
     }
 }

@@ -1,5 +1,5 @@
 //! Finds which meshes of a model may touch, so that the edges that they have in common can be
-//! locked against cracks. It is a broad phase: sweep and prune over their AABBs.
+//! locked against cracks.
 //!
 //! A *family* is the mesh entities that have one tag (`AutoLod` component) and one transform
 //! relative to it, as the primitives of a glTF mesh do. Meshes under different transforms are never
@@ -7,24 +7,17 @@
 
 use bevy::{
     ecs::entity::{EntityHashMap, EntityHashSet},
-    math::{
-        Affine3A,
-        bounding::{Aabb3d, BoundingVolume, IntersectsVolume},
-    },
+    math::{Affine3A, bounding::Aabb3d},
     platform::collections::{HashMap, HashSet},
     prelude::*,
 };
 
+use super::overlaps::{MeshAabb, Overlaps};
 use crate::plugin::{
     bounds::{AffineBits, box_of, with_tolerance},
     convert::positions_of,
     recipe::Neighbours,
 };
-
-/// A mesh with more neighbours than this has its whole border locked. Chosen by hand, not tuned: a
-/// lower limit locks borders that could be simplified, and a higher one copies more neighbours'
-/// positions for each job.
-const MAX_NEIGHBOURS: usize = 64;
 
 /// A mesh is *volatile* for good after this many quick edits in a row. Its neighbours then lock
 /// their whole border, or each edit would restart their jobs. Chosen by hand, not tuned: fewer lock
@@ -53,7 +46,14 @@ struct FamilyMember {
     key: FamilyKey,
     parent: Option<Entity>,
     mesh: AssetId<Mesh>,
-    neighbours: Neighbours,
+}
+
+#[derive(Default)]
+struct Family {
+    /// The entities that have each mesh.
+    entities: HashMap<AssetId<Mesh>, EntityHashSet>,
+    /// `None` until the family has two meshes.
+    overlaps: Option<Box<Overlaps>>,
 }
 
 /// What is known of a mesh asset that is in a family with other meshes.
@@ -70,14 +70,6 @@ struct MeshRecord {
     quick_edits: u32,
     /// The frame of the last edit.
     last_edit: u64,
-}
-
-/// One mesh's AABB in the sweep.
-#[derive(Clone, Copy)]
-struct MeshAabb {
-    mesh: AssetId<Mesh>,
-    bounds: Aabb3d,
-    is_volatile: bool,
 }
 
 impl MeshRecord {
@@ -100,7 +92,7 @@ impl MeshRecord {
             self.bounds =
                 all.reduce(|a, b| Aabb3d { min: a.min.min(b.min), max: a.max.max(b.max) });
         }
-        Some(MeshAabb { mesh, bounds: self.bounds?, is_volatile: self.is_volatile() })
+        MeshAabb::new(mesh, self.bounds?, self.is_volatile())
     }
 }
 
@@ -108,35 +100,43 @@ impl MeshRecord {
 #[derive(Resource, Default)]
 pub(in crate::plugin) struct Families {
     members: EntityHashMap<FamilyMember>,
-    families: HashMap<FamilyKey, EntityHashSet>,
+    families: HashMap<FamilyKey, Family>,
     records: HashMap<AssetId<Mesh>, MeshRecord>,
     frame: u64,
-    /// The families whose neighbours must be found again.
-    outdated: HashSet<FamilyKey>,
+    /// The families that need an update, each with its meshes that have come, gone or changed.
+    outdated: HashMap<FamilyKey, Vec<AssetId<Mesh>>>,
 }
 
 impl Families {
     pub fn neighbours_of(&self, entity: Entity) -> Neighbours {
-        self.members.get(&entity).map_or(Neighbours::NONE, |member| member.neighbours.clone())
+        let known = self.members.get(&entity).and_then(|member| {
+            self.families.get(&member.key)?.overlaps.as_ref()?.neighbours_of(member.mesh)
+        });
+        known.cloned().unwrap_or(Neighbours::NONE)
     }
 
     /// Takes the entity out of its family, and puts it into the one for `placement`, if any.
     pub(super) fn assign(&mut self, entity: Entity, placement: Option<FamilyPlacement>) {
         let old = self.members.remove(&entity);
-        if let Some(FamilyMember { key, mesh, .. }) = &old {
-            // `update_neighbours` adds the key again if another member has this mesh.
-            self.records.get_mut(mesh).map(|record| record.keys.remove(key));
-            self.families.get_mut(key).map(|family| family.remove(&entity));
-            self.outdated.insert(*key);
+        if let Some(&FamilyMember { key, mesh, .. }) = old.as_ref()
+            && let Some(Family { entities, .. }) = self.families.get_mut(&key)
+            && entities.get_mut(&mesh).is_some_and(|all| all.remove(&entity) && all.is_empty())
+        {
+            entities.remove(&mesh);
+            // `update_neighbours` adds the key again if the mesh comes back.
+            self.records.get_mut(&mesh).map(|record| record.keys.remove(&key));
+            self.outdated.entry(key).or_default().push(mesh);
         }
         let Some(FamilyPlacement { tagged, parent, transform, mesh }) = placement else { return };
         // Animation may have moved the entity since, along with its siblings, which keep their key.
         let kept = old.filter(|old| old.key.0 == tagged && old.parent == parent);
         let key = kept.map_or(FamilyKey(tagged, transform.into()), |old| old.key);
-        self.members
-            .insert(entity, FamilyMember { key, parent, mesh, neighbours: Neighbours::NONE });
-        self.families.entry(key).or_default().insert(entity);
-        self.outdated.insert(key);
+        self.members.insert(entity, FamilyMember { key, parent, mesh });
+        let users = self.families.entry(key).or_default().entities.entry(mesh).or_default();
+        if users.is_empty() {
+            self.outdated.entry(key).or_default().push(mesh);
+        }
+        users.insert(entity);
     }
 
     /// Outdates the bounds and the families of the meshes that have changed. Call it once a frame.
@@ -155,7 +155,7 @@ impl Families {
                 |record: &&mut MeshRecord| !event.is_added(id) || record.bounds.is_none();
             let Some(record) = self.records.get_mut(&id).filter(is_relevant) else { continue };
             record.is_current = false;
-            self.outdated.extend(&record.keys);
+            record.keys.iter().for_each(|&key| self.outdated.entry(key).or_default().push(id));
             match event {
                 AssetEvent::Added { .. } => {}
                 AssetEvent::Modified { .. } => record.record_edit(self.frame),
@@ -167,64 +167,36 @@ impl Families {
     /// Finds the neighbours in each outdated family, and adds the entities for which they have
     /// changed to `changed`.
     pub fn update_neighbours(&mut self, assets: &Assets<Mesh>, changed: &mut EntityHashSet) {
-        for key in std::mem::take(&mut self.outdated) {
-            let Some(family) = self.families.get(&key).filter(|family| !family.is_empty()) else {
-                self.families.remove(&key);
-                continue;
-            };
-            let mut meshes: Vec<_> =
-                family.iter().filter_map(|entity| Some(self.members.get(entity)?.mesh)).collect();
-            meshes.sort_unstable();
-            meshes.dedup();
-            let bounded = meshes.iter().filter(|_| meshes.len() > 1).filter_map(|&mesh| {
-                let record = self.records.entry(mesh).or_default();
-                record.keys.insert(key);
-                record.aabb(mesh, assets)
-            });
-            let touching = sweep_and_prune(bounded.collect());
-            for entity in family {
-                let Some(member) = self.members.get_mut(entity) else { continue };
-                let neighbours = touching.get(&member.mesh).cloned().unwrap_or(Neighbours::NONE);
-                if neighbours != member.neighbours {
-                    member.neighbours = neighbours;
-                    changed.insert(*entity);
+        for (key, mut meshes) in std::mem::take(&mut self.outdated) {
+            let Some(Family { entities, overlaps }) = self.families.get_mut(&key) else { continue };
+            match (entities.len(), &overlaps) {
+                (0, _) => {
+                    self.families.remove(&key);
+                    continue;
                 }
+                (1, None) => continue,
+                (_, None) => meshes = entities.keys().copied().collect(),
+                (_, Some(_)) => {}
+            }
+            let boxes = meshes.into_iter().map(|mesh| {
+                let aabb = entities.contains_key(&mesh).then(|| {
+                    let record = self.records.entry(mesh).or_default();
+                    record.keys.insert(key);
+                    record.aabb(mesh, assets)
+                });
+                (mesh, aabb.flatten())
+            });
+            let overlaps = overlaps.get_or_insert_default();
+            let affected = overlaps.update(boxes);
+            changed.extend(affected.iter().filter_map(|mesh| entities.get(mesh)).flatten());
+            if overlaps.is_rechecking() {
+                self.outdated.insert(key, Vec::new());
             }
         }
-    }
-}
-
-fn add_neighbour(neighbours: &mut Neighbours, other: &MeshAabb) {
-    match neighbours {
-        Neighbours::Listed(meshes) if meshes.len() < MAX_NEIGHBOURS && !other.is_volatile => {
-            meshes.insert(meshes.partition_point(|known| *known < other.mesh), other.mesh);
-        }
-        _ => *neighbours = Neighbours::Unlisted,
     }
 }
 
 fn bounds_of(mesh: Option<&Mesh>) -> Option<Aabb3d> {
     // The renderer leaves the bounds behind when it takes a mesh's data.
     positions_of(mesh?).ok().map(box_of).or(mesh?.final_aabb).map(with_tolerance)
-}
-
-/// The neighbours of each mesh. It sweeps along the axis on which the AABBs are most spread out.
-fn sweep_and_prune(mut all: Vec<MeshAabb>) -> HashMap<AssetId<Mesh>, Neighbours> {
-    let centres = || all.iter().map(|one| one.bounds.center());
-    let spread = centres().fold(Vec3A::MIN, Vec3A::max) - centres().fold(Vec3A::MAX, Vec3A::min);
-    let axis = spread.max_position();
-    all.sort_unstable_by(|a, b| a.bounds.min[axis].total_cmp(&b.bounds.min[axis]));
-    let mut found = vec![Neighbours::NONE; all.len()];
-    for (first, one) in all.iter().enumerate() {
-        let later = all.iter().enumerate().skip(first + 1);
-        let may_touch =
-            |(_, other): &(_, &MeshAabb)| other.bounds.min[axis] <= one.bounds.max[axis];
-        for (second, other) in later.take_while(may_touch) {
-            if one.bounds.intersects(&other.bounds) {
-                add_neighbour(&mut found[first], other);
-                add_neighbour(&mut found[second], one);
-            }
-        }
-    }
-    all.iter().map(|one| one.mesh).zip(found).collect()
 }

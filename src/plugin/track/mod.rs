@@ -7,6 +7,7 @@
 
 mod ancestry;
 mod family;
+mod overlaps;
 mod reconcile;
 
 use bevy::{
@@ -22,6 +23,7 @@ use super::{
     changes::{AllChildren, Changes, ChangesAndRemovals, subtrees},
     lod_group::LodGroups,
     stopwatch::Stopwatch,
+    warnings::Topic,
 };
 
 type SourceComponents =
@@ -35,8 +37,7 @@ pub(super) fn track(
     let _timer = stopwatch.tracking.start();
     let mut changed = stages.p0().find();
     stages.p1().regroup(&mut changed);
-    let mut reconciler = stages.p2();
-    changed.into_iter().for_each(|entity| reconciler.reconcile(entity));
+    stages.p2().reconcile_all(changed);
 }
 
 /// Reads every change that can affect which chain an entity should have.
@@ -107,6 +108,9 @@ impl Regrouper<'_, '_> {
             let components = self.entities.get(entity).ok();
             let source =
                 components.map(|(mesh, known, state)| source_of(mesh, known, state, &self.jobs));
+            if source == Some(&Handle::default()) {
+                self.warn_of_default_handle(entity);
+            }
             let placement =
                 source.and_then(|source| self.ancestry.family_placement(entity, source.id()));
             self.families.assign(entity, placement);
@@ -115,7 +119,20 @@ impl Regrouper<'_, '_> {
         }
         self.families.update_bounds(self.mesh_events.read());
         self.families.update_neighbours(&self.meshes, changed);
-        self.groups.rebuild_outdated(changed);
+        self.groups.rebuild_outdated(changed, &self.jobs.warnings);
+    }
+
+    /// A level has no asset path, and Bevy saves such a handle as the default one.
+    fn warn_of_default_handle(&self, entity: Entity) {
+        if self.ancestry.tag_of(entity).is_some() && !self.meshes.contains(AssetId::default()) {
+            self.jobs.warnings.once(Topic::DefaultHandle, || {
+                format!(
+                    "the tagged entity {entity} is invisible, since its Mesh3d is the default \
+                     handle. If it is from a saved scene, Mesh3d held a level of detail, which \
+                     has no asset path: save AutoLodSource too"
+                )
+            });
+        }
     }
 }
 

@@ -4,7 +4,13 @@
 
 #[cfg(feature = "picking")]
 use bevy::picking::mesh_picking::ray_cast::SimplifiedMesh;
-use bevy::{ecs::system::SystemParam, prelude::*};
+use bevy::{
+    ecs::{
+        entity::{EntityHashMap, EntityHashSet},
+        system::SystemParam,
+    },
+    prelude::*,
+};
 
 use super::{Ancestry, Families, source_of};
 use crate::plugin::{
@@ -37,10 +43,18 @@ pub(in crate::plugin) struct Reconciler<'w, 's> {
     queue: ResMut<'w, SelectionQueue>,
     picking: PickingProxies<'w, 's>,
     commands: Commands<'w, 's>,
+    /// This frame's chain of each LOD group, by its primary. A recipe is as long as its group, so
+    /// building one for each member would take quadratic time.
+    group_chains: Local<'s, EntityHashMap<Handle<LodChain>>>,
 }
 
 impl Reconciler<'_, '_> {
-    pub(super) fn reconcile(&mut self, entity: Entity) {
+    pub(super) fn reconcile_all(&mut self, entities: EntityHashSet) {
+        entities.into_iter().for_each(|entity| self.reconcile(entity));
+        self.group_chains.clear();
+    }
+
+    fn reconcile(&mut self, entity: Entity) {
         let source = self.entities.get(entity).ok().and_then(|(mesh, known, state, _)| {
             Some(source_of(mesh?, known, state, &self.jobs).clone())
         });
@@ -72,14 +86,18 @@ impl Reconciler<'_, '_> {
             return Some((self.jobs.chain_for(recipe, &meshes), LodTrigger::OnLoad));
         }
         let tag = self.ancestry.tag_of(entity)?;
-        let (recipe, meshes) = match self.groups.of(entity) {
-            Some(group) => (Recipe::of_nodes(group.levels.clone()), &group.meshes[..]),
-            None => (
-                Recipe::generated(source, tag, self.families.neighbours_of(entity)),
-                std::slice::from_ref(source),
-            ),
+        let chain = match self.groups.of(entity) {
+            Some(group) => {
+                let find =
+                    || self.jobs.chain_for(Recipe::of_nodes(group.levels.clone()), &group.meshes);
+                self.group_chains.entry(group.primary()).or_insert_with(find).clone()
+            }
+            None => {
+                let recipe = Recipe::generated(source, tag, self.families.neighbours_of(entity));
+                self.jobs.chain_for(recipe, std::slice::from_ref(source))
+            }
         };
-        Some((self.jobs.chain_for(recipe, meshes), tag.trigger))
+        Some((chain, tag.trigger))
     }
 
     /// Asks for the chain if its trigger has fired, or else marks an entity that waits to be seen.
@@ -103,8 +121,7 @@ impl Reconciler<'_, '_> {
         let Ok((Some(mut mesh), known, state, _)) = self.entities.get_mut(entity) else { return };
         let mut commands = self.commands.entity(entity);
         self.queue.0.push(entity);
-        let is_coarse = self.groups.of(entity).is_some_and(|all| all.level_of(entity) != Some(0));
-        let target = if is_coarse { &NO_MESH } else { &source };
+        let target = if self.groups.is_coarse(entity) { &NO_MESH } else { &source };
         self.picking.set_target(&mut commands, state.as_deref(), Some(target));
 
         let mut fresh = AutoLodState {

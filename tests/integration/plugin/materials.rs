@@ -25,13 +25,13 @@ fn with_warped_square() -> (App, Handle<Mesh>) {
     (app, mesh)
 }
 
-fn speckles(contrast: f32) -> Image {
+pub(super) fn speckles(contrast: f32) -> Image {
     let size = Extent3d { width: 32, height: 32, depth_or_array_layers: 1 };
     let data = (0..32 * 32).flat_map(|at| [(128.0 + contrast * noise(1, at)) as u8; 4]).collect();
     Image::new(size, TextureDimension::D2, data, TextureFormat::Rgba8UnormSrgb, default())
 }
 
-fn add_material(app: &mut App, image: Option<Image>) -> Material {
+pub(super) fn add_material(app: &mut App, image: Option<Image>) -> Material {
     let base_color_texture = image.map(|image| app.world_mut().add_asset(image));
     MeshMaterial3d(app.world_mut().add_asset(StandardMaterial { base_color_texture, ..default() }))
 }
@@ -82,6 +82,31 @@ fn a_new_material_an_edit_of_it_and_an_edit_of_its_image_are_noticed() {
     app.world_mut().resource_mut::<Assets<Image>>().insert(&image, speckles(100.0)).unwrap();
     app.settle();
     assert!(minds_uvs(&app, entity));
+}
+
+#[test]
+fn the_memory_cache_brings_a_chain_back_only_for_the_same_textures() {
+    let (mut app, mesh) = with_warped_square();
+    let image: Handle<Image> = app.world_mut().add_asset(speckles(100.0));
+    let [textured, plain] = [(); 2].map(|()| add_material(&mut app, None));
+    edit(&mut app, &textured, |material| material.base_color_texture = Some(image.clone()));
+    let visit = |app: &mut App, material: &Material| {
+        let entity = spawn(app, &mesh, material.clone());
+        let found = (minds_uvs(app, entity), app.origins()[0]);
+        app.world_mut().despawn(entity);
+        app.run_frames(5);
+        found
+    };
+    let found = [&textured, &textured, &plain, &textured].map(|own| visit(&mut app, own));
+    assert_eq!(found, [(true, 1), (true, 1), (false, 2), (true, 3)]);
+
+    let mut images = app.world_mut().resource_mut::<Assets<Image>>();
+    images.insert(&image, speckles(0.0)).unwrap();
+    assert_eq!(visit(&mut app, &textured), (false, 4));
+    let mut images = app.world_mut().resource_mut::<Assets<Image>>();
+    images.remove(&image);
+    images.insert(&image, speckles(100.0)).unwrap();
+    assert_eq!(visit(&mut app, &textured), (true, 5));
 }
 
 #[test]

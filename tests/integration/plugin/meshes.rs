@@ -1,21 +1,14 @@
 //! What levels take over from a Bevy mesh, and which meshes are refused.
 
-use std::{
-    io::Write,
-    sync::{Arc, Mutex},
-};
-
 use bevy::{
     asset::RenderAssetUsages,
-    ecs::schedule::SingleThreadedExecutor,
-    log::{tracing, tracing_subscriber},
     mesh::{Indices, MeshVertexAttribute, PrimitiveTopology, VertexAttributeValues, VertexFormat},
     prelude::*,
 };
 
 use bevy_autolod::AutoLod;
 
-use super::{Steps, ahead, ball, headless};
+use super::{Steps, ahead, ball, headless, log::Log};
 
 /// A custom integer attribute, which is copied and never interpolated.
 const TEAM: MeshVertexAttribute = MeshVertexAttribute::new("Team", 77, VertexFormat::Uint8x2);
@@ -63,6 +56,7 @@ fn levels_carry_every_attribute() {
         .with_inserted_attribute(TEAM, VertexAttributeValues::Uint8x2(vec![[7, 200]; count]));
     mesh.asset_usage = RenderAssetUsages::MAIN_WORLD;
     for level in levels_of(mesh.clone()) {
+        assert!(mesh.enable_raytracing && !level.enable_raytracing, "nothing traces a level");
         assert_eq!((level.attributes().count(), level.asset_usage), (8, mesh.asset_usage));
         assert!(level.attributes().all(|(_, values)| values.len() == level.count_vertices()));
         for constant in
@@ -220,19 +214,6 @@ fn locks_importance_and_weights_steer_the_levels() {
     assert!(weighted > ignored + 0.1, "{weighted} and {ignored}");
 }
 
-#[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<u8>>>);
-
-impl Write for Log {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.lock().unwrap().write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
-}
-
 #[test]
 fn a_mesh_past_the_largest_is_refused_with_no_job() {
     let (mut app, _) = headless();
@@ -271,34 +252,15 @@ fn a_bad_mesh_gets_one_warning_and_keeps_showing() {
         ),
         (extracted, "MAIN_WORLD"),
     ];
-    // While there is only one subscriber, a warning that another test's thread reaches first is
-    // switched off for all.
-    let _second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
     for (mesh, cause) in cases {
         let (mut app, _) = headless();
-        // The log is captured on this thread alone.
-        app.edit_schedule(PostUpdate, |schedule| {
-            schedule.set_executor(SingleThreadedExecutor::new());
-        });
-        let log = Log::default();
-        let writer = log.clone();
-        let _capture = tracing::subscriber::set_default(
-            tracing_subscriber::fmt()
-                .with_max_level(tracing::Level::WARN)
-                .with_writer(move || writer.clone())
-                .finish(),
-        );
-
+        let log = Log::of(&mut app);
         let source = app.add_mesh(mesh);
         let first = app.spawn_tagged(&source, ahead(500.0));
         app.settle();
         let second = app.spawn_tagged(&source, ahead(500.0));
         app.settle();
-        let text = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
-        assert!(
-            text.lines().count() == 1 && text.contains(cause),
-            "{text:?} should name {cause:?} once"
-        );
+        log.assert_one(cause);
         assert_eq!((app.shown(first), app.shown(second)), (source.clone(), source));
     }
 }

@@ -3,13 +3,19 @@
 
 mod bounds;
 mod clustering;
+mod conversions;
+mod crowds;
 mod demand;
+mod disk_cache;
 mod fades;
+mod game_code;
 mod generation;
 mod hand_made;
 mod joins;
+mod log;
 #[cfg(feature = "pbr")]
 mod materials;
+mod memory_cache;
 mod meshes;
 #[cfg(feature = "demo")]
 mod rendering;
@@ -84,6 +90,11 @@ fn ico(subdivisions: u32) -> Mesh {
     Sphere::new(1.0).mesh().ico(subdivisions).unwrap()
 }
 
+/// A [`ball`] of 720 triangles, whose content is another for each `number`.
+fn numbered_ball(number: usize) -> Mesh {
+    ico(5).scaled_by(Vec3::splat(1.0 + number as f32 / 65536.0))
+}
+
 /// What tells the plugin that no vertex shader moves an entity's mesh.
 fn non_displacing() -> impl Bundle {
     #[cfg(feature = "pbr")]
@@ -96,6 +107,10 @@ fn non_displacing() -> impl Bundle {
 fn ahead(distance: f32) -> Transform {
     Transform::from_xyz(0.0, 0.0, -distance)
 }
+
+/// The meshes of the generated levels, and a text with every number of the chain.
+#[derive(PartialEq)]
+struct ChainContents(Vec<Mesh>, String);
 
 /// What the tests do with an app.
 trait Steps {
@@ -122,6 +137,10 @@ trait Steps {
     /// The entity's level. It fails unless `Mesh3d` holds that level's mesh.
     fn level(&self, entity: Entity) -> usize;
     fn chain(&self, entity: Entity) -> Option<&LodChain>;
+    /// All of the entity's chain but its handles, to compare with another.
+    fn contents(&self, entity: Entity) -> ChainContents;
+    /// How many chains were made, came from memory, and came from disk.
+    fn origins(&self) -> [usize; 3];
 }
 
 impl Steps for App {
@@ -208,5 +227,24 @@ impl Steps for App {
         self.world()
             .resource::<Assets<LodChain>>()
             .get(self.world().get::<AutoLodState>(entity)?.chain())
+    }
+
+    fn contents(&self, entity: Entity) -> ChainContents {
+        let (chain, meshes) =
+            (self.chain(entity).unwrap(), self.world().resource::<Assets<Mesh>>());
+        let (mut text, mut levels) = (format!("{chain:?}"), Vec::new());
+        for level in chain.levels() {
+            for handle in [&level.mesh].into_iter().chain(&level.lines) {
+                text = text.replace(&format!("{handle:?}"), "");
+                levels.push(meshes.get(handle).unwrap().clone());
+            }
+        }
+        let (numbers, _) = text.split_once("revision").unwrap();
+        ChainContents(levels.split_off(1), format!("{numbers} {:?}", chain.backend()))
+    }
+
+    fn origins(&self) -> [usize; 3] {
+        let stats = self.jobs().cache_stats();
+        [stats.made, stats.from_memory, stats.from_disk]
     }
 }

@@ -27,7 +27,7 @@ use bevy_autolod::{
     Method, NormalSplit, Representative, Target, VertexImportance, prelude::*,
 };
 
-use super::{Steps, ico, record_events};
+use super::{Steps, ahead, ico, log::Log, record_events};
 
 const FIXTURE: &str = include_str!("../../fixtures/scene-0.1.0.scn.ron");
 
@@ -263,6 +263,38 @@ fn the_entities_of_a_released_scene_get_their_chains() {
     let children = named(&app, "fading").get::<Children>().unwrap();
     let meshes = app.world().resource::<Assets<Mesh>>();
     assert!(children.len() > 1 && children.iter().all(|child| meshes.contains(&app.shown(child))));
+}
+
+/// Saves an entity that shows a level, with its transform, mesh and tag, and what `allow` adds.
+/// Returns the entity as another app has loaded it, and that app's warnings.
+fn saved_and_loaded(allow: fn(DynamicWorldBuilder) -> DynamicWorldBuilder) -> (App, Entity, Log) {
+    let mut app = app_with_scene("");
+    let source = app.world().resource::<AssetServer>().load("fine.ico");
+    let entities = [(); 2].map(|()| app.spawn_tagged(&source, ahead(500.0)));
+    app.settle();
+    let registry = app.world().resource::<AppTypeRegistry>().read();
+    let builder = DynamicWorldBuilder::from_world(app.world(), &registry).deny_all();
+    let builder = builder
+        .allow_component::<Transform>()
+        .allow_component::<Mesh3d>()
+        .allow_component::<AutoLod>();
+    let scene = allow(builder).extract_entities(entities.into_iter()).build();
+
+    let (mut app, _) = load(&scene.serialize(&registry).unwrap());
+    let log = Log::of(&mut app);
+    app.settle();
+    let mut tagged = app.world_mut().query_filtered::<Entity, With<AutoLod>>();
+    let entity = tagged.iter(app.world()).next().unwrap();
+    (app, entity, log)
+}
+
+#[test]
+fn a_scene_needs_the_source_saved_and_gets_one_warning_without_it() {
+    let (app, entity, log) = saved_and_loaded(|usual| usual.allow_component::<AutoLodSource>());
+    assert!(app.level(entity) > 0 && log.text().is_empty());
+    drop(log);
+    let (_, _, log) = saved_and_loaded(|usual| usual);
+    log.assert_one("save AutoLodSource");
 }
 
 /// `value` without one field, for each of its fields and those of our structs within it. Each

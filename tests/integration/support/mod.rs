@@ -3,6 +3,8 @@
 
 pub mod distance;
 mod hausdorff;
+#[cfg(all(feature = "pbr", feature = "morph"))]
+pub mod pinned;
 pub mod rays;
 pub mod shapes;
 #[cfg(feature = "cli")]

@@ -11,7 +11,8 @@ use bevy::{
     mesh::{MeshPlugin, VertexAttributeValues},
     prelude::*,
     render::{
-        RenderPlugin, pipelined_rendering::PipelinedRenderingPlugin, render_resource::TextureFormat,
+        RenderPlugin, pipelined_rendering::PipelinedRenderingPlugin,
+        render_resource::TextureFormat, settings::WgpuSettings,
     },
     window::ExitCondition,
     winit::WinitPlugin,
@@ -31,6 +32,11 @@ pub fn headless(plugin: AutoLodPlugin) -> App {
 /// An app that renders off screen, and loads files from anywhere. Rendering is not pipelined, so
 /// the render world can be inspected between frames.
 pub fn rendering() -> App {
+    complete(AutoLodPlugin::default(), default())
+}
+
+/// As [`rendering`], with these settings.
+pub fn complete(plugin: AutoLodPlugin, wgpu: WgpuSettings) -> App {
     let plugins = DefaultPlugins
         .set(AssetPlugin { unapproved_path_mode: UnapprovedPathMode::Allow, ..default() })
         .set(WindowPlugin {
@@ -38,12 +44,16 @@ pub fn rendering() -> App {
             exit_condition: ExitCondition::DontExit,
             ..default()
         })
-        .set(RenderPlugin { synchronous_pipeline_compilation: true, ..default() })
+        .set(RenderPlugin {
+            render_creation: wgpu.into(),
+            synchronous_pipeline_compilation: true,
+            ..default()
+        })
         .disable::<PipelinedRenderingPlugin>()
         .disable::<WinitPlugin>()
         .disable::<LogPlugin>();
     let mut app = App::new();
-    app.add_plugins((plugins, AutoLodPlugin::default(), Figures::default()));
+    app.add_plugins((plugins, plugin, Figures::default()));
     while app.plugins_state() == bevy::app::PluginsState::Adding {
         std::thread::yield_now();
     }
@@ -72,6 +82,12 @@ pub fn rock(rows: u32) -> Mesh {
         }
     }
     mesh.with_computed_smooth_normals()
+}
+
+/// A copy of `mesh` that is a little larger for each `number`, so that no cache can stand in for
+/// its job.
+pub fn variant(mesh: &Mesh, number: usize) -> Mesh {
+    mesh.clone().scaled_by(Vec3::splat(1.0 + number as f32 / 65536.0))
 }
 
 pub fn add_mesh(app: &mut App, mesh: Mesh) -> Handle<Mesh> {

@@ -25,8 +25,15 @@ const CYCLES: usize = 10_000;
 const ALIVE: usize = 24;
 
 /// The labels of the counts, none of which may grow.
-const COUNTED: [&str; 6] =
-    ["meshes", "chains", "entities", "render meshes", "render entities", "GPU buffers"];
+const COUNTED: [&str; 7] = [
+    "meshes",
+    "chains",
+    "cached bytes",
+    "entities",
+    "render meshes",
+    "render entities",
+    "GPU buffers",
+];
 
 /// The number of jobs that have produced a chain.
 #[derive(Resource, Default)]
@@ -87,7 +94,7 @@ fn cycle(
     let shapes = [apps::rock(6), apps::rock(8)];
     let mut alive = VecDeque::new();
     for cycle in 0..cycles {
-        let source = apps::add_mesh(app, shapes[0].clone());
+        let source = apps::add_mesh(app, apps::variant(&shapes[0], cycle));
         let backend = if cycle % 16 == 0 { Backend::Gpu } else { Backend::Cpu };
         let world = app.world_mut();
         let mut entity = world.spawn((
@@ -102,7 +109,9 @@ fn cycle(
         }
         alive.push_back((entity.id(), source, cycle + 1 + cycle % (ALIVE - 1)));
         for (_, source, _) in alive.iter().filter(|(.., edit_in)| *edit_in == cycle) {
-            world.resource_mut::<Assets<Mesh>>().insert(source, shapes[1].clone())?;
+            world
+                .resource_mut::<Assets<Mesh>>()
+                .insert(source, apps::variant(&shapes[1], cycle))?;
         }
         if alive.len() > ALIVE {
             alive.pop_front().map(|(entity, ..)| world.despawn(entity));
@@ -121,6 +130,7 @@ fn cycle(
     let counts = [
         main.resource::<Assets<Mesh>>().len(),
         main.resource::<Assets<LodChain>>().len(),
+        apps::jobs(app).cache_stats().memory_bytes,
         main.entities().count_spawned() as usize,
         render.resource::<RenderAssets<RenderMesh>>().iter().count(),
         render.entities().count_spawned() as usize,

@@ -31,7 +31,8 @@ pub fn run() -> BenchResult {
 }
 
 fn frames_for(app: &mut App, mesh: &Mesh, count: usize) -> Result<u32, Box<dyn std::error::Error>> {
-    let sources: Vec<_> = (0..count).map(|_| apps::add_mesh(app, mesh.clone())).collect();
+    let sources: Vec<_> =
+        (0..count).map(|number| apps::add_mesh(app, apps::variant(mesh, number))).collect();
     apps::settle(app)?;
     let tag = AutoLod::default().with_backend(Backend::Gpu);
     let tagged = sources.into_iter().map(|source| (Mesh3d(source), tag.clone()));

@@ -2,6 +2,8 @@
 //! saves, and whether it leaks. Each module but `apps`, `peer` and `pictures` is one benchmark.
 
 mod apps;
+mod cache;
+mod crowds;
 mod cycles;
 mod forest;
 mod frames;
@@ -35,7 +37,7 @@ struct Arguments {
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
-    /// The glTF files for the contact sheets, the forest and the switches.
+    /// The glTF files for the disk cache, the contact sheets, the forest and the switches.
     #[arg(long, num_args = 1..)]
     models: Vec<PathBuf>,
     /// The settings that the forest and the switches compare.
@@ -60,6 +62,10 @@ enum Benchmark {
     Scene,
     /// What 10,000 cycles of spawning, editing and despawning leave behind.
     Cycles,
+    /// One more spawn among many overlapping siblings, and many LOD nodes of one name.
+    Crowds,
+    /// The processor time for some models with a cold disk cache, and with a warm one.
+    Cache,
     /// Contact sheets: every level of some models, drawn with their own materials.
     Sheets,
     /// What a forest of some trees saves, and how its picture changes.
@@ -80,11 +86,21 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> BenchResult {
     let mut all = Benchmark::value_variants().to_vec();
-    all.retain(|part| !matches!(part, Benchmark::Sheets | Benchmark::Forest | Benchmark::Switches));
+    all.retain(|part| {
+        !matches!(
+            part,
+            Benchmark::Cache | Benchmark::Sheets | Benchmark::Forest | Benchmark::Switches
+        )
+    });
     let (models, pictures) = (&arguments.models[..], arguments.pictures.as_deref());
     pictures.map(std::fs::create_dir_all).transpose()?;
     let parts = if arguments.parts.is_empty() { &all } else { &arguments.parts };
-    if parts.iter().any(|part| !matches!(part, Benchmark::Selection | Benchmark::Many)) {
+    if parts.iter().any(|part| {
+        !matches!(
+            part,
+            Benchmark::Selection | Benchmark::Many | Benchmark::Crowds | Benchmark::Cache
+        )
+    }) {
         // Bevy panics without an adapter.
         let gpu = Gpu::request()?;
         let caveat = ", in software: its times say nothing about a real GPU";
@@ -97,6 +113,8 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Many => many::run(),
         Benchmark::Scene => scene::run(arguments.model.as_deref(), pictures),
         Benchmark::Cycles => cycles::run(),
+        Benchmark::Crowds => crowds::run(),
+        Benchmark::Cache => cache::run(models),
         Benchmark::Sheets => sheets::run(models, pictures),
         Benchmark::Forest => forest::run(models, &arguments.ways, pictures),
         Benchmark::Switches => switches::run(models, &arguments.ways, pictures),

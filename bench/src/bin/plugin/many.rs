@@ -63,7 +63,8 @@ fn through_the_plugin(
     threads: usize,
 ) -> Result<(f64, Vec<usize>), Box<dyn std::error::Error>> {
     let mut app = apps::headless(AutoLodPlugin::default().with_threads(threads));
-    let sources: Vec<_> = (0..MESHES).map(|_| apps::add_mesh(&mut app, mesh.clone())).collect();
+    let sources: Vec<_> =
+        (0..MESHES).map(|number| apps::add_mesh(&mut app, apps::variant(mesh, number))).collect();
     app.update();
     app.world_mut().spawn_batch(sources.into_iter().map(|mesh| (Mesh3d(mesh), AutoLod::default())));
     let time = apps::milliseconds(|| {

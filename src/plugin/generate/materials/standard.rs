@@ -80,6 +80,10 @@ impl KnownMaterials<'_, '_> {
                     *edits = edits.wrapping_add(event.is_modified(id).into());
                     images.insert(id);
                 }
+                // Another image may be inserted under its id.
+                AssetEvent::Removed { id } => {
+                    self.image_edits.entry(id).and_modify(|edits| *edits = edits.wrapping_add(1));
+                }
                 AssetEvent::Unused { id } => drop(self.image_edits.remove(&id)),
                 _ => {}
             }

@@ -37,6 +37,9 @@ fn baked_levels_show_with_their_errors_and_none_is_generated() {
     for level in [1, 2] {
         let [rock, ball] = [&chains[0][level], &chains[1][level]];
         assert!(rock.mesh.path().is_some() && ball.mesh.path().is_some());
+        let traces =
+            |mesh| app.world().resource::<Assets<Mesh>>().get(mesh).unwrap().enable_raytracing;
+        assert!(traces(&chains[0][0].mesh) && !traces(&rock.mesh) && !traces(&ball.mesh));
         let baked = &summary["levels"][level - 1];
         assert_eq!(baked["triangles"], rock.triangles + ball.triangles);
         assert_eq!(baked["visible_error"].as_f64().unwrap() as f32, rock.error.max(ball.error));

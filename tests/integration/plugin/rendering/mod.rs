@@ -5,6 +5,7 @@ mod device;
 mod fades;
 mod inspector;
 mod outages;
+mod processor;
 mod scene;
 mod swaps;
 mod system_order;

@@ -43,7 +43,10 @@ const ALLOWED: &[(&[&str], &[&str])] = &[
         ],
     ),
     // A debug drawing of a skin's bounds, which are the same for every level.
-    (&["select", "generate", "update_overlays"], &["bevy_gizmos::skinned_mesh_bounds::"]),
+    (
+        &["select", "disable_raytracing", "generate", "update_overlays"],
+        &["bevy_gizmos::skinned_mesh_bounds::"],
+    ),
     // `generate` never assigns to `Mesh3d`. It marks that of an edited source as changed, which
     // Bevy does for the same asset event.
     (

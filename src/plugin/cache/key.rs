@@ -1,0 +1,78 @@
+//! The content address of a chain (one mesh's levels of detail): a BLAKE3 hash of all that its job
+//! reads. It holds no asset id and no path, so it is the same in every run.
+
+use std::hash::{Hash, Hasher};
+
+use bevy::prelude::*;
+
+use super::stored::streams_of;
+use crate::{
+    cache_file::RESULTS_VERSION,
+    mesh::Textures,
+    plugin::{
+        AutoLod,
+        convert::{MeshFault, MeshMetadata},
+    },
+};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(in crate::plugin) struct ContentKey(pub(super) blake3::Hash);
+
+impl ContentKey {
+    /// `near` has the positions of each neighbour that may be joined to the mesh. `locks_border` may
+    /// be set where the tag's own setting is not.
+    pub fn of(
+        mesh: &Mesh,
+        tag: &AutoLod,
+        locks_border: bool,
+        near: &[Vec<[f32; 3]>],
+        textures: &Textures,
+    ) -> Result<Self, MeshFault> {
+        let versions = (RESULTS_VERSION, env!("CARGO_PKG_VERSION"));
+        let attributes = mesh.try_attributes()?.map(|(one, _)| (one.id, one.name, one.format));
+        let layout = (mesh.primitive_topology(), mesh.asset_usage, attributes.collect::<Vec<_>>());
+        let content =
+            (layout, MeshMetadata::of(mesh, tag)?, streams_of(mesh), mesh.get_index_buffer_bytes());
+
+        let near = unordered(near.iter().map(|all| bytemuck::cast_slice::<_, u8>(all)));
+        let Textures { maps, is_complete, is_masked, is_see_through } = textures;
+        let maps = unordered(maps.iter().map(|map| {
+            let transform = map.transform.to_cols_array().map(f32::to_bits);
+            (map.kind, map.preview.digest(), map.uv_set, transform)
+        }));
+        let material = (maps, is_complete, is_masked, is_see_through);
+        Ok(Self(digest((versions, content, tag, locks_border, near, material))))
+    }
+}
+
+fn digest(value: impl Hash) -> blake3::Hash {
+    let mut hasher = PortableHasher(blake3::Hasher::new());
+    value.hash(&mut hasher);
+    hasher.0.finalize()
+}
+
+/// The sorted digests of `items`. Neighbours and textures come in the order of asset and entity
+/// ids, which differs from run to run.
+fn unordered(items: impl Iterator<Item = impl Hash>) -> Vec<[u8; 32]> {
+    let mut digests: Vec<[u8; 32]> = items.map(|item| digest(item).into()).collect();
+    digests.sort_unstable();
+    digests
+}
+
+/// Feeds BLAKE3 from `Hash`, so that a key covers the same fields as equality does. Sizes and enum
+/// discriminants take 64 bits on every target, so that a filled folder can ship to any.
+struct PortableHasher(blake3::Hasher);
+
+impl Hasher for PortableHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    fn write_usize(&mut self, value: usize) {
+        self.write_u64(value as u64);
+    }
+
+    fn finish(&self) -> u64 {
+        bytemuck::pod_read_unaligned(&self.0.finalize().as_bytes()[..8])
+    }
+}
