@@ -6,17 +6,26 @@ use std::{
 };
 
 use bevy::{
+    camera::visibility::VisibilitySystems,
     ecs::schedule::SingleThreadedExecutor,
     log::{tracing, tracing_subscriber},
     prelude::*,
 };
+use bevy_autolod::AutoLodSystems;
 
 #[derive(Clone, Default)]
-struct Text(Arc<Mutex<Vec<u8>>>);
+struct Text(Arc<Mutex<Recording>>);
+
+#[derive(Default)]
+struct Recording {
+    bytes: Vec<u8>,
+    is_on: bool,
+}
 
 impl Write for Text {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.lock().unwrap().write(bytes)
+        let mut recording = self.0.lock().unwrap();
+        if recording.is_on { recording.bytes.write(bytes) } else { Ok(bytes.len()) }
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
@@ -24,7 +33,7 @@ impl Write for Text {
     }
 }
 
-/// Records this thread's warnings for as long as it lives.
+/// Records one app's warnings for as long as it lives.
 pub struct Log {
     text: Text,
     _subscribers: (tracing::subscriber::DefaultGuard, tracing::Dispatch),
@@ -38,6 +47,21 @@ impl Log {
         // switched off for all.
         let second = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
         let text = Text::default();
+        // In Bevy's parallel loops this thread also runs the systems of other tests' apps. So it
+        // records only around the two sets that warn, which lie outside those loops.
+        let switch = |is_on| {
+            let text = text.clone();
+            move || text.0.lock().unwrap().is_on = is_on
+        };
+        let (track, generate) = (AutoLodSystems::Track, AutoLodSystems::Generate);
+        let last_loop = VisibilitySystems::MarkNewlyHiddenEntitiesInvisible;
+        let switches = (
+            switch(true).before(track),
+            switch(false).after(track).before(TransformSystems::Propagate),
+            switch(true).after(last_loop).after(AutoLodSystems::Select).before(generate),
+            switch(false).after(generate),
+        );
+        app.add_systems(PostUpdate, switches.chain());
         let writer = text.clone();
         let subscriber = tracing_subscriber::fmt()
             .with_max_level(tracing::Level::WARN)
@@ -46,7 +70,7 @@ impl Log {
     }
 
     pub fn text(&self) -> String {
-        String::from_utf8(self.text.0.lock().unwrap().clone()).unwrap()
+        String::from_utf8(self.text.0.lock().unwrap().bytes.clone()).unwrap()
     }
 
     /// Asserts that there has been just one warning, and that it mentions `cause`.

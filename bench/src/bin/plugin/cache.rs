@@ -55,7 +55,7 @@ fn launch(models: &[PathBuf], folder: &Path, is_warm: bool) -> Result<Launch, Bo
     // With no back end, Bevy loads scenes and materials, and starts no renderer.
     let no_renderer = WgpuSettings { backends: None, ..default() };
     let mut app = apps::complete(AutoLodPlugin::default().with_disk_cache(folder), no_renderer);
-    let scenes = models.iter().map(|path| Ok(pictures::load_scene(&mut app, path)?.0));
+    let scenes = models.iter().map(|path| pictures::load(&mut app, path));
     let scenes = scenes.collect::<Result<Vec<_>, Box<dyn Error>>>()?;
     let roots: Vec<_> =
         app.world_mut().spawn_batch(scenes.into_iter().map(WorldAssetRoot)).collect();

@@ -52,17 +52,26 @@ impl Way {
     }
 }
 
-/// Loads the first scene of a glTF file, and finds its bounds.
-pub fn load_scene(
-    app: &mut App,
-    path: &Path,
-) -> Result<(Handle<WorldAsset>, Aabb), Box<dyn Error>> {
+/// Loads the first scene of a glTF file.
+pub fn load(app: &mut App, path: &Path) -> Result<Handle<WorldAsset>, Box<dyn Error>> {
     let in_file = |fault: &dyn Display| format!("{}: {fault}", path.display());
     let file = AssetPath::from_path_buf(path.canonicalize().map_err(|error| in_file(&error))?);
     let assets = app.world().resource::<AssetServer>().clone();
     let scene: Handle<WorldAsset> = assets.load(GltfAssetLabel::Scene(0).from_asset(file));
     let state = || assets.recursive_dependency_load_state(&scene);
     apps::run_until(app, |_| state().is_loaded() || state().is_failed())?;
+    match state().is_loaded() {
+        true => Ok(scene),
+        false => Err(in_file(&"it is no glTF scene that Bevy can load").into()),
+    }
+}
+
+/// The same, with the scene's bounds.
+pub fn load_scene(
+    app: &mut App,
+    path: &Path,
+) -> Result<(Handle<WorldAsset>, Aabb), Box<dyn Error>> {
+    let scene = load(app, path)?;
     let sample = app.world_mut().spawn(WorldAssetRoot(scene.clone())).id();
     apps::settle(app)?;
     let world = app.world_mut();
@@ -70,8 +79,8 @@ pub fn load_scene(
     let corners = primitives.iter(world).flat_map(|(aabb, transform)| {
         [aabb.min(), aabb.max()].map(|corner| transform.transform_point(corner.into()))
     });
-    let bounds = Aabb::enclosing(corners)
-        .ok_or_else(|| in_file(&"it is no glTF scene that Bevy can load"))?;
+    let bounds =
+        Aabb::enclosing(corners).ok_or_else(|| format!("{} has no mesh", path.display()))?;
     world.despawn(sample);
     Ok((scene, bounds))
 }
