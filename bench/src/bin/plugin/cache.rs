@@ -1,9 +1,9 @@
 //! Measures the processor time, over all threads, from tagging some loaded models until their
-//! chains are ready: with an empty disk cache, and in a new app with the filled one.
+//! chains are ready: with an empty disk cache, and with the filled one. The memory cache is off.
 
 use std::{
     error::Error,
-    path::{Path, PathBuf},
+    path::PathBuf,
     time::{Duration, Instant},
 };
 
@@ -27,11 +27,20 @@ pub fn run(models: &[PathBuf]) -> BenchResult {
     if models.is_empty() {
         return Err("name some glTF files with --models".into());
     }
+    let folder = tempfile::tempdir()?;
+    // With no back end, Bevy loads scenes and materials, and starts no renderer.
+    let no_renderer = WgpuSettings { backends: None, ..default() };
+    let plugin = AutoLodPlugin::default().with_disk_cache(folder.path());
+    let mut app = apps::complete(plugin, no_renderer);
+    app.insert_resource(AutoLodSettings::default().with_cache_memory(0));
+    let scenes = models.iter().map(|path| pictures::load(&mut app, path).map(WorldAssetRoot));
+    let scenes = scenes.collect::<Result<Vec<_>, _>>()?;
+    let roots: Vec<_> = app.world_mut().spawn_batch(scenes).collect();
+
     let (mut times, mut bytes) = ([[Duration::MAX; 2]; 2], 0);
     for _ in 0..RUNS {
-        let folder = tempfile::tempdir()?;
-        let launches =
-            [launch(models, folder.path(), false)?, launch(models, folder.path(), true)?];
+        std::fs::remove_dir_all(folder.path())?;
+        let launches = [launch(&mut app, &roots, false)?, launch(&mut app, &roots, true)?];
         if launches[0].levels != launches[1].levels {
             return Err("the levels from the cache differ".into());
         }
@@ -51,35 +60,31 @@ pub fn run(models: &[PathBuf]) -> BenchResult {
     Ok(())
 }
 
-fn launch(models: &[PathBuf], folder: &Path, is_warm: bool) -> Result<Launch, Box<dyn Error>> {
-    // With no back end, Bevy loads scenes and materials, and starts no renderer.
-    let no_renderer = WgpuSettings { backends: None, ..default() };
-    let mut app = apps::complete(AutoLodPlugin::default().with_disk_cache(folder), no_renderer);
-    let scenes = models.iter().map(|path| pictures::load(&mut app, path));
-    let scenes = scenes.collect::<Result<Vec<_>, Box<dyn Error>>>()?;
-    let roots: Vec<_> =
-        app.world_mut().spawn_batch(scenes.into_iter().map(WorldAssetRoot)).collect();
-    apps::settle(&mut app)?;
+/// Frees all chains, and then tags the `roots` again.
+fn launch(app: &mut App, roots: &[Entity], is_warm: bool) -> Result<Launch, Box<dyn Error>> {
+    roots.iter().for_each(|&root| _ = app.world_mut().entity_mut(root).remove::<AutoLod>());
+    apps::settle(app)?;
+    let before = apps::jobs(app).cache_stats();
 
     let (processor, wall) = (ProcessTime::now(), Instant::now());
     app.world_mut().insert_batch(roots.iter().map(|&root| (root, AutoLod::default())));
     app.update();
-    while apps::jobs(&app).pending() > 0 {
+    while apps::jobs(app).pending() > 0 {
         // Frames would cost processor time, and more of them would flatter the cache.
-        while !apps::jobs(&app).are_workers_idle() {
+        while !apps::jobs(app).are_workers_idle() {
             std::thread::sleep(Duration::from_millis(2));
         }
         app.update();
     }
     let (processor, wall) = (processor.elapsed(), wall.elapsed());
-    let stats = apps::jobs(&app).cache_stats();
-    if (stats.made == 0) != is_warm {
+    let stats = apps::jobs(app).cache_stats();
+    if (stats.made == before.made, stats.from_disk > before.from_disk) != (is_warm, is_warm) {
         return Err(format!("the chains came from the wrong place: {stats:?}").into());
     }
 
     let (world, mut levels) = (app.world(), Vec::new());
     let (chains, meshes) = (world.resource::<Assets<LodChain>>(), world.resource::<Assets<Mesh>>());
-    let mut unvisited = roots;
+    let mut unvisited = roots.to_vec();
     while let Some(entity) = unvisited.pop() {
         unvisited.extend(world.get::<Children>(entity).into_iter().flatten());
         let chain = world.get::<AutoLodState>(entity).and_then(|state| chains.get(state.chain()));
