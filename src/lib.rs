@@ -115,7 +115,9 @@ pub use simplify::{
 #[doc(hidden)]
 pub mod internal {
     #[cfg(feature = "formats")]
-    pub use crate::formats::{Drawn, File, FormatError, Kind, Material, Ply, Texture};
+    pub use crate::formats::{
+        Drawn, File, FormatError, Kind, Material, Ply, SideFiles, Texture, check_instancing,
+    };
     pub use crate::{
         cache_file::{LevelSummary, RESULTS_VERSION, StoredChain, StoredMesh},
         cluster::hash::Table,

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Simplifier, Target,
     cache_file::RESULTS_VERSION,
-    formats::{File, FormatError},
+    formats::{File, FormatError, SideFiles},
     simplify::model::Model,
 };
 
@@ -150,7 +150,8 @@ fn bake(
     simplifier: &Simplifier,
     reads_materials: bool,
 ) -> Result<Option<Baked>, Box<dyn Error + Send + Sync>> {
-    let (file, mut pieces) = match File::read_gltf(source, None) {
+    let (file, mut pieces) = match File::parse(source, "glb", &mut SideFiles::default(), default())
+    {
         Err(FormatError::NoTriangles) => return Ok(None),
         read => read?,
     };

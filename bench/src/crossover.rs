@@ -34,7 +34,7 @@ pub fn run(gpu: &Gpu, repeat: u32) -> Result<(), Box<dyn Error>> {
 fn rocks(count: u32, rows: u32) -> Vec<Piece> {
     let mesh = models::textured(&shapes::rock(rows, 1));
     let place = |index| DMat4::from_translation(DVec3::X * 4.0 * f64::from(index));
-    (0..count).map(|index| Piece { mesh: mesh.clone(), instances: vec![place(index)] }).collect()
+    (0..count).map(|index| Piece { mesh: mesh.clone(), instances: [place(index)].into() }).collect()
 }
 
 fn series(

@@ -47,7 +47,7 @@ pub fn rebuild(
                 |distance: &f32| heat_color(distance / shown.farthest).to_linear().to_f32_array();
             let colors = match viewer.shows_heat {
                 true => distances.iter().map(heat).collect(),
-                false => drawn.colors.clone(),
+                false => drawn.colors.iter().map(to_linear).collect(),
             };
             let mesh = Mesh3d(meshes.add(mesh_of(drawn, colors)));
             commands.spawn((mesh, MeshMaterial3d(handle), fit, RenderLayers::layer(side)));
@@ -59,6 +59,10 @@ pub fn rebuild(
 /// fractions more of the hues, since most errors are small.
 pub fn heat_color(fraction: f32) -> Color {
     Color::hsl(240.0 * (1.0 - fraction.min(1.0).sqrt()), 0.9, 0.5)
+}
+
+fn to_linear(srgb: &[f32; 4]) -> [f32; 4] {
+    LinearRgba::from(Srgba::from_f32_array(*srgb)).to_f32_array()
 }
 
 fn mesh_of(drawn: &Drawn, colors: Vec<[f32; 4]>) -> Mesh {
@@ -83,7 +87,7 @@ fn material_of(own: Option<&internal::Material>, images: &mut Assets<Image>) -> 
         let mut sampler = ImageSamplerDescriptor::linear();
         sampler.set_address_mode(ImageAddressMode::Repeat);
         let (kind, sampler) =
-            (ImageType::Extension(&texture.extension), ImageSampler::Descriptor(sampler));
+            (ImageType::Extension(texture.extension), ImageSampler::Descriptor(sampler));
         Image::from_buffer(
             &texture.bytes,
             kind,

@@ -1,9 +1,38 @@
 //! Flattens a scene: bakes each instance's transform into a copy of its mesh, which keeps only the
-//! attributes that every format knows. OBJ and PLY output, `autolod compare` and the viewer use it.
+//! attributes that every format knows. OBJ and PLY output and the viewer use it.
 
-use glam::{DMat3, DMat4, Vec3, Vec4};
+use glam::{Affine2, DMat3, DMat4, DVec3, Vec3, Vec4};
 
+use super::{material::linear_to_srgb, precision::PositionRounder};
 use crate::{Attribute, Role, TriangleMesh};
+
+/// The most triangles that instancing may add to a scene that is flattened or compared. Time, and
+/// the size of a flat file, follow the drawn triangles: these take about 2 GB as OBJ.
+const MAX_INSTANCED_TRIANGLES: usize = 50_000_000;
+
+/// Checks the triangles of some meshes, each with its number of instances, against the limit.
+///
+/// # Errors
+/// The message for a scene that is past it.
+pub fn check_instancing(meshes: impl Iterator<Item = (usize, usize)>) -> Result<(), String> {
+    let added = meshes.map(|(triangles, count)| triangles.saturating_mul(count.saturating_sub(1)));
+    match added.fold(0, usize::saturating_add) {
+        ..=MAX_INSTANCED_TRIANGLES => Ok(()),
+        added => Err(format!(
+            "instancing adds {added} triangles to the scene, and the limit is \
+             {MAX_INSTANCED_TRIANGLES}; only simplifying and baking to GLB have none"
+        )),
+    }
+}
+
+/// How a piece's attributes become those of a [`Drawn`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct Conversion {
+    /// The index of the attribute with the texture coordinates. `None` takes the first set.
+    pub uvs: Option<usize>,
+    pub uv_transform: Affine2,
+    pub has_linear_colors: bool,
+}
 
 /// One instance of a [`Piece`](crate::simplify::model::Piece), in model space. The array of an
 /// attribute that the mesh lacks is empty.
@@ -12,9 +41,12 @@ pub struct Drawn {
     /// The index of the piece in its file.
     pub piece: usize,
     pub positions: Vec<[f32; 3]>,
+    /// The positions again, if `f32` is too coarse for them.
+    pub exact_positions: Vec<DVec3>,
     pub normals: Vec<[f32; 3]>,
     /// Texture coordinates, with v = 0 at the bottom of the image as in OBJ.
     pub uvs: Vec<[f32; 2]>,
+    /// In sRGB, as in OBJ and PLY.
     pub colors: Vec<[f32; 4]>,
     pub indices: Vec<u32>,
     /// Two vertex indices for each line segment.
@@ -23,10 +55,12 @@ pub struct Drawn {
 
 impl Drawn {
     /// Transforms `mesh` by `matrix`: normals by its inverse transpose, and with the winding
-    /// reversed if it mirrors. `flips_v` replaces v with 1 - v, as glTF's texture coordinates need.
-    pub(super) fn new(piece: usize, mesh: &TriangleMesh, matrix: &DMat4, flips_v: bool) -> Self {
+    /// reversed if it mirrors.
+    pub(super) fn new(piece: usize, mesh: &TriangleMesh, matrix: &DMat4, how: Conversion) -> Self {
         let values = |role| {
-            let found = mesh.attributes.iter().find(|attribute| attribute.role() == Some(role));
+            let chosen = how.uvs.filter(|_| role == Role::TexCoord).map(|at| &mesh.attributes[at]);
+            let found =
+                chosen.into_iter().chain(&mesh.attributes).find(|own| own.role() == Some(role));
             found.into_iter().flat_map(|attribute| {
                 let opacity = if attribute.stride() < size_of::<Vec4>() { 1.0 } else { 0.0 };
                 let vertices = 0..mesh.positions.len() as u32;
@@ -36,24 +70,26 @@ impl Drawn {
         let normal_matrix = DMat3::from_mat4(*matrix).inverse().transpose();
         let transform_normal =
             |normal: Vec4| (normal_matrix * normal.truncate().as_dvec3()).normalize_or_zero();
-        let transform_position = |&position: &[f32; 3]| {
-            matrix.transform_point3(Vec3::from(position).as_dvec3()).as_vec3()
+        let exact = mesh.positions.iter().map(|&at| matrix.transform_point3(Vec3::from(at).into()));
+        let mut rounder = PositionRounder::default();
+        let positions = exact.clone().map(|position| rounder.round(position)).collect();
+        let to_srgb = |color: Vec4| match how.has_linear_colors {
+            true => color.truncate().map(linear_to_srgb).extend(color.w).into(),
+            false => color.into(),
         };
         let is_mirrored = matrix.determinant() < 0.0;
         let wind = |&[a, b, c]: &[u32; 3]| if is_mirrored { [a, c, b] } else { [a, b, c] };
         Self {
             piece,
-            positions: mesh
-                .positions
-                .iter()
-                .map(|position| transform_position(position).into())
-                .collect(),
+            positions,
+            exact_positions: rounder.better_origin().map_or(Vec::new(), |_| exact.collect()),
             normals: values(Role::Normal)
                 .map(|normal| transform_normal(normal).as_vec3().into())
                 .collect(),
-            uvs: (values(Role::TexCoord).map(|uv| [uv.x, if flips_v { 1.0 - uv.y } else { uv.y }]))
+            uvs: (values(Role::TexCoord))
+                .map(|uv| how.uv_transform.transform_point2(uv.truncate().truncate()).into())
                 .collect(),
-            colors: values(Role::Color).map(Vec4::into).collect(),
+            colors: values(Role::Color).map(to_srgb).collect(),
             indices: mesh.indices.as_chunks().0.iter().flat_map(wind).collect(),
             lines: Vec::new(),
         }
@@ -70,7 +106,7 @@ impl Drawn {
         (TriangleMesh::merge(instances.iter().map(Self::to_mesh)), lines)
     }
 
-    fn to_mesh(&self) -> TriangleMesh {
+    pub(super) fn to_mesh(&self) -> TriangleMesh {
         let attributes = [
             (Role::Normal, 3, self.normals.as_flattened()),
             (Role::TexCoord, 2, self.uvs.as_flattened()),

@@ -4,14 +4,18 @@
 
 use std::{io, path::Path};
 
-use glam::DMat4;
+use glam::{DMat4, DVec3};
 
 use super::{
-    Drawn, FormatError, Material, Ply,
+    Drawn, FormatError, Material, Ply, ReadContext, SideFiles, check_instancing,
+    drawn::Conversion,
     gltf::Gltf,
     invalid,
-    obj::{self, Object},
-    output::PendingFiles,
+    material::{Object, Smoothing},
+    obj,
+    output::Output,
+    ply,
+    precision::PositionRounder,
     stl,
 };
 use crate::{
@@ -70,6 +74,10 @@ pub struct File {
     objects: Vec<Object>,
     /// Descriptions of what reading lost, whatever the output format.
     left_out: Vec<String>,
+    /// What the user should know of the reading, apart from losses.
+    warnings: Vec<String>,
+    /// An origin near the positions, if rounding them to `f32` has lost precision.
+    better_origin: Option<DVec3>,
 }
 
 /// The format-specific data that writing needs.
@@ -86,42 +94,82 @@ impl File {
     /// # Errors
     /// If the file cannot be opened, is malformed, or has no triangles.
     pub fn read(path: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
-        let (bytes, folder) = (std::fs::read(path)?, path.parent().unwrap_or(Path::new("")));
-        let (extension, mut left_out) = (extension_of(path), Vec::new());
-        let format = match (&extension[..], &bytes[..]) {
+        Self::read_relative_to(path, DVec3::ZERO)
+    }
+
+    /// As [`Self::read`], but a model that is too far from the origin for `f32` gets its offset as
+    /// the transform of its pieces.
+    ///
+    /// # Errors
+    /// As for [`Self::read`].
+    pub fn read_precisely(path: &Path) -> Result<(Self, Vec<Piece>), FormatError> {
+        let read = Self::read(path)?;
+        read.0.better_origin.map_or(Ok(read), |origin| Self::read_relative_to(path, origin))
+    }
+
+    fn read_relative_to(path: &Path, origin: DVec3) -> Result<(Self, Vec<Piece>), FormatError> {
+        let (bytes, mut side_files) = (std::fs::read(path)?, SideFiles::beside(path));
+        Self::parse(&bytes, &extension_of(path), &mut side_files, origin)
+    }
+
+    /// Reads the bytes of a file with this extension. The positions of OBJ, PLY and STL are stored
+    /// relative to `origin`.
+    ///
+    /// # Errors
+    /// If the file is malformed, or has no triangles.
+    pub fn parse(
+        bytes: &[u8],
+        extension: &str,
+        side_files: &mut SideFiles,
+        origin: DVec3,
+    ) -> Result<(Self, Vec<Piece>), FormatError> {
+        let format = match (extension, bytes) {
             (_, []) => return Err(invalid("the file is empty")),
             (known @ ("ply" | "obj" | "stl" | "gltf" | "glb"), _) => known,
             (_, [b'p', b'l', b'y', ..]) => "ply",
             (_, [b'g', b'l', b'T', b'F', ..]) => "glb",
             (_, [b's', b'o', b'l', b'i', b'd', ..]) => "stl",
-            _ => return Err(unknown_format(&extension)),
+            _ => return Err(unknown_format(extension)),
         };
-        let unnamed = |material| Object { name: String::new(), material };
-        let (contents, objects) = match format {
-            "obj" => (Contents::Plain, obj::read(&bytes, folder, &mut left_out)?),
-            "stl" => (Contents::Plain, vec![(unnamed(None), stl::read(bytes)?)]),
-            "ply" => {
-                let mut file = Ply::parse(&bytes)?;
-                left_out.append(&mut file.left_out);
-                let object = unnamed(file.material(folder, &mut left_out));
-                let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(vec![], vec![]));
-                (Contents::Ply(file), vec![(object, mesh)])
+        let positions = PositionRounder::relative_to(origin);
+        let mut context = ReadContext { side_files, positions, left_out: Vec::new() };
+        let placed = |mesh| Piece { mesh, instances: [DMat4::from_translation(origin)].into() };
+        let mut warnings = Vec::new();
+        let (contents, objects, pieces) = match format {
+            "obj" => {
+                let (objects, meshes): (_, Vec<_>) =
+                    obj::read(bytes, &mut context)?.into_iter().unzip();
+                (Contents::Plain, objects, meshes.into_iter().map(placed).collect())
             }
-            _ => return Self::read_gltf(&bytes, Some(folder)),
+            "stl" => {
+                let mesh = stl::read(bytes, &mut context)?;
+                (Contents::Plain, vec![Object::default()], vec![placed(mesh)])
+            }
+            "ply" => {
+                let mut file = Ply::parse(bytes, &mut context.positions)?;
+                context.left_out.append(&mut file.left_out);
+                let object = Object { material: file.material(&mut context), ..Object::default() };
+                let mesh = std::mem::replace(&mut file.mesh, TriangleMesh::new(vec![], vec![]));
+                (Contents::Ply(file), vec![object], vec![placed(mesh)])
+            }
+            _ => {
+                let (file, pieces) = Gltf::read(bytes, context.side_files, &mut warnings)?;
+                let objects = file.objects();
+                (Contents::Gltf(file), objects, pieces)
+            }
         };
-        let piece = |(object, mesh)| (object, Piece { mesh, instances: vec![DMat4::IDENTITY] });
-        let (objects, pieces) = objects.into_iter().map(piece).unzip();
-        Ok((Self { contents, objects, left_out }, pieces))
+        let ReadContext { side_files, positions, mut left_out } = context;
+        left_out.extend(positions.loss());
+        warnings.extend(side_files.outside().map(|path| {
+            format!("the model has read {}, which is outside its folder", path.display())
+        }));
+        let better_origin = positions.better_origin();
+        Ok((Self { contents, objects, left_out, warnings, better_origin }, pieces))
     }
 
-    /// Reads a glTF or GLB file, and the files that it refers to in `folder`, if there is one.
-    pub(crate) fn read_gltf(
-        bytes: &[u8],
-        folder: Option<&Path>,
-    ) -> Result<(Self, Vec<Piece>), FormatError> {
-        let (file, pieces) = Gltf::read(bytes, folder)?;
-        let objects = file.objects();
-        Ok((Self { contents: Contents::Gltf(file), objects, left_out: Vec::new() }, pieces))
+    /// Whole sentences on files from outside the model's folder, and on values that were ignored.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Lets a glTF file's materials steer how its `pieces` are simplified. It decodes their
@@ -139,13 +187,13 @@ impl File {
     pub fn name_of(&self, piece: usize) -> Option<String> {
         match &self.contents {
             Contents::Gltf(file) => Some(file.name_of(piece)),
-            _ => Some(self.objects[piece].name.clone()).filter(|name| !name.is_empty()),
+            _ => Some(self.objects[piece].label().to_owned()).filter(|name| !name.is_empty()),
         }
     }
 
     /// A piece's material, if it has one.
     pub fn material_of(&self, piece: usize) -> Option<&Material> {
-        self.objects[piece].material.as_ref()
+        self.objects[piece].material.as_deref()
     }
 
     /// The indices of a piece's attributes that have this name in the file.
@@ -165,21 +213,29 @@ impl File {
     /// Every instance of the pieces in model space, or of their levels if there is a `result`. The
     /// pieces must have been validated, as `Model::new` does.
     pub fn drawn(&self, pieces: &[Piece], result: Option<&ModelLevel>) -> Vec<Drawn> {
-        let flips_v = matches!(self.contents, Contents::Gltf(_));
-        let mut instances = Vec::new();
-        for (index, piece) in pieces.iter().enumerate() {
-            let (mesh, lines) = match result {
-                Some(result) if result.is_dropped[index] => continue,
-                Some(result) => (&result.levels[index].mesh, &result.levels[index].lines[..]),
-                None => (&piece.mesh, &[][..]),
+        self.instances(pieces, result).map(|(_, drawn)| drawn).collect()
+    }
+
+    /// The same, one at a time, and each with the mesh that it was made from.
+    fn instances<'a>(
+        &'a self,
+        pieces: &'a [Piece],
+        result: Option<&'a ModelLevel>,
+    ) -> impl Iterator<Item = (&'a TriangleMesh, Drawn)> + Clone {
+        let is_kept =
+            move |&(index, _): &(usize, _)| result.is_none_or(|own| !own.is_dropped[index]);
+        pieces.iter().enumerate().filter(is_kept).flat_map(move |(index, piece)| {
+            let level = result.map(|result| &result.levels[index]);
+            let (mesh, lines) = level.map_or((&piece.mesh, &[][..]), |own| (&own.mesh, &own.lines));
+            let conversion = match &self.contents {
+                Contents::Gltf(file) => file.conversion_of(index),
+                _ => Conversion::default(),
             };
-            let drawn = |transform| Drawn {
-                lines: lines.to_vec(),
-                ..Drawn::new(index, mesh, transform, flips_v)
-            };
-            instances.extend(piece.instances.iter().map(drawn));
-        }
-        instances
+            piece.instances.iter().map(move |transform| {
+                let drawn = Drawn::new(index, mesh, transform, conversion);
+                (mesh, Drawn { lines: lines.to_vec(), ..drawn })
+            })
+        })
     }
 
     /// Writes the simplified model in the format that `path` names, and returns descriptions of
@@ -194,32 +250,29 @@ impl File {
         pieces: &[Piece],
         result: &ModelLevel,
     ) -> io::Result<Vec<String>> {
-        let (kind, mut pending) =
-            (Kind::of(path).map_err(io::Error::other)?, PendingFiles::default());
-        let mut left_out = self.left_out.clone();
-        match (&self.contents, kind) {
-            (_, Kind::Glb) => {
-                let levels = result.levels.iter().map(|level| (&level.mesh, &level.lines[..]));
-                left_out = pending.add(path, |out| {
-                    self.write_glb(out, levels.collect(), &result.is_dropped, &[])
-                })?;
-            }
+        let (kind, output) = (Kind::of(path).map_err(io::Error::other)?, Output::new(path));
+        if kind == Kind::Glb {
+            let levels = result.levels.iter().map(|level| (&level.mesh, &level.lines[..]));
+            return output
+                .write(|out| self.write_glb(out, levels.collect(), &result.is_dropped, &[]));
+        }
+        let kept = pieces.iter().zip(&result.levels).zip(&result.is_dropped).filter(|all| !all.1);
+        let sizes =
+            kept.map(|((piece, level), _)| (level.mesh.triangle_count(), piece.instances.len()));
+        check_instancing(sizes).map_err(io::Error::other)?;
+        let instances = self.instances(pieces, Some(result));
+        let loss = match (&self.contents, kind) {
             (Contents::Ply(file), Kind::Ply) => {
                 let Level { mesh, lines, .. } = &result.levels[0];
-                pending.add(path, |out| file.write(mesh, lines, out))?;
+                output.write(|out| file.write(mesh, lines, out)).map(|()| None)?
             }
             (_, Kind::Ply) => {
-                let (mesh, lines) = Drawn::merge(&self.drawn(pieces, Some(result)));
-                let file = Ply::from_mesh(mesh);
-                left_out.extend(self.conversion_loss(pieces, Some(&file.mesh)));
-                pending.add(path, |out| file.write(&file.mesh, &lines, out))?;
+                let drawn = instances.map(|(_, drawn)| drawn);
+                self.loss_as_ply(pieces, output.write(|out| ply::write_scene(drawn, out))?)
             }
-            (_, Kind::Obj) => {
-                left_out.extend(self.conversion_loss(pieces, None));
-                obj::write(path, &self.objects, &self.drawn(pieces, Some(result)), &mut pending)?;
-            }
-        }
-        pending.publish().map(|()| left_out)
+            _ => obj::write(output, &self.objects, instances).map(|()| self.loss_as_obj(pieces))?,
+        };
+        Ok(self.left_out.iter().cloned().chain(loss).collect())
     }
 
     /// Writes the pieces and a chain of levels for each as a GLB, and returns descriptions of what
@@ -233,12 +286,14 @@ impl File {
         pieces: &[Piece],
         chains: &[Vec<Level>],
     ) -> io::Result<Vec<String>> {
-        let mut pending = PendingFiles::default();
-        let left_out = pending.add(path, |out| self.write_chains_to(out, pieces, chains))?;
-        pending.publish().map(|()| left_out)
+        Output::new(path).write(|out| self.write_chains_to(out, pieces, chains))
     }
 
-    pub(crate) fn write_chains_to(
+    /// The same, to any writer.
+    ///
+    /// # Errors
+    /// On an I/O error.
+    pub fn write_chains_to(
         &self,
         out: &mut impl io::Write,
         pieces: &[Piece],
@@ -274,27 +329,39 @@ impl File {
         Ok([&self.left_out[..], &file.left_out].concat())
     }
 
-    /// Describes what is lost in writing this file as PLY, for which `merged` is the one mesh that
-    /// is written, or as OBJ, for which it is `None`.
-    fn conversion_loss(&self, pieces: &[Piece], merged: Option<&TriangleMesh>) -> Option<String> {
-        let has_materials = self.objects.iter().any(|object| object.material.is_some());
-        let mut attributes = pieces.iter().map(|piece| &piece.mesh.attributes);
-        let is_usual = |role| matches!(role, Some(Role::Normal | Role::TexCoord | Role::Color));
-        let has_loss = match merged {
-            Some(merged) => {
-                has_materials || attributes.any(|list| list.len() > merged.attributes.len())
-            }
-            None => attributes.flatten().any(|attribute| !is_usual(attribute.role())),
+    /// Describes what is lost in writing this file as one PLY mesh with `attributes` attributes.
+    fn loss_as_ply(&self, pieces: &[Piece], attributes: usize) -> Option<String> {
+        let says_more = |object: &Object| {
+            object.material.is_some()
+                || object.smoothing != Smoothing::default()
+                || !object.label().is_empty()
         };
-        let rest = match merged {
-            Some(_) => "that all its meshes have, since it is PLY",
-            None => "and base materials, since it is OBJ",
+        let has_loss = matches!(self.contents, Contents::Gltf(_))
+            || self.objects.iter().any(says_more)
+            || pieces.iter().any(|piece| piece.mesh.attributes.len() > attributes);
+        has_loss.then(|| format!("{FLAT_FORMATS_KEEP} that all its meshes have, since it is PLY"))
+    }
+
+    /// The same for OBJ, which has one attribute of each usual role, and no alpha.
+    fn loss_as_obj(&self, pieces: &[Piece]) -> Option<String> {
+        let loses = |(piece, object): (&Piece, &Object)| {
+            let all = &piece.mesh.attributes;
+            let first = |role| all.iter().find(|own| own.role() == Some(role));
+            let kept = [Role::Normal, Role::TexCoord, Role::Color].into_iter().filter_map(first);
+            let colors =
+                first(Role::Color).filter(|own| own.width() == 4).and_then(|own| own.floats());
+            kept.count() + usize::from(object.smoothing == Smoothing::PerVertex) < all.len()
+                || colors.is_some_and(|all| all.chunks(4).any(|color| color[3] < 1.0))
         };
-        (has_loss || matches!(self.contents, Contents::Gltf(_))).then(|| {
-            format!("all but triangles, the normals, texture coordinates and colours {rest}")
-        })
+        (matches!(self.contents, Contents::Gltf(_)) || pieces.iter().zip(&self.objects).any(loses))
+            .then(|| {
+                format!("{FLAT_FORMATS_KEEP} without alpha, and base materials, since it is OBJ")
+            })
     }
 }
+
+/// The start of the description of what OBJ and PLY lose.
+const FLAT_FORMATS_KEEP: &str = "all but triangles, the normals, texture coordinates and colours";
 
 fn unknown_format(extension: &str) -> FormatError {
     let known = UNSUPPORTED_FORMATS.iter().find(|(known, _)| *known == extension);

@@ -9,22 +9,26 @@
 mod drawn;
 mod file;
 mod gltf;
+mod images;
 mod material;
 mod obj;
 mod output;
 mod ply;
 mod polygons;
 mod precision;
+mod side_files;
 mod stl;
 mod text;
 
 use std::io;
 
 pub use self::{
-    drawn::Drawn,
+    drawn::{Drawn, check_instancing},
     file::{File, Kind},
-    material::{Material, Texture},
+    images::Texture,
+    material::Material,
     ply::Ply,
+    side_files::SideFiles,
 };
 
 /// Why a file could not be read.
@@ -43,6 +47,13 @@ pub enum FormatError {
     /// The file breaks its format, or holds no faces.
     #[error("{0}")]
     Invalid(String),
+}
+
+/// What a reader of OBJ, PLY or STL is given besides the file's bytes, and what it reports.
+struct ReadContext<'a> {
+    side_files: &'a mut SideFiles,
+    positions: precision::PositionRounder,
+    left_out: Vec<String>,
 }
 
 fn invalid(message: impl Into<String>) -> FormatError {

@@ -1,5 +1,5 @@
-//! Detects files whose positions lose precision when rounded to `f32`, as survey coordinates far
-//! from the origin do.
+//! Rounds positions to `f32`, and detects when that loses precision, as it does for survey
+//! coordinates far from the origin.
 
 use glam::DVec3;
 
@@ -8,9 +8,11 @@ use glam::DVec3;
 /// value would hide rounding as large as a fine level's error.
 const MAX_RELATIVE_ROUNDING: f64 = 1e-5;
 
-/// Accumulates the extent and the rounding error of a file's positions, in the file's units.
+/// Accumulates the extent and the rounding error of some positions.
 #[derive(Default)]
-pub(super) struct RoundingTracker {
+pub(super) struct PositionRounder {
+    /// What is subtracted from each position before it is rounded.
+    origin: DVec3,
     first: Option<DVec3>,
     /// The largest offset of any position from the first, along any axis.
     extent: f64,
@@ -18,17 +20,28 @@ pub(super) struct RoundingTracker {
     rounding: f64,
 }
 
-impl RoundingTracker {
-    pub fn note(&mut self, position: DVec3) {
+impl PositionRounder {
+    pub fn relative_to(origin: DVec3) -> Self {
+        Self { origin, ..Self::default() }
+    }
+
+    pub fn round(&mut self, position: DVec3) -> [f32; 3] {
         let offset = position - *self.first.get_or_insert(position);
         self.extent = self.extent.max(offset.abs().max_element());
-        let rounding = position.as_vec3().as_dvec3() - position;
-        self.rounding = self.rounding.max(rounding.abs().max_element());
+        let exact = position - self.origin;
+        let rounded = exact.as_vec3();
+        self.rounding = self.rounding.max((rounded.as_dvec3() - exact).abs().max_element());
+        rounded.into()
+    }
+
+    /// If precision is being lost, an origin near the positions.
+    pub fn better_origin(&self) -> Option<DVec3> {
+        self.first.filter(|_| self.rounding > MAX_RELATIVE_ROUNDING * self.extent)
     }
 
     /// Describes the loss of precision, if it is large enough for a warning.
     pub fn loss(&self) -> Option<String> {
-        (self.rounding > MAX_RELATIVE_ROUNDING * self.extent).then(|| {
+        self.better_origin().map(|_| {
             format!(
                 "precision: 32-bit floats move its positions by up to {:.1e}, beyond the reported \
                  error; move the model nearer to the origin",

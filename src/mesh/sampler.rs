@@ -76,7 +76,7 @@ pub(crate) fn by_weight(
 
 impl Sequence {
     /// A point of the unit square, reflected into the triangle `u + v <= 1`.
-    fn term(self, index: u32) -> Vec2 {
+    pub fn term(self, index: u32) -> Vec2 {
         let square = match self {
             Self::Short => (R2_STEP.as_vec2() * index as f32 + 0.25).fract(),
             Self::Long => (R2_STEP * f64::from(index) + 0.5).fract().as_vec2(),

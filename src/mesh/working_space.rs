@@ -2,7 +2,7 @@
 //! serves quadrics best. The scale is a power of two and the shift is made only where it is exact,
 //! so a point that never moves returns to model units bit for bit.
 
-use glam::Vec3;
+use glam::{DMat4, DVec3, Vec3};
 use rayon::prelude::*;
 
 use super::Point;
@@ -53,6 +53,12 @@ impl WorkingSpace {
 
     pub fn to_model(self, position: Vec3) -> [f32; 3] {
         ((position + self.shift) / self.scale).into()
+    }
+
+    /// [`Self::to_model`], in double precision.
+    pub fn to_model_matrix(self) -> DMat4 {
+        DMat4::from_scale(DVec3::splat(f64::from(self.scale).recip()))
+            * DMat4::from_translation(self.shift.into())
     }
 
     pub fn to_working(self, position: [f32; 3]) -> Vec3 {

@@ -44,7 +44,8 @@ impl BoxSphere {
         self.sphere.w
     }
 
-    /// The world units in one model unit, along the most stretched axis.
+    /// The world units in one model unit, in the most stretched direction. Under shear it
+    /// may be a little more.
     #[inline]
     pub fn scale(&self) -> f32 {
         self.half_size.w
@@ -64,8 +65,10 @@ impl BoxSphere {
     /// "Transforming Axis-Aligned Bounding Boxes".
     #[inline]
     pub fn transformed(&self, by: &Affine3A) -> Self {
-        let axes = [by.x_axis, by.y_axis, by.z_axis];
-        let scale = axes.map(Vec3A::length_squared).into_iter().fold(0.0, f32::max).sqrt();
+        // The squared stretch is an eigenvalue of `AᵀA`, so by Gershgorin's theorem no more than its
+        // largest absolute row sum. Without shear that is exact, and the longest axis's.
+        let gram = by.matrix3.transpose() * by.matrix3;
+        let scale = (gram.abs() * Vec3A::ONE).max_element().sqrt();
         let half_size = by.matrix3.abs() * Vec3A::from_vec4(self.half_size);
         Self {
             sphere: by.transform_point3a(self.centre()).extend(self.radius() * scale),
@@ -194,11 +197,6 @@ fn enclosing(positions: impl Iterator<Item = Vec3A>) -> Aabb3d {
 pub(super) fn with_tolerance(Aabb3d { min, max }: Aabb3d) -> Aabb3d {
     let slack = 2.0 * JOIN_TOLERANCE as f32 * min.abs().max(max.abs()).max_element();
     Aabb3d { min: min - slack, max: max + slack }
-}
-
-/// A point for an R-tree, which panics on a NaN, even one that arises in a volume.
-pub(super) fn finite_point(point: Vec3A) -> [f64; 3] {
-    point.to_array().map(|at| if at.is_nan() { 0.0 } else { at.clamp(f32::MIN, f32::MAX).into() })
 }
 
 /// The bits of an affine transform, which can be hashed and compared exactly.

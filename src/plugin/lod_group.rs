@@ -17,10 +17,10 @@ use bevy::{
 use rstar::{RTree, primitives::GeomWithData};
 
 use super::{
-    bounds::finite_point,
     recipe::HandMadeMesh,
     warnings::{Topic, Warnings},
 };
+use crate::mesh::finite_point;
 
 /// The most nodes of one name that are taken for the parts of one object. Chosen by hand: fewer
 /// reject an object whose parts were all given its name, and more let a crowd switch as one.
@@ -110,7 +110,7 @@ fn has_too_many_parts(object: &Object) -> bool {
 fn objects(all: Object) -> Vec<Object> {
     let finest = all.iter().map(|(_, one)| one.number).min();
     let origins = all.iter().filter(|(_, one)| Some(one.number) == finest);
-    let mut origins: Vec<_> = origins.map(|(_, one)| finite_point(one.origin)).collect();
+    let mut origins: Vec<_> = origins.map(|(_, one)| finite_point(one.origin.as_dvec3())).collect();
     origins.sort_unstable_by_key(|origin| origin.map(f64::to_bits));
     origins.dedup();
     if origins.len() < 2 {
@@ -120,7 +120,7 @@ fn objects(all: Object) -> Vec<Object> {
     let numbered = origins.into_iter().zip(0..).map(|(at, index)| GeomWithData::new(at, index));
     let origins: RTree<GeomWithData<_, usize>> = RTree::bulk_load(numbered.collect());
     for &(entity, one) in &all {
-        let nearest = origins.nearest_neighbor(finite_point(one.origin));
+        let nearest = origins.nearest_neighbor(finite_point(one.origin.as_dvec3()));
         objects[nearest.map_or(0, |nearest| nearest.data)].push((entity, one));
     }
     objects.retain(|object| !object.is_empty());

@@ -81,9 +81,7 @@ impl Model {
     /// # Errors
     /// The index of a malformed piece, and its fault.
     pub fn new(mut pieces: Vec<Piece>) -> Result<Self, (usize, MeshError)> {
-        for (index, piece) in pieces.iter().enumerate() {
-            piece.mesh.check().map_err(|error| (index, error))?;
-        }
+        Self::check(&pieces)?;
         // Pieces outside the scene have no transform, but the primitives of one mesh still meet.
         let (drawn, others): (Vec<_>, Vec<_>) =
             pieces.iter_mut().partition(|piece| !piece.instances.is_empty());
@@ -100,6 +98,15 @@ impl Model {
             }
         }
         Ok(Self { pieces, meter: Arc::default() })
+    }
+
+    /// Validates the pieces.
+    ///
+    /// # Errors
+    /// As for [`Self::new`].
+    pub fn check(pieces: &[Piece]) -> Result<(), (usize, MeshError)> {
+        let mut all = pieces.iter().enumerate();
+        all.try_for_each(|(index, piece)| piece.mesh.check().map_err(|error| (index, error)))
     }
 
     /// Gives the pieces back.

@@ -1,8 +1,10 @@
 //! One mesh of a model, such as a glTF primitive, with the transforms of its instances.
 
+use std::sync::Arc;
+
 use glam::{DMat4, Vec3};
 
-use crate::{Role, TriangleMesh};
+use crate::{Role, TriangleMesh, mesh::stretch_range};
 
 /// One mesh of a model.
 #[derive(Clone)]
@@ -10,8 +12,8 @@ pub struct Piece {
     /// The triangles, in the piece's own units.
     pub mesh: TriangleMesh,
     /// The transform of each instance into the model's units. A piece with no instance does not
-    /// count towards a target.
-    pub instances: Vec<DMat4>,
+    /// count towards a target. The primitives of one glTF mesh share the list.
+    pub instances: Arc<[DMat4]>,
 }
 
 impl Piece {
@@ -29,15 +31,12 @@ impl Piece {
         found.map(|found| found.weight = weight).is_some()
     }
 
-    /// The largest axis scale of each instance.
+    /// The greatest factor by which each instance changes a length.
     pub(super) fn scales(&self) -> impl Iterator<Item = f64> {
-        self.instances.iter().map(|instance| {
-            let axes = [instance.x_axis, instance.y_axis, instance.z_axis];
-            axes.map(|axis| axis.truncate().length()).into_iter().fold(0.0, f64::max)
-        })
+        self.instances.iter().map(|instance| stretch_range(instance)[1])
     }
 
-    /// The largest axis scale of any instance.
+    /// The greatest factor by which any instance changes a length.
     pub fn largest_scale(&self) -> f64 {
         self.scales().fold(0.0, f64::max)
     }

@@ -8,6 +8,7 @@
 mod bvh;
 mod chart;
 pub(crate) mod density;
+mod instanced;
 mod pair;
 mod probe;
 mod query;
@@ -25,6 +26,7 @@ pub(crate) use bvh::Aabb;
 pub(crate) use bvh::Bvh;
 pub(crate) use chart::{ChartPoint, ChartWalker};
 pub(crate) use density::SamplingMode;
+pub(crate) use instanced::{InstancedMesh, InstancedSurface, distorted_triangles};
 pub(crate) use pair::SurfacePair;
 pub(crate) use probe::{FarthestPointSearch, TriangleProbe};
 pub(crate) use query::{ClosestPointQuery, IndexedDraft, SurfaceMatch, SurfacePoint};

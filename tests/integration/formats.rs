@@ -11,15 +11,15 @@ use crate::support::{
     test_dir::{TestDir, as_obj},
 };
 
-const PNG: &[u8] = b"\x89PNG and some pixels";
+pub const PNG: &[u8] = b"\x89PNG and some pixels";
 
-const OBJ: &str = "# café\nmtllib paint.mtl\no Tür\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n\
+pub const OBJ: &str = "# café\nmtllib paint.mtl\no Tür\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\n\
     vt 0 0\nvt 1 0\nvt 1 1\nvt 0 1\nusemtl grün\nf 1/1 2/2 3/3 4/4\n";
 const MTL: &str = "newmtl grün\nKd 0 0.5 0\nNs 12\nmap_Kd -s 2 2 C:\\art\\Old Wood.PNG\n";
-const PLY: &str = "ply\nformat ascii 1.0\ncomment café\nelement vertex 4\nproperty float x\n\
+pub const PLY: &str = "ply\nformat ascii 1.0\ncomment café\nelement vertex 4\nproperty float x\n\
     property float y\nproperty float z\nelement face 1\nproperty list uchar int vertex_indices\n\
     end_header\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n4 0 1 2 3\n";
-const STL: &str = "solid café\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\n\
+pub const STL: &str = "solid café\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\n\
     vertex 1 1 0\nendloop\nendfacet\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 1 0\n\
     vertex 0 1 0\nendloop\nendfacet\nendsolid café\n";
 const GLTF: &str = r#"{"asset": {"version": "2.0", "copyright": "café"},
@@ -75,6 +75,7 @@ fn obj_dialects_are_read() {
     for text in [
         format!("{vertices}f -4 -3 -2 -1\nv 9 9 9"),
         format!("f 1 2 3 4\n{vertices}v 3.1+e2 0 0"),
+        format!("{vertices}f 1.0 2. 3 -1.00"),
         format!("o ends in half a letter of Shift JIS\\\n{vertices}f 1 2 3 4"),
         format!("{vertices}f 1 2 \\\n 3 4 # a quad\nl 1 3"),
         format!("{vertices}vt 0.5\nvn 0 0 1\nf 1/1/1 2/1/1 3/1/1\nf 1 3 4"),
@@ -89,7 +90,7 @@ fn obj_dialects_are_read() {
     assert_eq!(floats::<Vec4>(&mesh, 0), [Vec4::new(1.0, 0.2, 0.0, 1.0); 4]);
 }
 
-fn binary_stl(title: &[u8], count: u32) -> Vec<u8> {
+pub fn binary_stl(title: &[u8], count: u32) -> Vec<u8> {
     let facets = [[0, 1, 2], [0, 2, 3]].map(|corners| {
         let floats = [[0.0; 3], SQUARE[corners[0]], SQUARE[corners[1]], SQUARE[corners[2]]];
         [bytemuck::cast_slice(&floats), &[0u8; 2][..]].concat()

@@ -11,7 +11,7 @@ use crate::support::{
     largest_distance, moved, positions, shapes, test_dir::TestDir, topology::open_edges,
 };
 
-const IMAGE: &[u8] = b"\x89PNG and some pixels";
+pub const IMAGE: &[u8] = b"\x89PNG and some pixels";
 
 /// A glTF document, with its buffer and an image beside it.
 pub struct Scene {
@@ -72,7 +72,7 @@ impl Scene {
     }
 
     /// Simplifies the scene. Returns the summary, and the mesh of each primitive.
-    fn reduced(&self, flags: &str) -> (Value, Vec<TriangleMesh>) {
+    pub fn reduced(&self, flags: &str) -> (Value, Vec<TriangleMesh>) {
         let summary = self.dir.summary(&format!("{} {flags}", self.save()));
         let (_, pieces) = File::read(&self.dir.path("out.glb")).unwrap();
         let meshes = pieces.into_iter().map(|piece| piece.mesh).collect();
@@ -275,11 +275,9 @@ fn a_bad_scene_exits_with_1_and_names_the_cause() {
         ("/meshes/0/primitives", json!([]), "empty"),
         ("/nodes/0", json!({ "mesh": 0, "children": [0] }), "its own ancestor"),
         ("/asset/version", json!("1.0"), "not glTF 2"),
-        ("/extensionsUsed", json!(["KHR_draco_mesh_compression"]), "KHR_draco"),
     ];
     for (path, value, cause) in cases {
         let mut scene = Scene::of(&[shapes::hills(4, 1)], json!([{ "mesh": 0 }]));
-        scene.json["extensionsUsed"] = json!([]);
         *scene.json.pointer_mut(path).unwrap() = value;
         let message = scene.dir.stderr(scene.save(), 1);
         assert!(message.contains("in.gltf") && message.contains(cause), "{message} lacks {cause}");

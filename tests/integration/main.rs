@@ -17,6 +17,8 @@ mod colours;
 mod command;
 mod components;
 #[cfg(feature = "cli")]
+mod conversions;
+#[cfg(feature = "cli")]
 mod corpus;
 mod degenerate;
 mod error_bound;
@@ -25,12 +27,18 @@ mod far_levels;
 mod formats;
 #[cfg(feature = "cli")]
 mod gltf;
+#[cfg(feature = "cli")]
+mod gltf_rules;
 mod hard_to_measure;
+#[cfg(feature = "cli")]
+mod instances;
 mod layers;
 mod locks;
 #[cfg(feature = "cli")]
 mod materials;
 mod messy_topology;
+#[cfg(all(feature = "cli", unix))]
+mod other_files;
 #[cfg(feature = "bevy")]
 mod plugin;
 mod properties;

@@ -4,7 +4,7 @@
 
 use std::path::Path;
 
-use bevy_autolod::internal::{Distances, Drawn, MetroSurface};
+use bevy_autolod::internal::{Distances, File, MetroSurface, Model, check_instancing};
 use serde_json::{Value, json};
 
 use crate::{
@@ -52,16 +52,25 @@ pub fn run(arguments: &CompareArguments) -> Result<String, String> {
     Ok(lines.join("\n"))
 }
 
+/// The most triangles that unevenly scaled instances may add to a scene. These take about 450 MB.
+const MAX_COPIED_TRIANGLES: usize = 4_000_000;
+
 /// Reads a file's default scene as one surface, and returns it with its triangle count.
 fn read(path: &Path) -> Result<(MetroSurface, usize), String> {
-    let mut input = report::with_progress("reading", |_| InputFile::read(path))?;
-    // Validates the pieces one by one, so that an error names the malformed piece.
-    input.with_model(&Default::default(), |_| Ok(()))?;
-    let (whole, _) = Drawn::merge(&input.file.drawn(&input.pieces, None));
-    Ok((
-        MetroSurface::new(&whole).map_err(|error| input.error_in_file(error))?,
-        whole.triangle_count(),
-    ))
+    let input = report::with_progress("reading", |_| InputFile::read(path, File::read_precisely))?;
+    Model::check(&input.pieces).map_err(|fault| input.error_in_piece(fault))?;
+    let sizes = || input.pieces.iter().map(|own| (own.mesh.triangle_count(), own.instances.len()));
+    check_instancing(sizes()).map_err(|error| input.error_in_file(error))?;
+    let meshes: Vec<_> = input.pieces.iter().map(|own| (&own.mesh, &own.instances[..])).collect();
+    let stored: usize = sizes().map(|(triangles, _)| triangles).sum();
+    let added = MetroSurface::copied_triangles(&meshes).saturating_sub(stored);
+    if added > MAX_COPIED_TRIANGLES {
+        return Err(input.error_in_file(format!(
+            "unevenly scaled instances add {added} triangles, and the limit is {MAX_COPIED_TRIANGLES}"
+        )));
+    }
+    let surface = MetroSurface::of_scene(&meshes).map_err(|error| input.error_in_file(error))?;
+    Ok((surface, sizes().map(|(triangles, instances)| triangles * instances).sum()))
 }
 
 fn as_json(Distances { largest, mean, rms, normal_degrees }: Distances) -> Value {

@@ -4,8 +4,8 @@
 use std::{path::Path, sync::Arc};
 
 use bevy_autolod::{
-    Attribute, Backend, Gpu, Simplifier, SimplifyError, Target, TriangleMesh,
-    internal::{File, Model, Piece, ProgressMeter},
+    Attribute, Backend, Gpu, MeshError, Simplifier, SimplifyError, Target, TriangleMesh,
+    internal::{File, FormatError, Model, Piece, ProgressMeter},
 };
 
 use crate::{
@@ -17,6 +17,8 @@ use crate::{
 /// compiling and measuring take a second or two, and so would the CPU over fewer.
 const MIN_GPU_TRIANGLES_PER_THREAD: usize = 1_000_000;
 
+type ReadFile = fn(&Path) -> Result<(File, Vec<Piece>), FormatError>;
+
 /// An input file, with its path for error messages.
 pub struct InputFile<'a> {
     path: &'a Path,
@@ -27,16 +29,17 @@ pub struct InputFile<'a> {
 impl<'a> InputFile<'a> {
     /// Reads a model to simplify, with the weights and the materials that the flags ask for.
     pub fn read_for(path: &'a Path, settings: &SimplifierFlags) -> Result<Self, String> {
-        let mut input = Self::read(path)?.with_weights(&settings.weights)?;
+        let mut input = Self::read(path, File::read)?.with_weights(&settings.weights)?;
         if !settings.ignore_materials {
             input.file.apply_materials(&mut input.pieces);
         }
         Ok(input)
     }
 
-    pub fn read(path: &'a Path) -> Result<Self, String> {
-        let (file, pieces) =
-            File::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
+    /// Reads a model with one of [`File`]'s functions, and prints its warnings.
+    pub fn read(path: &'a Path, read: ReadFile) -> Result<Self, String> {
+        let (file, pieces) = read(path).map_err(|error| format!("{}: {error}", path.display()))?;
+        file.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
         Ok(Self { path, file, pieces })
     }
 
@@ -69,14 +72,19 @@ impl<'a> InputFile<'a> {
         work: impl FnOnce(&Model) -> Result<T, SimplifyError>,
     ) -> Result<T, String> {
         let model = Model::new(std::mem::take(&mut self.pieces))
-            .map_err(|(piece, error)| match self.file.name_of(piece) {
-                Some(name) => self.error_in_file(format!("{name}: {error}")),
-                None => self.error_in_file(error),
-            })?
+            .map_err(|fault| self.error_in_piece(fault))?
             .with_meter(meter.clone());
         let result = work(&model);
         self.pieces = model.into_pieces();
         result.map_err(|error| self.describe_error(error))
+    }
+
+    /// The message for a malformed piece.
+    pub fn error_in_piece(&self, (piece, error): (usize, MeshError)) -> String {
+        match self.file.name_of(piece) {
+            Some(name) => self.error_in_file(format!("{name}: {error}")),
+            None => self.error_in_file(error),
+        }
     }
 
     /// The message for a failure to simplify. It names the file if the mesh is at fault.

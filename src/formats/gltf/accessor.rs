@@ -7,8 +7,12 @@ use gltf::json::{
     validation::Checked::Valid,
 };
 
-use super::{Document, invalid};
+use super::{Document, index_in, invalid};
 use crate::{formats::FormatError, mesh::Packing};
+
+/// The least that an element counts against the limit on expansion: an index of a strip becomes
+/// three of four bytes.
+const MIN_ELEMENT_COST: usize = 12;
 
 /// An accessor's `componentType`, `type` and `normalized`.
 #[derive(Clone, Copy)]
@@ -66,6 +70,21 @@ impl Elements {
 
     /// Reads the accessor with this index.
     pub fn read(document: &Document, index: usize) -> Result<Self, FormatError> {
+        Self::read_some(document, index, None)
+    }
+
+    /// The accessor's number of elements, without reading them.
+    pub fn count_of(document: &Document, index: usize) -> usize {
+        let count = document.accessors.get(index).map_or(0, |accessor| accessor.count.0);
+        count.try_into().unwrap_or(usize::MAX)
+    }
+
+    /// Reads just the elements in `picked`, which is sorted and within the count, or else all.
+    pub fn read_some(
+        document: &Document,
+        index: usize,
+        picked: Option<&[u32]>,
+    ) -> Result<Self, FormatError> {
         let accessor = document.accessors.get(index);
         let accessor = accessor.ok_or_else(|| invalid(format!("there is no accessor {index}")))?;
         let (Valid(component), Valid(shape)) = (accessor.component_type, accessor.type_) else {
@@ -74,46 +93,65 @@ impl Elements {
         let format =
             ElementFormat { component: component.0, shape, normalized: accessor.normalized };
         let cut_off = || FormatError::CutOff(format!("accessor {index}"));
-        // An accessor without a buffer view is all zeros, so only this check limits its allocation.
-        if accessor.count.0 > document.byte_count() as u64 {
-            return Err(cut_off());
-        }
-        let gather = |view: usize, offset: u64, count: u64, size: usize| {
-            let rest = document.view(view)?.get(offset as usize..).ok_or_else(cut_off)?;
-            let stride = document.views[view].byte_stride.map_or(size, |stride| stride.0.max(size));
-            let mut bytes = Vec::new();
-            for element in 0..count as usize {
-                let stored =
-                    rest.get(element.saturating_mul(stride)..).and_then(|rest| rest.get(..size));
-                bytes.extend_from_slice(stored.ok_or_else(cut_off)?);
-            }
-            Ok::<_, FormatError>(bytes)
-        };
+        let gather =
+            |view: usize, offset: u64, count: usize, size: usize, picked: Option<&[u32]>| {
+                let rest = document.view(view)?.get(offset as usize..).ok_or_else(cut_off)?;
+                let stride = match index_in(&document.json["bufferViews"][view]["byteStride"]) {
+                    None | Some(0) => size,
+                    Some(stride) if stride >= size => stride,
+                    Some(_) => {
+                        return Err(invalid(format!("accessor {index} is wider than its stride")));
+                    }
+                };
+                let end = count
+                    .checked_sub(1)
+                    .map(|last| last.saturating_mul(stride).saturating_add(size));
+                if end.is_some_and(|end| end > rest.len()) {
+                    return Err(cut_off());
+                }
+                let count = picked.map_or(count, <[u32]>::len);
+                document.budget.spend(count, size.max(MIN_ELEMENT_COST))?;
+                let mut bytes = Vec::with_capacity(count * size);
+                for element in (0..count).map(|at| picked.map_or(at, |picked| picked[at] as usize))
+                {
+                    bytes.extend_from_slice(&rest[element * stride..][..size]);
+                }
+                Ok(bytes)
+            };
 
         let (offset, size) = (accessor.byte_offset.map_or(0, |offset| offset.0), format.size());
+        let count = Self::count_of(document, index);
         let mut bytes = match accessor.buffer_view {
-            Some(view) => gather(view.value(), offset, accessor.count.0, size)?,
-            None => vec![0; accessor.count.0 as usize * size],
+            Some(view) => gather(view.value(), offset, count, size, picked)?,
+            None => {
+                let count = picked.map_or(count, <[u32]>::len);
+                document.budget.spend(count, size.max(MIN_ELEMENT_COST))?;
+                vec![0; count * size]
+            }
         };
         if let Some(sparse) = &accessor.sparse {
-            let (indices, values, count) = (&sparse.indices, &sparse.values, sparse.count.0);
+            let (indices, values) = (&sparse.indices, &sparse.values);
+            let changed = sparse.count.0.try_into().unwrap_or(usize::MAX);
             let Valid(component) = indices.component_type else {
                 return Err(invalid(format!(
                     "accessor {index} has sparse indices of an unknown type"
                 )));
             };
             let format = ElementFormat { component: component.0, ..ElementFormat::floats(1) };
-            let sparse_indices =
-                gather(indices.buffer_view.value(), indices.byte_offset.0, count, format.size())?;
-            let values = gather(values.buffer_view.value(), values.byte_offset.0, count, size)?;
-            for (element_index, value) in
-                (Self { format, bytes: sparse_indices }).integers().iter().zip(values.chunks(size))
-            {
-                let slot = bytes.chunks_mut(size).nth(*element_index as usize);
-                slot.ok_or_else(|| {
-                    invalid(format!("accessor {index} has a sparse index out of range"))
-                })?
-                .copy_from_slice(value);
+            let (view, offset) = (indices.buffer_view.value(), indices.byte_offset.0);
+            let elements =
+                Self { format, bytes: gather(view, offset, changed, format.size(), None)? };
+            let values =
+                gather(values.buffer_view.value(), values.byte_offset.0, changed, size, None)?;
+            let elements =
+                elements.indices().filter(|all| all.iter().all(|&at| (at as usize) < count));
+            let elements = elements.ok_or_else(|| {
+                invalid(format!("accessor {index} has a sparse index out of range"))
+            })?;
+            for (element, value) in elements.into_iter().zip(values.chunks(size)) {
+                let slot = picked.map_or(Ok(element as usize), |all| all.binary_search(&element));
+                slot.into_iter()
+                    .for_each(|slot| bytes[slot * size..][..size].copy_from_slice(value));
             }
         }
         Ok(Self { format, bytes })
@@ -123,11 +161,15 @@ impl Elements {
         self.bytes.len() / self.format.size()
     }
 
-    /// Every component as an integer, for indices.
-    pub fn integers(&self) -> Vec<u32> {
-        match self.format.component {
-            ComponentType::U32 => pod_collect_to_vec(&self.bytes),
-            _ => self.floats().into_iter().map(|value| value as u32).collect(),
+    /// The elements as indices. `None` unless each is one whole number from 0.
+    pub fn indices(&self) -> Option<Vec<u32>> {
+        let whole = |value: f32| Some(value as u32).filter(|&index| index as f32 == value);
+        match (self.format.shape, self.format.component) {
+            (Type::Scalar, ComponentType::U32) => Some(pod_collect_to_vec(&self.bytes)),
+            (Type::Scalar, _) if !self.format.normalized => {
+                self.floats().into_iter().map(whole).collect()
+            }
+            _ => None,
         }
     }
 

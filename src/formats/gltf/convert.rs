@@ -1,18 +1,32 @@
 //! Converts between a glTF document and the flat list of named objects that OBJ, PLY and STL files
-//! hold. Of a material, only the base colour and its texture carry over.
+//! hold. `from_mtl` converts their materials.
 
+use std::{collections::HashMap, sync::Arc};
+
+use glam::{Affine2, Vec2};
 use serde_json::{Value, json};
 
 use super::{
     Document, Gltf,
     accessor::ElementFormat,
-    index_in,
+    from_mtl::{CLAMP_TO_EDGE, MaterialWriter},
+    index_in, items,
     primitive::{Primitive, VertexStream},
+    push,
+    textures::{ImageKey, key_of, uv_set, uv_transform},
 };
 use crate::{
     Role, TriangleMesh,
-    formats::{Material, Texture, material::signature_of, obj::Object},
+    formats::{
+        Material, Texture,
+        drawn::Conversion,
+        images::ImageKind,
+        material::{Object, Smoothing},
+    },
 };
+
+/// v ↦ 1 − v, since glTF counts from the top of an image and OBJ from the bottom.
+const FLIP_V: Affine2 = Affine2::from_cols(Vec2::X, Vec2::NEG_Y, Vec2::Y);
 
 impl Gltf {
     /// Builds a document with one node, mesh and primitive for each object. The vertex data is
@@ -31,90 +45,110 @@ impl Gltf {
             "scene": 0,
             "scenes": [{ "nodes": (0..objects.len()).collect::<Vec<_>>() }],
         });
-        let mut file =
-            Self { document, primitives: Vec::new(), left_out: Vec::new(), is_converted: true };
+        let (mut materials, mut primitives) = (MaterialWriter::default(), Vec::new());
+        let mut loses_smoothing = false;
         for (index, (object, mesh)) in objects.iter().zip(meshes).enumerate() {
-            let streams = streams_of(mesh, names);
+            let mut streams = streams_of(mesh, names);
+            streams.truncate(streams.len() - usize::from(object.smoothing == Smoothing::PerVertex));
+            let has = |name: &str| streams.iter().any(|stream| stream.name == name);
+            // Normals say all that smoothing groups do.
+            loses_smoothing |= object.smoothing != Smoothing::default() && !has("NORMAL");
             let (mut node, mut primitive) = (json!({ "mesh": index }), json!({ "attributes": {} }));
             if let Some(material) = &object.material {
-                let has_uvs = streams.iter().any(|stream| stream.name == "TEXCOORD_0");
-                primitive["material"] = file.add_material(material, has_uvs).into();
+                primitive["material"] =
+                    materials.add(material, has("TEXCOORD_0"), &mut document).into();
             }
-            if !object.name.is_empty() {
-                node["name"] = object.name.as_str().into();
+            if !object.label().is_empty() {
+                node["name"] = object.label().into();
             }
-            let json = &mut file.document.json;
-            super::push(&mut json["nodes"], node);
-            super::push(&mut json["meshes"], json!({ "primitives": [primitive] }));
-            file.primitives.push(Primitive { mesh: index, slot: 0, streams, joint_sets: vec![] });
+            if !["", object.label()].contains(&&object.name[..]) {
+                node["extras"] = json!({ "object": object.name });
+            }
+            push(&mut document.json["nodes"], node);
+            push(&mut document.json["meshes"], json!({ "primitives": [primitive] }));
+            primitives.push(Primitive { mesh: index, slot: 0, streams, joint_sets: vec![] });
         }
-        file.left_out.sort();
-        file.left_out.dedup();
-        file
+        let mut left_out = materials.left_out();
+        let smoothing = "the smoothing groups: without normals, glTF is shaded flat";
+        left_out.extend(loses_smoothing.then(|| smoothing.to_owned()));
+        Self { document, primitives, left_out, is_converted: true }
     }
 
-    /// Returns the material's index. An equal material is reused. Textures that cannot be converted
-    /// are listed in `left_out`, but without UVs the base colour's is dropped silently.
-    fn add_material(&mut self, material: &Material, has_uvs: bool) -> usize {
-        let (name, color) = (&material.name, material.color.map(|value| value.clamp(0.0, 1.0)));
-        let mut base = json!({ "baseColorFactor": color, "metallicFactor": 0 });
-        let maps = material.mtl_statements.iter().filter(|(_, texture)| texture.is_some()).count();
-        let texture = material.texture.as_ref().filter(|_| has_uvs);
-        if let Some(index) = texture.and_then(|texture| self.add_texture(texture)) {
-            base["baseColorTexture"] = json!({ "index": index });
-        } else if let Some(Texture { extension, .. }) = texture {
-            self.left_out.push(format!("the texture of {name}, since glTF takes no .{extension}"));
-        }
-        if maps > usize::from(material.texture.is_some()) {
-            self.left_out.push(format!("the maps of {name} other than its colour"));
-        }
-        let mode = if color[3] < 1.0 { "BLEND" } else { "OPAQUE" };
-        let json = json!({ "name": name, "pbrMetallicRoughness": base, "alphaMode": mode });
-        let materials = &mut self.document.json["materials"];
-        let known = super::items(materials).iter().position(|known| *known == json);
-        known.unwrap_or_else(|| super::push(materials, json))
-    }
-
-    /// Returns the texture's index, or `None` unless it is PNG or JPEG, as core glTF requires. An
-    /// equal image is reused.
-    fn add_texture(&mut self, texture: &Texture) -> Option<usize> {
-        let (_, media_type) =
-            signature_of(&texture.bytes).filter(|(kind, _)| ["png", "jpg"].contains(kind))?;
-        let Document { json, images, .. } = &mut self.document;
-        let known = images.iter().position(|(_, _, bytes)| **bytes == *texture.bytes);
-        Some(known.unwrap_or_else(|| {
-            let index = super::push(&mut json["images"], json!({}));
-            images.push((index, media_type.to_owned(), texture.bytes.to_vec()));
-            super::push(&mut json["textures"], json!({ "source": index }))
-        }))
+    fn material_index(&self, Primitive { mesh, slot, .. }: &Primitive) -> Option<usize> {
+        let json = &self.document.json;
+        index_in(&json["meshes"][mesh]["primitives"][slot]["material"])
+            .filter(|&index| index < items(&json["materials"]).len())
     }
 
     /// Returns one object, a name and a material, for each of `self.primitives`.
     pub fn objects(&self) -> Vec<Object> {
-        let json = &self.document.json;
-        let materials = super::items(&json["materials"]).iter().enumerate();
-        let materials: Vec<_> = materials.map(|(index, json)| self.material(index, json)).collect();
-        let object = |Primitive { mesh, slot, .. }: &Primitive| Object {
-            name: obj_safe_name(&json["meshes"][mesh]["name"]),
-            material: index_in(&json["meshes"][mesh]["primitives"][slot]["material"])
-                .and_then(|index| materials.get(index).cloned()),
+        let (mut materials, mut textures) = (HashMap::new(), HashMap::new());
+        let object = |primitive: &Primitive| Object {
+            name: obj_safe_name(&self.document.json["meshes"][primitive.mesh]["name"]),
+            material: self.material_index(primitive).map(|index| {
+                let convert = || Arc::new(self.material(index, &mut textures));
+                materials.entry(index).or_insert_with(convert).clone()
+            }),
+            ..Object::default()
         };
         self.primitives.iter().map(object).collect()
     }
 
-    /// Converts the glTF material `json`, which is at `index` in the document's materials.
-    fn material(&self, index: usize, json: &Value) -> Material {
-        let base = &json["pbrMetallicRoughness"];
-        let image = || self.image_bytes(self.image_of(&base["baseColorTexture"])?);
-        // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
-        let name = format!("{}{index}", obj_safe_name(&json["name"]).replace(' ', "_") + "_");
-        Material {
-            color: serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]),
-            // "bin" is the file extension for an image whose format is not recognised.
-            texture: image().map(|bytes| Texture::new(bytes, "bin")),
-            ..Material::named(&name)
+    /// OBJ and PLY have one set of texture coordinates, with v upwards. It is the set that the base
+    /// colour's texture reads. A transform that MTL cannot express goes into the coordinates.
+    pub fn conversion_of(&self, piece: usize) -> Conversion {
+        let material = self.material_index(&self.primitives[piece]).unwrap_or(usize::MAX);
+        let info =
+            &self.document.json["materials"][material]["pbrMetallicRoughness"]["baseColorTexture"];
+        let baked = mtl_options(info).map_or_else(|| uv_transform(info), |_| Affine2::IDENTITY);
+        Conversion {
+            uvs: self.attributes_named(piece, &format!("TEXCOORD_{}", uv_set(info))).pop(),
+            uv_transform: FLIP_V * baked,
+            has_linear_colors: true,
         }
     }
+
+    /// Converts a glTF material. `textures` has the images that have been copied so far.
+    fn material(&self, index: usize, textures: &mut HashMap<ImageKey, Texture>) -> Material {
+        let (all, json) = (&self.document.json, &self.document.json["materials"][index]);
+        let base = &json["pbrMetallicRoughness"];
+        // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
+        let name = format!("{}{index}", obj_safe_name(&json["name"]).replace(' ', "_") + "_");
+        let color = serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]);
+        let mut material = Material { color, ..Material::named(&name) };
+        let info = &base["baseColorTexture"];
+        let image = self.image_of(info).and_then(|bytes| Some((bytes, ImageKind::of(bytes)?)));
+        if let Some((bytes, ImageKind { extension, .. })) = image {
+            let copy = || Texture { extension, bytes: bytes.into() };
+            let texture = textures.entry(key_of(bytes)).or_insert_with(copy).clone();
+            let sampler =
+                index_in(&info["index"]).and_then(|at| index_in(&all["textures"][at]["sampler"]));
+            let clamps = sampler.is_some_and(|at| {
+                ["wrapS", "wrapT"].iter().all(|axis| all["samplers"][at][axis] == CLAMP_TO_EDGE)
+            });
+            let options = mtl_options(info).unwrap_or_default();
+            let options = options + if clamps { "-clamp on" } else { "" };
+            material.add("map_Kd", &options, Some(texture));
+        }
+        // MTL would need a map to say where the emission is.
+        let emission = serde_json::from_value::<[f32; 3]>(json["emissiveFactor"].clone());
+        if let (Ok([red, green, blue]), Value::Null) = (emission, &json["emissiveTexture"]) {
+            material.add("Ke", &format!("{red} {green} {blue}"), None);
+        }
+        material
+    }
+}
+
+/// The transform of a `textureInfo` as the options of an MTL map. `None` if it rotates.
+fn mtl_options(info: &Value) -> Option<String> {
+    let Affine2 { matrix2, translation } = FLIP_V * uv_transform(info) * FLIP_V;
+    let option = |name: &str, Vec2 { x, y }: Vec2, default: Vec2| match Vec2::new(x, y) == default {
+        true => String::new(),
+        false => format!("{name} {x} {y} "),
+    };
+    let scale = Vec2::new(matrix2.x_axis.x, matrix2.y_axis.y);
+    (matrix2.x_axis.y == 0.0 && matrix2.y_axis.x == 0.0)
+        .then(|| option("-s", scale, Vec2::ONE) + &option("-o", translation, Vec2::ZERO))
 }
 
 /// A JSON name with control characters and backslashes replaced by spaces, so that OBJ can hold it.

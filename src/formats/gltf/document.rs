@@ -1,122 +1,139 @@
 //! Loads a glTF or GLB file: its JSON, and the buffers and images that it holds in the binary
 //! chunk, in data URIs or in other files.
 
-use std::path::Path;
+use std::sync::Arc;
 
 use base64::Engine;
-use gltf::json::{Accessor, buffer::View};
+use gltf::json::Accessor;
 use serde_json::Value;
 
-use super::{invalid, items};
-use crate::formats::{
-    FormatError,
-    material::{find, signature_of},
-    text,
+use super::{
+    compression::{bytes_of, decompress, is_placeholder, uses_meshopt},
+    expansion::ExpansionBudget,
+    index_in, invalid, items, schema,
 };
+use crate::formats::{FormatError, SideFiles, images::ImageKind, text};
 
-/// Mesh compression extensions. There is no decoder for them, so a file that uses one is refused.
-const COMPRESSION_EXTENSIONS: [&str; 3] =
-    ["KHR_draco_mesh_compression", "EXT_meshopt_compression", "KHR_meshopt_compression"];
+type Buffer = Arc<[u8]>;
 
-/// A file's JSON and binary data. `accessors` and `views` are typed copies of the JSON's arrays.
+/// A file's JSON and binary data. `accessors` is a typed copy of the JSON's array.
 #[derive(Default)]
 pub(super) struct Document {
     pub json: Value,
     pub accessors: Vec<Accessor>,
-    pub views: Vec<View>,
-    buffers: Vec<Vec<u8>>,
+    buffers: Vec<Buffer>,
     /// The index, media type and bytes of each image that is not in a buffer view.
-    pub images: Vec<(usize, String, Vec<u8>)>,
+    pub images: Vec<(usize, String, Arc<[u8]>)>,
+    pub was_compressed: bool,
+    /// The buffer views that nothing refers to any more: Draco's streams, and false images.
+    pub unused_views: Vec<usize>,
+    pub budget: ExpansionBudget,
 }
-
-/// Deserialises each element of a top-level array. An error names the malformed element.
-macro_rules! parse_all {
-    ($json:expr, $key:literal) => {
-        (super::items(&$json[$key]).iter().enumerate())
-            .map(|(index, item)| {
-                let parsed = item.is_object().then(|| serde_json::from_value(item.clone()));
-                (parsed.ok_or("it is no object".to_owned()))
-                    .and_then(|parsed| parsed.map_err(|error| error.to_string()))
-                    .map_err(|error| super::invalid(format!("{}[{index}]: {error}", $key)))
-            })
-            .collect::<Result<Vec<_>, _>>()
-    };
-}
-pub(super) use parse_all;
 
 impl Document {
-    /// With no `folder`, no other file is read: images keep their links, and buffers are refused.
+    /// If `side_files` has no folder, images in other files keep their links without a word.
     pub fn read(
         bytes: &[u8],
-        folder: Option<&Path>,
+        side_files: &mut SideFiles,
         left_out: &mut Vec<String>,
+        warnings: &mut Vec<String>,
     ) -> Result<Self, FormatError> {
-        let (json, mut binary) = split(bytes)?;
+        let (mut json, mut binary) = split(bytes)?;
         if !json["asset"]["version"].as_str().is_some_and(|version| version.starts_with("2.")) {
             return Err(invalid("this is not glTF 2: its asset has no such version"));
         }
-        let mut extensions =
-            items(&json["extensionsUsed"]).iter().chain(items(&json["extensionsRequired"]));
-        if let Some(name) = extensions
-            .find_map(|name| name.as_str().filter(|name| COMPRESSION_EXTENSIONS.contains(name)))
-        {
-            return Err(invalid(format!(
-                "its meshes are compressed with {name}, which cannot be read"
-            )));
-        }
+        schema::check(&mut json, warnings)?;
 
         let buffers = items(&json["buffers"]).iter().enumerate().map(|(index, buffer)| {
             match buffer["uri"].as_str() {
-                Some(uri) => read_uri(folder, uri),
-                None => binary.take().ok_or("it has no data".to_owned()),
+                _ if is_placeholder(buffer) => Ok(Arc::default()),
+                Some(uri) => read_uri(uri, |name| {
+                    let path = side_files.find(name, None).ok_or("is missing")?;
+                    side_files.read(&path)
+                }),
+                None => (binary.take())
+                    .or_else(|| uses_meshopt(&json).then(Arc::default))
+                    .ok_or("it has no data".to_owned()),
             }
             .map_err(|error| invalid(format!("buffer {index}: {error}")))
         });
-        let buffers = buffers.collect::<Result<_, _>>()?;
+        let mut buffers: Vec<_> = buffers.collect::<Result<_, _>>()?;
+        let stored_bytes = bytes.len() + distinct_bytes(&buffers);
+        let draco_views = decompress(&mut json, &mut buffers, stored_bytes)?;
+        let was_compressed = draco_views.is_some();
+        let mut unused_views = draco_views.unwrap_or_default();
+        unused_views.extend(unlink_false_images(&mut json, &buffers));
+
         let mut images = Vec::new();
         for (index, image) in items(&json["images"]).iter().enumerate() {
-            let is_wanted = |uri: &&str| folder.is_some() || uri.starts_with("data:");
+            let is_wanted = |uri: &&str| side_files.has_folder() || uri.starts_with("data:");
             let Some(uri) = image["uri"].as_str().filter(is_wanted) else { continue };
-            let fetched = read_uri(folder, uri).and_then(|bytes| {
-                let kind = signature_of(&bytes)
-                    .map(|(_, kind)| kind)
-                    .or(image["mimeType"].as_str())
-                    .filter(|_| !bytes.is_empty());
+            let fetched = read_uri(uri, |name| side_files.image(name, None).map(|own| own.bytes));
+            // Only an image that the file itself holds can be of a kind that is not known.
+            let typed = fetched.and_then(|bytes| {
+                let kind = ImageKind::of(&bytes).map(|kind| kind.media_type);
+                let kind = kind.or(image["mimeType"].as_str()).filter(|_| !bytes.is_empty());
                 Ok((index, kind.ok_or("its format is unknown")?.to_owned(), bytes))
             });
-            match fetched {
+            match typed {
                 Ok(image) => images.push(image),
                 Err(error) => left_out.push(format!("image {index}, and keeps its link ({error})")),
             }
         }
-        let (accessors, views) = (parse_all!(json, "accessors")?, parse_all!(json, "bufferViews")?);
-        let document = Self { json, accessors, views, buffers, images };
-        (0..document.views.len()).try_for_each(|view| document.view(view).map(drop))?;
+        let accessors = items(&json["accessors"]).iter().enumerate().map(|(index, accessor)| {
+            let parsed = serde_json::from_value(accessor.clone());
+            parsed.map_err(|error| invalid(format!("accessors[{index}]: {error}")))
+        });
+        let accessors = accessors.collect::<Result<_, _>>()?;
+        let budget = ExpansionBudget::new(bytes.len() + distinct_bytes(&buffers));
+        let document =
+            Self { json, accessors, buffers, images, was_compressed, unused_views, budget };
+        (0..document.view_count()).try_for_each(|view| document.view(view).map(drop))?;
         Ok(document)
+    }
+
+    pub fn view_count(&self) -> usize {
+        items(&self.json["bufferViews"]).len()
     }
 
     /// The bytes of a buffer view.
     pub fn view(&self, index: usize) -> Result<&[u8], FormatError> {
-        let view = self
-            .views
-            .get(index)
-            .ok_or_else(|| invalid(format!("there is no buffer view {index}")))?;
-        let buffer = self.buffers.get(view.buffer.value());
-        let buffer =
-            buffer.ok_or_else(|| invalid(format!("there is no buffer {}", view.buffer)))?;
-        let start = view.byte_offset.map_or(0, |offset| offset.0);
-        (buffer.get(start as usize..).and_then(|rest| rest.get(..view.byte_length.0 as usize)))
+        let view = &self.json["bufferViews"][index];
+        if view["buffer"].is_null() || view["byteLength"].is_null() {
+            return Err(invalid(format!("buffer view {index} lacks its buffer or its length")));
+        }
+        bytes_of(view, &self.buffers)
             .ok_or_else(|| FormatError::CutOff(format!("buffer view {index}")))
-    }
-
-    /// The total size of all buffers.
-    pub fn byte_count(&self) -> usize {
-        self.buffers.iter().map(Vec::len).sum()
     }
 }
 
+/// A buffer may be any file, and a view of it must not bring that file in as an image. So such an
+/// image becomes a link to the file, which is then checked like any other. Returns their views.
+fn unlink_false_images(json: &mut Value, buffers: &[Buffer]) -> Vec<usize> {
+    let false_image = |(image, own): (usize, &Value)| {
+        let index = index_in(&own["bufferView"])?;
+        let view = &json["bufferViews"][index];
+        let uri = json["buffers"][index_in(&view["buffer"])?]["uri"].as_str()?;
+        let is_false =
+            !uri.starts_with("data:") && ImageKind::of(bytes_of(view, buffers)?).is_none();
+        is_false.then(|| (image, index, serde_json::json!({ "uri": uri })))
+    };
+    let found: Vec<_> = items(&json["images"]).iter().enumerate().filter_map(false_image).collect();
+    let unlink = |(image, view, link): (usize, usize, Value)| {
+        json["images"][image] = link;
+        view
+    };
+    found.into_iter().map(unlink).collect()
+}
+
+/// The total size of the buffers. Those that name one file count once.
+fn distinct_bytes(buffers: &[Buffer]) -> usize {
+    let mut seen = std::collections::HashSet::new();
+    buffers.iter().filter(|buffer| seen.insert(buffer.as_ptr())).map(|buffer| buffer.len()).sum()
+}
+
 /// Splits a file into its JSON and, for a GLB, its binary chunk.
-fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
+fn split(bytes: &[u8]) -> Result<(Value, Option<Buffer>), FormatError> {
     let parse = |json: &[u8]| {
         // Some exporters pad the JSON chunk with NULs instead of spaces.
         serde_json::from_str(text::decode(json).trim_end_matches('\0')).map_err(|error| match error
@@ -143,20 +160,22 @@ fn split(bytes: &[u8]) -> Result<(Value, Option<Vec<u8>>), FormatError> {
     }
 }
 
-/// The bytes at a base64 data URI or a local path. Remote URIs are refused.
-fn read_uri(folder: Option<&Path>, uri: &str) -> Result<Vec<u8>, String> {
+/// The bytes at a base64 data URI, or those that `read_file` gives for a path. Remote URIs are
+/// refused.
+fn read_uri(
+    uri: &str,
+    mut read_file: impl FnMut(&str) -> Result<Arc<[u8]>, String>,
+) -> Result<Arc<[u8]>, String> {
     if let Some(data) = uri.strip_prefix("data:") {
         let (_, text) = data.split_once(";base64,").ok_or("its data is not in base64")?;
         let decoded =
             base64::engine::general_purpose::STANDARD_NO_PAD.decode(text.trim_end_matches('='));
-        return decoded.map_err(|error| format!("its base64 is malformed: {error}"));
+        return decoded.map(Arc::from).map_err(|error| format!("its base64 is malformed: {error}"));
     }
     if uri.contains("://") {
         return Err(format!("{uri} is not a local file"));
     }
-    let folder = folder.ok_or_else(|| format!("it is in another file, {uri}"))?;
     let decoded = percent_encoding::percent_decode_str(uri).decode_utf8_lossy();
-    let path = find(folder, &decoded).or_else(|| find(folder, uri));
-    let path = path.ok_or_else(|| format!("there is no file {uri}"))?;
-    std::fs::read(path).map_err(|error| format!("{uri}: {error}"))
+    read_file(&decoded)
+        .or_else(|fault| read_file(uri).map_err(|_| format!("the file {uri} {fault}")))
 }

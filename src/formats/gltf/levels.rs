@@ -2,12 +2,17 @@
 //! mesh and a node, and the source's node lists those nodes. `MSFT_screencoverage` hints tell other
 //! programs when to switch.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use glam::Vec3;
 use serde_json::{Value, json};
 
-use super::{Gltf, index_in, items, list_in, push, write::GlbData};
+use super::{
+    Gltf,
+    animations::{Animated, moved_nodes, pass_on_morphs},
+    index_in, items, push, take_extension,
+    write::GlbData,
+};
 use crate::{
     Level,
     baked::{ERROR_KEY, EXTENSION, SELECTION_ERROR_KEY},
@@ -47,16 +52,21 @@ impl Gltf {
         let levels_of_mesh: BTreeMap<_, _> = (pieces_of.iter())
             .map(|(&mesh, pieces)| (mesh, self.add_meshes(json, output, mesh, pieces, chains)))
             .collect();
-        let mut is_used = false;
+        let (moved, mut heirs) = (moved_nodes(json), HashMap::new());
         for node in 0..items(&json["nodes"]).len() {
-            if let Some(levels) =
-                index_in(&json["nodes"][node]["mesh"]).and_then(|mesh| levels_of_mesh.get(&mesh))
-            {
-                let node = isolate_mesh(json, node);
-                add_nodes(json, node, levels);
-                is_used = true;
-            }
+            let mesh = index_in(&json["nodes"][node]["mesh"]);
+            let Some(levels) = mesh.and_then(|mesh| levels_of_mesh.get(&mesh)) else { continue };
+            let finest = isolate_mesh(json, node, moved.contains(&Animated::Node(node)));
+            let coarser = add_nodes(json, finest, levels);
+            heirs.insert(Animated::Node(node), [&[finest], &coarser[..]].concat());
         }
+        let is_used = !heirs.is_empty();
+        heirs.extend(
+            levels_of_mesh.iter().map(|(&mesh, levels)| {
+                (Animated::Mesh(mesh), [&[mesh], &levels.meshes[..]].concat())
+            }),
+        );
+        pass_on_morphs(json, &heirs);
         if is_used && !items(&json["extensionsUsed"]).contains(&EXTENSION.into()) {
             push(&mut json["extensionsUsed"], EXTENSION.into());
         }
@@ -105,19 +115,15 @@ impl Gltf {
 }
 
 /// Returns a node that only draws `node`'s mesh. `MSFT_lod` replaces a whole node with its subtree,
-/// so if `node` has children, a camera, another extension or an animated transform, its mesh moves
-/// to a new child.
-fn isolate_mesh(json: &mut Value, node: usize) -> usize {
+/// so if `node` has children, a camera or another extension, or `is_animated`, its mesh moves to a
+/// new child.
+fn isolate_mesh(json: &mut Value, node: usize, is_animated: bool) -> usize {
     let own = &json["nodes"][node];
-    let channels = || items(&json["animations"]).iter().flat_map(|all| items(&all["channels"]));
-    let animates_transform = |channel: &Value| {
-        channel["target"]["node"] == node && channel["target"]["path"] != "weights"
-    };
     let mut extensions = own["extensions"].as_object().into_iter().flat_map(|all| all.keys());
     if own["children"].is_null()
         && own["camera"].is_null()
         && extensions.all(|name| name == INSTANCING)
-        && !channels().any(animates_transform)
+        && !is_animated
     {
         return node;
     }
@@ -127,29 +133,16 @@ fn isolate_mesh(json: &mut Value, node: usize) -> usize {
             child[key] = value;
         }
     }
-    let extensions = own.get_mut("extensions").and_then(Value::as_object_mut);
-    if let Some(instancing) = extensions.and_then(|all| all.remove(INSTANCING)) {
+    if let Some(instancing) = take_extension(own, INSTANCING) {
         child["extensions"] = json!({ INSTANCING: instancing });
     }
     let child = push(&mut json["nodes"], child);
     push(&mut json["nodes"][node]["children"], child.into());
-    for channel in list_in(json, "animations").flat_map(|animation| list_in(animation, "channels"))
-    {
-        if channel["target"]["node"] == node && channel["target"]["path"] == "weights" {
-            channel["target"]["node"] = child.into();
-        }
-        if let Some(pointer) =
-            channel.pointer_mut("/target/extensions/KHR_animation_pointer/pointer")
-            && *pointer == format!("/nodes/{node}/weights")
-        {
-            *pointer = format!("/nodes/{child}/weights").into();
-        }
-    }
     child
 }
 
-/// Adds a copy of `node` for each level, and lists the copies in its `MSFT_lod`.
-fn add_nodes(json: &mut Value, node: usize, levels: &MeshLevels) {
+/// Adds a copy of `node` for each level, and lists the copies in its `MSFT_lod`. Returns those.
+fn add_nodes(json: &mut Value, node: usize, levels: &MeshLevels) -> Vec<usize> {
     let mut coarse = json["nodes"][node].clone();
     coarse.as_object_mut().map(|coarse| ["name", "extras"].map(|key| coarse.remove(key)));
     let add = |&mesh: &usize| {
@@ -165,4 +158,5 @@ fn add_nodes(json: &mut Value, node: usize, levels: &MeshLevels) {
     if own["extras"].is_null() || own["extras"].is_object() {
         own["extras"]["MSFT_screencoverage"] = json!(levels.coverages);
     }
+    ids
 }

@@ -5,20 +5,27 @@
 //! does not know, such as an extension, passes through unchanged.
 
 mod accessor;
+mod animations;
+mod compression;
 mod convert;
 mod document;
+mod expansion;
+mod from_mtl;
 mod levels;
 mod primitive;
 mod repair;
 mod scene;
+mod schema;
 mod textures;
 mod write;
 
-use std::path::Path;
-
 use self::{document::Document, primitive::Primitive};
-use super::{FormatError, invalid};
+use super::{FormatError, SideFiles, invalid};
 use crate::simplify::model::Piece;
+
+/// What one instance of one primitive counts against the limit on expansion, in bytes. It takes no
+/// memory of its own, but about as much time as that much vertex data.
+const INSTANCE_COST: usize = 32;
 
 /// A file, and what is needed to write it back with other triangles.
 pub(super) struct Gltf {
@@ -33,20 +40,29 @@ pub(super) struct Gltf {
 }
 
 impl Gltf {
-    /// Reads a file, and the buffers and images that it refers to in `folder`. Returns a piece for
-    /// each primitive with triangles.
-    pub fn read(bytes: &[u8], folder: Option<&Path>) -> Result<(Self, Vec<Piece>), FormatError> {
+    /// Reads a file, and the buffers and images that it refers to. Returns a piece for each
+    /// primitive with triangles.
+    pub fn read(
+        bytes: &[u8],
+        side_files: &mut SideFiles,
+        warnings: &mut Vec<String>,
+    ) -> Result<(Self, Vec<Piece>), FormatError> {
         let mut left_out = Vec::new();
-        let document = Document::read(bytes, folder, &mut left_out)?;
+        let document = Document::read(bytes, side_files, &mut left_out, warnings)?;
         let (mut primitives, mut pieces) = (Vec::new(), Vec::new());
         for (mesh, instances) in scene::instances(&document)?.into_iter().enumerate() {
-            for slot in 0..items(&document.json["meshes"][mesh]["primitives"]).len() {
+            let (own, first) = (&document.json["meshes"][mesh], pieces.len());
+            for slot in 0..items(&own["primitives"]).len() {
                 let read = Primitive::read(&document, mesh, slot, &mut left_out)
                     .map_err(|error| invalid(format!("mesh {mesh}, primitive {slot}: {error}")))?;
                 if let Some((primitive, mesh)) = read {
+                    document.budget.spend(instances.len(), INSTANCE_COST)?;
                     primitives.push(primitive);
                     pieces.push(Piece { mesh, instances: instances.clone() });
                 }
+            }
+            if pieces.len() > first {
+                left_out.extend(primitive::index_based_losses(own, mesh));
             }
         }
         if pieces.is_empty() {
@@ -88,6 +104,16 @@ fn list_in<'a>(
     key: &str,
 ) -> impl Iterator<Item = &'a mut serde_json::Value> + use<'a> {
     json.get_mut(key).and_then(serde_json::Value::as_array_mut).into_iter().flatten()
+}
+
+/// Removes and returns an object's extension. If it was the last, `extensions` goes too.
+fn take_extension(owner: &mut serde_json::Value, name: &str) -> Option<serde_json::Value> {
+    let extensions = owner.get_mut("extensions")?.as_object_mut()?;
+    let taken = extensions.remove(name)?;
+    if extensions.is_empty() {
+        owner.as_object_mut()?.remove("extensions");
+    }
+    Some(taken)
 }
 
 /// The elements of an array, which may be absent.

@@ -3,6 +3,7 @@
 //! attribute.
 
 use gltf::json::accessor::{ComponentType, Type};
+use rayon::prelude::*;
 use serde_json::Value;
 
 use super::{
@@ -11,15 +12,21 @@ use super::{
     index_in, invalid, items, repair,
 };
 use crate::{
-    Attribute, Role, TriangleMesh,
-    formats::{FormatError, polygons::draws_something},
+    Attribute, MeshError, Role, TriangleMesh,
+    formats::{FormatError, material::srgb_to_linear, polygons::draws_something},
     mesh::strip_to_list,
 };
 
-/// Extensions that refer to a primitive's vertices by index. Simplifying invalidates them, so they
-/// are removed.
-pub(super) const INDEX_BASED_EXTENSIONS: [&str; 2] =
-    ["CESIUM_primitive_outline", "EXT_mesh_primitive_edge_visibility"];
+/// Extensions of a mesh or of a primitive that refer to its vertices by index. Simplifying
+/// invalidates them, so they are removed.
+pub(super) const INDEX_BASED_EXTENSIONS: [&str; 3] =
+    ["CESIUM_primitive_outline", "EXT_mesh_manifold", "EXT_mesh_primitive_edge_visibility"];
+
+/// Describes each such extension of `owner`, which is the mesh with index `mesh` or a primitive of it.
+pub(super) fn index_based_losses(owner: &Value, mesh: usize) -> impl Iterator<Item = String> {
+    let present = INDEX_BASED_EXTENSIONS.iter().filter(|name| !owner["extensions"][name].is_null());
+    present.map(move |name| format!("{name} of mesh {mesh}, which names vertices that are gone"))
+}
 
 /// Where one attribute is stored in a primitive, and in what format.
 pub(super) struct VertexStream {
@@ -52,15 +59,16 @@ impl Primitive {
         left_out: &mut Vec<String>,
     ) -> Result<Option<(Self, TriangleMesh)>, FormatError> {
         let json = &document.json["meshes"][mesh]["primitives"][slot];
-        let Some(mut triangles) = geometry(document, json)? else { return Ok(None) };
-        let vertices = triangles.positions.len();
-        let read = |name: &str, accessor: &Value| {
-            let index =
-                index_in(accessor).ok_or_else(|| invalid(format!("{name} has no accessor")))?;
-            let elements = Elements::read(document, index)?;
-            match elements.count() {
-                count if count == vertices => Ok(elements),
-                count => Err(invalid(format!("{name} has {count} values for {vertices} vertices"))),
+        let Some((mut triangles, used)) = geometry(document, json)? else { return Ok(None) };
+        let count_of =
+            |accessor| Elements::count_of(document, index_in(accessor).unwrap_or(usize::MAX));
+        let vertices = count_of(&json["attributes"]["POSITION"]);
+        let read = |name: &str, accessor| match (index_in(accessor), count_of(accessor)) {
+            (Some(index), count) if count == vertices => {
+                Elements::read_some(document, index, Some(&used))
+            }
+            (_, count) => {
+                Err(invalid(format!("{name} has {count} values for {vertices} vertices")))
             }
         };
 
@@ -91,6 +99,9 @@ impl Primitive {
                 }
                 let elements = read(name, accessor)?;
                 match (target, name.as_str()) {
+                    (None, "_LOCK" | "_IMPORTANCE") if elements.format.shape != Type::Scalar => {
+                        return Err(invalid(format!("{name} is not SCALAR")));
+                    }
                     (None, "_LOCK") => {
                         triangles.locks =
                             Some(elements.floats().iter().map(|&lock| lock != 0.0).collect());
@@ -98,22 +109,28 @@ impl Primitive {
                     (None, "_IMPORTANCE") => triangles.importance = Some(elements.floats()),
                     _ => {}
                 }
-                triangles.attributes.push(attribute(name, target.is_some(), &elements));
-                streams.push(VertexStream { target, name: name.clone(), format: elements.format });
+                let (attribute, mut format) =
+                    (attribute(name, target.is_some(), &elements), elements.format);
+                // Compressed files are quantised too, which Bevy cannot load either.
+                let is_quantizable = attribute.role().is_some_and(|role| role != Role::Color);
+                if document.was_compressed && is_quantizable {
+                    format = ElementFormat::floats(format.width());
+                }
+                triangles.attributes.push(attribute);
+                streams.push(VertexStream { target, name: name.clone(), format });
             }
         }
         if !joints.is_empty() {
-            let indices = interleave(&joints).into_iter().map(|joint| joint as u16).collect();
+            let whole = |joint: f32| Some(joint as u16).filter(|&index| f32::from(index) == joint);
+            let indices: Option<_> = interleave(&joints).into_iter().map(whole).collect();
+            let indices = indices.ok_or_else(|| invalid("its joints are not whole numbers"))?;
             triangles.attributes.push(Attribute::skin(
                 4 * joints.len(),
                 indices,
                 interleave(&weights),
             ));
         }
-        for name in INDEX_BASED_EXTENSIONS.iter().filter(|name| !json["extensions"][name].is_null())
-        {
-            left_out.push(format!("{name} of mesh {mesh}, which names vertices that are gone"));
-        }
+        left_out.extend(index_based_losses(json, mesh));
         let joint_sets = joints.iter().map(|set| set.format).collect();
         Ok(Some((Self { mesh, slot, streams, joint_sets }, triangles)))
     }
@@ -140,6 +157,9 @@ impl Primitive {
                 let floats = floats.get_or_insert_with(|| labels.collect());
                 if name.starts_with("TEXCOORD") {
                     floats.iter_mut().skip(1).step_by(2).for_each(|v| *v = 1.0 - *v);
+                } else if name.starts_with("COLOR") {
+                    let rgb = floats.chunks_mut(format.width()).flat_map(|color| &mut color[..3]);
+                    rgb.for_each(|channel| *channel = srgb_to_linear(*channel));
                 }
             }
             if let Some(floats) = &mut floats {
@@ -182,8 +202,13 @@ impl Primitive {
     }
 }
 
-/// A primitive's positions and indices as a triangle list, or `None` if it draws no triangles.
-fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, FormatError> {
+/// A primitive's positions and indices as a triangle list, or `None` if it draws no triangles. It has
+/// only the vertices that it uses, since many primitives may share one vertex buffer. Also returns
+/// each vertex's index in the primitive's accessors.
+fn geometry(
+    document: &Document,
+    json: &Value,
+) -> Result<Option<(TriangleMesh, Vec<u32>)>, FormatError> {
     // The values of `mode` for triangles.
     const LIST: usize = 4;
     const STRIP: usize = 5;
@@ -192,21 +217,41 @@ fn geometry(document: &Document, json: &Value) -> Result<Option<TriangleMesh>, F
     let (LIST..=FAN, Some(positions)) = (mode, index_in(&json["attributes"]["POSITION"])) else {
         return Ok(None);
     };
-    let positions = Elements::read(document, positions)?;
-    if positions.format.shape != Type::Vec3 {
-        return Err(invalid("POSITION is not VEC3"));
-    }
+    let vertices = Elements::count_of(document, positions);
     let indices = match index_in(&json["indices"]) {
-        Some(indices) => Elements::read(document, indices)?.integers(),
-        None => (0..positions.count() as u32).collect(),
+        Some(indices) => (Elements::read(document, indices)?.indices())
+            .ok_or_else(|| invalid("its indices are not single whole numbers"))?,
+        None => (0..Elements::read(document, positions)?.count() as u32).collect(),
     };
-    let indices = match mode {
+    let mut indices: Vec<u32> = match mode {
         STRIP => strip_to_list(&indices).collect(),
         FAN => indices.windows(2).skip(1).flat_map(|pair| [indices[0], pair[0], pair[1]]).collect(),
         _ => indices,
     };
+    if let Some(corner) = indices.iter().position(|&index| index as usize >= vertices) {
+        let (triangle, index) = (corner / 3, indices[corner]);
+        return Err(invalid(MeshError::IndexOutOfRange { triangle, index, vertices }.to_string()));
+    }
+    let used = compact(&mut indices);
+    let positions = Elements::read_some(document, positions, Some(&used))?;
+    if positions.format.shape != Type::Vec3 {
+        return Err(invalid("POSITION is not VEC3"));
+    }
     let mesh = TriangleMesh::new(positions.floats().as_chunks().0.to_vec(), indices);
-    Ok(Some(mesh).filter(draws_something))
+    Ok(draws_something(&mesh).then_some((mesh, used)))
+}
+
+/// Numbers the vertices that `indices` use from 0, in their order, and returns their former numbers.
+fn compact(indices: &mut [u32]) -> Vec<u32> {
+    let mut used = indices.to_vec();
+    used.par_sort_unstable();
+    used.dedup();
+    if used.last().is_some_and(|&last| last as usize >= used.len()) {
+        indices
+            .par_iter_mut()
+            .for_each(|index| *index = used.partition_point(|at| at < index) as u32);
+    }
+    used
 }
 
 /// Chooses an attribute's role from its glTF name. Matrices and integer labels are copied from a

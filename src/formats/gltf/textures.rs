@@ -21,10 +21,17 @@ const SLOTS: [(&str, MapKind); 5] = [
     ("/occlusionTexture", MapKind::Shading),
 ];
 
+pub(super) const TEXTURE_TRANSFORM: &str = "KHR_texture_transform";
 const TRANSMISSION: &str = "/extensions/KHR_materials_transmission/transmissionFactor";
 
-/// An image's index, and what its alpha means.
-type PreviewKey = (usize, AlphaRule);
+/// The address and length of an image file, which several of a document's images may share.
+pub(super) type ImageKey = (usize, usize);
+/// An image, and what its alpha means.
+type PreviewKey = (ImageKey, AlphaRule);
+
+pub(super) fn key_of(bytes: &[u8]) -> ImageKey {
+    (bytes.as_ptr().addr(), bytes.len())
+}
 
 impl Gltf {
     /// The textures of each piece. Nothing is known of one that has no material, and so gets it
@@ -37,25 +44,25 @@ impl Gltf {
             json["materials"].get(index_in(&own["material"]).filter(|_| is_fixed)?)
         });
         let materials: Vec<Option<&Value>> = materials.collect();
-        let mut rules_of_image = HashMap::<usize, Vec<AlphaRule>>::new();
+        let mut rules_of_image = HashMap::<ImageKey, (&[u8], Vec<AlphaRule>)>::new();
         let slots = materials.iter().flatten().flat_map(|material| self.slots(material));
-        for (image, rule) in slots.filter_map(|(.., key)| key) {
-            let rules = rules_of_image.entry(image).or_default();
+        for (bytes, rule) in slots.filter_map(|(.., image)| image) {
+            let (_, rules) = rules_of_image.entry(key_of(bytes)).or_insert((bytes, Vec::new()));
             rules.extend((!rules.contains(&rule)).then_some(rule));
         }
         let previews: HashMap<PreviewKey, Arc<TexturePreview>> = (rules_of_image.into_par_iter())
-            .flat_map_iter(|(image, rules)| self.previews(image, &rules).unwrap_or_default())
+            .flat_map_iter(|(_, (bytes, rules))| previews(bytes, &rules).unwrap_or_default())
             .collect();
 
         let of_material = |material: &Value| {
-            let maps = self.slots(material).map(|(info, kind, key)| {
-                let transform = &info["extensions"]["KHR_texture_transform"];
-                let uv_set = index_in(&transform["texCoord"]).or(index_in(&info["texCoord"]));
+            let maps = self.slots(material).map(|(info, kind, image)| {
+                let (bytes, rule) = image?;
+                let preview = previews.get(&(key_of(bytes), rule))?.clone();
                 Some(TextureMap {
                     kind,
-                    preview: previews.get(&key?)?.clone(),
-                    uv_set: uv_set.unwrap_or(0),
-                    transform: uv_transform(transform),
+                    preview,
+                    uv_set: uv_set(info),
+                    transform: uv_transform(info),
                 })
             });
             let maps: Vec<Option<TextureMap>> = maps.collect();
@@ -76,12 +83,12 @@ impl Gltf {
         materials.into_iter().enumerate().map(of_piece).collect()
     }
 
-    /// The `textureInfo` and the kind of each of a material's textures, and its preview's key if it
-    /// names an image.
+    /// The `textureInfo` and the kind of each of a material's textures, and its image with what its
+    /// alpha means, if it names one.
     fn slots<'a>(
-        &self,
+        &'a self,
         material: &'a Value,
-    ) -> impl Iterator<Item = (&'a Value, MapKind, Option<PreviewKey>)> {
+    ) -> impl Iterator<Item = (&'a Value, MapKind, Option<(&'a [u8], AlphaRule)>)> {
         SLOTS.into_iter().filter_map(move |(pointer, kind)| {
             let info = material.pointer(pointer)?;
             let rule = alpha_rule(material).for_map(kind);
@@ -89,33 +96,26 @@ impl Gltf {
         })
     }
 
-    /// Decodes an image once for all its rules. The decoder's default limit on memory applies.
-    fn previews(
-        &self,
-        image: usize,
-        rules: &[AlphaRule],
-    ) -> Option<Vec<(PreviewKey, Arc<TexturePreview>)>> {
-        let reader = image::ImageReader::new(Cursor::new(self.image_bytes(image)?));
-        let decoded = reader.with_guessed_format().ok()?.decode().ok()?;
-        let size = UVec2::new(decoded.width(), decoded.height());
-        let read = |at: UVec2| Some(image::GenericImageView::get_pixel(&decoded, at.x, at.y).0);
-        let preview = |&rule| Some(((image, rule), TexturePreview::new(size, rule, read)?.into()));
-        rules.iter().map(preview).collect()
-    }
-
-    /// The index of the image that a `textureInfo` names.
-    pub(super) fn image_of(&self, info: &Value) -> Option<usize> {
-        index_in(&self.document.json["textures"][index_in(&info["index"])?]["source"])
-    }
-
-    /// The file that an image is stored as.
-    pub(super) fn image_bytes(&self, image: usize) -> Option<&[u8]> {
+    /// The image file that a `textureInfo` names.
+    pub(super) fn image_of(&self, info: &Value) -> Option<&[u8]> {
+        let image = index_in(&self.document.json["textures"][index_in(&info["index"])?]["source"])?;
         let document = &self.document;
         match document.images.binary_search_by_key(&image, |(index, ..)| *index) {
             Ok(found) => Some(&document.images[found].2),
             Err(_) => document.view(index_in(&document.json["images"][image]["bufferView"])?).ok(),
         }
     }
+}
+
+/// Decodes an image once for all its rules. The decoder's default limit on memory applies.
+fn previews(bytes: &[u8], rules: &[AlphaRule]) -> Option<Vec<(PreviewKey, Arc<TexturePreview>)>> {
+    let decoded =
+        image::ImageReader::new(Cursor::new(bytes)).with_guessed_format().ok()?.decode().ok()?;
+    let size = UVec2::new(decoded.width(), decoded.height());
+    let read = |at: UVec2| Some(image::GenericImageView::get_pixel(&decoded, at.x, at.y).0);
+    let preview =
+        |&rule| Some(((key_of(bytes), rule), TexturePreview::new(size, rule, read)?.into()));
+    rules.iter().map(preview).collect()
 }
 
 fn alpha_rule(material: &Value) -> AlphaRule {
@@ -126,8 +126,15 @@ fn alpha_rule(material: &Value) -> AlphaRule {
     }
 }
 
-/// The transform of `KHR_texture_transform`, whose rotation runs clockwise.
-fn uv_transform(json: &Value) -> Affine2 {
+/// The `n` of the `TEXCOORD_n` that a `textureInfo` reads.
+pub(super) fn uv_set(info: &Value) -> usize {
+    let overridden = index_in(&info["extensions"][TEXTURE_TRANSFORM]["texCoord"]);
+    overridden.or(index_in(&info["texCoord"])).unwrap_or(0)
+}
+
+/// The transform of a `textureInfo`, whose rotation runs clockwise.
+pub(super) fn uv_transform(info: &Value) -> Affine2 {
+    let json = &info["extensions"][TEXTURE_TRANSFORM];
     let pair = |key: &str| serde_json::from_value::<[f32; 2]>(json[key].clone()).map(Vec2::from);
     Affine2::from_scale_angle_translation(
         pair("scale").unwrap_or(Vec2::ONE),

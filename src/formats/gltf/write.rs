@@ -4,7 +4,7 @@
 //! to them. Those of the replaced primitives go on a free list, from which new ones are allocated.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashMap},
     io::{self, Write},
 };
 
@@ -17,8 +17,10 @@ use serde_json::{Value, json};
 use super::{
     Gltf,
     accessor::{ElementFormat, Elements},
-    index_in, items,
+    compression::COMPRESSION_EXTENSIONS,
+    index_in, items, list_in,
     primitive::{INDEX_BASED_EXTENSIONS, Primitive},
+    take_extension,
 };
 use crate::{
     Level, TriangleMesh,
@@ -144,13 +146,21 @@ impl Gltf {
                 .into_iter()
                 .for_each(|all| all.push(line_primitive.clone()));
         }
+        for Primitive { mesh, .. } in &self.primitives {
+            remove_index_based_extensions(&mut json["meshes"][mesh]);
+        }
+        self.unlist_removed_extensions(&mut json);
         self.remove_dropped(&mut json, is_dropped);
         self.add_levels(&mut json, &mut output, chains);
+        let mut views_of_files = HashMap::new();
         for (index, media_type, bytes) in &self.document.images {
-            let view = output.append_bytes(json!({}), bytes);
+            let view = *views_of_files.entry(bytes.as_ptr()).or_insert_with(|| {
+                let view = output.append_bytes(json!({}), bytes);
+                output.views.add(view)
+            });
             let image = &mut json["images"][index];
             image.as_object_mut().map(|image| image.remove("uri"));
-            image["bufferView"] = output.views.add(view).into();
+            image["bufferView"] = view.into();
             image["mimeType"] = media_type.as_str().into();
         }
 
@@ -178,6 +188,7 @@ impl Gltf {
         level: &TriangleMesh,
     ) {
         for (target, name, elements) in primitive.vertex_data(level, self.is_converted) {
+            // The checks on reading have made sure that these are objects.
             let owner = match target {
                 Some(target) => &mut json["targets"][target],
                 None => &mut json["attributes"],
@@ -188,13 +199,33 @@ impl Gltf {
             .add_accessor(&indices_of(&level.indices, level), ELEMENT_ARRAY_BUFFER, false)
             .into();
         json["mode"] = gltf::json::mesh::TRIANGLES.into();
-        if let Some(extensions) = json.get_mut("extensions").and_then(Value::as_object_mut) {
-            extensions.retain(|name, _| !INDEX_BASED_EXTENSIONS.contains(&name.as_str()));
-        }
+        remove_index_based_extensions(json);
         // The errors baked into the source's primitive do not hold for the new triangles.
         json.get_mut("extras")
             .and_then(Value::as_object_mut)
             .map(|extras| [ERROR_KEY, SELECTION_ERROR_KEY].map(|key| extras.remove(key)));
+    }
+
+    /// Takes the extensions that the output no longer uses out of its two lists.
+    fn unlist_removed_extensions(&self, json: &mut Value) {
+        let meshes = || items(&self.document.json["meshes"]).iter();
+        let primitives = meshes().map(|mesh| items(&mesh["primitives"]).len()).sum::<usize>();
+        let is_dequantized = self.document.was_compressed && primitives == self.primitives.len();
+        let is_unused = |name: &&str| {
+            let meshes = items(&json["meshes"]).iter();
+            let mut owners =
+                meshes.flat_map(|mesh| items(&mesh["primitives"]).iter().chain([mesh]));
+            owners.all(|own| own["extensions"][name].is_null())
+        };
+        let mut removed: Vec<_> = INDEX_BASED_EXTENSIONS.into_iter().filter(is_unused).collect();
+        removed.extend(COMPRESSION_EXTENSIONS);
+        removed.extend(is_dequantized.then_some("KHR_mesh_quantization"));
+        for list in ["extensionsUsed", "extensionsRequired"] {
+            let names = json.get_mut(list).and_then(Value::as_array_mut);
+            names
+                .into_iter()
+                .for_each(|all| all.retain(|name| removed.iter().all(|own| name != own)));
+        }
     }
 
     /// Removes the dropped primitives. A mesh must keep its index and at least one primitive, so a
@@ -207,14 +238,12 @@ impl Gltf {
                 _ => drop(detached.insert(primitive.mesh)),
             }
         }
-        let nodes = json.get_mut("nodes").and_then(Value::as_array_mut).into_iter().flatten();
-        for node in nodes
+        for node in list_in(json, "nodes")
             .filter(|node| index_in(&node["mesh"]).is_some_and(|mesh| detached.contains(&mesh)))
         {
             node.as_object_mut()
                 .map(|node| ["mesh", "skin", "weights"].map(|key| node.remove(key)));
-            let extensions = node.get_mut("extensions").and_then(Value::as_object_mut);
-            extensions.map(|extensions| extensions.remove("EXT_mesh_gpu_instancing"));
+            take_extension(node, "EXT_mesh_gpu_instancing");
         }
     }
 
@@ -232,6 +261,7 @@ impl Gltf {
         };
         let mut free_views: BTreeSet<usize> =
             free_accessors.iter().flat_map(|&index| views_of(index)).collect();
+        free_views.extend(&document.unused_views);
         let kept: Vec<usize> =
             (0..document.accessors.len()).filter(|index| !free_accessors.contains(index)).collect();
         let images = items(&document.json["images"])
@@ -249,9 +279,18 @@ impl Gltf {
             views: slots("bufferViews", free_views.clone()),
             accessors: slots("accessors", free_accessors),
         };
-        for index in (0..document.views.len()).filter(|index| !free_views.contains(index)) {
-            let view = output.views.items[index].take();
-            output.views.items[index] = output.append_bytes(view, document.view(index)?);
+        let mut offsets = HashMap::<_, Value>::new();
+        for index in (0..document.view_count()).filter(|index| !free_views.contains(index)) {
+            let (mut view, bytes) = (output.views.items[index].take(), document.view(index)?);
+            // Views of the same bytes go on sharing them.
+            if let Some(offset) = offsets.get(&bytes.as_ptr_range()) {
+                (view["buffer"], view["byteOffset"]) = (0.into(), offset.clone());
+            } else {
+                document.budget.spend(bytes.len(), 1)?;
+                view = output.append_bytes(view, bytes);
+                offsets.insert(bytes.as_ptr_range(), view["byteOffset"].clone());
+            }
+            output.views.items[index] = view;
         }
         // A kept accessor that shared a view with a replaced one gets a view of its own.
         for index in kept {
@@ -295,11 +334,17 @@ impl Gltf {
                 .flat_map(|sampler| [&sampler["input"], &sampler["output"]])
                 .filter_map(index_in),
         );
+        let skins = items(&json["skins"]).iter();
+        kept.extend(skins.filter_map(|skin| index_in(&skin["inverseBindMatrices"])));
         for node in items(&json["nodes"]) {
             kept.extend(accessors_of(&node["extensions"]["EXT_mesh_gpu_instancing"]));
         }
         &replaced - &kept
     }
+}
+
+fn remove_index_based_extensions(owner: &mut Value) {
+    INDEX_BASED_EXTENSIONS.iter().for_each(|name| drop(take_extension(owner, name)));
 }
 
 /// Encodes indices into `level`'s vertices, in 16 bits if they fit.

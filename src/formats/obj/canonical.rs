@@ -6,12 +6,13 @@ use std::collections::{BTreeSet, HashMap};
 
 use glam::DVec3;
 
-use crate::formats::{precision::RoundingTracker, text};
+use crate::formats::{precision::PositionRounder, text};
 
 /// What the faces of one piece have in common.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(super) struct PieceKey {
     pub name: String,
+    pub group: String,
     pub material: String,
     /// Whether the faces' corners have `[texture coordinates, normals]`.
     pub has_uvs_normals: [bool; 2],
@@ -20,33 +21,71 @@ pub(super) struct PieceKey {
 /// The rewritten file, and what was learnt in rewriting it.
 #[derive(Default)]
 pub(super) struct CanonicalObj {
-    /// The OBJ text. Each run of faces with one key is a group, named by its index in `keys`.
+    /// The OBJ text. Each run of faces with one key and one smoothing group is a group, named by
+    /// its index in `runs`.
     pub text: String,
     /// For each line of `text`, its line number in the source file.
     pub line_numbers: Vec<usize>,
     pub keys: Vec<PieceKey>,
+    /// Each run's index in `keys`, and its smoothing group.
+    pub runs: Vec<(usize, u32)>,
     /// The arguments of the `mtllib` statements.
     pub libraries: Vec<String>,
-    /// Descriptions of the kinds of geometry that were skipped.
+    /// Descriptions of the kinds of data that were skipped.
     pub left_out: BTreeSet<&'static str>,
+    /// The number and text of the first line that is no statement of the format.
+    pub unknown: Option<(usize, String)>,
     /// The number and text of the first `v` line that does not parse. Such vertices are NaN in
     /// `text`, so that they are an error only if a face uses them.
     pub malformed: Option<(usize, String)>,
-    pub precision: RoundingTracker,
 }
 
 /// The entry of `left_out` for lines, points and faces with fewer than three corners.
 pub(super) const LINES_AND_POINTS: &str = "the file's lines and points";
 
+const PARTIAL_CORNERS: &str =
+    "the texture coordinates or normals that only some corners of a face have";
+
+/// The statements of the format that are not read, beyond those for curves, lines and points.
+const IGNORED_STATEMENTS: [&str; 25] = [
+    "bevel",
+    "bmat",
+    "c_interp",
+    "call",
+    "con",
+    "csh",
+    "cstype",
+    "ctech",
+    "d_interp",
+    "deg",
+    "end",
+    "hole",
+    "lod",
+    "maplib",
+    "mg",
+    "parm",
+    "scrv",
+    "shadow_obj",
+    "sp",
+    "stech",
+    "step",
+    "trace_obj",
+    "trim",
+    "usemap",
+    "vp",
+];
+
 impl CanonicalObj {
-    pub fn new(file: &str) -> Self {
-        let is_colored = |(_, line): (_, &str)| {
-            let (keyword, rest) = text::keyword(line);
-            keyword == "v" && words(rest).nth(5).is_some()
-        };
-        let has_colors = text::lines(file).any(is_colored);
+    pub fn new(file: &str, rounder: &mut PositionRounder) -> Self {
+        // Whether any vertex has a colour, and whether there is any `v`, `vt` and `vn` statement.
+        let (mut has_colors, mut has_any) = (false, [false; 3]);
+        for (keyword, rest) in text::lines(file).map(|(_, line)| text::keyword(line)) {
+            has_colors = has_colors || keyword == "v" && words(rest).nth(5).is_some();
+            slot_of(keyword).into_iter().for_each(|slot| has_any[slot] = true);
+        }
         let (mut canonical, mut key) = (Self::default(), PieceKey::default());
-        let (mut known, mut last) = (HashMap::new(), None);
+        // `key_index` is `None` once the key has changed.
+        let (mut known, mut key_index, mut smoothing) = (HashMap::new(), None, 0);
         // Faces are collected apart and appended last, since a face may refer to later vertices.
         // `counts` has the number of `v`, `vt` and `vn` statements so far.
         let (mut faces, mut counts) = (Self::default(), [0; 3]);
@@ -54,21 +93,28 @@ impl CanonicalObj {
             let (keyword, rest) = text::keyword(&line);
             let padded = |width| words(rest).chain(["0"]).take(width);
             match keyword {
-                "v" => canonical.push_vertex(number, &line, has_colors),
+                "v" => canonical.push_vertex(number, &line, has_colors, rounder),
                 "vn" => canonical.push(number, "vn", words(rest).take(3)),
                 "vt" => canonical.push(number, "vt", padded(2)),
                 "f" if words(rest).nth(2).is_some() => {
                     let has = |slot: usize, corner: &str| {
-                        counts[slot] > 0 && corner.split('/').nth(slot).is_some_and(is_index)
+                        has_any[slot] && corner.split('/').nth(slot).is_some_and(is_index)
                     };
-                    key.has_uvs_normals =
-                        [1, 2].map(|slot| words(rest).all(|corner| has(slot, corner)));
-                    if last.as_ref() != Some(&key) {
-                        let count = known.len();
-                        let index = *known.entry(key.clone()).or_insert(count);
-                        canonical.keys.extend((index == count).then(|| key.clone()));
-                        faces.push(number, "g", [index.to_string()]);
-                        last = Some(key.clone());
+                    let all_have = [1, 2].map(|slot| words(rest).all(|corner| has(slot, corner)));
+                    let some_have = [1, 2].map(|slot| words(rest).any(|corner| has(slot, corner)));
+                    canonical.left_out.extend((all_have != some_have).then_some(PARTIAL_CORNERS));
+                    if std::mem::replace(&mut key.has_uvs_normals, all_have) != all_have {
+                        key_index = None;
+                    }
+                    let index = *key_index.get_or_insert_with(|| {
+                        *known.entry(key.clone()).or_insert_with(|| {
+                            canonical.keys.push(key.clone());
+                            canonical.keys.len() - 1
+                        })
+                    });
+                    if canonical.runs.last() != Some(&(index, smoothing)) {
+                        faces.push(number, "g", [canonical.runs.len().to_string()]);
+                        canonical.runs.push((index, smoothing));
                     }
                     faces.push(
                         number,
@@ -81,14 +127,15 @@ impl CanonicalObj {
                 "curv" | "curv2" | "surf" => {
                     canonical.left_out.extend(["curves and free-form surfaces"])
                 }
-                "o" | "g" => key.name = rest.to_owned(),
-                "usemtl" => key.material = rest.to_owned(),
+                "o" => (key.name, key.group, key_index) = (rest.to_owned(), String::new(), None),
+                "g" => (key.group, key_index) = (rest.to_owned(), None),
+                "usemtl" => (key.material, key_index) = (rest.to_owned(), None),
                 "mtllib" => canonical.libraries.push(rest.to_owned()),
-                _ => {}
+                "s" if let Some(group) = smoothing_group(rest) => smoothing = group,
+                _ if IGNORED_STATEMENTS.contains(&keyword) => {}
+                _ => _ = canonical.unknown.get_or_insert_with(|| (number, line.to_string())),
             }
-            if let Some(slot) = ["v", "vt", "vn"].iter().position(|&kind| kind == keyword) {
-                counts[slot] += 1;
-            }
+            slot_of(keyword).into_iter().for_each(|slot| counts[slot] += 1);
         }
         canonical.text += &faces.text;
         canonical.line_numbers.extend(faces.line_numbers);
@@ -96,7 +143,13 @@ impl CanonicalObj {
     }
 
     /// If any vertex of the file has a colour, one without is made white.
-    fn push_vertex(&mut self, number: usize, line: &str, has_colors: bool) {
+    fn push_vertex(
+        &mut self,
+        number: usize,
+        line: &str,
+        has_colors: bool,
+        rounder: &mut PositionRounder,
+    ) {
         let arguments = || words(line).skip(1);
         // Six values are a position and a colour. A fourth alone is a rational curve's weight.
         let count = if arguments().nth(5).is_some() { 6 } else { 3 };
@@ -107,8 +160,11 @@ impl CanonicalObj {
             self.malformed.get_or_insert_with(|| (number, line.to_owned()));
             return self.push(number, "v", &["nan"; 6][..width]);
         }
-        self.precision.note(DVec3::from_slice(&values));
-        self.push(number, "v", arguments().take(count).chain(["1"; 3]).take(width));
+        let extra = arguments().skip(count).any(|word| word.parse() != Ok(1.0));
+        self.left_out.extend(extra.then_some("the vertices' weights or alpha"));
+        let position = rounder.round(DVec3::from_slice(&values)).map(|at| format!("{at:e}"));
+        let color = arguments().take(count).skip(3).chain(["1"; 3]);
+        self.push(number, "v", position.iter().map(String::as_str).chain(color).take(width));
     }
 
     fn push(&mut self, number: usize, keyword: &str, words: impl IntoIterator<Item: AsRef<str>>) {
@@ -124,6 +180,19 @@ fn words(rest: &str) -> impl Iterator<Item = &str> {
     rest.split('#').next().unwrap_or_default().split_whitespace()
 }
 
+/// The place in a `v/vt/vn` corner of the index that counts this statement.
+fn slot_of(keyword: &str) -> Option<usize> {
+    ["v", "vt", "vn"].iter().position(|&kind| kind == keyword)
+}
+
+fn smoothing_group(arguments: &str) -> Option<u32> {
+    match words(arguments).next()? {
+        "off" => Some(0),
+        "on" => Some(1),
+        number => number.parse().ok(),
+    }
+}
+
 fn is_index(word: &str) -> bool {
     !matches!(word, "" | "0")
 }
@@ -132,13 +201,20 @@ fn is_index(word: &str) -> bool {
 /// indices that some corner of its face lacks.
 fn absolute_corner(corner: &str, counts: [i64; 3], has: [bool; 2]) -> String {
     let wanted = corner.split('/').zip(counts).zip([true, has[0], has[1]]);
-    let indices = wanted.map(|((word, count), is_wanted)| match word.parse::<i64>() {
-        _ if !is_wanted => String::new(),
-        // An index before the first vertex becomes 0, which the parser rejects as out of range.
-        Ok(back @ ..0) => (count + 1 + back).max(0).to_string(),
-        _ => word.to_owned(),
-    });
+    let indices =
+        wanted.map(|((word, count), is_wanted)| match without_zero_fraction(word).parse::<i64>() {
+            _ if !is_wanted => String::new(),
+            // An index before the first vertex becomes 0, which the parser rejects as out of range.
+            Ok(back @ ..0) => (count + 1 + back).max(0).to_string(),
+            _ => without_zero_fraction(word).to_owned(),
+        });
     indices.collect::<Vec<_>>().join("/")
+}
+
+/// An integer that was written as in `1.0`, without its fraction. Any other word stays.
+fn without_zero_fraction(word: &str) -> &str {
+    let parts = word.split_once('.').filter(|(_, rest)| rest.bytes().all(|digit| digit == b'0'));
+    parts.map_or(word, |(whole, _)| whole)
 }
 
 /// The numbered lines, without comments and with backslash continuations joined. Only lines of

@@ -1,39 +1,52 @@
 //! Reads MTL material libraries. The diffuse colour, opacity and texture maps are interpreted, and
 //! other statements are kept verbatim to be written back, which ready-made parsers do not allow.
 
-use std::{collections::HashMap, path::Path};
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+    sync::Arc,
+};
 
-use crate::formats::{Material, Texture, material::find, text};
+use crate::formats::{Material, ReadContext, text};
 
-/// Reads the libraries that `lists`, the arguments of the `mtllib` statements, name. A missing
-/// library or texture is noted in `left_out` and is not an error.
-pub(super) fn read(lists: &[String], folder: &Path, left_out: &mut Vec<String>) -> Vec<Material> {
-    let mut materials = Vec::new();
+/// Reads the libraries that `lists`, the arguments of the `mtllib` statements, name. Returns the
+/// first material of each name, and whether every library was there. A missing library or texture
+/// is noted as left out, and is not an error.
+pub(super) fn read(
+    lists: &[String],
+    context: &mut ReadContext,
+) -> (HashMap<String, Arc<Material>>, bool) {
+    let (mut materials, mut seen, mut has_all) = (Vec::new(), HashSet::new(), true);
     for list in lists {
         // The argument is either one file name with spaces, or several names.
-        let whole = find(folder, list).map(|_| vec![&list[..]]);
+        let whole = context.side_files.find(list, None).map(|_| vec![&list[..]]);
         for name in whole.unwrap_or_else(|| list.split_whitespace().collect()) {
-            match find(folder, name).and_then(|path| Some((std::fs::read(&path).ok()?, path))) {
-                Some((bytes, path)) => {
-                    let folder = path.parent().unwrap_or(folder);
-                    parse(&text::decode(&bytes), folder, &mut materials, left_out);
+            let path = context.side_files.find(name, None).ok_or("is missing".to_owned());
+            match path.and_then(|path| Ok((context.side_files.read(&path)?, path))) {
+                Ok((bytes, path)) if seen.insert(bytes.as_ptr()) => {
+                    materials.extend(parse(&text::decode(&bytes), &path, context));
                 }
-                None => left_out.push(format!("the materials in {name}, which is missing")),
+                Ok(_) => {}
+                Err(fault) => {
+                    context.left_out.push(format!("the materials in {name}, which {fault}"));
+                    has_all = false;
+                }
             }
         }
     }
-    materials
+    let named = materials.into_iter().rev().map(|own| (own.name.clone(), own.into()));
+    (named.collect(), has_all)
 }
 
-fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mut Vec<String>) {
-    let (mut textures, mut has_opacity) = (HashMap::new(), false);
+/// Lines before the first `newmtl` are ignored, so nothing is taken from a file that is no library.
+fn parse(file: &str, path: &Path, context: &mut ReadContext) -> Vec<Material> {
+    let (mut materials, mut textures, mut has_opacity) = (Vec::new(), HashMap::new(), false);
     for (_, line) in text::lines(file).filter(|(_, line)| !line.starts_with('#')) {
         let (keyword, rest) = text::keyword(line);
         let kind = keyword.to_ascii_lowercase();
         materials.extend((kind == "newmtl").then(|| Material::named(rest)));
         let Some(material) = materials.last_mut() else { continue };
-        let numbers = rest.split_whitespace().map_while(|word| word.parse::<f32>().ok());
-        let numbers: Vec<_> = numbers.filter(|number| number.is_finite()).collect();
+        let numbers = numbers_in(rest).unwrap_or_default();
         match (&kind[..], &numbers[..]) {
             ("newmtl", _) => has_opacity = false,
             ("kd", &[grey]) => material.color[..3].fill(grey),
@@ -43,26 +56,34 @@ fn parse(file: &str, folder: &Path, materials: &mut Vec<Material>, left_out: &mu
             // Exporters disagree on whether `Tr` is opacity or transparency, so `d` overrules it.
             ("tr", _) => {}
             _ if kind.starts_with("map_") || ["bump", "disp", "norm", "refl"].contains(&&*kind) => {
-                let found = textures.entry(rest).or_insert_with(|| {
-                    let found = texture_in(rest, folder);
-                    let warning = format!("the texture {rest}, which is missing");
-                    left_out.extend(found.is_none().then_some(warning));
-                    found
+                let (options, name) = split_options(rest);
+                let found = textures.entry(name).or_insert_with(|| {
+                    let found = context.side_files.image(name, Some(path));
+                    let fault = found.as_ref().err();
+                    context
+                        .left_out
+                        .extend(fault.map(|why| format!("the texture {name}, which {why}")));
+                    found.ok()
                 });
-                let Some((options, texture)) = found.clone() else { continue };
-                if kind == "map_kd" {
-                    material.texture = Some(texture.clone());
+                if found.is_some() {
+                    material.add(keyword, options, found.clone());
                 }
-                material.mtl_statements.push((format!("{keyword} {options}"), Some(texture)));
             }
-            _ => material.mtl_statements.push((line.to_owned(), None)),
+            _ => material.add(keyword, rest, None),
         }
     }
+    materials
+}
+
+/// A statement's arguments up to any comment, if they are all finite numbers.
+pub(in crate::formats) fn numbers_in(arguments: &str) -> Option<Vec<f32>> {
+    let words = arguments.split_whitespace().take_while(|word| !word.starts_with('#'));
+    words.map(|word| word.parse().ok().filter(|number: &f32| number.is_finite())).collect()
 }
 
 /// Splits the arguments of a texture map statement into its options and its file name, which may
-/// contain spaces. Returns the options and the image, or `None` if the file is missing.
-fn texture_in<'a>(arguments: &'a str, folder: &Path) -> Option<(&'a str, Texture)> {
+/// contain spaces.
+fn split_options(arguments: &str) -> (&str, &str) {
     let (mut name, mut option) = (arguments, "");
     while let (word, rest) = text::keyword(name)
         && !rest.is_empty()
@@ -77,5 +98,5 @@ fn texture_in<'a>(arguments: &'a str, folder: &Path) -> Option<(&'a str, Texture
         }
         name = rest;
     }
-    Some((&arguments[..arguments.len() - name.len()], Texture::read(folder, name)?))
+    (&arguments[..arguments.len() - name.len()], name)
 }

@@ -1,59 +1,59 @@
-//! Reads an OBJ file as one mesh for each name and material. The text is rewritten in a canonical
+//! Reads an OBJ file as one mesh for each object, group and material. The text is rewritten in a canonical
 //! form, parsed by the `tobj` crate, and its polygons are triangulated.
 
-use std::{collections::BTreeSet, path::Path};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::Arc,
+};
 
 use tobj::LoadError;
 
 use super::{
-    Object,
     canonical::{CanonicalObj, LINES_AND_POINTS, PieceKey},
     mtl,
 };
 use crate::{
     Attribute, Role, TriangleMesh,
     formats::{
-        FormatError, Material, NO_FACES, ONLY_LINES, invalid,
+        FormatError, Material, NO_FACES, ONLY_LINES, ReadContext, invalid,
+        material::{Object, Smoothing},
         polygons::{draws_something, triangulate},
         text,
     },
 };
 
-/// Reads the objects that have triangles. Material libraries are looked for in `folder`.
+/// Consecutive faces of one piece, and their smoothing group.
+type Run = (tobj::Mesh, u32);
+
+/// Reads the objects that have triangles.
 pub(in crate::formats) fn read(
     bytes: &[u8],
-    folder: &Path,
-    left_out: &mut Vec<String>,
+    context: &mut ReadContext,
 ) -> Result<Vec<(Object, TriangleMesh)>, FormatError> {
-    let canonical = CanonicalObj::new(&text::decode(bytes));
-    // For each key, its runs of consecutive faces.
-    let mut runs: Vec<Vec<tobj::Mesh>> = vec![Vec::new(); canonical.keys.len()];
+    let canonical = CanonicalObj::new(&text::decode(bytes), &mut context.positions);
+    let mut runs: Vec<Vec<Run>> = vec![Vec::new(); canonical.keys.len()];
     for model in parse(&canonical)? {
-        let key = model.name.parse().ok().and_then(|index: usize| runs.get_mut(index));
-        key.into_iter().zip([model.mesh]).for_each(|(runs, run)| runs.push(run));
+        let run = model.name.parse().ok().and_then(|index: usize| canonical.runs.get(index));
+        run.into_iter().zip([model.mesh]).for_each(|(run, mesh)| runs[run.0].push((mesh, run.1)));
     }
     // Some exporters write colours from 0 to 255 instead of 0 to 1.
-    let mut colors = runs.iter().flatten().flat_map(|run| &run.vertex_color);
+    let mut colors = runs.iter().flatten().flat_map(|(run, _)| &run.vertex_color);
     let white = if colors.any(|&value| value > 2.0) { 255.0 } else { 1.0 };
 
-    let earlier_warnings = left_out.len();
-    let materials = mtl::read(&canonical.libraries, folder, left_out);
-    if left_out.len() == earlier_warnings && !canonical.libraries.is_empty() {
-        let used: BTreeSet<_> = canonical.keys.iter().map(|key| &key.material).collect();
-        let is_unknown =
-            |name: &&String| !name.is_empty() && materials.iter().all(|known| known.name != **name);
-        let unknown = used.into_iter().filter(is_unknown);
-        left_out.extend(unknown.map(|name| format!("the material {name}, which no library has")));
+    let (mut materials, has_all) = mtl::read(&canonical.libraries, context);
+    let left_out = &mut context.left_out;
+    let used: BTreeSet<_> = canonical.keys.iter().map(|key| &key.material).collect();
+    for name in used.into_iter().filter(|name| !name.is_empty()) {
+        materials.entry(name.clone()).or_insert_with(|| {
+            let is_surprise = has_all && !canonical.libraries.is_empty();
+            left_out
+                .extend(is_surprise.then(|| format!("the material {name}, which no library has")));
+            Material::named(name).into()
+        });
     }
-    let object = |PieceKey { name, material, .. }: &PieceKey| Object {
-        name: name.clone(),
-        material: (!material.is_empty()).then(|| {
-            let found = materials.iter().find(|known| known.name == *material);
-            found.cloned().unwrap_or_else(|| Material::named(material))
-        }),
-    };
-    let all =
-        canonical.keys.iter().map(object).zip(runs.iter().map(|runs| concatenate(runs, white)));
+    let mut loses_smoothing = false;
+    let all = (canonical.keys.iter().zip(&runs))
+        .map(|(key, runs)| piece(key, runs, &materials, white, &mut loses_smoothing));
     let objects: Vec<_> = all.filter(|(_, mesh)| draws_something(mesh)).collect();
     if objects.is_empty() {
         return Err(invalid(if canonical.left_out.contains(LINES_AND_POINTS) {
@@ -71,9 +71,47 @@ pub(in crate::formats) fn read(
         }
         left_out.push(format!("vertices that no face uses ({})", malformed(*number, line)));
     }
-    left_out.extend(canonical.precision.loss());
+    left_out.extend(canonical.unknown.iter().map(|(number, line)| {
+        format!("lines that are no OBJ statements, such as line {number}: \"{line:.60}\"")
+    }));
+    left_out
+        .extend(loses_smoothing.then(|| "smoothing groups that the normals overrule".to_owned()));
     left_out.extend(canonical.left_out.iter().map(ToString::to_string));
     Ok(objects)
+}
+
+fn piece(
+    key: &PieceKey,
+    runs: &[Run],
+    materials: &HashMap<String, Arc<Material>>,
+    white: f32,
+    loses_smoothing: &mut bool,
+) -> (Object, TriangleMesh) {
+    let mut mesh = concatenate(runs, white);
+    let first = runs.first().map_or(0, |(_, group)| *group);
+    let mut smoothing = Smoothing::Uniform(first);
+    if normals_cross_groups(runs) {
+        (smoothing, *loses_smoothing) = (Smoothing::Uniform(first.max(1)), true);
+    } else if runs.iter().any(|(_, group)| *group != first) {
+        let groups =
+            runs.iter().map(|(run, group)| group.to_ne_bytes().repeat(run.positions.len() / 3));
+        mesh.attributes.push(Attribute::copied(size_of::<u32>(), groups.flatten().collect()));
+        smoothing = Smoothing::PerVertex;
+    }
+    let material = materials.get(&key.material).filter(|_| !key.material.is_empty()).cloned();
+    (Object { name: key.name.clone(), group: key.group.clone(), smoothing, material }, mesh)
+}
+
+/// Whether a vertex has one normal in two smoothing groups. The normals say how such a mesh is shaded,
+/// and the groups would only add seams.
+fn normals_cross_groups(runs: &[Run]) -> bool {
+    let mut groups = HashMap::new();
+    runs.len() > 1
+        && runs.iter().any(|(run, group)| {
+            let bits = |floats| bytemuck::cast_slice::<f32, [u32; 3]>(floats).iter();
+            let mut vertices = bits(&run.positions).zip(bits(&run.normals));
+            vertices.any(|vertex| *groups.entry(vertex).or_insert(group) != group)
+        })
 }
 
 fn malformed(number: usize, line: &str) -> String {
@@ -100,9 +138,9 @@ fn parse(canonical: &CanonicalObj) -> Result<Vec<tobj::Model>, FormatError> {
 }
 
 /// Concatenates the runs of faces that share a key. Colours are divided by `white`.
-fn concatenate(runs: &[tobj::Mesh], white: f32) -> TriangleMesh {
+fn concatenate(runs: &[Run], white: f32) -> TriangleMesh {
     let mut mesh = TriangleMesh::new(Vec::new(), Vec::new());
-    for run in runs {
+    for (run, _) in runs {
         let (positions, mut indices) = (run.positions.as_chunks().0, Vec::new());
         // `tobj` leaves `face_arities` empty if all the faces are triangles.
         let mut arities = run.face_arities.iter().map(|&arity| arity as usize);
@@ -122,7 +160,8 @@ fn concatenate(runs: &[tobj::Mesh], white: f32) -> TriangleMesh {
         (Role::Color, 3, |run| &run.vertex_color, white),
     ];
     for (role, width, getter, unit) in getters {
-        let floats: Vec<f32> = runs.iter().flat_map(getter).map(|value| value / unit).collect();
+        let floats: Vec<f32> =
+            runs.iter().flat_map(|(run, _)| getter(run)).map(|value| value / unit).collect();
         if floats.len() == width * mesh.positions.len() {
             mesh.attributes.push(Attribute::blended(role, width, floats));
         }

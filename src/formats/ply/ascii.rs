@@ -13,7 +13,11 @@ pub(super) fn parse_row(line: &str, element: &ElementDef) -> Result<Vec<Property
     let properties = element.properties.values().map(|property| match property.data_type {
         PropertyType::Scalar(_) => number(&property.name).map(Property::Double),
         PropertyType::List(..) => {
-            let length = number(&property.name)? as usize;
+            let length = number(&property.name)?;
+            if length < 0.0 || length.fract() != 0.0 {
+                return Err(format!("`{}` has {length} entries", property.name));
+            }
+            let length = length as usize;
             let values = (0..length).map(|_| number(&property.name));
             values.collect::<Result<_, _>>().map(Property::ListDouble)
         }

@@ -8,10 +8,11 @@ mod read;
 mod rows;
 mod write;
 
-use std::path::Path;
+use std::sync::Arc;
 
 use self::columns::PropertyGroup;
-use super::{Material, Texture};
+pub(super) use self::write::write_scene;
+use super::{Material, ReadContext};
 use crate::TriangleMesh;
 
 /// A mesh, and what is needed to write its vertex properties back under their own names.
@@ -26,13 +27,6 @@ pub struct Ply {
 }
 
 impl Ply {
-    /// Wraps a mesh from another format, whose attributes may only be normals, texture coordinates
-    /// and colours.
-    pub(super) fn from_mesh(mesh: TriangleMesh) -> Self {
-        let groups = mesh.attributes.iter().map(PropertyGroup::usual).collect();
-        Self { mesh, left_out: Vec::new(), groups, comments: Vec::new() }
-    }
-
     /// The indices of the attributes that include a property with this name.
     pub(super) fn attributes_named(&self, name: &str) -> Vec<usize> {
         let has_name =
@@ -47,10 +41,14 @@ impl Ply {
 
     /// A material with the texture that a `TextureFile` comment names, which is MeshLab's
     /// convention.
-    pub(super) fn material(&self, folder: &Path, left_out: &mut Vec<String>) -> Option<Material> {
-        let name = self.comments.iter().find_map(|line| line.strip_prefix("TextureFile "))?;
-        let texture = Texture::read(folder, name.trim());
-        left_out.extend(texture.is_none().then(|| format!("the texture {name}, which is missing")));
-        texture.is_some().then(|| Material { texture, ..Material::named("textured") })
+    pub(super) fn material(&self, context: &mut ReadContext) -> Option<Arc<Material>> {
+        let mut names = self.comments.iter().filter_map(|line| line.strip_prefix("TextureFile "));
+        let (name, mut material) = (names.next()?.trim(), Material::named("textured"));
+        context.left_out.extend(names.map(|name| format!("the further texture {name}")));
+        match context.side_files.image(name, None) {
+            Ok(texture) => material.add("map_Kd", "", Some(texture)),
+            Err(fault) => context.left_out.push(format!("the texture {name}, which {fault}")),
+        }
+        material.texture.is_some().then(|| material.into())
     }
 }

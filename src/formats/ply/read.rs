@@ -20,7 +20,7 @@ use crate::{
     TriangleMesh,
     formats::{
         FormatError, NO_FACES, ONLY_LINES, invalid, polygons::triangulate,
-        precision::RoundingTracker, text,
+        precision::PositionRounder, text,
     },
     mesh::strip_to_list,
 };
@@ -47,10 +47,13 @@ impl Ply {
     /// # Errors
     /// If the file cannot be opened, is truncated, is not PLY, or has no faces.
     pub fn read(path: &Path) -> Result<Self, FormatError> {
-        Self::parse(&std::fs::read(path)?)
+        Self::parse(&std::fs::read(path)?, &mut PositionRounder::default())
     }
 
-    pub(in crate::formats) fn parse(bytes: &[u8]) -> Result<Self, FormatError> {
+    pub(in crate::formats) fn parse(
+        bytes: &[u8],
+        rounder: &mut PositionRounder,
+    ) -> Result<Self, FormatError> {
         let is_utf16 = text::marked_encoding(bytes).is_some_and(|encoding| encoding != UTF_8);
         let as_utf8 = is_utf16.then(|| text::decode(bytes));
         let (header, rest) = header::split(as_utf8.as_deref().map_or(bytes, str::as_bytes))?;
@@ -87,14 +90,8 @@ impl Ply {
         }
         let axes = take(&mut columns, &["x", "y", "z"])
             .ok_or_else(|| invalid("the vertices lack an x, y or z property"))?;
-        let mut precision = RoundingTracker::default();
-        let positions = (0..axes[0].values.len()).map(|vertex| {
-            let position = DVec3::from([0, 1, 2].map(|axis| axes[axis].values[vertex]));
-            precision.note(position);
-            position.as_vec3().to_array()
-        });
-        let positions = positions.collect();
-        left_out.extend(precision.loss());
+        let position = |vertex: usize| DVec3::from([0, 1, 2].map(|axis| axes[axis].values[vertex]));
+        let positions = (0..axes[0].values.len()).map(|at| rounder.round(position(at))).collect();
         let (groups, attributes): (_, Vec<_>) = into_attributes(columns).into_iter().unzip();
         let mesh = TriangleMesh { attributes, ..faces.into_mesh(positions) };
         Ok(Self { mesh, left_out, groups, comments: header.comments.clone() })

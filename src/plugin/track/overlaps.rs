@@ -16,7 +16,7 @@ use bevy::{
 };
 use rstar::{AABB, RTree, RTreeObject};
 
-use crate::plugin::{bounds::finite_point, recipe::Neighbours};
+use crate::{mesh::Bounds, plugin::recipe::Neighbours};
 
 /// A mesh with more neighbours than this has its whole border locked. Chosen by hand, not tuned: a
 /// lower limit locks borders that could be simplified, and a higher one copies more neighbours'
@@ -42,7 +42,7 @@ impl MeshAabb {
         Aabb3d { min, max }: Aabb3d,
         is_volatile: bool,
     ) -> Option<Self> {
-        let bounds = AABB::from_corners(finite_point(min), finite_point(max));
+        let bounds = Bounds { low: min.as_dvec3(), high: max.as_dvec3() }.envelope();
         min.cmple(max).all().then_some(Self { mesh, bounds, is_volatile })
     }
 }

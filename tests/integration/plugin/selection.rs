@@ -41,6 +41,31 @@ fn errors_of(app: &App, entity: Entity) -> Vec<f32> {
 }
 
 #[test]
+fn an_error_counts_by_the_stretch_of_a_sheared_entity() {
+    let (mut app, _) = headless();
+    let source = app.add_mesh(ball());
+    // Turned by 45° below its parent, no axis of the mesh is stretched by more than 3.6.
+    let mut spawn = |turn: f32| {
+        let parent = (Transform::from_scale(Vec3::new(5.0, 1.0, 1.0)), Visibility::default());
+        let parent = app.world_mut().spawn(parent).id();
+        let own = Transform::from_rotation(Quat::from_rotation_z(turn));
+        let entity = app.spawn_tagged(&source, own);
+        app.world_mut().entity_mut(entity).insert(ChildOf(parent));
+        (parent, entity)
+    };
+    let pairs = [0.0, std::f32::consts::FRAC_PI_4].map(&mut spawn);
+    app.settle();
+    let levels = (8..40).map(|step| {
+        let place = ahead(1.25f32.powi(step)).with_scale(Vec3::new(5.0, 1.0, 1.0));
+        pairs.iter().for_each(|&(parent, _)| app.put(parent, place));
+        pairs.map(|(_, entity)| app.level(entity))
+    });
+    let levels: Vec<_> = levels.collect();
+    assert!(levels.iter().all(|[plain, sheared]| sheared <= plain), "{levels:?}");
+    assert!(levels[0][1] < levels[31][1]);
+}
+
+#[test]
 fn a_moving_camera_gets_the_coarsest_level_with_a_screen_space_error_under_one_pixel() {
     let (mut app, camera, entity) = ball_at(0.0);
     let errors = errors_of(&app, entity);

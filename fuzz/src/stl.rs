@@ -1,0 +1,5 @@
+//! Fuzzes the STL reader.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| autolod_fuzz::read_and_write(bytes, "stl"));
