@@ -228,7 +228,7 @@ impl<S: Simd> Vec3x8<S> {
     /// Puts `vector(lane)` in each lane.
     #[inline(always)]
     pub fn gather_from(simd: S, vector: impl Fn(usize) -> Vec3A) -> Self {
-        let [x, y, z, _] = columns(simd, |lane| bytemuck::cast(vector(lane)));
+        let [x, y, z, _] = columns(simd, |lane| vector(lane).extend(0.0).to_array());
         Self { x, y, z }
     }
 

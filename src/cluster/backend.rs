@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
-use glam::Vec3A;
+use glam::{Vec3A, Vec4};
 
 use super::{NormalSplit, grid::UniformGrid, octree::MortonOrder};
 use crate::{mesh::Point, quadric::Quadric};
@@ -19,8 +19,14 @@ use crate::{mesh::Point, quadric::Quadric};
 pub(super) struct PlaneSums {
     /// The quadric error metric (QEM) of the planes, with the point as its origin.
     pub quadric: Quadric,
-    /// `Σ area * unit normal`.
-    pub normal: Vec3A,
+    /// `Σ area * unit normal`. The `w` is padding: `Vec3A` is not `Pod` on every target.
+    pub normal: Vec4,
+}
+
+impl PlaneSums {
+    pub fn normal(&self) -> Vec3A {
+        Vec3A::from_vec4(self.normal)
+    }
 }
 
 /// Says which cell each point is in.

@@ -23,7 +23,7 @@ const MIN_NORMAL_COHERENCE: f32 = 0.7;
 fn is_flipped(corners: [u32; 3], points: &[Point], plane_sums: &[PlaneSums]) -> bool {
     let [a, b, c] = corners.map(|point| points[point as usize].xyz());
     let sums = corners.map(|point| &plane_sums[point as usize]);
-    let mean_normals = sums.map(|sums| sums.normal / sums.quadric.area());
+    let mean_normals = sums.map(|sums| sums.normal() / sums.quadric.area());
     (b - a).cross(c - a).dot(mean_normals.iter().sum::<Vec3A>()) < 0.0
         && mean_normals.iter().all(|normal| normal.length() >= MIN_NORMAL_COHERENCE)
 }

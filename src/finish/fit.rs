@@ -78,7 +78,7 @@ pub(super) fn fit_attributes<'a>(
         for corner in 0..3 {
             let starts = triangles
                 .map(|triangle| starts[level.triangles[triangle as usize][corner] as usize]);
-            let samples = Vec3x8::gather(simd, samples.as_flattened(), |lane| 3 * lane + corner);
+            let samples = Vec3x8::gather_from(simd, |lane| samples[lane][corner]);
             let found =
                 walker.closest_points(samples, starts, f32x8::load_array(simd, max_distances));
             matches.iter_mut().zip(found).for_each(|(matches, found)| matches[corner] = found);

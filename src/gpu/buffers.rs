@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use wgpu::BufferUsages as Usage;
 
-use super::{Gpu, SCAN_ELEMENTS_PER_THREAD, WORKGROUP_SIZE};
+use super::{Gpu, IS_WEB, SCAN_ELEMENTS_PER_THREAD, WORKGROUP_SIZE};
 
 /// The buffers that can be bound as uniforms.
 const UNIFORMS: [&str; 5] = ["settings", "state", "segments", "states", "channel_weights"];
@@ -16,6 +16,8 @@ const UNIFORMS: [&str; 5] = ["settings", "state", "segments", "states", "channel
 pub(crate) struct Buffers {
     by_name: HashMap<&'static str, wgpu::Buffer>,
     aliases: Aliases,
+    /// The number of the first late error scope that concerns these buffers.
+    pub(super) first_scope: usize,
 }
 
 /// Pairs of `(alias, buffer name)`, with which shaders use one buffer under several names.
@@ -54,7 +56,9 @@ impl Buffers {
             };
             (name, gpu.device().create_buffer(&descriptor))
         };
-        gpu.with_error_scopes(|| Self { by_name: sizes.iter().map(create).collect(), aliases })
+        let first_scope = gpu.0.scopes.next();
+        let by_name = gpu.with_error_scopes(|| sizes.iter().map(create).collect())?;
+        Ok(Self { by_name, aliases, first_scope })
     }
 
     /// The total size, in bytes.
@@ -66,6 +70,13 @@ impl Buffers {
     pub fn named(&self, name: &str) -> Option<&wgpu::Buffer> {
         let alias = self.aliases.iter().find(|(alias, _)| *alias == name);
         self.by_name.get(alias.map_or(name, |(_, real)| real))
+    }
+}
+
+impl Drop for Buffers {
+    /// Natively, destroying could race with the renderer's thread, which may be submitting their work.
+    fn drop(&mut self) {
+        self.by_name.values().filter(|_| IS_WEB).for_each(wgpu::Buffer::destroy);
     }
 }
 

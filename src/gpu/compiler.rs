@@ -8,7 +8,7 @@ use std::{
     thread::JoinHandle,
 };
 
-use super::{Dispatch, Kernel, WAIT_TIMEOUT, kernel::Module, lock};
+use super::{Dispatch, Kernel, WAIT_TIMEOUT, error_scopes::ErrorScopes, kernel::Module, lock};
 
 /// The most threads that compile at once. Chosen by hand: fewer delay the first job, and more take
 /// the cores of a game that is loading.
@@ -22,6 +22,7 @@ pub(super) struct Compiler {
 
 struct SharedWithThreads {
     device: wgpu::Device,
+    scopes: Arc<ErrorScopes>,
     cache: Mutex<KernelCache>,
     /// Signalled after each kernel.
     has_compiled: Condvar,
@@ -39,9 +40,9 @@ struct KernelCache {
 }
 
 impl Compiler {
-    pub fn new(device: wgpu::Device) -> Self {
+    pub fn new(device: wgpu::Device, scopes: Arc<ErrorScopes>) -> Self {
         let (cache, has_compiled) = Default::default();
-        let shared = Arc::new(SharedWithThreads { device, cache, has_compiled });
+        let shared = Arc::new(SharedWithThreads { device, scopes, cache, has_compiled });
         Self { shared, threads: Mutex::default() }
     }
 
@@ -115,8 +116,12 @@ impl SharedWithThreads {
             let module = cache.modules.entry(dispatch.shader.name).or_default().clone();
             drop(cache);
             let compile = || {
-                let module = module.get_or_init(|| Module::new(&self.device, dispatch.shader));
-                module.as_ref()?.compile(&self.device, dispatch.entry).map(Arc::new)
+                let Self { device, scopes, .. } = self;
+                let module = module.get_or_init(|| {
+                    scopes.around(device, || Module::new(device, dispatch.shader)).flatten()
+                });
+                let module = module.as_ref()?;
+                scopes.around(device, || Arc::new(module.compile(device, dispatch.entry)))
             };
             let kernel = catch_unwind(AssertUnwindSafe(compile))
                 .unwrap_or_else(|_| Err(format!("compiling {} panicked", dispatch.entry)));

@@ -1,20 +1,18 @@
 //! The wgpu device that the GPU back end runs on, either opened here or borrowed from a renderer.
-//! Also checks its limits, detects its loss, and catches its errors with error scopes.
+//! Also checks its limits, and detects its loss.
 
 use std::{
     any::Any,
     collections::VecDeque,
-    pin::pin,
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, OnceLock,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
-    task::{Context, Poll, Waker},
 };
 
 use super::{
     Dispatch, MAX_STORAGE_BUFFERS, WORKGROUP_SIZE, background::BackgroundThreads,
-    compiler::Compiler, lock, profiler::Profiler, submit::Submission,
+    compiler::Compiler, error_scopes::ErrorScopes, lock, profiler::Profiler, submit::Submission,
 };
 
 /// A device for the GPU back end. Clones share the device and its compiled shaders.
@@ -26,6 +24,9 @@ pub(super) struct GpuShared {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
+    /// Unset until the browser has said, on WebGPU.
+    is_hardware: Arc<OnceLock<bool>>,
+    pub scopes: Arc<ErrorScopes>,
     pub compiler: Compiler,
     /// The number of command buffers that the device has finished.
     pub finished: Arc<AtomicU64>,
@@ -57,7 +58,7 @@ impl Gpu {
 
     /// Like [`Self::request`], but limits a storage binding to `max_binding_bytes`, as a lesser
     /// device would.
-    #[cfg(feature = "cli")]
+    #[cfg(all(feature = "cli", not(target_family = "wasm")))]
     #[doc(hidden)]
     pub fn request_within(max_binding_bytes: u64) -> Result<Self, NoGpu> {
         Self::open(max_binding_bytes)
@@ -100,14 +101,30 @@ impl Gpu {
         Self::new(device, queue, Some(Mutex::default()))
     }
 
+    #[cfg_attr(
+        all(target_family = "wasm", not(feature = "bevy")),
+        expect(dead_code, reason = "only the plugin has a device there")
+    )]
     fn new(
         device: wgpu::Device,
         queue: wgpu::Queue,
         pending: Option<Mutex<VecDeque<Submission>>>,
     ) -> Self {
+        let (mut info, scopes) = (device.adapter_info(), Arc::<ErrorScopes>::default());
+        let is_hardware = Arc::new(OnceLock::new());
+        match info.backend {
+            #[cfg(target_family = "wasm")]
+            wgpu::Backend::BrowserWebGpu => super::browser::identify_adapter(&is_hardware),
+            _ => _ = is_hardware.set(info.device_type != wgpu::DeviceType::Cpu),
+        }
+        if info.name.is_empty() {
+            info.name = "the browser's adapter".to_owned();
+        }
         let shared = Arc::new(GpuShared {
-            info: device.adapter_info(),
-            compiler: Compiler::new(device.clone()),
+            info,
+            is_hardware,
+            compiler: Compiler::new(device.clone(), scopes.clone()),
+            scopes,
             device,
             queue,
             finished: Arc::default(),
@@ -125,7 +142,13 @@ impl Gpu {
 
     /// False for an adapter that runs shaders on the CPU.
     pub fn is_hardware(&self) -> bool {
-        self.0.info.device_type != wgpu::DeviceType::Cpu
+        self.0.is_hardware.get() == Some(&true)
+    }
+
+    /// Whether [`Self::is_hardware`] is final. A browser takes a few frames to say.
+    #[cfg(feature = "bevy")]
+    pub(crate) fn is_identified(&self) -> bool {
+        self.0.is_hardware.get().is_some()
     }
 
     pub(crate) fn device(&self) -> &wgpu::Device {
@@ -184,10 +207,9 @@ impl Gpu {
         probed.unwrap_or(true)
     }
 
-    /// Runs `work` inside wgpu error scopes, and returns any error that it causes. An uncaught
-    /// error would quit a Bevy app.
+    /// Runs `work` inside wgpu error scopes, and returns any error that it causes at once.
     pub(crate) fn with_error_scopes<T>(&self, work: impl FnOnce() -> T) -> Result<T, String> {
-        with_error_scopes(self.device(), work)
+        self.0.scopes.around(self.device(), work)
     }
 
     /// Whether all kernels of `program` are compiled. It starts on those that are not, and does
@@ -207,25 +229,6 @@ impl Gpu {
             value
         })
     }
-}
-
-/// See [`Gpu::with_error_scopes`].
-pub(super) fn with_error_scopes<T>(
-    device: &wgpu::Device,
-    work: impl FnOnce() -> T,
-) -> Result<T, String> {
-    use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
-    let scopes = [Validation, OutOfMemory, Internal].map(|filter| device.push_error_scope(filter));
-    let mut result = Ok(work());
-    for scope in scopes.into_iter().rev() {
-        // Only on the web does a scope resolve later. There the error shows as a failed readback.
-        if let Poll::Ready(Some(error)) =
-            pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
-        {
-            result = result.and(Err(error.to_string()));
-        }
-    }
-    result
 }
 
 impl std::fmt::Debug for Gpu {

@@ -1,9 +1,7 @@
 //! A shader's source, and a compiled kernel. A kernel's bindings are found by naga reflection and
 //! matched to buffers by their WGSL names.
 
-use wgpu::naga;
-
-use super::{Constants, Gpu, device::with_error_scopes, wgsl::locate_error};
+use super::{Constants, Gpu, wgsl::locate_error};
 
 /// One WGSL module: constants from Rust, followed by files of `shaders/`.
 pub(crate) struct Shader {
@@ -65,7 +63,7 @@ pub(crate) struct Kernel {
     bindings: Vec<(u32, String)>,
 }
 
-/// A shader on a device.
+/// A shader on a device. Making it and compiling from it need error scopes.
 pub(super) struct Module {
     reflection: Reflection,
     module: wgpu::ShaderModule,
@@ -77,32 +75,27 @@ impl Module {
             label: Some(shader.name),
             source: wgpu::ShaderSource::Wgsl(shader.source().into()),
         };
-        Ok(Self {
-            reflection: shader.reflect()?,
-            module: with_error_scopes(device, || device.create_shader_module(descriptor))?,
-        })
+        Ok(Self { reflection: shader.reflect()?, module: device.create_shader_module(descriptor) })
     }
 
-    pub fn compile(&self, device: &wgpu::Device, entry: &str) -> Result<Kernel, String> {
+    pub fn compile(&self, device: &wgpu::Device, entry: &str) -> Kernel {
         // Every kernel writes its workgroup memory before it reads it. Zeroing is slow to compile,
         // and one driver has done it with no barrier after.
         let compilation_options = wgpu::PipelineCompilationOptions {
             zero_initialize_workgroup_memory: false,
             ..Default::default()
         };
-        let pipeline = with_error_scopes(device, || {
-            device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(entry),
-                layout: None,
-                module: &self.module,
-                entry_point: Some(entry),
-                compilation_options,
-                cache: None,
-            })
-        })?;
+        let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(entry),
+            layout: None,
+            module: &self.module,
+            entry_point: Some(entry),
+            compilation_options,
+            cache: None,
+        });
         let bindings = (self.reflection.buffers_of(entry).into_iter())
             .filter_map(|variable| Some((variable.binding?.binding, variable.name.clone()?)));
-        Ok(Kernel { pipeline, bindings: bindings.collect() })
+        Kernel { pipeline, bindings: bindings.collect() }
     }
 }
 

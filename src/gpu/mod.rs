@@ -5,11 +5,14 @@
 //! poll.
 
 mod background;
+#[cfg(target_family = "wasm")]
+mod browser;
 mod buffers;
 #[cfg(test)]
 pub(crate) mod checks;
 mod compiler;
 mod device;
+mod error_scopes;
 mod kernel;
 mod profiler;
 mod readback;
@@ -52,6 +55,9 @@ pub(crate) const MAX_STORAGE_BUFFERS: u32 = 8;
 /// A blocking wait fails if the device finishes nothing for this long. Chosen by hand: the longest
 /// submission on a busy software adapter takes a few seconds, and a hung driver never answers.
 pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// Whether this is a build for the web. There, a buffer is freed only by destroying it.
+pub(crate) const IS_WEB: bool = cfg!(target_family = "wasm");
 
 /// Locks a mutex, even one that a panic has poisoned.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -105,7 +105,8 @@ impl Gpu {
             mapped_at_creation: false,
         });
         encoder.resolve_query_set(queries, 0..2 * kernels.len() as u32, &timestamps, 0);
-        let readback = Readback::record(self, encoder, &[(&timestamps, 0..size)]);
+        let readback =
+            Readback::record(self, encoder, &[(&timestamps, 0..size)], self.0.scopes.next());
         self.with_profiler(|profiler| profiler.timestamps.push((kernels, readback)));
     }
 }

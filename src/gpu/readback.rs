@@ -9,34 +9,52 @@ use std::{
 
 use bytemuck::Pod;
 
-use super::Gpu;
+use super::{Gpu, IS_WEB};
 
-/// Whether mapping a staging buffer succeeded. It is unset until the map callback has run.
-type MapStatus = Arc<OnceLock<bool>>;
+/// What has become of a staging buffer.
+enum Arrival {
+    Mapped(wgpu::Buffer),
+    /// On the web a lost device unmaps it, and reading it then would abort the game. So its bytes
+    /// are copied as soon as it is mapped.
+    Copied(Vec<u8>),
+    Failed,
+}
+
+/// It is unset until the map callback has run.
+type MapStatus = Arc<OnceLock<Arrival>>;
 
 const DEVICE_LOST: &str = "the device was lost";
 
 /// Sets a [`MapStatus`] from the map callback. If it is dropped unused, as with work that a lost
 /// device never ran, it reports a failure.
-struct MapReporter(MapStatus);
+struct MapReporter(MapStatus, wgpu::Buffer);
 
 impl MapReporter {
     fn send(self, result: Result<(), wgpu::BufferAsyncError>) {
-        self.0.get_or_init(|| result.is_ok());
+        self.0.get_or_init(|| match result {
+            Ok(()) if IS_WEB => Arrival::Copied(self.1.get_mapped_range(..).to_vec()),
+            Ok(()) => Arrival::Mapped(self.1.clone()),
+            Err(_) => Arrival::Failed,
+        });
     }
 }
 
 impl Drop for MapReporter {
     fn drop(&mut self) {
-        self.0.get_or_init(|| false);
+        self.0.get_or_init(|| Arrival::Failed);
+        if IS_WEB {
+            self.1.destroy();
+        }
     }
 }
 
 /// The buffer ranges that one submission sends to the host.
 pub(crate) struct Readback {
     gpu: Gpu,
-    /// A staging buffer for each range.
-    ranges: Vec<(wgpu::Buffer, MapStatus)>,
+    ranges: Vec<MapStatus>,
+    /// The late error scopes that concern it: from the job's first, up to those at its arrival.
+    first_scope: usize,
+    end_scope: OnceLock<usize>,
 }
 
 impl Readback {
@@ -45,9 +63,13 @@ impl Readback {
         gpu: &Gpu,
         encoder: &mut wgpu::CommandEncoder,
         ranges: &[(&wgpu::Buffer, Range<u64>)],
+        first_scope: usize,
     ) -> Self {
         let ranges = ranges.iter().map(|(source, bytes)| {
             let size = bytes.end - bytes.start;
+            if size == 0 {
+                return Arc::new(Arrival::Copied(Vec::new()).into());
+            }
             let usage = wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST;
             let staging = gpu.device().create_buffer(&wgpu::BufferDescriptor {
                 label: Some("autolod readback"),
@@ -55,43 +77,40 @@ impl Readback {
                 usage,
                 mapped_at_creation: false,
             });
-            let status = Arc::new(OnceLock::new());
-            if size == 0 {
-                status.get_or_init(|| true);
-            } else {
-                encoder.copy_buffer_to_buffer(source, bytes.start, &staging, 0, size);
-                let reporter = MapReporter(status.clone());
-                encoder.map_buffer_on_submit(&staging, wgpu::MapMode::Read, .., move |result| {
-                    reporter.send(result);
-                });
-            }
-            (staging, status)
+            let status = MapStatus::default();
+            encoder.copy_buffer_to_buffer(source, bytes.start, &staging, 0, size);
+            let reporter = MapReporter(status.clone(), staging.clone());
+            encoder.map_buffer_on_submit(&staging, wgpu::MapMode::Read, .., move |result| {
+                reporter.send(result);
+            });
+            status
         });
-        Self { gpu: gpu.clone(), ranges: ranges.collect() }
+        Self { gpu: gpu.clone(), ranges: ranges.collect(), first_scope, end_scope: OnceLock::new() }
     }
 
     /// Whether all ranges can be read. It is an error if any has failed.
     pub fn has_arrived(&self) -> Result<bool, String> {
-        self.ranges.iter().try_fold(true, |all, (_, status)| match status.get() {
-            Some(false) => Err("a readback failed, as when the device is lost".to_owned()),
+        let scopes = &self.gpu.0.scopes;
+        let answered = scopes.answered(self.first_scope)?;
+        let is_mapped = self.ranges.iter().try_fold(true, |all, status| match status.get() {
+            Some(Arrival::Failed) => Err("a readback failed, as when the device is lost"),
             status => Ok(all && status.is_some()),
-        })
+        })?;
+        Ok(is_mapped && answered >= *self.end_scope.get_or_init(|| scopes.next()))
     }
 
     /// The elements of the range with this index. Call it only once [`Self::has_arrived`] is true.
     pub fn read<T: Pod>(&self, index: usize) -> Result<Vec<T>, String> {
-        let staging = &self.ranges[index].0;
-        if staging.size() == 0 {
-            return Ok(Vec::new());
+        match self.ranges[index].get() {
+            Some(Arrival::Copied(bytes)) => Some(bytemuck::pod_collect_to_vec(bytes)),
+            // Device loss destroys the buffer, and wgpu then panics. Asking first serves games that
+            // abort on a panic, and catching the panic covers a loss just after asking.
+            Some(Arrival::Mapped(staging)) if !self.gpu.is_lost() => {
+                let read = || bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..));
+                catch_unwind(AssertUnwindSafe(read)).ok()
+            }
+            _ => None,
         }
-        // Device loss destroys the buffer, and wgpu then panics. Asking first serves games that
-        // abort on a panic, and catching the panic covers a loss just after asking.
-        if self.gpu.is_lost() {
-            return Err(DEVICE_LOST.to_owned());
-        }
-        catch_unwind(AssertUnwindSafe(|| {
-            bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..))
-        }))
-        .map_err(|_| DEVICE_LOST.to_owned())
+        .ok_or_else(|| DEVICE_LOST.to_owned())
     }
 }

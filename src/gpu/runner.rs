@@ -151,7 +151,7 @@ impl Runner {
                 .iter()
                 .map(|(name, bytes)| (&self.buffers[name], bytes.clone()))
                 .collect();
-            let readback = Readback::record(gpu, &mut encoder, &reads);
+            let readback = Readback::record(gpu, &mut encoder, &reads, self.buffers.first_scope);
             let (on_device, own) = (gpu.0.finished.clone(), self.finished_triangles.clone());
             encoder.on_submitted_work_done(move || {
                 on_device.fetch_add(1, Relaxed);

@@ -4,7 +4,7 @@
 
 use std::fmt::Write;
 
-use wgpu::naga::SourceLocation;
+use naga::SourceLocation;
 
 use super::MAX_CHANNELS;
 use crate::{

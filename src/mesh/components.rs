@@ -110,7 +110,7 @@ impl ConnectedComponents {
                 let shift = Vec3A::from_vec4(channels.values[vertex * channels.count() + pose]);
                 surface.point(point).xyz() + shift
             };
-            let positions = tabulate(surface.points.len(), posed_at);
+            let positions: Vec<_> = (0..surface.points.len() as u32).map(posed_at).collect();
             let mut posed = vec![ComponentStats::EMPTY; all_stats.len()];
             for (point, &position) in (0..).zip(&positions) {
                 let stats =

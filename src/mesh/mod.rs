@@ -20,6 +20,7 @@ mod cracks;
 mod draft;
 mod instanced_joins;
 mod joins;
+#[cfg(any(test, feature = "bevy", feature = "formats"))]
 mod merge;
 mod one_rings;
 #[cfg(any(feature = "bevy", feature = "formats"))]

@@ -53,8 +53,9 @@ pub(crate) struct TextureMap {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
     not(any(feature = "pbr", feature = "formats")),
-    expect(dead_code, reason = "nothing reads materials")
+    allow(dead_code, reason = "nothing reads materials")
 )]
+#[cfg_attr(feature = "bevy", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum MapKind {
     BaseColor,
     Emission,
@@ -79,10 +80,10 @@ pub(crate) enum AlphaRule {
 /// keeps the contrast of fine detail. It repeats outside the unit square.
 #[derive(PartialEq)]
 pub(crate) struct TexturePreview {
-    size: UVec2,
+    pub size: UVec2,
     /// RGBA with premultiplied alpha, row by row. Colours stay in sRGB, which is near to how
     /// differences are perceived.
-    texels: Vec<[u8; 4]>,
+    pub texels: Vec<[u8; 4]>,
     /// The mean [contrast](Self::contrast) of each block, row by row.
     blocks: OnceLock<Vec<f32>>,
     #[cfg(feature = "bevy")]
@@ -133,13 +134,22 @@ impl TexturePreview {
             let at = ((UVec2::new(x, y).as_dvec2() + 0.5) * step).as_uvec2();
             texels.push(alpha.premultiply(read(at)?));
         }
-        (!texels.is_empty()).then(|| Self {
+        (!texels.is_empty()).then(|| Self::of_texels(size, texels))
+    }
+
+    #[cfg(any(
+        feature = "pbr",
+        feature = "formats",
+        all(feature = "bevy", any(test, target_family = "wasm"))
+    ))]
+    pub fn of_texels(size: UVec2, texels: Vec<[u8; 4]>) -> Self {
+        Self {
             size,
             texels,
             blocks: OnceLock::new(),
             #[cfg(feature = "bevy")]
             digest: OnceLock::new(),
-        })
+        }
     }
 
     /// A hash of the texels, for cache keys. It is kept, since many meshes share an atlas.

@@ -197,6 +197,7 @@ impl Plugin for AutoLodPlugin {
             baked::disable_raytracing.in_set(Generate).before(generate::request_visible),
         );
         init_chain_assets(app);
+        generate::set_worker_count(self.threads);
     }
 
     fn finish(&self, app: &mut App) {

@@ -2,7 +2,11 @@
 //! budgets of generation. [`AutoLodSettings`] applies to all entities, and [`LodSelection`] to a
 //! subtree.
 
+use std::time::Duration;
+
 use bevy::prelude::*;
+
+use crate::gpu::IS_WEB;
 
 /// The bytes in one MiB.
 const MEBIBYTE: usize = 1 << 20;
@@ -27,7 +31,8 @@ pub struct AutoLodSettings {
     /// jobs wait. One job always runs, however large. The default is 512 MiB.
     pub job_memory: usize,
     /// The bytes of meshes that one frame copies for jobs, and also the bytes of levels that it
-    /// hands to the renderer. One mesh always goes, however large. The default is 16 MiB.
+    /// hands to the renderer. One mesh always goes, however large. The default is 16 MiB, and
+    /// 1 MiB on the web, where one thread does it all.
     pub upload_bytes_per_frame: usize,
     /// The triangles that the compute passes of one frame may work on. One pass always goes,
     /// however large. The default is a million.
@@ -36,6 +41,9 @@ pub struct AutoLodSettings {
     /// exists, so that a scene which is spawned again needs no job. The default is 256 MiB, and 0
     /// keeps none.
     pub cache_memory: usize,
+    /// Where there are no threads, as on the web, the time after which a frame begins no more steps
+    /// of jobs. One step always goes. The default is 2 ms.
+    pub job_time_per_frame: Duration,
 }
 
 impl Default for AutoLodSettings {
@@ -45,9 +53,10 @@ impl Default for AutoLodSettings {
             hysteresis: 0.1,
             min_pixel_size: 0.0,
             job_memory: 512 * MEBIBYTE,
-            upload_bytes_per_frame: 16 * MEBIBYTE,
+            upload_bytes_per_frame: if IS_WEB { MEBIBYTE } else { 16 * MEBIBYTE },
             gpu_triangles_per_frame: 1_000_000,
             cache_memory: 256 * MEBIBYTE,
+            job_time_per_frame: Duration::from_millis(2),
         }
     }
 }
@@ -99,6 +108,13 @@ impl AutoLodSettings {
     #[must_use]
     pub fn with_cache_memory(mut self, bytes: usize) -> Self {
         self.cache_memory = bytes;
+        self
+    }
+
+    /// Sets [`job_time_per_frame`](Self::job_time_per_frame).
+    #[must_use]
+    pub fn with_job_time_per_frame(mut self, time: Duration) -> Self {
+        self.job_time_per_frame = time;
         self
     }
 }

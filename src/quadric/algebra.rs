@@ -24,7 +24,7 @@ impl Quadric {
 
     #[inline]
     pub fn new(diagonal: Vec3A, mixed: Vec3A) -> Self {
-        Self { diagonal: bytemuck::cast(diagonal), mixed: bytemuck::cast(mixed) }
+        Self { diagonal: diagonal.extend(0.0), mixed: mixed.extend(0.0) }
     }
 
     /// The quadric `weight * n nᵀ` of a plane through the point, with no area.

@@ -6,7 +6,7 @@
 //! build is `shaders/spatial/bvh.wgsl`; the GPU's traversal is in `warm_start.wgsl` beside it.
 
 use bytemuck::{Pod, Zeroable};
-use glam::Vec3A;
+use glam::{Vec3A, Vec4};
 
 use super::BVH_ARITY;
 use crate::{mesh::Point, parallel::tabulate, simd::*};
@@ -15,16 +15,21 @@ const _: () = assert!(BVH_ARITY as usize == LANES);
 /// The deepest that a BVH can be, with room to spare: 2³² triangles need a depth of 11.
 const MAX_DEPTH: usize = 12;
 
-/// An axis-aligned bounding box, laid out as the shaders' struct of the same name.
+/// An axis-aligned bounding box, laid out as the shaders' struct of the same name. The `w`s are
+/// padding: `Vec3A` is not `Pod` on every target.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Aabb {
-    pub low: Vec3A,
-    pub high: Vec3A,
+    pub low: Vec4,
+    pub high: Vec4,
 }
 
 impl Aabb {
-    const EMPTY: Self = Self { low: Vec3A::INFINITY, high: Vec3A::NEG_INFINITY };
+    const EMPTY: Self = Self { low: Vec4::INFINITY, high: Vec4::NEG_INFINITY };
+
+    fn new(low: Vec3A, high: Vec3A) -> Self {
+        Self { low: low.extend(0.0), high: high.extend(0.0) }
+    }
 
     fn union(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }
@@ -47,7 +52,7 @@ impl Bvh {
             let mut bounds = Aabb::EMPTY;
             for pose in poses {
                 let [a, b, c] = corners.map(|point| pose[point as usize].xyz());
-                bounds = bounds.union(Aabb { low: a.min(b).min(c), high: a.max(b).max(c) });
+                bounds = bounds.union(Aabb::new(a.min(b).min(c), a.max(b).max(c)));
             }
             bounds
         });
@@ -57,7 +62,8 @@ impl Bvh {
                 for (lane, node) in nodes[parent as usize * LANES..].iter().take(LANES).enumerate()
                 {
                     for (axes, corner) in siblings.iter_mut().zip([node.low, node.high]) {
-                        [axes[0][lane], axes[1][lane], axes[2][lane]] = corner.to_array();
+                        [axes[0][lane], axes[1][lane], axes[2][lane]] =
+                            corner.truncate().to_array();
                     }
                 }
                 siblings
@@ -74,7 +80,7 @@ impl Bvh {
     pub fn aabbs(&self) -> Vec<Aabb> {
         let nodes = self.0.iter().flatten().flat_map(|[low, high]| {
             let corner = |axes: &[[f32; LANES]; 3], lane: usize| axes.map(|all| all[lane]).into();
-            (0..LANES).map(move |lane| Aabb { low: corner(low, lane), high: corner(high, lane) })
+            (0..LANES).map(move |lane| Aabb::new(corner(low, lane), corner(high, lane)))
         });
         let mut nodes: Vec<Aabb> = nodes.filter(|node| node.low.is_finite()).collect();
         if nodes.len() > 1 {

@@ -67,7 +67,7 @@ impl Views {
             }
             let mut corners = [Vec3x8::splat(simd, self.centre); 3];
             for (corner, all) in corners.iter_mut().enumerate() {
-                *all = Vec3x8::gather(simd, batch.as_flattened(), |lane| 3 * lane + corner) - *all;
+                *all = Vec3x8::gather_from(simd, |lane| batch[lane][corner]) - *all;
             }
             for (view, &[right, up, forward]) in view_axes.iter().enumerate() {
                 let mut projected = corners;

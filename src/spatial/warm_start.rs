@@ -88,7 +88,7 @@ impl<'a> WarmStartQuery<'a> {
     ) -> [f32; LANES] {
         simd_dispatch!(simd => {
             let batch = padded(samples);
-            let positions = Vec3x8::gather(simd, &batch, |lane| lane);
+            let positions = Vec3x8::gather_from(simd, |lane| batch[lane]);
             let (closest, _) = self.walk().descend_x8(positions, starts);
             let mut distances = *closest.distance;
             let is_settled = closest.distance.simd_le(early_out)

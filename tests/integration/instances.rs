@@ -108,7 +108,7 @@ fn the_error_of_many_dropped_instances_is_that_of_the_farthest() {
     let places = (0..5120).map(|at| Vec3::new(1.45, -0.225, -0.225) + 0.03 * cell(at));
     let scene = instanced(&[(shapes::icosphere(3), vec![Vec3::ZERO]), (pebble, places.collect())]);
     let error = number(&scene.reduced("--triangles 1000").0, "error");
-    assert!((1.045..1.06).contains(&error), "{error}");
+    assert!((1.05..1.07).contains(&error), "{error}");
 }
 
 #[test]

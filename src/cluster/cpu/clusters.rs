@@ -97,7 +97,7 @@ fn label_chunk(
     let (mut subcells, mut slots) = (ChunkSubcells::default(), [u16::MAX; SLOTS]);
     let min_weight = MIN_NORMAL_WEIGHT * mesh.mean_one_ring_area();
     for (index, label) in (first_point..).zip(labels) {
-        let (point, normal) = (&mesh.points[index], plane_sums[index].normal);
+        let (point, normal) = (&mesh.points[index], plane_sums[index].normal());
         let cell = match cells {
             CellAssignment::Grid(grid) => {
                 let cell = grid.cell_of(point).as_u64vec3();

@@ -15,7 +15,7 @@ pub(super) fn sum_planes(source: &Source, typical_triangles: f32) -> Vec<PlaneSu
     PointQuadrics { surface, channels, salience: Salience::default() }.fill(
         &mut plane_sums,
         &mut vec![0; source.vertex_count()],
-        |_, quadric, normal| PlaneSums { quadric, normal },
+        |_, quadric, normal| PlaneSums { quadric, normal: normal.extend(0.0) },
     );
     plane_sums
 }

@@ -112,7 +112,7 @@ fn both_back_ends_give_the_same_answers() {
                     let difference = a.quadric + b.quadric * -1.0;
                     let largest = difference.diagonal.abs().max(difference.mixed.abs().with_w(0.0));
                     assert!(largest.max_element() < 1e-3 * a.quadric.trace(), "{a:?} {b:?}");
-                    assert!(a.normal.distance(b.normal) < 1e-3 * a.quadric.area());
+                    assert!(a.normal().distance(b.normal()) < 1e-3 * a.quadric.area());
                 }
             }
         }

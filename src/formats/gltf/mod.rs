@@ -94,7 +94,8 @@ fn push(array: &mut serde_json::Value, item: serde_json::Value) -> usize {
     };
     all.push(item);
     let index = all.len() - 1;
-    *array = all.into();
+    // `into` would visit every element.
+    *array = serde_json::Value::Array(all);
     index
 }
 

@@ -1,11 +1,14 @@
 //! The content address of a chain (one mesh's levels of detail): a BLAKE3 hash of all that its job
 //! reads. It holds no asset id and no path, so it is the same in every run.
 
-use std::hash::{Hash, Hasher};
+use std::{
+    hash::{Hash, Hasher},
+    sync::Arc,
+};
 
 use bevy::prelude::*;
 
-use super::stored::streams_of;
+use super::stored::{SLICE_BYTES, slice_of, streams_of};
 use crate::{
     cache_file::RESULTS_VERSION,
     mesh::Textures,
@@ -18,21 +21,40 @@ use crate::{
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::plugin) struct ContentKey(pub(super) blake3::Hash);
 
+/// Hashes a mesh's vertices and indices a slice at a time, since it may run within frames.
+#[derive(Default)]
+pub(in crate::plugin) struct DataHasher(blake3::Hasher);
+
+impl DataHasher {
+    /// Hashes the next slice. Returns the hash once there is no more.
+    pub fn step(&mut self, mesh: &Mesh) -> Option<blake3::Hash> {
+        let (arrays, start) = (arrays_of(mesh), self.0.count() as usize);
+        slice_of(&arrays, start).for_each(|part| _ = self.0.update(part));
+        (self.0.count() as usize - start < SLICE_BYTES).then(|| self.0.finalize())
+    }
+}
+
+fn arrays_of(mesh: &Mesh) -> Vec<&[u8]> {
+    streams_of(mesh).into_iter().chain(mesh.get_index_buffer_bytes()).collect()
+}
+
 impl ContentKey {
-    /// `near` has the positions of each neighbour that may be joined to the mesh. `locks_border` may
+    /// `data` is from the [`DataHasher`]. `near` has the positions of each neighbour that may be joined to the mesh. `locks_border` may
     /// be set where the tag's own setting is not.
     pub fn of(
         mesh: &Mesh,
+        data: blake3::Hash,
         tag: &AutoLod,
         locks_border: bool,
-        near: &[Vec<[f32; 3]>],
+        near: &[Arc<[[f32; 3]]>],
         textures: &Textures,
     ) -> Result<Self, MeshFault> {
         let versions = (RESULTS_VERSION, env!("CARGO_PKG_VERSION"));
         let attributes = mesh.try_attributes()?.map(|(one, _)| (one.id, one.name, one.format));
         let layout = (mesh.primitive_topology(), mesh.asset_usage, attributes.collect::<Vec<_>>());
-        let content =
-            (layout, MeshMetadata::of(mesh, tag)?, streams_of(mesh), mesh.get_index_buffer_bytes());
+        let lengths: Vec<u64> = arrays_of(mesh).iter().map(|array| array.len() as u64).collect();
+        let is_indexed = mesh.try_indices_option()?.is_some();
+        let content = (layout, MeshMetadata::of(mesh, tag)?, lengths, is_indexed, data.as_bytes());
 
         let near = unordered(near.iter().map(|all| bytemuck::cast_slice::<_, u8>(all)));
         let Textures { maps, is_complete, is_masked, is_see_through } = textures;

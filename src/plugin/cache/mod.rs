@@ -14,11 +14,11 @@ mod disk;
 mod key;
 mod memory;
 mod store;
-mod stored;
+pub(super) mod stored;
 
 pub(super) use self::{
     disk::DiskSettings,
-    key::ContentKey,
+    key::{ContentKey, DataHasher},
     memory::MemoryCache,
     store::{Claim, Lookup, Slot, Store},
 };

@@ -17,8 +17,23 @@ use crate::{
     },
 };
 
+/// The bytes that one step hashes or copies, which takes about a millisecond in a browser.
+pub(in crate::plugin) const SLICE_BYTES: usize = 512 << 10;
+
+/// The parts of `arrays`, laid end to end, that lie within [`SLICE_BYTES`] from `start`.
+pub(in crate::plugin) fn slice_of<'a>(
+    arrays: &[&'a [u8]],
+    start: usize,
+) -> impl Iterator<Item = &'a [u8]> {
+    arrays.iter().scan([start, start + SLICE_BYTES], |ends, array| {
+        let [from, to] = ends.map(|end| end.min(array.len()));
+        *ends = ends.map(|end| end.saturating_sub(array.len()));
+        Some(&array[from..to])
+    })
+}
+
 /// As [`StoredMesh::streams`].
-pub(super) fn streams_of(mesh: &Mesh) -> Vec<&[u8]> {
+pub(in crate::plugin) fn streams_of(mesh: &Mesh) -> Vec<&[u8]> {
     let streams = mesh.try_attributes().into_iter().flatten().map(|(_, all)| all.get_bytes());
     #[cfg(feature = "morph")]
     let streams = {
@@ -28,7 +43,7 @@ pub(super) fn streams_of(mesh: &Mesh) -> Vec<&[u8]> {
     streams.collect()
 }
 
-pub(super) fn encode(chain: &ChainData) -> Vec<u8> {
+pub(in crate::plugin) fn encode(chain: &ChainData) -> Vec<u8> {
     let meshes = chain.meshes.iter().map(|mesh| StoredMesh {
         index_size: if matches!(mesh.indices(), Some(Indices::U16(_))) { 2 } else { 4 },
         indices: mesh.get_index_buffer_bytes().unwrap_or_default(),
@@ -44,7 +59,7 @@ pub(super) fn encode(chain: &ChainData) -> Vec<u8> {
 }
 
 /// The chain in `bytes`, with the vertex layout of `source`. `None` if they do not fit that.
-pub(super) fn decode(bytes: &[u8], source: &Mesh, tag: &AutoLod) -> Option<ChainData> {
+pub(in crate::plugin) fn decode(bytes: &[u8], source: &Mesh, tag: &AutoLod) -> Option<ChainData> {
     let vertices = positions_of(source).ok()?.len();
     let strides = streams_of(source).into_iter().map(|stream| stream.len().checked_div(vertices));
     let stored = StoredChain::read(bytes, &strides.collect::<Option<Vec<_>>>()?)?;
@@ -76,4 +91,18 @@ pub(super) fn decode(bytes: &[u8], source: &Mesh, tag: &AutoLod) -> Option<Chain
         backend: if stored.is_from_gpu { Backend::Gpu } else { Backend::Cpu },
         summaries: stored.summaries,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slices_cover_every_byte_once() {
+        let bytes: Vec<u8> = (0..3 * SLICE_BYTES + 5).map(|at| (at % 251) as u8).collect();
+        let arrays = [&bytes[..7], &[], &bytes[7..2 * SLICE_BYTES], &bytes[2 * SLICE_BYTES..]];
+        for (index, wanted) in bytes.chunks(SLICE_BYTES).chain([&[][..]]).enumerate() {
+            assert!(slice_of(&arrays, index * SLICE_BYTES).flatten().eq(wanted));
+        }
+    }
 }

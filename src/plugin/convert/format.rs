@@ -22,26 +22,31 @@ pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
     Some((packing, format.size() as usize / channel_size))
 }
 
-pub(in crate::plugin) fn values_from_bytes(
-    format: VertexFormat,
-    bytes: &[u8],
-) -> VertexAttributeValues {
-    macro_rules! by_name {
-        ($($name:ident)*) => {
+/// `VertexFormat` and `VertexAttributeValues` have variants of the same names.
+macro_rules! formats {
+    ($($name:ident)*) => {
+        #[cfg(any(test, target_family = "wasm"))]
+        pub(in crate::plugin) const VERTEX_FORMATS: &[VertexFormat] = &[$(VertexFormat::$name),*];
+
+        pub(in crate::plugin) fn values_from_bytes(
+            format: VertexFormat,
+            bytes: &[u8],
+        ) -> VertexAttributeValues {
             match format {
                 $(VertexFormat::$name => {
                     VertexAttributeValues::$name(bytemuck::pod_collect_to_vec(bytes))
                 })*
             }
-        };
-    }
-    by_name! {
-        Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4
-        Snorm8 Snorm8x2 Snorm8x4
-        Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
-        Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4
-        Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4
-        Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2 Float64x3 Float64x4
-        Unorm10_10_10_2 Unorm8x4Bgra
-    }
+        }
+    };
+}
+
+formats! {
+    Uint8 Uint8x2 Uint8x4 Sint8 Sint8x2 Sint8x4 Unorm8 Unorm8x2 Unorm8x4
+    Snorm8 Snorm8x2 Snorm8x4
+    Uint16 Uint16x2 Uint16x4 Sint16 Sint16x2 Sint16x4 Unorm16 Unorm16x2 Unorm16x4
+    Snorm16 Snorm16x2 Snorm16x4 Float16 Float16x2 Float16x4
+    Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4
+    Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2 Float64x3 Float64x4
+    Unorm10_10_10_2 Unorm8x4Bgra
 }

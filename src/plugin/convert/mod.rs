@@ -6,6 +6,8 @@ mod format;
 mod metadata;
 mod public;
 
+use std::sync::Arc;
+
 use bevy::{
     math::DMat4,
     mesh::{Indices, MeshAccessError, PrimitiveTopology},
@@ -13,6 +15,8 @@ use bevy::{
 };
 
 use self::attributes::VertexLayout;
+#[cfg(any(test, target_family = "wasm"))]
+pub(super) use self::format::VERTEX_FORMATS;
 pub use self::public::ConvertError;
 pub(super) use self::{format::values_from_bytes, metadata::MeshMetadata};
 use super::{
@@ -134,7 +138,7 @@ pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
 pub(super) fn positions_near<'a>(
     positions: &[[f32; 3]],
     neighbours: impl ExactSizeIterator<Item = &'a [[f32; 3]]>,
-) -> Vec<Vec<[f32; 3]>> {
+) -> Vec<Arc<[[f32; 3]]>> {
     if neighbours.len() == 0 {
         return Vec::new();
     }
@@ -143,7 +147,7 @@ pub(super) fn positions_near<'a>(
         let at = Vec3A::from(position);
         at.cmpge(bounds.min).all() && at.cmple(bounds.max).all()
     };
-    let near = neighbours.map(|all| all.iter().copied().filter(is_near).collect::<Vec<_>>());
+    let near = neighbours.map(|all| all.iter().copied().filter(is_near).collect::<Arc<_>>());
     near.filter(|near| !near.is_empty()).collect()
 }
 

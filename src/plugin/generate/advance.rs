@@ -68,7 +68,7 @@ pub(super) fn advance(
         let output = JobOutput::new(data.clone(), Origin::Memory, Some(slot.clone()), None);
         entry.restore(output, fingerprint, renderer.sending_frame());
     }
-    if let Err(reason) = entry.poll(&jobs.workers, renderer.sending_frame()) {
+    if let Err(reason) = entry.poll(renderer.sending_frame()) {
         publisher.fail(jobs, chain, reason);
     } else if deliver(entry, meshes, renderer, budget) {
         publisher.publish(jobs, chain);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bevy::{asset::RenderAssetUsages, math::Affine3A, platform::collections::HashMap, prelude::*};
 
 use crate::{
-    Gpu, Simplifier,
+    Backend, Gpu, Simplifier,
     mesh::Textures,
     plugin::{
         AutoLod,
@@ -46,6 +46,7 @@ pub(super) enum JobInput {
 }
 
 /// All that a chain is generated from.
+#[derive(Clone)]
 pub(super) struct Generation {
     pub mesh: Arc<Mesh>,
     pub tag: AutoLod,
@@ -134,6 +135,13 @@ impl JobInput {
                 })
             }
         }
+    }
+
+    pub fn without_gpu(mut self) -> Self {
+        if let Self::Generate(Generation { simplifier, .. }) = &mut self {
+            (simplifier.backend, simplifier.gpu) = (Backend::Cpu, None);
+        }
+        self
     }
 
     /// A refresher for the chain, if this job will keep cluster maps.

@@ -11,10 +11,14 @@ mod hand_made;
 mod input;
 #[cfg_attr(not(feature = "pbr"), path = "no_materials.rs")]
 mod materials;
+#[cfg_attr(not(target_family = "wasm"), path = "no_offload.rs")]
+mod offload;
 mod publish;
 mod queue;
 mod recover;
 mod refresh;
+#[cfg(any(test, target_family = "wasm"))]
+mod remote;
 mod task;
 mod work;
 
@@ -22,7 +26,6 @@ use bevy::{
     asset::RenderAssetUsages, platform::collections::HashSet, prelude::*, window::RequestRedraw,
 };
 
-pub(super) use self::recover::replace_lost_levels;
 use self::{
     advance::advance,
     edits::{ChainUsers, follow_mesh_event, warn_of_edited_levels},
@@ -32,6 +35,7 @@ use self::{
     queue::{Ranker, start_jobs},
     refresh::refresh_levels,
 };
+pub(super) use self::{offload::set_worker_count, recover::replace_lost_levels};
 use super::{
     AutoLodSettings, AutoLodState, LodChain,
     jobs::AutoLodJobs,
@@ -93,6 +97,7 @@ pub(super) fn generate(
     copy_render_only_inputs(jobs, &meshes, &mut copies);
     publisher.select_again(materials.follow(jobs, &meshes));
 
+    jobs.workers.step_for(settings.job_time_per_frame);
     let mut budget = UploadBudget::new(&settings);
     let mut startable = jobs.active_chains();
     startable.retain(|&chain| {

@@ -56,7 +56,8 @@ pub(super) fn start_jobs(
     // What this frame has copied so far are `RENDER_WORLD`-only inputs, which could not wait. They
     // do not count against the upload budget, or they would hold up their own jobs.
     copies.bytes = 0;
-    if chains.is_empty() || !may_start(&jobs.workers, copies, 0) {
+    let knows_gpu = || renderer.gpu().is_none_or(|gpu| gpu.is_identified());
+    if chains.is_empty() || !knows_gpu() || !may_start(&jobs.workers, copies, 0) {
         return;
     }
     if env!("AUTOLOD_OPT_LEVEL") == "0" {

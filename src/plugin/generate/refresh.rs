@@ -56,7 +56,7 @@ fn refresh_chain(
         return Some(true);
     }
     if let Some(task) = &mut refresher.task {
-        let Some(result) = task.poll(&jobs.workers) else { return Some(true) };
+        let Some(result) = task.poll() else { return Some(true) };
         refresher.task = None;
         let Ok(output) = result else {
             invalidate(chain, source, true, jobs, meshes, renderer, users);

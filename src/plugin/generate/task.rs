@@ -62,7 +62,7 @@ mod tests {
     use super::{super::input::Generation, *};
 
     #[test]
-    fn without_threads_each_poll_takes_one_step() {
+    fn without_threads_a_chain_takes_many_steps_and_holds_its_memory_until_delivered() {
         let workers = Workers::without_threads();
         let (mesh, tag) = (Arc::new(Sphere::new(1.0).into()), crate::AutoLod::default());
         let input = JobInput::Generate(Generation {
@@ -74,8 +74,11 @@ mod tests {
             store: None,
         });
         let mut task = start_task(input, 7, &workers);
-        let (polls, result) =
-            (0..1000).find_map(|polls| Some((polls, task.poll(&workers)?))).unwrap();
+        let frame = |polls| {
+            workers.step_for(std::time::Duration::ZERO);
+            Some((polls, task.poll()?))
+        };
+        let (polls, result) = (0..1000).find_map(frame).unwrap();
         assert!(polls > 4 && workers.bytes() == 7 && result.unwrap().chain.meshes.len() >= 3);
         assert_eq!((workers.jobs(), workers.bytes()), (0, 0));
     }

@@ -1,6 +1,7 @@
 //! What a worker thread does for a job, as a resumable state machine. It looks for the chain (one
 //! mesh's levels of detail) in the caches. Failing that it converts Bevy's mesh, steps the
-//! simplifier, and converts the levels back. Hand-made levels are only measured.
+//! simplifier, and converts the levels back. Hand-made levels are only measured. On the web, it hands
+//! that work to a Web Worker where it can.
 
 use std::{error::Error, sync::Arc};
 
@@ -9,13 +10,14 @@ use bevy::{asset::RenderAssetUsages, prelude::*};
 use super::{
     hand_made::measure,
     input::{Generation, JobInput},
+    offload::{self, Offloaded},
 };
 use crate::{
     Backend, Job, Level, Step,
     cache_file::LevelSummary,
     plugin::{
         bounds::SourceBounds,
-        cache::{Claim, ContentKey, Lookup, Origin, Slot},
+        cache::{Claim, ContentKey, DataHasher, Lookup, Origin, Slot},
         chain::ChainData,
         convert::{MeshTemplate, mark_joins, positions_near, positions_of},
         jobs::{JobOutput, NextStep, RefreshBasis, Reservation},
@@ -26,36 +28,51 @@ use crate::{
 /// A job between two steps.
 pub(super) enum Work {
     Unstarted(Box<JobInput>, Reservation),
+    Hashing(Box<(CacheSearch, DataHasher)>),
     /// Another job is making the chain of a mesh with equal content.
     AwaitingEqual(Box<CacheSearch>),
     /// The next step can follow at once.
     Simplifying(Box<Simplification>),
     /// The next step is of no use until the GPU has answered.
     AwaitingGpu(Box<Simplification>),
+    #[cfg_attr(not(target_family = "wasm"), expect(dead_code, reason = "only the web offloads"))]
+    Offloaded(Box<Offloaded>),
+    /// The chain is made, and has yet to be copied to the caches.
+    Storing(Box<(ChainData, Assignment)>),
     Finished(Result<Box<JobOutput>, String>),
 }
 
 /// A chain that the caches may have.
 pub(super) struct CacheSearch {
+    /// Of its neighbours' positions, it has only those that may be joined to the mesh.
     input: Generation,
-    /// The neighbours' positions that may be joined to the mesh.
-    near_positions: Vec<Vec<[f32; 3]>>,
-    /// `None` if the caches are not to be used.
+    /// `None` until the mesh is hashed.
     slot: Option<Arc<Slot>>,
     reservation: Reservation,
 }
 
-/// A chain that is being generated.
+/// What stays with a job that the caches could not serve, wherever its work is done.
+pub(super) struct Assignment {
+    claim: Option<Claim>,
+    /// The back end that the tag asks for. `None` for hand-made levels.
+    wanted: Option<Backend>,
+    /// Why the CPU stands in for the GPU, if it does.
+    pub gpu_failure: Option<String>,
+    refresh_basis: Option<RefreshBasis>,
+    reservation: Reservation,
+}
+
+/// A chain that is being generated on this thread.
 pub(super) struct Simplification {
     job: Job,
     template: MeshTemplate,
     /// The source's [`mean_squared_edge`].
     source_edge: f64,
-    /// The back end that the tag asks for.
-    wanted: Backend,
-    claim: Option<Claim>,
-    /// The output so far, which describes only the source.
-    output: JobOutput,
+    /// The chain so far, which describes only the source.
+    chain: ChainData,
+    assignment: Assignment,
+    /// The input, while a Web Worker could take over from the GPU.
+    spare_input: Option<JobInput>,
 }
 
 pub(super) type Fallible<T> = Result<T, Box<dyn Error>>;
@@ -65,23 +82,26 @@ impl Work {
     pub fn step(self) -> Fallible<Self> {
         match self {
             Self::Unstarted(input, reservation) => Self::start(*input, reservation),
+            Self::Hashing(mut hashing) => match hashing.1.step(&hashing.0.input.mesh) {
+                Some(data) => hashing.0.with_slot(data)?.step(),
+                None => Ok(Self::Hashing(hashing)),
+            },
             Self::AwaitingEqual(search) => search.step(),
-            Self::Simplifying(mut running) | Self::AwaitingGpu(mut running) => {
-                Ok(match running.job.step()? {
-                    Step::Working => Self::Simplifying(running),
-                    Step::Waiting => Self::AwaitingGpu(running),
-                    Step::Done(levels) => Self::finished(running.finish(levels)),
-                })
-            }
+            Self::Simplifying(running) | Self::AwaitingGpu(running) => running.step(),
+            Self::Offloaded(offloaded) => offloaded.step(),
+            Self::Storing(made) => Ok(Self::finished(made.1.complete(made.0))),
             Self::Finished(_) => Ok(self),
         }
     }
 
     pub fn next_step(&self) -> NextStep {
         match self {
-            Self::Unstarted(..) | Self::Simplifying(_) => NextStep::Now,
+            Self::Unstarted(..) | Self::Hashing(_) | Self::Simplifying(_) | Self::Storing(_) => {
+                NextStep::Now
+            }
             Self::AwaitingEqual(_) => NextStep::NextFrame,
             Self::AwaitingGpu(_) => NextStep::AfterGpu,
+            Self::Offloaded(offloaded) => offloaded.next_step(),
             Self::Finished(_) => NextStep::Never,
         }
     }
@@ -89,9 +109,10 @@ impl Work {
     /// The completed fraction of the job.
     pub fn progress(&self) -> f32 {
         match self {
-            Self::Unstarted(..) | Self::AwaitingEqual(_) => 0.0,
+            Self::Unstarted(..) | Self::Hashing(_) | Self::AwaitingEqual(_) => 0.0,
             Self::Simplifying(running) | Self::AwaitingGpu(running) => running.job.progress(),
-            Self::Finished(_) => 1.0,
+            Self::Offloaded(offloaded) => offloaded.progress(),
+            Self::Storing(_) | Self::Finished(_) => 1.0,
         }
     }
 
@@ -99,100 +120,152 @@ impl Work {
         Self::Finished(Ok(Box::new(output)))
     }
 
-    /// The first step. It is also the last, unless levels are to be generated.
-    fn start(input: JobInput, reservation: Reservation) -> Fallible<Self> {
-        let (chain, slot) = match input {
-            JobInput::Generate(input) => return CacheSearch::new(input, reservation)?.step(),
+    fn start(mut input: JobInput, reservation: Reservation) -> Fallible<Self> {
+        if let JobInput::Generate(Generation { mesh, neighbours, .. }) = &mut input {
+            *neighbours = positions_near(positions_of(mesh)?, neighbours.iter().map(|all| &**all));
+        }
+        match input {
+            JobInput::Generate(input) if input.store.is_some() => {
+                let search = CacheSearch { input, slot: None, reservation };
+                Self::Hashing(Box::new((search, DataHasher::default()))).step()
+            }
+            input => Self::make(input, None, reservation),
+        }
+    }
+
+    /// Starts the work itself, in a Web Worker or else on this thread.
+    fn make(input: JobInput, claim: Option<Claim>, reservation: Reservation) -> Fallible<Self> {
+        let wanted = match &input {
+            JobInput::Generate(Generation { tag, .. }) => Some(tag.backend),
+            _ => None,
+        };
+        let assignment =
+            Assignment { claim, wanted, gpu_failure: None, refresh_basis: None, reservation };
+        offload::start(input, assignment)
+    }
+
+    /// Starts the work on this thread. Only generating levels takes further steps.
+    pub fn make_here(input: JobInput, assignment: Assignment) -> Fallible<Self> {
+        let chain = match input {
+            JobInput::Generate(input) => {
+                return Ok(Self::Simplifying(Simplification::new(input, assignment)?));
+            }
             JobInput::Refresh { mesh, tag, basis } => {
                 let (template, edited) = MeshTemplate::take_apart(&mesh, &tag)?;
                 let meshes =
                     basis.refreshed(&edited, &template).ok_or("the levels are outdated")?;
                 let empty = ChainData::new(Vec::new(), basis.bounds.clone());
-                (ChainData { meshes: meshes.into(), ..empty }, None)
+                let chain = ChainData { meshes: meshes.into(), ..empty };
+                let reservation = Some(assignment.reservation);
+                return Ok(Self::finished(JobOutput::new(chain, Origin::Made, None, reservation)));
             }
             JobInput::Measure { levels, errors, selection_errors } => {
                 let (summaries, bounds) = measure(&levels, errors, selection_errors)?;
-                let chain = ChainData::new(summaries, bounds);
-                (chain.clone(), Some(Slot::of(chain)))
+                ChainData::new(summaries, bounds)
             }
         };
-        Ok(Self::finished(JobOutput::new(chain, Origin::Made, slot, Some(reservation))))
+        Ok(Self::finished(assignment.complete(chain)))
     }
 }
 
 impl CacheSearch {
-    fn new(input: Generation, reservation: Reservation) -> Fallible<Box<Self>> {
-        let Generation { mesh, tag, neighbours, textures, simplifier, store } = &input;
-        let near_positions =
-            positions_near(positions_of(mesh)?, neighbours.iter().map(|all| &**all));
-        let key = || ContentKey::of(mesh, tag, simplifier.lock_border, &near_positions, textures);
-        let slot = store.as_ref().map(|store| key().map(|key| store.slot(key))).transpose()?;
-        Ok(Box::new(Self { input, near_positions, slot, reservation }))
+    fn with_slot(self, data: blake3::Hash) -> Fallible<Box<Self>> {
+        let Generation { mesh, tag, neighbours, textures, simplifier, store } = &self.input;
+        let key = ContentKey::of(mesh, data, tag, simplifier.lock_border, neighbours, textures)?;
+        Ok(Box::new(Self { slot: store.as_ref().map(|store| store.slot(key)), ..self }))
     }
 
     fn step(self: Box<Self>) -> Fallible<Work> {
         let Generation { mesh, tag, .. } = &self.input;
-        match self.slot.as_ref().map(|slot| slot.look_up(mesh, tag)) {
+        let claim = match self.slot.as_ref().map(|slot| slot.look_up(mesh, tag)) {
             Some(Lookup::Found(chain, origin)) => {
                 let slot = self.slot.filter(|_| is_worth_keeping(&chain, tag.backend));
-                Ok(Work::finished(JobOutput::new(chain, origin, slot, Some(self.reservation))))
+                let output = JobOutput::new(chain, origin, slot, Some(self.reservation));
+                return Ok(Work::finished(output));
             }
-            Some(Lookup::Busy) => Ok(Work::AwaitingEqual(self)),
-            Some(Lookup::Missing(claim)) => self.simplify(Some(claim)),
-            None => self.simplify(None),
-        }
+            Some(Lookup::Busy) => return Ok(Work::AwaitingEqual(self)),
+            Some(Lookup::Missing(claim)) => Some(claim),
+            None => None,
+        };
+        Work::make(JobInput::Generate(self.input), claim, self.reservation)
     }
+}
 
-    fn simplify(self, claim: Option<Claim>) -> Fallible<Work> {
-        let Generation { mesh, tag, textures, simplifier, .. } = self.input;
+impl Simplification {
+    fn new(input: Generation, mut assignment: Assignment) -> Fallible<Box<Self>> {
+        let spare_input = offload::takes(&input).then(|| JobInput::Generate(input.clone()));
+        let Generation { mesh, tag, neighbours, textures, simplifier, .. } = input;
         let (template, mut triangles) = MeshTemplate::take_apart(&mesh, &tag)?;
         triangles.textures = textures.for_mesh(mesh.contains_attribute(Mesh::ATTRIBUTE_UV_0));
         // The chain of a mesh that leaves main memory cannot be made again for a later material,
         // so it must suit any.
         triangles.textures.is_complete &= mesh.asset_usage.contains(RenderAssetUsages::MAIN_WORLD);
-        if !self.near_positions.is_empty() {
-            mark_joins(&mut triangles, &self.near_positions.concat());
+        if !neighbours.is_empty() {
+            mark_joins(&mut triangles, &neighbours.concat());
         }
         let job = simplifier.start_chain(&triangles)?;
         let source = LevelSummary { triangles: triangles.triangle_count() as u64, ..default() };
         let chain = ChainData::new(vec![source], SourceBounds::of(&[(&mesh, &triangles)]));
         let source_edge = mean_squared_edge(&triangles);
         triangles.textures = default();
-        let mut output = JobOutput::new(chain, Origin::Made, None, Some(self.reservation));
-        output.refresh_basis =
-            tag.keeps_map().then(|| RefreshBasis::new(triangles, output.chain.bounds.clone()));
-        let wanted = tag.backend;
-        let running = Simplification { job, template, source_edge, wanted, claim, output };
-        Ok(Work::Simplifying(Box::new(running)))
+        assignment.refresh_basis =
+            tag.keeps_map().then(|| RefreshBasis::new(triangles, chain.bounds.clone()));
+        Ok(Box::new(Self { job, template, source_edge, chain, assignment, spare_input }))
     }
-}
 
-impl Simplification {
-    fn finish(self, levels: Vec<Level>) -> JobOutput {
-        let Self { job, template, source_edge, wanted, claim, mut output } = self;
-        output.chain.backend = job.backend();
-        output.gpu_failure = job.gpu_failure().map(ToString::to_string);
+    fn step(mut self: Box<Self>) -> Fallible<Work> {
+        if let Some(failure) = self.job.gpu_failure() {
+            self.assignment.gpu_failure.get_or_insert_with(|| failure.to_string());
+        }
+        if let Some(input) = self.spare_input.take_if(|_| self.job.backend() == Backend::Cpu) {
+            return offload::start(input.without_gpu(), self.assignment);
+        }
+        Ok(match self.job.step()? {
+            Step::Working => Work::Simplifying(self),
+            Step::Waiting => Work::AwaitingGpu(self),
+            Step::Done(levels) => Work::Storing(Box::new(self.finish(levels))),
+        })
+    }
+
+    fn finish(self, levels: Vec<Level>) -> (ChainData, Assignment) {
+        let Self { job, template, source_edge, mut chain, mut assignment, .. } = self;
+        chain.backend = job.backend();
         // The job's memory goes before the levels are copied.
         drop(job);
         for level in &levels {
-            output.chain.summaries.push(LevelSummary {
+            chain.summaries.push(LevelSummary {
                 triangles: level.mesh.triangle_count() as u64,
                 error: level.visible_error,
                 selection_error: level.selection_error,
                 edge_growth: edge_growth(&level.mesh, source_edge),
                 line_lists: (!level.lines.is_empty()).into(),
             });
-            output.chain.meshes.extend(template.assemble(&level.mesh, &level.lines));
+            chain.meshes.extend(template.assemble(&level.mesh, &level.lines));
         }
-        output.refresh_basis = output.refresh_basis.map(|basis| RefreshBasis { levels, ..basis });
-        if let Some(claim) = claim {
-            let is_kept = is_worth_keeping(&output.chain, wanted);
-            if is_kept {
-                // A chain is on disk before it is ready, so a game may quit once none is pending.
-                claim.save_to_disk(&output.chain);
+        if let Some(basis) = &mut assignment.refresh_basis {
+            basis.levels = levels;
+        }
+        (chain, assignment)
+    }
+}
+
+impl Assignment {
+    /// Gives the caches their copies of the chain.
+    fn complete(self, chain: ChainData) -> JobOutput {
+        let slot = match (self.wanted, self.claim) {
+            (None, _) => Some(Slot::of(chain.clone())),
+            (Some(wanted), Some(claim)) => {
+                let is_kept = is_worth_keeping(&chain, wanted);
+                if is_kept {
+                    // A chain is on disk before it is ready, so a game may quit once none is pending.
+                    claim.save_to_disk(&chain);
+                }
+                Some(claim.fill(&chain)).filter(|_| is_kept)
             }
-            output.slot = Some(claim.fill(&output.chain)).filter(|_| is_kept);
-        }
+            (Some(_), None) => None,
+        };
+        let mut output = JobOutput::new(chain, Origin::Made, slot, Some(self.reservation));
+        (output.gpu_failure, output.refresh_basis) = (self.gpu_failure, self.refresh_basis);
         output
     }
 }

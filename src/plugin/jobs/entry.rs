@@ -173,9 +173,9 @@ impl ChainEntry {
 
     /// `Running` to `Delivering`, if the task has ended. Returns the reason if it has failed.
     /// `sending_frame` is the first frame in which the levels can reach the renderer.
-    pub fn poll(&mut self, workers: &Workers, sending_frame: u64) -> Result<(), String> {
+    pub fn poll(&mut self, sending_frame: u64) -> Result<(), String> {
         if let JobState::Running(task, started) = &mut self.state
-            && let Some(result) = task.poll(workers)
+            && let Some(result) = task.poll()
         {
             self.state = JobState::Delivering(Delivery::new(result?, *started));
             self.upload_frames.start = sending_frame;

@@ -13,14 +13,15 @@ use std::{
         Arc, Mutex, Weak,
         atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
+    time::Duration,
 };
 
-use bevy::prelude::*;
+use bevy::{platform::time::Instant, prelude::*};
 
 use super::JobResult;
 use crate::gpu::lock;
 
-/// The plugin's own threads. Where there are none, as on the web, each job takes one step a frame.
+/// The plugin's own threads. Where there are none, as on the web, jobs [step within frames](Self::step_for).
 #[derive(Resource, Clone)]
 pub(in crate::plugin) struct Workers {
     pool: Option<Arc<rayon::ThreadPool>>,
@@ -102,11 +103,8 @@ pub(in crate::plugin) trait SteppedJob: Send + Sync {
 pub(in crate::plugin) struct Task(Arc<dyn SteppedJob>);
 
 impl Task {
-    /// The job's result, once it has finished. Without threads, this is what steps the job.
-    pub fn poll(&mut self, workers: &Workers) -> Option<JobResult> {
-        if workers.pool.is_none() {
-            self.0.step();
-        }
+    /// The job's result, once it has finished.
+    pub fn poll(&mut self) -> Option<JobResult> {
         self.0.take_result()
     }
 
@@ -126,7 +124,7 @@ impl Workers {
         Self { pool: builder.build().ok().map(Arc::new), load: default(), queue: default() }
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, target_family = "wasm"))]
     pub fn without_threads() -> Self {
         Self { pool: None, load: default(), queue: default() }
     }
@@ -154,12 +152,21 @@ impl Workers {
     }
 
     pub fn spawn(&self, job: Arc<dyn SteppedJob>) -> Task {
-        if self.pool.is_some() {
-            let sequence = self.load.started.fetch_add(1, Relaxed);
-            lock(&self.queue).runnable.insert(sequence, QueuedJob::new(&job));
-            self.schedule_step();
-        }
+        let sequence = self.load.started.fetch_add(1, Relaxed);
+        lock(&self.queue).runnable.insert(sequence, QueuedJob::new(&job));
+        self.schedule_step();
         Task(job)
+    }
+
+    /// Without threads, steps jobs on this one until `budget` has passed. One step always goes.
+    pub fn step_for(&self, budget: Duration) {
+        let start = Instant::now();
+        while self.pool.is_none() && !self.is_idle() {
+            take_step(&self.queue);
+            if start.elapsed() >= budget {
+                break;
+            }
+        }
     }
 
     /// Drops `value` on a worker, since freeing a job's memory can take milliseconds.
@@ -190,20 +197,28 @@ impl Workers {
     }
 }
 
-/// Drops the garbage, and steps the earliest runnable job. It does not loop: a rayon thread that
+/// Takes one step, and schedules those that it makes possible. It does not loop: a rayon thread that
 /// waits inside another job's parallel loop may steal this work, which must therefore be short.
 fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
-    let garbage = std::mem::take(&mut lock(&queue).garbage);
+    let steps = take_step(&queue);
+    for queue in std::iter::repeat_n(queue, steps) {
+        rayon::spawn(move || run_one_step(queue));
+    }
+}
+
+/// Drops the garbage, and steps the earliest runnable job. Returns how many jobs that makes runnable.
+fn take_step(queue: &Mutex<RunQueue>) -> usize {
+    let garbage = std::mem::take(&mut lock(queue).garbage);
     drop(garbage);
-    let mut locked = lock(&queue);
+    let mut locked = lock(queue);
     let Some((sequence, QueuedJob { job, has_waited, .. })) = locked.runnable.pop_first() else {
-        return;
+        return 0;
     };
     locked.stepping += 1;
     drop(locked);
     let state = job.upgrade().map(|job| job.step());
 
-    let (mut locked, mut steps) = (lock(&queue), 0);
+    let (mut locked, mut steps) = (lock(queue), 0);
     let RunQueue { runnable, awaiting_idle, awaiting_gpu, awaiting_frame, stepping, .. } =
         &mut *locked;
     *stepping -= 1;
@@ -228,10 +243,7 @@ fn run_one_step(queue: Arc<Mutex<RunQueue>>) {
         steps = awaiting_idle.len();
         runnable.append(awaiting_idle);
     }
-    drop(locked);
-    for queue in std::iter::repeat_n(queue, steps) {
-        rayon::spawn(move || run_one_step(queue));
-    }
+    steps
 }
 
 /// Makes the parked jobs runnable. It runs in the render world, after the renderer's submission,
@@ -268,6 +280,19 @@ mod tests {
         fn progress(&self) -> f32 {
             0.0
         }
+    }
+
+    #[test]
+    fn without_threads_all_jobs_share_one_budget() {
+        let workers = Workers::without_threads();
+        let (sender, steps) = mpsc::channel();
+        let _tasks = ['a', 'b']
+            .map(|name| workers.spawn(Arc::new(NamedJob(name, default(), sender.clone()))));
+        let order = [Duration::ZERO, Duration::MAX].map(|budget| {
+            workers.step_for(budget);
+            steps.try_iter().collect::<String>()
+        });
+        assert_eq!(order, ["a", "aabbb"]);
     }
 
     #[test]

@@ -18,7 +18,7 @@ use crate::{Gpu, gpu::lock};
 
 /// The back ends are measured only for at least this many waiting triangles. The CPU clears fewer
 /// in the frames that any GPU takes to answer, so nothing is compiled for them.
-const MIN_BACKLOG: usize = 20_000;
+pub(crate) const MIN_BACKLOG: usize = 20_000;
 /// Speeds are measured again at the next use after this long, since those of a loading screen may
 /// not hold in play. Chosen by hand: less wastes work, and more keeps a bad choice.
 const MAX_AGE: Duration = Duration::from_secs(300);
@@ -77,7 +77,7 @@ pub(super) fn book(gpu: &Gpu, triangles: usize, backlog: usize) -> Result<Option
     if !state.is_measuring && state.measured_at.is_none_or(|at| at.elapsed() > MAX_AGE) {
         state.is_measuring = gpu.in_background(|gpu, must_stop| drop(measure(gpu, must_stop)));
         if !state.is_measuring && state.measured_at.is_none() {
-            // With no threads the CPU's work would fall within frames, so any GPU is better.
+            // With no threads nothing can be measured, and the caller has judged the size.
             return Ok(Some(booking(None)));
         }
     }

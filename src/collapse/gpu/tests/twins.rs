@@ -252,7 +252,8 @@ impl Twins {
         if limited {
             self.run_through("fit_bvh_top");
             self.compare("bvh", &bvh.aabbs(), 0.0, |_, found: &Aabb, expected| {
-                (found.low, found.high) == (expected.low, expected.high)
+                let corners = |aabb: &Aabb| [aabb.low, aabb.high].map(glam::Vec4::truncate);
+                corners(found) == corners(expected)
             });
         }
         for round in 0.. {

@@ -1,0 +1,83 @@
+//! A job as bytes, for a Web Worker, which shares no memory with the page. Both sides run the same
+//! build, so the bytes need no version. It has nothing of the browser's, so it is tested natively.
+
+mod request;
+#[cfg(test)]
+mod tests;
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use bytemuck::{cast_slice, pod_collect_to_vec};
+
+pub(super) use self::request::Request;
+use super::{
+    input::JobInput,
+    work::{Fallible, Work},
+};
+use crate::{
+    cache_file::LevelSummary,
+    plugin::{bounds::SourceBounds, cache::stored, chain::ChainData, jobs::Workers},
+};
+
+/// A reply's last byte. Before it come the chain, or the reason for the failure.
+const SUCCEEDED: u8 = 1;
+const FAILED: u8 = 0;
+
+/// A job on the worker's side.
+pub(super) struct RemoteJob {
+    work: Work,
+    /// Whether it only measures hand-made levels, so that the reply has no meshes.
+    measures: bool,
+}
+
+impl RemoteJob {
+    pub fn new(request: &[u8]) -> Self {
+        let input = request::read(request);
+        let measures = matches!(input, Ok(JobInput::Measure { .. }));
+        let work = match input {
+            Ok(input) => Work::Unstarted(Box::new(input), Workers::without_threads().reserve(0)),
+            Err(error) => Work::Finished(Err(error.to_string())),
+        };
+        Self { work, measures }
+    }
+
+    /// Takes one step, and ends with the reply.
+    pub fn step(self) -> ControlFlow<Vec<u8>, Self> {
+        let failure = |reason: String| (reason.into_bytes(), FAILED);
+        let (mut reply, outcome) = match self.work.step() {
+            Ok(Work::Finished(Ok(output))) if self.measures => {
+                let ChainData { summaries, bounds, .. } = &output.chain;
+                ([cast_slice(summaries), cast_slice(&bounds.to_floats())].concat(), SUCCEEDED)
+            }
+            Ok(Work::Finished(Ok(output))) => (stored::encode(&output.chain), SUCCEEDED),
+            Ok(Work::Finished(Err(reason))) => failure(reason),
+            Err(error) => failure(error.to_string()),
+            Ok(work) => return Continue(Self { work, ..self }),
+        };
+        reply.push(outcome);
+        Break(reply)
+    }
+
+    pub fn progress(&self) -> f32 {
+        self.work.progress()
+    }
+}
+
+/// The chain in the reply to `input`, or else the job's failure.
+pub(super) fn read_reply(reply: &[u8], input: &JobInput) -> Fallible<ChainData> {
+    let chain = match (reply, input) {
+        ([reason @ .., FAILED], _) => return Err(String::from_utf8_lossy(reason).into()),
+        ([bytes @ .., SUCCEEDED], JobInput::Generate(input)) => {
+            stored::decode(bytes, &input.mesh, &input.tag)
+        }
+        ([bytes @ .., SUCCEEDED], JobInput::Measure { levels, .. }) => {
+            let parts = bytes.split_at_checked(levels.len() * size_of::<LevelSummary>());
+            parts.and_then(|(summaries, bounds)| {
+                let bounds = SourceBounds::from_floats(&pod_collect_to_vec(bounds))?;
+                Some(ChainData::new(pod_collect_to_vec(summaries), bounds))
+            })
+        }
+        _ => None,
+    };
+    Ok(chain.ok_or("its Web Worker's reply is malformed, which is a bug")?)
+}

@@ -1,0 +1,43 @@
+// Functions that run in the page before the app, and change or watch what WebGPU does.
+
+/** Makes SwiftShader pass for a graphics card. */
+export function poseAsHardware() {
+  const disguise = { isFallbackAdapter: false, architecture: "card", description: "" };
+  for (const [key, value] of Object.entries(disguise)) {
+    Object.defineProperty(GPUAdapterInfo.prototype, key, { get: () => value });
+  }
+}
+
+/**
+ * Counts the plugin's buffers in `spy`. They are the only ones that are made within an error scope.
+ * While `spy.sabotages` is set, its storage buffers are invalid, which a browser reports only later.
+ */
+export function watchBuffers() {
+  const spy = { created: 0, alive: new Set(), sabotages: false };
+  Object.assign(globalThis, { spy });
+  const { createBuffer, pushErrorScope, popErrorScope } = GPUDevice.prototype;
+  const { destroy } = GPUBuffer.prototype;
+  let depth = 0;
+  /** @param {GPUErrorFilter} filter */
+  GPUDevice.prototype.pushErrorScope = function (filter) {
+    depth++;
+    return pushErrorScope.call(this, filter);
+  };
+  GPUDevice.prototype.popErrorScope = function () {
+    depth--;
+    return popErrorScope.call(this);
+  };
+  /** @param {GPUBufferDescriptor} descriptor */
+  GPUDevice.prototype.createBuffer = function (descriptor) {
+    if (depth === 0) return createBuffer.call(this, descriptor);
+    const isBroken = spy.sabotages && descriptor.usage & GPUBufferUsage.STORAGE;
+    const buffer = createBuffer.call(this, isBroken ? { ...descriptor, usage: 0 } : descriptor);
+    spy.created++;
+    spy.alive.add(buffer);
+    return buffer;
+  };
+  GPUBuffer.prototype.destroy = function () {
+    spy.alive.delete(this);
+    return destroy.call(this);
+  };
+}
