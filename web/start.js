@@ -3,7 +3,9 @@
 
 /** @typedef {{gpu?: {requestAdapter(): Promise<object | null>}}} WithGpu */
 
-const asked = new URLSearchParams(location.search).get("api");
+// scripts/build-web lists the builds that it has made.
+const built = document.documentElement.dataset.apis ?? "";
+const asked = new URLSearchParams(location.search).get("api") || (built.includes(" ") ? "" : built);
 const hasWebGpu = async () => Boolean(await /** @type {WithGpu} */ (navigator).gpu?.requestAdapter());
 const usesWebGpu = asked ? asked === "webgpu" : await hasWebGpu();
 const { default: start } = await import(`./${usesWebGpu ? "webgpu" : "webgl2"}/app.js`);

@@ -56,7 +56,7 @@ impl Buffers {
             };
             (name, gpu.device().create_buffer(&descriptor))
         };
-        let first_scope = gpu.0.scopes.next();
+        let first_scope = gpu.0.scopes.next_number();
         let by_name = gpu.with_error_scopes(|| sizes.iter().map(create).collect())?;
         Ok(Self { by_name, aliases, first_scope })
     }

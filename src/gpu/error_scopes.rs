@@ -18,7 +18,7 @@ type Answer = Pin<Box<dyn Future<Output = Option<wgpu::Error>> + Send>>;
 #[derive(Default)]
 pub(super) struct ErrorScopes(Mutex<LateAnswers>);
 
-/// The scopes that did not answer at once, which are numbered in order from 0.
+/// The *late* scopes, which did not answer at once. They are numbered in order from 0.
 #[derive(Default)]
 struct LateAnswers {
     /// How many have answered. The others follow in `pending`.
@@ -28,8 +28,7 @@ struct LateAnswers {
     errors: VecDeque<(usize, String)>,
 }
 
-/// The most errors that are remembered. Only a job's message depends on it: the first of its errors
-/// names the cause, and the others follow from that.
+/// The most errors that are remembered. One fault causes many, and the first has the useful message.
 const MAX_ERRORS: usize = 256;
 
 impl ErrorScopes {
@@ -43,7 +42,8 @@ impl ErrorScopes {
             let mut answer: Answer = Box::pin(scope.pop());
             match poll(&mut answer) {
                 Poll::Ready(Some(error)) => result = result.and(Err(error.to_string())),
-                // wgpu panics on a browser's internal error. Using what it broke is an error too.
+                // wgpu panics on reading a browser's internal error, so that answer is dropped. The
+                // fault shows later, as a validation error.
                 Poll::Pending if filter != Internal => lock(&self.0).pending.push_back(answer),
                 _ => {}
             }
@@ -52,16 +52,16 @@ impl ErrorScopes {
     }
 
     /// The number that the next late scope will get.
-    pub fn next(&self) -> usize {
+    pub fn next_number(&self) -> usize {
         let late = lock(&self.0);
         late.answered + late.pending.len()
     }
 
-    /// How many late scopes have answered.
+    /// Collects the answers that have come, and returns how many late scopes have answered in all.
     ///
     /// # Errors
     /// If one from the number `first` on has had an error, whichever job caused it.
-    pub fn answered(&self, first: usize) -> Result<usize, String> {
+    pub fn collect_answers(&self, first: usize) -> Result<usize, String> {
         let LateAnswers { answered, pending, errors } = &mut *lock(&self.0);
         while let Some(Poll::Ready(error)) = pending.front_mut().map(poll) {
             errors.extend(error.map(|error| (*answered, error.to_string())));

@@ -106,7 +106,7 @@ impl Gpu {
         });
         encoder.resolve_query_set(queries, 0..2 * kernels.len() as u32, &timestamps, 0);
         let readback =
-            Readback::record(self, encoder, &[(&timestamps, 0..size)], self.0.scopes.next());
+            Readback::record(self, encoder, &[(&timestamps, 0..size)], self.0.scopes.next_number());
         self.with_profiler(|profiler| profiler.timestamps.push((kernels, readback)));
     }
 }

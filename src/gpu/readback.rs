@@ -52,7 +52,8 @@ impl Drop for MapReporter {
 pub(crate) struct Readback {
     gpu: Gpu,
     ranges: Vec<MapStatus>,
-    /// The late error scopes that concern it: from the job's first, up to those at its arrival.
+    /// The numbers of the error scopes that must have answered without an error: all from the
+    /// creation of the job's buffers until the ranges were found mapped.
     first_scope: usize,
     end_scope: OnceLock<usize>,
 }
@@ -91,12 +92,12 @@ impl Readback {
     /// Whether all ranges can be read. It is an error if any has failed.
     pub fn has_arrived(&self) -> Result<bool, String> {
         let scopes = &self.gpu.0.scopes;
-        let answered = scopes.answered(self.first_scope)?;
+        let answered = scopes.collect_answers(self.first_scope)?;
         let is_mapped = self.ranges.iter().try_fold(true, |all, status| match status.get() {
             Some(Arrival::Failed) => Err("a readback failed, as when the device is lost"),
             status => Ok(all && status.is_some()),
         })?;
-        Ok(is_mapped && answered >= *self.end_scope.get_or_init(|| scopes.next()))
+        Ok(is_mapped && answered >= *self.end_scope.get_or_init(|| scopes.next_number()))
     }
 
     /// The elements of the range with this index. Call it only once [`Self::has_arrived`] is true.

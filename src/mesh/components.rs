@@ -110,9 +110,9 @@ impl ConnectedComponents {
                 let shift = Vec3A::from_vec4(channels.values[vertex * channels.count() + pose]);
                 surface.point(point).xyz() + shift
             };
-            let positions: Vec<_> = (0..surface.points.len() as u32).map(posed_at).collect();
+            let positions = tabulate(surface.points.len(), |point| posed_at(point).to_array());
             let mut posed = vec![ComponentStats::EMPTY; all_stats.len()];
-            for (point, &position) in (0..).zip(&positions) {
+            for (point, position) in (0..).zip(positions.into_iter().map(Vec3A::from)) {
                 let stats =
                     ComponentStats { low: position, high: position, ..ComponentStats::EMPTY };
                 posed[component_index(point)].add(&stats);

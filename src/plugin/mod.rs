@@ -77,6 +77,8 @@ pub struct AutoLodPlugin {
 impl AutoLodPlugin {
     /// Sets how many threads generate levels: at least one. The default is three quarters of the
     /// cores, which leaves the rest for the frame. Behind a loading screen it is faster to use all.
+    ///
+    /// On the web it sets the number of Web Workers, which by default is at most four.
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads.max(1));
@@ -197,7 +199,7 @@ impl Plugin for AutoLodPlugin {
             baked::disable_raytracing.in_set(Generate).before(generate::request_visible),
         );
         init_chain_assets(app);
-        generate::set_worker_count(self.threads);
+        generate::set_web_worker_count(self.threads);
     }
 
     fn finish(&self, app: &mut App) {

@@ -1,5 +1,6 @@
 //! Searches the library's source for calls that panic or block in a browser, although they compile
 //! for WebAssembly: the standard library's clocks, starting a thread, and blocking waits.
+//! `scripts/check-web` runs it in one, but cannot reach every line.
 
 use std::path::{Path, PathBuf};
 

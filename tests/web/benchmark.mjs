@@ -14,6 +14,7 @@ const RUNS = 5;
 const headers = process.env.NO_WORKERS ? { "content-security-policy": "worker-src 'none'" } : {};
 
 console.log("Milliseconds of the page's thread. The copy is the first frame with the tag.");
+console.log("Target: no other frame adds more than 8.");
 const rows = [];
 for (let run = 0; run < RUNS; run++) {
   const app = await open("benchmark", api, { headers, viewport: { width: 64, height: 64 } });

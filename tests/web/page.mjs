@@ -55,8 +55,8 @@ export async function open(site, api, { scripts = [], headers = {}, viewport } =
     seen.log.push(message.text());
     if (message.text().includes("no levels of detail for")) seen.crashes.push(message.text());
     if (process.env.VERBOSE) console.log(message.type(), message.text());
-    // Bevy prints its errors as ordinary messages.
-    if (message.type() === "error" || message.text().includes("ERROR")) seen.errors.push(message.text());
+    // Bevy prints its errors as ordinary messages, and Chromium those of WebGL as warnings.
+    if (message.type() === "error" || /ERROR|GL_INVALID/.test(message.text())) seen.errors.push(message.text());
   });
   page.on("pageerror", (error) => seen.crashes.push(error.message));
   page.on("worker", () => seen.workers++);
@@ -72,9 +72,9 @@ export async function open(site, api, { scripts = [], headers = {}, viewport } =
    */
   async function until(what, find) {
     for (const start = Date.now(); Date.now() - start < TIMEOUT_MILLISECONDS; await sleep(200)) {
-      if (seen.crashes.length > 0) break;
       const found = await find();
       if (found) return found;
+      if (seen.crashes.length > 0) break;
     }
     throw new Error(`no ${what}:\n${[...seen.crashes, ...seen.log.slice(-20)].join("\n")}`);
   }

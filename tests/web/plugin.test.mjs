@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { open } from "./page.mjs";
-import { poseAsHardware, watchBuffers } from "./spies.mjs";
+import { cutRequests, poseAsHardware, watchBuffers } from "./spies.mjs";
 
 /** @typedef {Awaited<ReturnType<typeof open>>} App */
 /** @typedef {import("./page.mjs").Report} Report */
@@ -74,9 +74,11 @@ for (const [api, scripts, expected] of /** @type {const} */ ([
 inBrowser("Web Workers make the chains, and then end", ["web_test", "webgl2"], async (app) => {
   await checkUrn(app, "webgl2", "auto", "Cpu");
   assert(app.seen.workers > 0);
+  const chains = new Set();
   for (const method of ["regions", "vertices", "grid", "octree"]) {
-    await urn(app, { backend: "cpu", method });
+    chains.add(String((await urn(app, { backend: "cpu", method })).triangles));
   }
+  assert(chains.size > 2, "the method reaches the worker");
   assert.equal((await urn(app, { backend: "gpu" })).backend, "Cpu");
   assert(app.seen.log.some((line) => line.includes("has no compute shaders")));
 
@@ -90,6 +92,19 @@ inBrowser("Web Workers make the chains, and then end", ["web_test", "webgl2"], a
   await app.until("end of the workers", () => app.page.workers().length === 0);
   assert(!app.seen.log.some((line) => line.includes("Web Worker")));
 });
+
+inBrowser(
+  "a panic in a worker fails only its job",
+  ["web_test", "webgl2", { scripts: [cutRequests] }],
+  async (app) => {
+    await app.page.evaluate(`cutsRequests = true; orders = '{"scene":"large","backend":"auto"}'`);
+    await app.until("warning", () => app.seen.log.some((line) => line.includes("met a bug")));
+    // That warning, which would end any later wait.
+    assert.equal(app.seen.crashes.splice(0).length, 1);
+    await app.page.evaluate("cutsRequests = false");
+    await urn(app, { backend: "auto" });
+  },
+);
 
 inBrowser(
   "where workers are forbidden, jobs run within frames",
@@ -126,13 +141,13 @@ inBrowser(
     assert.equal((await urn(app, { backend: "auto" })).backend, "Cpu");
     assert.equal(await app.page.evaluate("spy.created"), 0);
 
-    await app.page.evaluate("spy.sabotages = true");
+    await app.page.evaluate("spy.isSabotaging = true");
     const workers = app.seen.workers;
     assert.equal((await urn(app, { backend: "gpu", method: "octree" })).backend, "Cpu");
     assert(app.seen.workers > workers);
     assert(app.seen.log.some((line) => /were made on the CPU.*usage/is.test(line)));
 
-    await app.page.evaluate("spy.sabotages = false");
+    await app.page.evaluate("spy.isSabotaging = false");
     assert.equal((await urn(app, { backend: "gpu", method: "grid" })).backend, "Gpu");
   },
 );

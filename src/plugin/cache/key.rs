@@ -39,8 +39,8 @@ fn arrays_of(mesh: &Mesh) -> Vec<&[u8]> {
 }
 
 impl ContentKey {
-    /// `data` is from the [`DataHasher`]. `near` has the positions of each neighbour that may be joined to the mesh. `locks_border` may
-    /// be set where the tag's own setting is not.
+    /// `data` is from the [`DataHasher`]. `near` has the positions of each neighbour that may be
+    /// joined to the mesh. `locks_border` may be set where the tag's own setting is not.
     pub fn of(
         mesh: &Mesh,
         data: blake3::Hash,

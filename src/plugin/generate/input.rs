@@ -50,7 +50,7 @@ pub(super) enum JobInput {
 pub(super) struct Generation {
     pub mesh: Arc<Mesh>,
     pub tag: AutoLod,
-    /// The positions of each mesh that it may touch.
+    /// The positions of each mesh that it may touch. The job's first step drops those that are too far.
     pub neighbours: Vec<SharedPositions>,
     pub textures: Textures,
     pub simplifier: Simplifier,

@@ -35,7 +35,7 @@ use self::{
     queue::{Ranker, start_jobs},
     refresh::refresh_levels,
 };
-pub(super) use self::{offload::set_worker_count, recover::replace_lost_levels};
+pub(super) use self::{offload::set_web_worker_count, recover::replace_lost_levels};
 use super::{
     AutoLodSettings, AutoLodState, LodChain,
     jobs::AutoLodJobs,

@@ -6,14 +6,14 @@ use super::{
 };
 use crate::plugin::jobs::NextStep;
 
-pub(in crate::plugin) fn set_worker_count(_: Option<usize>) {}
+pub(in crate::plugin) fn set_web_worker_count(_: Option<usize>) {}
 
-pub(super) fn takes(_: &Generation) -> bool {
+pub(super) fn can_take(_: &Generation) -> bool {
     false
 }
 
 pub(super) fn start(input: JobInput, assignment: Assignment) -> Fallible<Work> {
-    Work::make_here(input, assignment)
+    Work::start_on_this_thread(input, assignment)
 }
 
 pub(super) enum Offloaded {}

@@ -28,7 +28,7 @@ use crate::{
 /// A job between two steps.
 pub(super) enum Work {
     Unstarted(Box<JobInput>, Reservation),
-    Hashing(Box<(CacheSearch, DataHasher)>),
+    Hashing(Box<CacheSearch>, Box<DataHasher>),
     /// Another job is making the chain of a mesh with equal content.
     AwaitingEqual(Box<CacheSearch>),
     /// The next step can follow at once.
@@ -38,13 +38,12 @@ pub(super) enum Work {
     #[cfg_attr(not(target_family = "wasm"), expect(dead_code, reason = "only the web offloads"))]
     Offloaded(Box<Offloaded>),
     /// The chain is made, and has yet to be copied to the caches.
-    Storing(Box<(ChainData, Assignment)>),
+    Storing(Box<ChainData>, Box<Assignment>),
     Finished(Result<Box<JobOutput>, String>),
 }
 
 /// A chain that the caches may have.
 pub(super) struct CacheSearch {
-    /// Of its neighbours' positions, it has only those that may be joined to the mesh.
     input: Generation,
     /// `None` until the mesh is hashed.
     slot: Option<Arc<Slot>>,
@@ -72,7 +71,7 @@ pub(super) struct Simplification {
     chain: ChainData,
     assignment: Assignment,
     /// The input, while a Web Worker could take over from the GPU.
-    spare_input: Option<JobInput>,
+    input_for_fallback: Option<JobInput>,
 }
 
 pub(super) type Fallible<T> = Result<T, Box<dyn Error>>;
@@ -82,21 +81,21 @@ impl Work {
     pub fn step(self) -> Fallible<Self> {
         match self {
             Self::Unstarted(input, reservation) => Self::start(*input, reservation),
-            Self::Hashing(mut hashing) => match hashing.1.step(&hashing.0.input.mesh) {
-                Some(data) => hashing.0.with_slot(data)?.step(),
-                None => Ok(Self::Hashing(hashing)),
+            Self::Hashing(search, mut hasher) => match hasher.step(&search.input.mesh) {
+                Some(data) => search.with_slot(data)?.step(),
+                None => Ok(Self::Hashing(search, hasher)),
             },
             Self::AwaitingEqual(search) => search.step(),
             Self::Simplifying(running) | Self::AwaitingGpu(running) => running.step(),
             Self::Offloaded(offloaded) => offloaded.step(),
-            Self::Storing(made) => Ok(Self::finished(made.1.complete(made.0))),
+            Self::Storing(chain, assignment) => Ok(Self::finished(assignment.complete(*chain))),
             Self::Finished(_) => Ok(self),
         }
     }
 
     pub fn next_step(&self) -> NextStep {
         match self {
-            Self::Unstarted(..) | Self::Hashing(_) | Self::Simplifying(_) | Self::Storing(_) => {
+            Self::Unstarted(..) | Self::Hashing(..) | Self::Simplifying(_) | Self::Storing(..) => {
                 NextStep::Now
             }
             Self::AwaitingEqual(_) => NextStep::NextFrame,
@@ -109,10 +108,10 @@ impl Work {
     /// The completed fraction of the job.
     pub fn progress(&self) -> f32 {
         match self {
-            Self::Unstarted(..) | Self::Hashing(_) | Self::AwaitingEqual(_) => 0.0,
+            Self::Unstarted(..) | Self::Hashing(..) | Self::AwaitingEqual(_) => 0.0,
             Self::Simplifying(running) | Self::AwaitingGpu(running) => running.job.progress(),
             Self::Offloaded(offloaded) => offloaded.progress(),
-            Self::Storing(_) | Self::Finished(_) => 1.0,
+            Self::Storing(..) | Self::Finished(_) => 1.0,
         }
     }
 
@@ -127,7 +126,7 @@ impl Work {
         match input {
             JobInput::Generate(input) if input.store.is_some() => {
                 let search = CacheSearch { input, slot: None, reservation };
-                Self::Hashing(Box::new((search, DataHasher::default()))).step()
+                Self::Hashing(search.into(), default()).step()
             }
             input => Self::make(input, None, reservation),
         }
@@ -145,7 +144,7 @@ impl Work {
     }
 
     /// Starts the work on this thread. Only generating levels takes further steps.
-    pub fn make_here(input: JobInput, assignment: Assignment) -> Fallible<Self> {
+    pub fn start_on_this_thread(input: JobInput, assignment: Assignment) -> Fallible<Self> {
         let chain = match input {
             JobInput::Generate(input) => {
                 return Ok(Self::Simplifying(Simplification::new(input, assignment)?));
@@ -193,7 +192,8 @@ impl CacheSearch {
 
 impl Simplification {
     fn new(input: Generation, mut assignment: Assignment) -> Fallible<Box<Self>> {
-        let spare_input = offload::takes(&input).then(|| JobInput::Generate(input.clone()));
+        let input_for_fallback =
+            offload::can_take(&input).then(|| JobInput::Generate(input.clone()));
         let Generation { mesh, tag, neighbours, textures, simplifier, .. } = input;
         let (template, mut triangles) = MeshTemplate::take_apart(&mesh, &tag)?;
         triangles.textures = textures.for_mesh(mesh.contains_attribute(Mesh::ATTRIBUTE_UV_0));
@@ -210,24 +210,25 @@ impl Simplification {
         triangles.textures = default();
         assignment.refresh_basis =
             tag.keeps_map().then(|| RefreshBasis::new(triangles, chain.bounds.clone()));
-        Ok(Box::new(Self { job, template, source_edge, chain, assignment, spare_input }))
+        Ok(Box::new(Self { job, template, source_edge, chain, assignment, input_for_fallback }))
     }
 
     fn step(mut self: Box<Self>) -> Fallible<Work> {
         if let Some(failure) = self.job.gpu_failure() {
             self.assignment.gpu_failure.get_or_insert_with(|| failure.to_string());
         }
-        if let Some(input) = self.spare_input.take_if(|_| self.job.backend() == Backend::Cpu) {
+        if let Some(input) = self.input_for_fallback.take_if(|_| self.job.backend() == Backend::Cpu)
+        {
             return offload::start(input.without_gpu(), self.assignment);
         }
         Ok(match self.job.step()? {
             Step::Working => Work::Simplifying(self),
             Step::Waiting => Work::AwaitingGpu(self),
-            Step::Done(levels) => Work::Storing(Box::new(self.finish(levels))),
+            Step::Done(levels) => self.finish(levels),
         })
     }
 
-    fn finish(self, levels: Vec<Level>) -> (ChainData, Assignment) {
+    fn finish(self, levels: Vec<Level>) -> Work {
         let Self { job, template, source_edge, mut chain, mut assignment, .. } = self;
         chain.backend = job.backend();
         // The job's memory goes before the levels are copied.
@@ -245,7 +246,7 @@ impl Simplification {
         if let Some(basis) = &mut assignment.refresh_basis {
             basis.levels = levels;
         }
-        (chain, assignment)
+        Work::Storing(chain.into(), assignment.into())
     }
 }
 

@@ -21,7 +21,8 @@ use bevy::{platform::time::Instant, prelude::*};
 use super::JobResult;
 use crate::gpu::lock;
 
-/// The plugin's own threads. Where there are none, as on the web, jobs [step within frames](Self::step_for).
+/// The plugin's own threads. Where there are none, as on the web, jobs
+/// [step within frames](Self::step_for).
 #[derive(Resource, Clone)]
 pub(in crate::plugin) struct Workers {
     pool: Option<Arc<rayon::ThreadPool>>,
@@ -164,6 +165,11 @@ impl Workers {
         while self.pool.is_none() && !self.is_idle() {
             take_step(&self.queue);
             if start.elapsed() >= budget {
+                // Jobs take turns, or a long one would keep the others from their Web Workers.
+                let (last, queue) =
+                    (self.load.started.fetch_add(1, Relaxed), &mut lock(&self.queue));
+                let first = queue.runnable.pop_first();
+                queue.runnable.extend(first.map(|(_, job)| (last, job)));
                 break;
             }
         }
@@ -283,7 +289,7 @@ mod tests {
     }
 
     #[test]
-    fn without_threads_all_jobs_share_one_budget() {
+    fn without_threads_jobs_take_turns_at_one_budget() {
         let workers = Workers::without_threads();
         let (sender, steps) = mpsc::channel();
         let _tasks = ['a', 'b']
@@ -292,7 +298,7 @@ mod tests {
             workers.step_for(budget);
             steps.try_iter().collect::<String>()
         });
-        assert_eq!(order, ["a", "aabbb"]);
+        assert_eq!(order, ["a", "bbbaa"]);
     }
 
     #[test]

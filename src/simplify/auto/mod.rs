@@ -77,7 +77,7 @@ pub(super) fn book(gpu: &Gpu, triangles: usize, backlog: usize) -> Result<Option
     if !state.is_measuring && state.measured_at.is_none_or(|at| at.elapsed() > MAX_AGE) {
         state.is_measuring = gpu.in_background(|gpu, must_stop| drop(measure(gpu, must_stop)));
         if !state.is_measuring && state.measured_at.is_none() {
-            // With no threads nothing can be measured, and the caller has judged the size.
+            // With no threads the CPU's work would fall within frames, so any GPU is better.
             return Ok(Some(booking(None)));
         }
     }

@@ -1,15 +1,18 @@
 //! Hands the CPU's work to Web Workers, since a page has no threads and a large mesh takes seconds.
 //!
 //! A worker runs a second instance of the game's own WebAssembly module, with its own memory. So the
-//! page needs no shared memory, and its server no special headers. The page only copies a job out
-//! and its levels back, a slice in each step. Where workers are forbidden, jobs step within frames.
+//! page needs no shared memory, and its server no special headers. The page copies a job out and
+//! its reply in, a slice in each step, and then unpacks the levels.
+//!
+//! Where workers are forbidden, jobs step within frames. `remote` has the format of the messages, and
+//! the worker's side of a job.
 
 mod exports;
 mod pool;
 
 use bevy::prelude::*;
 
-pub(in crate::plugin) use self::pool::set_worker_count;
+pub(in crate::plugin) use self::pool::set_web_worker_count;
 use self::pool::{Exchange, Status};
 use super::{
     input::{Generation, JobInput},
@@ -31,22 +34,22 @@ use crate::{
 const MAX_GPU_TRIANGLES: usize = 100_000;
 
 /// Whether a worker can make this chain. Cluster maps would have to come back too, and do not.
-pub(super) fn takes(input: &Generation) -> bool {
+pub(super) fn can_take(input: &Generation) -> bool {
     pool::is_available() && !input.tag.keeps_map()
 }
 
 /// Starts the job where it is best done.
 pub(super) fn start(input: JobInput, mut assignment: Assignment) -> Fallible<Work> {
-    let stays = match &input {
-        JobInput::Generate(input) if takes(input) => suits_gpu(input).unwrap_or_else(|reason| {
+    let runs_on_page = match &input {
+        JobInput::Generate(input) if can_take(input) => suits_gpu(input).unwrap_or_else(|reason| {
             assignment.gpu_failure = Some(SimplifyError::Gpu(reason).to_string());
             false
         }),
         JobInput::Measure { .. } => !pool::is_available(),
         _ => true,
     };
-    if stays {
-        return Work::make_here(input, assignment);
+    if runs_on_page {
+        return Work::start_on_this_thread(input, assignment);
     }
     let (exchange, stage) = (Exchange::new(Request::of(&input)?.size()), Stage::Sending(0));
     Ok(Work::Offloaded(Box::new(Offloaded { input, assignment, exchange, stage })))
@@ -90,7 +93,7 @@ impl Offloaded {
         match (&mut self.stage, self.exchange.status()) {
             (_, Status::NoWorker(reason)) => {
                 warn_once!("no Web Worker starts, so levels of detail take frames' time: {reason}");
-                return Work::make_here(self.input, self.assignment);
+                return Work::start_on_this_thread(self.input, self.assignment);
             }
             (_, Status::Crashed(reason)) => {
                 return Err(
@@ -114,7 +117,7 @@ impl Offloaded {
                 let slice = reply.subarray(start, start.saturating_add(SLICE_BYTES as u32));
                 if slice.length() == 0 {
                     let chain = read_reply(bytes, &self.input)?;
-                    return Ok(Work::Storing(Box::new((chain, self.assignment))));
+                    return Ok(Work::Storing(chain.into(), self.assignment.into()));
                 }
                 bytes.extend(slice.to_vec());
             }

@@ -3,7 +3,11 @@
 //! A worker starts for its first job and ends with its last, which frees its memory: that of a
 //! WebAssembly instance never shrinks.
 
-use std::{cell::RefCell, collections::HashMap, rc::Rc};
+use std::{
+    cell::{OnceCell, RefCell},
+    collections::HashMap,
+    rc::Rc,
+};
 
 use js_sys::{Array, Uint8Array};
 use wasm_bindgen::prelude::*;
@@ -24,7 +28,9 @@ struct Pool {
     script: Option<String>,
     jobs: HashMap<u32, PooledJob>,
     last_id: u32,
-    /// Why a worker did not start. No other is tried then.
+    /// Whether any worker has reported on a job, which shows that the page may have workers.
+    has_heard: bool,
+    /// Why the page has no workers. None is tried again then.
     failure: Option<String>,
 }
 
@@ -37,17 +43,20 @@ struct PooledJob {
 
 #[derive(Clone)]
 pub(super) enum Status {
+    /// The job's progress.
     Working(f32),
     Replied(Uint8Array),
-    /// The worker's instance trapped, for this reason.
+    /// The job trapped or its worker failed, for this reason.
     Crashed(String),
-    /// The worker did not start, as under a content security policy that forbids `blob:`.
+    /// No worker has ever started, as under a content security policy that forbids `blob:`.
     NoWorker(String),
 }
 
 /// Dropping it terminates the worker.
 struct RunningWorker {
     worker: Worker,
+    /// Why it is of no more use.
+    failure: Rc<OnceCell<String>>,
     _listener: Closure<dyn Fn(JsValue)>,
 }
 
@@ -55,7 +64,7 @@ struct RunningWorker {
 pub(super) struct Exchange(u32);
 
 /// `None` leaves the number to the browser's count of cores.
-pub(in crate::plugin) fn set_worker_count(count: Option<usize>) {
+pub(in crate::plugin) fn set_web_worker_count(count: Option<usize>) {
     POOL.with_borrow_mut(|pool| pool.worker_count = count.filter(|&count| count > 0));
 }
 
@@ -104,9 +113,16 @@ impl Exchange {
     }
 
     pub fn status(&self) -> Status {
-        POOL.with_borrow(|pool| match (&pool.failure, pool.jobs.get(&self.0)) {
-            (None, Some(job)) => job.status.clone(),
-            (failure, _) => Status::NoWorker(failure.clone().unwrap_or_default()),
+        POOL.with_borrow(|pool| {
+            let Some(job) = pool.jobs.get(&self.0) else {
+                return Status::NoWorker(pool.failure.clone().unwrap_or_default());
+            };
+            match (&job.status, job.worker.failure.get().cloned()) {
+                // Memory has probably run out, and on the page that would abort the game.
+                (Status::Working(_), Some(reason)) if pool.has_heard => Status::Crashed(reason),
+                (Status::Working(_), Some(reason)) => Status::NoWorker(reason),
+                (status, _) => status.clone(),
+            }
         })
     }
 }
@@ -124,6 +140,9 @@ impl Pool {
     fn least_busy_worker(&mut self) -> Result<Rc<RunningWorker>, JsValue> {
         let mut loads = HashMap::new();
         for PooledJob { worker, size, status } in self.jobs.values() {
+            if worker.failure.get().is_some() {
+                continue;
+            }
             let (load, _) = loads.entry(Rc::as_ptr(worker)).or_insert((0, worker));
             *load += if matches!(status, Status::Working(_)) { *size } else { 0 };
         }
@@ -149,23 +168,28 @@ impl Pool {
                 none.insert(Url::create_object_url_with_blob(&blob)?)
             }
         };
-        let (worker, listener) = (Worker::new(script)?, Closure::<dyn Fn(JsValue)>::new(receive));
+        let (worker, failure) = (Worker::new(script)?, Rc::<OnceCell<String>>::default());
+        let reported = failure.clone();
+        let listener = Closure::<dyn Fn(JsValue)>::new(move |event| receive(&event, &reported));
         worker.set_onmessage(Some(listener.as_ref().unchecked_ref()));
         worker.set_onerror(Some(listener.as_ref().unchecked_ref()));
-        let running = RunningWorker { worker, _listener: listener };
+        let running = RunningWorker { worker, failure, _listener: listener };
         running.worker.post_message(&wasm_bindgen::module())?;
         Ok(running)
     }
 }
 
 /// Takes a worker's message, or the error event of one that did not load.
-fn receive(event: JsValue) {
+fn receive(event: &JsValue, failure: &OnceCell<String>) {
     let data = event.dyn_ref::<MessageEvent>().map(MessageEvent::data).unwrap_or_default();
     POOL.with_borrow_mut(|pool| {
         let Some(message) = data.dyn_ref::<Array>() else {
-            pool.failure = Some(data.as_string().unwrap_or("its script was refused".to_owned()));
+            let reason = data.as_string().unwrap_or("its script was refused".to_owned());
+            pool.failure = (!pool.has_heard).then(|| reason.clone());
+            failure.get_or_init(|| reason);
             return;
         };
+        pool.has_heard = true;
         let (id, report) = (message.get(0).as_f64(), message.get(1));
         if let Some(job) = id.and_then(|id| pool.jobs.get_mut(&(id as u32))) {
             job.status = match (report.as_f64(), report.as_string()) {

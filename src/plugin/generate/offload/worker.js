@@ -25,6 +25,9 @@ const PAUSE_INTERVAL = 100;
 const jobs = new Map();
 /** Ends the wait for a job. */
 let wake = () => {};
+let lastPause = performance.now();
+
+onmessageerror = () => postMessage("it could not read a message");
 
 onmessage = ({ data }) => {
   if (data instanceof WebAssembly.Module) {
@@ -39,19 +42,21 @@ onmessage = ({ data }) => {
 
 /** @param {WebAssembly.Module} module */
 async function serve(module) {
-  let wasm = await instantiate(module);
+  /** @type {Exports | undefined} */
+  let wasm;
   for (;;) {
     const [id, job] = [...jobs].find(([, { isWhole }]) => isWhole) ?? [];
     if (id === undefined || job === undefined) {
       await new Promise((resolve) => (wake = () => resolve(undefined)));
       continue;
     }
+    wasm ??= await instantiate(module);
     try {
       await run(wasm, id, job.slices);
     } catch (error) {
       postMessage([id, String(error)]);
       // A trap leaves the instance in any state.
-      wasm = await instantiate(module);
+      wasm = undefined;
     }
     jobs.delete(id);
   }
@@ -93,13 +98,12 @@ async function run(wasm, id, slices) {
     offset += slice.length;
   }
 
-  let lastPause = performance.now();
   for (let progress; (progress = wasm.autolod_step()) >= 0; ) {
     if (performance.now() - lastPause > PAUSE_INTERVAL) {
       postMessage([id, progress]);
       await new Promise((resolve) => setTimeout(resolve));
-      if (!jobs.has(id)) return;
       lastPause = performance.now();
+      if (!jobs.has(id)) return;
     }
   }
   const reply = mailbox().slice();
