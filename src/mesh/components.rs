@@ -111,8 +111,9 @@ impl ConnectedComponents {
                 surface.point(point).xyz() + shift
             };
             let positions = tabulate(surface.points.len(), |point| posed_at(point).to_array());
+            let positions: Vec<_> = positions.into_iter().map(Vec3A::from).collect();
             let mut posed = vec![ComponentStats::EMPTY; all_stats.len()];
-            for (point, position) in (0..).zip(positions.into_iter().map(Vec3A::from)) {
+            for (point, &position) in (0..).zip(&positions) {
                 let stats =
                     ComponentStats { low: position, high: position, ..ComponentStats::EMPTY };
                 posed[component_index(point)].add(&stats);

@@ -71,9 +71,15 @@ pub(crate) use skeleton::{POSES, Skeleton};
 pub(crate) use slab::{Slab, WholeMesh};
 pub(crate) use source::{Source, SourceOptions};
 pub(crate) use surface::{DROPPED, NONE, Point, Surface, area_normal};
-pub(crate) use textures::Textures;
 #[cfg(any(feature = "pbr", feature = "formats"))]
-pub(crate) use textures::{AlphaRule, MapKind, TextureMap, TexturePreview};
+pub(crate) use textures::AlphaRule;
+pub(crate) use textures::Textures;
+#[cfg(any(
+    feature = "pbr",
+    feature = "formats",
+    all(feature = "bevy", any(test, target_family = "wasm"))
+))]
+pub(crate) use textures::{MapKind, TextureMap, TexturePreview};
 pub(crate) use transform::{Bounds, finite_point, stretch_range};
 pub use triangle_mesh::TriangleMesh;
 pub(crate) use working_space::WorkingSpace;
