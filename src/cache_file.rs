@@ -8,13 +8,14 @@
 //! | Sections | Hold |
 //! |---|---|
 //! | 3 | whether the GPU made the chain; the source's bounds; the levels' summaries |
-//! | for each mesh | the bytes of an index; the indices; each vertex stream |
+//! | 2 | the groups of patches; their fine patches |
+//! | for each mesh, and then each patch | the bytes of an index; the indices; each vertex stream |
 
 use bytemuck::{Pod, Zeroable, cast_slice, pod_read_unaligned};
 
 /// The version of the algorithms, and of this format. It is part of every cache key, so raise it
 /// with any change to the levels that a mesh gets. The tests that pin results insist on that.
-pub const RESULTS_VERSION: u32 = 1;
+pub const RESULTS_VERSION: u32 = 2;
 
 /// The size and the errors of a level. The fields are those of the plugin's `LodLevel`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -29,6 +30,21 @@ pub struct LevelSummary {
     pub line_lists: u32,
 }
 
+/// A group of patches. The fields are those of [`PatchGroup`](crate::PatchGroup) and `LodLevel`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+#[expect(missing_docs, reason = "those types have the meanings")]
+pub struct StoredGroup {
+    pub bounds: [[f32; 3]; 2],
+    pub error: f32,
+    pub selection_error: f32,
+    pub edge_growth: f32,
+    /// How many of [`StoredChain::fine_patches`] are its own.
+    pub fine_count: u32,
+    /// The start and the end of the range.
+    pub coarse: [u32; 2],
+}
+
 /// A chain whose arrays are borrowed, from meshes or from a file.
 #[derive(Debug, PartialEq)]
 pub struct StoredChain<'a> {
@@ -40,6 +56,12 @@ pub struct StoredChain<'a> {
     pub summaries: Vec<LevelSummary>,
     /// The triangle list of each level, followed by its line list if it has one.
     pub meshes: Vec<StoredMesh<'a>>,
+    /// The groups of the patch hierarchy. Without one, this and the next two are empty.
+    pub groups: Vec<StoredGroup>,
+    /// The indices of each group's fine patches, end to end.
+    pub fine_patches: Vec<u32>,
+    /// The triangle list of each patch.
+    pub patches: Vec<StoredMesh<'a>>,
 }
 
 /// One triangle list or line list.
@@ -64,7 +86,9 @@ impl<'a> StoredChain<'a> {
         add(&[self.is_from_gpu.into()]);
         add(cast_slice(&self.bounds));
         add(cast_slice(&self.summaries));
-        for mesh in &self.meshes {
+        add(cast_slice(&self.groups));
+        add(cast_slice(&self.fine_patches));
+        for mesh in self.meshes.iter().chain(&self.patches) {
             add(&[mesh.index_size]);
             add(mesh.indices);
             mesh.streams.iter().for_each(|stream| add(stream));
@@ -78,6 +102,7 @@ impl<'a> StoredChain<'a> {
         let mut sections = Sections(bytes);
         let &[backend @ (0 | 1)] = sections.next()? else { return None };
         let (bounds, summaries) = (sections.values()?, sections.values::<LevelSummary>()?);
+        let (groups, fine_patches) = (sections.values::<StoredGroup>()?, sections.values()?);
         let rises = |error: fn(&LevelSummary) -> f32| {
             [0.0].into_iter().chain(summaries.iter().map(error)).is_sorted()
         };
@@ -85,7 +110,8 @@ impl<'a> StoredChain<'a> {
         let is_usable = source.line_lists == 0
             && levels.iter().all(|level| level.line_lists <= 1)
             && rises(|level| level.error)
-            && rises(|level| level.selection_error);
+            && rises(|level| level.selection_error)
+            && is_hierarchy(&groups, &fine_patches);
         is_usable.then_some(())?;
 
         let mut meshes = Vec::new();
@@ -97,9 +123,28 @@ impl<'a> StoredChain<'a> {
                 meshes.push(StoredMesh::read(&mut sections, strides)?);
             }
         }
-        let chain = Self { is_from_gpu: backend == 1, bounds, summaries, meshes };
+        let patches = 0..groups.last().map_or(0, |last| last.coarse[1]);
+        let patches =
+            patches.map(|_| StoredMesh::read(&mut sections, strides)).collect::<Option<_>>()?;
+        let is_from_gpu = backend == 1;
+        let chain = Self { is_from_gpu, bounds, summaries, meshes, groups, fine_patches, patches };
         sections.0.is_empty().then_some(chain)
     }
+}
+
+/// Whether the groups' coarse patches follow each other, and each group replaces earlier patches that
+/// no other does.
+fn is_hierarchy(groups: &[StoredGroup], mut fine_patches: &[u32]) -> bool {
+    let mut sorted = fine_patches.to_vec();
+    sorted.sort_unstable();
+    let is_sound = |&StoredGroup { fine_count, coarse: [start, end], .. }: &StoredGroup| {
+        let fine = fine_patches.split_off(..fine_count as usize);
+        start < end && fine.and_then(|fine| fine.iter().max()).is_some_and(|&last| last < start)
+    };
+    groups.iter().all(is_sound)
+        && fine_patches.is_empty()
+        && groups.array_windows().all(|[first, second]| first.coarse[1] == second.coarse[0])
+        && sorted.array_windows().all(|[first, second]| first != second)
 }
 
 impl<'a> StoredMesh<'a> {
@@ -157,6 +202,9 @@ mod tests {
             bounds: vec![1.5; 3],
             summaries: vec![LevelSummary::default(), level],
             meshes: vec![mesh(indices), mesh(&indices[..4])],
+            groups: vec![StoredGroup { fine_count: 2, coarse: [2, 3], ..Default::default() }],
+            fine_patches: vec![0, 1],
+            patches: vec![mesh(indices), mesh(indices), mesh(indices)],
         }
     }
 
@@ -169,6 +217,19 @@ mod tests {
         assert_eq!(StoredChain::read(&[&bytes[..], &[0]].concat(), &STRIDES), None);
         for strides in [&[][..], &[0, 2], &[12], &[12, 4], &[12, 2, 2]] {
             assert_eq!(StoredChain::read(&bytes, strides), None, "{strides:?}");
+        }
+    }
+
+    #[test]
+    fn groups_that_are_no_hierarchy_are_refused() {
+        for fine_patches in [vec![0], vec![0, 0], vec![0, 2], vec![0, 1, 1]] {
+            let chain = StoredChain { fine_patches, ..chain(cast_slice(&[0u16, 1, 2]), 0.5) };
+            assert_eq!(
+                StoredChain::read(&chain.write(), &STRIDES),
+                None,
+                "{:?}",
+                chain.fine_patches
+            );
         }
     }
 

@@ -71,6 +71,7 @@ mod finish;
 mod formats;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod hierarchy;
 #[cfg(feature = "egui")]
 mod inspector;
 mod mesh;
@@ -94,6 +95,7 @@ pub use cluster::{Clustering, HashTable, NormalSplit, Representative};
 pub use collapse::{Contraction, IndependentSets, VertexImportance};
 #[cfg(feature = "gpu")]
 pub use gpu::{Gpu, NoGpu};
+pub use hierarchy::{PatchGroup, PatchHierarchy};
 #[cfg(feature = "egui")]
 pub use inspector::AutoLodInspectorPlugin;
 pub use mesh::{Attribute, ClusterMap, MeshError, Role, TriangleMesh};
@@ -101,8 +103,8 @@ pub use mesh::{Attribute, ClusterMap, MeshError, Role, TriangleMesh};
 pub use plugin::{
     AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
     AutoLodSource, AutoLodState, AutoLodSystems, CacheStats, ConvertError, HandMadeLods, LodChain,
-    LodFadeLevel, LodFailed, LodLevel, LodReady, LodRequest, LodSelection, LodStatus, LodTrigger,
-    NoAutoLod,
+    LodDrawable, LodFadeLevel, LodFailed, LodLevel, LodReady, LodRequest, LodSelection, LodStatus,
+    LodTrigger, NoAutoLod,
 };
 #[cfg(feature = "asset_processor")]
 pub use processor::{AutoLodProcessor, AutoLodProcessorPlugin, AutoLodProcessorSettings};
@@ -119,7 +121,7 @@ pub mod internal {
         Drawn, File, FormatError, Kind, Material, Ply, SideFiles, Texture, check_instancing,
     };
     pub use crate::{
-        cache_file::{LevelSummary, RESULTS_VERSION, StoredChain, StoredMesh},
+        cache_file::{LevelSummary, RESULTS_VERSION, StoredChain, StoredGroup, StoredMesh},
         cluster::hash::Table,
         error::metro::{Distances, MetroSurface},
         simplify::model::{HeldRegion, Model, ModelLevel, Piece, ProgressMeter},
@@ -140,6 +142,8 @@ mod manual {
     struct Inspector;
     #[doc = include_str!("../docs/methods.md")]
     struct Methods;
+    #[doc = include_str!("../docs/scenery.md")]
+    struct Scenery;
     #[doc = include_str!("../docs/tasks.md")]
     struct Tasks;
 }

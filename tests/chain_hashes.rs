@@ -87,7 +87,23 @@ fn results() -> Vec<String> {
         let grid = cpu.clone().with_method(Method::Grid).with_clustering(clustering);
         pin("resolution, lines, map", &[grid.simplify(mesh, Target::Resolution(9)).unwrap()]);
     }
+    lines.push(hierarchy_line(&cpu));
     lines
+}
+
+/// The mesh is a grid that is large enough for several groups.
+fn hierarchy_line(simplifier: &Simplifier) -> String {
+    const ROW: u32 = 150;
+    let positions = (0..ROW * ROW).map(|index| {
+        let [x, z] = [index % ROW, index / ROW].map(|step| step as f32 / ROW as f32 - 0.5);
+        [x, x * z / (0.05 + x * x + z * z), z]
+    });
+    let firsts = (0..ROW * (ROW - 1)).filter(|index| index % ROW < ROW - 1);
+    let indices = firsts.flat_map(|first| [0, ROW, 1, 1, ROW, ROW + 1].map(|step| first + step));
+    let mesh = with_shading(TriangleMesh::new(positions.collect(), indices.collect()));
+    let hierarchy = simplifier.hierarchy(&mesh).unwrap();
+    let hash = pinned::hash(format!("{hierarchy:?}").as_bytes());
+    format!("{hash:016x} hierarchy: {} patches\n", hierarchy.patches().len())
 }
 
 fn line(mesh: &str, setting: &str, levels: &[Level]) -> String {

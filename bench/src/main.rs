@@ -16,6 +16,7 @@ mod gpu_chain;
 mod growth;
 mod memory;
 mod models;
+mod patches;
 mod peer;
 mod plot;
 mod sets;
@@ -91,6 +92,8 @@ enum Benchmark {
     /// The default chain of every primitive of each file, which may have any format that the
     /// command reads.
     Game,
+    /// A patch hierarchy beside `clod_build`: its time, and its cuts at equal error.
+    Patches,
     /// A scene under one budget, beside its meshes alone.
     Budget,
     /// How the time grows on roads, hair, cones and mixed winding.
@@ -149,6 +152,7 @@ fn run(arguments: &Arguments) -> Result<(), Box<dyn Error>> {
                 compare(arguments, part, gpu.as_ref())?
             }
             Benchmark::Chains => claims::chains(meshes, arguments.repeat)?,
+            Benchmark::Patches => patches::run(meshes, arguments.repeat)?,
             Benchmark::Tables => tables::run(arguments.repeat),
             Benchmark::Speed => speed::targets(meshes, arguments.repeat, gpu.as_ref())?,
             Benchmark::Device => device::costs(meshes, needed_gpu?)?,

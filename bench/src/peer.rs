@@ -7,6 +7,9 @@ use meshopt::SimplifyOptions;
 /// A simplified mesh, and the number of passes if the simplifier reports one.
 pub type Simplified = Result<(TriangleMesh, Option<u32>), Box<dyn std::error::Error>>;
 
+/// The weights of a vertex's normal and texture coordinates.
+const WEIGHTS: [f32; 5] = [0.5, 0.5, 0.5, 1.0, 1.0];
+
 fn adapter(mesh: &TriangleMesh) -> meshopt::Result<meshopt::VertexDataAdapter<'_>> {
     meshopt::VertexDataAdapter::new(
         bytemuck::cast_slice(mesh.positions()),
@@ -30,8 +33,7 @@ pub fn simplify(mesh: &TriangleMesh, target: usize) -> Simplified {
     Ok((TriangleMesh::new(mesh.positions().to_vec(), reduce(mesh, None, target)?), None))
 }
 
-/// Returns the simplified indices. `attributes` holds each vertex's normal and texture coordinates,
-/// which are weighted 0.5 and 1.
+/// Returns the simplified indices. `attributes` holds each vertex's normal and texture coordinates.
 pub fn reduce(
     mesh: &TriangleMesh,
     attributes: Option<&[[f32; 5]]>,
@@ -44,7 +46,7 @@ pub fn reduce(
             indices,
             &vertices,
             attributes.as_flattened(),
-            &[0.5, 0.5, 0.5, 1.0, 1.0],
+            &WEIGHTS,
             size_of::<[f32; 5]>(),
             &vec![false; attributes.len()],
             3 * target,
@@ -75,4 +77,48 @@ pub fn chain(
     }
     std::hint::black_box(levels);
     Ok(())
+}
+
+/// The hierarchy of `clod_build`, with its default settings for clusters of 128 triangles.
+pub struct Clusters {
+    /// The bounding sphere and the error of each group.
+    groups: Vec<meshopt::ClodBounds>,
+    /// Each cluster's group, the group that made it if any did, and its indices.
+    clusters: Vec<(usize, Option<usize>, Vec<u32>)>,
+}
+
+impl Clusters {
+    /// `attributes` are as for [`reduce`].
+    pub fn build(mesh: &TriangleMesh, attributes: Option<&[[f32; 5]]>) -> meshopt::Result<Self> {
+        let vertices = adapter(mesh)?;
+        let mut input = meshopt::ClodMesh::new(mesh.indices(), &vertices);
+        if let Some(attributes) = attributes {
+            input.vertex_attributes = attributes.as_flattened();
+            input.vertex_attributes_stride = size_of::<[f32; 5]>();
+            input.attribute_weights = &WEIGHTS;
+        }
+        let (mut groups, mut clusters) = (Vec::new(), Vec::new());
+        meshopt::clod_build(meshopt::clod_default_config(128), &input, |group, own| {
+            let own = own
+                .iter()
+                .map(|one| (groups.len(), one.refined.try_into().ok(), one.indices.to_vec()));
+            clusters.extend(own);
+            groups.push(group.simplified);
+            groups.len() as i32 - 1
+        });
+        Ok(Self { groups, clusters })
+    }
+
+    /// The cut whose errors are under `limit`, times the distance from `eye` if there is one.
+    pub fn cut(&self, source: &TriangleMesh, limit: f32, eye: Option<glam::Vec3>) -> TriangleMesh {
+        let is_good_enough = |group: usize| {
+            let meshopt::ClodBounds { center, radius, error } = self.groups[group];
+            error < limit * eye.map_or(1.0, |eye| eye.distance(center.into()) - radius)
+        };
+        let shown = (self.clusters.iter()).filter(|(group, made_by, _)| {
+            !is_good_enough(*group) && made_by.is_none_or(is_good_enough)
+        });
+        let indices = shown.flat_map(|(.., indices)| indices).copied().collect();
+        TriangleMesh::new(source.positions().to_vec(), indices)
+    }
 }

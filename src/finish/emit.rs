@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{facets::Facets, vertex_cache::CacheOrder};
 use crate::{
     Attribute, Role, TriangleMesh,
-    mesh::{AttributeMode, AttributeValues, Draft, Skin, Source},
+    mesh::{AttributeMode, AttributeValues, Draft, Scope, Skin, Source},
     parallel::{CHUNK, tabulate},
 };
 
@@ -47,9 +47,12 @@ pub(super) fn mesh(
 ) -> (TriangleMesh, Vec<u32>) {
     let facets =
         source.channels.attribute_modes.contains(&AttributeMode::Faces).then(|| Facets::new(level));
+    // A group's patches are ordered one by one, once it is partitioned.
+    let order =
+        if source.scope == Scope::WholeMesh { CacheOrder::new } else { CacheOrder::unchanged };
     let CacheOrder { indices, vertices } = match &facets {
-        Some(facets) => CacheOrder::new(&facets.triangles, facets.vertices.len()),
-        None => CacheOrder::new(&level.triangles, level.points.len()),
+        Some(facets) => order(&facets.triangles, facets.vertices.len()),
+        None => order(&level.triangles, level.points.len()),
     };
     let emitter = MeshEmitter { source, level, facets, vertices };
     let positions = tabulate(emitter.vertices.len(), |index| {

@@ -14,7 +14,7 @@ mod skin;
 mod uv_islands;
 mod vertex_cache;
 
-pub(crate) use self::aggregates::regrow;
+pub(crate) use self::{aggregates::regrow, vertex_cache::CacheOrder};
 use self::{
     aggregates::{ComponentChanges, remaining_stats},
     layers::Layers,

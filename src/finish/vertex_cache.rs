@@ -17,7 +17,7 @@ const CACHE_SIZE: u32 = 16;
 const TRIANGLES_PER_TASK: usize = 1 << 14;
 
 /// An index buffer in cache order, over vertices that are numbered by first use.
-pub(super) struct CacheOrder {
+pub(crate) struct CacheOrder {
     pub indices: Vec<u32>,
     /// For each new vertex, its old index.
     pub vertices: Vec<u32>,
@@ -28,18 +28,38 @@ impl CacheOrder {
         let mut indices = triangles.as_flattened().to_vec();
         indices.par_chunks_mut(3 * TRIANGLES_PER_TASK).for_each_init(
             || vec![0; vertex_count],
-            |numbers, indices| {
-                let vertices = renumber(indices, numbers);
-                let ordered = Tipsify::new(indices.as_chunks().0, vertices.len()).ordered();
-                for (index, &local) in indices.iter_mut().zip(ordered.as_flattened()) {
-                    *index = vertices[local as usize];
-                }
-                vertices.iter().for_each(|&vertex| numbers[vertex as usize] = 0);
-            },
+            |numbers, indices| order_run(indices, numbers),
         );
         let vertices = renumber(&mut indices, &mut vec![0; vertex_count]);
         Self { indices, vertices }
     }
+
+    /// The order that the triangles and the vertices already have.
+    pub fn unchanged(triangles: &[[u32; 3]], vertex_count: usize) -> Self {
+        Self {
+            indices: triangles.as_flattened().to_vec(),
+            vertices: (0..vertex_count as u32).collect(),
+        }
+    }
+
+    /// For a few of a mesh's triangles, at a cost that does not depend on its vertex count. `numbers`
+    /// has a zero for each of the mesh's vertices, before and after.
+    pub fn of_part(mut indices: Vec<u32>, numbers: &mut [u32]) -> Self {
+        order_run(&mut indices, numbers);
+        let vertices = renumber(&mut indices, numbers);
+        vertices.iter().for_each(|&vertex| numbers[vertex as usize] = 0);
+        Self { indices, vertices }
+    }
+}
+
+/// Reorders the triangles in `indices`. `numbers` is as for [`CacheOrder::of_part`].
+fn order_run(indices: &mut [u32], numbers: &mut [u32]) {
+    let vertices = renumber(indices, numbers);
+    let ordered = Tipsify::new(indices.as_chunks().0, vertices.len()).ordered();
+    for (index, &local) in indices.iter_mut().zip(ordered.as_flattened()) {
+        *index = vertices[local as usize];
+    }
+    vertices.iter().for_each(|&vertex| numbers[vertex as usize] = 0);
 }
 
 /// Renumbers `indices` by first use, and returns the old index of each new one. `numbers` must be

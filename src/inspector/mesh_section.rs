@@ -10,7 +10,7 @@ use bevy_egui::egui::{self, Ui};
 use super::{levels::LevelTable, tag_editor};
 use crate::{
     AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodSelection, LodStatus,
-    plugin::SwitchDistances,
+    plugin::{SwitchDistances, TriangleCounter},
 };
 
 /// The height of the list of meshes, in egui's points: about three rows.
@@ -27,6 +27,7 @@ pub(super) struct MeshSection<'w, 's> {
     chains: Res<'w, Assets<LodChain>>,
     sources: Res<'w, Assets<Mesh>>,
     jobs: ResMut<'w, AutoLodJobs>,
+    counter: TriangleCounter<'w, 's>,
     switch_distances: SwitchDistances<'w, 's>,
     commands: Commands<'w, 's>,
     panel: Local<'s, MeshSectionState>,
@@ -81,8 +82,11 @@ impl MeshSection<'_, '_> {
                 let name = name.map(ToString::to_string).or_else(path);
                 let name = name.unwrap_or_else(|| format!("Mesh {entity}"));
                 let label = egui::Button::selectable(*chosen == Some(entity), name);
-                if ui.add(label.right_text(format!("level {}", state.level())).truncate()).clicked()
-                {
+                let shown = match self.counter.patches_of(entity) {
+                    Some(patches) => format!("{} patches", patches.len()),
+                    None => format!("level {}", state.level()),
+                };
+                if ui.add(label.right_text(shown).truncate()).clicked() {
                     *chosen = Some(entity);
                 }
             }

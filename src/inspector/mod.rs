@@ -30,7 +30,18 @@ use crate::LodChain;
 /// ```
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct AutoLodInspectorPlugin {}
+pub struct AutoLodInspectorPlugin {
+    tints: bool,
+}
+
+impl AutoLodInspectorPlugin {
+    /// Sets whether meshes are tinted by level and by patch from the start. By default they are not.
+    #[must_use]
+    pub fn with_tints(mut self, tints: bool) -> Self {
+        self.tints = tints;
+        self
+    }
+}
 
 impl Plugin for AutoLodInspectorPlugin {
     fn build(&self, app: &mut App) {
@@ -48,6 +59,7 @@ impl Plugin for AutoLodInspectorPlugin {
                     .before(EguiPreUpdateSet::ProcessInput),
             )
             .add_systems(EguiPrimaryContextPass, panel.run_if(resource_exists::<Assets<LodChain>>));
+        app.world_mut().resource_mut::<overlay::Overlays>().tints = self.tints;
     }
 
     fn finish(&self, app: &mut App) {

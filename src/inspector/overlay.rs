@@ -1,4 +1,4 @@
-//! The inspector's debug overlays: a tint by level, and wireframes. Each mesh is drawn a second
+//! The inspector's debug overlays: a tint by level or patch, and wireframes. Each mesh is drawn a second
 //! time, alpha-blended and with a depth bias, by an entity outside the game's hierarchy. So the
 //! game's materials are never touched.
 
@@ -21,10 +21,16 @@ use bevy::{
     shader::ShaderRef,
 };
 
-use crate::{AutoLodState, AutoLodSystems, LodFadeLevel};
+use crate::{AutoLodState, AutoLodSystems, LodFadeLevel, plugin::ShownPatch};
 
 /// The number of distinct tints. Further levels repeat them.
 const TINT_COUNT: usize = 8;
+/// What is added to the lightness of a tint. A level has the first, and patches take turns, so that
+/// neighbours differ.
+const SHADES: [f32; 5] = [0.0, -0.36, 0.14, -0.18, 0.28];
+
+/// An index into the hues, and one into [`SHADES`].
+type Tint = [usize; 2];
 
 pub(super) fn plugin(app: &mut App) {
     embedded_asset!(app, "overlay.wgsl");
@@ -43,8 +49,8 @@ pub(super) struct Overlays {
     pub wires: bool,
     /// Each overlay entity, by the entity that it covers and whether it is a wireframe.
     entities: HashMap<(Entity, bool), Entity>,
-    /// The material of each level's tint, and under `None` that of wireframes.
-    paints: HashMap<Option<usize>, Handle<Paint>>,
+    /// The material of each tint, and under `None` that of wireframes.
+    paints: HashMap<Option<Tint>, Handle<Paint>>,
 }
 
 /// The tint of a level: red for the source, and then on around the hue circle.
@@ -75,10 +81,13 @@ impl From<&Paint> for IsWire {
 }
 
 impl Paint {
-    /// The tint of a level, or with `None` the colour of wireframes.
-    fn new(level: Option<usize>) -> Self {
-        let color = level.map_or(Color::BLACK.with_alpha(0.8), |at| tint_of(at).with_alpha(0.4));
-        Self { color: color.into(), is_wire: level.is_none() }
+    /// A tint, or with `None` the colour of wireframes.
+    fn new(tint: Option<Tint>) -> Self {
+        let color = tint.map_or(Color::BLACK.with_alpha(0.8), |[level, shade]| {
+            let plain = Hsla::from(tint_of(level));
+            plain.with_lightness(plain.lightness + SHADES[shade]).with_alpha(0.4).into()
+        });
+        Self { color: color.into(), is_wire: tint.is_none() }
     }
 }
 
@@ -132,7 +141,7 @@ struct Overlay;
 type OverlaidMesh = (
     Entity,
     (Ref<'static, Mesh3d>, &'static GlobalTransform, &'static InheritedVisibility),
-    AnyOf<(&'static AutoLodState, &'static LodFadeLevel)>,
+    AnyOf<(&'static AutoLodState, &'static LodFadeLevel, &'static ShownPatch)>,
     (Option<&'static Aabb>, Option<&'static SkinnedMesh>, Option<&'static MeshMorphWeights>),
     (Option<&'static RenderLayers>, Option<&'static VisibilityRange>),
 );
@@ -155,16 +164,17 @@ fn update_overlays(
     let mut stale = std::mem::take(&mut overlays.entities);
     let kinds = [overlays.tints.then_some(false), overlays.wires.then_some(true)];
     for is_wire in kinds.into_iter().flatten() {
-        for (entity, (mesh, transform, visibility), (state, fade), shape, (layers, range)) in
+        for (entity, (mesh, transform, visibility), (state, fade, patch), shape, (layers, range)) in
             &originals
         {
             if !visibility.get() {
                 continue;
             }
             let level = fade.map(|fade| fade.level()).or(state.map(AutoLodState::level));
-            let level = level.filter(|_| !is_wire).map(|level| level % TINT_COUNT);
-            let paint =
-                overlays.paints.entry(level).or_insert_with(|| paints.add(Paint::new(level)));
+            let [level, shade] =
+                patch.map_or([level.unwrap_or(0), 0], |patch| [patch.layer, patch.index]);
+            let tint = (!is_wire).then_some([level % TINT_COUNT, shade % SHADES.len()]);
+            let paint = overlays.paints.entry(tint).or_insert_with(|| paints.add(Paint::new(tint)));
             let wanted = (Mesh3d::clone(&mesh), MeshMaterial3d(paint.clone()), *transform);
 
             let known = stale.get(&(entity, is_wire)).copied();

@@ -20,6 +20,10 @@ pub(super) fn edit(ui: &mut Ui, tag: &mut AutoLod) {
             tag.level_count = Some(count).filter(|&count| count < MAX_LEVELS);
         }
         ui.checkbox(&mut tag.ignores_materials, "Ignore materials");
+        let mut has_patches = tag.patches == Some(true);
+        if ui.checkbox(&mut has_patches, "Patches for large meshes").changed() {
+            tag.patches = Some(has_patches);
+        }
         weights(ui, tag);
         method_settings(ui, tag);
     });

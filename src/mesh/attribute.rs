@@ -168,11 +168,11 @@ impl Attribute {
     /// A copy that holds the values of just `vertices`, in that order.
     pub(crate) fn picked(&self, vertices: &[u32]) -> Self {
         fn pick<T: Copy>(all: &[T], width: usize, vertices: &[u32]) -> Vec<T> {
-            vertices
-                .iter()
-                .flat_map(|&vertex| &all[vertex as usize * width..][..width])
-                .copied()
-                .collect()
+            let mut picked = Vec::with_capacity(vertices.len() * width);
+            for &vertex in vertices {
+                picked.extend_from_slice(&all[vertex as usize * width..][..width]);
+            }
+            picked
         }
         let picked = match &self.values {
             AttributeValues::Blended { role, width, floats } => {

@@ -8,7 +8,7 @@ use glam::{DVec3, Vec3, Vec4};
 use rayon::prelude::*;
 
 use super::{
-    Attribute, POSES, Role, Skeleton, Surface, TriangleMesh, sampler::AreaSample,
+    Attribute, POSES, Role, Scope, Skeleton, Surface, TriangleMesh, sampler::AreaSample,
     surface::ordered_sum,
 };
 use crate::parallel::{CHUNK, SharedSlice, for_each_index, tabulate};
@@ -90,7 +90,11 @@ pub(crate) struct Channels {
 impl Channels {
     /// Assigns the channels, and leaves their values to [`Self::fill`]. A constant attribute gets
     /// none.
-    pub(super) fn plan(mesh: &TriangleMesh) -> Self {
+    pub(super) fn plan(mesh: &TriangleMesh, scope: Scope) -> Self {
+        let is_flat = |normals| match scope {
+            Scope::WholeMesh => is_flat_shaded(mesh, normals),
+            Scope::PatchGroup { is_flat_shaded } => is_flat_shaded,
+        };
         let mut attribute_modes = vec![AttributeMode::Vertex; mesh.attributes.len()];
         let (mut channel_count, mut motion) = (0, 0);
         let varies = |attribute: &Attribute| {
@@ -107,8 +111,7 @@ impl Channels {
                         (AttributeMode::Poses(channel_count), channel_count + POSES);
                 } else if attribute.role().is_none() || !varies(attribute) {
                     continue;
-                } else if attribute.role() == Some(Role::Normal) && is_flat_shaded(mesh, attribute)
-                {
+                } else if attribute.role() == Some(Role::Normal) && is_flat(attribute) {
                     *attribute_mode = AttributeMode::Faces;
                 } else {
                     (*attribute_mode, channel_count) =
@@ -263,7 +266,7 @@ impl Channels {
 
 /// Whether the mesh is flat-shaded: with few exceptions, each triangle has its face normal at all
 /// three corners.
-fn is_flat_shaded(mesh: &TriangleMesh, normals: &Attribute) -> bool {
+pub(crate) fn is_flat_shaded(mesh: &TriangleMesh, normals: &Attribute) -> bool {
     let triangles: &[[u32; 3]] = bytemuck::cast_slice(&mesh.indices);
     let is_smooth = |&[a, b, c]: &[u32; 3]| {
         !normals.is_nearly_equal(a, b, 0.0) || !normals.is_nearly_equal(a, c, 0.0)

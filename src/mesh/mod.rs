@@ -20,7 +20,6 @@ mod cracks;
 mod draft;
 mod instanced_joins;
 mod joins;
-#[cfg(any(test, feature = "bevy", feature = "formats"))]
 mod merge;
 mod one_rings;
 #[cfg(any(feature = "bevy", feature = "formats"))]
@@ -44,7 +43,7 @@ mod working_space;
 pub(crate) use adjacency::{Adjacency, OppositeEdge};
 pub use attribute::{Attribute, Role};
 pub(crate) use attribute::{AttributeValues, Skin};
-pub(crate) use channels::{AttributeMode, Channels};
+pub(crate) use channels::{AttributeMode, Channels, is_flat_shaded};
 #[cfg(feature = "bevy")]
 pub(crate) use check::MAX_ELEMENTS;
 pub use check::MeshError;
@@ -69,7 +68,7 @@ pub(crate) use salient_charts::SALIENT_COLOR_DISTANCE;
 pub(crate) use skeleton::{POSES, Skeleton};
 #[cfg(feature = "gpu")]
 pub(crate) use slab::{Slab, WholeMesh};
-pub(crate) use source::{Source, SourceOptions};
+pub(crate) use source::{Repaired, Scope, Source, SourceOptions};
 pub(crate) use surface::{DROPPED, NONE, Point, Surface, area_normal};
 #[cfg(any(feature = "pbr", feature = "formats"))]
 pub(crate) use textures::AlphaRule;

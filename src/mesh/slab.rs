@@ -73,6 +73,7 @@ impl WholeMesh<'_> {
             attributes: Vec::new(),
             input_vertices: vertices,
             input_count: source.vertex_count(),
+            scope: source.scope,
         };
         Slab { source, points, locked_triangles: locked_triangles.len() }
     }

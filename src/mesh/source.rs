@@ -2,6 +2,8 @@
 //! repeated faces, builds its adjacency, classifies its points, and finds its attribute channels,
 //! its colouring and its connected components.
 
+use glam::Vec3;
+
 use super::{
     Attribute, AttributeMode, Channels, Coloring, ConnectedComponents, MeshError, Point, Role,
     Surface, TriangleMesh, WorkingSpace,
@@ -34,6 +36,7 @@ pub(crate) struct Source {
     pub input_vertices: Vec<u32>,
     /// The number of vertices in the input mesh.
     pub input_count: usize,
+    pub scope: Scope,
 }
 
 /// How a mesh is prepared.
@@ -45,20 +48,40 @@ pub(crate) struct SourceOptions {
     pub finds_components: bool,
     /// Stitches T-junctions, which adds triangles and vertices.
     pub stitches: bool,
+    pub scope: Scope,
 }
 
-impl Source {
-    pub fn new(mesh: &TriangleMesh, options: SourceOptions) -> Result<Self, MeshError> {
-        let SourceOptions { lock_border, finds_components, stitches } = options;
-        check(mesh)?;
-        let mut channels = Channels::plan(mesh);
-        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.attribute_modes))
-            .filter_map(|(attribute, &attribute_mode)| {
-                (attribute_mode != AttributeMode::Faces).then_some(attribute)
-            })
-            .collect();
+/// Whether a source is a user's mesh, or only a part of one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Scope {
+    #[default]
+    WholeMesh,
+    /// One group of a patch hierarchy, whose mesh has been repaired as a whole and has this shading.
+    PatchGroup { is_flat_shaded: bool },
+}
+
+/// A mesh that is welded, repaired and classified, with its locks set.
+pub(crate) struct Repaired {
+    /// Scaled to working units, but not shifted.
+    pub surface: Surface,
+    /// As in [`Source`].
+    pub attributes: Vec<Attribute>,
+    pub input_vertices: Vec<u32>,
+    /// As in [`Welded`].
+    pub scale: f32,
+    low: Vec3,
+    diagonal: f32,
+}
+
+impl Repaired {
+    /// `mesh` must have been checked. Its vertices stay distinct where the `carried` attributes differ.
+    pub fn new(
+        mesh: &TriangleMesh,
+        carried: &[&Attribute],
+        SourceOptions { lock_border, stitches, .. }: SourceOptions,
+    ) -> Result<Self, MeshError> {
         let weld_with_topology = |mesh: &TriangleMesh| {
-            let mut welded = weld(mesh, &carried);
+            let mut welded = weld(mesh, carried);
             if welded.surface.triangles.is_empty() {
                 return Err(MeshError::Degenerate);
             }
@@ -75,16 +98,32 @@ impl Source {
             rebuild_topology(&mut surface);
         }
         let mut attributes = mesh.attributes.clone();
-        // Parts that touch at rest may move apart in a pose.
         // A locked border stays as it is, so its T-junctions cannot tear.
         if stitches
             && !lock_border
-            && channels.motion == 0
             && stitch_t_junctions(&mut surface, &mut attributes, &mut input_vertices)
         {
             rebuild_topology(&mut surface);
         }
         lock_open_points(&mut surface, lock_border);
+        Ok(Self { surface, attributes, input_vertices, scale, low, diagonal })
+    }
+}
+
+impl Source {
+    pub fn new(mesh: &TriangleMesh, options: SourceOptions) -> Result<Self, MeshError> {
+        check(mesh)?;
+        let mut channels = Channels::plan(mesh, options.scope);
+        let carried: Vec<&Attribute> = (mesh.attributes.iter().zip(&channels.attribute_modes))
+            .filter_map(|(attribute, &attribute_mode)| {
+                (attribute_mode != AttributeMode::Faces).then_some(attribute)
+            })
+            .collect();
+        // Parts that touch at rest may move apart in a pose.
+        let options =
+            SourceOptions { stitches: options.stitches && channels.motion == 0, ..options };
+        let Repaired { mut surface, attributes, input_vertices, scale, low, diagonal } =
+            Repaired::new(mesh, &carried, options)?;
         let space = WorkingSpace::shift_to_origin(&mut surface.points, scale, low);
         channels.fill(&attributes, &surface, &input_vertices, scale);
         let roles = attributes.iter().zip(&channels.attribute_modes).filter_map(|(own, mode)| {
@@ -94,7 +133,7 @@ impl Source {
         let roles: Vec<_> = roles.collect();
         let coloring = Coloring::new(&mesh.textures, &roles, &mut surface, &mut channels);
         let salient_charts = find_salient_charts(&coloring, &channels, &mut surface);
-        let components = if finds_components {
+        let components = if options.finds_components {
             ConnectedComponents::find(&mut surface, &channels)
         } else {
             ConnectedComponents::default()
@@ -111,6 +150,7 @@ impl Source {
             attributes,
             input_vertices,
             input_count: mesh.positions.len(),
+            scope: options.scope,
         })
     }
 

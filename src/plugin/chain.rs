@@ -1,11 +1,11 @@
 //! The asset that holds a mesh's discrete levels of detail: the source, and then ever coarser
 //! meshes, each with the error by which it is selected.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use bevy::prelude::*;
 
-use super::{bounds::SourceBounds, convert::size_of_mesh};
+use super::{bounds::SourceBounds, convert::size_of_mesh, patch_set::PatchSet};
 use crate::{Backend, cache_file::LevelSummary};
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
@@ -14,6 +14,8 @@ use crate::{Backend, cache_file::LevelSummary};
 pub struct LodChain {
     pub(super) levels: Vec<LodLevel>,
     pub(super) bounds: SourceBounds,
+    /// What is drawn in place of the source, if anything is.
+    pub(super) patches: Option<Arc<PatchSet>>,
     /// Tells this chain from earlier ones under the same handle. It is never zero.
     pub(super) revision: u32,
     pub(super) backend: Backend,
@@ -53,6 +55,12 @@ impl LodChain {
         &self.levels
     }
 
+    /// Whether [patches](crate::AutoLod::with_patches) are drawn in place of the source. They cover
+    /// the fine levels too, so the level after the source is then a coarse one.
+    pub fn has_patches(&self) -> bool {
+        self.patches.is_some()
+    }
+
     /// The back end that generated the levels: [`Backend::Gpu`] or [`Backend::Cpu`].
     pub fn backend(&self) -> Backend {
         self.backend
@@ -66,6 +74,7 @@ pub(super) struct ChainData {
     pub summaries: Vec<LevelSummary>,
     /// The generated levels, each followed by its lines if it has any. Empty for hand-made levels.
     pub meshes: VecDeque<Mesh>,
+    pub patches: Option<Arc<PatchSet>>,
     pub bounds: SourceBounds,
     /// The back end that did the work.
     pub backend: Backend,
@@ -74,10 +83,20 @@ pub(super) struct ChainData {
 impl ChainData {
     /// A chain with no generated meshes so far.
     pub fn new(summaries: Vec<LevelSummary>, bounds: SourceBounds) -> Self {
-        Self { summaries, meshes: VecDeque::new(), bounds, backend: Backend::Cpu }
+        Self { summaries, meshes: VecDeque::new(), patches: None, bounds, backend: Backend::Cpu }
     }
 
-    /// The bytes of the meshes' arrays.
+    /// A copy of all but the levels' meshes.
+    pub fn without_meshes(&self) -> Self {
+        let Self { summaries, patches, bounds, backend, .. } = self;
+        Self {
+            patches: patches.clone(),
+            backend: *backend,
+            ..Self::new(summaries.clone(), bounds.clone())
+        }
+    }
+
+    /// The bytes of the levels' arrays.
     pub fn mesh_bytes(&self) -> usize {
         self.meshes.iter().map(size_of_mesh).sum()
     }

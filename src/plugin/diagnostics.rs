@@ -19,7 +19,7 @@ use super::{
 pub struct AutoLodDiagnosticsPlugin {}
 
 impl AutoLodDiagnosticsPlugin {
-    /// The triangles in the levels that entities with a chain show, in view or not.
+    /// The triangles in the levels and patches that entities with a chain show, in view or not.
     pub const TRIANGLES_SHOWN: DiagnosticPath =
         DiagnosticPath::const_new("autolod/triangles_shown");
     /// The triangles in those entities' sources, less [`TRIANGLES_SHOWN`](Self::TRIANGLES_SHOWN).

@@ -4,7 +4,8 @@
 //! Three folders of systems run in each frame. `track` gives each tagged mesh entity a chain (one
 //! mesh's levels of detail), `select` swaps its `Mesh3d` for the right level, and `generate` runs
 //! the jobs that make chains. None of them imports another: they share the types in the other
-//! modules here, which import none of them, and only this file wires them together.
+//! modules here, which import none of them, and only this file wires them together. `patches` is a
+//! plugin of its own on top of them, which draws a large mesh in parts.
 
 #[cfg(feature = "gltf")]
 mod baked;
@@ -14,11 +15,15 @@ mod chain;
 mod changes;
 mod convert;
 mod diagnostics;
+mod error_rule;
 mod events;
 mod generate;
 mod jobs;
 mod level_children;
 mod lod_group;
+mod mirror;
+mod patch_set;
+mod patches;
 mod recipe;
 mod renderer;
 mod select;
@@ -30,6 +35,7 @@ mod tag;
 mod thresholds;
 mod track;
 mod triangle_count;
+mod upload_budget;
 mod vertex_shaders;
 mod views;
 mod warnings;
@@ -52,14 +58,15 @@ pub use self::{
     diagnostics::AutoLodDiagnosticsPlugin,
     events::{AutoLodEvent, LodFailed, LodReady},
     jobs::{AutoLodJobs, LodStatus},
-    level_children::LodFadeLevel,
+    level_children::{LodDrawable, LodFadeLevel},
     settings::{AutoLodSettings, LodSelection},
     state::{AutoLodSource, AutoLodState},
     tag::{AutoLod, HandMadeLods, LodRequest, LodTrigger, NoAutoLod},
 };
 #[cfg(feature = "egui")]
 pub(crate) use self::{
-    renderer::Renderer, select::SwitchDistances, triangle_count::TriangleCounter,
+    patch_set::ShownPatch, renderer::Renderer, select::SwitchDistances,
+    triangle_count::TriangleCounter,
 };
 
 /// Generates levels of detail for entities with [`AutoLod`], and shows the right one.
@@ -68,7 +75,7 @@ pub(crate) use self::{
 /// renderer it works on the CPU.
 #[derive(Clone, Debug, Default)]
 pub struct AutoLodPlugin {
-    /// The game's components that are copied to each [`LodFadeLevel`].
+    /// The game's components that are copied to each [`LodDrawable`].
     faded_components: Vec<TypeId>,
     threads: Option<usize>,
     disk: cache::DiskSettings,
@@ -113,7 +120,7 @@ impl AutoLodPlugin {
         self
     }
 
-    /// Copies one more component to each [`LodFadeLevel`], such as that of an outline. Materials
+    /// Copies one more component to each [`LodDrawable`], such as that of an outline. Materials
     /// and Bevy's own drawing components are copied anyway.
     #[must_use]
     pub fn with_fade_component<T: Component + Clone>(mut self) -> Self {
@@ -129,7 +136,7 @@ pub enum AutoLodSystems {
     /// Follows changes to tags, `Mesh3d` and the hierarchy. Changes after it count from the next
     /// frame.
     Track,
-    /// Swaps each `Mesh3d` for the level that the cameras need, and triggers [`LodReady`]. It
+    /// Swaps each `Mesh3d` for the level or the patches that the cameras need, and triggers [`LodReady`]. It
     /// runs after transforms and cameras are updated, and before asset events and visibility.
     Select,
     /// Follows edits of meshes, starts jobs, publishes chains and writes [`AutoLodEvent`]. It runs
@@ -149,12 +156,13 @@ impl Plugin for AutoLodPlugin {
             .init_resource::<selection_cache::SelectionQueue>()
             .init_resource::<select::NewEntities>()
             .init_resource::<views::Views>()
-            .insert_resource(select::MirroredComponents::new(&self.faded_components))
+            .insert_resource(mirror::MirroredComponents::new(&self.faded_components))
             .init_resource::<renderer::Renderer>()
             .init_resource::<stopwatch::Stopwatch>()
+            .init_resource::<upload_budget::UploadBudget>()
             .add_message::<AutoLodEvent>()
             .register_type::<(AutoLod, NoAutoLod, LodRequest, HandMadeLods, LodSelection)>()
-            .register_type::<(AutoLodSettings, AutoLodSource, AutoLodState, LodFadeLevel)>()
+            .register_type::<(AutoLodSettings, AutoLodSource, AutoLodState, LodFadeLevel, LodDrawable)>()
             .configure_sets(PostUpdate, (Track, Select, Generate).chain().run_if(has_assets))
             .configure_sets(
                 PostUpdate,
@@ -176,13 +184,14 @@ impl Plugin for AutoLodPlugin {
                 (
                     (
                         renderer::begin_frame,
+                        upload_budget::refill,
                         generate::replace_lost_levels,
                         select::resend_skipped_changes,
                         track::track,
                     )
                         .chain_ignore_deferred()
                         .in_set(Track),
-                    (select::mirror_components.run_if(select::has_level_children), select::select)
+                    (mirror::mirror_components.run_if(mirror::has_level_children), select::select)
                         .chain()
                         .in_set(Select),
                     (generate::request_visible, generate::generate)
@@ -192,7 +201,8 @@ impl Plugin for AutoLodPlugin {
             )
             .add_systems(First, select::show_sources_of_new_entities.after(MessageUpdateSystems))
             // Bevy's own redraw requests are all made before `Last`, so the order is unambiguous.
-            .add_systems(Last, generate::request_frames);
+            .add_systems(Last, generate::request_frames)
+            .add_plugins(patches::plugin);
         #[cfg(feature = "gltf")]
         app.init_resource::<baked::LoadingLevels>().add_systems(
             PostUpdate,
@@ -207,6 +217,7 @@ impl Plugin for AutoLodPlugin {
         init_chain_assets(app);
         renderer::connect(app);
         wake_jobs_after_rendering(app);
+        select::show_sources_to_late_colliders(app.world_mut());
         #[cfg(feature = "gltf")]
         baked::register(app);
         if !app.world().contains_resource::<Assets<Mesh>>() {

@@ -11,6 +11,10 @@ use crate::gpu::IS_WEB;
 /// The bytes in one MiB.
 const MEBIBYTE: usize = 1 << 20;
 
+/// The cap on [`AutoLodSettings::hysteresis`]. At 1 no entity would ever switch to a coarser level.
+/// Chosen by hand: here it does so at ten times the distance.
+const MAX_HYSTERESIS: f32 = 0.9;
+
 /// Settings for all entities. They may change at any time.
 #[derive(Resource, Clone, Debug, Reflect)]
 #[reflect(Resource, Default, Clone, Debug)]
@@ -30,8 +34,8 @@ pub struct AutoLodSettings {
     /// The estimated bytes that running jobs may hold, on the host and the device together. Further
     /// jobs wait. One job always runs, however large. The default is 512 MiB.
     pub job_memory: usize,
-    /// The bytes of meshes that one frame copies for jobs, and also the bytes of levels that it
-    /// hands to the renderer. One mesh always goes, however large. The default is 16 MiB, and
+    /// The bytes of meshes that one frame copies for jobs, and also the bytes of levels and patches
+    /// that it hands to the renderer. One mesh always goes, however large. The default is 16 MiB, and
     /// 1 MiB on the web, where one thread does it all.
     pub upload_bytes_per_frame: usize,
     /// The triangles that the compute passes of one frame may work on. One pass always goes,
@@ -62,6 +66,11 @@ impl Default for AutoLodSettings {
 }
 
 impl AutoLodSettings {
+    /// The factor on a switch threshold, on the way to a coarser level.
+    pub(super) fn hysteresis_factor(&self) -> f32 {
+        (1.0 - self.hysteresis.min(MAX_HYSTERESIS)).recip().max(1.0)
+    }
+
     /// Sets [`max_pixel_error`](Self::max_pixel_error).
     #[must_use]
     pub fn with_max_pixel_error(mut self, pixels: f32) -> Self {

@@ -62,7 +62,7 @@ impl AutoLodState {
     }
 
     /// The index in [`LodChain::levels`] of the level that is showing: 0 for the source. Under a
-    /// cross-fade it is the finest that any view needs.
+    /// cross-fade it is the finest that any view needs. Patches count as the source.
     pub fn level(&self) -> usize {
         self.level
     }

@@ -34,6 +34,8 @@ with_shared_settings! {
         /// The name of each attribute and its weight, sorted by name.
         weights: Vec<(String, f32)>,
         pub(crate) ignores_materials: bool,
+        /// `None` until the game has chosen. It then gets no patches, but perhaps a hint.
+        pub(crate) patches: Option<bool>,
     }
 }
 
@@ -65,6 +67,26 @@ impl AutoLod {
         0x6175_746f_6c6f_6402,
         VertexFormat::Float32,
     );
+
+    /// The tag for a world: terrain, buildings and whole game levels. It is the default with
+    /// [patches](Self::with_patches), so some meshes are drawn by
+    /// [`LodDrawable`](crate::LodDrawable) children.
+    pub fn scenery() -> Self {
+        Self::default().with_patches(true)
+    }
+
+    /// Sets whether the detail varies within a large mesh, so that even one which the camera stands
+    /// on or in saves triangles. It is on in [`scenery`](Self::scenery).
+    ///
+    /// Such a mesh is drawn as [`LodDrawable`](crate::LodDrawable) children of about 2,000 triangles
+    /// each, and from afar as one mesh again. That takes 32,768 triangles or more, no skin and no
+    /// morph targets, a method that does not cluster, and no [list of levels](Self::with_levels). Any
+    /// other mesh gets its usual chain.
+    #[must_use]
+    pub fn with_patches(mut self, has_patches: bool) -> Self {
+        self.patches = Some(has_patches);
+        self
+    }
 
     /// Chooses when levels are generated.
     #[must_use]
@@ -125,6 +147,7 @@ impl AutoLod {
             threshold: self.threshold,
             records: false,
             metric: Default::default(),
+            scope: Default::default(),
             always_falls_back: true,
             backlog: 0,
             gpu: None,
@@ -148,6 +171,7 @@ impl AutoLod {
             threshold,
             weights,
             ignores_materials,
+            patches,
         } = self;
         let bits = |target: &Target| match *target {
             Target::Triangles(count) => (0, count as u64),
@@ -169,6 +193,7 @@ impl AutoLod {
             threshold.map(f32::to_bits),
             weights,
             ignores_materials,
+            patches,
         )
     }
 }

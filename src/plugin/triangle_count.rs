@@ -3,11 +3,16 @@
 
 use bevy::{ecs::system::SystemParam, prelude::*};
 
-use super::{AutoLodState, LodChain, lod_group::LodGroups};
+use super::{
+    AutoLodState, LodChain, level_children::LevelChildren, lod_group::LodGroups,
+    patch_set::ShownPatch,
+};
 
 #[derive(SystemParam)]
 pub(crate) struct TriangleCounter<'w, 's> {
     states: Query<'w, 's, (Entity, &'static AutoLodState, Option<&'static ViewVisibility>)>,
+    children: Query<'w, 's, &'static LevelChildren>,
+    patches: Query<'w, 's, (&'static ShownPatch, Option<&'static ViewVisibility>)>,
     chains: Res<'w, Assets<LodChain>>,
     groups: Res<'w, LodGroups>,
 }
@@ -15,24 +20,42 @@ pub(crate) struct TriangleCounter<'w, 's> {
 /// Totals over the entities that have a chain.
 #[derive(Default)]
 pub(crate) struct TriangleCounts {
-    /// The triangles in the levels that are showing.
+    /// The triangles in the levels and patches that are showing.
     pub shown: u64,
     /// The triangles in the sources.
     pub full: u64,
 }
 
 impl TriangleCounter<'_, '_> {
+    /// The children that draw the entity, if they are patches.
+    pub fn patches_of(&self, entity: Entity) -> Option<&[Entity]> {
+        self.children.get(entity).ok().filter(|own| own.are_patches).map(|own| &own.children[..])
+    }
+
     pub fn count(&self, only_in_view: bool) -> TriangleCounts {
         let mut total = TriangleCounts::default();
+        let is_seen =
+            |own: Option<&ViewVisibility>| !only_in_view || own.is_none_or(|own| own.get());
         for (entity, state, visibility) in &self.states {
             // A group's chain counts the triangles of all its members.
             let is_counted = self.groups.of(entity).is_none_or(|group| group.primary() == entity)
-                && (!only_in_view || visibility.is_none_or(|visibility| visibility.get()));
+                && is_seen(visibility);
             let Some(chain) = self.chains.get(&state.chain).filter(|_| is_counted) else {
                 continue;
             };
-            let level = chain.levels.get(state.level).filter(|_| !state.is_culled);
-            total.shown += level.map_or(0, |level| level.triangles) as u64;
+            // While patches are being uploaded, another level than the chosen one may show.
+            let stand_in = chain
+                .levels
+                .iter()
+                .find(|level| chain.has_patches() && level.mesh.id() == state.shown);
+            let level = stand_in.or(chain.levels.get(state.level)).filter(|_| !state.is_culled);
+            total.shown += match self.patches_of(entity) {
+                Some(children) => {
+                    let seen = self.patches.iter_many(children).filter(|(_, own)| is_seen(*own));
+                    seen.map(|(patch, _)| patch.triangles).sum()
+                }
+                None => level.map_or(0, |level| level.triangles),
+            } as u64;
             total.full += chain.levels[0].triangles as u64;
         }
         total

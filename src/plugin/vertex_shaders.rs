@@ -4,9 +4,8 @@
 //! unless a material is known to leave vertices alone, a level may show only where its triangles
 //! are still small on screen.
 
-use bevy::prelude::*;
+use bevy::{math::DVec2, prelude::*};
 
-use super::{LodLevel, LodSelection};
 use crate::TriangleMesh;
 
 /// The most pixels by which a level's edges may outgrow the source's. Waves that are twice as long
@@ -23,29 +22,30 @@ pub(super) type NonDisplacingMaterial = MeshMaterial3d<StandardMaterial>;
 #[derive(Component)]
 pub(super) struct NonDisplacingMaterial;
 
-/// The error that a vertex shader could add to a level, in the mesh's units. `never_displaces` says
-/// whether the entity has a [`NonDisplacingMaterial`].
-pub(super) fn shader_error(
-    level: &LodLevel,
-    selection: &LodSelection,
-    never_displaces: bool,
-) -> f32 {
-    let by_default = if never_displaces { 0.0 } else { f32::INFINITY };
+/// The error that a vertex shader could add to a level, if it moves no vertex by more than
+/// `displacement`. All are in the mesh's units.
+pub(super) fn shader_error(edge_growth: f32, displacement: f32) -> f32 {
     // A level's triangle may be moved one way, and the source's vertex within it the other.
-    let largest = 2.0 * selection.shader_displacement.unwrap_or(by_default);
-    largest.min(level.edge_growth / MAX_EDGE_PIXELS)
+    (2.0 * displacement).min(edge_growth / MAX_EDGE_PIXELS)
 }
 
 /// The area-weighted mean of each triangle's squared longest edge.
 pub(super) fn mean_squared_edge(mesh: &TriangleMesh) -> f64 {
-    let (mut sum, mut area) = (0.0, f64::MIN_POSITIVE);
-    for corners in mesh.indices.as_chunks::<3>().0 {
+    mean_of(edge_sums(mesh))
+}
+
+/// The numerator and the denominator of [`mean_squared_edge`], which add up over meshes.
+pub(super) fn edge_sums(mesh: &TriangleMesh) -> DVec2 {
+    let terms = mesh.indices.as_chunks::<3>().0.iter().map(|corners| {
         let [a, b, c] = corners.map(|at| Vec3::from(mesh.positions[at as usize]).as_dvec3());
-        let weight = (b - a).cross(c - a).length();
-        sum += weight * a.distance_squared(b).max(b.distance_squared(c)).max(c.distance_squared(a));
-        area += weight;
-    }
-    sum / area
+        let longest = a.distance_squared(b).max(b.distance_squared(c)).max(c.distance_squared(a));
+        DVec2::new(longest, 1.0) * (b - a).cross(c - a).length()
+    });
+    terms.sum()
+}
+
+pub(super) fn mean_of(edge_sums: DVec2) -> f64 {
+    edge_sums.x / (edge_sums.y + f64::MIN_POSITIVE)
 }
 
 /// How much longer a level's edges are than the source's: `√(level² − source²)`. `source` is the

@@ -14,8 +14,8 @@ const ASSUMED_VIEWPORT: UVec2 = UVec2::new(1920, 1080);
 
 /// One camera, for which `pixel_size = constant + slope * distance` in world units.
 #[derive(Clone, Copy, PartialEq)]
-struct CameraView {
-    position: Vec3A,
+pub(super) struct CameraView {
+    pub position: Vec3A,
     /// The pixel size of an orthographic camera. Zero for a perspective one.
     constant: f32,
     /// The pixel size of a perspective camera at unit distance. Zero for an orthographic one.
@@ -23,6 +23,11 @@ struct CameraView {
 }
 
 impl CameraView {
+    #[inline]
+    pub fn pixel_size_at(&self, distance: f32) -> f32 {
+        self.constant + self.slope * distance
+    }
+
     fn new(camera: &Camera, projection: &Projection, transform: &GlobalTransform) -> Self {
         let size =
             camera.physical_viewport_size().unwrap_or(ASSUMED_VIEWPORT).max(UVec2::ONE).as_vec2();
@@ -66,7 +71,7 @@ fn screen_metrics<'a>(
     let min = |a: f32, b: f32| if b < a { b } else { a };
     let metrics = views.into_iter().map(|view| {
         let (distance, nearest) = bounds.distances(view.position);
-        ScreenMetrics { pixel_size: view.constant + view.slope * nearest, distance }
+        ScreenMetrics { pixel_size: view.pixel_size_at(nearest), distance }
     });
     metrics.reduce(|a, b| ScreenMetrics {
         pixel_size: min(a.pixel_size, b.pixel_size),
@@ -123,6 +128,8 @@ pub(super) struct Views {
     /// The limit on screen-space error, in pixels. It is never negative.
     pub max_pixel_error: f32,
     pub odometer: Odometer,
+    /// Whether the last update changed anything.
+    pub has_changed: bool,
     /// The largest [`CameraView::slope`] of any camera.
     pub max_slope: f32,
     cameras: Vec<(CameraView, RenderLayers)>,
@@ -145,7 +152,8 @@ impl Views {
             (CameraView::new(camera, projection, transform), layers.unwrap_or_default().clone())
         });
         let cameras: Vec<_> = cameras.collect();
-        if cameras == self.cameras && max_pixel_error == self.max_pixel_error {
+        self.has_changed = cameras != self.cameras || max_pixel_error != self.max_pixel_error;
+        if !self.has_changed {
             return CameraChange::None;
         }
         let reading =
@@ -193,7 +201,7 @@ impl Views {
     }
 
     #[inline]
-    fn views_of(&self, view_set: ViewSet) -> &[CameraView] {
+    pub fn views_of(&self, view_set: ViewSet) -> &[CameraView] {
         self.view_sets.get(view_set.0 as usize).map_or(&[], |(_, views)| views)
     }
 

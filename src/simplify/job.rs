@@ -27,6 +27,7 @@ use super::{
 };
 use crate::{
     Attribute, TriangleMesh,
+    mesh::Scope,
     parallel::in_pool,
     reducer::{Forecast, Pace, Placement, Reduced, Reducer, Request, StepState, Stop},
     spatial::IndexedSource,
@@ -223,7 +224,7 @@ impl Job {
     fn request(&self, stop: Stop) -> Request {
         Request {
             keeps_topology: self.keeps_topology || matches!(stop, Stop::ErrorLimit(_)),
-            pace: if self.is_default_chain() {
+            pace: if self.is_default_chain() || self.settings.scope != Scope::WholeMesh {
                 halving_pace(&self.indexed, stop)
             } else {
                 Pace::Careful
@@ -366,6 +367,11 @@ impl Job {
         Ok(())
     }
 
+    /// Blocks until the GPU has done what was submitted.
+    pub(super) fn wait(&self) {
+        self.reducer.wait();
+    }
+
     /// Blocks until the job is done.
     pub(crate) fn finish(self) -> Result<Vec<Level>, SimplifyError> {
         self.finish_watched(|_| {})
@@ -388,7 +394,7 @@ impl Job {
             });
             match pause? {
                 Step::Done(levels) => return Ok(levels),
-                _ => self.reducer.wait(),
+                _ => self.wait(),
             }
         }
     }

@@ -10,9 +10,12 @@ mod assemble;
 pub(crate) mod auto;
 mod backend;
 mod budget;
+#[cfg(feature = "bevy")]
+pub(crate) mod chain_with_patches;
 mod error_limit;
 mod fuse;
 mod held;
+mod hierarchy_job;
 mod job;
 mod level;
 mod likeness;

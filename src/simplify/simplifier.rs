@@ -1,13 +1,14 @@
 //! The entry point of the library: [`Simplifier`], and its choices of method and back end.
 
 use super::{
-    Job, Level, ProgressiveMesh, SimplifyError, Target, schedule::WantedLevels,
-    settings::with_shared_settings,
+    Job, Level, ProgressiveMesh, SimplifyError, Target, hierarchy_job::HierarchyJob,
+    schedule::WantedLevels, settings::with_shared_settings,
 };
 use crate::{
-    MeshError, TriangleMesh,
+    MeshError, PatchHierarchy, TriangleMesh,
     collapse::CollapseMethod,
-    mesh::{Source, SourceOptions},
+    hierarchy::PATCH_TRIANGLES,
+    mesh::{Scope, Source, SourceOptions},
     parallel::in_pool,
     reducer::{Measurement, Pace, Request, Stop},
     spatial::{IndexedSource, SamplingMode},
@@ -71,10 +72,10 @@ with_shared_settings! {
         /// Whether the collapses are recorded for a progressive mesh.
         pub(crate) records: bool,
         pub(crate) metric: ErrorMetric,
+        pub(crate) scope: Scope,
         /// Whether the CPU takes over even from [`Backend::Gpu`].
         pub(crate) always_falls_back: bool,
         /// The triangles of the jobs that will start after this one. [`Backend::Auto`] weighs them.
-        #[cfg_attr(not(feature = "gpu"), expect(dead_code, reason = "only a GPU is a choice"))]
         pub(crate) backlog: usize,
         #[cfg(feature = "gpu")]
         pub(crate) gpu: Option<crate::Gpu>,
@@ -144,17 +145,21 @@ impl Simplifier {
         }
     }
 
-    pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<IndexedSource, MeshError> {
+    pub(super) fn source_options(&self) -> SourceOptions {
         // Clustering ignores connected components. Vertex decimation and a progressive mesh keep
         // them all, since dropping some makes the rest of an aggregate grow, which moves vertices.
         // Nor do they stitch, which invents vertices.
         let moves_vertices = matches!(self.method, Method::Tree | Method::Regions) && !self.records;
-        let options = SourceOptions {
+        SourceOptions {
             lock_border: self.lock_border,
             finds_components: moves_vertices,
-            stitches: moves_vertices,
-        };
-        stage("prepare", || Source::new(mesh, options)).map(IndexedSource::new)
+            stitches: moves_vertices && self.scope == Scope::WholeMesh,
+            scope: self.scope,
+        }
+    }
+
+    pub(super) fn source_of(&self, mesh: &TriangleMesh) -> Result<IndexedSource, MeshError> {
+        stage("prepare", || Source::new(mesh, self.source_options())).map(IndexedSource::new)
     }
 
     /// How a collapse pass chooses its edges. Clustering methods do not ask.
@@ -238,6 +243,16 @@ impl Simplifier {
     /// As for [`simplify`](Self::simplify).
     pub fn progressive(&self, mesh: &TriangleMesh) -> Result<ProgressiveMesh, SimplifyError> {
         ProgressiveMesh::record(self.clone(), mesh)
+    }
+
+    /// Makes levels of detail that vary within the mesh, as a terrain or a building needs, and
+    /// blocks until they are done. The list and the count of levels do not apply.
+    ///
+    /// # Errors
+    /// As for [`simplify`](Self::simplify). Also if the method clusters, or the mesh has a skin or
+    /// morph targets.
+    pub fn hierarchy(&self, mesh: &TriangleMesh) -> Result<PatchHierarchy, SimplifyError> {
+        in_pool(|| HierarchyJob::new(self, mesh, PATCH_TRIANGLES))?.finish()
     }
 
     /// Checks and welds the mesh, and returns the rest of [`simplify`](Self::simplify) as a job.

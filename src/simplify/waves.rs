@@ -9,7 +9,7 @@ use super::{Backend, Job, Level, Simplifier, SimplifyError};
 
 /// A wave ends at this many triangles or jobs, which is about what one batch holds. More would hold
 /// more jobs in memory, and fewer make more batches.
-const WAVE_TRIANGLES: usize = 1 << 20;
+pub(super) const WAVE_TRIANGLES: usize = 1 << 20;
 const WAVE_JOBS: usize = 128;
 
 /// The levels of each job. `sizes` has their triangles. `start` takes a job's index and the

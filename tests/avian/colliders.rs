@@ -8,19 +8,20 @@ use bevy::{
     camera::CameraPlugin, mesh::MeshPlugin, prelude::*,
     world_serialization::WorldSerializationPlugin,
 };
-use bevy_autolod::{AutoLodState, prelude::*};
+use bevy_autolod::{AutoLodState, LodDrawable, prelude::*};
 
 const SOURCE_TRIANGLES: usize = 5120;
 
-fn app_with_scene() -> (App, Handle<WorldAsset>) {
+fn app_with_scene(ball: Mesh) -> (App, Handle<WorldAsset>) {
     let mut app = App::new();
     app.add_plugins((MinimalPlugins, AssetPlugin::default(), TransformPlugin, MeshPlugin))
         .add_plugins((CameraPlugin, WorldSerializationPlugin))
         .add_plugins((PhysicsPlugins::default(), AutoLodPlugin::default()))
-        .register_type::<(Mesh3d, Transform, GlobalTransform, TransformTreeChanged)>();
+        .register_type::<(Mesh3d, Transform, GlobalTransform, TransformTreeChanged)>()
+        // Bevy's default features do this for every type.
+        .register_type::<ColliderConstructorHierarchy>();
     app.finish();
     app.world_mut().spawn(Camera3d::default());
-    let ball = Sphere::new(1.0).mesh().ico(15).unwrap();
     let mut scene = World::new();
     scene.spawn(Mesh3d(app.world_mut().resource_mut::<Assets<Mesh>>().add(ball)));
     let scene = app.world_mut().resource_mut::<Assets<WorldAsset>>().add(WorldAsset::new(scene));
@@ -52,7 +53,7 @@ fn spawn(app: &mut App, scene: &Handle<WorldAsset>, cross_fade: bool) -> (Entity
 
 #[test]
 fn every_spawn_gets_one_collider_of_the_source() {
-    let (mut app, scene) = app_with_scene();
+    let (mut app, scene) = app_with_scene(Sphere::new(1.0).mesh().ico(15).unwrap());
     let roots = [false, false, true].map(|cross_fade| spawn(&mut app, &scene, cross_fade));
     assert_eq!(roots.map(|(_, triangles)| triangles), [SOURCE_TRIANGLES; 3]);
     assert_eq!(app.world_mut().query::<&Collider>().iter(app.world()).count(), 3);
@@ -63,4 +64,37 @@ fn every_spawn_gets_one_collider_of_the_source() {
     }
     (0..5).for_each(|_| app.update());
     assert_eq!(spawn(&mut app, &scene, false).1, SOURCE_TRIANGLES);
+}
+
+#[test]
+fn patches_get_no_collider_however_late_it_is_asked_for() {
+    let (mut app, scene) = app_with_scene(Sphere::new(1.0).mesh().ico(44).unwrap());
+    let constructor = || ColliderConstructorHierarchy::new(ColliderConstructor::TrimeshFromMesh);
+    let mut patches = app.world_mut().query::<(&LodDrawable, &ChildOf)>();
+    // The first comes before the hierarchy is made, and the second after.
+    for (count, is_late) in [(1, false), (2, false), (3, true)] {
+        let root = app.world_mut().spawn((WorldAssetRoot(scene.clone()), AutoLod::scenery())).id();
+        if !is_late {
+            app.world_mut().entity_mut(root).insert(constructor());
+        }
+        let mut has_patches = |app: &App| {
+            let meshes = app.world().get::<Children>(root).map_or(&[][..], |all| all);
+            patches.iter(app.world()).any(|(_, of)| meshes.contains(&of.parent()))
+        };
+        assert!((0..30_000).any(|_| {
+            app.update();
+            std::thread::sleep(Duration::from_millis(2));
+            has_patches(&app)
+        }));
+        if is_late {
+            app.world_mut().entity_mut(root).insert(constructor());
+        }
+        (0..3).for_each(|_| app.update());
+        assert!(has_patches(&app));
+        let mut colliders = app.world_mut().query::<&Collider>();
+        let sizes = colliders
+            .iter(app.world())
+            .map(|own| own.shape().as_trimesh().unwrap().num_triangles());
+        assert_eq!(sizes.collect::<Vec<_>>(), vec![20 * 45 * 45; count]);
+    }
 }

@@ -10,12 +10,13 @@ use std::{
 };
 
 /// The top-level modules, top layer first. Modules of one layer may not import each other.
-const LAYERS: [&[&str]; 14] = [
+const LAYERS: [&[&str]; 15] = [
     &["bin", "processor"],
     &["formats"],
     &["inspector"],
     &["plugin"],
     &["simplify"],
+    &["hierarchy"],
     &["finish"],
     &["error"],
     &["collapse", "cluster"],
@@ -27,8 +28,10 @@ const LAYERS: [&[&str]; 14] = [
     &["simd", "baked", "cache_file", "stages"],
 ];
 
-/// The plugin's subsystems. Within `plugin/`, only its `mod.rs` may import one from outside it.
+/// The plugin's subsystems. Neither they nor the modules that they share may import one.
 const PLUGIN_SUBSYSTEMS: [&str; 3] = ["track", "generate", "select"];
+/// The plugins that are built on those. They may import them, and only `mod.rs` may import these.
+const SUB_PLUGINS: [&str; 1] = ["patches"];
 
 /// The segments of a path from the crate's root.
 type ItemPath<'a> = Vec<&'a str>;
@@ -231,7 +234,9 @@ fn is_allowed(from: &[&str], to: &[&str]) -> bool {
         // A glob would hide which names are used.
         (["plugin", ..], ["plugin", "*"]) => false,
         (["plugin", own, ..], ["plugin", other, ..]) => {
-            own == other || !PLUGIN_SUBSYSTEMS.contains(other)
+            own == other
+                || !SUB_PLUGINS.contains(other)
+                    && (SUB_PLUGINS.contains(own) || !PLUGIN_SUBSYSTEMS.contains(other))
         }
         ([own, ..], [other, ..]) => own == other || layer_of(own) < layer_of(other),
         (_, []) => false,

@@ -30,6 +30,7 @@ mod gltf;
 #[cfg(feature = "cli")]
 mod gltf_rules;
 mod hard_to_measure;
+mod hierarchy;
 #[cfg(feature = "cli")]
 mod instances;
 mod layers;

@@ -93,6 +93,17 @@ inBrowser("Web Workers make the chains, and then end", ["web_test", "webgl2"], a
   assert(!app.seen.log.some((line) => line.includes("Web Worker")));
 });
 
+inBrowser("a large mesh is drawn as patches", ["web_test", "webgl2"], async (app) => {
+  const orders = { scene: "large", distance: 3 };
+  await app.order(orders);
+  const source = await app.until("picture", () => app.drawnPixels("patches-source"));
+  const tagged = { ...orders, backend: "auto", patches: true };
+  await app.order(tagged, isReady);
+  // The canvas is so small that one mesh serves, until the camera is beside the surface.
+  const { patches } = await app.order({ ...tagged, distance: 0.3 }, (report) => report.patches > 0);
+  assert(patches > 4 && (await app.drawnPixels("patches")) > source);
+});
+
 inBrowser(
   "a panic in a worker fails only its job",
   ["web_test", "webgl2", { scripts: [cutRequests] }],

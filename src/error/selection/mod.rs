@@ -23,7 +23,7 @@ use self::{
     samples::{Sample, samples_of},
 };
 use crate::{
-    mesh::{ComponentStats, NONE, area_normal, sampler::AreaSample},
+    mesh::{ComponentStats, NONE, Scope, area_normal, sampler::AreaSample},
     reducer::{SampleCounts, SelectionMatches, SelectionSearches},
     spatial::{IndexedDraft, IndexedSource, SurfaceMatch, SurfacePoint},
 };
@@ -35,6 +35,9 @@ const SAMPLE_COUNTS: [usize; 2] = [128, 1024];
 /// The samples of a source that is mostly foliage, if it has colours. Chosen on the two trees of
 /// the corpus. With fewer, noise in the mean colour holds levels back.
 const FOLIAGE_SAMPLES: usize = 2048;
+/// The samples of one group of a patch hierarchy, which is a small part of a picture. Chosen by hand.
+/// Fewer make the cuts uneven, and twice as many take 5% more of the build's time.
+const GROUP_SAMPLES: usize = 512;
 /// The level gets this many times fewer samples than the source. They find only what it has gained,
 /// such as a closed hole.
 const LEVEL_SAMPLE_DIVISOR: usize = 4;
@@ -65,8 +68,10 @@ impl SelectionMeasurer {
         // The colour of foliage is a mean over all the samples, none of which needs a search.
         let count = if source.components.is_foliage && source.coloring.has_colors() {
             FOLIAGE_SAMPLES
-        } else {
+        } else if source.scope == Scope::WholeMesh {
             sample_count(source.surface.triangles.len() / 2)
+        } else {
+            GROUP_SAMPLES
         };
         let (samples, area) = samples_of(source, count);
         Self { indexed: indexed.clone(), samples, area, probes: ChartProbes::new(indexed) }

@@ -60,9 +60,11 @@ impl Record {
     }
 
     fn slot_bytes(&self) -> usize {
-        self.slot
-            .chain()
-            .map_or(0, |chain| chain.mesh_bytes() + OVERHEAD_BYTES * chain.meshes.len())
+        self.slot.chain().map_or(0, |chain| {
+            let patches =
+                chain.patches.iter().map(|all| all.bytes + OVERHEAD_BYTES * all.meshes.len());
+            chain.mesh_bytes() + OVERHEAD_BYTES * chain.meshes.len() + patches.sum::<usize>()
+        })
     }
 }
 

@@ -90,7 +90,7 @@ impl Slot {
             .and_then(|(store, key)| store.disk.read(key, |bytes| decode(bytes, source, tag)));
         match on_disk {
             Some(chain) => {
-                claim.fill(&chain);
+                claim.fill(chain.clone());
                 Lookup::Found(chain, Origin::Disk)
             }
             None => Lookup::Missing(claim),
@@ -117,8 +117,8 @@ impl Claim {
     }
 
     /// Hands a copy of the chain to the jobs that wait for it.
-    pub fn fill(self, chain: &ChainData) -> Arc<Slot> {
-        self.0.chain.get_or_init(|| chain.clone());
+    pub fn fill(self, copy: ChainData) -> Arc<Slot> {
+        self.0.chain.get_or_init(|| copy);
         self.0.clone()
     }
 }

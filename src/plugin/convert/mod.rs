@@ -65,21 +65,30 @@ impl MeshTemplate {
 
     /// A level as Bevy meshes: its triangle list, and then its line list if it has lines.
     pub fn assemble(&self, level: &TriangleMesh, lines: &[u32]) -> impl Iterator<Item = Mesh> {
+        let is_wide = self.metadata.has_wide_indices;
         let lines = (!lines.is_empty())
-            .then(|| self.mesh(PrimitiveTopology::LineList, &level.picked(lines)));
-        [self.mesh(PrimitiveTopology::TriangleList, level)].into_iter().chain(lines)
+            .then(|| self.mesh(PrimitiveTopology::LineList, &level.picked(lines), is_wide));
+        [self.mesh(PrimitiveTopology::TriangleList, level, is_wide)].into_iter().chain(lines)
     }
 
-    fn mesh(&self, topology: PrimitiveTopology, level: &TriangleMesh) -> Mesh {
+    /// A patch as a Bevy mesh, with 16-bit indices.
+    pub fn patch(&self, patch: &TriangleMesh) -> Mesh {
+        self.mesh(PrimitiveTopology::TriangleList, patch, false)
+    }
+
+    fn mesh(
+        &self,
+        topology: PrimitiveTopology,
+        level: &TriangleMesh,
+        has_wide_indices: bool,
+    ) -> Mesh {
         let mut mesh = self.metadata.empty_level(topology);
         mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec());
         self.layout.write(level, &mut mesh);
-        mesh.insert_indices(
-            match self.metadata.has_wide_indices || level.positions().len() >= u16::MAX.into() {
-                true => Indices::U32(level.indices().to_vec()),
-                false => Indices::U16(level.indices().iter().map(|&index| index as u16).collect()),
-            },
-        );
+        mesh.insert_indices(match has_wide_indices || level.positions().len() >= u16::MAX.into() {
+            true => Indices::U32(level.indices().to_vec()),
+            false => Indices::U16(level.indices().iter().map(|&index| index as u16).collect()),
+        });
         mesh
     }
 }
@@ -92,6 +101,15 @@ pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], MeshFault> {
 /// Whether the simplifier would refuse the mesh for its size. This needs no copy.
 pub(super) fn is_too_large(mesh: &Mesh) -> bool {
     corner_count(mesh).max(positions_of(mesh).map_or(0, <[_]>::len)) > MAX_ELEMENTS
+}
+
+/// Whether the mesh has a skin or morph targets.
+pub(super) fn is_animated(mesh: &Mesh) -> bool {
+    let has_skin = mesh.try_attribute(Mesh::ATTRIBUTE_JOINT_INDEX).is_ok();
+    #[cfg(feature = "morph")]
+    return has_skin || mesh.try_morph_targets().is_ok_and(|targets| !targets.is_empty());
+    #[cfg(not(feature = "morph"))]
+    has_skin
 }
 
 /// An upper bound on the mesh's index count as a triangle list.

@@ -56,7 +56,11 @@ impl TriangleMesh {
         if !self.attributes.iter().map(kind).eq(original.attributes.iter().map(kind)) {
             return Err(error(Cause::OtherAttributes));
         }
-        let mut mesh = template.mesh(PrimitiveTopology::TriangleList, self);
+        let mut mesh = template.mesh(
+            PrimitiveTopology::TriangleList,
+            self,
+            template.metadata.has_wide_indices,
+        );
         // Unlike the plugin's levels, this mesh stands for itself.
         (mesh.enable_raytracing, mesh.final_aabb) = (source.enable_raytracing, None);
         Ok(mesh)

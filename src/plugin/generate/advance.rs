@@ -8,7 +8,7 @@ use bevy::{asset::LoadState, prelude::*};
 
 use super::{
     materials::MaterialReader,
-    publish::{Publisher, UploadBudget, deliver},
+    publish::{Publisher, deliver},
 };
 use crate::{
     Backend, MeshError,
@@ -18,6 +18,7 @@ use crate::{
         jobs::{AutoLodJobs, ChainEntry, ChainId, JobOutput, JobState},
         renderer::Renderer,
         state::NO_MESH,
+        upload_budget::UploadBudget,
     },
 };
 
@@ -121,8 +122,8 @@ fn are_meshes_loaded(
         return if own.any(is_too_large) { Err(MeshError::TooLarge.to_string()) } else { Ok(true) };
     };
     if *missing == NO_MESH {
-        let reason = "it is the stand-in of an entity that was culled or cross-fading; \
-                      copy AutoLodSource in place of Mesh3d, and save it in scenes";
+        let reason = "it is the stand-in of an entity that was culled, cross-fading or drawn as \
+                      patches; copy AutoLodSource in place of Mesh3d, and save it in scenes";
         return Err(reason.to_owned());
     }
     match server.load_state(missing) {

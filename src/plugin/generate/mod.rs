@@ -31,7 +31,7 @@ use self::{
     edits::{ChainUsers, follow_mesh_event, warn_of_edited_levels},
     input::{FrameCopies, copy_render_only_inputs},
     materials::MaterialReader,
-    publish::{Publisher, UploadBudget},
+    publish::Publisher,
     queue::{Ranker, start_jobs},
     refresh::refresh_levels,
 };
@@ -42,6 +42,7 @@ use super::{
     renderer::Renderer,
     state::{AwaitsSight, WasSeen},
     stopwatch::Stopwatch,
+    upload_budget::UploadBudget,
     warnings::Topic,
 };
 
@@ -70,6 +71,7 @@ pub(super) fn generate(
     mut mesh_events: MessageReader<AssetEvent<Mesh>>,
     mut chain_events: MessageReader<AssetEvent<LodChain>>,
     mut materials: MaterialReader,
+    mut budget: ResMut<UploadBudget>,
     ranker: Ranker,
     server: Res<AssetServer>,
     settings: Res<AutoLodSettings>,
@@ -98,7 +100,7 @@ pub(super) fn generate(
     publisher.select_again(materials.follow(jobs, &meshes));
 
     jobs.workers.step_for(settings.job_time_per_frame);
-    let mut budget = UploadBudget::new(&settings);
+    budget.allow_one();
     let mut startable = jobs.active_chains();
     startable.retain(|&chain| {
         advance(
@@ -153,6 +155,7 @@ pub(super) fn request_frames(
     // A mesh with a path is on its way, or else its chain fails.
     let is_loading = |mesh: &Handle<Mesh>| server.get_path(mesh).is_some();
     let is_busy = jobs.needs_frames(|mesh| meshes.contains(mesh) || is_loading(mesh))
+        || jobs.is_uploading_cuts
         || renderer.gpu().is_some_and(|gpu| gpu.is_being_measured());
     let needs_frame = std::mem::replace(&mut *was_busy, is_busy) || is_busy;
     if let Some(mut redraws) = redraws.filter(|_| needs_frame) {

@@ -17,34 +17,9 @@ use crate::{
         recipe::Recipe,
         renderer::Renderer,
         selection_cache::SelectionQueue,
+        upload_budget::UploadBudget,
     },
 };
-
-/// The bytes of levels that may become assets in this frame.
-pub(super) struct UploadBudget {
-    total: usize,
-    left: usize,
-}
-
-impl UploadBudget {
-    pub fn new(settings: &AutoLodSettings) -> Self {
-        let total = settings.upload_bytes_per_frame.max(1);
-        Self { total, left: total }
-    }
-
-    /// Whether `bytes` fit. A frame's first always do, however many.
-    pub fn has_room_for(&self, bytes: usize) -> bool {
-        bytes <= self.left || self.left == self.total
-    }
-
-    fn try_spend(&mut self, bytes: usize) -> bool {
-        let fits = self.has_room_for(bytes);
-        if fits {
-            self.left = self.left.saturating_sub(bytes.max(1));
-        }
-        fits
-    }
-}
 
 /// Turns as many of a delivering entry's levels into assets as the budget allows. Returns whether
 /// the renderer has them all, so that the chain can be published.
@@ -132,9 +107,13 @@ impl Publisher<'_, '_> {
         let chain = LodChain {
             levels: output.chain.summaries.into_iter().filter_map(level).collect(),
             bounds: output.chain.bounds,
+            patches: output.chain.patches,
             revision: jobs.last_revision,
             backend: output.chain.backend,
         };
+        if chain.patches.is_some() && !entry.users.is_empty() {
+            jobs.awaiting_first_cut.insert(id);
+        }
         // This fails only for a chain that has been freed.
         if self.chains.insert(id, chain).is_ok() {
             let (mesh, duration) = (entry.meshes[0].id(), delivery.started.elapsed());

@@ -13,22 +13,26 @@ use super::{
     offload::{self, Offloaded},
 };
 use crate::{
-    Backend, Job, Level, Step,
+    Backend, Level, PatchHierarchy,
     cache_file::LevelSummary,
     plugin::{
         bounds::SourceBounds,
         cache::{Claim, ContentKey, DataHasher, Lookup, Origin, Slot},
         chain::ChainData,
-        convert::{MeshTemplate, mark_joins, positions_near, positions_of},
+        convert::{MeshTemplate, is_animated, mark_joins, positions_near, positions_of},
         jobs::{JobOutput, NextStep, RefreshBasis, Reservation},
+        patch_set::PatchSet,
         vertex_shaders::{edge_growth, mean_squared_edge},
     },
+    reducer::StepState,
+    simplify::chain_with_patches::ChainWithPatches,
 };
 
 /// A job between two steps.
 pub(super) enum Work {
     Unstarted(Box<JobInput>, Reservation),
     Hashing(Box<CacheSearch>, Box<DataHasher>),
+    LookingUp(Box<CacheSearch>),
     /// Another job is making the chain of a mesh with equal content.
     AwaitingEqual(Box<CacheSearch>),
     /// The next step can follow at once.
@@ -37,8 +41,8 @@ pub(super) enum Work {
     AwaitingGpu(Box<Simplification>),
     #[cfg_attr(not(target_family = "wasm"), expect(dead_code, reason = "only the web offloads"))]
     Offloaded(Box<Offloaded>),
-    /// The chain is made, and has yet to be copied to the caches.
-    Storing(Box<ChainData>, Box<Assignment>),
+    /// The chain is made, and is being copied for the caches.
+    Storing(Box<Storing>),
     Finished(Result<Box<JobOutput>, String>),
 }
 
@@ -63,7 +67,7 @@ pub(super) struct Assignment {
 
 /// A chain that is being generated on this thread.
 pub(super) struct Simplification {
-    job: Job,
+    job: ChainWithPatches,
     template: MeshTemplate,
     /// The source's [`mean_squared_edge`].
     source_edge: f64,
@@ -74,6 +78,13 @@ pub(super) struct Simplification {
     input_for_fallback: Option<JobInput>,
 }
 
+/// A chain, and the copy that the memory cache is to keep. A step copies one mesh.
+pub(super) struct Storing {
+    chain: ChainData,
+    copy: ChainData,
+    assignment: Assignment,
+}
+
 pub(super) type Fallible<T> = Result<T, Box<dyn Error>>;
 
 impl Work {
@@ -82,22 +93,24 @@ impl Work {
         match self {
             Self::Unstarted(input, reservation) => Self::start(*input, reservation),
             Self::Hashing(search, mut hasher) => match hasher.step(&search.input.mesh) {
-                Some(data) => search.with_slot(data)?.step(),
+                Some(data) => search.with_slot(data).map(Self::LookingUp),
                 None => Ok(Self::Hashing(search, hasher)),
             },
-            Self::AwaitingEqual(search) => search.step(),
+            Self::LookingUp(search) | Self::AwaitingEqual(search) => search.step(),
             Self::Simplifying(running) | Self::AwaitingGpu(running) => running.step(),
             Self::Offloaded(offloaded) => offloaded.step(),
-            Self::Storing(chain, assignment) => Ok(Self::finished(assignment.complete(*chain))),
+            Self::Storing(storing) => Ok(storing.step()),
             Self::Finished(_) => Ok(self),
         }
     }
 
     pub fn next_step(&self) -> NextStep {
         match self {
-            Self::Unstarted(..) | Self::Hashing(..) | Self::Simplifying(_) | Self::Storing(..) => {
-                NextStep::Now
-            }
+            Self::Unstarted(..)
+            | Self::Hashing(..)
+            | Self::LookingUp(_)
+            | Self::Simplifying(_)
+            | Self::Storing(..) => NextStep::Now,
             Self::AwaitingEqual(_) => NextStep::NextFrame,
             Self::AwaitingGpu(_) => NextStep::AfterGpu,
             Self::Offloaded(offloaded) => offloaded.next_step(),
@@ -108,7 +121,10 @@ impl Work {
     /// The completed fraction of the job.
     pub fn progress(&self) -> f32 {
         match self {
-            Self::Unstarted(..) | Self::Hashing(..) | Self::AwaitingEqual(_) => 0.0,
+            Self::Unstarted(..)
+            | Self::Hashing(..)
+            | Self::LookingUp(_)
+            | Self::AwaitingEqual(_) => 0.0,
             Self::Simplifying(running) | Self::AwaitingGpu(running) => running.job.progress(),
             Self::Offloaded(offloaded) => offloaded.progress(),
             Self::Storing(..) | Self::Finished(_) => 1.0,
@@ -117,6 +133,10 @@ impl Work {
 
     fn finished(output: JobOutput) -> Self {
         Self::Finished(Ok(Box::new(output)))
+    }
+
+    pub fn storing(chain: ChainData, assignment: Assignment) -> Self {
+        Self::Storing(Box::new(Storing { copy: chain.without_meshes(), chain, assignment }))
     }
 
     fn start(mut input: JobInput, reservation: Reservation) -> Fallible<Self> {
@@ -163,7 +183,7 @@ impl Work {
                 ChainData::new(summaries, bounds)
             }
         };
-        Ok(Self::finished(assignment.complete(chain)))
+        Ok(Self::storing(chain, assignment))
     }
 }
 
@@ -203,7 +223,11 @@ impl Simplification {
         if !neighbours.is_empty() {
             mark_joins(&mut triangles, &neighbours.concat());
         }
-        let job = simplifier.start_chain(&triangles)?;
+        let job = ChainWithPatches::new(
+            simplifier,
+            &triangles,
+            tag.patches == Some(true) && !is_animated(&mesh),
+        )?;
         let source = LevelSummary { triangles: triangles.triangle_count() as u64, ..default() };
         let chain = ChainData::new(vec![source], SourceBounds::of(&[(&mesh, &triangles)]));
         let source_edge = mean_squared_edge(&triangles);
@@ -222,17 +246,18 @@ impl Simplification {
             return offload::start(input.without_gpu(), self.assignment);
         }
         Ok(match self.job.step()? {
-            Step::Working => Work::Simplifying(self),
-            Step::Waiting => Work::AwaitingGpu(self),
-            Step::Done(levels) => self.finish(levels),
+            StepState::Working => Work::Simplifying(self),
+            StepState::Waiting => Work::AwaitingGpu(self),
+            StepState::Ready((levels, hierarchy)) => self.finish(levels, hierarchy),
         })
     }
 
-    fn finish(self, levels: Vec<Level>) -> Work {
+    fn finish(self, levels: Vec<Level>, hierarchy: Option<PatchHierarchy>) -> Work {
         let Self { job, template, source_edge, mut chain, mut assignment, .. } = self;
         chain.backend = job.backend();
         // The job's memory goes before the levels are copied.
         drop(job);
+        chain.patches = hierarchy.map(|hierarchy| PatchSet::of(hierarchy, &template).into());
         for level in &levels {
             chain.summaries.push(LevelSummary {
                 triangles: level.mesh.triangle_count() as u64,
@@ -246,22 +271,33 @@ impl Simplification {
         if let Some(basis) = &mut assignment.refresh_basis {
             basis.levels = levels;
         }
-        Work::Storing(chain.into(), assignment.into())
+        Work::storing(chain, assignment)
+    }
+}
+
+impl Storing {
+    fn step(mut self: Box<Self>) -> Work {
+        let uncopied = self.chain.meshes.get(self.copy.meshes.len());
+        match uncopied.filter(|_| self.assignment.claim.is_some()) {
+            Some(mesh) => self.copy.meshes.push_back(mesh.clone()),
+            None => return Work::finished(self.assignment.complete(self.chain, self.copy)),
+        }
+        Work::Storing(self)
     }
 }
 
 impl Assignment {
-    /// Gives the caches their copies of the chain.
-    fn complete(self, chain: ChainData) -> JobOutput {
+    /// Gives the caches the chain. The memory cache keeps `copy`.
+    fn complete(self, chain: ChainData, copy: ChainData) -> JobOutput {
         let slot = match (self.wanted, self.claim) {
-            (None, _) => Some(Slot::of(chain.clone())),
+            (None, _) => Some(Slot::of(copy)),
             (Some(wanted), Some(claim)) => {
                 let is_kept = is_worth_keeping(&chain, wanted);
                 if is_kept {
                     // A chain is on disk before it is ready, so a game may quit once none is pending.
                     claim.save_to_disk(&chain);
                 }
-                Some(claim.fill(&chain)).filter(|_| is_kept)
+                Some(claim.fill(copy)).filter(|_| is_kept)
             }
             (Some(_), None) => None,
         };

@@ -129,11 +129,11 @@ impl ChainEntry {
         self.is_improving || matches!(self.state, JobState::Ready)
     }
 
-    /// The completed fraction of the job, or 0 if there is no job.
+    /// The completed fraction of a pending chain. One that is ready still waits for its first cut.
     pub fn progress(&self) -> f32 {
         match &self.state {
             JobState::Running(task, _) => task.progress() * PROGRESS_AT_DELIVERY,
-            JobState::Delivering(_) => PROGRESS_AT_DELIVERY,
+            JobState::Delivering(_) | JobState::Ready => PROGRESS_AT_DELIVERY,
             _ => 0.0,
         }
     }

@@ -63,6 +63,10 @@ pub struct AutoLodJobs {
     pub(super) refreshed_levels: HashSet<AssetId<Mesh>>,
     /// The chains that are wanted, and neither ready nor failed. A frame visits no other entry.
     active: HashSet<ChainId>,
+    /// The chains that are ready, but of which a user still shows the source in place of patches.
+    pub(super) awaiting_first_cut: HashSet<ChainId>,
+    /// Whether any entity waits for patches to be uploaded.
+    pub(super) is_uploading_cuts: bool,
     /// Chains with a new or edited input, whose data the renderer may take after this frame.
     pub(super) needs_copy: Vec<ChainId>,
     /// Chains whose levels wait for new attribute values. See [`Refresher`].
@@ -117,7 +121,8 @@ impl AutoLodJobs {
     }
 
     /// How many chains are still to come, including those whose mesh has yet to load. A mesh that
-    /// keeps changing does not count, and nor does the default handle.
+    /// keeps changing does not count, and nor does the default handle. A chain with
+    /// [patches](AutoLod::with_patches) counts until those that the cameras need are showing.
     pub fn pending(&self) -> usize {
         self.pending_entries().count()
     }
@@ -127,8 +132,10 @@ impl AutoLodJobs {
             matches!(entry.state(), JobState::Waiting)
                 && (entry.backoff.is_volatile(self.frame) || entry.meshes.contains(&default()))
         };
-        let active = self.active.iter().filter_map(|chain| self.entries.get(chain));
-        active.filter(move |entry| !may_never_come(entry))
+        let chains = self.active.union(&self.awaiting_first_cut);
+        chains
+            .filter_map(|chain| self.entries.get(chain))
+            .filter(move |entry| !may_never_come(entry))
     }
 
     /// Whether more frames would bring some chain nearer. That leaves out a mesh that every frame
@@ -190,6 +197,8 @@ impl AutoLodJobs {
             level_sources: default(),
             refreshed_levels: default(),
             active: default(),
+            awaiting_first_cut: default(),
+            is_uploading_cuts: false,
             needs_copy: default(),
             refreshing: default(),
             finished: 0,

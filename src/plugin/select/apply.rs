@@ -1,5 +1,5 @@
 //! Applies a chosen level to one entity: swaps its `Mesh3d`, keeps its `Aabb` from being
-//! recomputed, and sets up the children of a cross-fade or of lines.
+//! recomputed, sets up the children of a cross-fade or of lines, and asks for patches.
 
 use bevy::{
     camera::{
@@ -16,7 +16,9 @@ use super::{
 };
 use crate::plugin::{
     AutoLodState, LodChain, LodReady,
+    error_rule::ErrorRule,
     level_children::{FadeScale, LevelChildren, despawn_level_children},
+    patch_set::{PatchRequest, withdraw_patch_request},
     renderer::Renderer,
     state::NO_MESH,
 };
@@ -30,12 +32,14 @@ pub(super) struct LevelChoice<'a> {
     pub is_new: bool,
     /// Present if a cross-fade is wanted. The scale is `None` while the cameras rule one out.
     pub fade: Option<(Option<FadeScale>, FadeRanges)>,
+    /// Present if patches are to stand in for the source.
+    pub patches: Option<ErrorRule>,
 }
 
 type AppliedEntity = (
     &'static mut Mesh3d,
     &'static mut AutoLodState,
-    Option<&'static LevelChildren>,
+    (Option<&'static LevelChildren>, Has<PatchRequest>),
     (Has<Aabb>, Has<NoAutoAabb>, Has<NoFrustumCulling>),
 );
 
@@ -56,7 +60,9 @@ impl LevelApplier<'_, '_> {
     /// Shows `choice` on the entity, or the source if there is none. For a member of a LOD group,
     /// `own_level` is the one level at which it is drawn.
     pub fn show(&mut self, entity: Entity, own_level: Option<usize>, choice: Option<&LevelChoice>) {
-        let Ok((mut mesh, mut state, existing, bounds)) = self.entities.get_mut(entity) else {
+        let Ok((mut mesh, mut state, (existing, has_request), bounds)) =
+            self.entities.get_mut(entity)
+        else {
             return;
         };
         // A mesh that the game has just put there becomes the source in the next frame.
@@ -105,13 +111,28 @@ impl LevelApplier<'_, '_> {
         };
         // The next `Update` is to find a new entity as it was spawned, so its children wait a frame.
         let is_new_entity = mesh.is_added() && choice.is_some();
-        self.new_entities.0.extend(is_new_entity.then_some(entity));
+        self.new_entities.single.extend(is_new_entity.then_some(entity));
         let children = children.filter(|_| !is_new_entity);
         let is_hidden = is_culled || children.as_ref().is_some_and(|children| children.takes_over);
-        let wanted = mesh_of(level).filter(|_| !is_hidden).unwrap_or(NO_MESH);
+        let patches = choice.and_then(|choice| choice.patches).filter(|_| !is_new_entity);
+        let keeps_patches = patches.is_some()
+            && state.shown == NO_MESH.id()
+            && existing.is_some_and(|existing| existing.are_patches);
+        // What is showing stays until the patches are uploaded. A level is cheaper than the source.
+        let is_level =
+            |choice: &LevelChoice| choice.chain.levels.iter().any(|own| own.mesh == mesh.0);
+        let wanted = match keeps_patches || patches.is_some() && choice.is_some_and(is_level) {
+            true => mesh.0.clone(),
+            false => mesh_of(level).filter(|_| !is_hidden).unwrap_or(NO_MESH),
+        };
+        match patches {
+            Some(rule) => drop(commands.try_insert(PatchRequest(rule))),
+            None if has_request => drop(commands.queue_silenced(withdraw_patch_request)),
+            None => {}
+        }
 
-        let leaves_source =
-            state.shown == state.source.id() && (wanted.id() != state.shown || children.is_some());
+        let leaves_source = state.shown == state.source.id()
+            && (wanted.id() != state.shown || children.is_some() || patches.is_some());
         let (has_aabb, is_pinned, is_never_culled) = bounds;
         // Pin the `Aabb` before the first swap. Bevy would otherwise scan the source on each return
         // to it, and overwrite an `Aabb` that the game has set.
@@ -133,7 +154,9 @@ impl LevelApplier<'_, '_> {
         }
         match children {
             Some(children) => drop(commands.queue_silenced(children)),
-            None if existing.is_some() => drop(commands.queue_silenced(despawn_level_children)),
+            None if existing.is_some() && !keeps_patches => {
+                commands.queue_silenced(despawn_level_children);
+            }
             None => {}
         }
         if choice.is_some_and(|choice| choice.is_new) {

@@ -15,17 +15,14 @@ use super::{
 };
 use crate::plugin::{
     AutoLodSettings, LodChain, LodSelection,
+    error_rule::ErrorRule,
     level_children::{FadeScale, LevelChildren},
     lod_group::LodGroups,
     selection_cache::{Expiry, SelectionCache},
     thresholds::{ValidRange, select_with_hysteresis},
-    vertex_shaders::{NonDisplacingMaterial, shader_error},
+    vertex_shaders::NonDisplacingMaterial,
     views::Views,
 };
-
-/// The cap on [`AutoLodSettings::hysteresis`]. At 1 no entity would ever switch to a coarser level.
-/// Chosen by hand: here it does so at ten times the distance.
-const MAX_HYSTERESIS: f32 = 0.9;
 
 type SelectedEntity = (
     &'static mut SelectionCache,
@@ -40,7 +37,7 @@ type SelectedEntity = (
 #[derive(SystemParam)]
 pub(in crate::plugin) struct LevelChooser<'w, 's> {
     entities: Query<'w, 's, SelectedEntity>,
-    has_own_range: Query<'w, 's, (), With<VisibilityRange>>,
+    own_ranges: Query<'w, 's, &'static VisibilityRange>,
     non_displacing: Query<'w, 's, (), With<NonDisplacingMaterial>>,
     selections: Query<'w, 's, &'static LodSelection, Allow<Disabled>>,
     parents: Query<'w, 's, &'static ChildOf, Allow<Disabled>>,
@@ -99,12 +96,8 @@ impl LevelChooser<'_, '_> {
         cache.bounds = self.world_bounds.of(&chain.bounds, transform, skin);
         cache.view_set = self.views.view_set_of(layers.unwrap_or_default());
         cache.uses_distances = selection.distances.is_some();
-        list_thresholds(
-            chain,
-            selection,
-            self.non_displacing.contains(primary),
-            &mut self.thresholds,
-        );
+        let rule = ErrorRule::new(selection, self.non_displacing.contains(primary));
+        list_thresholds(chain, selection, rule, &mut self.thresholds);
 
         match (selection.forced_level, self.views.screen_metrics(cache.view_set, &cache.bounds)) {
             (Some(forced), _) => {
@@ -115,8 +108,7 @@ impl LevelChooser<'_, '_> {
             // The level stays until there is a camera again.
             (None, None) => cache.level_range = ValidRange::NONE,
             (None, Some(screen)) => {
-                let hysteresis = self.settings.hysteresis.min(MAX_HYSTERESIS);
-                let hysteresis_factor = (1.0 - hysteresis).recip().max(1.0);
+                let hysteresis_factor = self.settings.hysteresis_factor();
                 let has_history = std::mem::replace(&mut cache.has_history, true);
                 let metric = cache.level_metric(screen, self.views.max_pixel_error);
                 (level, cache.level_range) = select_with_hysteresis(
@@ -142,18 +134,35 @@ impl LevelChooser<'_, '_> {
 
         *expiry = cache.expiry(&self.views).unwrap_or_default();
 
+        // A forced level, or a bias or a limit of zero, asks for the source itself. A range that goes by
+        // the AABB would end at another distance for each patch.
+        let uses_patches = chain.has_patches()
+            && level == 0
+            && !is_culled
+            && selection.forced_level.is_none()
+            && !self.own_ranges.get(primary).is_ok_and(|range| range.use_aabb)
+            && rule.bias > 0.0
+            && self.views.max_pixel_error > 0.0;
         let may_fade = selection.cross_fade
+            && !chain.has_patches()
             && selection.forced_level.is_none()
             && !is_culled
             && chain.levels.len() > 1
             && group.is_none_or(|group| group.has_one_origin)
-            && !members.iter().any(|&(member, _)| self.has_own_range.contains(member));
+            && !members.iter().any(|&(member, _)| self.own_ranges.contains(member));
         let fade = may_fade.then(|| {
             let need = FadeScale::needed(&cache, transform, &self.views);
             let scale = FadeScale::keep_or_replace(fade.and_then(|fade| fade.scale), need);
             (scale, scale.map(|scale| scale.ranges(&self.thresholds)).unwrap_or_default())
         });
-        let choice = LevelChoice { chain, level, is_culled, is_new, fade };
+        let choice = LevelChoice {
+            chain,
+            level,
+            is_culled,
+            is_new,
+            fade,
+            patches: uses_patches.then_some(rule),
+        };
         for &(member, level) in members {
             self.applier.show(member, own_level(level), Some(&choice));
         }
@@ -161,22 +170,22 @@ impl LevelChooser<'_, '_> {
 }
 
 /// Fills `thresholds` with the switch threshold of each level after the source: its error or its
-/// switch distance, divided by the bias. They never fall. `never_displaces` says whether the entity
-/// has a [`NonDisplacingMaterial`].
+/// switch distance, divided by the bias. They never fall.
 pub(super) fn list_thresholds(
     chain: &LodChain,
     selection: &LodSelection,
-    never_displaces: bool,
+    rule: ErrorRule,
     thresholds: &mut Vec<f32>,
 ) {
     let coarser = &chain.levels[1..];
     thresholds.clear();
     match &selection.distances {
         Some(distances) => thresholds.extend(distances.iter().take(coarser.len())),
-        None => thresholds.extend(coarser.iter().map(|level| {
-            let error = if selection.largest_error { level.error } else { level.selection_error };
-            error.max(shader_error(level, selection, never_displaces))
-        })),
+        None => thresholds.extend(
+            coarser
+                .iter()
+                .map(|level| rule.error(level.error, level.selection_error, level.edge_growth)),
+        ),
     }
     let mut last = 0.0;
     for threshold in thresholds {

@@ -7,9 +7,8 @@
 
 use bevy::{camera::visibility::VisibilityRange, ecs::system::SystemParam, prelude::*};
 
-use super::mirror::mirror_to;
 use crate::plugin::{
-    level_children::{FadeScale, LevelChildren, LodFadeLevel, despawn_all},
+    level_children::{Drawable, DrawableKind, FadeScale, LevelChildren, set_drawables},
     selection_cache::SelectionCache,
     views::Views,
 };
@@ -150,51 +149,17 @@ impl EntityCommand for SetLevelChildren {
     type Out = ();
 
     fn apply(self, mut entity: EntityWorldMut) {
-        let parent = entity.id();
-        let transform = entity.get::<GlobalTransform>().copied().unwrap_or_default();
         let mut level_children = entity.entry::<LevelChildren>().or_default().into_mut();
-        let mut spare = std::mem::take(&mut level_children.children);
         if level_children.scale.is_none() {
             level_children.since = self.frame;
         }
         (level_children.wants_fade, level_children.scale, level_children.has_taken_over) =
             (self.wants_fade, self.scale, self.takes_over);
-
-        let world = entity.into_world_mut();
-        let mut children = Vec::new();
-        for (level, mesh, range) in self.levels {
-            let matches = |&child: &Entity| {
-                world.get::<ChildOf>(child).is_some_and(|of| of.parent() == parent)
-                    && world.get::<LodFadeLevel>(child).is_some_and(|own| own.0 == level)
-                    && world.get::<Mesh3d>(child).is_some_and(|own| own.0 == mesh)
-                    && world.get::<VisibilityRange>(child).is_some() == range.is_some()
-            };
-            let child = match spare.iter().position(matches) {
-                Some(index) => spare.swap_remove(index),
-                None => spawn_level(world, parent, (LodFadeLevel(level), Mesh3d(mesh), transform)),
-            };
-            if let Some(range) = range.filter(|range| world.get(child) != Some(range)) {
-                world.entity_mut(child).insert(range);
-            }
-            children.push(child);
-        }
-        despawn_all(world, spare);
-        if let Some(mut level_children) = world.get_mut::<LevelChildren>(parent) {
-            level_children.children = children;
-        }
+        level_children.are_patches = false;
+        let drawable =
+            |(level, mesh, range)| Drawable { mesh, kind: DrawableKind::Level(level, range) };
+        set_drawables(entity, self.levels.into_iter().map(drawable).collect());
     }
-}
-
-/// Spawns a child that draws as its parent does, and that picking ignores.
-fn spawn_level(world: &mut World, parent: Entity, level: impl Bundle) -> Entity {
-    #[cfg(feature = "picking")]
-    let level = {
-        use bevy::picking::mesh_picking::ray_cast::SimplifiedMesh;
-        (level, SimplifiedMesh(crate::plugin::state::NO_MESH))
-    };
-    let child = world.spawn((level, ChildOf(parent))).id();
-    mirror_to(world, parent, &[child]);
-    child
 }
 
 #[cfg(test)]

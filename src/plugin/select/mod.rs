@@ -9,7 +9,6 @@ mod apply;
 mod choose;
 mod expiry;
 mod fade;
-mod mirror;
 mod new_entities;
 mod resend;
 #[cfg(feature = "egui")]
@@ -30,8 +29,7 @@ use self::{
     fade::FadeChanges,
 };
 pub(super) use self::{
-    mirror::{MirroredComponents, has_level_children, mirror_components},
-    new_entities::{NewEntities, show_sources_of_new_entities},
+    new_entities::{NewEntities, show_sources_of_new_entities, show_sources_to_late_colliders},
     resend::resend_skipped_changes,
 };
 use super::{
@@ -73,9 +71,9 @@ pub(super) struct ViewChanges<'w, 's> {
     ranges: ChangesAndRemovals<'w, 's, VisibilityRange, With<AutoLodState>>,
     lost_skins: RemovedComponents<'w, 's, SkinnedMesh>,
     all: Query<'w, 's, Entity, With<AutoLodState>>,
-    /// The bits of `hysteresis` and `min_pixel_size` in the last frame. Cached ranges depend on
-    /// both.
-    settings_bits: Local<'s, [u32; 2]>,
+    /// The bits of `hysteresis` and `min_pixel_size` in the last frame, on which cached ranges
+    /// depend, and whether the pixel limit allowed patches.
+    settings_bits: Local<'s, ([u32; 2], bool)>,
 }
 
 impl ViewChanges<'_, '_> {
@@ -89,7 +87,10 @@ impl ViewChanges<'_, '_> {
         self.ranges.list(queue);
         queue.extend(self.lost_skins.read());
 
-        let settings_bits = [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits);
+        let settings_bits = (
+            [settings.hysteresis, settings.min_pixel_size].map(f32::to_bits),
+            settings.max_pixel_error > 0.0,
+        );
         if std::mem::replace(&mut *self.settings_bits, settings_bits) != settings_bits {
             queue.extend(&self.all);
         }

@@ -1,5 +1,5 @@
 //! Recovery from a render error. Bevy drops the changes of the frames that it skips, so each
-//! `Mesh3d` that changed in them is marked as changed again, and cross-fades are rebuilt.
+//! `Mesh3d` that changed in them is marked as changed again, and the plugin's children are respawned.
 
 use bevy::{ecs::system::SystemChangeTick, prelude::*};
 
@@ -14,7 +14,7 @@ pub(in crate::plugin) fn resend_skipped_changes(
     renderer: Res<Renderer>,
     ticks: SystemChangeTick,
     mut meshes: Query<&mut Mesh3d>,
-    fades: Query<Entity, With<LevelChildren>>,
+    parents: Query<Entity, With<LevelChildren>>,
     mut queue: ResMut<SelectionQueue>,
     mut commands: Commands,
 ) {
@@ -25,9 +25,8 @@ pub(in crate::plugin) fn resend_skipped_changes(
             mesh.set_changed();
         }
     }
-    // Respawn each cross-fade's children. While children are new and their pipelines compile, the
-    // entity draws its own mesh too, so it does not vanish.
-    for entity in &fades {
+    // The entity draws its own mesh until its new children can, so it does not vanish.
+    for entity in &parents {
         commands.entity(entity).queue_silenced(despawn_level_children);
         queue.0.push(entity);
     }

@@ -6,8 +6,8 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 
 use super::choose::list_thresholds;
 use crate::plugin::{
-    LodChain, LodSelection, selection_cache::SelectionCache, vertex_shaders::NonDisplacingMaterial,
-    views::Views,
+    LodChain, LodSelection, error_rule::ErrorRule, selection_cache::SelectionCache,
+    vertex_shaders::NonDisplacingMaterial, views::Views,
 };
 
 #[derive(SystemParam)]
@@ -32,7 +32,8 @@ impl SwitchDistances<'_, '_> {
         });
         let factor = if selection.distances.is_some() { Some(1.0) } else { distance_per_error };
         let mut thresholds = Vec::new();
-        list_thresholds(chain, selection, self.non_displacing.contains(entity), &mut thresholds);
+        let rule = ErrorRule::new(selection, self.non_displacing.contains(entity));
+        list_thresholds(chain, selection, rule, &mut thresholds);
         let coarser =
             thresholds.iter().map(|threshold| threshold * factor.unwrap_or(f32::INFINITY));
         let mut distances: Vec<f32> = [0.0].into_iter().chain(coarser).collect();

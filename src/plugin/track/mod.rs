@@ -18,7 +18,7 @@ use bevy::{
 pub(super) use self::family::Families;
 use self::{ancestry::Ancestry, reconcile::Reconciler};
 use super::{
-    AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, HandMadeLods, LodFadeLevel, LodRequest,
+    AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, HandMadeLods, LodDrawable, LodRequest,
     NoAutoLod,
     changes::{AllChildren, Changes, ChangesAndRemovals, subtrees},
     lod_group::LodGroups,
@@ -46,13 +46,13 @@ pub(super) struct ChangedEntities<'w, 's> {
     tags: ChangesAndRemovals<'w, 's, AutoLod>,
     exemptions: ChangesAndRemovals<'w, 's, NoAutoLod>,
     requests: Changes<'w, 's, LodRequest>,
-    parents: ChangesAndRemovals<'w, 's, ChildOf, Without<LodFadeLevel>>,
+    parents: ChangesAndRemovals<'w, 's, ChildOf, Without<LodDrawable>>,
     enabled: RemovedComponents<'w, 's, Disabled>,
     children: AllChildren<'w, 's>,
     hand_made: ChangesAndRemovals<'w, 's, HandMadeLods>,
     sources: ChangesAndRemovals<'w, 's, AutoLodSource>,
     lost_states: RemovedComponents<'w, 's, AutoLodState>,
-    meshes: ChangesAndRemovals<'w, 's, Mesh3d, Without<LodFadeLevel>>,
+    meshes: ChangesAndRemovals<'w, 's, Mesh3d, Without<LodDrawable>>,
     managed: Query<'w, 's, (&'static Mesh3d, &'static AutoLodSource, &'static AutoLodState)>,
     jobs: Res<'w, AutoLodJobs>,
 }
@@ -91,7 +91,7 @@ impl ChangedEntities<'_, '_> {
 /// Writes the [`Families`] and the [`LodGroups`].
 #[derive(SystemParam)]
 pub(super) struct Regrouper<'w, 's> {
-    entities: Query<'w, 's, SourceComponents, (Allow<Disabled>, Without<LodFadeLevel>)>,
+    entities: Query<'w, 's, SourceComponents, (Allow<Disabled>, Without<LodDrawable>)>,
     ancestry: Ancestry<'w, 's>,
     meshes: Res<'w, Assets<Mesh>>,
     mesh_events: MessageReader<'w, 's, AssetEvent<Mesh>>,

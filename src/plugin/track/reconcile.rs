@@ -14,10 +14,11 @@ use bevy::{
 
 use super::{Ancestry, Families, source_of};
 use crate::plugin::{
-    AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodFadeLevel, LodFailed, LodStatus,
+    AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodDrawable, LodFailed, LodStatus,
     LodTrigger,
     level_children::despawn_level_children,
     lod_group::LodGroups,
+    patch_set::withdraw_patch_request,
     recipe::Recipe,
     selection_cache::{Expiry, SelectionCache, SelectionQueue},
     state::{AwaitsSight, NO_MESH, WasSeen},
@@ -35,7 +36,7 @@ type AddedByPlugin = (AutoLodSource, AutoLodState, SelectionCache, Expiry, Await
 /// Writes entities' components, and registers the entities as users of their chains.
 #[derive(SystemParam)]
 pub(in crate::plugin) struct Reconciler<'w, 's> {
-    entities: Query<'w, 's, ManagedComponents, Without<LodFadeLevel>>,
+    entities: Query<'w, 's, ManagedComponents, Without<LodDrawable>>,
     ancestry: Ancestry<'w, 's>,
     families: Res<'w, Families>,
     groups: Res<'w, LodGroups>,
@@ -166,7 +167,7 @@ impl Reconciler<'_, '_> {
             state.unpin_bounds(commands.reborrow());
         }
         commands.queue_silenced(despawn_level_children);
-        commands.try_remove::<AddedByPlugin>();
+        commands.try_remove::<AddedByPlugin>().queue_silenced(withdraw_patch_request);
     }
 }
 

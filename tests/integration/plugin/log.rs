@@ -40,8 +40,12 @@ pub struct Log {
 }
 
 impl Log {
-    /// Also moves the plugin's systems to this thread.
     pub fn of(app: &mut App) -> Self {
+        Self::down_to(tracing::Level::WARN, app)
+    }
+
+    /// Also moves the plugin's systems to this thread.
+    pub fn down_to(level: tracing::Level, app: &mut App) -> Self {
         app.edit_schedule(PostUpdate, |all| _ = all.set_executor(SingleThreadedExecutor::new()));
         // While there is only one subscriber, a warning that another test's thread reaches first is
         // switched off for all.
@@ -63,9 +67,8 @@ impl Log {
         );
         app.add_systems(PostUpdate, switches.chain());
         let writer = text.clone();
-        let subscriber = tracing_subscriber::fmt()
-            .with_max_level(tracing::Level::WARN)
-            .with_writer(move || writer.clone());
+        let subscriber =
+            tracing_subscriber::fmt().with_max_level(level).with_writer(move || writer.clone());
         Self { text, _subscribers: (tracing::subscriber::set_default(subscriber.finish()), second) }
     }
 

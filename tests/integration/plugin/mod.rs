@@ -17,6 +17,7 @@ mod log;
 mod materials;
 mod memory_cache;
 mod meshes;
+mod patches;
 #[cfg(feature = "demo")]
 mod rendering;
 #[cfg(feature = "demo")]

@@ -9,8 +9,8 @@ use bevy::{
     render::{Render, RenderApp, RenderSystems},
 };
 use bevy_autolod::{
-    AutoLodDiagnosticsPlugin as Timings, AutoLodJobs, AutoLodState, Backend, LodChain, Method,
-    prelude::*,
+    AutoLodDiagnosticsPlugin as Timings, AutoLodJobs, AutoLodState, Backend, LodChain, LodDrawable,
+    Method, prelude::*,
 };
 use js_sys::{Array, Reflect, global};
 use serde::Deserialize;
@@ -25,6 +25,7 @@ struct Orders {
     /// `auto`, `gpu` or `cpu`. Anything else leaves the scene untagged.
     backend: String,
     method: String,
+    patches: bool,
     distance: f32,
 }
 
@@ -85,7 +86,9 @@ fn follow_orders(
     if orders == *known {
         return;
     }
-    **camera = Transform::from_xyz(0.0, 1.0, orders.distance);
+    // The large torus lies flat, so its patches show from its own height.
+    let height = if orders.scene == "large" { 0.2 } else { 1.0 };
+    **camera = Transform::from_xyz(0.0, height, orders.distance);
 
     let mut subject = subject.map(|subject| *subject);
     if orders.scene != known.scene {
@@ -135,11 +138,12 @@ fn tag_of(orders: &Orders) -> Option<AutoLod> {
         "octree" => Method::Octree,
         _ => Method::Tree,
     };
-    Some(AutoLod::default().with_backend(backend).with_method(method))
+    Some(AutoLod::default().with_backend(backend).with_method(method).with_patches(orders.patches))
 }
 
 fn report(
     states: Query<&AutoLodState>,
+    patches: Query<(), With<LodDrawable>>,
     chains: Res<Assets<LodChain>>,
     jobs: Res<AutoLodJobs>,
     diagnostics: Res<DiagnosticsStore>,
@@ -158,6 +162,7 @@ fn report(
         "frame": *frame,
         "pending": jobs.pending(),
         "running": jobs.running(),
+        "patches": patches.count(),
         "made": jobs.cache_stats().made,
         "meshes": meshes.collect::<Vec<_>>(),
     });

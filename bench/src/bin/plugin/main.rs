@@ -1,5 +1,6 @@
 //! Benchmarks the Bevy plugin in real apps: its cost in each frame, the triangles and time that it
-//! saves, and whether it leaks. Each module but `apps`, `peer` and `pictures` is one benchmark.
+//! saves, and whether it leaks. Each module but `apps`, `pictures`, `view` and those from
+//! elsewhere is one benchmark.
 
 mod apps;
 mod cache;
@@ -8,7 +9,13 @@ mod cycles;
 mod forest;
 mod frames;
 mod generation;
+#[path = "../../../../examples/shared/heightfield.rs"]
+mod heightfield;
 mod many;
+#[expect(dead_code, reason = "the other benchmark uses the rest")]
+#[path = "../../models.rs"]
+mod models;
+mod patches;
 #[expect(dead_code, reason = "the other benchmark uses the rest")]
 #[path = "../../peer.rs"]
 mod peer;
@@ -17,6 +24,7 @@ mod scene;
 mod selection;
 mod sheets;
 mod switches;
+mod view;
 
 use std::{error::Error, path::PathBuf, process::ExitCode};
 
@@ -37,9 +45,12 @@ struct Arguments {
     /// The glTF file that the dense scene repeats. The default is the example's urn.
     #[arg(long)]
     model: Option<PathBuf>,
-    /// The glTF files for the disk cache, the contact sheets, the forest and the switches.
+    /// The glTF files for the disk cache, the contact sheets, the forest, the switches and patches.
     #[arg(long, num_args = 1..)]
     models: Vec<PathBuf>,
+    /// Rounds of Loop subdivision for a PLY file that gets patches.
+    #[arg(long, default_value_t = 0)]
+    subdivide: u32,
     /// The settings that the forest and the switches compare.
     #[arg(long, value_delimiter = ',', default_value = "default,no-materials,largest-error")]
     ways: Vec<pictures::Way>,
@@ -72,6 +83,8 @@ enum Benchmark {
     Forest,
     /// How visible each switch of level is on some models.
     Switches,
+    /// What patches save and cost on a terrain, or else on each model.
+    Patches,
 }
 
 fn main() -> ExitCode {
@@ -117,6 +130,7 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Cache => cache::run(models),
         Benchmark::Sheets => sheets::run(models, pictures),
         Benchmark::Forest => forest::run(models, &arguments.ways, pictures),
+        Benchmark::Patches => patches::run(models, arguments.subdivide, pictures),
         Benchmark::Switches => switches::run(models, &arguments.ways, pictures),
     })
 }

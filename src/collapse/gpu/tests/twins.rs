@@ -402,7 +402,8 @@ fn count(triangles: u32) -> Goal {
 
 /// Runs both methods to the goal, and returns the lower of their counts of points in failed trees.
 fn run(mesh: &TriangleMesh, lock_border: bool, goal: Goal) -> usize {
-    let options = SourceOptions { lock_border, finds_components: true, stitches: true };
+    let options =
+        SourceOptions { lock_border, finds_components: true, stitches: true, ..Default::default() };
     let source = IndexedSource::new(Source::new(mesh, options).unwrap());
     let regions = CollapseMethod::Regions {
         fraction: 0.85,

@@ -2,7 +2,7 @@
 //!
 //! A worker runs a second instance of the game's own WebAssembly module, with its own memory. So the
 //! page needs no shared memory, and its server no special headers. The page copies a job out and
-//! its reply in, a slice in each step, and then unpacks the levels.
+//! its reply in, and unpacks the levels, a slice in each step.
 //!
 //! Where workers are forbidden, jobs step within frames. `remote` has the format of the messages, and
 //! the worker's side of a job.
@@ -10,13 +10,15 @@
 mod exports;
 mod pool;
 
+use std::ops::ControlFlow::{Break, Continue};
+
 use bevy::prelude::*;
 
 pub(in crate::plugin) use self::pool::set_web_worker_count;
 use self::pool::{Exchange, Status};
 use super::{
     input::{Generation, JobInput},
-    remote::{Request, read_reply},
+    remote::{Reply, Request},
     work::{Assignment, Fallible, Work},
 };
 use crate::{
@@ -51,8 +53,7 @@ pub(super) fn start(input: JobInput, mut assignment: Assignment) -> Fallible<Wor
     if runs_on_page {
         return Work::start_on_this_thread(input, assignment);
     }
-    let (exchange, stage) = (Exchange::new(Request::of(&input)?.size()), Stage::Sending(0));
-    Ok(Work::Offloaded(Box::new(Offloaded { input, assignment, exchange, stage })))
+    Ok(Work::Offloaded(Box::new(Offloaded { input, assignment, stage: Stage::Unstarted })))
 }
 
 /// Whether the GPU is to make the chain. It is an error if the tag demands one that cannot.
@@ -75,11 +76,19 @@ pub(super) struct Offloaded {
     /// Kept for the levels' vertex layout, and in case no worker starts.
     input: JobInput,
     assignment: Assignment,
-    exchange: Exchange,
     stage: Stage,
 }
 
+/// A browser compiles code when it first runs, so even the first steps are kept apart.
 enum Stage {
+    Unstarted,
+    /// The request has this many bytes, and no worker yet.
+    Encoded(usize),
+    Exchanging(Exchange, Transfer),
+    Reading(Reply),
+}
+
+enum Transfer {
     /// This many bytes of the request have gone.
     Sending(usize),
     /// The worker has reported this progress.
@@ -90,50 +99,72 @@ enum Stage {
 
 impl Offloaded {
     pub fn step(mut self: Box<Self>) -> Fallible<Work> {
-        match (&mut self.stage, self.exchange.status()) {
-            (_, Status::NoWorker(reason)) => {
-                warn_once!("no Web Worker starts, so levels of detail take frames' time: {reason}");
-                return Work::start_on_this_thread(self.input, self.assignment);
-            }
-            (_, Status::Crashed(reason)) => {
-                return Err(
-                    format!("its Web Worker ran out of memory, or met a bug: {reason}").into()
-                );
-            }
-            (Stage::Sending(sent), _) => {
-                let request = Request::of(&self.input)?;
-                let parts = request.parts();
-                let is_last = *sent + SLICE_BYTES >= request.size();
-                self.exchange.send(&slice_of(&parts, *sent).collect::<Vec<_>>(), is_last);
-                self.stage =
-                    if is_last { Stage::Waiting(0.0) } else { Stage::Sending(*sent + SLICE_BYTES) };
-            }
-            (_, Status::Working(progress)) => self.stage = Stage::Waiting(progress),
-            (Stage::Waiting(_), Status::Replied(reply)) => {
-                self.stage = Stage::Receiving(Vec::with_capacity(reply.length() as usize));
-            }
-            (Stage::Receiving(bytes), Status::Replied(reply)) => {
-                let start = bytes.len() as u32;
-                let slice = reply.subarray(start, start.saturating_add(SLICE_BYTES as u32));
-                if slice.length() == 0 {
-                    let chain = read_reply(bytes, &self.input)?;
-                    return Ok(Work::Storing(chain.into(), self.assignment.into()));
+        self.stage = match self.stage {
+            Stage::Unstarted => Stage::Encoded(Request::of(&self.input)?.size()),
+            Stage::Encoded(size) => Stage::Exchanging(Exchange::new(size), Transfer::Sending(0)),
+            Stage::Exchanging(exchange, transfer) => match (transfer, exchange.status()) {
+                (_, Status::NoWorker(reason)) => {
+                    warn_once!(
+                        "no Web Worker starts, so levels of detail take frames' time: {reason}"
+                    );
+                    return Work::start_on_this_thread(self.input, self.assignment);
                 }
-                bytes.extend(slice.to_vec());
-            }
-        }
+                (_, Status::Crashed(reason)) => {
+                    return Err(format!(
+                        "its Web Worker ran out of memory, or met a bug: {reason}"
+                    )
+                    .into());
+                }
+                (Transfer::Sending(sent), _) => {
+                    send_slice(exchange, &Request::of(&self.input)?, sent)
+                }
+                (_, Status::Working(progress)) => {
+                    Stage::Exchanging(exchange, Transfer::Waiting(progress))
+                }
+                (Transfer::Waiting(_), Status::Replied(reply)) => {
+                    let bytes = Vec::with_capacity(reply.length() as usize);
+                    Stage::Exchanging(exchange, Transfer::Receiving(bytes))
+                }
+                (Transfer::Receiving(mut bytes), Status::Replied(reply)) => {
+                    let start = bytes.len() as u32;
+                    let slice = reply.subarray(start, start.saturating_add(SLICE_BYTES as u32));
+                    bytes.extend(slice.to_vec());
+                    match slice.length() {
+                        0 => Stage::Reading(Reply::new(bytes, &self.input)?),
+                        _ => Stage::Exchanging(exchange, Transfer::Receiving(bytes)),
+                    }
+                }
+            },
+            Stage::Reading(reply) => match reply.step() {
+                Continue(reply) => Stage::Reading(reply),
+                Break(chain) => return Ok(Work::storing(chain, self.assignment)),
+            },
+        };
         Ok(Work::Offloaded(self))
     }
 
     pub fn next_step(&self) -> NextStep {
-        if matches!(self.stage, Stage::Waiting(_)) { NextStep::NextFrame } else { NextStep::Now }
+        match self.stage {
+            Stage::Exchanging(_, Transfer::Waiting(_)) => NextStep::NextFrame,
+            _ => NextStep::Now,
+        }
     }
 
     pub fn progress(&self) -> f32 {
         match self.stage {
-            Stage::Sending(_) => 0.0,
-            Stage::Waiting(progress) => progress,
-            Stage::Receiving(_) => 1.0,
+            Stage::Unstarted | Stage::Encoded(_) | Stage::Exchanging(_, Transfer::Sending(_)) => {
+                0.0
+            }
+            Stage::Exchanging(_, Transfer::Waiting(progress)) => progress,
+            Stage::Exchanging(_, Transfer::Receiving(_)) | Stage::Reading(_) => 1.0,
         }
     }
+}
+
+/// Sends the slice of the request that follows its first `sent` bytes.
+fn send_slice(exchange: Exchange, request: &Request, sent: usize) -> Stage {
+    let is_last = sent + SLICE_BYTES >= request.size();
+    exchange.send(&slice_of(&request.parts(), sent).collect::<Vec<_>>(), is_last);
+    let next = if is_last { Transfer::Waiting(0.0) } else { Transfer::Sending(sent + SLICE_BYTES) };
+    Stage::Exchanging(exchange, next)
 }

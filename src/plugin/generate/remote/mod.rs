@@ -16,7 +16,12 @@ use super::{
 };
 use crate::{
     cache_file::LevelSummary,
-    plugin::{bounds::SourceBounds, cache::stored, chain::ChainData, jobs::Workers},
+    plugin::{
+        bounds::SourceBounds,
+        cache::stored::{self, Decoder},
+        chain::ChainData,
+        jobs::Workers,
+    },
 };
 
 /// A reply's last byte. Before it come the chain, or the reason for the failure.
@@ -63,21 +68,46 @@ impl RemoteJob {
     }
 }
 
-/// The chain in the reply to `input`, or else the job's failure.
-pub(super) fn read_reply(reply: &[u8], input: &JobInput) -> Fallible<ChainData> {
-    let chain = match (reply, input) {
-        ([reason @ .., FAILED], _) => return Err(String::from_utf8_lossy(reason).into()),
-        ([bytes @ .., SUCCEEDED], JobInput::Generate(input)) => {
-            stored::decode(bytes, &input.mesh, &input.tag)
+/// A reply on the page's side, which is read in steps.
+pub(super) struct Reply {
+    bytes: Vec<u8>,
+    reading: Reading,
+}
+
+enum Reading {
+    Meshes(Box<Decoder>),
+    Done(ChainData),
+}
+
+impl Reply {
+    /// The reply to `input`, or else the job's failure.
+    pub fn new(mut bytes: Vec<u8>, input: &JobInput) -> Fallible<Self> {
+        let reading = match (bytes.pop(), input) {
+            (Some(FAILED), _) => return Err(String::from_utf8_lossy(&bytes).into()),
+            (Some(SUCCEEDED), JobInput::Generate(input)) => {
+                Decoder::new(&bytes, &input.mesh, &input.tag).map(|all| Reading::Meshes(all.into()))
+            }
+            (Some(SUCCEEDED), JobInput::Measure { levels, .. }) => {
+                let parts = bytes.split_at_checked(levels.len() * size_of::<LevelSummary>());
+                parts.and_then(|(summaries, bounds)| {
+                    let bounds = SourceBounds::from_floats(&pod_collect_to_vec(bounds))?;
+                    Some(Reading::Done(ChainData::new(pod_collect_to_vec(summaries), bounds)))
+                })
+            }
+            _ => None,
+        };
+        let reading = reading.ok_or("its Web Worker's reply is malformed, which is a bug")?;
+        Ok(Self { bytes, reading })
+    }
+
+    /// Takes one step, and ends with the chain.
+    pub fn step(self) -> ControlFlow<ChainData, Self> {
+        match self.reading {
+            Reading::Meshes(mut decoder) => match decoder.step(&self.bytes) {
+                true => Continue(Self { reading: Reading::Meshes(decoder), ..self }),
+                false => Break(decoder.finish()),
+            },
+            Reading::Done(chain) => Break(chain),
         }
-        ([bytes @ .., SUCCEEDED], JobInput::Measure { levels, .. }) => {
-            let parts = bytes.split_at_checked(levels.len() * size_of::<LevelSummary>());
-            parts.and_then(|(summaries, bounds)| {
-                let bounds = SourceBounds::from_floats(&pod_collect_to_vec(bounds))?;
-                Some(ChainData::new(pod_collect_to_vec(summaries), bounds))
-            })
-        }
-        _ => None,
-    };
-    Ok(chain.ok_or("its Web Worker's reply is malformed, which is a bug")?)
+    }
 }

@@ -34,7 +34,9 @@ fn assert_same_both_ways(input: JobInput) -> Result<usize, String> {
     let Break(reply) = (0..100_000).try_fold(RemoteJob::new(&bytes), step) else {
         panic!("the job never ended")
     };
-    let remote = read_reply(&reply, &input).map_err(|error| error.to_string());
+    let read =
+        |reply| (0..100_000).try_fold(reply, |reply: Reply, _| reply.step()).break_value().unwrap();
+    let remote = Reply::new(reply, &input).map(read).map_err(|error| error.to_string());
 
     let start = Work::Unstarted(Box::new(input), Workers::without_threads().reserve(0));
     let local = match (0..100_000).try_fold(start, |work, _| work.step()) {
@@ -42,10 +44,11 @@ fn assert_same_both_ways(input: JobInput) -> Result<usize, String> {
         Ok(_) => panic!("the job never ended"),
         Err(error) => Err(error.to_string()),
     };
-    let [remote, local] = [remote, local]
-        .map(|chain| chain.map(|chain| (chain.bounds.to_floats(), chain.summaries, chain.meshes)));
+    let [remote, local] = [remote, local].map(|chain| {
+        chain.map(|chain| (chain.bounds.to_floats(), chain.summaries, chain.meshes, chain.patches))
+    });
     assert!(remote == local);
-    remote.map(|(_, summaries, _)| summaries.len())
+    remote.map(|(_, summaries, ..)| summaries.len())
 }
 
 #[test]
@@ -88,6 +91,12 @@ fn every_input_of_a_chain_reaches_the_worker() {
         };
         assert!(assert_same_both_ways(JobInput::Generate(input)).unwrap() > 1);
     }
+}
+
+#[test]
+fn patches_come_back() {
+    let input = generation(&Sphere::new(1.0).mesh().uv(200, 100), &AutoLod::scenery());
+    assert!(assert_same_both_ways(JobInput::Generate(input)).unwrap() > 1);
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod device;
 mod fades;
 mod inspector;
 mod outages;
+mod patches;
 mod processor;
 mod scene;
 mod swaps;

@@ -19,7 +19,7 @@ use super::finish_plugins;
 const ALLOWED: &[(&[&str], &[&str])] = &[
     // egui runs the inspector with the whole world. A click counts from this frame or the next.
     (
-        &["begin_frame", "replace_lost_levels", "resend_skipped_changes", "track"],
+        &["begin_frame", "refill", "replace_lost_levels", "resend_skipped_changes", "track"],
         &["bevy_egui::run_egui_context_pass_loop_system"],
     ),
     // It takes the whole world, since it copies components by id, but it touches only meshes.
@@ -44,7 +44,7 @@ const ALLOWED: &[(&[&str], &[&str])] = &[
     ),
     // A debug drawing of a skin's bounds, which are the same for every level.
     (
-        &["select", "disable_raytracing", "generate", "update_overlays"],
+        &["select", "update_cuts", "disable_raytracing", "generate", "update_overlays"],
         &["bevy_gizmos::skinned_mesh_bounds::"],
     ),
     // `generate` never assigns to `Mesh3d`. It marks that of an edited source as changed, which

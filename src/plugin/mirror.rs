@@ -1,5 +1,5 @@
 //! Copies an entity's drawing components (material, skin, morph weights, layers and so on) to the
-//! children that draw its cross-fade or its lines, and keeps the copies up to date by change
+//! children that draw its patches, cross-fade or lines, and keeps the copies up to date by change
 //! detection.
 
 use std::any::TypeId;
@@ -9,6 +9,7 @@ use bevy::{
         primitives::Aabb,
         visibility::{
             DynamicSkinnedMeshBounds, NoAutoAabb, NoCpuCulling, NoFrustumCulling, RenderLayers,
+            VisibilityRange,
         },
     },
     ecs::{
@@ -24,8 +25,8 @@ use bevy::{
     render::batching::NoAutomaticBatching,
 };
 
-use crate::plugin::{
-    level_children::{LevelChildren, LodFadeLevel, despawn_all, despawn_level_children},
+use super::{
+    level_children::{LevelChildren, LodDrawable, despawn_all, despawn_level_children},
     selection_cache::SelectionQueue,
     stopwatch::Stopwatch,
 };
@@ -40,18 +41,16 @@ const COPIED_PATH_PREFIXES: [&str; 3] = [
 
 /// Says which components are copied from a parent to its children.
 #[derive(Resource)]
-pub(in crate::plugin) struct MirroredComponents {
+pub(super) struct MirroredComponents {
     types: Vec<TypeId>,
-    /// A cache of the copied components that each archetype has.
-    by_archetype: HashMap<ArchetypeId, Vec<ComponentId>>,
+    /// A cache of the copied components that each archetype has, for patches and for other children.
+    by_archetype: HashMap<(ArchetypeId, bool), Vec<ComponentId>>,
 }
 
 impl MirroredComponents {
     /// Copies `game_types` as well as Bevy's own drawing components.
     pub fn new(game_types: &[TypeId]) -> Self {
         let bevy_types = [
-            TypeId::of::<Aabb>(),
-            TypeId::of::<NoAutoAabb>(),
             TypeId::of::<RenderLayers>(),
             TypeId::of::<MeshTag>(),
             TypeId::of::<SkinnedMesh>(),
@@ -72,9 +71,14 @@ impl MirroredComponents {
     }
 
     /// The entity's components that are of a copied kind.
-    fn copied(&mut self, world: &World, entity: Entity) -> &[ComponentId] {
+    fn copied(&mut self, world: &World, entity: Entity, to_patches: bool) -> &[ComponentId] {
         let Ok(entity) = world.get_entity(entity) else { return &[] };
-        self.by_archetype.entry(entity.archetype().id()).or_insert_with(|| {
+        self.by_archetype.entry((entity.archetype().id(), to_patches)).or_insert_with(|| {
+            // A patch has bounds of its own, and a level of a cross-fade has its own range.
+            let for_kind = match to_patches {
+                true => &[TypeId::of::<VisibilityRange>()][..],
+                false => &[TypeId::of::<Aabb>(), TypeId::of::<NoAutoAabb>()],
+            };
             let registry = world.get_resource::<AppTypeRegistry>().map(|registry| registry.read());
             let has_path = |id: TypeId| {
                 let path = registry.as_ref().and_then(|all| all.get_type_info(id));
@@ -84,7 +88,9 @@ impl MirroredComponents {
             };
             let is_copied = |&component: &ComponentId| {
                 let id = world.components().get_info(component).and_then(|info| info.type_id());
-                id.is_some_and(|id| self.types.contains(&id) || has_path(id))
+                id.is_some_and(|id| {
+                    self.types.contains(&id) || for_kind.contains(&id) || has_path(id)
+                })
             };
             entity.archetype().iter_components().filter(is_copied).collect()
         })
@@ -93,12 +99,18 @@ impl MirroredComponents {
 
 /// Makes the children's drawing components equal to the parent's.
 pub(super) fn mirror_to(world: &mut World, parent: Entity, children: &[Entity]) {
+    let Some(own) = world.get::<LevelChildren>(parent).filter(|_| !children.is_empty()) else {
+        return;
+    };
+    let are_patches = own.are_patches;
     world.try_resource_scope(|world, mut mirrored: Mut<MirroredComponents>| {
-        let wanted = mirrored.copied(world, parent).to_vec();
+        let wanted = mirrored.copied(world, parent, are_patches).to_vec();
         for &child in children {
-            let mut surplus = mirrored.copied(world, child).to_vec();
+            let mut surplus = mirrored.copied(world, child, are_patches).to_vec();
             surplus.retain(|component| !wanted.contains(component));
-            if let Ok(mut child) = world.get_entity_mut(child) {
+            if !surplus.is_empty()
+                && let Ok(mut child) = world.get_entity_mut(child)
+            {
                 child.remove_by_ids(&surplus);
             }
         }
@@ -127,17 +139,17 @@ fn copy(world: &mut World, parent: Entity, children: &[Entity], components: &[Co
     }
 }
 
-type LevelParentOrChild = Or<(With<LevelChildren>, With<LodFadeLevel>)>;
+type LevelParentOrChild = Or<(With<LevelChildren>, With<LodDrawable>)>;
 
-pub(in crate::plugin) fn has_level_children(any: Query<(), LevelParentOrChild>) -> bool {
+pub(super) fn has_level_children(any: Query<(), LevelParentOrChild>) -> bool {
     !any.is_empty()
 }
 
-type NewChildren = QueryState<(Entity, Option<&'static ChildOf>), Added<LodFadeLevel>>;
+type NewChildren = QueryState<(Entity, Option<&'static ChildOf>), Added<LodDrawable>>;
 
 /// Copies the components that have changed on each parent, and despawns children that no parent
 /// owns. A parent whose children the game has removed is queued, so that it gets new ones.
-pub(in crate::plugin) fn mirror_components(
+pub(super) fn mirror_components(
     world: &mut World,
     parents: &mut QueryState<(Entity, &LevelChildren)>,
     new_children: &mut NewChildren,
@@ -150,8 +162,8 @@ pub(in crate::plugin) fn mirror_components(
     }
     // Children that no parent owns come with a clone of the parent, or from a saved scene.
     let is_stray = |&(child, parent): &(Entity, Option<&ChildOf>)| {
-        let fade = parent.and_then(|parent| world.get::<LevelChildren>(parent.parent()));
-        fade.is_none_or(|fade| !fade.children.contains(&child))
+        let own = parent.and_then(|parent| world.get::<LevelChildren>(parent.parent()));
+        own.is_none_or(|own| !own.children.contains(&child))
     };
     let strays: Vec<_> =
         new_children.iter(world).filter(is_stray).map(|(child, _)| child).collect();
@@ -160,35 +172,46 @@ pub(in crate::plugin) fn mirror_components(
     let (last_run, now) = (world.last_change_tick(), world.change_tick());
     let (mut new_archetype, mut edited, mut lost_children) = (Vec::new(), Vec::new(), Vec::new());
     world.resource_scope(|world, mut mirrored: Mut<MirroredComponents>| {
-        for (parent, fade) in parents.iter(world) {
+        for (parent, own) in parents.iter(world) {
             let entity = world.entity(parent);
-            let own = entity.get::<Children>().map_or(&[][..], |children| children);
-            if !fade.children.iter().all(|child| own.contains(child)) {
+            let is_own = |&child: &Entity| {
+                world.get::<ChildOf>(child).is_some_and(|of| of.parent() == parent)
+            };
+            if entity.get_ref::<Children>().is_none_or(|all| all.is_changed())
+                && !own.children.iter().all(is_own)
+            {
                 lost_children.push(parent);
             }
-            if fade.archetype != Some(entity.archetype().id()) {
-                new_archetype.push((parent, entity.archetype().id(), fade.children.clone()));
+            if own.archetype != Some(entity.archetype().id()) {
+                new_archetype.push((parent, entity.archetype().id(), own.children.clone()));
                 continue;
             }
             let is_changed = |&component: &ComponentId| {
                 let ticks = entity.get_change_ticks_by_id(component);
                 ticks.is_some_and(|ticks| ticks.is_changed(last_run, now))
             };
-            let changed: Vec<_> =
-                mirrored.copied(world, parent).iter().copied().filter(is_changed).collect();
+            let changed: Vec<_> = mirrored
+                .copied(world, parent, own.are_patches)
+                .iter()
+                .copied()
+                .filter(is_changed)
+                .collect();
             if !changed.is_empty() {
-                edited.push((parent, changed, fade.children.clone()));
+                edited.push((parent, changed, own.children.clone()));
             }
         }
     });
     for (parent, archetype, children) in new_archetype {
         mirror_to(world, parent, &children);
-        if let Some(mut fade) = world.get_mut::<LevelChildren>(parent) {
-            fade.archetype = Some(archetype);
+        if let Some(mut own) = world.get_mut::<LevelChildren>(parent) {
+            own.archetype = Some(archetype);
         }
     }
     for (parent, components, children) in edited {
         copy(world, parent, &children, &components);
     }
-    world.resource_mut::<SelectionQueue>().0.extend(lost_children);
+    for parent in lost_children {
+        despawn_level_children(world.entity_mut(parent));
+        world.resource_mut::<SelectionQueue>().0.push(parent);
+    }
 }
