@@ -47,11 +47,11 @@
 //! |---|---|
 //! | `bevy` (default) | the plugin; implies `gpu` |
 //! | `morph` (default) | morph targets in levels; implies `bevy` |
-//! | `pbr` (default) | levels that follow the textures of `StandardMaterial`; implies `bevy` |
+//! | `pbr` (default) | levels that follow the textures of `StandardMaterial`, and proxies, impostors and shadow levels; implies `bevy` |
 //! | `picking` (default) | mesh picking against the source; implies `bevy` |
 //! | `gltf` | levels that `autolod chain` has baked into a glTF file; implies `morph` |
 //! | `asset_processor` | baking levels into `.glb` files in Bevy's asset processor; implies `gltf` |
-//! | `egui` | the inspector; implies `morph` and `pbr` |
+//! | `egui` | the inspector; implies `morph`, `pbr` and `picking` |
 //! | `gpu` | the compute-shader back end |
 //! | `cli` | the `autolod` command; implies `gpu` |
 //! | `demo` | the parts of Bevy that the examples and tests need |
@@ -103,8 +103,8 @@ pub use mesh::{Attribute, ClusterMap, MeshError, Role, TriangleMesh};
 pub use plugin::{
     AutoLod, AutoLodDiagnosticsPlugin, AutoLodEvent, AutoLodJobs, AutoLodPlugin, AutoLodSettings,
     AutoLodSource, AutoLodState, AutoLodSystems, CacheStats, ConvertError, HandMadeLods, LodChain,
-    LodDrawable, LodFadeLevel, LodFailed, LodLevel, LodReady, LodRequest, LodSelection, LodStatus,
-    LodTrigger, NoAutoLod,
+    LodDrawable, LodFadeLevel, LodFailed, LodLevel, LodModel, LodReady, LodRequest, LodSelection,
+    LodStatus, LodTrigger, NoAutoLod,
 };
 #[cfg(feature = "asset_processor")]
 pub use processor::{AutoLodProcessor, AutoLodProcessorPlugin, AutoLodProcessorSettings};
@@ -152,7 +152,7 @@ mod manual {
 #[cfg(feature = "bevy")]
 pub mod prelude {
     pub use crate::{
-        AutoLod, AutoLodPlugin, AutoLodSettings, AutoLodSource, Backend, HandMadeLods, LodRequest,
-        LodSelection, LodTrigger, NoAutoLod,
+        AutoLod, AutoLodPlugin, AutoLodSettings, AutoLodSource, Backend, HandMadeLods, LodModel,
+        LodRequest, LodSelection, LodTrigger, NoAutoLod,
     };
 }

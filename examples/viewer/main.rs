@@ -1,5 +1,5 @@
 //! Shows a model beside its simplified level, with an optional heat map of the distance between
-//! them. Name a glTF, OBJ, PLY or STL file, or drop one on the window.
+//! them. It opens on an urn: name a glTF, OBJ, PLY or STL file, or drop one on the window.
 //!
 //! ```sh
 //! cargo run --release --example viewer --features demo -- [MODEL]
@@ -30,7 +30,8 @@ struct Side(usize);
 
 fn main() -> AppExit {
     let mut viewer = Viewer::default();
-    std::env::args_os().nth(1).into_iter().for_each(|path| viewer.open(path.into()));
+    let urn = concat!(env!("CARGO_MANIFEST_DIR"), "/assets/urn.gltf");
+    viewer.open(std::env::args_os().nth(1).unwrap_or(urn.into()).into());
     App::new()
         .add_plugins((DefaultPlugins, EguiPlugin::default(), orbit::plugin))
         .insert_resource(viewer)

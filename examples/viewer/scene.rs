@@ -101,6 +101,7 @@ fn material_of(own: Option<&internal::Material>, images: &mut Assets<Image>) -> 
     StandardMaterial {
         base_color: LinearRgba::from_f32_array(own.map_or([0.8; 4], |own| own.color)).into(),
         base_color_texture: image.map(|image| images.add(image)),
+        alpha_mode: own.and_then(|own| own.alpha_cutoff).map_or(AlphaMode::Opaque, AlphaMode::Mask),
         perceptual_roughness: 0.7,
         double_sided: true,
         cull_mode: None,

@@ -49,6 +49,8 @@ pub struct Material {
     pub color: [f32; 4],
     /// The base colour texture, which multiplies `color`. It is among the statements too.
     pub texture: Option<Texture>,
+    /// The alpha under which a glTF material is cut away, if it has a mask. MTL has no such thing.
+    pub alpha_cutoff: Option<f32>,
     pub(super) statements: Vec<MtlStatement>,
 }
 
@@ -64,7 +66,13 @@ pub(super) struct MtlStatement {
 impl Material {
     /// An opaque white material.
     pub(super) fn named(name: &str) -> Self {
-        Self { name: name.to_owned(), color: [1.0; 4], texture: None, statements: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            color: [1.0; 4],
+            texture: None,
+            alpha_cutoff: None,
+            statements: Vec::new(),
+        }
     }
 
     pub(super) fn add(&mut self, keyword: &str, arguments: &str, texture: Option<Texture>) {

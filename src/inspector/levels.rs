@@ -8,6 +8,8 @@ use egui_plot::{GridMark, Line, Plot, Points};
 use super::{format_count, overlay::tint_of};
 use crate::LodChain;
 
+/// The height of the table, in egui's points, with which the whole panel fits a window of 720p.
+const TABLE_HEIGHT: f32 = 190.0;
 /// The height of the plot, in egui's points.
 const PLOT_HEIGHT: f32 = 130.0;
 
@@ -29,32 +31,39 @@ impl LevelTable<'_> {
                 format!("{:?}", self.chain.backend()).to_uppercase()
             ));
         });
-        egui::Grid::new("levels").striped(true).show(ui, |ui| {
-            for title in ["Force", "Triangles", "Error", "From distance"] {
-                ui.strong(title);
-            }
-            ui.end_row();
-            for (index, (level, distance)) in
-                self.chain.levels().iter().zip(self.distances).enumerate()
-            {
-                let name = RichText::new(format!("Level {index}")).color(color_of(index));
-                let name = if index == self.shown { name.underline() } else { name };
-                ui.radio_value(&mut forced, Some(index), name);
-                ui.label(format_count(level.triangles as u64));
-                ui.label(if index == 0 {
-                    "0".to_owned()
-                } else {
-                    format!("{:.2e}", level.selection_error)
-                });
-                ui.label(if distance.is_finite() {
-                    format!("{distance:.2}")
-                } else {
-                    "-".to_owned()
-                });
+        let grid = |ui: &mut Ui| {
+            egui::Grid::new("levels").striped(true).show(ui, |ui| {
+                for title in ["Force", "Triangles", "Error", "From distance"] {
+                    ui.strong(title);
+                }
                 ui.end_row();
-            }
-        });
-        self.plot(ui);
+                for (index, (level, distance)) in
+                    self.chain.levels().iter().zip(self.distances).enumerate()
+                {
+                    let name = RichText::new(format!("Level {index}")).color(color_of(index));
+                    let name = if index == self.shown { name.underline() } else { name };
+                    ui.radio_value(&mut forced, Some(index), name);
+                    ui.label(format_count(level.triangles as u64));
+                    ui.label(if index == 0 {
+                        "0".to_owned()
+                    } else {
+                        format!("{:.2e}", level.selection_error)
+                    });
+                    ui.label(if distance.is_finite() {
+                        format!("{distance:.2}")
+                    } else {
+                        "-".to_owned()
+                    });
+                    ui.end_row();
+                }
+            })
+        };
+        egui::ScrollArea::vertical()
+            .id_salt("levels")
+            .max_height(TABLE_HEIGHT)
+            .auto_shrink([false, true])
+            .show(ui, grid);
+        egui::CollapsingHeader::new("Error against triangles").show(ui, |ui| self.plot(ui));
         forced
     }
 

@@ -1,5 +1,5 @@
-//! The section of the inspector's panel that lists the mesh entities under an `AutoLod` component,
-//! and shows the settings and the levels of the one that is chosen.
+//! The section of the inspector's panel that shows how the chosen mesh entity is drawn, with its settings
+//! and its levels.
 
 use bevy::{
     ecs::{entity::EntityHashSet, system::SystemParam},
@@ -7,16 +7,13 @@ use bevy::{
 };
 use bevy_egui::egui::{self, Ui};
 
-use super::{levels::LevelTable, tag_editor};
+use super::{levels::LevelTable, mesh_list::Chosen, tag_editor};
 use crate::{
     AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodSelection, LodStatus,
-    plugin::{SwitchDistances, TriangleCounter},
+    plugin::{FarModels, SwitchDistances, TriangleCounter},
 };
 
-/// The height of the list of meshes, in egui's points: about three rows.
-const LIST_HEIGHT: f32 = 64.0;
-
-type ListedMesh = (Entity, &'static AutoLodState, &'static AutoLodSource, Option<&'static Name>);
+type ListedMesh = (Entity, &'static AutoLodState, &'static AutoLodSource);
 
 #[derive(SystemParam)]
 pub(super) struct MeshSection<'w, 's> {
@@ -27,6 +24,8 @@ pub(super) struct MeshSection<'w, 's> {
     chains: Res<'w, Assets<LodChain>>,
     sources: Res<'w, Assets<Mesh>>,
     jobs: ResMut<'w, AutoLodJobs>,
+    chosen: Res<'w, Chosen>,
+    models: Res<'w, FarModels>,
     counter: TriangleCounter<'w, 's>,
     switch_distances: SwitchDistances<'w, 's>,
     commands: Commands<'w, 's>,
@@ -36,7 +35,6 @@ pub(super) struct MeshSection<'w, 's> {
 /// What the section remembers from frame to frame.
 #[derive(Default)]
 pub(super) struct MeshSectionState {
-    chosen: Option<Entity>,
     /// The tag as it was last seen, and a copy with the edits that have yet to be applied.
     draft: Option<[AutoLod; 2]>,
     /// The entities whose `LodSelection` the panel added to force a level. It is removed again when
@@ -46,12 +44,12 @@ pub(super) struct MeshSectionState {
 
 impl MeshSection<'_, '_> {
     pub fn show(&mut self, ui: &mut Ui) {
-        self.list(ui);
-        let Some(Ok((entity, state, ..))) = self.panel.chosen.map(|at| self.meshes.get(at)) else {
+        let Some(Ok((entity, state, ..))) = self.chosen.0.map(|at| self.meshes.get(at)) else {
             return drop(ui.label("No mesh is tagged with AutoLod."));
         };
         let state = state.clone();
         ui.separator();
+        self.summary(ui, entity, &state);
         self.tag_settings(ui, entity, &state);
         match self.jobs.status(state.chain()) {
             Some(LodStatus::Ready) => self.levels(ui, entity, &state),
@@ -70,27 +68,21 @@ impl MeshSection<'_, '_> {
         std::iter::once(entity).chain(self.parents.iter_ancestors(entity))
     }
 
-    fn list(&mut self, ui: &mut Ui) {
-        let mut all: Vec<Entity> = self.meshes.iter().map(|(entity, ..)| entity).collect();
-        all.sort_unstable_by_key(|entity| entity.index_u32());
-        let chosen = &mut self.panel.chosen;
-        *chosen = chosen.filter(|&entity| self.meshes.contains(entity)).or(all.first().copied());
-        let area = egui::ScrollArea::vertical().max_height(LIST_HEIGHT).auto_shrink([false, true]);
-        area.show_rows(ui, ui.spacing().interact_size.y, all.len(), |ui, rows| {
-            for (entity, state, source, name) in self.meshes.iter_many(&all[rows]) {
-                let path = || source.0.path().map(ToString::to_string);
-                let name = name.map(ToString::to_string).or_else(path);
-                let name = name.unwrap_or_else(|| format!("Mesh {entity}"));
-                let label = egui::Button::selectable(*chosen == Some(entity), name);
-                let shown = match self.counter.patches_of(entity) {
-                    Some(patches) => format!("{} patches", patches.len()),
-                    None => format!("level {}", state.level()),
-                };
-                if ui.add(label.right_text(shown).truncate()).clicked() {
-                    *chosen = Some(entity);
-                }
-            }
-        });
+    /// Says what draws the entity, and why it has no proxy or impostor if it has none.
+    fn summary(&self, ui: &mut Ui, entity: Entity, state: &AutoLodState) {
+        let model = self.models.report(entity);
+        let shown = match (self.counter.patches_of(entity), &model) {
+            (Some(patches), _) => format!("{} patches", patches.len()),
+            (_, Some(model)) if state.is_replaced() => model.stand_in.to_owned(),
+            _ if state.is_culled() => "nothing".to_owned(),
+            _ => format!("level {}", state.level()),
+        };
+        ui.label(format!("{entity} shows {shown}"))
+            .on_hover_text("Click a mesh in the scene to choose it");
+        if let Some(model) = model {
+            ui.label(format!("Proxy: {}", model.proxy));
+            ui.label(format!("Impostor: {}", model.impostor));
+        }
     }
 
     /// Edits a draft of the governing tag, which a button applies.

@@ -3,6 +3,7 @@
 
 mod camera;
 mod levels;
+mod mesh_list;
 mod mesh_section;
 mod overlay;
 mod overview;
@@ -11,7 +12,11 @@ mod tag_editor;
 use bevy::prelude::*;
 use bevy_egui::{EguiContexts, EguiPlugin, EguiPreUpdateSet, EguiPrimaryContextPass, egui};
 
-use self::{mesh_section::MeshSection, overview::OverviewSection};
+use self::{
+    mesh_list::{Chosen, MeshList, ScenePicker},
+    mesh_section::MeshSection,
+    overview::OverviewSection,
+};
 use crate::LodChain;
 
 /// Adds an [egui](https://docs.rs/bevy_egui) window with the triangles that are drawn and saved,
@@ -52,6 +57,7 @@ impl Plugin for AutoLodInspectorPlugin {
             app.add_plugins(EguiPlugin::default());
         }
         app.add_plugins(overlay::plugin)
+            .init_resource::<Chosen>()
             .add_systems(
                 PreUpdate,
                 camera::follow_the_window
@@ -69,15 +75,20 @@ impl Plugin for AutoLodInspectorPlugin {
     }
 }
 
-fn panel(mut contexts: EguiContexts, mut sections: ParamSet<(OverviewSection, MeshSection)>) {
+fn panel(
+    mut contexts: EguiContexts,
+    mut sections: ParamSet<(OverviewSection, MeshList, MeshSection, ScenePicker)>,
+) {
     let Ok(context) = contexts.ctx_mut() else { return };
-    let height = context.content_rect().height() - 70.0;
+    let height = context.content_rect().height() - 60.0;
     let window = egui::Window::new("Levels of detail").default_size([330.0, height]).vscroll(true);
     window.show(context, |ui| {
         sections.p0().show(ui);
         ui.separator();
         sections.p1().show(ui);
+        sections.p2().show(ui);
     });
+    sections.p3().pick(context);
 }
 
 /// A count with commas between the thousands.

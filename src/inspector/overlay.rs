@@ -21,7 +21,10 @@ use bevy::{
     shader::ShaderRef,
 };
 
-use crate::{AutoLodState, AutoLodSystems, LodFadeLevel, plugin::ShownPatch};
+use crate::{
+    AutoLodState, AutoLodSystems, LodFadeLevel,
+    plugin::{ImpostorMaterial, ShownPatch},
+};
 
 /// The number of distinct tints. Further levels repeat them.
 const TINT_COUNT: usize = 8;
@@ -40,7 +43,8 @@ pub(super) fn plugin(app: &mut App) {
         .before(VisibilitySystems::VisibilityPropagate);
     app.add_plugins(MaterialPlugin::<Paint>::default())
         .init_resource::<Overlays>()
-        .add_systems(PostUpdate, update_overlays);
+        .add_systems(PostUpdate, update_overlays)
+        .add_systems(Update, tint_impostors.run_if(resource_exists::<Assets<ImpostorMaterial>>));
 }
 
 #[derive(Resource, Default)]
@@ -208,6 +212,15 @@ fn update_overlays(
         }
     }
     stale.into_values().for_each(|overlay| commands.entity(overlay).try_despawn());
+}
+
+/// An impostor gets its shape in its own shader, so no overlay could cover it. It tints itself, in white.
+fn tint_impostors(overlays: Res<Overlays>, mut materials: ResMut<Assets<ImpostorMaterial>>) {
+    let tint = if overlays.tints { LinearRgba::WHITE.with_alpha(0.4) } else { LinearRgba::NONE };
+    let outdated = materials.iter().filter(|(_, own)| own.tint != tint).map(|(id, _)| id);
+    for id in outdated.collect::<Vec<_>>() {
+        materials.get_mut(id).into_iter().for_each(|mut own| own.tint = tint);
+    }
 }
 
 fn spawn_overlay(mut overlay: EntityCommands, range: Option<&VisibilityRange>) -> Entity {

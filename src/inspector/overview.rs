@@ -1,4 +1,4 @@
-//! The section of the inspector's panel that is about all meshes: triangle counts, the back end,
+//! The section of the inspector's panel that is about all meshes: counts, the caches, the back end,
 //! the screen-space error limit, the overlays and the jobs.
 
 use bevy::{ecs::system::SystemParam, prelude::*, render::renderer::RenderDevice};
@@ -7,7 +7,7 @@ use bevy_egui::egui::{self, Ui};
 use super::{format_count, overlay::Overlays};
 use crate::{
     AutoLodJobs, AutoLodSettings,
-    plugin::{Renderer, TriangleCounter},
+    plugin::{FarModels, Renderer, TriangleCounter},
 };
 
 /// The most running jobs that get a progress bar of their own in the tooltip.
@@ -16,6 +16,7 @@ const MAX_LISTED_JOBS: usize = 3;
 #[derive(SystemParam)]
 pub(super) struct OverviewSection<'w, 's> {
     counter: TriangleCounter<'w, 's>,
+    models: Res<'w, FarModels>,
     jobs: Res<'w, AutoLodJobs>,
     renderer: Res<'w, Renderer>,
     device: Option<Res<'w, RenderDevice>>,
@@ -28,14 +29,39 @@ impl OverviewSection<'_, '_> {
         let triangles = self.counter.count(true);
         let saved = triangles.full.saturating_sub(triangles.shown);
         let percent = 100.0 * saved as f64 / triangles.full.max(1) as f64;
-        ui.label(format!("Triangles drawn: {}", format_count(triangles.shown)))
-            .on_hover_text("Of the meshes that have levels and are in view");
-        ui.label(format!("Triangles saved: {} ({percent:.0}%)", format_count(saved)));
-        ui.label(match self.renderer.gpu() {
+        ui.horizontal(|ui| {
+            ui.label(format!("Triangles drawn: {}", format_count(triangles.shown)))
+                .on_hover_text("Of the meshes that have levels and are in view");
+            ui.weak(format!("{percent:.0}% saved")).on_hover_text(format_count(saved));
+        });
+        let [patches, proxies, impostors] =
+            [self.counter.patch_count(), self.models.proxy_count(), self.models.impostor_count()]
+                .map(|count| format_count(count as u64));
+        ui.label(format!("{patches} patches, {proxies} proxies, {impostors} impostors"));
+        let stats = self.jobs.cache_stats();
+        let (made, cached) = (
+            stats.made + stats.atlases_baked,
+            stats.from_memory + stats.from_disk + stats.atlases_cached,
+        );
+        let [memory, atlases] =
+            [stats.memory_bytes, stats.atlas_bytes].map(|bytes| bytes.div_ceil(1 << 20));
+        ui.label(format!(
+            "Made {made}, cached {cached}. Cache {memory} MiB, atlases {atlases} MiB"
+        ))
+        .on_hover_text(format!(
+            "Chains: {} made, {} from memory, {} from disk\nAtlases: {} baked, {} from a cache",
+            stats.made,
+            stats.from_memory,
+            stats.from_disk,
+            stats.atlases_baked,
+            stats.atlases_cached
+        ));
+        let backend = match self.renderer.gpu() {
             Some(gpu) if gpu.is_hardware() => format!("Back end: {}, or the CPU", gpu.name()),
             Some(gpu) => format!("Back end: the CPU; on request {}", gpu.name()),
             None => "Back end: the CPU".to_owned(),
-        });
+        };
+        ui.add(egui::Label::new(backend).truncate());
 
         let mut limit = self.settings.max_pixel_error;
         let slider = egui::Slider::new(&mut limit, 0.0..=32.0).text("Pixel limit");

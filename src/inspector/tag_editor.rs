@@ -24,6 +24,11 @@ pub(super) fn edit(ui: &mut Ui, tag: &mut AutoLod) {
         if ui.checkbox(&mut has_patches, "Patches for large meshes").changed() {
             tag.patches = Some(has_patches);
         }
+        ui.horizontal(|ui| {
+            ui.checkbox(&mut tag.impostors, "Impostors");
+            ui.checkbox(&mut tag.proxies, "Proxies");
+            ui.checkbox(&mut tag.shadow_levels, "Shadow levels");
+        });
         weights(ui, tag);
         method_settings(ui, tag);
     });

@@ -44,6 +44,17 @@ impl BoxSphere {
         self.sphere.w
     }
 
+    #[cfg(feature = "pbr")]
+    pub fn half_size(&self) -> Vec3A {
+        Vec3A::from_vec4(self.half_size)
+    }
+
+    /// The sphere alone, with the cube around it as its AABB.
+    #[cfg(feature = "pbr")]
+    pub fn as_sphere(&self) -> Self {
+        Self { sphere: self.sphere, half_size: Vec3A::splat(self.radius()).extend(1.0) }
+    }
+
     /// The world units in one model unit, in the most stretched direction. Under shear it
     /// may be a little more.
     #[inline]

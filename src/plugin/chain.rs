@@ -5,7 +5,7 @@ use std::{collections::VecDeque, sync::Arc};
 
 use bevy::prelude::*;
 
-use super::{bounds::SourceBounds, convert::size_of_mesh, patch_set::PatchSet};
+use super::{bounds::SourceBounds, cache::ContentKey, convert::size_of_mesh, patch_set::PatchSet};
 use crate::{Backend, cache_file::LevelSummary};
 
 /// The levels of one mesh. All entities with the same mesh, settings and neighbours share it.
@@ -19,6 +19,9 @@ pub struct LodChain {
     /// Tells this chain from earlier ones under the same handle. It is never zero.
     pub(super) revision: u32,
     pub(super) backend: Backend,
+    /// The hash of all that it was made from. `None` if the caches cannot find it by that.
+    #[cfg_attr(not(feature = "pbr"), expect(dead_code, reason = "only impostors read it"))]
+    pub(super) content: Option<ContentKey>,
 }
 
 /// One mesh of a [`LodChain`].

@@ -15,15 +15,44 @@ use bevy::{
 use super::{mirror::mirror_to, patch_set::ShownPatch};
 
 /// Marks a child that the plugin has spawned to draw its parent, or a part of it: a
-/// [patch](crate::AutoLod::with_patches), or a [`LodFadeLevel`].
+/// patch, proxy, impostor or shadow caster of [`AutoLod::scenery`](crate::AutoLod::scenery), or a
+/// [`LodFadeLevel`].
 ///
-/// It may be despawned in any frame. The plugin keeps it in step with the parent's material and
-/// other drawing components. Code that walks a scene's meshes should skip it.
+/// It may be despawned in any frame, so code that walks or saves a scene's meshes should skip it.
 #[derive(Component, Clone, Copy, Debug, Default, Reflect)]
 #[reflect(Component, Default, Clone, Debug)]
 #[type_path = "bevy_autolod::plugin::level_children"]
 #[non_exhaustive]
 pub struct LodDrawable;
+
+/// Marks a drawable that is in no [`LevelChildren`]: a proxy, an impostor or a shadow caster. Whoever has
+/// spawned it copes with its loss. It is neither cloned nor saved, so a copy counts as a stray.
+#[derive(Component)]
+pub(super) struct StandIn;
+
+/// The entities that a [`StandIn`] can draw for. It would not follow a skin, morph weights or a range.
+#[cfg(feature = "pbr")]
+pub(super) type Rigid =
+    (Without<bevy::mesh::skinning::SkinnedMesh>, Unmorphed, Without<VisibilityRange>);
+#[cfg(all(feature = "pbr", feature = "morph"))]
+type Unmorphed = Without<bevy::mesh::morph::MeshMorphWeights>;
+#[cfg(all(feature = "pbr", not(feature = "morph")))]
+type Unmorphed = ();
+
+/// What every drawable has.
+fn drawable(mesh: Handle<Mesh>) -> impl Bundle {
+    // Picking casts its rays against the sources.
+    #[cfg(feature = "picking")]
+    let unpicked = bevy::picking::mesh_picking::ray_cast::SimplifiedMesh(super::state::NO_MESH);
+    #[cfg(not(feature = "picking"))]
+    let unpicked = ();
+    (LodDrawable, Mesh3d(mesh), unpicked)
+}
+
+#[cfg(feature = "pbr")]
+pub(super) fn stand_in(mesh: Handle<Mesh>) -> impl Bundle {
+    (drawable(mesh), StandIn)
+}
 
 /// Marks a child that draws one level of its parent under
 /// [`LodSelection::cross_fade`](crate::LodSelection::cross_fade), or the level's
@@ -114,13 +143,7 @@ pub(super) fn set_drawables(mut entity: EntityWorldMut, drawables: Vec<Drawable>
         let (child, is_current) = match spare.remove(&(mesh.id(), kind.key())) {
             Some((child, before)) => (child, before == kind),
             None => {
-                let child = (LodDrawable, Mesh3d(mesh), transform, ChildOf(parent));
-                // Picking casts its rays against the parent's source.
-                #[cfg(feature = "picking")]
-                let child = (
-                    child,
-                    bevy::picking::mesh_picking::ray_cast::SimplifiedMesh(super::state::NO_MESH),
-                );
+                let child = (drawable(mesh), transform, ChildOf(parent));
                 (*new.push_mut(world.spawn(child).id()), false)
             }
         };

@@ -26,7 +26,7 @@ use bevy::{
 };
 
 use super::{
-    level_children::{LevelChildren, LodDrawable, despawn_all, despawn_level_children},
+    level_children::{LevelChildren, LodDrawable, StandIn, despawn_all, despawn_level_children},
     selection_cache::SelectionQueue,
     stopwatch::Stopwatch,
 };
@@ -139,13 +139,14 @@ fn copy(world: &mut World, parent: Entity, children: &[Entity], components: &[Co
     }
 }
 
-type LevelParentOrChild = Or<(With<LevelChildren>, With<LodDrawable>)>;
+type LevelParentOrChild = Or<(With<LevelChildren>, (With<LodDrawable>, Without<StandIn>))>;
 
 pub(super) fn has_level_children(any: Query<(), LevelParentOrChild>) -> bool {
     !any.is_empty()
 }
 
-type NewChildren = QueryState<(Entity, Option<&'static ChildOf>), Added<LodDrawable>>;
+type NewChildren =
+    QueryState<(Entity, Option<&'static ChildOf>), (Added<LodDrawable>, Without<StandIn>)>;
 
 /// Copies the components that have changed on each parent, and despawns children that no parent
 /// owns. A parent whose children the game has removed is queued, so that it gets new ones.

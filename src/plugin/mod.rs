@@ -4,8 +4,8 @@
 //! Three folders of systems run in each frame. `track` gives each tagged mesh entity a chain (one
 //! mesh's levels of detail), `select` swaps its `Mesh3d` for the right level, and `generate` runs
 //! the jobs that make chains. None of them imports another: they share the types in the other
-//! modules here, which import none of them, and only this file wires them together. `patches` is a
-//! plugin of its own on top of them, which draws a large mesh in parts.
+//! modules here, which import none of them, and only this file wires them together. `patches`, `far` and
+//! `shadows` are plugins of their own on top of them, for `AutoLod::scenery`.
 
 #[cfg(feature = "gltf")]
 mod baked;
@@ -17,6 +17,8 @@ mod convert;
 mod diagnostics;
 mod error_rule;
 mod events;
+#[cfg(feature = "pbr")]
+mod far;
 mod generate;
 mod jobs;
 mod level_children;
@@ -29,6 +31,8 @@ mod renderer;
 mod select;
 mod selection_cache;
 mod settings;
+#[cfg(feature = "pbr")]
+mod shadows;
 mod state;
 mod stopwatch;
 mod tag;
@@ -61,11 +65,14 @@ pub use self::{
     level_children::{LodDrawable, LodFadeLevel},
     settings::{AutoLodSettings, LodSelection},
     state::{AutoLodSource, AutoLodState},
-    tag::{AutoLod, HandMadeLods, LodRequest, LodTrigger, NoAutoLod},
+    tag::{AutoLod, HandMadeLods, LodModel, LodRequest, LodTrigger, NoAutoLod},
 };
 #[cfg(feature = "egui")]
 pub(crate) use self::{
-    patch_set::ShownPatch, renderer::Renderer, select::SwitchDistances,
+    far::{FarModels, ImpostorMaterial},
+    patch_set::ShownPatch,
+    renderer::Renderer,
+    select::SwitchDistances,
     triangle_count::TriangleCounter,
 };
 
@@ -161,7 +168,7 @@ impl Plugin for AutoLodPlugin {
             .init_resource::<stopwatch::Stopwatch>()
             .init_resource::<upload_budget::UploadBudget>()
             .add_message::<AutoLodEvent>()
-            .register_type::<(AutoLod, NoAutoLod, LodRequest, HandMadeLods, LodSelection)>()
+            .register_type::<(AutoLod, NoAutoLod, LodRequest, HandMadeLods, LodSelection, LodModel)>()
             .register_type::<(AutoLodSettings, AutoLodSource, AutoLodState, LodFadeLevel, LodDrawable)>()
             .configure_sets(PostUpdate, (Track, Select, Generate).chain().run_if(has_assets))
             .configure_sets(
@@ -191,10 +198,10 @@ impl Plugin for AutoLodPlugin {
                     )
                         .chain_ignore_deferred()
                         .in_set(Track),
-                    (mirror::mirror_components.run_if(mirror::has_level_children), select::select)
+                    (mirror::mirror_components.run_if(mirror::has_level_children), select::update_views, select::select)
                         .chain()
                         .in_set(Select),
-                    (generate::request_visible, generate::generate)
+                    (generate::request_visible, generate::generate, generate::restart_progress)
                         .chain_ignore_deferred()
                         .in_set(Generate),
                 ),
@@ -203,6 +210,8 @@ impl Plugin for AutoLodPlugin {
             // Bevy's own redraw requests are all made before `Last`, so the order is unambiguous.
             .add_systems(Last, generate::request_frames)
             .add_plugins(patches::plugin);
+        #[cfg(feature = "pbr")]
+        app.add_plugins((far::plugin, shadows::plugin));
         #[cfg(feature = "gltf")]
         app.init_resource::<baked::LoadingLevels>().add_systems(
             PostUpdate,
@@ -217,6 +226,8 @@ impl Plugin for AutoLodPlugin {
         init_chain_assets(app);
         renderer::connect(app);
         wake_jobs_after_rendering(app);
+        #[cfg(feature = "pbr")]
+        far::connect(app);
         select::show_sources_to_late_colliders(app.world_mut());
         #[cfg(feature = "gltf")]
         baked::register(app);

@@ -3,7 +3,7 @@
 
 use bevy::{math::Affine3A, prelude::*};
 
-use super::{AutoLod, HandMadeLods, LodTrigger, bounds::AffineBits};
+use super::{AutoLod, HandMadeLods, bounds::AffineBits};
 use crate::Backend;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -58,12 +58,13 @@ impl Neighbours {
 }
 
 impl Recipe {
-    /// Leaves out what cannot change the levels, so that more entities share them: the trigger, and
+    /// Leaves out what cannot change the levels, so that more entities share them: the trigger, the
+    /// switches of drawing, and
     /// the neighbours of a mesh whose border is locked anyway.
     pub fn generated(mesh: &Handle<Mesh>, tag: &AutoLod, neighbours: Neighbours) -> Self {
         Self::Generated {
             mesh: mesh.id(),
-            tag: tag.clone().with_trigger(LodTrigger::OnLoad),
+            tag: tag.for_chain(),
             neighbours: if tag.lock_border { Neighbours::NONE } else { neighbours },
         }
     }

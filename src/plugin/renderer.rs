@@ -85,6 +85,20 @@ impl SkippedFrames {
 #[derive(Resource, Clone, Default, Deref)]
 struct RendererLink(Arc<SharedWithRenderer>);
 
+/// For the render world: [`AutoLodSettings::gpu_triangles_per_frame`].
+#[cfg(feature = "pbr")]
+#[derive(bevy::ecs::system::SystemParam)]
+pub(super) struct GpuBudget<'w> {
+    link: Res<'w, RendererLink>,
+}
+
+#[cfg(feature = "pbr")]
+impl GpuBudget<'_> {
+    pub fn triangles(&self) -> usize {
+        self.link.gpu_budget.load(Relaxed) as usize
+    }
+}
+
 /// What both worlds read and write. All frames are numbered as in the main world.
 #[derive(Default)]
 struct SharedWithRenderer {

@@ -8,7 +8,7 @@ use bevy::prelude::*;
 
 use super::{
     bounds::BoxSphere,
-    thresholds::ValidRange,
+    thresholds::{ValidRange, select_with_hysteresis},
     views::{Odometer, ScreenMetrics, ViewSet, Views},
 };
 
@@ -79,6 +79,26 @@ impl SelectionCache {
         screen.pixel_size / (2.0 * self.bounds.radius())
     }
 
+    /// Whether the mesh spans fewer than `min_pixels`, and so is culled. It updates `size_range`.
+    pub fn select_culling(
+        &mut self,
+        screen: ScreenMetrics,
+        min_pixels: f32,
+        was_culled: Option<bool>,
+        hysteresis_factor: f32,
+    ) -> bool {
+        // Culling is a selection between two levels, drawn and culled.
+        let threshold = if min_pixels > 0.0 { min_pixels.recip() } else { f32::INFINITY };
+        let (level, range) = select_with_hysteresis(
+            &[threshold],
+            self.size_metric(screen),
+            was_culled.map(usize::from),
+            hysteresis_factor,
+        );
+        self.size_range = range;
+        level == 1
+    }
+
     /// Tests the level. Returns when it must next be tested, or `None` if it is no longer valid.
     #[inline]
     pub fn expiry(&self, views: &Views) -> Option<Expiry> {
@@ -98,7 +118,11 @@ impl SelectionCache {
             false => screen.pixel_size / views.max_slope,
         };
         let Odometer { travel, zoom } = views.odometer;
-        Some(Expiry(Odometer { travel: travel + fraction * max_travel, zoom: zoom + fraction }))
+        let margin = screen.sight_margin;
+        Some(Expiry(Odometer {
+            travel: travel + (fraction * max_travel).min(margin.travel),
+            zoom: zoom + fraction.min(margin.zoom),
+        }))
     }
 
     /// Tests the level and updates `expiry`. Returns whether the level is still valid.

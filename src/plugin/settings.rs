@@ -38,13 +38,17 @@ pub struct AutoLodSettings {
     /// that it hands to the renderer. One mesh always goes, however large. The default is 16 MiB, and
     /// 1 MiB on the web, where one thread does it all.
     pub upload_bytes_per_frame: usize,
-    /// The triangles that the compute passes of one frame may work on. One pass always goes,
+    /// The triangles that the compute passes of one frame may work on, and also its bakes of
+    /// impostors. One pass always goes,
     /// however large. The default is a million.
     pub gpu_triangles_per_frame: u32,
     /// The bytes of the memory cache. It keeps a copy of recent levels for as long as their source
     /// exists, so that a scene which is spawned again needs no job. The default is 256 MiB, and 0
     /// keeps none.
     pub cache_memory: usize,
+    /// The bytes that the atlases of [impostors](crate::AutoLod::with_impostors) may take on the GPU, at
+    /// about 12 MiB each. Further models keep their meshes. The default is 256 MiB.
+    pub impostor_memory: usize,
     /// Where there are no threads, as on the web, the time after which a frame begins no more steps
     /// of jobs. One step always goes. The default is 2 ms.
     pub job_time_per_frame: Duration,
@@ -60,6 +64,7 @@ impl Default for AutoLodSettings {
             upload_bytes_per_frame: if IS_WEB { MEBIBYTE } else { 16 * MEBIBYTE },
             gpu_triangles_per_frame: 1_000_000,
             cache_memory: 256 * MEBIBYTE,
+            impostor_memory: 256 * MEBIBYTE,
             job_time_per_frame: Duration::from_millis(2),
         }
     }
@@ -117,6 +122,13 @@ impl AutoLodSettings {
     #[must_use]
     pub fn with_cache_memory(mut self, bytes: usize) -> Self {
         self.cache_memory = bytes;
+        self
+    }
+
+    /// Sets [`impostor_memory`](Self::impostor_memory).
+    #[must_use]
+    pub fn with_impostor_memory(mut self, bytes: usize) -> Self {
+        self.impostor_memory = bytes;
         self
     }
 

@@ -41,6 +41,26 @@ pub struct AutoLodState {
     /// Whether the plugin, and not the game, added the entity's `NoAutoAabb`.
     #[reflect(default)]
     pub(super) has_pinned_bounds: bool,
+    #[reflect(ignore)]
+    pub(super) scenery: Scenery,
+    /// Whether a proxy or an impostor draws the mesh. It then counts as culled too.
+    #[reflect(ignore)]
+    pub(super) is_replaced: bool,
+}
+
+/// The switches of a tag that decide how a chain is drawn, and not what it holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Scenery {
+    pub impostors: bool,
+    pub proxies: bool,
+    pub shadow_levels: bool,
+}
+
+#[cfg(feature = "pbr")]
+impl Scenery {
+    pub fn has_stand_ins(self) -> bool {
+        self.impostors || self.proxies
+    }
 }
 
 /// Marks an entity under [`LodTrigger::OnVisible`](crate::LodTrigger) that no view has seen yet.
@@ -56,6 +76,21 @@ pub(super) struct AwaitsSight;
 pub(super) struct WasSeen;
 
 impl AutoLodState {
+    /// The state of an entity that shows its source.
+    pub(super) fn new(chain: Handle<LodChain>, source: Handle<Mesh>, scenery: Scenery) -> Self {
+        let (level, is_culled, has_pinned_bounds, is_replaced) = default();
+        Self {
+            chain,
+            level,
+            is_culled,
+            shown: source.id(),
+            source,
+            has_pinned_bounds,
+            scenery,
+            is_replaced,
+        }
+    }
+
     /// The chain. Its asset appears once it is generated, and never if the mesh is refused.
     pub fn chain(&self) -> &Handle<LodChain> {
         &self.chain
@@ -69,7 +104,13 @@ impl AutoLodState {
 
     /// Whether the mesh is too small on screen to be drawn.
     pub fn is_culled(&self) -> bool {
-        self.is_culled
+        self.is_culled && !self.is_replaced
+    }
+
+    /// Whether its model's proxy or impostor is drawn in place of the mesh. See
+    /// [`AutoLod::scenery`](crate::AutoLod::scenery).
+    pub fn is_replaced(&self) -> bool {
+        self.is_replaced
     }
 
     /// Lets Bevy compute the entity's bounds again, on the next change of `Mesh3d`.

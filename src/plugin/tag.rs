@@ -9,6 +9,7 @@ use bevy::{
     prelude::*,
 };
 
+use super::state::Scenery;
 use crate::{Simplifier, Target, simplify::settings::with_shared_settings};
 
 with_shared_settings! {
@@ -36,6 +37,9 @@ with_shared_settings! {
         pub(crate) ignores_materials: bool,
         /// `None` until the game has chosen. It then gets no patches, but perhaps a hint.
         pub(crate) patches: Option<bool>,
+        pub(crate) impostors: bool,
+        pub(crate) proxies: bool,
+        pub(crate) shadow_levels: bool,
     }
 }
 
@@ -68,11 +72,63 @@ impl AutoLod {
         VertexFormat::Float32,
     );
 
-    /// The tag for a world: terrain, buildings and whole game levels. It is the default with
-    /// [patches](Self::with_patches), so some meshes are drawn by
+    /// The tag for a world: terrain, forests, buildings and whole game levels. It is the default with
+    /// [patches](Self::with_patches), [impostors](Self::with_impostors), [proxies](Self::with_proxies)
+    /// and [shadow levels](Self::with_shadow_levels), all of which draw through
     /// [`LodDrawable`](crate::LodDrawable) children.
     pub fn scenery() -> Self {
-        Self::default().with_patches(true)
+        Self::default()
+            .with_patches(true)
+            .with_impostors(true)
+            .with_proxies(true)
+            .with_shadow_levels(true)
+    }
+
+    /// Sets whether a far [model](LodModel) is drawn as an octahedral impostor: one quad, which is relit by
+    /// the scene. It is on in [`scenery`](Self::scenery), and needs the `pbr` feature.
+    ///
+    /// An impostor is baked on the GPU, once for all equal models, and only if it beats their meshes.
+    /// Parts whose material it could not show keep their meshes.
+    #[must_use]
+    pub fn with_impostors(mut self, has_impostors: bool) -> Self {
+        self.impostors = has_impostors;
+        self
+    }
+
+    /// Sets whether a far [model](LodModel) of many rigid parts is drawn as a merged proxy, with one mesh
+    /// for each material. It is on in [`scenery`](Self::scenery), and needs the `pbr` feature.
+    #[must_use]
+    pub fn with_proxies(mut self, has_proxies: bool) -> Self {
+        self.proxies = has_proxies;
+        self
+    }
+
+    /// Sets whether views other than the main camera's get only the detail that they need. Shadow maps then
+    /// draw coarser levels where their texels allow, with the `pbr` feature. A zoomed second camera counts
+    /// only for what it can see. It is on in [`scenery`](Self::scenery).
+    #[must_use]
+    pub fn with_shadow_levels(mut self, has_shadow_levels: bool) -> Self {
+        self.shadow_levels = has_shadow_levels;
+        self
+    }
+
+    pub(super) fn scenery_switches(&self) -> Scenery {
+        Scenery {
+            impostors: self.impostors,
+            proxies: self.proxies,
+            shadow_levels: self.shadow_levels,
+        }
+    }
+
+    /// The tag without all that cannot change a chain's levels.
+    pub(super) fn for_chain(&self) -> Self {
+        Self {
+            trigger: default(),
+            impostors: false,
+            proxies: false,
+            shadow_levels: false,
+            ..self.clone()
+        }
     }
 
     /// Sets whether the detail varies within a large mesh, so that even one which the camera stands
@@ -172,6 +228,9 @@ impl AutoLod {
             weights,
             ignores_materials,
             patches,
+            impostors,
+            proxies,
+            shadow_levels,
         } = self;
         let bits = |target: &Target| match *target {
             Target::Triangles(count) => (0, count as u64),
@@ -193,7 +252,7 @@ impl AutoLod {
             threshold.map(f32::to_bits),
             weights,
             ignores_materials,
-            patches,
+            (patches, impostors, proxies, shadow_levels),
         )
     }
 }
@@ -219,6 +278,16 @@ impl Hash for AutoLod {
 #[reflect(Component, Default, Clone, Debug)]
 #[type_path = "bevy_autolod::plugin::tag"]
 pub struct NoAutoLod;
+
+/// Makes this entity and those below it one *model*, which [`AutoLod::scenery`] draws from afar as a whole.
+///
+/// A spawned scene is a model without it, and so is any other mesh by itself. A model ends where
+/// another begins.
+#[derive(Component, Clone, Copy, Debug, Default, Reflect)]
+#[reflect(Component, Default, Clone, Debug)]
+#[type_path = "bevy_autolod::plugin::tag"]
+#[require(Transform, Visibility)]
+pub struct LodModel;
 
 /// Asks for the levels of this entity and of those below it, where a [`LodTrigger`] holds them
 /// back. It also covers meshes that come later.

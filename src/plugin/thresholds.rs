@@ -16,6 +16,11 @@ impl ValidRange {
     /// The empty range, which makes the next test select again.
     pub const NONE: Self = Self { low: f32::INFINITY, high: f32::NEG_INFINITY };
 
+    #[cfg(feature = "pbr")]
+    pub fn intersection(self, other: Self) -> Self {
+        Self { low: self.low.max(other.low), high: self.high.min(other.high) }
+    }
+
     /// Whether the metric has left the range. A NaN, as from a broken transform, never has.
     #[inline]
     pub fn excludes(self, metric: f32) -> bool {

@@ -9,6 +9,8 @@ mod bvh;
 mod chart;
 pub(crate) mod density;
 mod instanced;
+#[cfg(feature = "pbr")]
+mod outside_views;
 mod pair;
 mod probe;
 mod query;
@@ -27,6 +29,8 @@ pub(crate) use bvh::Bvh;
 pub(crate) use chart::{ChartPoint, ChartWalker};
 pub(crate) use density::SamplingMode;
 pub(crate) use instanced::{InstancedMesh, InstancedSurface, distorted_triangles};
+#[cfg(feature = "pbr")]
+pub(crate) use outside_views::{OutsideViews, RasterMesh};
 pub(crate) use pair::SurfacePair;
 pub(crate) use probe::{FarthestPointSearch, TriangleProbe};
 pub(crate) use query::{ClosestPointQuery, IndexedDraft, SurfaceMatch, SurfacePoint};

@@ -31,7 +31,7 @@ const LAYERS: [&[&str]; 15] = [
 /// The plugin's subsystems. Neither they nor the modules that they share may import one.
 const PLUGIN_SUBSYSTEMS: [&str; 3] = ["track", "generate", "select"];
 /// The plugins that are built on those. They may import them, and only `mod.rs` may import these.
-const SUB_PLUGINS: [&str; 1] = ["patches"];
+const SUB_PLUGINS: [&str; 3] = ["patches", "far", "shadows"];
 
 /// The segments of a path from the crate's root.
 type ItemPath<'a> = Vec<&'a str>;

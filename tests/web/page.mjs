@@ -9,9 +9,9 @@ import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 import { PNG } from "pngjs";
 
-/** @typedef {{scene?: string, backend?: string, method?: string, patches?: boolean, distance?: number}} Orders */
+/** @typedef {{scene?: string, backend?: string, method?: string, scenery?: boolean, distance?: number}} Orders */
 /** @typedef {{level: number, triangles: number[], backend: string}} MeshReport */
-/** @typedef {{frame: number, pending: number, running: number, made: number, patches: number, meshes: MeshReport[]}} Report */
+/** @typedef {{frame: number, pending: number, running: number, made: number, drawables: number, replaced: number, meshes: MeshReport[]}} Report */
 /**
  * @typedef {object} Options
  * @property {(() => void)[]} [scripts] functions to run in the page before its own scripts

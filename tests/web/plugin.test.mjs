@@ -97,12 +97,26 @@ inBrowser("a large mesh is drawn as patches", ["web_test", "webgl2"], async (app
   const orders = { scene: "large", distance: 3 };
   await app.order(orders);
   const source = await app.until("picture", () => app.drawnPixels("patches-source"));
-  const tagged = { ...orders, backend: "auto", patches: true };
+  const tagged = { ...orders, backend: "auto", scenery: true };
   await app.order(tagged, isReady);
   // The canvas is so small that one mesh serves, until the camera is beside the surface.
-  const { patches } = await app.order({ ...tagged, distance: 0.3 }, (report) => report.patches > 0);
-  assert(patches > 4 && (await app.drawnPixels("patches")) > source);
+  const { drawables } = await app.order({ ...tagged, distance: 0.3 }, (report) => report.drawables > 0);
+  assert(drawables > 4 && (await app.drawnPixels("patches")) > source);
 });
+
+// Six rings become a proxy, and only on WebGPU a bush becomes an impostor.
+for (const [api, count] of Object.entries({ webgl2: 6, webgpu: 7 })) {
+  inBrowser("far models are drawn by stand-ins", ["web_test", api], async (app) => {
+    const orders = { scene: "models", distance: 11 };
+    await app.order(orders);
+    const source = await app.until("picture", () => app.drawnPixels(`${api}-models-source`));
+    const tagged = { ...orders, backend: "auto", scenery: true };
+    await app.order(tagged, isReady);
+    assert.equal((await app.order(tagged)).replaced, count);
+    const drawn = await app.drawnPixels(`${api}-models`);
+    assert(Math.abs(drawn / source - 1) < 0.2, `${drawn} pixels for the source's ${source}`);
+  });
+}
 
 inBrowser(
   "a panic in a worker fails only its job",

@@ -115,7 +115,9 @@ impl Gltf {
         // glTF names need not be unique, but OBJ identifies a material by name, so add the index.
         let name = format!("{}{index}", obj_safe_name(&json["name"]).replace(' ', "_") + "_");
         let color = serde_json::from_value(base["baseColorFactor"].clone()).unwrap_or([1.0; 4]);
-        let mut material = Material { color, ..Material::named(&name) };
+        let alpha_cutoff = (json["alphaMode"] == "MASK")
+            .then(|| json["alphaCutoff"].as_f64().unwrap_or(0.5) as f32);
+        let mut material = Material { color, alpha_cutoff, ..Material::named(&name) };
         let info = &base["baseColorTexture"];
         let image = self.image_of(info).and_then(|bytes| Some((bytes, ImageKind::of(bytes)?)));
         if let Some((bytes, ImageKind { extension, .. })) = image {

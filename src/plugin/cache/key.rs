@@ -18,7 +18,7 @@ use crate::{
     },
 };
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(in crate::plugin) struct ContentKey(pub(super) blake3::Hash);
 
 /// Hashes a mesh's vertices and indices a slice at a time, since it may run within frames.
@@ -64,6 +64,19 @@ impl ContentKey {
         }));
         let material = (maps, is_complete, is_masked, is_see_through);
         Ok(Self(digest((versions, content, tag, locks_border, near, material))))
+    }
+}
+
+#[cfg(feature = "pbr")]
+impl ContentKey {
+    /// The key of something that is made from this value alone.
+    pub fn of_value(value: impl Hash) -> Self {
+        Self(digest(value))
+    }
+
+    /// The key of something that is made from these, in any order.
+    pub fn of_set(keys: Vec<Self>) -> Self {
+        Self(digest((RESULTS_VERSION, env!("CARGO_PKG_VERSION"), unordered(keys.into_iter()))))
     }
 }
 

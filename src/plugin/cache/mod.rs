@@ -46,9 +46,22 @@ pub struct CacheStats {
     pub from_memory: usize,
     /// The chains that were read from disk.
     pub from_disk: usize,
+    /// The bytes of impostors' atlases on the GPU. See
+    /// [`AutoLodSettings::impostor_memory`](crate::AutoLodSettings::impostor_memory).
+    pub atlas_bytes: usize,
+    /// The atlases that were baked.
+    pub atlases_baked: usize,
+    /// The atlases that came from memory or from disk.
+    pub atlases_cached: usize,
 }
 
 impl CacheStats {
+    #[cfg(feature = "pbr")]
+    pub(super) fn count_atlas(&mut self, origin: Origin) {
+        *if origin == Origin::Made { &mut self.atlases_baked } else { &mut self.atlases_cached } +=
+            1;
+    }
+
     pub(super) fn count(&mut self, origin: Origin) {
         *match origin {
             Origin::Made => &mut self.made,

@@ -61,6 +61,17 @@ impl Store {
         })
     }
 
+    /// What `decode` makes of a file that holds no chain.
+    #[cfg(feature = "pbr")]
+    pub fn read_file<T>(&self, key: &ContentKey, decode: impl Fn(&[u8]) -> Option<T>) -> Option<T> {
+        self.disk.read(key, decode)
+    }
+
+    #[cfg(feature = "pbr")]
+    pub fn write_file(&self, key: &ContentKey, body: impl FnOnce() -> Vec<u8>) {
+        self.disk.write(key, body);
+    }
+
     /// Why the disk cache first failed to write, if it has.
     pub fn disk_failure(&self) -> Option<&str> {
         self.disk.failure()
@@ -71,6 +82,10 @@ impl Slot {
     /// A filled slot with no key.
     pub fn of(chain: ChainData) -> Arc<Self> {
         Arc::new(Self { chain: chain.into(), is_claimed: true.into(), listing: None })
+    }
+
+    pub fn key(&self) -> Option<ContentKey> {
+        self.listing.as_ref().map(|(_, key)| *key)
     }
 
     pub fn chain(&self) -> Option<&ChainData> {

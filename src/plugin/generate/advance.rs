@@ -122,8 +122,8 @@ fn are_meshes_loaded(
         return if own.any(is_too_large) { Err(MeshError::TooLarge.to_string()) } else { Ok(true) };
     };
     if *missing == NO_MESH {
-        let reason = "it is the stand-in of an entity that was culled, cross-fading or drawn as \
-                      patches; copy AutoLodSource in place of Mesh3d, and save it in scenes";
+        let reason = "it is the placeholder of an entity that was culled, cross-fading or drawn by \
+                      children; copy AutoLodSource in place of Mesh3d, and save it in scenes";
         return Err(reason.to_owned());
     }
     match server.load_state(missing) {

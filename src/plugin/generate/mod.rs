@@ -126,6 +126,10 @@ pub(super) fn generate(
         &mut materials,
         &mut copies,
     );
+}
+
+/// Runs after all that can make a job pending.
+pub(super) fn restart_progress(mut jobs: ResMut<AutoLodJobs>) {
     if jobs.pending() == 0 {
         jobs.finished = 0;
     }
@@ -155,6 +159,7 @@ pub(super) fn request_frames(
     // A mesh with a path is on its way, or else its chain fails.
     let is_loading = |mesh: &Handle<Mesh>| server.get_path(mesh).is_some();
     let is_busy = jobs.needs_frames(|mesh| meshes.contains(mesh) || is_loading(mesh))
+        || jobs.pending_stand_ins > 0
         || jobs.is_uploading_cuts
         || renderer.gpu().is_some_and(|gpu| gpu.is_being_measured());
     let needs_frame = std::mem::replace(&mut *was_busy, is_busy) || is_busy;

@@ -73,6 +73,7 @@ impl Publisher<'_, '_> {
         let Some(entry) = jobs.entries.get_mut(&id) else { return };
         let (output, added) = (delivery.output, delivery.added);
         jobs.cache_counts.count(output.origin);
+        let content = output.slot.as_ref().and_then(|slot| slot.key());
         if let Some(slot) = output.slot {
             let budget = self.settings.cache_memory;
             jobs.memory_cache.insert(&entry.recipe, entry.job_fingerprint, slot, budget);
@@ -110,6 +111,7 @@ impl Publisher<'_, '_> {
             patches: output.chain.patches,
             revision: jobs.last_revision,
             backend: output.chain.backend,
+            content,
         };
         if chain.patches.is_some() && !entry.users.is_empty() {
             jobs.awaiting_first_cut.insert(id);

@@ -5,6 +5,8 @@
 //! `track` adds entries and their users, and `generate` drives their jobs. There are no systems
 //! here but [`wake_gpu_waiters`].
 
+#[cfg(feature = "pbr")]
+mod background;
 mod backoff;
 mod entry;
 #[cfg(feature = "egui")]
@@ -25,7 +27,10 @@ use bevy::{
 };
 
 #[cfg(feature = "pbr")]
-pub(super) use self::materials::{ImageVersion, MapSource, TextureSet};
+pub(super) use self::{
+    background::{Background, Polled},
+    materials::{ImageVersion, MapSource, TextureSet},
+};
 pub(super) use self::{
     entry::{ChainEntry, JobPriority, JobState, name_of},
     output::{JobOutput, JobResult},
@@ -67,6 +72,10 @@ pub struct AutoLodJobs {
     pub(super) awaiting_first_cut: HashSet<ChainId>,
     /// Whether any entity waits for patches to be uploaded.
     pub(super) is_uploading_cuts: bool,
+    /// The kinds of models whose proxy or impostor is on its way.
+    pub(super) pending_stand_ins: usize,
+    /// The bytes of impostors' atlases in the memory cache.
+    pub(super) cached_atlas_bytes: usize,
     /// Chains with a new or edited input, whose data the renderer may take after this frame.
     pub(super) needs_copy: Vec<ChainId>,
     /// Chains whose levels wait for new attribute values. See [`Refresher`].
@@ -122,9 +131,10 @@ impl AutoLodJobs {
 
     /// How many chains are still to come, including those whose mesh has yet to load. A mesh that
     /// keeps changing does not count, and nor does the default handle. A chain with
-    /// [patches](AutoLod::with_patches) counts until those that the cameras need are showing.
+    /// [patches](AutoLod::with_patches) counts until those that the cameras need are showing. Each kind of model
+    /// whose proxy or impostor is on its way counts too.
     pub fn pending(&self) -> usize {
-        self.pending_entries().count()
+        self.pending_entries().count() + self.pending_stand_ins
     }
 
     fn pending_entries(&self) -> impl Iterator<Item = &ChainEntry> {
@@ -163,7 +173,9 @@ impl AutoLodJobs {
     /// was pending. It is 1 only when no job is pending, and falls when new ones come.
     pub fn progress(&self) -> f32 {
         let fractions = self.pending_entries().map(ChainEntry::progress);
-        match fractions.fold((0, 0.0), |(count, sum), fraction| (count + 1, sum + fraction)) {
+        match fractions.fold((self.pending_stand_ins, 0.0), |(count, sum), fraction| {
+            (count + 1, sum + fraction)
+        }) {
             (0, _) => 1.0,
             (pending, done) => (self.finished as f32 + done) / (self.finished + pending) as f32,
         }
@@ -182,7 +194,10 @@ impl AutoLodJobs {
 
     /// What the caches hold, and how many chains they have saved.
     pub fn cache_stats(&self) -> CacheStats {
-        CacheStats { memory_bytes: self.memory_cache.bytes(), ..self.cache_counts }
+        CacheStats {
+            memory_bytes: self.memory_cache.bytes() + self.cached_atlas_bytes,
+            ..self.cache_counts
+        }
     }
 
     pub(super) fn new(threads: Option<usize>, disk: DiskSettings) -> Self {
@@ -199,6 +214,8 @@ impl AutoLodJobs {
             active: default(),
             awaiting_first_cut: default(),
             is_uploading_cuts: false,
+            pending_stand_ins: 0,
+            cached_atlas_bytes: 0,
             needs_copy: default(),
             refreshing: default(),
             finished: 0,

@@ -36,8 +36,13 @@ pub(super) fn choose_cut(
         let factor = if before.get(index) == Some(&false) { hysteresis_factor } else { 1.0 };
         let error =
             factor * rule.error(group.error, group.selection_error, set.edge_growths[index]);
+        let [low, high] = group.bounds.map(Vec3A::from);
+        let centre = || transform.affine().transform_point3a(low.midpoint(high));
+        let radius = || 0.5 * (transform.affine().matrix3.abs() * (high - low)).length();
         was_used[index] = eyes.iter().all(|&(eye, camera)| {
+            let is_unseen = || camera.angle_outside(centre(), radius()) > 0.0;
             error < limit * camera.pixel_size_at((group.offset_to(eye) * scales).length())
+                || is_unseen()
         });
         was_used[index]
     })

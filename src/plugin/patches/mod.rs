@@ -27,7 +27,7 @@ use super::{
     selection_cache::SelectionCache,
     state::NO_MESH,
     stopwatch::Stopwatch,
-    views::Views,
+    views::{CameraChange, Views},
 };
 
 pub(super) fn plugin(app: &mut App) {
@@ -35,7 +35,9 @@ pub(super) fn plugin(app: &mut App) {
         PostUpdate,
         (
             update_cuts.after(select::select).in_set(AutoLodSystems::Select),
-            hint::hint_at_patches.after(generate::generate).in_set(AutoLodSystems::Generate),
+            hint::hint_at_patches
+                .before(generate::request_visible)
+                .in_set(AutoLodSystems::Generate),
         ),
     );
 }
@@ -99,7 +101,8 @@ fn update_cuts(
         });
 
         cut.has_new_bounds |= request.is_changed() || aabb.as_ref().is_some_and(Ref::is_changed);
-        cut.is_outdated |= views.has_changed || transform.is_changed() || cut.has_new_bounds;
+        cut.is_outdated |=
+            views.change != CameraChange::None || transform.is_changed() || cut.has_new_bounds;
         let cameras = views.views_of(cache.view_set);
         if cut.next.is_none() && !cameras.is_empty() && std::mem::take(&mut cut.is_outdated) {
             let limit = views.max_pixel_error * request.0.bias / cache.bounds.scale();

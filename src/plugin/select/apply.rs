@@ -17,7 +17,7 @@ use super::{
 use crate::plugin::{
     AutoLodState, LodChain, LodReady,
     error_rule::ErrorRule,
-    level_children::{FadeScale, LevelChildren, despawn_level_children},
+    level_children::{FadeScale, LevelChildren, StandIn, despawn_level_children},
     patch_set::{PatchRequest, withdraw_patch_request},
     renderer::Renderer,
     state::NO_MESH,
@@ -39,7 +39,7 @@ pub(super) struct LevelChoice<'a> {
 type AppliedEntity = (
     &'static mut Mesh3d,
     &'static mut AutoLodState,
-    (Option<&'static LevelChildren>, Has<PatchRequest>),
+    (Option<&'static LevelChildren>, Has<PatchRequest>, Has<StandIn>),
     (Has<Aabb>, Has<NoAutoAabb>, Has<NoFrustumCulling>),
 );
 
@@ -60,7 +60,7 @@ impl LevelApplier<'_, '_> {
     /// Shows `choice` on the entity, or the source if there is none. For a member of a LOD group,
     /// `own_level` is the one level at which it is drawn.
     pub fn show(&mut self, entity: Entity, own_level: Option<usize>, choice: Option<&LevelChoice>) {
-        let Ok((mut mesh, mut state, (existing, has_request), bounds)) =
+        let Ok((mut mesh, mut state, (existing, has_request, is_stand_in), bounds)) =
             self.entities.get_mut(entity)
         else {
             return;
@@ -110,7 +110,7 @@ impl LevelApplier<'_, '_> {
             _ => children,
         };
         // The next `Update` is to find a new entity as it was spawned, so its children wait a frame.
-        let is_new_entity = mesh.is_added() && choice.is_some();
+        let is_new_entity = mesh.is_added() && choice.is_some() && !is_stand_in;
         self.new_entities.single.extend(is_new_entity.then_some(entity));
         let children = children.filter(|_| !is_new_entity);
         let is_hidden = is_culled || children.as_ref().is_some_and(|children| children.takes_over);
@@ -159,7 +159,7 @@ impl LevelApplier<'_, '_> {
             }
             None => {}
         }
-        if choice.is_some_and(|choice| choice.is_new) {
+        if choice.is_some_and(|choice| choice.is_new) && !is_stand_in {
             self.commands.trigger(LodReady { entity, chain: state.chain.id() });
         }
     }

@@ -73,6 +73,8 @@ impl LevelChooser<'_, '_> {
         };
         let Some(state) = self.applier.state(primary) else { return };
         let (mut level, mut is_culled) = (state.level, state.is_culled);
+        // One switch covers all secondary views: shadow maps, and zoomed cameras.
+        let (is_replaced, skips_unseen) = (state.is_replaced, state.scenery.shadow_levels);
         let alone = [(primary, 0)];
         let members = group.map_or(&alone[..], |group| &group.members);
         let own_level = |level: usize| group.map(|_| level);
@@ -94,19 +96,26 @@ impl LevelChooser<'_, '_> {
         let own = self_and_ancestors.find_map(|above| self.selections.get(above).ok());
         let selection = own.unwrap_or(const { &LodSelection::DEFAULT });
         cache.bounds = self.world_bounds.of(&chain.bounds, transform, skin);
-        cache.view_set = self.views.view_set_of(layers.unwrap_or_default());
+        cache.view_set = self.views.view_set_of(layers.unwrap_or_default(), skips_unseen);
         cache.uses_distances = selection.distances.is_some();
         let rule = ErrorRule::new(selection, self.non_displacing.contains(primary));
         list_thresholds(chain, selection, rule, &mut self.thresholds);
 
         match (selection.forced_level, self.views.screen_metrics(cache.view_set, &cache.bounds)) {
+            // A stand-in draws it, so no camera matters until that ends.
+            _ if is_replaced => {
+                (is_culled, cache.has_history) = (true, false);
+                (cache.level_range, cache.size_range) = (ValidRange::ALL, ValidRange::ALL);
+            }
             (Some(forced), _) => {
                 (level, is_culled) = (forced.min(chain.levels.len() - 1), false);
                 (cache.level_range, cache.size_range) = (ValidRange::ALL, ValidRange::ALL);
                 cache.has_history = false;
             }
             // The level stays until there is a camera again.
-            (None, None) => cache.level_range = ValidRange::NONE,
+            (None, None) => {
+                (cache.level_range, is_culled) = (ValidRange::NONE, is_culled && cache.has_history)
+            }
             (None, Some(screen)) => {
                 let hysteresis_factor = self.settings.hysteresis_factor();
                 let has_history = std::mem::replace(&mut cache.has_history, true);
@@ -119,20 +128,17 @@ impl LevelChooser<'_, '_> {
                 );
 
                 let min_pixels = selection.min_pixel_size.unwrap_or(self.settings.min_pixel_size);
-                // Culling is a selection between two levels, drawn and culled.
-                let threshold = if min_pixels > 0.0 { min_pixels.recip() } else { f32::INFINITY };
-                let current = has_history.then_some(usize::from(is_culled));
-                let (size_level, range) = select_with_hysteresis(
-                    &[threshold],
-                    cache.size_metric(screen),
-                    current,
+                is_culled = cache.select_culling(
+                    screen,
+                    min_pixels,
+                    has_history.then_some(is_culled),
                     hysteresis_factor,
                 );
-                (is_culled, cache.size_range) = (size_level == 1, range);
             }
         }
 
-        *expiry = cache.expiry(&self.views).unwrap_or_default();
+        *expiry =
+            if is_replaced { Expiry::NEVER } else { cache.expiry(&self.views).unwrap_or_default() };
 
         // A forced level, or a bias or a limit of zero, asks for the source itself. A range that goes by
         // the AABB would end at another distance for each patch.

@@ -110,7 +110,8 @@ pub(in crate::plugin) struct ExpiredEntities<'w, 's> {
 
 impl ExpiredEntities<'_, '_> {
     /// Tests each entity whose cache has expired, and queues it if its level is invalid.
-    pub(super) fn list(&mut self, change: CameraChange, queue: &mut Vec<Entity>) {
+    pub(super) fn list(&mut self, queue: &mut Vec<Entity>) {
+        let change = self.views.change;
         if change == CameraChange::None {
             return;
         }

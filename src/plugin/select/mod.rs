@@ -37,23 +37,32 @@ use super::{
     changes::{AllChildren, ChangesAndRemovals, subtrees},
     selection_cache::SelectionQueue,
     stopwatch::Stopwatch,
-    views::{CameraChange, Cameras, Views},
+    views::{Cameras, Views},
 };
 
-/// Queues the entities whose level may be wrong, and then chooses and applies their levels.
-pub(super) fn select(
-    mut stages: ParamSet<(ViewChanges, MovedEntities, ExpiredEntities, FadeChanges, LevelChooser)>,
+/// Reads the cameras, and queues the entities whose settings have changed.
+pub(super) fn update_views(
+    mut changes: ViewChanges,
     mut queue: ResMut<SelectionQueue>,
     settings: Res<AutoLodSettings>,
     stopwatch: Res<Stopwatch>,
 ) {
     let _timer = stopwatch.selecting.start();
+    changes.update(&settings, &mut queue.0);
+}
+
+/// Queues the entities whose level may be wrong, and then chooses and applies their levels.
+pub(super) fn select(
+    mut stages: ParamSet<(MovedEntities, ExpiredEntities, FadeChanges, LevelChooser)>,
+    mut queue: ResMut<SelectionQueue>,
+    stopwatch: Res<Stopwatch>,
+) {
+    let _timer = stopwatch.selecting.start();
     let mut queue = std::mem::take(&mut queue.0);
-    let change = stages.p0().update(&settings, &mut queue);
+    stages.p0().list(&mut queue);
     stages.p1().list(&mut queue);
-    stages.p2().list(change, &mut queue);
-    stages.p3().list(&mut queue);
-    let mut chooser = stages.p4();
+    stages.p2().list(&mut queue);
+    let mut chooser = stages.p3();
     queue.iter_mut().for_each(|entity| *entity = chooser.defer_to_primary(*entity));
     queue.sort_unstable();
     queue.dedup();
@@ -79,7 +88,7 @@ pub(super) struct ViewChanges<'w, 's> {
 impl ViewChanges<'_, '_> {
     /// Updates the views, and queues the entities whose settings, layers, range or skin have
     /// changed.
-    fn update(&mut self, settings: &AutoLodSettings, queue: &mut Vec<Entity>) -> CameraChange {
+    fn update(&mut self, settings: &AutoLodSettings, queue: &mut Vec<Entity>) {
         let mut roots = Vec::new();
         self.selections.list(&mut roots);
         queue.extend(subtrees(roots, &self.children));
@@ -94,6 +103,6 @@ impl ViewChanges<'_, '_> {
         if std::mem::replace(&mut *self.settings_bits, settings_bits) != settings_bits {
             queue.extend(&self.all);
         }
-        self.views.update(&self.cameras, settings.max_pixel_error.max(0.0))
+        self.views.update(&self.cameras, settings.max_pixel_error.max(0.0));
     }
 }

@@ -13,7 +13,7 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 use crate::plugin::{
     AutoLodState,
     changes::{AllChildren, subtrees},
-    level_children::{LevelChildren, despawn_level_children},
+    level_children::{LevelChildren, StandIn, despawn_level_children},
     lod_group::LodGroups,
     selection_cache::SelectionQueue,
     state::NO_MESH,
@@ -75,6 +75,7 @@ pub(in crate::plugin) fn show_sources_to_late_colliders(world: &mut World) {
 #[derive(SystemParam)]
 pub(in crate::plugin) struct Sources<'w, 's> {
     entities: Query<'w, 's, (&'static mut Mesh3d, &'static mut AutoLodState, Has<LevelChildren>)>,
+    stand_ins: Query<'w, 's, (), With<StandIn>>,
     groups: Res<'w, LodGroups>,
     queue: ResMut<'w, SelectionQueue>,
     commands: Commands<'w, 's>,
@@ -82,6 +83,9 @@ pub(in crate::plugin) struct Sources<'w, 's> {
 
 impl Sources<'_, '_> {
     fn show(&mut self, entity: Entity) {
+        if self.stand_ins.contains(entity) {
+            return self.commands.entity(entity).try_despawn();
+        }
         let Ok((mut mesh, mut state, has_children)) = self.entities.get_mut(entity) else { return };
         let source = if self.groups.is_coarse(entity) { NO_MESH } else { state.source.clone() };
         // If `Mesh3d` is not as the plugin left it, the game has set it.

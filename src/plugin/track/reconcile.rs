@@ -14,7 +14,7 @@ use bevy::{
 
 use super::{Ancestry, Families, source_of};
 use crate::plugin::{
-    AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodDrawable, LodFailed, LodStatus,
+    AutoLod, AutoLodJobs, AutoLodSource, AutoLodState, LodChain, LodDrawable, LodFailed, LodStatus,
     LodTrigger,
     level_children::despawn_level_children,
     lod_group::LodGroups,
@@ -65,7 +65,7 @@ impl Reconciler<'_, '_> {
             (Some(source), Some((chain, trigger))) => {
                 self.apply_trigger(entity, chain.id(), trigger);
                 let failure = self.jobs.status(&chain).filter(|_| is_new);
-                self.manage(entity, source, chain);
+                self.manage(entity, source, chain, is_new);
                 if let Some(LodStatus::Failed(reason)) = failure {
                     self.commands.trigger(LodFailed { entity, reason });
                 }
@@ -118,21 +118,22 @@ impl Reconciler<'_, '_> {
     }
 
     /// Adds or updates the plugin's components. If the chain has changed, the source shows again.
-    fn manage(&mut self, entity: Entity, source: Handle<Mesh>, chain: Handle<LodChain>) {
+    fn manage(
+        &mut self,
+        entity: Entity,
+        source: Handle<Mesh>,
+        chain: Handle<LodChain>,
+        is_new: bool,
+    ) {
         let Ok((Some(mut mesh), known, state, _)) = self.entities.get_mut(entity) else { return };
         let mut commands = self.commands.entity(entity);
         self.queue.0.push(entity);
         let target = if self.groups.is_coarse(entity) { &NO_MESH } else { &source };
         self.picking.set_target(&mut commands, state.as_deref(), Some(target));
 
-        let mut fresh = AutoLodState {
-            chain,
-            level: 0,
-            is_culled: false,
-            source: source.clone(),
-            shown: source.id(),
-            has_pinned_bounds: false,
-        };
+        let scenery =
+            self.ancestry.tag_of(entity).map(AutoLod::scenery_switches).unwrap_or_default();
+        let mut fresh = AutoLodState::new(chain, source.clone(), scenery);
         let Some(mut state) = state else {
             mesh.set_if_neq(Mesh3d(source.clone()));
             commands.try_insert((AutoLodSource(source), fresh));
@@ -142,13 +143,17 @@ impl Reconciler<'_, '_> {
             Some(mut known) => drop(known.set_if_neq(AutoLodSource(source.clone()))),
             None => drop(commands.try_insert(AutoLodSource(source.clone()))),
         }
+        // A clone has the state of its original, but not its stand-in.
+        if state.scenery != scenery || is_new && state.is_replaced {
+            (state.scenery, state.is_replaced) = (scenery, state.is_replaced && !is_new);
+        }
         if state.source != source {
             state.unpin_bounds(commands);
         } else if state.chain == fresh.chain && state.shown == mesh.id() {
             return;
         }
         mesh.set_if_neq(Mesh3d(source));
-        fresh.has_pinned_bounds = state.has_pinned_bounds;
+        (fresh.has_pinned_bounds, fresh.is_replaced) = (state.has_pinned_bounds, state.is_replaced);
         *state = fresh;
     }
 

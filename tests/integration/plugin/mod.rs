@@ -18,6 +18,8 @@ mod materials;
 mod memory_cache;
 mod meshes;
 mod patches;
+#[cfg(feature = "pbr")]
+mod proxies;
 #[cfg(feature = "demo")]
 mod rendering;
 #[cfg(feature = "demo")]
@@ -25,6 +27,7 @@ mod saved_scenes;
 mod scheduling;
 mod selection;
 mod vertex_shaders;
+mod zoomed_cameras;
 
 use bevy::{camera::CameraPlugin, mesh::MeshPlugin, prelude::*};
 use bevy_autolod::{AutoLodEvent, AutoLodJobs, AutoLodState, LodChain, prelude::*};

@@ -206,7 +206,10 @@ fn every_reflected_type_has_its_released_path() {
     let registry = app.world().resource::<AppTypeRegistry>().read();
     let paths = registry.iter().map(|registration| registration.type_info().type_path());
     let ours: BTreeSet<_> = paths.filter(|path| is_ours(path)).collect();
-    let of_0_2 = ["bevy_autolod::plugin::level_children::LodDrawable"];
+    let of_0_2 = [
+        "bevy_autolod::plugin::level_children::LodDrawable",
+        "bevy_autolod::plugin::tag::LodModel",
+    ];
     assert_eq!(ours, TYPE_PATHS.iter().copied().chain(of_0_2).collect());
     // It is not reflected, but its path is part of that of `Handle<LodChain>`.
     assert_eq!(LodChain::type_path(), "bevy_autolod::plugin::chain::LodChain");

@@ -10,7 +10,7 @@ use bevy::{
 };
 use bevy_autolod::{
     AutoLodDiagnosticsPlugin as Timings, AutoLodJobs, AutoLodState, Backend, LodChain, LodDrawable,
-    Method, prelude::*,
+    LodModel, Method, prelude::*,
 };
 use js_sys::{Array, Reflect, global};
 use serde::Deserialize;
@@ -20,12 +20,12 @@ use wasm_bindgen::JsCast;
 #[derive(Resource, Clone, Default, PartialEq, Deserialize)]
 #[serde(default)]
 struct Orders {
-    /// `urn`, `large`, `many` or `hand-made`.
+    /// `urn`, `large`, `many`, `models` or `hand-made`.
     scene: String,
     /// `auto`, `gpu` or `cpu`. Anything else leaves the scene untagged.
     backend: String,
     method: String,
-    patches: bool,
+    scenery: bool,
     distance: f32,
 }
 
@@ -102,6 +102,7 @@ fn follow_orders(
                 material.clone(),
             )
         };
+        subject = Some(root.id());
         match &orders.scene[..] {
             "urn" => _ = root.insert(WorldAssetRoot(assets.load("urn.gltf#Scene0"))),
             "large" => _ = root.with_child(torus(0.5, [500, 200])),
@@ -110,18 +111,48 @@ fn follow_orders(
                 let place = Transform::from_xyz(3.0 * at as f32, 0.0, 0.0);
                 root.with_child((torus(0.2 + 0.01 * (at / 2) as f32, [32, 16]), place));
             }),
+            "models" => {
+                let rings = (0..6).map(|at| {
+                    (torus(0.2, [32, 16]), Transform::from_xyz(0.0, 0.3 * at as f32, 0.0))
+                });
+                let rings = Children::spawn(SpawnIter(rings.collect::<Vec<_>>().into_iter()));
+                root.with_child((LodModel, Transform::from_xyz(1.5, 0.0, 0.0), rings));
+                root.with_child((
+                    Mesh3d(meshes.add(bush())),
+                    material,
+                    Transform::from_xyz(-1.5, 1.0, 0.0),
+                ));
+                commands.queue(use_every_pass);
+            }
             "hand-made" => [[64, 32], [16, 8]].into_iter().zip(0..).for_each(|(size, level)| {
                 root.with_child((torus(0.5, size), Name::new(format!("Ring_LOD{level}"))));
             }),
             _ => {}
         }
-        subject = Some(root.id());
     }
     let is_new_tag = Orders { distance: known.distance, ..orders.clone() } != *known;
     if let (Some(subject), Some(tag), true) = (subject, tag_of(&orders), is_new_tag) {
         commands.entity(subject).insert(tag);
     }
     *known = orders;
+}
+
+/// Cards on a sphere, which will not simplify.
+fn bush() -> Mesh {
+    let card = |at: u32| {
+        let turn = Quat::from_rotation_y(2.4 * at as f32)
+            * Quat::from_rotation_x((at as f32 / 600.0 - 1.0).asin());
+        Mesh::from(Rectangle::from_length(0.08)).translated_by(Vec3::Z).rotated_by(turn)
+    };
+    let mut all = card(0);
+    (1..1200).for_each(|at| all.merge(&card(at)).unwrap());
+    all
+}
+
+/// Turns on shadows and MSAA, for which an impostor has shader code of its own.
+fn use_every_pass(world: &mut World) {
+    *world.query::<&mut Msaa>().single_mut(world).unwrap() = Msaa::Sample4;
+    world.query::<&mut DirectionalLight>().single_mut(world).unwrap().shadow_maps_enabled = true;
 }
 
 fn tag_of(orders: &Orders) -> Option<AutoLod> {
@@ -138,12 +169,13 @@ fn tag_of(orders: &Orders) -> Option<AutoLod> {
         "octree" => Method::Octree,
         _ => Method::Tree,
     };
-    Some(AutoLod::default().with_backend(backend).with_method(method).with_patches(orders.patches))
+    let tag = if orders.scenery { AutoLod::scenery() } else { AutoLod::default() };
+    Some(tag.with_backend(backend).with_method(method))
 }
 
 fn report(
     states: Query<&AutoLodState>,
-    patches: Query<(), With<LodDrawable>>,
+    drawables: Query<(), With<LodDrawable>>,
     chains: Res<Assets<LodChain>>,
     jobs: Res<AutoLodJobs>,
     diagnostics: Res<DiagnosticsStore>,
@@ -162,7 +194,8 @@ fn report(
         "frame": *frame,
         "pending": jobs.pending(),
         "running": jobs.running(),
-        "patches": patches.count(),
+        "drawables": drawables.count(),
+        "replaced": states.iter().filter(|state| state.is_replaced()).count(),
         "made": jobs.cache_stats().made,
         "meshes": meshes.collect::<Vec<_>>(),
     });

@@ -52,7 +52,16 @@ pub fn complete(plugin: AutoLodPlugin, wgpu: WgpuSettings) -> App {
         .disable::<PipelinedRenderingPlugin>()
         .disable::<WinitPlugin>()
         .disable::<LogPlugin>();
+    // The log is the process's, so it is set up once. It shows a shader that has failed.
+    static LOG: std::sync::Once = std::sync::Once::new();
     let mut app = App::new();
+    LOG.call_once(|| {
+        _ = app.add_plugins(LogPlugin {
+            level: bevy::log::Level::ERROR,
+            filter: default(),
+            ..default()
+        })
+    });
     app.add_plugins((plugins, plugin, Figures::default()));
     while app.plugins_state() == bevy::app::PluginsState::Adding {
         std::thread::yield_now();

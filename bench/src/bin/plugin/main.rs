@@ -4,6 +4,7 @@
 
 mod apps;
 mod cache;
+mod crossing;
 mod crowds;
 mod cycles;
 mod forest;
@@ -25,6 +26,7 @@ mod selection;
 mod sheets;
 mod switches;
 mod view;
+mod world;
 
 use std::{error::Error, path::PathBuf, process::ExitCode};
 
@@ -85,6 +87,14 @@ enum Benchmark {
     Switches,
     /// What patches save and cost on a terrain, or else on each model.
     Patches,
+    /// What proxies and impostors save on 100 copies of a CAD model in millimetres.
+    Assemblies,
+    /// The frame's cost with 100,000 trees.
+    Woods,
+    /// What `AutoLod::scenery` saves in the `world` example.
+    World,
+    /// Pictures of each model as it turns, and as it crosses into its impostor.
+    Crossing,
 }
 
 fn main() -> ExitCode {
@@ -102,7 +112,13 @@ fn run(arguments: &Arguments) -> BenchResult {
     all.retain(|part| {
         !matches!(
             part,
-            Benchmark::Cache | Benchmark::Sheets | Benchmark::Forest | Benchmark::Switches
+            Benchmark::Cache
+                | Benchmark::Sheets
+                | Benchmark::Forest
+                | Benchmark::Assemblies
+                | Benchmark::Woods
+                | Benchmark::Crossing
+                | Benchmark::Switches
         )
     });
     let (models, pictures) = (&arguments.models[..], arguments.pictures.as_deref());
@@ -129,7 +145,13 @@ fn run(arguments: &Arguments) -> BenchResult {
         Benchmark::Crowds => crowds::run(),
         Benchmark::Cache => cache::run(models),
         Benchmark::Sheets => sheets::run(models, pictures),
-        Benchmark::Forest => forest::run(models, &arguments.ways, pictures),
+        Benchmark::Forest => forest::run(&forest::FOREST, models, &arguments.ways, pictures),
+        Benchmark::Assemblies => {
+            forest::run(&forest::ASSEMBLIES, models, &arguments.ways, pictures)
+        }
+        Benchmark::Woods => forest::time_woods(models),
+        Benchmark::Crossing => crossing::run(models, pictures),
+        Benchmark::World => world::run(pictures),
         Benchmark::Patches => patches::run(models, arguments.subdivide, pictures),
         Benchmark::Switches => switches::run(models, &arguments.ways, pictures),
     })

@@ -172,7 +172,7 @@ fn fill_the_screen(file: &Path, subdivisions: u32) -> BenchResult {
         app.world_mut().entity_mut(camera).insert(pose(gap));
         apps::settle(&mut app)?;
         let patches = app.world_mut().query::<&LodDrawable>().iter(app.world()).count();
-        println!("{gap:>16}{patches:>10}{:>32}", pictures::triangles_in_view(&mut app));
+        println!("{gap:>16}{patches:>10}{:>32}", pictures::drawn_in_view(&mut app).1);
     }
     Ok(())
 }

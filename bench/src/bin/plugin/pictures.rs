@@ -35,6 +35,8 @@ pub fn middle_of_full_view(height: u32) -> PerspectiveProjection {
 pub enum Way {
     /// The plugin's defaults.
     Default,
+    /// `AutoLod::scenery`.
+    Scenery,
     /// With materials ignored.
     NoMaterials,
     /// With materials ignored, and selected by the largest error.
@@ -48,7 +50,8 @@ impl Way {
         let selection = (LodSelection::default().with_largest_error(self == Self::LargestError))
             .with_bias(if self == Self::TooNear { 4.0 } else { 1.0 });
         let reads_materials = matches!(self, Self::Default | Self::TooNear);
-        (AutoLod::default().with_materials(reads_materials), selection)
+        let tag = AutoLod::default().with_materials(reads_materials);
+        (if self == Self::Scenery { AutoLod::scenery() } else { tag }, selection)
     }
 }
 
@@ -106,14 +109,15 @@ pub fn draw_frame(app: &mut App) {
     app.world().resource::<RenderDevice>().poll(PollType::wait_indefinitely()).ok();
 }
 
-pub fn triangles_in_view(app: &mut App) -> usize {
+/// The entities that are drawn, and their triangles.
+pub fn drawn_in_view(app: &mut App) -> (usize, usize) {
     let mut drawn = app.world_mut().query::<(&Mesh3d, &ViewVisibility)>();
     let meshes = app.world().resource::<Assets<Mesh>>();
     let in_view = drawn.iter(app.world()).filter(|(_, visibility)| visibility.get());
     let corners = in_view
         .filter_map(|(mesh, _)| meshes.get(mesh))
         .map(|mesh| mesh.indices().map_or_else(|| mesh.count_vertices(), |indices| indices.len()));
-    corners.sum::<usize>() / 3
+    corners.fold((0, 0), |(entities, triangles), corners| (entities + 1, triangles + corners / 3))
 }
 
 /// What the next frame draws to `target`.

@@ -106,7 +106,7 @@ fn draw(app: &mut App, target: &Handle<Image>) -> Result<RenderedView, Box<dyn E
     let frame = |_| apps::milliseconds(|| pictures::draw_frame(app));
     let times: Vec<_> = (0..2 + FRAMES).map(frame).skip(2).collect();
     Ok(RenderedView {
-        triangles: pictures::triangles_in_view(app),
+        triangles: pictures::drawn_in_view(app).1,
         milliseconds: apps::percentiles(times)[0],
         picture: pictures::take(app, target)?,
     })

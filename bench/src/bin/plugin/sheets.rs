@@ -70,7 +70,7 @@ fn draw_levels(
             (0..2).for_each(|_| pictures::draw_frame(app));
             views.push(pictures::take(app, target)?);
         }
-        triangles.push(pictures::triangles_in_view(app));
+        triangles.push(pictures::drawn_in_view(app).1);
     }
     app.world_mut().despawn(root);
     Ok((views, triangles))

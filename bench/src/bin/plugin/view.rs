@@ -28,6 +28,8 @@ pub fn looking_around(ground: Vec3) -> Vec<Transform> {
 pub struct Views {
     /// The triangles in view, summed over the poses.
     pub triangles: usize,
+    /// The entities that draw them.
+    pub entities: usize,
     pub pictures: Vec<Image>,
 }
 
@@ -37,16 +39,21 @@ impl Views {
         target: &Handle<Image>,
         poses: &[Transform],
     ) -> Result<Self, Box<dyn Error>> {
-        let mut views = Self { triangles: 0, pictures: Vec::new() };
+        let mut views = Self { triangles: 0, entities: 0, pictures: Vec::new() };
         for pose in poses {
             let world = app.world_mut();
             let mut cameras = world.query::<(&mut Transform, &mut Projection)>();
             for (mut transform, mut projection) in cameras.iter_mut(world) {
                 *transform = *pose;
-                *projection = pictures::middle_of_full_view(SIZE.y).into();
+                let far =
+                    if let Projection::Perspective(lens) = &*projection { lens.far } else { 1e3 };
+                *projection =
+                    PerspectiveProjection { far, ..pictures::middle_of_full_view(SIZE.y) }.into();
             }
             (0..2).for_each(|_| pictures::draw_frame(app));
-            views.triangles += pictures::triangles_in_view(app);
+            let (entities, triangles) = pictures::drawn_in_view(app);
+            (views.entities, views.triangles) =
+                (views.entities + entities, views.triangles + triangles);
             views.pictures.push(pictures::take(app, target)?);
         }
         Ok(views)

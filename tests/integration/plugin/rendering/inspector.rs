@@ -14,7 +14,11 @@ use bevy_egui::{
     input::EguiInputEvent,
 };
 
-use super::{RenderSetup, RenderedApp, count_of, rendering_with};
+use super::{
+    RenderSetup, RenderedApp, count_of,
+    impostors::{crown, leaves},
+    rendering_with,
+};
 use crate::plugin::{Steps, ahead, ico};
 
 /// Each text of the last frame, and its centre.
@@ -55,7 +59,7 @@ impl InspectedApp {
                 false;
         });
         let mut app = RenderedApp::new(app, Transform::default());
-        let page = Image::new_target_texture(400, 900, TextureFormat::Rgba8UnormSrgb, None);
+        let page = Image::new_target_texture(400, 720, TextureFormat::Rgba8UnormSrgb, None);
         let page = RenderTarget::from(app.world_mut().resource_mut::<Assets<Image>>().add(page));
         let panel = app
             .world_mut()
@@ -83,7 +87,12 @@ impl InspectedApp {
     #[track_caller]
     fn click(&mut self, text: &str) {
         let all = &self.world().resource::<Painted>().0;
-        let pos = self.shows(text).unwrap_or_else(|| panic!("there is no {text:?} in {all:?}"));
+        self.click_at(
+            self.shows(text).unwrap_or_else(|| panic!("there is no {text:?} in {all:?}")),
+        );
+    }
+
+    fn click_at(&mut self, pos: egui::Pos2) {
         let (button, modifiers) = (egui::PointerButton::Primary, default());
         let press = |pressed| egui::Event::PointerButton { pos, button, pressed, modifiers };
         for event in [egui::Event::PointerMoved(pos), press(true), press(false)] {
@@ -153,4 +162,63 @@ fn tints_and_wires_come_and_go_and_leave_the_entity_alone() {
     inspected.click("Wireframe");
     inspected.click("Tint by level");
     assert_eq!(inspected.picture(), plain);
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn rows_are_meshes_by_their_cost_and_a_click_in_the_scene_chooses_one() {
+    let mut inspected = InspectedApp::new();
+    let [near, behind] = inspected.balls;
+    let mesh = inspected.chain(behind).unwrap().levels()[0].mesh.clone();
+    let height_of = |inspected: &InspectedApp, name| inspected.shows(name).unwrap().y;
+    assert!(height_of(&inspected, "Near") < height_of(&inspected, "Behind"));
+    for _ in 0..40 {
+        let copy = inspected.spawn_tagged(&mesh, ahead(6.0));
+        inspected.world_mut().entity_mut(copy).insert(Name::new("Behind"));
+    }
+    // This is beside the panel's window, and near the corner of the scene's picture.
+    let corner = egui::pos2(8.0, 8.0);
+    inspected.click("Behind");
+    inspected.put(near, Transform::from_xyz(-1.0, 1.0, -3.0));
+    inspected.click_at(corner);
+    assert!(height_of(&inspected, "Near") > height_of(&inspected, "Behind"));
+    let texts = &inspected.world().resource::<Painted>().0;
+    let count = |start: &str| texts.iter().filter(|(text, _)| text.starts_with(start)).count();
+    assert_eq!(
+        [count("Behind"), count("×41 "), count(&format!("{near} shows level"))],
+        [1, 1, 1],
+        "{texts:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn it_covers_impostors_and_says_why_there_is_none() {
+    let mut inspected = InspectedApp::new();
+    let near = inspected.balls[0];
+    let (mesh, material) = (inspected.add_mesh(crown()), leaves(&mut inspected));
+    inspected.put(
+        near,
+        (Mesh3d(mesh), MeshMaterial3d(material.clone()), ahead(9.0), AutoLod::scenery()),
+    );
+    inspected.run_frames(20);
+    inspected.settle();
+    inspected.click("Near");
+    for text in [
+        "0 patches, 0 proxies, 1 impostors",
+        "Impostor: ready",
+        "Proxy: none: it has too few parts",
+    ] {
+        assert!(inspected.shows(text).is_some(), "{text}");
+    }
+    let whites = |picture: super::Picture| picture.iter().filter(|pixel| pixel[2] > 120).count();
+    assert_eq!(whites(inspected.picture()), 0);
+    inspected.click("Tint by level");
+    assert!(whites(inspected.picture()) > 1000);
+
+    let mut materials = inspected.world_mut().resource_mut::<Assets<StandardMaterial>>();
+    materials.get_mut(&material).unwrap().unlit = true;
+    inspected.run_frames(20);
+    inspected.settle();
+    assert!(inspected.shows("Impostor: not for this part: its material is unlit").is_some());
 }

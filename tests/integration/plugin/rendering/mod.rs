@@ -3,11 +3,13 @@
 mod baked;
 mod device;
 mod fades;
+mod impostors;
 mod inspector;
 mod outages;
 mod patches;
 mod processor;
 mod scene;
+mod shadows;
 mod swaps;
 mod system_order;
 
@@ -54,6 +56,14 @@ fn rendering() -> App {
 }
 
 fn rendering_with(setup: RenderSetup, extend: impl FnOnce(&mut App)) -> App {
+    rendering_with_plugin(AutoLodPlugin::default(), setup, extend)
+}
+
+fn rendering_with_plugin(
+    plugin: AutoLodPlugin,
+    setup: RenderSetup,
+    extend: impl FnOnce(&mut App),
+) -> App {
     let plugins = DefaultPlugins
         .set(setup.assets)
         .set(WindowPlugin {
@@ -69,7 +79,7 @@ fn rendering_with(setup: RenderSetup, extend: impl FnOnce(&mut App)) -> App {
         .disable::<WinitPlugin>()
         .disable::<LogPlugin>();
     let mut app = App::new();
-    app.add_plugins((plugins, AutoLodPlugin::default(), record_events, watch_pipelines));
+    app.add_plugins((plugins, plugin, record_events, watch_pipelines));
     extend(app.insert_resource(ClearColor(Color::BLACK)));
     finish_plugins(&mut app);
     app.cleanup();
