@@ -172,7 +172,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     // glTF's `componentType` codes.
     const FLOAT: u32 = 5126;
     const UNSIGNED_SHORT: u32 = 5123;
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("assets");
+    let folder = Path::new(env!("AUTOLOD_ROOT")).join("assets");
     let (mut buffer, mut views, mut accessors) = (Vec::<u8>::new(), Vec::new(), Vec::new());
     let mut add = |bytes: &[u8], mut accessor: Value| {
         accessor["bufferView"] = views.len().into();

@@ -132,8 +132,7 @@ impl Process for AutoLodProcessor {
         let written = writer.write_all(bytes).await;
         written.map_err(|error| ProcessError::AssetWriterError { path, err: error.into() })?;
 
-        let loader = &settings.loader;
-        Ok(GltfLoaderSettings { default_sampler: loader.default_sampler.clone(), ..*loader })
+        Ok(crate::plugin::compat::copy_loader_settings(&settings.loader))
     }
 }
 

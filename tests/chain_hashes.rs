@@ -37,7 +37,7 @@ fn the_shaders_are_the_pinned_ones() {
         paths
     };
     let lines =
-        entries(&Path::new(env!("CARGO_MANIFEST_DIR")).join("shaders")).into_iter().map(|folder| {
+        entries(&Path::new(env!("AUTOLOD_ROOT")).join("shaders")).into_iter().map(|folder| {
             let texts =
                 entries(&folder).into_iter().map(|file| std::fs::read_to_string(file).unwrap());
             let text: String = texts.collect();

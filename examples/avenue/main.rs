@@ -34,7 +34,7 @@ struct Tour {
 }
 
 fn main() -> AppExit {
-    let urn = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("assets/urn.gltf");
+    let urn = PathBuf::from(env!("AUTOLOD_ROOT")).join("assets/urn.gltf");
     let path = std::env::args_os().nth(1).map_or(urn, PathBuf::from);
     let found = path.canonicalize().ok();
     let Some((folder, file)) = found.as_ref().and_then(|path| path.parent().zip(path.file_name()))

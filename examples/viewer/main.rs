@@ -30,7 +30,7 @@ struct Side(usize);
 
 fn main() -> AppExit {
     let mut viewer = Viewer::default();
-    let urn = concat!(env!("CARGO_MANIFEST_DIR"), "/assets/urn.gltf");
+    let urn = concat!(env!("AUTOLOD_ROOT"), "/assets/urn.gltf");
     viewer.open(std::env::args_os().nth(1).unwrap_or(urn.into()).into());
     App::new()
         .add_plugins((DefaultPlugins, EguiPlugin::default(), orbit::plugin))

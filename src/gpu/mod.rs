@@ -32,6 +32,8 @@ pub(crate) use kernel::Shader;
 #[cfg(feature = "cli")]
 pub use profiler::GpuCosts;
 pub(crate) use readback::Readback;
+#[cfg(feature = "pbr")]
+pub(crate) use readback::mapped_bytes;
 pub(crate) use runner::{Dispatch, Runner, Threads, Transfers};
 pub(crate) use submit::FirstError;
 pub(crate) use wgsl::{Constants, channel_weights, export, files};

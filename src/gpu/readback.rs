@@ -25,6 +25,14 @@ type MapStatus = Arc<OnceLock<Arrival>>;
 
 const DEVICE_LOST: &str = "the device was lost";
 
+/// The contents of a mapped buffer. Where wgpu 30 gives an error, wgpu 29 panics.
+pub(crate) fn mapped_bytes(buffer: &wgpu::Buffer) -> Option<wgpu::BufferView> {
+    #[cfg(bevy_0_19)]
+    return Some(buffer.get_mapped_range(..));
+    #[cfg(not(bevy_0_19))]
+    buffer.get_mapped_range(..).ok()
+}
+
 /// Sets a [`MapStatus`] from the map callback. If it is dropped unused, as with work that a lost
 /// device never ran, it reports a failure.
 struct MapReporter(MapStatus, wgpu::Buffer);
@@ -32,7 +40,8 @@ struct MapReporter(MapStatus, wgpu::Buffer);
 impl MapReporter {
     fn send(self, result: Result<(), wgpu::BufferAsyncError>) {
         self.0.get_or_init(|| match result {
-            Ok(()) if IS_WEB => Arrival::Copied(self.1.get_mapped_range(..).to_vec()),
+            Ok(()) if IS_WEB => mapped_bytes(&self.1)
+                .map_or(Arrival::Failed, |bytes| Arrival::Copied(bytes.to_vec())),
             Ok(()) => Arrival::Mapped(self.1.clone()),
             Err(_) => Arrival::Failed,
         });
@@ -104,11 +113,11 @@ impl Readback {
     pub fn read<T: Pod>(&self, index: usize) -> Result<Vec<T>, String> {
         match self.ranges[index].get() {
             Some(Arrival::Copied(bytes)) => Some(bytemuck::pod_collect_to_vec(bytes)),
-            // Device loss destroys the buffer, and wgpu then panics. Asking first serves games that
+            // Device loss destroys the buffer, and wgpu 29 then panics. Asking first serves games that
             // abort on a panic, and catching the panic covers a loss just after asking.
             Some(Arrival::Mapped(staging)) if !self.gpu.is_lost() => {
-                let read = || bytemuck::pod_collect_to_vec(&staging.get_mapped_range(..));
-                catch_unwind(AssertUnwindSafe(read)).ok()
+                let read = || Some(bytemuck::pod_collect_to_vec(&mapped_bytes(staging)?));
+                catch_unwind(AssertUnwindSafe(read)).ok().flatten()
             }
             _ => None,
         }

@@ -21,7 +21,7 @@ macro_rules! files {
     ($($path:literal),* $(,)?) => {
         &[$(concat!(
             "// @file shaders/", $path, ".wgsl\n",
-            include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/shaders/", $path, ".wgsl"))
+            include_str!(concat!(env!("AUTOLOD_ROOT"), "/shaders/", $path, ".wgsl"))
         )),*]
     };
 }

@@ -3,7 +3,7 @@
 //! game's materials are never touched.
 
 use bevy::{
-    asset::{AssetEventSystems, embedded_asset},
+    asset::{AssetEventSystems, uuid_handle},
     camera::{
         primitives::Aabb,
         visibility::{
@@ -18,13 +18,15 @@ use bevy::{
     render::render_resource::{
         AsBindGroup, PolygonMode, RenderPipelineDescriptor, SpecializedMeshPipelineError,
     },
-    shader::ShaderRef,
+    shader::{Shader, ShaderRef},
 };
 
 use crate::{
     AutoLodState, AutoLodSystems, LodFadeLevel,
-    plugin::{ImpostorMaterial, ShownPatch},
+    plugin::{ImpostorMaterial, ShownPatch, compat},
 };
+
+const SHADER: Handle<Shader> = uuid_handle!("5f0b7c42-9d1e-4a63-b8c5-2e6a41d97f30");
 
 /// The number of distinct tints. Further levels repeat them.
 const TINT_COUNT: usize = 8;
@@ -36,7 +38,9 @@ const SHADES: [f32; 5] = [0.0, -0.36, 0.14, -0.18, 0.28];
 type Tint = [usize; 2];
 
 pub(super) fn plugin(app: &mut App) {
-    embedded_asset!(app, "overlay.wgsl");
+    let shader = compat::shader("bevy_autolod/overlay", include_str!("overlay.wgsl").to_owned());
+    // Inserting under a UUID cannot fail.
+    app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
     let update_overlays = update_overlays
         .after(AutoLodSystems::Select)
         .before(AssetEventSystems)
@@ -97,7 +101,7 @@ impl Paint {
 
 impl Material for Paint {
     fn fragment_shader() -> ShaderRef {
-        "embedded://bevy_autolod/inspector/overlay.wgsl".into()
+        SHADER.into()
     }
 
     fn alpha_mode(&self) -> AlphaMode {

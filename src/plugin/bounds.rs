@@ -2,17 +2,12 @@
 //! whole mesh and for each joint of a skin. They give a conservative distance from a camera to the
 //! mesh.
 
-use bevy::{
-    camera::primitives::Aabb,
-    math::{
-        Affine3A,
-        bounding::{Aabb3d, BoundingVolume},
-    },
-    mesh::VertexAttributeValues,
-    prelude::*,
-};
+use bevy::{camera::primitives::Aabb, math::Affine3A, prelude::*};
 
-use super::convert::positions_of;
+use super::{
+    compat::bounding::{Aabb3d, BoundingVolume},
+    convert::{Positions, positions_of, skin_of},
+};
 use crate::{TriangleMesh, mesh::JOIN_TOLERANCE};
 
 /// An AABB and a sphere with one centre. The mesh lies inside both.
@@ -124,10 +119,12 @@ impl SourceBounds {
             triangles.indices().iter().for_each(|&index| is_used[index as usize] = true);
             let used = || (0..is_used.len()).filter(|&vertex| is_used[vertex]);
             vertices.extend(used().map(|vertex| Vec3A::from(triangles.positions()[vertex])));
-            let Some(((joints, weights), positions)) = skin_of(mesh).zip(positions_of(mesh).ok())
-            else {
+            let Some(((skin, _), positions)) = skin_of(mesh).zip(positions_of(mesh).ok()) else {
                 continue;
             };
+            let joints = skin.joints().unwrap_or_default().as_chunks::<4>().0;
+            let weights = skin.floats().unwrap_or_default().as_chunks::<4>().0;
+            let positions = positions.floats();
             for vertex in used().filter(|&vertex| vertex < joints.len().min(weights.len())) {
                 for (joint, weight) in joints[vertex].into_iter().zip(weights[vertex]) {
                     if weight > 0.0 {
@@ -139,7 +136,9 @@ impl SourceBounds {
         }
         let joints = (0..=u16::MAX).zip(by_joint).filter(|(_, vertices)| !vertices.is_empty());
         let own = meshes[0].0;
-        let aabb = own.final_aabb.unwrap_or_else(|| box_of(positions_of(own).unwrap_or_default()));
+        let aabb = own
+            .final_aabb
+            .unwrap_or_else(|| positions_of(own).map_or(box_of(&[]), Positions::aabb));
         Self {
             whole: BoxSphere::of(vertices.iter().copied()),
             joints: joints.map(|(joint, at)| (joint, BoxSphere::of(at.iter().copied()))).collect(),
@@ -179,18 +178,6 @@ impl SourceBounds {
             joints: joints.iter().map(|[joint, rest @ ..]| (*joint as u16, volume(rest))).collect(),
             aabb: Aabb { center, half_extents },
         })
-    }
-}
-
-/// The joint indices and the joint weights of each vertex.
-type SkinStreams<'a> = (&'a [[u16; 4]], &'a [[f32; 4]]);
-
-fn skin_of(mesh: &Mesh) -> Option<SkinStreams<'_>> {
-    use VertexAttributeValues::{Float32x4, Uint16x4};
-    let streams = [Mesh::ATTRIBUTE_JOINT_INDEX, Mesh::ATTRIBUTE_JOINT_WEIGHT];
-    match streams.map(|stream| mesh.try_attribute(stream).ok()) {
-        [Some(Uint16x4(joints)), Some(Float32x4(weights))] => Some((joints, weights)),
-        _ => None,
     }
 }
 

@@ -13,6 +13,8 @@ mod bounds;
 mod cache;
 mod chain;
 mod changes;
+pub(crate) mod compat;
+mod compression;
 mod convert;
 mod diagnostics;
 mod error_rule;

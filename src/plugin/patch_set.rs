@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::{
     bounds::box_of,
-    convert::{MeshTemplate, positions_of, size_of_mesh},
+    compat::bounding::Aabb3d,
+    convert::{MeshTemplate, Positions, positions_of, size_of_mesh},
     error_rule::ErrorRule,
     vertex_shaders::{edge_sums, mean_of},
 };
@@ -17,8 +18,9 @@ use crate::{PatchGroup, PatchHierarchy};
 /// memory cache share it. Only the patches of a cut are copied to assets.
 #[derive(PartialEq)]
 pub(super) struct PatchSet {
-    /// Each has its own AABB as `final_aabb`.
     pub meshes: Vec<Mesh>,
+    /// The AABB of each.
+    pub aabbs: Vec<Aabb3d>,
     pub groups: Vec<PatchGroup>,
     /// For each group, how much longer its coarse patches' edges are than the source's.
     pub edge_growths: Vec<f32>,
@@ -53,22 +55,32 @@ impl PatchSet {
         Self::new(meshes, groups, edge_growths)
     }
 
-    /// The meshes must be [`with_own_aabb`].
-    pub fn new(meshes: Vec<Mesh>, groups: Vec<PatchGroup>, edge_growths: Vec<f32>) -> Self {
+    /// The patches are from [`with_own_aabb`].
+    pub fn new(
+        patches: Vec<(Mesh, Aabb3d)>,
+        groups: Vec<PatchGroup>,
+        edge_growths: Vec<f32>,
+    ) -> Self {
+        let (meshes, aabbs): (Vec<_>, _) = patches.into_iter().unzip();
         let mut layers = vec![0; meshes.len()];
         for group in &groups {
             let below = group.fine.iter().map(|&patch| layers[patch]).max().unwrap_or(0);
             layers[group.coarse.clone()].fill(below + 1);
         }
         let bytes = meshes.iter().map(size_of_mesh).sum();
-        Self { meshes, groups, edge_growths, layers, bytes }
+        Self { meshes, aabbs, groups, edge_growths, layers, bytes }
     }
 }
 
 /// A level has the AABB of its source, but a patch is culled by itself.
-pub(super) fn with_own_aabb(mut patch: Mesh) -> Mesh {
-    patch.final_aabb = positions_of(&patch).ok().map(box_of);
-    patch
+pub(super) fn with_own_aabb(mut patch: Mesh) -> (Mesh, Aabb3d) {
+    let positions = positions_of(&patch).ok();
+    let aabb = positions.map_or(box_of(&[]), Positions::aabb);
+    // Bevy sorts blended meshes by `final_aabb`, but it also decodes compressed positions by it.
+    if matches!(positions, Some(Positions::Plain(_))) {
+        patch.final_aabb = Some(aabb);
+    }
+    (patch, aabb)
 }
 
 /// Asks for an entity to be drawn as patches. `select` adds it in place of showing the source.

@@ -68,7 +68,10 @@ impl TriangleCounter<'_, '_> {
         let level = interim.or(chain.levels.get(state.level)).filter(|_| !state.is_culled);
         let shown = match self.patches_of(entity) {
             Some(children) => {
-                let seen = self.patches.iter_many(children).filter(|(_, own)| is_seen(*own));
+                let seen = children
+                    .iter()
+                    .filter_map(|&child| self.patches.get(child).ok())
+                    .filter(|(_, own)| is_seen(*own));
                 seen.map(|(patch, _)| patch.triangles).sum()
             }
             None => level.map_or(0, |level| level.triangles),

@@ -20,7 +20,7 @@ const SURFACES: [&str; 8] =
 
 fn surface(name: &str) -> TriangleMesh {
     let path =
-        Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../shared/corpus/surfaces/{name}.ply"));
+        Path::new(env!("AUTOLOD_ROOT")).join(format!("../shared/corpus/surfaces/{name}.ply"));
     Ply::read(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display())).mesh
 }
 
@@ -36,7 +36,7 @@ const GAME_MODELS: [&str; 7] = [
 
 fn check_game_models(simplifier: &Simplifier) {
     for name in GAME_MODELS {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/game").join(name);
+        let path = Path::new(env!("AUTOLOD_ROOT")).join("../shared/corpus/game").join(name);
         let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
         let model = Model::new(pieces.clone()).unwrap();
         let result = model.simplify(simplifier, Target::Ratio(0.25)).unwrap();
@@ -65,7 +65,7 @@ fn check_real_models(simplifier: &Simplifier) {
         [("house", 0.25, 0.05), ("forest", 0.25, 0.05), ("ship", 0.05, 0.1), ("zdm2", 0.5, 0.011)]
     {
         let path =
-            Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../shared/corpus/real/{name}.glb"));
+            Path::new(env!("AUTOLOD_ROOT")).join(format!("../shared/corpus/real/{name}.glb"));
         let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
         let model = Model::new(pieces.clone()).unwrap();
         let result = model.simplify(simplifier, Target::Ratio(ratio)).unwrap();
@@ -146,7 +146,7 @@ fn files_as_tools_write_them_are_read_whole() {
         ("teapot.obj", 6320),
     ];
     for (name, count) in counts {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/files").join(name);
+        let path = Path::new(env!("AUTOLOD_ROOT")).join("../shared/corpus/files").join(name);
         let (_, pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
         let result =
             Model::new(pieces).unwrap().simplify(&Simplifier::default(), Target::Ratio(0.3));
@@ -157,7 +157,7 @@ fn files_as_tools_write_them_are_read_whole() {
 
 /// The pieces of a model in `real`, and their default chains under its materials.
 fn real_chains(name: &str) -> (Vec<Piece>, Vec<Vec<Level>>) {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus/real").join(name);
+    let path = Path::new(env!("AUTOLOD_ROOT")).join("../shared/corpus/real").join(name);
     let (file, mut pieces) = File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}"));
     file.apply_materials(&mut pieces);
     let chains = Model::new(pieces.clone()).unwrap().chains(&Simplifier::default()).unwrap();
@@ -238,7 +238,7 @@ fn the_cheap_bound_holds_on_game_models() {
     let names = real.map(|name| format!("real/{name}.glb")).into_iter();
     let mut ratios = Vec::new();
     for name in names.chain(GAME_MODELS.map(|name| format!("game/{name}"))) {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/corpus").join(&name);
+        let path = Path::new(env!("AUTOLOD_ROOT")).join("../shared/corpus").join(&name);
         for piece in File::read(&path).unwrap_or_else(|error| panic!("{name}: {error}")).1 {
             ratios.extend(crate::error_bound::bound_ratios(&Simplifier::default(), &piece.mesh));
         }

@@ -279,7 +279,7 @@ fn read_sources(folder: &Path, prefix: &str, files: &mut Vec<(String, String)>) 
 #[test]
 fn imports_point_down_the_layers() {
     let mut files = Vec::new();
-    read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), "", &mut files);
+    read_sources(&Path::new(env!("AUTOLOD_ROOT")).join("src"), "", &mut files);
     let files: Vec<_> = files.iter().map(|(name, text)| (name.as_str(), text.as_str())).collect();
     let found = violations(&files);
     assert!(found.is_empty(), "{found:#?}");

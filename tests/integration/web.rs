@@ -29,7 +29,7 @@ fn library_files(folder: &Path) -> Vec<PathBuf> {
 
 #[test]
 fn the_library_names_nothing_that_the_web_lacks() {
-    let files = library_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"));
+    let files = library_files(&Path::new(env!("AUTOLOD_ROOT")).join("src"));
     assert!(files.iter().any(|path| path.ends_with("plugin/generate/task.rs")));
     for path in files {
         let text = std::fs::read_to_string(&path).unwrap();

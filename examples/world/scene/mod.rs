@@ -158,8 +158,8 @@ impl DrawCounter<'_, '_> {
     }
 
     fn total<'a>(&self, listed: impl Iterator<Item = &'a Entity>) -> (usize, usize) {
-        let drawn =
-            self.entities.iter_many(listed).filter_map(|mesh| self.meshes.get(mesh)?.indices());
+        let drawn = listed
+            .filter_map(|&entity| self.meshes.get(self.entities.get(entity).ok()?)?.indices());
         drawn.fold((0, 0), |(entities, triangles), indices| {
             (entities + 1, triangles + indices.len() / 3)
         })

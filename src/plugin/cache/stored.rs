@@ -15,6 +15,7 @@ use crate::{
         AutoLod,
         bounds::SourceBounds,
         chain::ChainData,
+        compat::bounding::Aabb3d,
         convert::{MeshMetadata, positions_of, size_of_mesh, values_from_bytes},
         patch_set::{PatchSet, with_own_aabb},
     },
@@ -94,7 +95,7 @@ pub(in crate::plugin) struct Decoder {
     patch_count: usize,
     /// It has the levels that are built so far.
     chain: ChainData,
-    patches: Vec<Mesh>,
+    patches: Vec<(Mesh, Aabb3d)>,
     groups: Vec<PatchGroup>,
     edge_growths: Vec<f32>,
 }

@@ -10,18 +10,18 @@ use bevy::{
 
 use super::{
     MeshFault,
-    format::{packing_of, values_from_bytes},
+    format::{FloatFormat, values_from_bytes},
 };
 use crate::{Attribute, AutoLod, Role, TriangleMesh, mesh::Packing};
 
 /// The vertex stream that one of the simplifier's attributes becomes in a level.
 enum StreamMapping {
     /// Interpolated floats, which are packed into the stream's format.
-    Packed(MeshVertexAttribute, Packing),
+    Packed(MeshVertexAttribute, FloatFormat),
     /// Bytes that are copied as they are.
     Copied(MeshVertexAttribute),
     /// Joint indices and weights, which are one attribute to the simplifier.
-    Skin { joints: MeshVertexAttribute, weights: MeshVertexAttribute },
+    Skin { joints: MeshVertexAttribute, weights: MeshVertexAttribute, format: FloatFormat },
 }
 
 /// One mapping for each of the simplifier's attributes. Each morph target adds three attributes
@@ -52,14 +52,12 @@ impl VertexLayout {
         let find = |known: MeshVertexAttribute| {
             streams.iter().copied().find(|(attribute, _)| attribute.id == known.id)
         };
-        if let (
-            Some((&joints, VertexAttributeValues::Uint16x4(indices))),
-            Some((&weights, VertexAttributeValues::Float32x4(joint_weights))),
-        ) = (find(Mesh::ATTRIBUTE_JOINT_INDEX), find(Mesh::ATTRIBUTE_JOINT_WEIGHT))
+        if let Some((skin, format)) = skin_of(mesh)
+            && let Some((&joints, _)) = find(Mesh::ATTRIBUTE_JOINT_INDEX)
+            && let Some((&weights, _)) = find(Mesh::ATTRIBUTE_JOINT_WEIGHT)
         {
-            let skin = Attribute::skin(4, indices.concat(), joint_weights.concat());
             triangles.attributes.push(weighted(skin, &weights));
-            mappings.push(StreamMapping::Skin { joints, weights });
+            mappings.push(StreamMapping::Skin { joints, weights, format });
             streams
                 .retain(|(attribute, _)| attribute.id != joints.id && attribute.id != weights.id);
         }
@@ -67,11 +65,10 @@ impl VertexLayout {
         let never_blended = [Mesh::ATTRIBUTE_JOINT_WEIGHT.id, AutoLod::ATTRIBUTE_LOCK.id];
         for (&stream, values) in streams {
             let bytes = values.get_bytes();
-            let (mapping, attribute) = match packing_of(stream.format) {
-                Some((packing, width)) if !never_blended.contains(&stream.id) => (
-                    StreamMapping::Packed(stream, packing),
-                    blended(&stream, packing, width, bytes),
-                ),
+            let (mapping, attribute) = match FloatFormat::of(mesh, stream) {
+                Some((format, _)) if !never_blended.contains(&stream.id) => {
+                    (StreamMapping::Packed(stream, format), blended(&stream, format, bytes))
+                }
                 _ => {
                     let stride = stream.format.size() as usize;
                     (StreamMapping::Copied(stream), Attribute::copied(stride, bytes.to_vec()))
@@ -105,13 +102,13 @@ impl VertexLayout {
         };
         for (mapping, attribute) in self.0.iter().zip(level.attributes()) {
             match *mapping {
-                StreamMapping::Packed(stream, packing) => {
-                    insert(stream, &packing.pack(attribute.floats().unwrap_or_default()));
+                StreamMapping::Packed(stream, format) => {
+                    insert(stream, &format.write(attribute.floats().unwrap_or_default()));
                 }
                 StreamMapping::Copied(stream) => insert(stream, attribute.bytes()),
-                StreamMapping::Skin { joints, weights } => {
+                StreamMapping::Skin { joints, weights, format } => {
                     insert(joints, bytemuck::cast_slice(attribute.joints().unwrap_or_default()));
-                    insert(weights, attribute.bytes());
+                    insert(weights, &pack_weights(format, attribute.floats().unwrap_or_default()));
                 }
             }
         }
@@ -120,14 +117,31 @@ impl VertexLayout {
     }
 }
 
+/// The mesh's joints and weights, four of each for a vertex, and the format of the weights.
+pub(in crate::plugin) fn skin_of(mesh: &Mesh) -> Option<(Attribute, FloatFormat)> {
+    let (format, weights) = FloatFormat::of(mesh, Mesh::ATTRIBUTE_JOINT_WEIGHT)?;
+    match mesh.try_attribute(Mesh::ATTRIBUTE_JOINT_INDEX).ok()? {
+        VertexAttributeValues::Uint16x4(joints) if format.width == 4 => {
+            Some((Attribute::skin(4, joints.concat(), format.read(weights)), format))
+        }
+        _ => None,
+    }
+}
+
+/// A vertex's largest weight takes up the rounding of all four. Bevy does not normalise them, so any
+/// other sum would scale the vertex about the world's origin.
+fn pack_weights(format: FloatFormat, weights: &[f32]) -> Vec<u8> {
+    let mut rounded = format.read(&format.write(weights));
+    for (own, exact) in rounded.chunks_mut(4).zip(weights.chunks(4)) {
+        let residual = exact.iter().sum::<f32>() - own.iter().sum::<f32>();
+        own.iter_mut().max_by(|a, b| a.total_cmp(b)).into_iter().for_each(|own| *own += residual);
+    }
+    format.write(&rounded)
+}
+
 /// A stream as a *blended* (interpolated) attribute of `width` channels, with the role that its id
 /// implies.
-fn blended(
-    stream: &MeshVertexAttribute,
-    packing: Packing,
-    width: usize,
-    bytes: &[u8],
-) -> Attribute {
+fn blended(stream: &MeshVertexAttribute, format: FloatFormat, bytes: &[u8]) -> Attribute {
     let roles = [
         (Mesh::ATTRIBUTE_NORMAL, Role::Normal),
         (Mesh::ATTRIBUTE_TANGENT, Role::Tangent),
@@ -136,8 +150,8 @@ fn blended(
         (Mesh::ATTRIBUTE_COLOR, Role::Color),
     ];
     let is_signed =
-        !matches!(packing, Packing::Unorm8 | Packing::Unorm16 | Packing::Unorm10_10_10_2);
-    let floats = packing.unpack(bytes);
+        !matches!(format.packing, Packing::Unorm8 | Packing::Unorm16 | Packing::Unorm10_10_10_2);
+    let (width, floats) = (format.width, format.read(bytes));
     match roles.into_iter().find(|(known, _)| known.id == stream.id) {
         // A direction in the game's own encoding, such as an octahedral one, cannot be normalised.
         Some((_, Role::Normal | Role::Tangent)) if width < 3 || !is_signed => {

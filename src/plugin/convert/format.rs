@@ -1,12 +1,46 @@
-//! Maps each of Bevy's vertex formats to the simplifier's packing, and raw bytes back to typed
-//! vertex data.
+//! Converts between the bytes of a vertex stream, in any of Bevy's formats, and floats or typed data.
 
-use bevy::mesh::{VertexAttributeValues, VertexFormat};
+use bevy::mesh::{Mesh, MeshVertexAttribute, VertexAttributeValues, VertexFormat};
 
-use crate::mesh::Packing;
+use crate::{
+    mesh::Packing,
+    plugin::{compat::compression_of, compression::Codec},
+};
+
+/// How a stream stores continuous values.
+#[derive(Clone, Copy)]
+pub(in crate::plugin) struct FloatFormat {
+    pub(super) packing: Packing,
+    codec: Option<Codec>,
+    /// The floats for each vertex, once they are decoded.
+    pub width: usize,
+}
+
+impl FloatFormat {
+    /// `None` if the mesh lacks the stream, or it holds integers. Its format is the mesh's own.
+    pub fn of(mesh: &Mesh, stream: MeshVertexAttribute) -> Option<(Self, &[u8])> {
+        let values = mesh.try_attribute(stream).ok()?;
+        let (packing, width) = packing_of(values.into())?;
+        let codec = compression_of(mesh).codec_of(stream.id);
+        let codec = codec.filter(|_| width == Codec::ENCODED_WIDTH);
+        Some((
+            Self { packing, codec, width: codec.map_or(width, Codec::width) },
+            values.get_bytes(),
+        ))
+    }
+
+    pub fn read(self, bytes: &[u8]) -> Vec<f32> {
+        let floats = self.packing.unpack(bytes);
+        self.codec.map(|codec| codec.decode(&floats)).unwrap_or(floats)
+    }
+
+    pub(super) fn write(self, floats: &[f32]) -> Vec<u8> {
+        self.packing.pack(self.codec.map(|codec| codec.encode(floats)).as_deref().unwrap_or(floats))
+    }
+}
 
 /// How a format stores a continuous value, and its number of channels. `None` for integer formats.
-pub(super) fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
+fn packing_of(format: VertexFormat) -> Option<(Packing, usize)> {
     use VertexFormat as F;
     let (packing, channel_size) = match format {
         F::Unorm8 | F::Unorm8x2 | F::Unorm8x4 | F::Unorm8x4Bgra => (Packing::Unorm8, 1),

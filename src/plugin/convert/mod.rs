@@ -4,28 +4,33 @@
 mod attributes;
 mod format;
 mod metadata;
+mod positions;
 mod public;
 
-use std::sync::Arc;
-
 use bevy::{
-    math::DMat4,
-    mesh::{Indices, MeshAccessError, PrimitiveTopology},
+    mesh::{
+        Indices, MeshAccessError, MeshVertexAttribute, PrimitiveTopology, VertexAttributeValues,
+        VertexFormat,
+    },
     prelude::*,
 };
 
 use self::attributes::VertexLayout;
+#[cfg(feature = "pbr")]
+pub(super) use self::format::FloatFormat;
 #[cfg(any(test, target_family = "wasm"))]
 pub(super) use self::format::VERTEX_FORMATS;
 pub use self::public::ConvertError;
-pub(super) use self::{format::values_from_bytes, metadata::MeshMetadata};
-use super::{
-    AutoLod,
-    bounds::{box_of, with_tolerance},
+pub(super) use self::{
+    attributes::skin_of,
+    format::values_from_bytes,
+    metadata::MeshMetadata,
+    positions::{Positions, mark_joins, positions_near, positions_of},
 };
+use super::{AutoLod, compat::compression_of};
 use crate::{
     TriangleMesh,
-    mesh::{MAX_ELEMENTS, find_joins, strip_to_list},
+    mesh::{MAX_ELEMENTS, strip_to_list},
 };
 
 /// Why a mesh cannot be simplified. Each text follows "no levels of detail for NAME: ".
@@ -40,7 +45,7 @@ pub(super) enum MeshFault {
     Topology(&'static str),
     #[error("the mesh is empty: it has no positions")]
     NoPositions,
-    #[error("its positions are not Float32x3")]
+    #[error("its positions are neither Float32x3 nor compressed by Bevy")]
     PositionFormat,
     #[error("its attribute {name} has {values} values for {vertices} vertices")]
     AttributeLength { name: &'static str, values: usize, vertices: usize },
@@ -83,7 +88,17 @@ impl MeshTemplate {
         has_wide_indices: bool,
     ) -> Mesh {
         let mut mesh = self.metadata.empty_level(topology);
-        mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec());
+        match self.metadata.compression.grid() {
+            Some(grid) => {
+                let format = VertexFormat::Snorm16x4;
+                let encoded = level.positions().iter().map(|&at| grid.encode(at)).collect();
+                mesh.insert_attribute(
+                    MeshVertexAttribute { format, ..Mesh::ATTRIBUTE_POSITION },
+                    VertexAttributeValues::Snorm16x4(encoded),
+                );
+            }
+            None => mesh.insert_attribute(Mesh::ATTRIBUTE_POSITION, level.positions().to_vec()),
+        }
         self.layout.write(level, &mut mesh);
         mesh.insert_indices(match has_wide_indices || level.positions().len() >= u16::MAX.into() {
             true => Indices::U32(level.indices().to_vec()),
@@ -93,14 +108,9 @@ impl MeshTemplate {
     }
 }
 
-pub(super) fn positions_of(mesh: &Mesh) -> Result<&[[f32; 3]], MeshFault> {
-    let positions = mesh.try_attribute_option(Mesh::ATTRIBUTE_POSITION)?;
-    positions.ok_or(MeshFault::NoPositions)?.as_float3().ok_or(MeshFault::PositionFormat)
-}
-
 /// Whether the simplifier would refuse the mesh for its size. This needs no copy.
 pub(super) fn is_too_large(mesh: &Mesh) -> bool {
-    corner_count(mesh).max(positions_of(mesh).map_or(0, <[_]>::len)) > MAX_ELEMENTS
+    corner_count(mesh).max(positions_of(mesh).map_or(0, Positions::len)) > MAX_ELEMENTS
 }
 
 /// Whether the mesh has a skin or morph targets.
@@ -114,7 +124,7 @@ pub(super) fn is_animated(mesh: &Mesh) -> bool {
 
 /// An upper bound on the mesh's index count as a triangle list.
 pub(super) fn corner_count(mesh: &Mesh) -> usize {
-    let vertices = positions_of(mesh).map_or(0, <[_]>::len);
+    let vertices = positions_of(mesh).map_or(0, Positions::len);
     let indices = mesh.try_indices().map_or(vertices, Indices::len);
     match mesh.primitive_topology() {
         PrimitiveTopology::TriangleStrip => indices.saturating_mul(3),
@@ -125,17 +135,18 @@ pub(super) fn corner_count(mesh: &Mesh) -> usize {
 /// The mesh's positions and triangles, without attributes.
 pub(super) fn triangles_of(mesh: &Mesh) -> Result<TriangleMesh, MeshFault> {
     let positions = positions_of(mesh)?;
-    Ok(TriangleMesh::new(positions.to_vec(), triangle_list(mesh, positions.len())?))
+    Ok(TriangleMesh::new(positions.floats().into_owned(), triangle_list(mesh, positions.len())?))
 }
 
 /// Whether both meshes have their data, and the same positions and triangles.
 pub(super) fn have_same_geometry(first: &Mesh, second: &Mesh) -> bool {
     type GeometryBytes<'a> = (PrimitiveTopology, &'a [u8], Option<&'a [u8]>);
     fn geometry(mesh: &Mesh) -> Option<GeometryBytes<'_>> {
-        let positions = bytemuck::cast_slice(positions_of(mesh).ok()?);
+        let positions = positions_of(mesh).ok()?.bytes();
         Some((mesh.primitive_topology(), positions, mesh.get_index_buffer_bytes()))
     }
-    geometry(first).is_some_and(|first| Some(first) == geometry(second))
+    compression_of(first).positions == compression_of(second).positions
+        && geometry(first).is_some_and(|first| Some(first) == geometry(second))
 }
 
 /// The bytes of a mesh's vertices, indices and morph targets, or 0 if the renderer has taken them.
@@ -149,32 +160,6 @@ pub(super) fn size_of_mesh(mesh: &Mesh) -> usize {
     #[cfg(feature = "morph")]
     let size = size + mesh.try_morph_targets().map_or(0, |targets| size_of_val(&targets[..]));
     size
-}
-
-/// For each of `neighbours`, its positions that lie within the AABB of `positions`. No others can
-/// be joined to them.
-pub(super) fn positions_near<'a>(
-    positions: &[[f32; 3]],
-    neighbours: impl ExactSizeIterator<Item = &'a [[f32; 3]]>,
-) -> Vec<Arc<[[f32; 3]]>> {
-    if neighbours.len() == 0 {
-        return Vec::new();
-    }
-    let bounds = with_tolerance(box_of(positions));
-    let is_near = |&position: &[f32; 3]| {
-        let at = Vec3A::from(position);
-        at.cmpge(bounds.min).all() && at.cmple(bounds.max).all()
-    };
-    let near = neighbours.map(|all| all.iter().copied().filter(is_near).collect::<Arc<_>>());
-    near.filter(|near| !near.is_empty()).collect()
-}
-
-/// Marks the vertices that coincide with any of `near`, the positions of neighbouring meshes. The
-/// simplifier keeps them, so that no crack opens.
-pub(super) fn mark_joins(triangles: &mut TriangleMesh, near: &[[f32; 3]]) {
-    let unmoved = &[DMat4::IDENTITY];
-    let joins = find_joins(&[(&triangles.positions, unmoved), (near, unmoved)]);
-    triangles.joins = joins.into_iter().next();
 }
 
 /// The mesh's indices as a triangle list. Strips are unrolled, with primitive restart.

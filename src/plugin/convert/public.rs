@@ -29,7 +29,7 @@ fn error(cause: impl Into<Cause>) -> ConvertError {
     ConvertError(cause.into())
 }
 
-/// Reads a mesh as the plugin does. A triangle strip becomes a list.
+/// Reads a mesh as the plugin does. A triangle strip becomes a list, and compressed vertices are decoded.
 ///
 /// The attributes are the skin, if there is one, and then each other vertex attribute in the order
 /// of their ids. Integer formats are [copied](Attribute::copied), and the rest blended. Each morph
@@ -44,7 +44,8 @@ impl TryFrom<&Mesh> for TriangleMesh {
 
 impl TriangleMesh {
     /// A Bevy mesh with the vertex formats, custom attributes and morph targets of `source`, which
-    /// is the mesh that this one, or its own source, was converted from.
+    /// is the mesh that this one, or its own source, was converted from. Compressed positions and UVs are
+    /// clamped to the ranges of the source.
     ///
     /// # Errors
     /// If either mesh is malformed, or their attributes do not match.
@@ -62,7 +63,8 @@ impl TriangleMesh {
             template.metadata.has_wide_indices,
         );
         // Unlike the plugin's levels, this mesh stands for itself.
-        (mesh.enable_raytracing, mesh.final_aabb) = (source.enable_raytracing, None);
+        mesh.enable_raytracing = source.enable_raytracing;
+        mesh.final_aabb.take_if(|_| template.metadata.compression.positions.is_none());
         Ok(mesh)
     }
 }

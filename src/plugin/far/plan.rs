@@ -336,7 +336,7 @@ impl<Job, Done> State<Job, Done> {
 fn tight_bounds(parts: &[&PlannedPart], meshes: &Assets<Mesh>) -> Option<BoxSphere> {
     let all = parts
         .iter()
-        .map(|part| Some((positions_of(meshes.get(&part.mesh)?).ok()?, part.transform)));
+        .map(|part| Some((positions_of(meshes.get(&part.mesh)?).ok()?.floats(), part.transform)));
     let all = all.collect::<Option<Vec<_>>>()?;
     Some(BoxSphere::of(
         all.iter()

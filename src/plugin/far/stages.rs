@@ -4,13 +4,12 @@
 use bevy::{
     ecs::{entity_disabling::Disabled, system::SystemParam},
     light::NotShadowCaster,
-    mesh::MeshTag,
     prelude::*,
 };
 
 use super::{FarModels, impostor::FADE_RATIO, kinds::Kind, models::Model, plan::Plan};
 use crate::plugin::{
-    AutoLodSettings, AutoLodState, LodChain, LodSelection,
+    AutoLodSettings, AutoLodState, LodChain, LodSelection, compat,
     selection_cache::{Expiry, SelectionCache, SelectionQueue},
     stopwatch::Stopwatch,
     thresholds::{ValidRange, select_with_hysteresis},
@@ -278,7 +277,7 @@ impl StageApplier<'_, '_> {
                     child.id()
                 });
                 let mut child = self.commands.entity(child);
-                child.try_insert(MeshTag(fade_start.to_bits()));
+                child.try_insert(compat::mesh_tag(fade_start.to_bits()));
                 // While it fades in, the meshes cast the shadow.
                 match flags.casts && fade_start == 0.0 {
                     true => child.try_remove::<NotShadowCaster>(),

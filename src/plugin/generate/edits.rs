@@ -83,7 +83,9 @@ pub(super) fn warn_of_edited_levels(
     let source_behind = |mesh: AssetId<Mesh>| {
         let readers = jobs.by_mesh.get(&mesh)?.iter().filter_map(|chain| jobs.entries.get(chain));
         let entities = readers.filter(|entry| entry.meshes[1..].iter().any(|own| own.id() == mesh));
-        let mut states = users.entities.iter_many(entities.flat_map(|entry| &entry.users));
+        let mut states = entities
+            .flat_map(|entry| &entry.users)
+            .filter_map(|&user| users.entities.get(user).ok());
         let showing = states.find(|(state, _)| state.shown == mesh);
         showing.map(|(state, _)| &state.source).filter(|source| !edited.contains(&source.id()))
     };

@@ -52,6 +52,8 @@ pub(super) struct Generation {
     pub tag: AutoLod,
     /// The positions of each mesh that it may touch. The job's first step drops those that are too far.
     pub neighbours: Vec<SharedPositions>,
+    /// The furthest that compression has moved one of those positions.
+    pub neighbours_rounding: f32,
     pub textures: Textures,
     pub simplifier: Simplifier,
     /// Where the chain is looked for first, and kept. `None` if the caches are not to be used.
@@ -78,8 +80,8 @@ impl FrameCopies {
 
     fn positions(&mut self, id: AssetId<Mesh>, mesh: Option<&Mesh>) -> Option<SharedPositions> {
         let copy = self.positions.entry(id).or_insert_with(|| {
-            let positions = positions_of(mesh.filter(|mesh| !is_too_large(mesh))?).ok()?;
-            self.bytes += size_of_val(positions);
+            let positions = positions_of(mesh.filter(|mesh| !is_too_large(mesh))?).ok()?.floats();
+            self.bytes += size_of_val(&*positions);
             Some(positions.into())
         });
         copy.clone()
@@ -107,6 +109,9 @@ impl JobInput {
                 let mesh = copy(*mesh)?;
                 let positions = |&id: &_| copies.positions(id, entry.input(id, meshes));
                 let listed: Option<Vec<_>> = neighbours.listed().iter().map(positions).collect();
+                let rounding =
+                    |&id: &_| Some(positions_of(entry.input(id, meshes)?).ok()?.rounding());
+                let roundings = neighbours.listed().iter().filter_map(rounding);
                 // A neighbour whose data has gone to the render world could meet any open edge.
                 let may_meet_anywhere = listed.is_none() || *neighbours == Neighbours::Unlisted;
                 let simplifier = Simplifier { backlog, ..tag.simplifier() }
@@ -115,6 +120,7 @@ impl JobInput {
                     mesh,
                     tag: tag.clone(),
                     neighbours: listed.unwrap_or_default(),
+                    neighbours_rounding: roundings.fold(0.0, f32::max),
                     textures,
                     simplifier: gpu.into_iter().fold(simplifier, Simplifier::with_gpu),
                     // The caches hold no cluster maps, and an edit must find those.

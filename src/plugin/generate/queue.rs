@@ -11,7 +11,7 @@ use super::{
 use crate::plugin::{
     AutoLodSettings,
     bounds::BoxSphere,
-    convert::positions_of,
+    convert::{Positions, positions_of},
     jobs::{AutoLodJobs, ChainEntry, ChainId, JobPriority, Workers},
     renderer::Renderer,
     views::Views,
@@ -141,14 +141,16 @@ impl Ranker<'_, '_> {
     /// The highest [`JobPriority::rank`] among the first `max_users` users.
     fn rank_of(&self, entry: &ChainEntry, max_users: usize, meshes: &Assets<Mesh>) -> (bool, u32) {
         let source = entry.input(entry.meshes[0].id(), meshes);
-        let positions = source.and_then(|mesh| positions_of(mesh).ok()).unwrap_or_default();
+        let positions =
+            source.and_then(|mesh| positions_of(mesh).ok()).unwrap_or(Positions::Plain(&[]));
         // A golden-ratio sequence, since a regular stride could fall on one column of a grid.
         let picks = (0..BOUNDS_SAMPLES)
             .map(|pick| (pick as f64 * 0.618_034).fract() * positions.len() as f64);
         let samples = picks.filter_map(|pick| positions.get(pick as usize));
-        let bounds = BoxSphere::of(samples.map(|&position| Vec3A::from(position)));
+        let bounds = BoxSphere::of(samples.map(Vec3A::from));
 
-        let users = self.users.iter_many(entry.users.iter().take(max_users));
+        let users =
+            entry.users.iter().take(max_users).filter_map(|&user| self.users.get(user).ok());
         let ranks = users.map(|(transform, layers, visibility)| {
             let bounds = bounds.transformed(&transform.affine());
             let screen = self.views.screen_metrics_on(layers.unwrap_or_default(), &bounds);

@@ -70,6 +70,7 @@ mod tests {
             simplifier: tag.simplifier(),
             tag,
             neighbours: vec![],
+            neighbours_rounding: 0.0,
             textures: default(),
             store: None,
         });

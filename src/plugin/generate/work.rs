@@ -140,8 +140,10 @@ impl Work {
     }
 
     fn start(mut input: JobInput, reservation: Reservation) -> Fallible<Self> {
-        if let JobInput::Generate(Generation { mesh, neighbours, .. }) = &mut input {
-            *neighbours = positions_near(positions_of(mesh)?, neighbours.iter().map(|all| &**all));
+        if let JobInput::Generate(Generation { mesh, neighbours, neighbours_rounding, .. }) =
+            &mut input
+        {
+            *neighbours = positions_near(positions_of(mesh)?, neighbours, *neighbours_rounding);
         }
         match input {
             JobInput::Generate(input) if input.store.is_some() => {
@@ -189,7 +191,7 @@ impl Work {
 
 impl CacheSearch {
     fn with_slot(self, data: blake3::Hash) -> Fallible<Box<Self>> {
-        let Generation { mesh, tag, neighbours, textures, simplifier, store } = &self.input;
+        let Generation { mesh, tag, neighbours, textures, simplifier, store, .. } = &self.input;
         let key = ContentKey::of(mesh, data, tag, simplifier.lock_border, neighbours, textures)?;
         Ok(Box::new(Self { slot: store.as_ref().map(|store| store.slot(key)), ..self }))
     }

@@ -55,8 +55,15 @@ pub(super) fn hint_at_patches(
             && views.max_pixel_error > 0.0
             && screen.is_some_and(|screen| screen.distance < cache.bounds.radius())
     };
-    let found = (hint.candidates.iter().filter_map(|chain| jobs.entries.get(chain)))
-        .find(|entry| entities.iter_many(entry.users.iter().take(MAX_USERS)).any(surrounds_camera));
+    let found =
+        (hint.candidates.iter().filter_map(|chain| jobs.entries.get(chain))).find(|entry| {
+            entry
+                .users
+                .iter()
+                .take(MAX_USERS)
+                .filter_map(|&user| entities.get(user).ok())
+                .any(surrounds_camera)
+        });
     if let Some(entry) = found {
         info!(
             "the large mesh {} is drawn at full detail, since a camera is within its bounds. With \

@@ -151,7 +151,7 @@ fn culling_margin(chain: &LodChain, own: Option<&Aabb>, displacement: f32) -> Ve
 
 fn drawable(set: &PatchSet, patch: &ResidentPatch, margin: Vec3A) -> Drawable {
     let (index, mesh) = (patch.index, &set.meshes[patch.index]);
-    let mut aabb = mesh.final_aabb.map(Aabb::from).unwrap_or_default();
+    let mut aabb = Aabb::from(set.aabbs[index]);
     aabb.half_extents += margin;
     let shown = ShownPatch { index, layer: set.layers[index], triangles: corner_count(mesh) / 3 };
     Drawable { mesh: patch.mesh.clone(), kind: DrawableKind::Patch(shown, aabb) }

@@ -48,7 +48,10 @@ impl WorldBounds<'_, '_> {
     fn has_moved(&self, skin: &Ref<SkinnedMesh>) -> bool {
         skin.is_changed()
             || self.poses.as_ref().is_some_and(|poses| poses.is_changed())
-            || self.joints.iter_many(&skin.joints).any(|joint| joint.is_changed())
+            || skin
+                .joints
+                .iter()
+                .any(|&joint| self.joints.get(joint).is_ok_and(|own| own.is_changed()))
     }
 }
 

@@ -13,6 +13,7 @@ use bevy::{ecs::system::SystemParam, prelude::*};
 use crate::plugin::{
     AutoLodState,
     changes::{AllChildren, subtrees},
+    compat::AddAny,
     level_children::{LevelChildren, StandIn, despawn_level_children},
     lod_group::LodGroups,
     selection_cache::SelectionQueue,
@@ -49,7 +50,7 @@ pub(in crate::plugin) fn show_sources_to_late_colliders(world: &mut World) {
     let Some(registry) = world.get_resource::<AppTypeRegistry>().cloned() else { return };
     for (path, reads_descendants) in COLLIDER_CONSTRUCTORS {
         // The physics crate's system may run later in this frame, or in the next.
-        let on_add = move |add: On<Add>,
+        let on_add = move |add: On<AddAny>,
                            children: AllChildren,
                            mut new: ResMut<NewEntities>,
                            mut sources: Sources| {

@@ -39,7 +39,8 @@ impl Ancestry<'_, '_> {
     /// The transform from the space of `entity` to that of `ancestor`.
     fn relative_to(&self, ancestor: Entity, entity: Entity) -> Affine3A {
         let between = self.self_and_ancestors(entity).take_while(|&entity| entity != ancestor);
-        (self.transforms.iter_many(between))
+        between
+            .filter_map(|entity| self.transforms.get(entity).ok())
             .fold(Affine3A::IDENTITY, |below, own| own.compute_affine() * below)
     }
 

@@ -7,15 +7,16 @@
 
 use bevy::{
     ecs::entity::{EntityHashMap, EntityHashSet},
-    math::{Affine3A, bounding::Aabb3d},
+    math::Affine3A,
     platform::collections::{HashMap, HashSet},
     prelude::*,
 };
 
 use super::overlaps::{MeshAabb, Overlaps};
 use crate::plugin::{
-    bounds::{AffineBits, box_of, with_tolerance},
-    convert::positions_of,
+    bounds::{AffineBits, with_tolerance},
+    compat::bounding::Aabb3d,
+    convert::{Positions, positions_of},
     recipe::Neighbours,
 };
 
@@ -198,5 +199,5 @@ impl Families {
 
 fn bounds_of(mesh: Option<&Mesh>) -> Option<Aabb3d> {
     // The renderer leaves the bounds behind when it takes a mesh's data.
-    positions_of(mesh?).ok().map(box_of).or(mesh?.final_aabb).map(with_tolerance)
+    positions_of(mesh?).ok().map(Positions::aabb).or(mesh?.final_aabb).map(with_tolerance)
 }

@@ -10,13 +10,15 @@ use std::{
 };
 
 use bevy::{
-    math::bounding::Aabb3d,
     platform::collections::{HashMap, HashSet},
     prelude::*,
 };
 use rstar::{AABB, RTree, RTreeObject};
 
-use crate::{mesh::Bounds, plugin::recipe::Neighbours};
+use crate::{
+    mesh::Bounds,
+    plugin::{compat::bounding::Aabb3d, recipe::Neighbours},
+};
 
 /// A mesh with more neighbours than this has its whole border locked. Chosen by hand, not tuned: a
 /// lower limit locks borders that could be simplified, and a higher one copies more neighbours'

@@ -66,7 +66,7 @@ fn set_age(path: &Path, hours: u64) {
 }
 
 /// A mesh with 16-bit indices, a skin, morph targets, and an attribute of the game's own.
-fn character() -> Mesh {
+pub(super) fn character() -> Mesh {
     const TEAM: MeshVertexAttribute = MeshVertexAttribute::new("Team", 77, VertexFormat::Uint8x2);
     let mesh = ico(7);
     let heights = mesh.attribute(Mesh::ATTRIBUTE_POSITION).unwrap().as_float3().unwrap();

@@ -3,6 +3,8 @@
 
 mod bounds;
 mod clustering;
+#[cfg(not(bevy_0_19))]
+mod compression;
 mod conversions;
 mod crowds;
 mod demand;

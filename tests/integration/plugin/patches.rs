@@ -70,7 +70,7 @@ pub(super) fn patches(app: &App, entity: Entity) -> Vec<Entity> {
 }
 
 /// All that the entity and its patches draw, as one mesh.
-fn drawn(app: &App, entity: Entity) -> TriangleMesh {
+pub(super) fn drawn(app: &App, entity: Entity) -> TriangleMesh {
     let assets = app.world().resource::<Assets<Mesh>>();
     let meshes = patches(app, entity)
         .into_iter()
@@ -81,7 +81,7 @@ fn drawn(app: &App, entity: Entity) -> TriangleMesh {
 
 /// The triangles that the entity draws. They must cover the terrain once, with no crack.
 #[track_caller]
-fn whole_triangles(app: &App, entity: Entity) -> usize {
+pub(super) fn whole_triangles(app: &App, entity: Entity) -> usize {
     let mesh = drawn(app, entity);
     let Topology { holes, non_manifold_edges, euler_by_component, .. } = Topology::of(&mesh);
     assert_eq!((holes, non_manifold_edges, &euler_by_component[..]), (1, 0, &[1][..]));

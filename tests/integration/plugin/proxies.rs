@@ -260,3 +260,17 @@ fn a_forced_level_keeps_the_parts_and_a_despawned_proxy_comes_back() {
     assert!(assembly.parts.iter().all(|&part| assembly.shown(part) == assembly.mesh));
     assert_eq!(assembly.world_mut().query::<&LodDrawable>().iter(assembly.world()).count(), 0);
 }
+
+#[cfg(not(bevy_0_19))]
+#[test]
+fn compressed_parts_are_merged_where_they_lie() {
+    let mut assembly = Assembly::new(AutoLod::scenery());
+    let mesh = assembly.mesh.clone();
+    assembly
+        .replace_mesh(&mesh, super::compression::compressed(ico(7).scaled_by(Vec3::splat(1.2))));
+    assembly.run_frames(20);
+    assembly.settle();
+    assert_eq!(assembly.drawn(), [0, 1]);
+    let reach = positions(assembly.merged()).map(Vec3::length).fold(0.0, f32::max);
+    assert!((reach - 5.2).abs() < 0.02, "{reach}");
+}

@@ -310,8 +310,8 @@ fn without_each_field(value: &dyn Struct) -> Vec<(String, DynamicStruct)> {
         let others = || {
             let mut others = DynamicStruct::default();
             for other in (0..value.field_len()).filter(|&other| other != index) {
-                let field = value.field_at(other).unwrap();
-                others.insert_boxed(value.name_at(other).unwrap(), field.to_dynamic());
+                let field = value.field_at(other).unwrap().reflect_clone().unwrap();
+                others.insert_boxed(value.name_at(other).unwrap(), field.into_partial_reflect());
             }
             others
         };

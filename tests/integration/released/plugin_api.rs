@@ -296,7 +296,7 @@ fn a_job_reports_its_status() {
     for chain in [held_back.id(), requested.id()] {
         assert_eq!(jobs.status(chain), Some(LodStatus::Ready));
     }
-    assert_eq!((jobs.progress(), jobs.status(AssetId::invalid())), (1.0, None));
+    assert_eq!((jobs.progress(), jobs.status(AssetId::default())), (1.0, None));
     poll_until("the release of the jobs' memory", || (jobs.running() == 0).then_some(()));
 }
 

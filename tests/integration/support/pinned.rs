@@ -15,7 +15,7 @@ pub fn hash(bytes: &[u8]) -> u64 {
 /// Asserts that the fixture has the current version, and then the lines `found`.
 #[track_caller]
 pub fn assert_pinned(fixture: &str, found: &str) {
-    let path = format!("{}/tests/fixtures/{fixture}", env!("CARGO_MANIFEST_DIR"));
+    let path = format!("{}/tests/fixtures/{fixture}", env!("AUTOLOD_ROOT"));
     let text = std::fs::read_to_string(&path).unwrap();
     let (version, pinned) = text.strip_prefix("version ").unwrap().split_once('\n').unwrap();
     let version: u32 = version.parse().unwrap();

@@ -10,9 +10,9 @@ use std::sync::{
 
 use bevy::{
     asset::uuid_handle,
-    ecs::system::{StaticSystemParam, SystemParam},
+    ecs::system::SystemParam,
     math::Affine3A,
-    mesh::{MeshVertexBufferLayoutRef, UvChannel},
+    mesh::{MeshVertexAttribute, MeshVertexBufferLayoutRef, UvChannel},
     platform::collections::HashMap,
     prelude::*,
     render::{
@@ -28,8 +28,13 @@ use bevy::{
 
 use super::atlas::{Atlas, CELL, TEXTURES};
 use crate::{
-    gpu::lock,
-    plugin::{far::plan::PlannedPart, renderer::GpuBudget},
+    gpu::{lock, mapped_bytes},
+    plugin::{
+        compat::Binder,
+        compression::{Codec, Compression},
+        far::plan::PlannedPart,
+        renderer::GpuBudget,
+    },
 };
 
 const SHADER: Handle<Shader> = uuid_handle!("b3e1a6d4-7c25-4d98-a0f1-58c7e29b4d13");
@@ -44,6 +49,7 @@ const ROW_COST: usize = 100_000;
 /// A bake fails after this many frames in which one of its meshes or images was not on the GPU. An
 /// upload may be delayed, but an asset may also never go there.
 const MAX_WAITS: usize = 600;
+const NOT_RETURNED: &str = "the GPU did not return the bake";
 
 /// The twin of `Part` in `bake.wgsl`.
 #[derive(Clone, Debug, ShaderType)]
@@ -58,6 +64,11 @@ struct PartUniform {
     metallic: f32,
     normal_map: f32,
     back_sign: f32,
+    position_offset: Vec3,
+    has_octahedral_normals: u32,
+    position_scale: Vec3,
+    has_octahedral_tangents: u32,
+    uv_ranges: [Vec4; 2],
 }
 
 #[derive(AsBindGroup)]
@@ -79,13 +90,17 @@ pub(super) struct BakedPart {
 }
 
 impl PartUniform {
-    fn new(material: &StandardMaterial, to_sphere: Affine3A) -> Self {
+    fn new(material: &StandardMaterial, to_sphere: Affine3A, compression: Compression) -> Self {
         let sets = [
             &material.base_color_channel,
             &material.metallic_roughness_channel,
             &material.normal_map_channel,
         ];
         let green = if material.flip_normal_map_y { -1.0 } else { 1.0 };
+        let uv_range = |stream: MeshVertexAttribute| match compression.codec_of(stream.id) {
+            Some(Codec::Uv { min, size }) => Vec4::from((min, size)),
+            _ => Vec4::from((Vec2::ZERO, Vec2::ONE)),
+        };
         Self {
             sphere_from_part: to_sphere.into(),
             for_normals: to_sphere.matrix3.inverse().transpose().into(),
@@ -101,14 +116,24 @@ impl PartUniform {
             metallic: material.metallic,
             normal_map: if material.normal_map_texture.is_some() { green } else { 0.0 },
             back_sign: if material.double_sided { -1.0 } else { 1.0 },
+            position_offset: compression.grid().map_or(Vec3::ZERO, |grid| grid.centre),
+            has_octahedral_normals: compression.normals.into(),
+            position_scale: compression.grid().map_or(Vec3::ONE, |grid| grid.half_size),
+            has_octahedral_tangents: compression.tangents.into(),
+            uv_ranges: [Mesh::ATTRIBUTE_UV_0, Mesh::ATTRIBUTE_UV_1].map(uv_range),
         }
     }
 }
 
 impl BakedPart {
-    pub fn new(part: &PlannedPart, material: &StandardMaterial, to_sphere: Affine3A) -> Self {
+    pub fn new(
+        part: &PlannedPart,
+        material: &StandardMaterial,
+        to_sphere: Affine3A,
+        compression: Compression,
+    ) -> Self {
         Self {
-            uniform: PartUniform::new(material, to_sphere),
+            uniform: PartUniform::new(material, to_sphere, compression),
             color: material.base_color_texture.clone(),
             roughness: material.metallic_roughness_texture.clone(),
             normals: material.normal_map_texture.clone(),
@@ -122,7 +147,10 @@ impl BakedPart {
     pub fn settings_of(material: &StandardMaterial) -> String {
         let maps = [&material.base_color_texture, &material.metallic_roughness_texture]
             .map(Option::is_some);
-        format!("{:?}", (PartUniform::new(material, Affine3A::IDENTITY), material.cull_mode, maps))
+        format!(
+            "{:?}",
+            (PartUniform::new(material, Affine3A::IDENTITY, default()), material.cull_mode, maps)
+        )
     }
 }
 
@@ -145,13 +173,13 @@ pub(super) struct Row {
 impl Bake {
     pub fn take_row(&self) -> Option<Result<Row, &'static str>> {
         let mapped = lock(&self.mapped).pop()?;
-        Some(mapped.map(|(index, buffer)| {
-            let bytes = buffer.slice(..).get_mapped_range();
+        Some(mapped.and_then(|(index, buffer)| {
+            let bytes = mapped_bytes(&buffer).ok_or(NOT_RETURNED)?;
             let mut lines = bytes.chunks(LINE_BYTES).map(|line| &line.as_chunks().0[..Atlas::SIDE]);
             let textures = TEXTURES.map(|_| lines.by_ref().take(CELL).collect::<Vec<_>>().concat());
             drop(bytes);
             buffer.destroy();
-            Row { index, textures }
+            Ok(Row { index, textures })
         }))
     }
 }
@@ -199,7 +227,7 @@ impl Baker {
 }
 
 pub(super) fn register(app: &mut App) {
-    let shader = super::shader("bevy_autolod/bake.wgsl", include_str!("bake.wgsl"));
+    let shader = super::shader("bevy_autolod/bake", include_str!("bake.wgsl"));
     // Inserting under a UUID cannot fail.
     app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
     let baker = Baker::default();
@@ -238,7 +266,7 @@ struct Drawing<'w, 's> {
     cache: Res<'w, PipelineCache>,
     meshes: Res<'w, RenderAssets<RenderMesh>>,
     allocator: Res<'w, MeshAllocator>,
-    bindings: StaticSystemParam<'w, 's, <BakedPart as AsBindGroup>::Param>,
+    binder: Binder<'w, 's, BakedPart>,
     pipelines: Local<'s, HashMap<PipelineKey, CachedRenderPipelineId>>,
 }
 
@@ -361,7 +389,7 @@ impl Drawing<'_, '_> {
                 false => Blocked::Compiling,
             });
         };
-        match part.as_bind_group(&layout, &self.device, &self.cache, &mut self.bindings) {
+        match self.binder.bind(part, &layout) {
             Ok(prepared) => Ok((pipeline.clone(), prepared.bind_group)),
             Err(AsBindGroupError::RetryNextUpdate) => Err(Blocked::NotUploaded),
             Err(_) => Err(Blocked::Failed("a texture cannot be sampled")),
@@ -450,8 +478,7 @@ impl Drawing<'_, '_> {
         self.queue.submit([encoder.finish()]);
         let (bake, mapped) = (Arc::downgrade(bake), buffer.clone());
         buffer.slice(..).map_async(MapMode::Read, move |outcome| {
-            let row =
-                outcome.map(|()| (row, mapped)).map_err(|_| "the GPU did not return the bake");
+            let row = outcome.map(|()| (row, mapped)).map_err(|_| NOT_RETURNED);
             bake.upgrade()
                 .into_iter()
                 .zip([row])

@@ -17,6 +17,13 @@ struct Part {
     normal_map: f32,
     // The factor on a back face's normal.
     back_sign: f32,
+    // These decode compressed vertices, and leave others as they are.
+    position_offset: vec3<f32>,
+    has_octahedral_normals: u32,
+    position_scale: vec3<f32>,
+    has_octahedral_tangents: u32,
+    // For each UV set, the minimum and the size.
+    uv_ranges: array<vec4<f32>, 2>,
 }
 
 @group(0) @binding(0) var<uniform> part: Part;
@@ -60,26 +67,44 @@ struct Texels {
     @location(2) surface: vec4<f32>,
 }
 
+// The twins of `Codec::decode`. A vertex format of two components leaves the others as (0, 1).
+fn from_octahedral(pair: vec2<f32>) -> vec3<f32> {
+    let z = 1.0 - abs(pair.x) - abs(pair.y);
+    return normalize(vec3(select(pair, (1.0 - abs(pair.yx)) * sign_of(pair), z < 0.0), z));
+}
+
+fn decoded_tangent(stored: vec4<f32>) -> vec4<f32> {
+    let decoded = vec4(from_octahedral(vec2(stored.x, 2.0 * abs(stored.y) - 1.0)), sign(stored.y));
+    return select(stored, decoded, part.has_octahedral_tangents != 0u);
+}
+
+// With the material's transform.
+fn decoded_uv(stored: vec2<f32>, range: vec4<f32>) -> vec2<f32> {
+    return (part.uv_transform * vec3(range.xy + range.zw * stored, 1.0)).xy;
+}
+
 @vertex
 fn vertex(in: Vertex) -> Varyings {
     let cell = vec2(f32(in.view % u32(GRID)), f32(in.view / u32(GRID)));
-    let in_view = (part.sphere_from_part * vec4(in.position, 1.0)).xyz * frame_of(direction_of(cell));
+    let position = part.position_offset + part.position_scale * in.position;
+    let in_view = (part.sphere_from_part * vec4(position, 1.0)).xyz * frame_of(direction_of(cell));
     let depth = in_view.z * 0.5 + 0.5;
     var out: Varyings;
     out.position = vec4((in_view.x + 2.0 * cell.x + 1.0) / GRID - 1.0, in_view.y, depth, 1.0);
     // The tip of Bevy's cone has a zero normal.
-    let normal = part.for_normals * in.normal;
+    let normal = part.for_normals * select(in.normal, from_octahedral(in.normal.xy), part.has_octahedral_normals != 0u);
     out.normal_and_depth = vec4(normal / max(length(normal), 1e-20), depth);
     out.color = part.base_color;
 #ifdef HAS_UV_0
-    out.uvs = (part.uv_transform * vec3(in.uv_0, 1.0)).xyxy;
+    out.uvs = decoded_uv(in.uv_0, part.uv_ranges[0]).xyxy;
 #endif
 #ifdef HAS_UV_1
-    out.uvs = vec4(out.uvs.xy, (part.uv_transform * vec3(in.uv_1, 1.0)).xy);
+    out.uvs = vec4(out.uvs.xy, decoded_uv(in.uv_1, part.uv_ranges[1]));
 #endif
 #ifdef HAS_TANGENT
-    let tangent = (part.sphere_from_part * vec4(in.tangent.xyz, 0.0)).xyz;
-    out.tangent = vec4(tangent / max(length(tangent), 1e-20), in.tangent.w * sign(determinant(part.for_normals)));
+    let own_tangent = decoded_tangent(in.tangent);
+    let tangent = (part.sphere_from_part * vec4(own_tangent.xyz, 0.0)).xyz;
+    out.tangent = vec4(tangent / max(length(tangent), 1e-20), own_tangent.w * sign(determinant(part.for_normals)));
 #endif
 #ifdef HAS_COLOR
     out.color *= in.color;

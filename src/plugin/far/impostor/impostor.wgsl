@@ -1,13 +1,18 @@
 // Draws an octahedral impostor, in the main pass, the prepass and shadow maps. Its local space has the
 // model's bounding sphere as the unit sphere.
+//
+// The directives must keep to what `compat/wesl.rs` translates.
 
-#import bevy_pbr::{mesh_functions, mesh_view_bindings::view}
+#import bevy_pbr::mesh_functions
+#import bevy_pbr::mesh_view_bindings::view
 #ifdef PREPASS_PIPELINE
 #ifdef MOTION_VECTOR_PREPASS
 #import bevy_pbr::prepass_bindings::previous_view_uniforms
 #endif
 #else
-#import bevy_pbr::{mesh_bindings::mesh, pbr_functions, pbr_types}
+#import bevy_pbr::mesh_bindings::mesh
+#import bevy_pbr::pbr_functions
+#import bevy_pbr::pbr_types
 #endif
 
 // The twin of the uniforms of `ImpostorMaterial`.
@@ -161,14 +166,15 @@ fn samples_covered(coverage: f32, pixel: vec2<f32>, centre: vec3<f32>) -> u32 {
     let shifted = pixel + floor(64.0 * fract(vec2(dot(centre, vec3(0.71, 0.23, 0.37)), dot(centre, vec3(0.19, 0.53, 0.83)))));
     // Jimenez's interleaved gradient noise.
     let noise = fract(52.982918 * fract(dot(shifted, vec2(0.06711056, 0.00583715))));
-    let count = min(u32(coverage * f32(#{SAMPLES}) + noise), #{SAMPLES}u);
-    let turned = ((1u << count) - 1u) << (u32(noise * 61.0 + shifted.x) % #{SAMPLES}u);
-    return (turned | (turned >> #{SAMPLES}u)) & ((1u << #{SAMPLES}u) - 1u);
+    let sample_count = u32(#{SAMPLES});
+    let count = min(u32(coverage * f32(sample_count) + noise), sample_count);
+    let turned = ((1u << count) - 1u) << (u32(noise * 61.0 + shifted.x) % sample_count);
+    return (turned | (turned >> sample_count)) & ((1u << sample_count) - 1u);
 }
 
 struct Output {
     @builtin(frag_depth) depth: f32,
-#if SAMPLES > 1
+#ifdef MASKS_SAMPLES
     @builtin(sample_mask) samples: u32,
 #endif
 #ifdef PREPASS_PIPELINE
@@ -217,7 +223,7 @@ fn fragment(in: Varyings) -> Output {
 
     var out: Output;
     out.depth = saturate(clip.z / clip.w);
-#if SAMPLES > 1
+#ifdef MASKS_SAMPLES
     out.samples = samples;
 #endif
 #ifdef PREPASS_PIPELINE

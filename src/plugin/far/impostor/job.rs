@@ -19,6 +19,7 @@ use super::{
 use crate::plugin::{
     bounds::{AffineBits, BoxSphere},
     cache::{ContentKey, Origin, Store},
+    compat::compression_of,
     far::{
         kinds::StandInContext,
         plan::{PlannedPart, Progress},
@@ -65,7 +66,9 @@ impl AtlasJob {
             let (material, chain) =
                 (context.materials.get(part.material), context.chains.get(part.chain));
             let (material, chain) = material.zip(chain).ok_or("an asset is missing")?;
-            baked.push(BakedPart::new(part, material, to_sphere * part.transform));
+            let compression =
+                context.meshes.get(&part.mesh).map(compression_of).unwrap_or_default();
+            baked.push(BakedPart::new(part, material, to_sphere * part.transform, compression));
             sources.push(chain.levels[0].mesh.id());
             reflectances += Vec2::new(material.reflectance, 1.0) * part.triangles as f32;
             let material =

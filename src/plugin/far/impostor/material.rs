@@ -62,7 +62,10 @@ impl Material for ImpostorMaterial {
     ) -> Result<(), SpecializedMeshPipelineError> {
         // A mirrored model turns the quad over.
         descriptor.primitive.cull_mode = None;
-        let mut defs = vec![ShaderDefVal::UInt("SAMPLES".to_owned(), descriptor.multisample.count)];
+        let mut defs = vec![ShaderDefVal::UInt("SAMPLES".into(), descriptor.multisample.count)];
+        if descriptor.multisample.count > 1 {
+            defs.push("MASKS_SAMPLES".into());
+        }
         // Only the shadow maps of directional lights have this bit.
         if key.mesh_key.contains(MeshPipelineKey::UNCLIPPED_DEPTH_ORTHO) {
             defs.push("SUN_SHADOW".into());
@@ -75,7 +78,7 @@ impl Material for ImpostorMaterial {
 }
 
 pub(super) fn register(app: &mut App) {
-    let shader = super::shader("bevy_autolod/impostor.wgsl", include_str!("impostor.wgsl"));
+    let shader = super::shader("bevy_autolod/impostor", include_str!("impostor.wgsl"));
     // Inserting under a UUID cannot fail.
     app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
     // The app is being finished, and Bevy finishes no plugin that is added meanwhile. `MaterialPlugin` adds

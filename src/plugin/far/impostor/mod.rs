@@ -14,7 +14,6 @@ use std::sync::Arc;
 use bevy::{
     camera::{primitives::Aabb, visibility::NoAutoAabb},
     ecs::system::SystemParam,
-    mesh::MeshTag,
     prelude::*,
     render::{RenderApp, renderer::RenderAdapter},
 };
@@ -25,7 +24,7 @@ use self::{
     bake::{Baker, ImageWatch},
 };
 pub(super) use self::{cache::AtlasCache, job::AtlasJob};
-use crate::plugin::level_children::stand_in;
+use crate::plugin::{compat, level_children::stand_in};
 
 /// An impostor is alone from this many times the pixel size at which it begins to fade in. Chosen by
 /// hand. Less makes the fade abrupt, and more draws both for longer.
@@ -61,7 +60,7 @@ impl Impostor {
 
     /// An entity that needs the same pipelines, and covers no pixel.
     pub fn invisible_bundle(&self) -> impl Bundle {
-        (self.bundle(), MeshTag(f32::MAX.to_bits()))
+        (self.bundle(), compat::mesh_tag(f32::MAX.to_bits()))
     }
 
     pub fn is_uploaded(&self) -> bool {
@@ -135,5 +134,5 @@ fn shader(name: &'static str, text: &str) -> bevy::shader::Shader {
     ];
     let constants =
         constants.map(|(name, value)| format!("const {name}: f32 = {value:?};\n")).concat();
-    bevy::shader::Shader::from_wgsl([text, &constants, include_str!("views.wgsl")].concat(), name)
+    compat::shader(name, [text, &constants, include_str!("views.wgsl")].concat())
 }

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use bevy::{
     math::Affine3A,
-    mesh::{Indices, MeshVertexAttribute, PrimitiveTopology, VertexAttributeValues, VertexFormat},
+    mesh::{Indices, MeshVertexAttribute, PrimitiveTopology, VertexAttributeValues},
     prelude::*,
     render::render_resource::Face,
 };
+use bytemuck::cast_slice;
 
 use super::super::plan::PROXY_PIXELS;
 use crate::{
     plugin::{
         bounds::BoxSphere,
-        convert::{positions_of, triangles_of},
+        convert::{FloatFormat, positions_of, triangles_of},
         jobs::Polled,
     },
     spatial::{OutsideViews, RasterMesh},
@@ -30,16 +31,17 @@ const ATTRIBUTES: [MeshVertexAttribute; 5] = [
 ];
 
 /// Which of [`ATTRIBUTES`] a proxy needs of a mesh, with colours left out, since any part can be given
-/// those. `None` if the mesh has no data, no normals, or an attribute that is too short or of an unusual format.
+/// those. `None` if the mesh has no data, no normals, or an attribute that is too short or of an unusual width.
 pub(super) fn layout_of(mesh: &Mesh, is_textured: bool) -> Option<[bool; 3]> {
     let vertices = positions_of(mesh).ok()?.len();
     let lengths =
         ATTRIBUTES.map(|attribute| mesh.attribute(attribute).map(VertexAttributeValues::len));
-    let has_usual_format = |attribute: &MeshVertexAttribute| {
-        mesh.attribute(*attribute)
-            .is_none_or(|values| VertexFormat::from(values) == attribute.format)
+    let has_usual_width = |&attribute: &MeshVertexAttribute| {
+        let usual = attribute.format.size() as usize / size_of::<f32>();
+        !mesh.contains_attribute(attribute)
+            || FloatFormat::of(mesh, attribute).is_some_and(|(format, _)| format.width == usual)
     };
-    let is_whole = ATTRIBUTES.iter().all(has_usual_format)
+    let is_whole = ATTRIBUTES.iter().all(has_usual_width)
         && lengths[0].is_some()
         && lengths.iter().flatten().all(|&length| length == vertices);
     is_whole.then(|| [2, 3, 4].map(|index| is_textured && lengths[index].is_some()))
@@ -104,16 +106,14 @@ impl Merger {
         let (mut colors, mut tangents, mut uv_sets) =
             (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
         for (part, placed) in members {
-            let values = |attribute: MeshVertexAttribute| {
-                part.mesh.attribute(attribute).map(VertexAttributeValues::get_bytes)
-            };
-            let own_normals: &[Vec3] =
-                bytemuck::cast_slice(values(Mesh::ATTRIBUTE_NORMAL).unwrap_or_default());
+            let floats = ATTRIBUTES.map(|attribute| {
+                let stream = FloatFormat::of(&part.mesh, attribute);
+                stream.map(|(format, bytes)| format.read(bytes)).unwrap_or_default()
+            });
+            let own_normals: &[Vec3] = cast_slice(&floats[0]);
             let [own_colors, own_tangents]: [&[[f32; 4]]; 2] =
-                [Mesh::ATTRIBUTE_COLOR, Mesh::ATTRIBUTE_TANGENT]
-                    .map(|attribute| values(attribute).map_or(&[][..], bytemuck::cast_slice));
-            let own_uvs: [&[Vec2]; 2] = [Mesh::ATTRIBUTE_UV_0, Mesh::ATTRIBUTE_UV_1]
-                .map(|attribute| values(attribute).map_or(&[][..], bytemuck::cast_slice));
+                [1, 4].map(|index| cast_slice(&floats[index]));
+            let own_uvs: [&[Vec2]; 2] = [2, 3].map(|index| cast_slice(&floats[index]));
             let linear = Mat3::from(part.transform.matrix3);
             let (for_normals, handedness) =
                 (linear.inverse().transpose(), linear.determinant().signum());

@@ -9,7 +9,7 @@ use std::{
 
 use bevy::{
     asset::RenderAssetUsages,
-    math::{Affine2, Affine3A, bounding::Aabb3d},
+    math::{Affine2, Affine3A},
     mesh::{Indices, MeshVertexAttribute, PrimitiveTopology},
     prelude::*,
     reflect::{
@@ -28,6 +28,8 @@ use crate::{
     mesh::{MapKind, TextureMap, TexturePreview, Textures},
     plugin::{
         AutoLod,
+        compat::{bounding::Aabb3d, compression_of, set_compression},
+        compression::Compression,
         convert::{MeshFault, VERTEX_FORMATS, values_from_bytes},
     },
 };
@@ -66,6 +68,7 @@ struct MeshHeader {
     topology: u32,
     usage: u8,
     aabb: Option<[[f32; 3]; 2]>,
+    compression: Compression,
     /// The name, id, format and values of each.
     attributes: Vec<(String, u64, u32, Span)>,
     /// Whether they have 16 bits, and the indices.
@@ -148,6 +151,7 @@ impl<'a> Request<'a> {
             topology: mesh.primitive_topology() as u32,
             usage: mesh.asset_usage.bits(),
             aabb: mesh.final_aabb.map(|aabb| [aabb.min.into(), aabb.max.into()]),
+            compression: compression_of(mesh),
             attributes: attributes.collect(),
             indices: mesh.try_indices_option()?.map(|indices| match indices {
                 Indices::U16(indices) => (true, self.add(indices)),
@@ -195,6 +199,8 @@ pub(super) fn read(request: &[u8]) -> Fallible<JobInput> {
                 simplifier: tag.simplifier().with_locked_border(locks_border),
                 tag,
                 neighbours: neighbours.into_iter().map(positions).collect(),
+                // The page has already allowed for it.
+                neighbours_rounding: 0.0,
                 textures: Textures { maps, is_complete, is_masked, is_see_through },
                 store: None,
             });
@@ -216,6 +222,7 @@ impl MeshHeader {
         let usage = RenderAssetUsages::from_bits_retain(self.usage);
         let mut mesh = Mesh::new(topology.ok_or("its topology is unknown")?, usage);
         mesh.final_aabb = self.aabb.map(|[min, max]| Aabb3d { min: min.into(), max: max.into() });
+        set_compression(&mut mesh, &self.compression);
         for (name, id, format, values) in self.attributes {
             let format = VERTEX_FORMATS.iter().find(|&&known| known as u32 == format);
             // The name must be static. A worker's memory goes with its last job.

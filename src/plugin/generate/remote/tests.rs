@@ -18,7 +18,15 @@ use crate::{
 
 fn generation(mesh: &Mesh, tag: &AutoLod) -> Generation {
     let (mesh, simplifier, tag) = (Arc::new(mesh.clone()), tag.simplifier(), tag.clone());
-    Generation { mesh, tag, simplifier, neighbours: vec![], textures: default(), store: None }
+    Generation {
+        mesh,
+        tag,
+        simplifier,
+        neighbours: vec![],
+        neighbours_rounding: 0.0,
+        textures: default(),
+        store: None,
+    }
 }
 
 /// Returns the number of levels, or the failure.
@@ -56,7 +64,7 @@ fn every_input_of_a_chain_reaches_the_worker() {
     const HEAT: MeshVertexAttribute =
         MeshVertexAttribute::new("Heat\n\"", u64::MAX - 7, VertexFormat::Unorm16);
     let mut mesh = Plane3d::default().mesh().subdivisions(24).build();
-    let mut positions = positions_of(&mesh).unwrap().to_vec();
+    let mut positions = positions_of(&mesh).unwrap().floats().into_owned();
     positions.iter_mut().for_each(|at| at[1] = 0.05 * (9.0 * at[0] * at[2]).sin());
     let heat = (0..positions.len()).map(|at| (at * at) as u16).collect();
     let locks: Vec<f32> = (0..positions.len()).map(|at| f32::from(at == 300)).collect();
@@ -97,6 +105,14 @@ fn every_input_of_a_chain_reaches_the_worker() {
 fn patches_come_back() {
     let input = generation(&Sphere::new(1.0).mesh().uv(200, 100), &AutoLod::scenery());
     assert!(assert_same_both_ways(JobInput::Generate(input)).unwrap() > 1);
+}
+
+#[cfg(not(bevy_0_19))]
+#[test]
+fn compressed_vertices_reach_the_worker() {
+    let compression = bevy::mesh::MeshCompressionArgs::regular();
+    let mesh = Sphere::new(3.0).mesh().uv(32, 16).compressed_mesh(&compression).unwrap();
+    assert!(assert_same_both_ways(JobInput::Generate(generation(&mesh, &default()))).unwrap() > 1);
 }
 
 #[test]

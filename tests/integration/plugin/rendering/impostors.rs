@@ -353,3 +353,36 @@ fn meshes_come_back_if_the_impostors_shader_fails() {
     tree.settle();
     assert!(!tree.is_replaced() && difference(&before, &tree.picture()) < 0.3);
 }
+
+#[cfg(not(bevy_0_19))]
+#[test]
+fn compressed_vertices_bake_as_plain_ones_do() {
+    let mut tree = Tree::new();
+    let (entity, material) = (tree.entity, tree.material.clone());
+    // A tilted normal map shows the tangents, and UVs past 1 show their range.
+    let (size, format) = (Extent3d::default(), TextureFormat::Rgba8Unorm);
+    let tilt = Image::new(size, TextureDimension::D2, vec![220, 170, 200, 255], format, default());
+    let tilt = tree.world_mut().add_asset(tilt);
+    let mut materials = tree.world_mut().resource_mut::<Assets<StandardMaterial>>();
+    materials.get_mut(&material).unwrap().normal_map_texture = Some(tilt);
+    let mut plain = crown().with_generated_tangents().unwrap();
+    if let Some(bevy::mesh::VertexAttributeValues::Float32x2(uvs)) =
+        plain.attribute_mut(Mesh::ATTRIBUTE_UV_0)
+    {
+        uvs.iter_mut().for_each(|uv| *uv = uv.map(|own| 2.0 * own + 0.3));
+    }
+
+    let compressed = crate::plugin::compression::compressed(plain.clone());
+    let [plain, compressed] = [plain, compressed].map(|mesh| {
+        let mesh = Mesh3d(tree.add_mesh(mesh));
+        tree.put(entity, mesh);
+        tree.run_frames(20);
+        tree.settle_unseen();
+        assert!(tree.is_replaced());
+        tree.picture()
+    });
+    let channels = plain.as_flattened().iter().zip(compressed.as_flattened());
+    let difference: u32 = channels.map(|(&one, &other)| u32::from(one.abs_diff(other))).sum();
+    let light: u32 = plain.iter().flat_map(|pixel| &pixel[..3]).map(|&own| u32::from(own)).sum();
+    assert!(difference < light / 20, "{difference} of {light}");
+}
