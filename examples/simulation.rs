@@ -13,7 +13,7 @@ mod orbit;
 
 use bevy::{
     asset::RenderAssetUsages,
-    core_pipeline::tonemapping::Tonemapping,
+    core_pipeline::tonemapping::{DebandDither, Tonemapping},
     mesh::VertexAttributeValues,
     prelude::*,
     render::render_resource::{Extent3d, TextureDimension, TextureFormat},
@@ -80,7 +80,12 @@ fn spawn(
         LodSelection::default(),
     ));
     let lamp = DirectionalLight { illuminance: 2500.0, ..default() };
-    commands.spawn((Camera3d::default(), Tonemapping::None, children![lamp]));
+    commands.spawn((
+        Camera3d::default(),
+        Tonemapping::None,
+        DebandDither::Disabled,
+        children![lamp],
+    ));
 }
 
 /// A ribbed vessel of 98,000 triangles.

@@ -15,7 +15,7 @@ mod work;
 
 use bevy::{
     camera::{CameraOutputMode, Viewport, visibility::RenderLayers},
-    core_pipeline::tonemapping::Tonemapping,
+    core_pipeline::tonemapping::{DebandDither, Tonemapping},
     prelude::*,
     render::render_resource::BlendState,
 };
@@ -53,6 +53,7 @@ fn spawn_cameras(mut commands: Commands, mut egui: ResMut<EguiGlobalSettings>) {
             Camera3d::default(),
             camera,
             Tonemapping::None,
+            DebandDither::Disabled,
             layer,
             Side(side),
             children![lamp],

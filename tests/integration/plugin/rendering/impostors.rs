@@ -347,8 +347,12 @@ fn meshes_come_back_if_the_impostors_shader_fails() {
     let mut tree = Tree::new();
     let before = tree.picture();
     let mut shaders = tree.world_mut().resource_mut::<Assets<Shader>>();
-    let (id, _) = shaders.iter().find(|(_, own)| own.path.ends_with("/impostor.wgsl")).unwrap();
-    shaders.insert(id, Shader::from_wgsl("no shader", "broken.wgsl")).unwrap();
+    let (id, _) = shaders.iter().find(|(_, own)| own.path.contains("/impostor.")).unwrap();
+    #[cfg(bevy_0_19)]
+    let broken = Shader::from_wgsl("no shader", "broken.wgsl");
+    #[cfg(not(bevy_0_19))]
+    let broken = Shader::from_wesl("no shader", "bevy_autolod/broken.wesl");
+    shaders.insert(id, broken).unwrap();
     tree.run_until(|app| app.jobs().cache_stats().atlas_bytes == 0);
     tree.settle();
     assert!(!tree.is_replaced() && difference(&before, &tree.picture()) < 0.3);
