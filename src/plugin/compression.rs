@@ -68,6 +68,11 @@ impl PositionGrid {
         fraction.extend(0.0).to_array().map(|own| (own.clamp(-1.0, 1.0) * SNORM_ONE).round() as i16)
     }
 
+    /// How far a position lies outside the box.
+    pub fn distance_outside(&self, position: [f32; 3]) -> f32 {
+        ((Vec3::from(position) - self.centre).abs() - self.half_size).max(Vec3::ZERO).length()
+    }
+
     /// The furthest that encoding moves a position within the box.
     pub fn rounding(&self) -> f32 {
         0.5 * self.half_size.length() / SNORM_ONE

@@ -153,7 +153,8 @@ impl AutoLod {
 
     /// Says where the levels' data is kept, which by default is where the source's is.
     /// `RENDER_WORLD` alone frees it in main memory, but for the
-    /// [memory cache](crate::AutoLodSettings::cache_memory). Levels always go to the render world.
+    /// [memory cache](crate::AutoLodSettings::cache_memory). Levels always go to the render world,
+    /// and those with compressed positions always stay in main memory too.
     #[must_use]
     pub fn with_usage(mut self, usage: RenderAssetUsages) -> Self {
         self.usage = Some(usage | RenderAssetUsages::RENDER_WORLD);

@@ -17,7 +17,7 @@ pub(crate) fn compression_of(_: &Mesh) -> Compression {
 
 pub(crate) fn set_compression(_: &mut Mesh, _: &Compression) {}
 
-/// The type is not `Clone`.
+/// Copies the settings field by field, since `GltfLoaderSettings` is not `Clone`.
 #[cfg(feature = "asset_processor")]
 pub(crate) fn copy_loader_settings(
     own: &bevy::gltf::GltfLoaderSettings,

@@ -13,7 +13,8 @@ pub(crate) type AddAny = Add<()>;
 /// This private field of `Mesh` has no accessors, but it is reflected.
 const FLAGS_FIELD: &str = "attribute_compression";
 
-/// It also works once the renderer has taken the mesh's data.
+/// How the mesh's streams are encoded. Once the renderer has taken the mesh's data, Bevy has dropped
+/// the box of its positions, and `positions` is `None`.
 pub(crate) fn compression_of(mesh: &Mesh) -> Compression {
     let has = |flag| mesh.get_field::<Flags>(FLAGS_FIELD).is_some_and(|own| own.contains(flag));
     let uvs = |set: usize, flag| {
@@ -45,7 +46,7 @@ pub(crate) fn set_compression(mesh: &mut Mesh, compression: &Compression) {
     }
 }
 
-/// The type is not `Clone`.
+/// Copies the settings field by field, since `GltfLoaderSettings` is not `Clone`.
 #[cfg(feature = "asset_processor")]
 pub(crate) fn copy_loader_settings(
     own: &bevy::gltf::GltfLoaderSettings,

@@ -3,6 +3,11 @@
 //! WESL puts a condition on one item at a time. So between `#ifdef` and `#endif`, each line must be a
 //! whole statement, struct member or import. An `#import` names one item or module of `bevy_pbr`.
 
+/// The last frame's matrix without TAA's jitter, in Bevy 0.19 and in 0.20. The first name exists in both,
+/// but in 0.20 it includes the jitter, which would give still objects motion vectors.
+const PREVIOUS_VIEW: [&str; 2] =
+    ["previous_view_uniforms.clip_from_world", "previous_view_uniforms.unjittered_clip_from_world"];
+
 pub(super) fn translate(text: &str) -> String {
     // The flag of each open `#ifdef`, negated after its `#else`.
     let mut conditions: Vec<String> = Vec::new();
@@ -19,8 +24,8 @@ pub(super) fn translate(text: &str) -> String {
                 wesl += &format!("@if({}) ", conditions.join(" && "));
             }
             wesl += &match line.strip_prefix("#import bevy_pbr::") {
-                Some(path) => format!("import bevy_pbr::{};", moved(path)),
-                None => with_constants(line),
+                Some(path) => format!("import bevy_pbr::{};", wesl_path(path)),
+                None => with_constants(line).replace(PREVIOUS_VIEW[0], PREVIOUS_VIEW[1]),
             };
         }
         // Errors keep their line numbers.
@@ -30,7 +35,7 @@ pub(super) fn translate(text: &str) -> String {
 }
 
 /// In WESL a module's path is that of its file.
-fn moved(path: &str) -> String {
+fn wesl_path(path: &str) -> String {
     path.strip_prefix("prepass_")
         .map_or_else(|| format!("render::{path}"), |rest| format!("prepass::{rest}"))
 }
@@ -65,5 +70,11 @@ mod tests {
         ];
         let text = lines.map(|(before, _)| before).join("\n");
         assert_eq!(translate(&text), lines.map(|(_, after)| after).join("\n") + "\n");
+    }
+
+    #[test]
+    fn the_impostors_motion_vectors_leave_out_the_jitter() {
+        let wesl = translate(include_str!("../far/impostor/impostor.wgsl"));
+        assert!(wesl.contains(PREVIOUS_VIEW[1]) && !wesl.contains(PREVIOUS_VIEW[0]));
     }
 }

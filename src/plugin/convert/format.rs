@@ -12,6 +12,8 @@ use crate::{
 pub(in crate::plugin) struct FloatFormat {
     pub(super) packing: Packing,
     codec: Option<Codec>,
+    /// Whether red and blue are swapped in memory.
+    is_bgra: bool,
     /// The floats for each vertex, once they are decoded.
     pub width: usize,
 }
@@ -23,19 +25,29 @@ impl FloatFormat {
         let (packing, width) = packing_of(values.into())?;
         let codec = compression_of(mesh).codec_of(stream.id);
         let codec = codec.filter(|_| width == Codec::ENCODED_WIDTH);
+        let is_bgra = matches!(values, VertexAttributeValues::Unorm8x4Bgra(_));
         Some((
-            Self { packing, codec, width: codec.map_or(width, Codec::width) },
+            Self { packing, codec, is_bgra, width: codec.map_or(width, Codec::width) },
             values.get_bytes(),
         ))
     }
 
     pub fn read(self, bytes: &[u8]) -> Vec<f32> {
-        let floats = self.packing.unpack(bytes);
+        let floats = self.swizzled(self.packing.unpack(bytes));
         self.codec.map(|codec| codec.decode(&floats)).unwrap_or(floats)
     }
 
     pub(super) fn write(self, floats: &[f32]) -> Vec<u8> {
-        self.packing.pack(self.codec.map(|codec| codec.encode(floats)).as_deref().unwrap_or(floats))
+        let encoded = self.codec.map(|codec| codec.encode(floats));
+        self.swizzled(self.packing.pack(encoded.as_deref().unwrap_or(floats)))
+    }
+
+    /// Turns BGRA into RGBA, or back.
+    fn swizzled<T>(self, mut channels: Vec<T>) -> Vec<T> {
+        if self.is_bgra {
+            channels.chunks_exact_mut(4).for_each(|color| color.swap(0, 2));
+        }
+        channels
     }
 }
 
@@ -83,4 +95,20 @@ formats! {
     Uint32 Uint32x2 Uint32x3 Uint32x4 Sint32 Sint32x2 Sint32x3 Sint32x4
     Float32 Float32x2 Float32x3 Float32x4 Float64 Float64x2 Float64x3 Float64x4
     Unorm10_10_10_2 Unorm8x4Bgra
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bgra_colours_are_read_as_rgba_and_written_back() {
+        let stream =
+            MeshVertexAttribute { format: VertexFormat::Unorm8x4Bgra, ..Mesh::ATTRIBUTE_COLOR };
+        let mesh = Mesh::new(Default::default(), Default::default())
+            .with_inserted_attribute(stream, values_from_bytes(stream.format, &[255, 0, 0, 255]));
+        let (format, bytes) = FloatFormat::of(&mesh, stream).unwrap();
+        assert_eq!(format.read(bytes), [0.0, 0.0, 1.0, 1.0]);
+        assert_eq!(format.write(&format.read(bytes)), bytes);
+    }
 }

@@ -76,6 +76,13 @@ impl MeshTemplate {
         [self.mesh(PrimitiveTopology::TriangleList, level, is_wide)].into_iter().chain(lines)
     }
 
+    /// The furthest that a vertex of the level is moved, to fit the box of compressed positions.
+    pub fn clamp_distance(&self, level: &TriangleMesh) -> f32 {
+        self.metadata.compression.grid().map_or(0.0, |grid| {
+            level.positions().iter().map(|&at| grid.distance_outside(at)).fold(0.0, f32::max)
+        })
+    }
+
     /// A patch as a Bevy mesh, with 16-bit indices.
     pub fn patch(&self, patch: &TriangleMesh) -> Mesh {
         self.mesh(PrimitiveTopology::TriangleList, patch, false)

@@ -100,6 +100,7 @@ pub(in crate::plugin) fn positions_near(
     let near = neighbours.iter().map(|all| all.iter().copied().filter(is_near).collect::<Arc<_>>());
     let mut near: Vec<_> = near.filter(|near| !near.is_empty()).collect();
     if slack > 0.0 {
+        // `mark_joins` needs exact matches, so it also gets our own copies of the shared vertices.
         let theirs = RTree::bulk_load(near.concat());
         let is_shared =
             |at: &[f32; 3]| theirs.locate_within_distance(*at, slack * slack).next().is_some();

@@ -62,10 +62,11 @@ pub(super) fn start_jobs(
     }
     if env!("AUTOLOD_OPT_LEVEL") == "0" {
         jobs.warnings.once(Topic::UnoptimisedBuild, || {
-            "bevy_autolod is built without optimisation, so it makes levels of detail about 50 \
-             times as slowly. In Cargo.toml, set opt-level = 3 under \
-             [profile.dev.package.bevy_autolod]"
-                .to_owned()
+            format!(
+                "bevy_autolod is built without optimisation, so it makes levels of detail about 50 \
+                 times as slowly. In Cargo.toml, set opt-level = 3 under [profile.dev.package.{}]",
+                env!("CARGO_PKG_NAME")
+            )
         });
     }
     if chains.len() > 1 {

@@ -260,10 +260,13 @@ impl Simplification {
         // The job's memory goes before the levels are copied.
         drop(job);
         chain.patches = hierarchy.map(|hierarchy| PatchSet::of(hierarchy, &template).into());
+        let mut clamp_distance = 0.0;
         for level in &levels {
+            // It only grows, so that the errors stay in order.
+            clamp_distance = template.clamp_distance(&level.mesh).max(clamp_distance);
             chain.summaries.push(LevelSummary {
                 triangles: level.mesh.triangle_count() as u64,
-                error: level.visible_error,
+                error: level.visible_error + clamp_distance,
                 selection_error: level.selection_error,
                 edge_growth: edge_growth(&level.mesh, source_edge),
                 line_lists: (!level.lines.is_empty()).into(),

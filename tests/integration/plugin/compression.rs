@@ -196,3 +196,19 @@ fn patches_share_the_compression_and_are_culled_by_their_own_bounds() {
         );
     }
 }
+
+#[test]
+fn errors_hold_for_levels_that_are_clamped_to_the_box() {
+    let (mut app, _) = headless();
+    let source = app.add_mesh(compressed(ball()));
+    let entity = app.spawn_tagged(&source, ahead(2000.0));
+    app.settle();
+    for level in &app.chain(entity).unwrap().levels()[1..] {
+        let mesh = TriangleMesh::try_from(asset(&app, &level.mesh)).unwrap();
+        let corner = |&index: &u32| Vec3::from(mesh.positions()[index as usize]);
+        let centres =
+            mesh.indices().chunks(3).map(|own| own.iter().map(corner).sum::<Vec3>() / 3.0);
+        let deepest = centres.map(|centre| 1.0 - centre.length()).fold(0.0, f32::max);
+        assert!(deepest <= level.error, "{deepest} in {level:?}");
+    }
+}

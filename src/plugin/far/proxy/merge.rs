@@ -106,14 +106,14 @@ impl Merger {
         let (mut colors, mut tangents, mut uv_sets) =
             (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
         for (part, placed) in members {
-            let floats = ATTRIBUTES.map(|attribute| {
+            let [own_normals, own_colors, uv_0, uv_1, own_tangents] = ATTRIBUTES.map(|attribute| {
                 let stream = FloatFormat::of(&part.mesh, attribute);
                 stream.map(|(format, bytes)| format.read(bytes)).unwrap_or_default()
             });
-            let own_normals: &[Vec3] = cast_slice(&floats[0]);
+            let own_normals: &[Vec3] = cast_slice(&own_normals);
             let [own_colors, own_tangents]: [&[[f32; 4]]; 2] =
-                [1, 4].map(|index| cast_slice(&floats[index]));
-            let own_uvs: [&[Vec2]; 2] = [2, 3].map(|index| cast_slice(&floats[index]));
+                [cast_slice(&own_colors), cast_slice(&own_tangents)];
+            let own_uvs: [&[Vec2]; 2] = [cast_slice(&uv_0), cast_slice(&uv_1)];
             let linear = Mat3::from(part.transform.matrix3);
             let (for_normals, handedness) =
                 (linear.inverse().transpose(), linear.determinant().signum());

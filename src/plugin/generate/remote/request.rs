@@ -199,7 +199,7 @@ pub(super) fn read(request: &[u8]) -> Fallible<JobInput> {
                 simplifier: tag.simplifier().with_locked_border(locks_border),
                 tag,
                 neighbours: neighbours.into_iter().map(positions).collect(),
-                // The page has already allowed for it.
+                // `positions_near` has already used the rounding, on the page's thread.
                 neighbours_rounding: 0.0,
                 textures: Textures { maps, is_complete, is_masked, is_see_through },
                 store: None,

@@ -1,6 +1,6 @@
 //! Levels that the `autolod` command has baked into a glTF file, loaded by an app.
 
-use bevy::prelude::*;
+use bevy::{gltf::GltfLoaderSettings, prelude::*};
 use bevy_autolod::prelude::*;
 
 use super::{RenderSetup, rendering_with};
@@ -13,10 +13,18 @@ use crate::{
 /// An app that has spawned the file's scene, and its mesh entities from the most triangles to the
 /// fewest.
 fn load(dir: &TestDir, name: &'static str) -> (App, Vec<Entity>) {
+    load_with(dir, name, |_| {})
+}
+
+fn load_with(
+    dir: &TestDir,
+    name: &'static str,
+    settings: fn(&mut GltfLoaderSettings),
+) -> (App, Vec<Entity>) {
     let assets = AssetPlugin { file_path: dir.path("").display().to_string(), ..default() };
     let mut app = rendering_with(RenderSetup { assets, ..default() }, |_| {});
-    let scene =
-        app.world().resource::<AssetServer>().load(GltfAssetLabel::Scene(0).from_asset(name));
+    let loader = app.world().resource::<AssetServer>().load_builder().with_settings(settings);
+    let scene = loader.load(GltfAssetLabel::Scene(0).from_asset(name));
     app.world_mut().spawn((WorldAssetRoot(scene), AutoLod::default(), ahead(900.0)));
     app.world_mut().spawn(Camera3d::default());
     let mut meshes = app.world_mut().query_filtered::<Entity, With<AutoLodSource>>();
@@ -75,4 +83,29 @@ fn a_file_without_selection_errors_is_selected_by_its_errors() {
     let (app, meshes) = load(&dir, "old.glb");
     let [_, level] = app.chain(meshes[0]).unwrap().levels() else { panic!() };
     assert!(level.error > 0.0 && level.selection_error == level.error, "{level:?}");
+}
+
+#[cfg(not(bevy_0_19))]
+#[test]
+#[ignore = "needs a GPU adapter"]
+fn files_that_the_loader_compresses_get_the_same_errors() {
+    let dir = with_two_objects();
+    dir.summary("chain two.obj -o baked.glb --levels 1");
+    dir.summary("simplify baked.glb -o foreign.glb --ratio 1");
+    dir.summary("simplify two.obj -o plain.glb --ratio 1");
+    let errors = |(app, meshes): (App, Vec<Entity>), is_compressed: bool| {
+        let level = &app.chain(meshes[0]).unwrap().levels()[1];
+        let mesh = app.world().resource::<Assets<Mesh>>().get(&level.mesh).unwrap();
+        let floats = mesh.attribute(Mesh::ATTRIBUTE_POSITION).unwrap().as_float3();
+        assert_eq!(floats.is_none(), is_compressed);
+        assert!(app.level(meshes[0]) > 0);
+        level.selection_error
+    };
+    for name in ["baked.glb", "foreign.glb", "plain.glb"] {
+        let compressed = load_with(&dir, name, |settings| {
+            settings.mesh_compression = Some(bevy::mesh::MeshCompressionArgs::regular());
+        });
+        let ratio = errors(compressed, true) / errors(load(&dir, name), false);
+        assert!((0.8..1.25).contains(&ratio), "{name}: {ratio}");
+    }
 }
