@@ -27,6 +27,7 @@ const ALLOWED: &[(&[&str], &[&str])] = &[
         &["mirror_components"],
         &[
             "bevy_core_pipeline::core_3d::check_msaa",
+            "bevy_core_pipeline::tonemapping::check_tonemapping_none",
             "bevy_egui::",
             "bevy_gizmos::",
             "bevy_light::",
