@@ -105,15 +105,14 @@ pub(super) fn why_not_baked(material: &StandardMaterial) -> Option<&'static str>
     faults.into_iter().find(|(applies, _)| *applies).map(|(_, reason)| reason)
 }
 
-/// Adds the material and the baker, if the app renders and its adapter can shade each sample. WebGL2
-/// cannot.
+/// Adds the material and the baker, if the app renders and its adapter can shade each sample.
 pub(in crate::plugin) fn connect(app: &mut App) {
-    let flags = app
-        .world()
-        .get_resource::<RenderAdapter>()
-        .map(|own| own.get_downlevel_capabilities().flags);
-    let can_bake =
-        flags.is_some_and(|flags| flags.contains(wgpu::DownlevelFlags::MULTISAMPLED_SHADING));
+    let can_bake = app.world().get_resource::<RenderAdapter>().is_some_and(|adapter| {
+        let flags = adapter.get_downlevel_capabilities().flags;
+        // On OpenGL an extension is enough for the flag, but naga cannot use it, so the pipeline would be invalid.
+        flags.contains(wgpu::DownlevelFlags::MULTISAMPLED_SHADING)
+            && adapter.get_info().backend != wgpu::Backend::Gl
+    });
     if can_bake
         && app.get_sub_app(RenderApp).is_some()
         && app.is_plugin_added::<bevy::pbr::PbrPlugin>()
