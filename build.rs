@@ -1,4 +1,4 @@
-//! Tells the crate what no `cfg` of Cargo's does.
+//! Gives the crate its `opt-level`, its version of Bevy and the folder of its sources.
 
 use std::{env, path::PathBuf};
 

@@ -38,9 +38,7 @@ const SHADES: [f32; 5] = [0.0, -0.36, 0.14, -0.18, 0.28];
 type Tint = [usize; 2];
 
 pub(super) fn plugin(app: &mut App) {
-    let shader = compat::shader("bevy_autolod/overlay", include_str!("overlay.wgsl").to_owned());
-    // Inserting under a UUID cannot fail.
-    app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
+    compat::add_shader(app, &SHADER, "bevy_autolod/overlay", include_str!("overlay.wgsl"));
     let update_overlays = update_overlays
         .after(AutoLodSystems::Select)
         .before(AssetEventSystems)

@@ -6,7 +6,7 @@ use bevy::{camera::primitives::Aabb, math::Affine3A, prelude::*};
 
 use super::{
     compat::bounding::{Aabb3d, BoundingVolume},
-    convert::{Positions, positions_of, skin_of},
+    convert::{positions_of, skin_of},
 };
 use crate::{TriangleMesh, mesh::JOIN_TOLERANCE};
 
@@ -136,9 +136,7 @@ impl SourceBounds {
         }
         let joints = (0..=u16::MAX).zip(by_joint).filter(|(_, vertices)| !vertices.is_empty());
         let own = meshes[0].0;
-        let aabb = own
-            .final_aabb
-            .unwrap_or_else(|| positions_of(own).map_or(box_of(&[]), Positions::aabb));
+        let aabb = own.final_aabb.unwrap_or_else(|| positions_of(own).unwrap_or_default().aabb());
         Self {
             whole: BoxSphere::of(vertices.iter().copied()),
             joints: joints.map(|(joint, at)| (joint, BoxSphere::of(at.iter().copied()))).collect(),

@@ -6,7 +6,6 @@ use bevy::prelude::*;
 use rayon::prelude::*;
 
 use super::{
-    bounds::box_of,
     compat::bounding::Aabb3d,
     convert::{MeshTemplate, Positions, positions_of, size_of_mesh},
     error_rule::ErrorRule,
@@ -75,7 +74,7 @@ impl PatchSet {
 /// A level has the AABB of its source, but a patch is culled by itself.
 pub(super) fn with_own_aabb(mut patch: Mesh) -> (Mesh, Aabb3d) {
     let positions = positions_of(&patch).ok();
-    let aabb = positions.map_or(box_of(&[]), Positions::aabb);
+    let aabb = positions.unwrap_or_default().aabb();
     // Bevy sorts blended meshes by `final_aabb`, but it also decodes compressed positions by it.
     if matches!(positions, Some(Positions::Plain(_))) {
         patch.final_aabb = Some(aabb);

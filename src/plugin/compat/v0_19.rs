@@ -39,12 +39,11 @@ mod pbr {
         MeshTag(value)
     }
 
-    /// `text` has the directives of naga_oil. `name` has no extension.
-    pub(crate) fn shader(name: &str, text: String) -> Shader {
-        Shader::from_wgsl(text, format!("{name}.wgsl"))
+    pub(crate) fn shader(name: &str, text: &str) -> Shader {
+        Shader::from_wgsl(text.to_owned(), format!("{name}.wgsl"))
     }
 
-    /// All that makes a bind group of a `T`.
+    /// The resources that `AsBindGroup::as_bind_group` takes in this version.
     #[derive(SystemParam)]
     pub(crate) struct Binder<'w, 's, T: AsBindGroup + 'static> {
         device: Res<'w, RenderDevice>,

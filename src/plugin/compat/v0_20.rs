@@ -16,7 +16,8 @@ const FLAGS_FIELD: &str = "attribute_compression";
 /// How the mesh's streams are encoded. Once the renderer has taken the mesh's data, Bevy has dropped
 /// the box of its positions, and `positions` is `None`.
 pub(crate) fn compression_of(mesh: &Mesh) -> Compression {
-    let has = |flag| mesh.get_field::<Flags>(FLAGS_FIELD).is_some_and(|own| own.contains(flag));
+    let flags = mesh.get_field::<Flags>(FLAGS_FIELD);
+    let has = |flag| flags.is_some_and(|own| own.contains(flag));
     let uvs = |set: usize, flag| {
         mesh.final_uv_ranges[set].filter(|_| has(flag)).map(|own| [own.min.into(), own.max.into()])
     };
@@ -75,12 +76,11 @@ mod pbr {
         MeshTag::new(value)
     }
 
-    /// `text` has the directives of naga_oil. `name` has no extension.
-    pub(crate) fn shader(name: &str, text: String) -> Shader {
-        Shader::from_wesl(super::super::wesl::translate(&text), format!("{name}.wesl"))
+    pub(crate) fn shader(name: &str, text: &str) -> Shader {
+        Shader::from_wesl(super::super::wesl::translate(text), format!("{name}.wesl"))
     }
 
-    /// All that makes a bind group of a `T`.
+    /// The resources that `AsBindGroup::as_bind_group` takes in this version.
     #[derive(SystemParam)]
     pub(crate) struct Binder<'w, 's, T: AsBindGroup + 'static> {
         device: Res<'w, RenderDevice>,

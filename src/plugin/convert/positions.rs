@@ -25,6 +25,12 @@ pub(in crate::plugin) enum Positions<'a> {
     Compressed(&'a [[i16; 4]], PositionGrid),
 }
 
+impl Default for Positions<'_> {
+    fn default() -> Self {
+        Self::Plain(&[])
+    }
+}
+
 pub(in crate::plugin) fn positions_of(mesh: &Mesh) -> Result<Positions<'_>, MeshFault> {
     match mesh.try_attribute_option(Mesh::ATTRIBUTE_POSITION)?.ok_or(MeshFault::NoPositions)? {
         VertexAttributeValues::Float32x3(all) => Some(Positions::Plain(all)),

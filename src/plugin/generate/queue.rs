@@ -11,7 +11,7 @@ use super::{
 use crate::plugin::{
     AutoLodSettings,
     bounds::BoxSphere,
-    convert::{Positions, positions_of},
+    convert::positions_of,
     jobs::{AutoLodJobs, ChainEntry, ChainId, JobPriority, Workers},
     renderer::Renderer,
     views::Views,
@@ -142,8 +142,7 @@ impl Ranker<'_, '_> {
     /// The highest [`JobPriority::rank`] among the first `max_users` users.
     fn rank_of(&self, entry: &ChainEntry, max_users: usize, meshes: &Assets<Mesh>) -> (bool, u32) {
         let source = entry.input(entry.meshes[0].id(), meshes);
-        let positions =
-            source.and_then(|mesh| positions_of(mesh).ok()).unwrap_or(Positions::Plain(&[]));
+        let positions = source.and_then(|mesh| positions_of(mesh).ok()).unwrap_or_default();
         // A golden-ratio sequence, since a regular stride could fall on one column of a grid.
         let picks = (0..BOUNDS_SAMPLES)
             .map(|pick| (pick as f64 * 0.618_034).fract() * positions.len() as f64);

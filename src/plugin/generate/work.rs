@@ -262,7 +262,7 @@ impl Simplification {
         chain.patches = hierarchy.map(|hierarchy| PatchSet::of(hierarchy, &template).into());
         let mut clamp_distance = 0.0;
         for level in &levels {
-            // It only grows, so that the errors stay in order.
+            // A running maximum, so that no level's error is below a finer one's.
             clamp_distance = template.clamp_distance(&level.mesh).max(clamp_distance);
             chain.summaries.push(LevelSummary {
                 triangles: level.mesh.triangle_count() as u64,

@@ -64,6 +64,7 @@ struct PartUniform {
     metallic: f32,
     normal_map: f32,
     back_sign: f32,
+    // Each flag fills the four bytes of padding after a `vec3`.
     position_offset: Vec3,
     has_octahedral_normals: u32,
     position_scale: Vec3,
@@ -101,6 +102,9 @@ impl PartUniform {
             Some(Codec::Uv { min, size }) => Vec4::from((min, size)),
             _ => Vec4::from((Vec2::ZERO, Vec2::ONE)),
         };
+        let (position_offset, position_scale) = compression
+            .grid()
+            .map_or((Vec3::ZERO, Vec3::ONE), |grid| (grid.centre, grid.half_size));
         Self {
             sphere_from_part: to_sphere.into(),
             for_normals: to_sphere.matrix3.inverse().transpose().into(),
@@ -116,9 +120,9 @@ impl PartUniform {
             metallic: material.metallic,
             normal_map: if material.normal_map_texture.is_some() { green } else { 0.0 },
             back_sign: if material.double_sided { -1.0 } else { 1.0 },
-            position_offset: compression.grid().map_or(Vec3::ZERO, |grid| grid.centre),
+            position_offset,
             has_octahedral_normals: compression.normals.into(),
-            position_scale: compression.grid().map_or(Vec3::ONE, |grid| grid.half_size),
+            position_scale,
             has_octahedral_tangents: compression.tangents.into(),
             uv_ranges: [Mesh::ATTRIBUTE_UV_0, Mesh::ATTRIBUTE_UV_1].map(uv_range),
         }
@@ -227,9 +231,7 @@ impl Baker {
 }
 
 pub(super) fn register(app: &mut App) {
-    let shader = super::shader("bevy_autolod/bake", include_str!("bake.wgsl"));
-    // Inserting under a UUID cannot fail.
-    app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
+    super::add_shader(app, &SHADER, "bevy_autolod/bake", include_str!("bake.wgsl"));
     let baker = Baker::default();
     app.insert_resource(baker.clone());
     let systems = (bake_rows, watch_images, watch_pipelines).chain().in_set(RenderSystems::Cleanup);

@@ -78,9 +78,7 @@ impl Material for ImpostorMaterial {
 }
 
 pub(super) fn register(app: &mut App) {
-    let shader = super::shader("bevy_autolod/impostor", include_str!("impostor.wgsl"));
-    // Inserting under a UUID cannot fail.
-    app.world_mut().resource_mut::<Assets<Shader>>().insert(&SHADER, shader).ok();
+    super::add_shader(app, &SHADER, "bevy_autolod/impostor", include_str!("impostor.wgsl"));
     // The app is being finished, and Bevy finishes no plugin that is added meanwhile. `MaterialPlugin` adds
     // one that needs it.
     app.add_plugins(MaterialPlugin::<ImpostorMaterial>::default());

@@ -122,8 +122,8 @@ pub(in crate::plugin) fn connect(app: &mut App) {
     }
 }
 
-/// A shader with the code and the constants that both of ours share.
-fn shader(name: &'static str, text: &str) -> bevy::shader::Shader {
+/// Adds the bake's or the material's shader, with the code and the constants that they share.
+fn add_shader(app: &mut App, handle: &Handle<Shader>, name: &str, text: &str) {
     let constants = [
         ("GRID", Atlas::GRID as f32),
         ("CELL", CELL as f32),
@@ -133,5 +133,5 @@ fn shader(name: &'static str, text: &str) -> bevy::shader::Shader {
     ];
     let constants =
         constants.map(|(name, value)| format!("const {name}: f32 = {value:?};\n")).concat();
-    compat::shader(name, [text, &constants, include_str!("views.wgsl")].concat())
+    compat::add_shader(app, handle, name, &[text, &constants, include_str!("views.wgsl")].concat());
 }
