@@ -203,10 +203,9 @@ pub fn assert_just_under(level: &Level, target: usize) {
 
 /// The accepted range of a level's reported error over its true Hausdorff distance.
 ///
-/// The upper end is the manual's. The manual's lower end, 1.00, is against a sampled distance. The
-/// library samples too, so it can miss the top of a peak that [`largest_distance`] finds. Of the
-/// levels in these tests 19 in 20 are above 0.97, and [`assert_sound_within`] is for the inputs
-/// that fall below this range.
+/// The library samples, so it can miss the top of a peak that [`largest_distance`] finds.
+/// [`assert_sound_within`] is for the inputs that fall below this range. `docs/performance.md` has the
+/// measured ratios.
 pub const ERROR_RATIOS: RangeInclusive<f64> = 0.9..=1.17;
 
 /// Distances below this fraction of the source's diagonal are rounding noise, as the manual says.
