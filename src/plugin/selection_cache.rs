@@ -9,8 +9,12 @@ use bevy::prelude::*;
 use super::{
     bounds::BoxSphere,
     thresholds::{ValidRange, select_with_hysteresis},
-    views::{Odometer, ScreenMetrics, ViewSet, Views},
+    views::{CameraChange, Odometer, ScreenMetrics, ViewSet, Views},
 };
+
+/// The caches that [`renew_expired`] copies at a time. Chosen by hand: more than a core has loads in
+/// flight, and few enough for its L1 cache.
+const CACHES_PER_BATCH: usize = 64;
 
 /// The entities whose level the next selection chooses afresh. It may hold duplicates.
 #[derive(Resource, Default)]
@@ -24,10 +28,16 @@ pub(super) struct Expiry(pub Odometer);
 impl Expiry {
     /// The expiry of a level that no gradual change of the cameras affects.
     pub const NEVER: Self = Self(Odometer { travel: f32::INFINITY, zoom: f32::INFINITY });
+
+    /// Whether the cameras' latest change calls for a test of the level.
+    #[inline]
+    pub fn has_passed(&self, views: &Views) -> bool {
+        (views.change == CameraChange::Abrupt) | !views.odometer.is_before(self.0)
+    }
 }
 
 /// All that it takes to tell whether an entity's level is still valid.
-#[derive(Component)]
+#[derive(Component, Clone)]
 #[require(Expiry)]
 pub(super) struct SelectionCache {
     /// The source's bounds in world space.
@@ -132,5 +142,28 @@ impl SelectionCache {
         let is_valid = renewed.is_some();
         *expiry = renewed.unwrap_or_default();
         is_valid
+    }
+}
+
+/// Renews each of `expiries` that has passed, and calls `on_invalid` with the index of each whose
+/// level is no longer valid. `cache_at` gives the cache for an index.
+pub(super) fn renew_expired<'a>(
+    expiries: &mut [Expiry],
+    cache_at: impl Fn(usize) -> &'a SelectionCache,
+    views: &Views,
+    mut on_invalid: impl FnMut(usize),
+) {
+    let expired: Vec<_> =
+        (0..expiries.len()).filter(|&at| expiries[at].has_passed(views)).collect();
+    let mut caches = Vec::new();
+    for batch in expired.chunks(CACHES_PER_BATCH) {
+        // The caches are scattered over memory. Copying them in a loop of its own overlaps the
+        // loads, whereas each test would wait for one.
+        caches.extend(batch.iter().map(|&at| cache_at(at).clone()));
+        for (&at, cache) in batch.iter().zip(caches.drain(..)) {
+            if !cache.renew(&mut expiries[at], views) {
+                on_invalid(at);
+            }
+        }
     }
 }

@@ -10,7 +10,7 @@ use bevy::{
 use super::{FarModels, impostor::FADE_RATIO, kinds::Kind, models::Model, plan::Plan};
 use crate::plugin::{
     AutoLodSettings, AutoLodState, LodChain, LodSelection, compat,
-    selection_cache::{Expiry, SelectionCache, SelectionQueue},
+    selection_cache::{SelectionCache, SelectionQueue, renew_expired},
     stopwatch::Stopwatch,
     thresholds::{ValidRange, select_with_hysteresis},
     views::{CameraChange, Views},
@@ -61,7 +61,6 @@ pub(super) struct StageApplier<'w, 's> {
 
 pub(super) fn choose_stages(
     far: ResMut<FarModels>,
-
     mut chooser: StageChooser,
     mut applier: StageApplier,
     stopwatch: Res<Stopwatch>,
@@ -102,14 +101,7 @@ pub(super) fn choose_stages(
         }
     }
     if views.change != CameraChange::None {
-        let now =
-            if views.change == CameraChange::Gradual { views.odometer } else { Expiry::NEVER.0 };
-        // Listing the expired first lets the processor prefetch several caches at once.
-        let expired: Vec<_> =
-            (0..models.len()).filter(|&at| !now.is_before(expiries[at].0)).collect();
-        due.extend(
-            expired.into_iter().filter(|&at| !models[at].cache.renew(&mut expiries[at], views)),
-        );
+        renew_expired(expiries, |at| &models[at].cache, views, |at| due.push(at));
     }
 
     due.sort_unstable();

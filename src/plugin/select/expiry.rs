@@ -13,7 +13,7 @@ use crate::plugin::{
     AutoLodState, LodChain,
     bounds::{BoxSphere, SourceBounds},
     changes::Changes,
-    selection_cache::{Expiry, SelectionCache},
+    selection_cache::{Expiry, SelectionCache, renew_expired},
     views::{CameraChange, Views},
 };
 
@@ -114,29 +114,22 @@ pub(in crate::plugin) struct ExpiredEntities<'w, 's> {
 impl ExpiredEntities<'_, '_> {
     /// Tests each entity whose cache has expired, and queues it if its level is invalid.
     pub(super) fn list(&mut self, queue: &mut Vec<Entity>) {
-        let change = self.views.change;
-        if change == CameraChange::None {
+        let views = &*self.views;
+        if views.change == CameraChange::None {
             return;
         }
-        let views = &*self.views;
-        let now = if change == CameraChange::Gradual { views.odometer } else { Expiry::NEVER.0 };
         // Iterating over whole table slices is several times as fast as entity by entity. Bevy
         // refuses it if the game disables entities with a sparse-set component.
         let Ok(tables) = self.entities.contiguous_iter_mut() else {
             for (entity, cache, mut expiry) in &mut self.entities {
-                let is_valid = now.is_before(expiry.0) || cache.renew(&mut expiry, views);
+                let is_valid = !expiry.has_passed(views) || cache.renew(&mut expiry, views);
                 queue.extend((!is_valid).then_some(entity));
             }
             return;
         };
-        let mut expired = Vec::new();
         for (entities, caches, mut expiries) in tables {
             let expiries = expiries.bypass_change_detection();
-            // Listing the expired first lets the processor prefetch several caches at once.
-            expired.extend((0..expiries.len()).filter(|&row| !now.is_before(expiries[row].0)));
-            let invalid =
-                expired.drain(..).filter(|&row| !caches[row].renew(&mut expiries[row], views));
-            queue.extend(invalid.map(|row| entities[row]));
+            renew_expired(expiries, |row| &caches[row], views, |row| queue.push(entities[row]));
         }
     }
 }
