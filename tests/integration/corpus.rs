@@ -47,11 +47,7 @@ fn check_game_models(simplifier: &Simplifier) {
             assert_eq!(level.mesh.attributes().len(), piece.mesh.attributes().len());
             let floats = level.mesh.attributes().iter().filter_map(|values| values.floats());
             assert!(floats.flatten().all(|value| value.is_finite()), "{name}");
-            // On the engine, a peak lies a quarter of the way along a long edge, between the
-            // samples.
-            let min_ratio = if name.contains("Engine") { 0.75 } else { *ERROR_RATIOS.start() };
-            let ratios = min_ratio..=*ERROR_RATIOS.end();
-            assert_error_within(&piece.mesh, &level.mesh, level.error.into(), ratios);
+            assert_error_within(&piece.mesh, &level.mesh, level.error.into(), ERROR_RATIOS);
         }
     }
 }
